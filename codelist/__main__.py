@@ -1,0 +1,3 @@
+from codelist.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""What is known about a code list: kinds, aliases, callees and activity."""

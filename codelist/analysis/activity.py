@@ -1,0 +1,177 @@
+"""Finds the values that need a derivative, and returns every other line to the form the user wrote."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+from codelist.ir import statements as ir
+from codelist.ir.expressions import Const, Expr, Op, Shadow, Var, fresh, helper, subexpressions, variables
+from codelist.ir.values import Site, reachable
+from codelist.ir.walk import expressions, map_blocks, reads, targets, walk
+
+_Node = Var | Site
+
+
+def keep_active(program: ir.Program, keep_calls: bool = False) -> None:
+    """A value is active if it is varied and reaches the result other than as a test or an index."""
+    useful = _useful(program)
+    program.active = {node for node in useful if isinstance(node, Var)}
+    pruner = _Pruner(program, {node for node in useful if isinstance(node, Site)}, keep_calls)
+    pruned: dict[int, ir.Function] = {}
+    pending = [0]
+    while pending:
+        if (key := pending.pop()) not in pruned:
+            function = program.functions[key]
+            pruned[key] = replace(function, body=pruner.block(function.body))
+            pending += [stmt.callee for stmt in walk(pruned[key].body) if isinstance(stmt, ir.Invoke)]
+    program.functions = pruned
+
+
+def base_of(stmt: ir.Load | ir.Write) -> tuple[Expr, Expr]:
+    """The container and the index."""
+    place = stmt.primal.place if isinstance(stmt.primal, ir.Store) else expressions(stmt.primal)[0]
+    assert isinstance(place, Op)
+    return place.args[0], place.args[1]
+
+
+def shadow_operands(stmt: ir.Mirror) -> list[Expr]:
+    parts = (part for expr in expressions(stmt.shadow) for part in subexpressions(expr))
+    return [part.of for part in parts if isinstance(part, Shadow)]
+
+
+def changed_sites(program: ir.Program, stmt: ir.Stmt) -> frozenset[Site]:
+    match stmt:
+        case ir.Write():
+            return program.value(base_of(stmt)[0]).sites
+        case ir.Mirror():
+            return stmt.changes
+        case ir.Unsupported():
+            return stmt.taints
+    return frozenset()
+
+
+def sources(stmt: ir.Stmt) -> list[Expr]:
+    """The operands whose derivatives a line passes on."""
+    match stmt:
+        case ir.Assign(value=Var() as source):
+            return [source]
+        case ir.Primitive():
+            operands = getattr(stmt.rule, "partials", None) or getattr(stmt.rule, "adjoints", {})
+            return [argument for name, argument in stmt.arguments if name in operands]
+        case ir.Mirror():
+            return shadow_operands(stmt)
+        case ir.Load():
+            return [base_of(stmt)[0]]
+        case ir.Write():
+            return [base_of(stmt)[0], expressions(stmt)[0]]
+        case ir.Unsupported():
+            return list(reads(stmt))
+    return []
+
+
+def _useful(program: ir.Program) -> set[_Node]:
+    needs: dict[_Node, list[Expr]] = defaultdict(list)
+    for function in program.functions.values():
+        for stmt in walk(function.body):
+            if isinstance(stmt, ir.Invoke):
+                callee = program.functions[stmt.callee]
+                for parameter, argument in zip(callee.parameters, stmt.arguments):
+                    needs[parameter].append(argument)
+                if stmt.target:
+                    needs[stmt.target].append(callee.result)
+            elif not isinstance(stmt, ir.Choice):
+                for node in (*targets(stmt), *changed_sites(program, stmt)):
+                    needs[node] += sources(stmt)
+    useful: set[_Node] = set()
+    pending: list[_Node] = [program.functions[0].result]
+    while pending:
+        node = pending.pop()
+        if node in useful or not (program.value(node).is_varied if isinstance(node, Var) else node.varied):
+            continue
+        useful.add(node)
+        pending += [var for expr in needs[node] for var in variables(expr)]
+        if isinstance(node, Var):
+            pending += reachable(program.value(node).sites - useful)
+    return useful
+
+
+class _Pruner:
+    def __init__(self, program: ir.Program, sites: set[Site], keep_calls: bool) -> None:
+        self.program, self.sites, self.keep_calls = program, sites, keep_calls
+        self.callees = {
+            key: {stmt.callee for stmt in walk(function.body) if isinstance(stmt, ir.Invoke)}
+            for key, function in program.functions.items()
+        }
+        self._effects: dict[int, bool] = {}
+        self._touched: dict[int, ir.Touch] = {}
+
+    def _statements_under(self, key: int) -> Iterable[ir.Stmt]:
+        """Those of a function and of all that it calls."""
+        seen, pending = {key}, [key]
+        while pending:
+            current = pending.pop()
+            yield from walk(self.program.functions[current].body)
+            pending += self.callees[current] - seen
+            seen |= self.callees[current]
+
+    def _has_effect(self, stmt: ir.Stmt) -> bool:
+        watches = isinstance(stmt, ir.Unsupported) and not self.program.active.isdisjoint(stmt.watched)
+        return watches or not self.sites.isdisjoint(changed_sites(self.program, stmt))
+
+    def _is_active(self, stmt: ir.Stmt) -> bool:
+        active = self.program.active
+        if isinstance(stmt, ir.Invoke):
+            if stmt.callee not in self._effects:
+                self._effects[stmt.callee] = any(map(self._has_effect, self._statements_under(stmt.callee)))
+            returns = stmt.target in active and self.program.functions[stmt.callee].result in active
+            return returns or self._effects[stmt.callee] or self.keep_calls
+        if isinstance(stmt, ir.Assign):
+            return stmt.target in active and stmt.value in active
+        if isinstance(stmt, ir.Wrapper) and not isinstance(stmt, ir.Choice):
+            return not active.isdisjoint(targets(stmt)) or self._has_effect(stmt)
+        return False
+
+    def block(self, block: ir.Block) -> ir.Block:
+        return tuple(line for stmt in block for line in self._statement(stmt))
+
+    def _statement(self, stmt: ir.Stmt) -> Iterable[ir.Stmt]:
+        match stmt:
+            case ir.Choice():
+                if any(map(self._is_active, walk(stmt.body))):
+                    return self.block(stmt.body)
+                touch = self._touches(stmt.body)
+                return [stmt.primal, touch] if touch.sites or touch.anything_outside else [stmt.primal]
+            case ir.Unsupported():
+                return self._unsupported(stmt)
+            case ir.Wrapper():
+                return [stmt if self._is_active(stmt) else stmt.primal]
+            case ir.Invoke():
+                return [stmt, self._touches((stmt,))]
+        return [map_blocks(stmt, self.block)]
+
+    def _touches(self, block: ir.Block) -> ir.Touch:
+        found: list[ir.Touch] = []
+        for stmt in walk(block):
+            if isinstance(stmt, ir.Invoke):
+                if stmt.callee not in self._touched:
+                    self._touched[stmt.callee] = _merge(self._statements_under(stmt.callee))
+                found.append(self._touched[stmt.callee])
+        return _merge([*found, *walk(block)])
+
+    def _unsupported(self, stmt: ir.Unsupported) -> list[ir.Stmt]:
+        active, where = self.program.active, stmt.where
+        if not active.isdisjoint(targets(stmt)) or not self.sites.isdisjoint(stmt.taints):
+            named = [var.name for var in reads(stmt) if var in active and var.name]
+            label = f"depends on '{named[0]}'" if named else "depends on a differentiated argument"
+            return [ir.Refuse(replace(stmt.problem, label=stmt.problem.label or label), where=where)]
+        before = {fresh(): var for var in dict.fromkeys(stmt.watched) if var in active}
+        line = Const(str(stmt.problem.where))
+        copies = [ir.Assign(copy, helper("snapshot", var), where=where) for copy, var in before.items()]
+        checks = [ir.Assign(None, helper("require_unchanged", var, copy, line), where=where) for copy, var in before.items()]
+        return [*copies, stmt.primal, *checks]
+
+
+def _merge(statements: Iterable[ir.Stmt]) -> ir.Touch:
+    touches = [stmt for stmt in statements if isinstance(stmt, ir.Touch)]
+    sites = frozenset(site for touch in touches for site in touch.sites)
+    return ir.Touch(sites, any(touch.anything_outside for touch in touches))

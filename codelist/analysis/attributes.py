@@ -1,0 +1,137 @@
+"""Reading and writing attributes."""
+
+from dataclasses import replace
+from types import FunctionType, MethodType
+
+from codelist.analysis.cases import class_cases, identity_of, kind_case, object_sites, split
+from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.heap import holding
+from codelist.analysis.members import Member, class_member, look_up
+from codelist.analysis.mirrors import change, mirror
+from codelist.analysis.opaque import carry
+from codelist.analysis.rule_calls import apply_rules
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    BLANK,
+    HELPERS,
+    RESULT,
+    WHERE,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Ref,
+    Shadow,
+    builtin,
+    helper,
+    method,
+    op,
+)
+from codelist.ir.position import Problem
+from codelist.ir.values import Site, Value, join_all
+from codelist.rules.model import Constant
+from codelist.rules.registry import rules_named
+
+
+def one_class(value: Value) -> list[Site]:
+    """The sites of a value that is certain to be an object of one class."""
+    sites = object_sites(value)
+    certain = value.only(kinds.OBJECT | kinds.TUPLE | kinds.NOTHING) and len(sites) == len(value.sites)
+    return sites if certain and len({identity_of(site) for site in sites}) == 1 else []
+
+
+def has_python_method(frame: Frame, value: Value, name: str) -> bool:
+    sites = one_class(value)
+    cls = frame.analysis.class_of(sites[0]) if sites else None
+    return cls is not None and isinstance(class_member(frame, cls, name)[0], FunctionType)
+
+
+def _stored_shadow(base: Expr, name: str) -> Expr:
+    return helper("attribute_shadow", Shadow(base), base, Const(name), RESULT, BLANK, WHERE)
+
+
+def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Residual:
+    owner, rules = frame.value(base), rules_named(f"ndarray:{name}")
+    if owner.is_numeric and rules:
+        return apply_rules(frame, stmt, rules, Call(base, (base,)), f"the attribute '{name}'")
+    if sites := one_class(owner):
+        return _load_member(frame, stmt, base, name, sites)
+    problem = Problem(f"no derivative rule for the attribute '{name}'", "call a function that has one instead")
+    has_derivative = bool(rules) and not isinstance(rules[0], Constant)
+    objects = object_sites(owner)
+    if not owner.is_varied or not (objects or owner.may_be(kinds.OBJECT)):
+        return carry(frame, stmt, problem, pure=True, aliases=has_derivative or not rules)
+    members = {site: look_up(frame, site, name) for site in objects}
+    stored = {site: member.value for site, member in members.items() if member.how in ("stored", "field")}
+    cases = class_cases(base, replace(owner, sites=frozenset(members.keys() - stored.keys())))
+    if has_derivative and owner.may_be(kinds.NUMERIC):
+        cases.append(kind_case(base, kinds.NUMERIC))
+    if cases and not stmt.is_fallback:
+        return split(frame, stmt, base, cases)
+    unknown = [frame.heap.load(site, name) for site in owner.sites if site.opaque]
+    value = join_all([*stored.values(), *unknown, Value(kinds.NOTHING, varied=True)])
+    if rules and not has_derivative:
+        value = value.join(frame.unknown(stmt))
+    return mirror(frame, stmt, value, _stored_shadow(base, name))
+
+
+def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: list[Site]) -> Residual:
+    members = [look_up(frame, site, name) for site in sites]
+    first, value = members[0], join_all(member.value for member in members)
+    match first.how if all(member.how == first.how for member in members) else "foreign":
+        case "stored" | "function":
+            return mirror(frame, stmt, value, _stored_shadow(base, name))
+        case "field":
+            return mirror(frame, stmt, value, op("getitem", Shadow(base), Const(first.position)))
+        case "property":
+            getter = Attr(Attr(builtin("type", base), name), "fget")
+            return frame.choice(stmt, value, lambda: call_found(frame, stmt, getter, first, (base,)))
+        case "missing":
+            by_method = [ir.Assign(stmt.target, method(base, "__getattr__", Const(name)))]
+            return frame.choice(stmt, "missing", lambda: by_method)
+        case "method":
+            bound = frame.site(stmt, kinds.OBJECT, MethodType)
+            frame.heap.store(bound, "__func__", value)
+            frame.heap.store(bound, "__self__", frame.value(base))
+            shadow = Call(Ref(HELPERS, "Fields"), (), (("__self__", Shadow(base)),))
+            return mirror(frame, stmt, holding(bound), shadow)
+    problem = Problem(f"the attribute '{name}' is computed by code that cannot be read", "store it as a plain attribute")
+    return carry(frame, stmt, problem, pure=True)
+
+
+def call_found(frame: Frame, stmt: ir.Stmt, function: Expr, member: Member, args: tuple[Expr, ...]) -> list[ir.Stmt]:
+    """Call the function behind a method or property, with the keywords of `stmt` if it is a call."""
+    found = frame.looked_up(function, member.value)
+    assert found.target
+    original = stmt.value if isinstance(stmt, ir.Assign) else None
+    keywords = original.keywords if isinstance(original, Call) else ()
+    return [found, ir.Assign(getattr(stmt, "target", None), Call(found.target, args, keywords))]
+
+
+def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Residual:
+    owner = frame.value(base)
+    if has_python_method(frame, owner, "__setattr__"):
+        return frame.choice(stmt, "method", lambda: [ir.Assign(None, method(base, "__setattr__", Const(name), stmt.value))])
+    sites = one_class(owner)
+    cls = frame.analysis.class_of(sites[0]) if sites else None
+    raw, descriptor = class_member(frame, cls, name) if cls else (None, None)
+    if isinstance(raw, property) and descriptor:
+        setter = Member("property", join_all(frame.heap.load(site, "fset") for site in descriptor.sites))
+        function = Attr(Attr(builtin("type", base), name), "fset")
+        return frame.choice(stmt, setter, lambda: call_found(frame, stmt, function, setter, (base, stmt.value)))
+    if owner.is_array and (owner.is_varied or frame.value(stmt.value).is_varied):
+        message = f"assigning to the attribute '{name}' of an array has no derivative rule"
+        return [frame.unsupported(stmt, message, "make a new array, or assign to its items", owner.sites)]
+    return set_attribute(frame, stmt, base, name, stmt.value, checked=not sites)
+
+
+def set_attribute(frame: Frame, stmt: ir.Stmt, base: Expr, name: str, value: Expr, checked: bool = False) -> Residual:
+    """A plain store. `checked` makes sure at run time that no property intercepts it."""
+    for site in frame.value(base).sites:
+        if site.kinds & kinds.OBJECT:
+            frame.heap.store(site, name, frame.value(value))
+    shadow: ir.Stmt = ir.Store(Attr(Shadow(base), name), Shadow(value))
+    if checked:
+        shadow = ir.Assign(None, helper("set_attribute_shadow", Shadow(base), base, Const(name), Shadow(value), WHERE))
+    return change(frame, stmt, base, shadow)

@@ -1,0 +1,192 @@
+"""Works out what a call calls, and branches on it where that is known only at run time."""
+
+import functools
+import sys
+from dataclasses import replace
+from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+
+import numpy as np
+
+from codelist.analysis.attributes import has_python_method
+from codelist.analysis.candidates import likely_callees
+from codelist.analysis.cases import Case, identity_of, split
+from codelist.analysis.constructors import construct
+from codelist.analysis.frame import Frame, Residual, of_sites
+from codelist.analysis.intrinsics import INTRINSICS
+from codelist.analysis.methods import call_method
+from codelist.analysis.observations import qualified_name
+from codelist.analysis.opaque import NO_RULE_HELP, carry, is_library
+from codelist.analysis.python_calls import call_python, expand_stars, is_varied_call
+from codelist.analysis.rule_calls import apply_rules, changes_argument, has_stars
+from codelist.analysis.user_rules import apply_user_rule
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Ref, fresh, helper, method, op
+from codelist.ir.position import Problem
+from codelist.ir.values import Site
+from codelist.rules import user
+from codelist.rules.model import Composite, Constant
+from codelist.rules.registry import name_of, reference_to, rules_named
+from codelist.templates.helpers.syntax import key_of_code
+
+_UNKNOWN = Problem(
+    "the function called here is not known until the code runs",
+    "call it by name, differentiate through the Python API, or mark the line '# codelist: constant'",
+)
+_IMPURE_BUILTINS = frozenset({"setattr", "delattr", "next", "exec", "eval"})
+
+
+def call(frame: Frame, stmt: ir.Assign, expr: Call) -> Residual:
+    if stmt.is_fallback:
+        return carry(frame, stmt, _UNKNOWN, pure=False)
+    if isinstance(expr.function, Attr):
+        return call_method(frame, stmt, expr, expr.function)
+    callee = frame.value(expr.function)
+    sites = [site for site in callee.sorted_sites() if site.kinds == kinds.OBJECT]
+    is_certain = callee.only(kinds.OBJECT | kinds.NOTHING) and (
+        isinstance(expr.function, Ref) or expr.function in frame.filters or not any(map(_comes_from_a_table, sites))
+    )
+    if is_certain and len(_group(sites)) == 1:
+        return _call_known(frame, stmt, expr, sites[0])
+    if not is_varied_call(frame, stmt) and not frame.heap.shared_state_varied:
+        return carry(frame, stmt, _UNKNOWN, pure=False)
+    groups = _group([*sites, *likely_callees(frame, callee)])
+    cases = [Case(tuple(group), _is_callee(expr.function, group[0]), of_sites(group)) for group in groups]
+    if not cases:
+        return carry(frame, stmt, _UNKNOWN, pure=False)
+    return split(frame, stmt, expr.function, cases)
+
+
+def _comes_from_a_table(site: Site) -> bool:
+    """A global table may have been given other entries by the time the derivative runs."""
+    path = site.path or (("argument",),)
+    by_item = any(step[0] == "each" or (step[0] == "item" and isinstance(step[1], str)) for step in path)
+    return path[0][0] != "argument" and by_item
+
+
+def _key(site: Site) -> object:
+    if site.code:
+        return key_of_code(site.code)
+    subject = site.subjects[0] if site.subjects else None
+    return id(subject) if _is_named(subject) else identity_of(site)
+
+
+def _is_named(subject: object) -> bool:
+    return isinstance(subject, type | np.ufunc | BuiltinFunctionType) or name_of(subject) is not None
+
+
+def _group(sites: list[Site]) -> list[list[Site]]:
+    groups: dict[object, list[Site]] = {}
+    for site in dict.fromkeys(sites):
+        groups.setdefault(_key(site), []).append(site)
+    return list(groups.values())
+
+
+def _is_callee(function: Expr, site: Site) -> Expr:
+    subject = site.subjects[0] if site.subjects else None
+    if name := name_of(subject):
+        return op("is", function, reference_to(name))
+    module = sys.modules.get(getattr(subject, "__module__", None) or "")
+    own_name = getattr(subject, "__name__", "")
+    if module and len(site.subjects) == 1 and vars(module).get(own_name) is subject:
+        if not getattr(subject, "__closure__", None):
+            return op("is", function, Ref(module.__name__, own_name))
+    if site.code:
+        return op("eq", helper("code_key", function), Const(key_of_code(site.code)))
+    return op("eq", helper("class_key", function), Const(identity_of(site)))
+
+
+def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residual:
+    subject = site.subjects[0] if site.subjects else None
+    if isinstance(expr.function, Ref) and expr.function.module != HELPERS:
+        frame.analysis.callees[expr.function] = subject
+    if user.sources_for(subject) and is_varied_call(frame, stmt):
+        if has_stars(expr):
+            return expand_stars(frame, stmt, expr, None)
+        return apply_user_rule(frame, stmt, expr, site)
+    if id(subject) in INTRINSICS and not has_stars(expr):
+        if (handled := INTRINSICS[id(subject)](frame, stmt, expr)) is not None:
+            return handled
+    if name := name_of(subject):
+        return _call_with_rules(frame, stmt, expr, name, subject)
+    if site.code:
+        return call_python(frame, stmt, expr, site)
+    if inner := _unwrapped(frame, stmt, expr, site):
+        return frame.choice(stmt, site.cls, lambda: inner)
+    if isinstance(subject, type) and (built := construct(frame, stmt, expr, site)):
+        return built
+    if has_python_method(frame, frame.value(expr.function), "__call__") and not isinstance(subject, type):
+        by_method = replace(method(expr.function, "__call__", *expr.args), keywords=expr.keywords)
+        return frame.choice(stmt, "call", lambda: [ir.Assign(stmt.target, by_method)])
+    title = _title(subject)
+    is_pure = _is_pure(subject, title) and not any(name and name.startswith("overwrite") for name, _ in expr.keywords)
+    return apply_rules(frame, stmt, [], expr, title) if is_pure else carry(frame, stmt, _no_rule(title), pure=False)
+
+
+def _no_rule(title: str) -> Problem:
+    return Problem(f"no derivative rule for {title}", NO_RULE_HELP)
+
+
+def _title(subject: object) -> str:
+    if isinstance(subject, np.ufunc):
+        homes = [home for home in ("numpy", "scipy.special") if hasattr(sys.modules.get(home), subject.__name__)]
+        return ".".join([*homes[:1], subject.__name__])
+    title = qualified_name(subject if hasattr(subject, "__name__") else type(subject))
+    return title.removeprefix("builtins.").strip(".")
+
+
+def _is_pure(subject: object, title: str) -> bool:
+    if isinstance(subject, np.ufunc) or (isinstance(subject, type) and issubclass(subject, BaseException)):
+        return True
+    module = getattr(subject, "__module__", None) or ""
+    is_function = isinstance(getattr(subject, "__self__", None), ModuleType | None)
+    known = module.partition(".")[0] in ("builtins", "math", "cmath", "numpy", "scipy", "itertools", "time")
+    return known and is_function and is_library(module) and title not in _IMPURE_BUILTINS and not changes_argument(title)
+
+
+def _call_with_rules(frame: Frame, stmt: ir.Assign, expr: Call, name: str, subject: object) -> Residual:
+    rules = rules_named(name)
+    takes_stars = all(isinstance(rule, Constant | Composite) for rule in rules)
+    if has_stars(expr) and not takes_stars and is_varied_call(frame, stmt):
+        return expand_stars(frame, stmt, expr, None)
+    direct = replace(expr, function=reference_to(name))
+    if isinstance(subject, np.ufunc) and len(expr.args) == subject.nin + 1 and subject.nout == 1:
+        direct = replace(direct, args=expr.args[:-1], keywords=(*expr.keywords, ("out", expr.args[-1])))
+    if direct != expr:  # Spelled by its own name, the call needs nothing from the user's module.
+        return list(frame.spell_out(stmt, direct, lambda: [ir.Assign(stmt.target, direct)]))
+    return apply_rules(frame, stmt, rules, expr, name.removeprefix("builtins."))
+
+
+def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir.Stmt]:
+    """The call that a bound method, a partial, a cache or a compiler's wrapper stands for."""
+    lines: list[ir.Stmt] = []
+
+    def part(name: str) -> Expr:
+        lines.append(ir.Assign(target := fresh(), Attr(expr.function, name)))
+        return target
+
+    module = getattr(site.cls, "__module__", "")
+    if site.cls is MethodType:
+        inner = Call(part("__func__"), (part("__self__"), *expr.args), expr.keywords)
+    elif site.cls is functools.partial:
+        function, args, keywords = part("func"), part("args"), part("keywords")
+        preset = {key: fresh() for key in _preset_keywords(frame, site) if key not in dict(expr.keywords)}
+        lines += [ir.Assign(var, op("getitem", keywords, Const(key))) for key, var in preset.items()]
+        inner = Call(function, (op("star", args), *expr.args), (*preset.items(), *expr.keywords))
+    elif not is_varied_call(frame, stmt):
+        return []
+    elif module == "functools" and hasattr(site.cls, "cache_info"):
+        inner = replace(expr, function=part("__wrapped__"))
+    elif module.startswith("numba.") and isinstance(getattr(site.subjects[0], "py_func", None), FunctionType):
+        inner = replace(expr, function=part("py_func"))
+    elif site.cls is np.vectorize and not site.subjects[0].signature and not site.subjects[0].excluded and not expr.keywords:
+        inner = helper("vectorized", part("pyfunc"), *expr.args)
+    else:
+        return []
+    return [*lines, ir.Assign(stmt.target, inner)]
+
+
+def _preset_keywords(frame: Frame, site: Site) -> list[str]:
+    held = frame.heap.load(site, "keywords").sorted_sites()
+    keys = (key for each in held for key in (frame.heap.keys_of(each) if each.subjects else each.fields))
+    return [key for key in dict.fromkeys(keys) if isinstance(key, str)]

@@ -1,0 +1,93 @@
+"""Branches that tell apart, at run time, the things that a variable may hold."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from types import ModuleType
+
+from codelist.analysis.frame import Frame, Residual, of_kinds, of_sites
+from codelist.analysis.observations import qualified_name
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import Const, Expr, Ref, builtin, fresh, helper, map_children, op
+from codelist.ir.values import Site, Value
+from codelist.ir.walk import map_expressions
+
+_NDARRAY = Ref("numpy", "ndarray")
+_CLASSES: dict[int, Expr] = {
+    kinds.ARRAY: _NDARRAY,
+    kinds.NUMERIC: op("tuple", _NDARRAY, Ref("numpy", "generic"), Ref("numbers", "Number")),
+    kinds.SCALAR: Ref("numbers", "Number"),
+    kinds.LIST: Ref("builtins", "list"),
+    kinds.SEQUENCE: op("tuple", Ref("builtins", "list"), Ref("builtins", "tuple")),
+    kinds.DICT: Ref("builtins", "dict"),
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    key: object
+    test: Expr
+    keep: Callable[[Value], Value]
+
+
+def kind_case(subject: Expr, mask: int) -> Case:
+    return Case(mask, builtin("isinstance", subject, _CLASSES[mask]), of_kinds(mask))
+
+
+def class_cases(subject: Expr, value: Value) -> list[Case]:
+    """One for each known class of object."""
+    groups: dict[object, list[Site]] = {}
+    for site in object_sites(value):
+        groups.setdefault(identity_of(site), []).append(site)
+    return [
+        Case(tuple(sites), op("eq", helper("class_key", subject), Const(key)), of_sites(sites))
+        for key, sites in groups.items()
+    ]
+
+
+def identity_of(site: Site) -> str:
+    """As the helper `class_key` gives it."""
+    subject = site.subjects[0] if site.subjects else None
+    if isinstance(subject, type):
+        return f"class {qualified_name(subject)}"
+    return f"module {subject.__name__}" if isinstance(subject, ModuleType) else qualified_name(site.cls)
+
+
+def object_sites(value: Value) -> list[Site]:
+    return [
+        site
+        for site in value.sorted_sites()
+        if site.kinds == kinds.OBJECT or (site.kinds == kinds.TUPLE and site.cls not in (None, tuple))
+    ]
+
+
+def chain(frame: Frame, arms: Iterable[tuple[Expr, list[ir.Stmt]]], otherwise: list[ir.Stmt]) -> list[ir.Stmt]:
+    block = otherwise
+    for test, body in reversed(list(arms)):
+        outcome = frame.looked_up(test, Value(kinds.BOOL))
+        assert outcome.target
+        block = [outcome, ir.If(outcome.target, tuple(body), tuple(block))]
+    return block
+
+
+def split(frame: Frame, stmt: ir.Assign, subject: Expr, cases: list[Case]) -> Residual:
+    """Repeat `stmt` for each case of `subject`, and once more for when none applies."""
+
+    def arm(case: Case) -> tuple[Expr, list[ir.Stmt]]:
+        copy = frame.narrowed(subject, case.keep)
+        return case.test, [copy, replace_operand(stmt, subject, copy.target or fresh())]
+
+    variant = (subject, *(case.key for case in cases))
+    return frame.choice(stmt, variant, lambda: chain(frame, map(arm, cases), [fallback(stmt)]))
+
+
+def fallback(stmt: ir.Assign) -> ir.Stmt:
+    """A copy of `stmt` that will be treated as opaque."""
+    return replace(stmt, is_fallback=True)
+
+
+def replace_operand(stmt: ir.Stmt, old: Expr, new: Expr) -> ir.Stmt:
+    def change(expr: Expr) -> Expr:
+        return new if expr == old else map_children(expr, change)
+
+    return map_expressions(stmt, change)

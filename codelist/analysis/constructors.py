@@ -1,0 +1,113 @@
+"""Objects built inside the differentiated code."""
+
+import dataclasses
+import inspect
+from types import FunctionType, SimpleNamespace
+
+from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.heap import holding
+from codelist.analysis.members import class_member
+from codelist.analysis.mirrors import mirror
+from codelist.analysis.opaque import is_library
+from codelist.analysis.python_calls import expand_stars
+from codelist.analysis.rule_calls import bind_arguments, has_stars
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Shadow, fresh, helper, method, op
+from codelist.ir.values import Site
+
+
+def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Residual:
+    """Returns nothing for a class whose construction cannot be followed."""
+    cls = cls_site.subjects[0]
+    is_named_tuple = issubclass(cls, tuple) and hasattr(cls, "_fields") and _is_generated(cls.__new__)
+    is_plain = cls.__new__ is object.__new__ and type(cls).__call__ is type.__call__ and not is_library(cls.__module__)
+    if not (is_named_tuple or is_plain or cls is SimpleNamespace):
+        return []
+    initialiser = class_member(frame, cls_site, "__init__")[0]
+    has_source = isinstance(initialiser, FunctionType) and not _is_generated(initialiser)
+    if has_stars(call) and not has_source:
+        return expand_stars(frame, stmt, call, None if cls is SimpleNamespace else inspect.signature(cls))
+    if is_named_tuple:
+        return _named_tuple(frame, stmt, call, cls_site)
+
+    made = fresh()
+    lines: list[ir.Stmt] = [ir.Assign(made, helper("new_object", call.function))]
+    if has_source:
+        lines.append(ir.Assign(None, Call(Attr(made, "__init__"), call.args, call.keywords)))
+    elif cls is SimpleNamespace and not call.args:
+        lines += [ir.Store(Attr(made, name or ""), value) for name, value in call.keywords]
+    elif dataclasses.is_dataclass(cls):
+        filled = _fill_dataclass(made, call, cls_site.subjects[0])
+        if filled is None:
+            return []
+        lines += filled
+    elif call.args or call.keywords:
+        return []
+    return frame.choice(stmt, cls_site, lambda: [*lines, ir.Assign(stmt.target, made)])
+
+
+def _is_generated(function: object) -> bool:
+    code = getattr(function, "__code__", None)
+    return code is not None and code.co_filename == "<string>"
+
+
+def new_object(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    cls = frame.value(call.args[0])
+    for cls_site in cls.sorted_sites():
+        if not cls_site.subjects:
+            return None
+        site = frame.site((stmt, cls_site), kinds.OBJECT, cls_site.subjects[0])
+        frame.analysis.classes[site] = cls_site
+        frame.bind(stmt.target, holding(site))
+    return [stmt]
+
+
+def _named_tuple(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Residual:
+    cls = cls_site.subjects[0]
+    arguments = bind_arguments(inspect.signature(cls), call)
+    given = {id(value) for value in (*call.args, *(value for _, value in call.keywords))}
+    if arguments is None:
+        return []
+    site = frame.site(stmt, kinds.TUPLE, cls)
+    site.length = len(arguments)
+    frame.analysis.classes[site] = cls_site
+    shadows: list[Expr] = []
+    for position, argument in enumerate(arguments.values()):
+        is_given = id(argument) in given
+        frame.heap.store(site, position, frame.value(argument) if is_given else frame.unknown(stmt))
+        default = op("getitem", Attr(call.function, "_field_defaults"), Const(cls._fields[position]))
+        shadows.append(Shadow(argument if is_given else default))
+    return mirror(frame, stmt, holding(site), op("tuple", *shadows))
+
+
+def _fill_dataclass(made: Expr, call: Call, cls: type) -> list[ir.Stmt] | None:
+    """What the generated `__init__` does."""
+    signature = inspect.signature(cls)
+    try:
+        given = signature.bind(*call.args, **{name or "": value for name, value in call.keywords}).arguments
+    except TypeError:
+        return None
+    lines: list[ir.Stmt] = []
+
+    def value_of(name: str) -> Expr:
+        default = vars(cls).get("__dataclass_fields__", {}).get(name)
+        if name in given:
+            return given[name]  # type: ignore[no-any-return]
+        if default and (default.default is None or type(default.default) in (bool, int, float, str)):
+            return Const(default.default)
+        lines.append(ir.Assign(target := fresh(), helper("field_default", call.function, Const(name))))
+        return target
+
+    fields = dataclasses.fields(cls)
+    for field in fields:
+        if field.init or field.default_factory is not dataclasses.MISSING or field.default is not dataclasses.MISSING:
+            value = value_of(field.name)
+            if cls.__dataclass_params__.frozen:  # type: ignore[attr-defined]
+                lines.append(ir.Assign(None, Call(Ref("builtins", "object.__setattr__"), (made, Const(field.name), value))))
+            else:
+                lines.append(ir.Store(Attr(made, field.name), value))
+    if hasattr(cls, "__post_init__"):
+        only_for_init = [value_of(name) for name in signature.parameters if name not in {each.name for each in fields}]
+        lines.append(ir.Assign(None, method(made, "__post_init__", *only_for_init)))
+    return lines

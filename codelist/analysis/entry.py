@@ -1,0 +1,181 @@
+"""Analyses a target from its arguments down, until nothing more is learned."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from types import FunctionType
+from typing import Any
+
+from codelist.analysis.frame import TARGET, Analysis, Frame
+from codelist.analysis.heap import Heap, holding
+from codelist.analysis.interpret import interpret
+from codelist.analysis.python_calls import enter, new_frame
+from codelist.analysis.results import array
+from codelist.errors import refusal
+from codelist.frontend.declared import Declared
+from codelist.frontend.reader import Reader
+from codelist.frontend.source import Unreadable
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import Call, Expr, Var, fresh, op
+from codelist.ir.values import Value
+from codelist.ir.walk import all_variables, placed, rename, walk
+from codelist.rules import user
+from codelist.rules.registry import name_of
+
+_SCALAR_KINDS = {"float": kinds.REAL, "int": kinds.INT | kinds.BOOL, "bool": kinds.REAL, "complex": kinds.SCALAR}
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What to differentiate, and what is known about its arguments."""
+
+    target: Any
+    signature: inspect.Signature
+    wrt: tuple[str, ...]
+    arguments: Mapping[str, object] | None = None  # Those of a real call, if there is one.
+    declared: Mapping[str, Declared] | None = None
+
+
+@dataclass
+class Analysed:
+    program: ir.Program
+    analysis: Analysis
+    parameters: dict[str, Var]
+    assumed_scalar: tuple[str, ...]  # Parameters whose kind was inferred from their use.
+    updates_in_place: bool
+
+
+def analyse(subject: Subject, reader: Reader, scalar_result: bool = False, read_everything: bool = False) -> Analysed:
+    analysis = Analysis(reader, Heap(reader), interpret, read_everything)
+    analysis.references[TARGET] = analysis.heap.observe([subject.target], (("target",),))
+    function = _entry_function(subject, reader)
+    frame = new_frame(analysis, function, kinds.REAL if scalar_result else 0, None, ir.Stmt())
+    stated = [_argument(frame, subject, var.name) for var in function.parameters]
+    arguments = [frame.narrow(var, value) for var, value in zip(function.parameters, stated)]
+    _converge(frame, arguments)
+    assumed = tuple(var.name for var, old, new in zip(function.parameters, stated, arguments) if old != new)
+    updates = any(isinstance(stmt, ir.Update) for each in analysis.frames for stmt in walk(each.function.body))
+    program = _assemble(analysis)
+    parameters = {var.name: var for var in program.functions[0].parameters}
+    return Analysed(program, analysis, parameters, assumed, updates)
+
+
+def _entry_function(subject: Subject, reader: Reader) -> ir.Function:
+    target = subject.target
+    is_plain = isinstance(target, FunctionType) and not name_of(target) and not user.sources_for(target)
+    if is_plain and not hasattr(target, "__wrapped__") and not hasattr(target, "__signature__"):
+        try:
+            lowered = reader.lower(target.__code__, reader.namespace_of(target))
+        except Unreadable as failure:
+            raise refusal(failure.problem) from None
+        function = lowered.function
+        if not lowered.takes_itself:
+            return function
+        itself, *parameters = function.parameters
+        return replace(function, parameters=tuple(parameters), body=(ir.Assign(itself, TARGET), *function.body))
+
+    # Anything else is called from a function with the same signature.
+    args: list[Expr] = []
+    keywords: list[tuple[str | None, Expr]] = []
+    listed = subject.signature.parameters
+    has_varargs = any(each.kind is each.VAR_POSITIONAL for each in listed.values())
+    for name, parameter in listed.items():
+        is_required = parameter.default is parameter.empty
+        if parameter.kind is parameter.VAR_POSITIONAL:
+            args.append(op("star", Var(name)))
+        elif parameter.kind is parameter.VAR_KEYWORD:
+            keywords.append((None, Var(name)))
+        elif parameter.kind is parameter.KEYWORD_ONLY:
+            keywords.append((name, Var(name)))
+        elif is_required or has_varargs or parameter.kind is parameter.POSITIONAL_ONLY:
+            args.append(Var(name))
+        else:
+            keywords.append((name, Var(name)))
+    result = fresh()
+    body = (ir.Assign(result, Call(TARGET, tuple(args), tuple(keywords))),)
+    return ir.Function(getattr(target, "__name__", "function"), tuple(map(Var, listed)), body, result)
+
+
+def _argument(frame: Frame, subject: Subject, name: str) -> Value:
+    seeded = name in subject.wrt
+    if subject.arguments is not None:
+        return frame.heap.observe([subject.arguments[name]], (("argument", name),), seeded)
+    declared = (subject.declared or {}).get(name, Declared())
+    value = _declared_value(frame, (("argument", name),), declared, seeded)
+    # A default that is a function is the likeliest callee.
+    default = subject.signature.parameters[name].default
+    if isinstance(default, FunctionType) or name_of(default):
+        value = value.join(frame.heap.observe([default], (("target",), ("default", name))))
+    return value
+
+
+def _declared_value(frame: Frame, path: kinds.Path, declared: Declared, seeded: bool) -> Value:
+    if declared.form in _SCALAR_KINDS:
+        value = Value(_SCALAR_KINDS[declared.form], seeded)
+    elif declared.form == "str":
+        value = Value(kinds.TEXT)
+    elif declared.form == "array":
+        dtype = _SCALAR_KINDS[declared.item.form] if declared.item else kinds.SCALAR
+        value = array(frame, path, declared.rank, dtype, seeded)
+        next(iter(value.sites)).path = path
+    elif declared.form in ("list", "tuple"):
+        site = frame.heap.outside_site(path, kinds.LIST if declared.form == "list" else kinds.TUPLE, path, seeded)
+        site.rest = _declared_value(frame, (*path, ("each",)), declared.item or Declared(), seeded)
+        value = holding(site)
+    else:
+        value = holding(frame.heap.outside_site(path, kinds.MUTABLE, path, seeded))
+    if declared.cls:
+        value = value.join(_instance_of(frame, declared.cls, value, seeded))
+    return value.join(Value(kinds.NOTHING)) if declared.optional else value
+
+
+def _instance_of(frame: Frame, cls: type, contents: Value, seeded: bool) -> Value:
+    site = frame.site((cls, contents), kinds.TUPLE if issubclass(cls, tuple) else kinds.OBJECT, cls)
+    site.rest, site.varied = contents, seeded
+    path = (("module", cls.__module__), *(("attribute", name) for name in cls.__qualname__.split(".")))
+    (frame.analysis.classes[site],) = frame.heap.observe([cls], path).sites
+    return holding(site)
+
+
+def _converge(frame: Frame, arguments: list[Value]) -> None:
+    analysis = frame.analysis
+    while True:
+        before = analysis.heap.changes
+        analysis.round += 1
+        analysis.unreached.clear()
+        enter(frame, arguments)
+        if analysis.heap.changes == before:
+            # A variable that nothing was seen to assign may still hold something: assume anything.
+            waiting = [(owner, var) for owner, var in analysis.unreached if not owner.value(var).kinds]
+            if not waiting:
+                return
+            for owner, var in _first_in_each_frame(waiting):
+                owner.bind(var, owner.unknown(var))
+
+
+def _first_in_each_frame(waiting: list[tuple[Frame, Var]]) -> list[tuple[Frame, Var]]:
+    """Later ones may only be waiting for the first."""
+    first: dict[Frame, Var] = {}
+    for owner, var in waiting:
+        first.setdefault(owner, var)
+    return list(first.items())
+
+
+def _assemble(analysis: Analysis) -> ir.Program:
+    """Give every frame variables of its own."""
+    program = ir.Program({}, {}, set(), {ref: value for ref, value in analysis.globals.items() if value.kinds})
+    for frame in analysis.frames:
+        if frame.visit is None or frame.visit[0] != analysis.round:
+            continue
+        caller = frame
+        while caller.caller and not caller.call.line:
+            caller = caller.caller
+        function = replace(frame.function, body=placed(frame.residual, ir.Stmt(where=caller.call)))
+        names = {var: fresh(var.name) for var in all_variables(function)}
+        program.values.update({new: frame.value(old) for old, new in names.items()})
+        parameters = tuple(names[var] for var in function.parameters)
+        program.functions[frame.key] = replace(
+            function, parameters=parameters, body=rename(function.body, names), result=names[function.result]
+        )
+    return program

@@ -1,0 +1,255 @@
+"""One function, analysed for one place where it is called."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from codelist.analysis.heap import Heap, holding
+from codelist.analysis.observations import MISSING
+from codelist.frontend.reader import Reader
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import HELPERS, Const, Expr, Op, Ref, Var, fresh
+from codelist.ir.position import NOWHERE, Position, Problem
+from codelist.ir.values import UNREACHED, Site, Value, constant_value
+from codelist.ir.walk import placed, targets
+from codelist.rules.helper_index import PACKAGE, helper_definitions
+
+TARGET = Ref("<target>")  # The function being differentiated.
+Residual = list[ir.Stmt]
+
+
+@dataclass
+class Analysis:
+    """What all the frames of one program share."""
+
+    reader: Reader
+    heap: Heap
+    interpret: Callable[[Frame, ir.Block], ir.Block]
+    read_everything: bool = False  # The back end cannot call the user's functions.
+    frames: list[Frame] = field(default_factory=list)
+    frames_by_key: dict[Hashable, Frame] = field(default_factory=dict)
+    copies: dict[int, int] = field(default_factory=dict)  # How many frames each function has.
+    references: dict[Ref, Value] = field(default_factory=dict)
+    globals: dict[Ref, Value] = field(default_factory=dict)  # Each one that the code reads.
+    twins: dict[Site, Site] = field(default_factory=dict)  # A site seen through `constant`, and the real one.
+    never_suppress: set[Site] = field(default_factory=set)  # Context managers.
+    dict_keys_varied: set[Site] = field(default_factory=set)
+    origins: dict[Site, set[Site]] = field(default_factory=dict)  # What an unread call made its result from.
+    proven: dict[Hashable, dict[Var, int]] = field(default_factory=dict)
+    must_read: set[Var] = field(default_factory=set)  # Results of calls that are never left to the user's module.
+    callees: dict[Ref, object] = field(default_factory=dict)  # What each global that is called holds.
+    classes: dict[Site, Site] = field(default_factory=dict)  # Of the objects made inside.
+    round: int = 0
+    raises_varied: bool = False  # Some exception carries a value that has a derivative.
+    unreached: list[tuple[Frame, Var]] = field(default_factory=list)
+
+    def reference(self, ref: Ref) -> Value:
+        if not ref.name:
+            if ref not in self.references:
+                self.references[ref] = self._module(ref.module)
+            return self.references[ref]
+        module = f"{PACKAGE}.{helper_definitions()[ref.name].file}" if ref.module == HELPERS else ref.module
+        value = self.reference(Ref(module))
+        for name in ref.name.split("."):
+            (site,) = value.sites
+            if site.subjects and isinstance(site.subjects[0], type):
+                value = self.heap.follow(site, ("static", name))
+                continue
+            if module in self.heap.namespace_paths and module not in sys.modules:
+                self.heap.store(site, name, self._foreign_global(module, name))
+            value = self.heap.load(site, name)
+        return value
+
+    def _module(self, name: str) -> Value:
+        if name.startswith("<"):
+            return holding(self.heap.outside_site(name, kinds.OBJECT, self.heap.namespace_paths[name]))
+        __import__(name)
+        return self.heap.observe([sys.modules[name]], (("module", name),))
+
+    def _foreign_global(self, module: str, name: str) -> Value:
+        """A global of a function whose module cannot be imported."""
+        key = Ref(module, name)
+        if key not in self.references:
+            path = (*self.heap.namespace_paths[module], ("global", name))
+            self.references[key] = self.heap.observe([self.reader.namespaces[module].get(name, MISSING)], path)
+        return self.references[key]
+
+    def class_of(self, site: Site) -> Site | None:
+        """The site of an object's class, through which its methods are observed."""
+        if site in self.classes:
+            return self.classes[site]
+        if site.subjects and not site.opaque:
+            return next(iter(self.heap.follow(site, ("type",)).sites))
+        return None
+
+
+class Frame:
+    def __init__(self, analysis: Analysis, function: ir.Function, caller: Frame | None, call: Position) -> None:
+        self.analysis, self.heap, self.function = analysis, analysis.heap, function
+        self.key, self.caller, self.call = len(analysis.frames), caller, call
+        self.depth: int = caller.depth + 1 if caller else 0
+        self.probe_depth = 0  # Calls made in a row that were read only for the kind of their result.
+        self.identity: Hashable = None
+        self.values: dict[Var, Value] = {}
+        self.proven: dict[Var, int] = {}  # The kinds that later uses prove.
+        self.filters: dict[Var, Callable[[Value], Value]] = {}
+        self.pinned: dict[Var, Value] = {}
+        self.same_kind: dict[Var, Var] = {}  # Passive results whose kind is that of another variable.
+        self.residual: ir.Block = ()
+        self.visit: tuple[int, Hashable] | None = None
+        self.running = False
+        self.counters: set[Var] = set()  # Targets of loops that were rewritten to go by index.
+        self._sites: dict[Hashable, Site] = {}
+        self._expansions: dict[Hashable, ir.Block] = {}
+        analysis.frames.append(self)
+
+    def run(self, block: ir.Block) -> ir.Block:
+        return self.analysis.interpret(self, block)
+
+    def value(self, expr: Expr | None) -> Value:
+        """Of an atom, an index, or a display of those."""
+        match expr:
+            case Var():
+                return self.values.get(expr, UNREACHED)
+            case Const():
+                return constant_value(expr)
+            case Ref():
+                found = self.analysis.globals[expr] = self.analysis.reference(expr)
+                return found if found.kinds else self.unknown(expr)
+            case Op("slice"):
+                return Value(kinds.SLICE)
+            case Op("star"):
+                return self.value(expr.args[0])
+            case Op("tuple"):
+                return self.display(expr, kinds.TUPLE, [self.value(item) for item in expr.args])
+        return self.unknown(expr)
+
+    def bind(self, target: Var | None, value: Value) -> None:
+        if target is None:
+            return
+        old = self.values.get(target, UNREACHED)
+        new = old.join(value)
+        if new != old:
+            self.values[target] = new
+            self.heap.changes += 1
+        if len(new.sites) > 1 or new.varied:
+            self._share_shadows(new)
+
+    def _share_shadows(self, value: Value) -> None:
+        """A container that changes needs one shadow everywhere if it needs one anywhere."""
+        if value.is_varied:
+            for site in value.sites:
+                if site.written and site.kinds != kinds.ARRAY:
+                    self.heap.mark(site, "varied")
+
+    def narrow(self, target: Var | None, value: Value) -> Value:
+        """Drop what the uses of `target` rule out."""
+        proven = self.proven.get(target, kinds.ANY) if target else kinds.ANY
+        if not proven & kinds.ARRAY and value.may_be(kinds.SCALAR) and not value.only(proven):
+            return Value(value.kinds & proven or proven, value.is_varied, origins=value.origins)
+        return value
+
+    def site(self, key: Hashable, site_kinds: int, cls: type | None = None) -> Site:
+        if (key, site_kinds) not in self._sites:
+            self._sites[key, site_kinds] = Site(site_kinds, cls=cls)
+        return self._sites[key, site_kinds]
+
+    def unknown(self, key: Hashable, varied: bool = False) -> Value:
+        site = self.site(key, kinds.MUTABLE)
+        if varied:
+            self.heap.mark(site, "varied")
+        return holding(site)
+
+    def display(self, key: Hashable, site_kinds: int, items: list[Value]) -> Value:
+        """A new tuple or list of these items."""
+        site = self.site(key, site_kinds)
+        site.length = len(items)
+        for position, item in enumerate(items):
+            self.heap.store(site, position if site_kinds == kinds.TUPLE else None, item)
+        return holding(site)
+
+    def collection(self, key: Hashable, site_kinds: int, items: Value) -> Value:
+        """A new tuple or list of unknown length."""
+        site = self.site((key, "collection"), site_kinds)
+        self.heap.store(site, None, items)
+        return holding(site)
+
+    def touch(self, sites: Iterable[Site]) -> ir.Touch:
+        changed = set(sites)
+        twins = self.analysis.twins
+        changed |= {twin for twin, real in twins.items() if real in changed}
+        changed |= {twins[site] for site in changed if site in twins}
+        for site in changed:
+            self.heap.mark(site, "written")
+        return ir.Touch(frozenset(changed))
+
+    def spell_out(self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]) -> ir.Block:
+        """Analyse other statements in place of `stmt`. They are written once, so their variables last."""
+        if (stmt, variant) not in self._expansions:
+            self._expansions[stmt, variant] = placed(write(), stmt)
+        return self.run(self._expansions[stmt, variant])
+
+    def choice(self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]) -> Residual:
+        return [ir.Choice(stmt, self.spell_out(stmt, variant, write), where=stmt.where)]
+
+    def narrowed(self, source: Expr, keep: Callable[[Value], Value]) -> ir.Assign:
+        """A copy of `source` that analysis knows to be in one of its cases."""
+        target = fresh()
+        self.filters[target] = keep
+        return ir.Assign(target, source, pure=True)
+
+    def looked_up(self, expr: Expr, value: Value) -> ir.Assign:
+        """A passive look-up whose outcome is known already."""
+        target = fresh()
+        self.pinned[target] = value
+        return ir.Assign(target, expr, pure=True)
+
+    def unsupported(self, stmt: ir.Stmt, message: str, way_out: str, taints: Iterable[Site] = ()) -> ir.Unsupported:
+        """A statement without a derivative. Whatever it produces is taken to depend on its operands."""
+        poison = self.unknown((stmt, "unsupported"), varied=True)
+        for target in targets(stmt):
+            self.bind(target, poison)
+        tainted = frozenset(taints)
+        for site in tainted:
+            if site.kinds == kinds.ARRAY:
+                self.heap.mark(site, "varied")
+            else:
+                self.heap.store(site, None, poison)
+        return ir.Unsupported(stmt, self.problem(stmt, message, way_out), tainted, where=stmt.where)
+
+    def problem(self, stmt: ir.Stmt, message: str, way_out: str) -> Problem:
+        places = [stmt.where]
+        frame: Frame | None = self
+        while frame:
+            places.append(frame.call)
+            frame = frame.caller
+        where, *callers = [place for place in places if place.line] or [NOWHERE]
+        return Problem(message, way_out, where, callers=tuple(callers))
+
+
+def of_kinds(mask: int) -> Callable[[Value], Value]:
+    """A filter for `Frame.narrowed`."""
+
+    def keep(value: Value) -> Value:
+        sites = frozenset(site for site in value.sites if site.kinds & mask)
+        return replace(value, kinds=value.kinds & mask, sites=sites, varied=value.varied and bool(mask & kinds.SCALAR))
+
+    return keep
+
+
+def of_sites(sites: Iterable[Site]) -> Callable[[Value], Value]:
+    chosen = frozenset(sites)
+    return lambda _: kinds.join_all(map(holding, chosen))
+
+
+def subject_of(value: Value) -> Any:
+    """The one outside object that a value can be, or MISSING."""
+    if len(value.sites) == 1 and value.only(kinds.OBJECT | kinds.NOTHING):
+        (site,) = value.sites
+        if site.subjects:
+            return site.subjects[0]
+    return MISSING

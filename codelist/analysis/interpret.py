@@ -1,0 +1,238 @@
+"""Runs a code list on kinds instead of values, and says what each line means for derivatives."""
+
+import ast
+import dis
+import importlib
+import warnings
+from dataclasses import replace
+from types import FunctionType
+
+from codelist.analysis import attributes, items, operators
+from codelist.analysis.calls import call
+from codelist.analysis.cases import replace_operand
+from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.intrinsics import without_derivative
+from codelist.analysis.loops import for_loop
+from codelist.analysis.members import class_member
+from codelist.analysis.mirrors import change, mirror
+from codelist.analysis.opaque import carry, operands_of
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    BLANK,
+    RESULT,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Shadow,
+    Var,
+    Verbatim,
+    children,
+    fresh,
+    helper,
+    is_atom,
+    subexpressions,
+)
+from codelist.ir.position import Problem
+from codelist.ir.values import Site, Value
+from codelist.ir.walk import expressions, reads
+
+
+def interpret(frame: Frame, block: ir.Block) -> ir.Block:
+    residual: Residual = []
+    for stmt in block:
+        residual += _statement(frame, stmt)
+        if residual and isinstance(residual[-1], ir.Raise):
+            break
+    return tuple(residual)
+
+
+def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
+    if not isinstance(stmt, ir.Choice):
+        used = _read_first(stmt)
+        waiting = [var for var in used if not frame.value(var).kinds]
+        if waiting:
+            frame.analysis.unreached += [(frame, var) for var in waiting]
+            return [stmt]
+        if frame.heap.shared_state_varied and (through_variables := _load_globals(frame, stmt)):
+            return through_variables
+    match stmt:
+        case ir.Assign():
+            return _assign(frame, stmt)
+        case ir.Update():
+            return operators.update(frame, stmt)
+        case ir.Unpack():
+            return items.unpack(frame, stmt)
+        case ir.Store(Op(_, (base, index))):
+            return items.store_item(frame, stmt, base, index)
+        case ir.Store(Attr(base, name)):
+            return attributes.store_attribute(frame, stmt, base, name)
+        case ir.Delete(Op(_, (base, index))):
+            return items.delete_item(frame, stmt, base, index)
+        case ir.Delete(Attr(base, name)):
+            return change(frame, stmt, base, ir.Assign(None, helper("forget_attribute", Shadow(base), Const(name))))
+        case ir.If():
+            known = frame.value(stmt.test).constant
+            if known is not None:
+                return list(frame.run(stmt.body if known.value else stmt.orelse))
+            return [replace(stmt, body=frame.run(stmt.body), orelse=frame.run(stmt.orelse))]
+        case ir.For():
+            return for_loop(frame, stmt)
+        case ir.While():
+            return [replace(stmt, prelude=frame.run(stmt.prelude), body=frame.run(stmt.body))]
+        case ir.Try():
+            return [_try(frame, stmt)]
+        case ir.With():
+            return _with(frame, stmt)
+        case ir.Choice():
+            return [_choice(frame, stmt)]
+        case ir.Import():
+            frame.bind(stmt.target, _imported(frame, stmt))
+        case ir.Raise():
+            if any(frame.value(expr).is_varied for expr in expressions(stmt)) and not frame.analysis.raises_varied:
+                frame.analysis.raises_varied = True
+                frame.heap.changes += 1
+    return [stmt]
+
+
+def _read_first(stmt: ir.Stmt) -> list[Var]:
+    if isinstance(stmt, ir.While | ir.Try):
+        return []
+    return reads(replace(stmt, stop=None) if isinstance(stmt, ir.For) else stmt)
+
+
+def _load_globals(frame: Frame, stmt: ir.Stmt) -> Residual:
+    """A global that holds a derivative goes through a variable, which gets its shadow."""
+    if isinstance(stmt, ir.Assign) and (isinstance(stmt.value, Ref) or stmt.target in frame.pinned):
+        return []
+    for expr in expressions(stmt):
+        for part in subexpressions(expr):
+            if isinstance(part, Ref) and frame.value(part).is_varied and not isinstance(stmt, ir.Try):
+                held = fresh(part.name)
+                lines = [ir.Assign(held, part), replace_operand(stmt, part, held)]
+                return list(frame.spell_out(stmt, part, lambda: lines))  # noqa: B023
+    return []
+
+
+def _assign(frame: Frame, stmt: ir.Assign) -> Residual:
+    target, expr = stmt.target, stmt.value
+    if target in frame.pinned:
+        frame.bind(target, frame.pinned[target])
+        return [stmt]
+    if target in frame.same_kind:
+        frame.bind(target, without_derivative(frame, stmt, frame.value(frame.same_kind[target])))
+        return [stmt]
+    match expr:
+        case Var() | Const():
+            keep = frame.filters.get(target) if target else None
+            frame.bind(target, keep(frame.value(expr)) if keep else frame.value(expr))
+            return [replace(stmt, pure=True)]
+        case Ref():
+            shadow = helper("global_shadow", Ref(expr.module), Const(expr.name), RESULT, BLANK)
+            keep = frame.filters.get(target) if target else None
+            return mirror(frame, stmt, keep(frame.value(expr)) if keep else frame.value(expr), shadow)
+        case Call():
+            return call(frame, stmt, expr)
+        case Attr(base, name):
+            return attributes.load_attribute(frame, stmt, base, name)
+        case Op("getitem", (base, index)):
+            return items.load_item(frame, stmt, base, index)
+        case Op("tuple" | "list" | "dict"):
+            return items.display(frame, stmt, expr)
+        case Op("slice"):
+            frame.bind(target, frame.value(expr))
+            return [stmt]
+        case Op("constant", (operand,)):
+            return _constant(frame, stmt, operand)
+        case Op():
+            return operators.apply_operator(frame, stmt, expr)
+    assert isinstance(expr, Verbatim)
+    return _verbatim(frame, stmt, expr)
+
+
+def _constant(frame: Frame, stmt: ir.Assign, operand: Expr) -> Residual:
+    if is_atom(operand):
+        frame.bind(stmt.target, without_derivative(frame, stmt, frame.value(operand)))
+        return [replace(stmt, pure=True)]
+    # The user vouches for this call, so it only has to be allowed to change passive things.
+    atoms = operands_of(operand) if isinstance(operand, Call) else children(operand)
+    passive = [value for value in map(frame.value, atoms) if not value.is_varied]
+    changed = frame.heap.escape(passive, frame.unknown(stmt))
+    frame.bind(stmt.target, frame.unknown(stmt))
+    return [replace(stmt, value=operand), ir.Touch(frozenset(changed), anything_outside=True)]
+
+
+def _verbatim(frame: Frame, stmt: ir.Assign, expr: Verbatim) -> Residual:
+    if isinstance(expr.tree, ast.JoinedStr):
+        printed = any(frame.value(operand).is_varied for operand in expr.args)
+        frame.bind(stmt.target, Value(kinds.TEXT | (kinds.PRINTED if printed else 0)))
+        return [stmt]
+    what, way_out = {
+        ast.GeneratorExp: ("a generator that is kept for later", "use a list comprehension"),
+        ast.ClassDef: ("a class that captures a differentiated value", "pass the value to its constructor"),
+    }.get(type(expr.tree), ("a set of differentiated values", "use a list"))  # type: ignore[call-overload]
+    calls_something = any(isinstance(node, ast.Call) for node in ast.walk(expr.tree))
+    return carry(frame, stmt, Problem(f"{what} has no derivative rule", way_out), pure=not calls_something)
+
+
+def _choice(frame: Frame, stmt: ir.Choice) -> ir.Stmt:
+    """A comprehension, or a step of a loop that goes by index."""
+    body = frame.run(stmt.body)
+    primal = stmt.primal
+    if isinstance(primal, ir.Assign) and isinstance(getattr(primal.value, "tree", None), ast.GeneratorExp):
+        frame.bind(primal.target, Value(kinds.LAZY))
+    return replace(stmt, body=body)
+
+
+def _imported(frame: Frame, stmt: ir.Import) -> Value:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            module = importlib.import_module(stmt.module)
+            if stmt.name and not hasattr(module, stmt.name):
+                importlib.import_module(f"{stmt.module}.{stmt.name}")
+    except Exception:  # The user's own import will raise the same, if it is ever reached.
+        return frame.unknown(stmt)
+    return frame.value(Ref(stmt.module, stmt.name))
+
+
+def _try(frame: Frame, stmt: ir.Try) -> ir.Try:
+    body, orelse = frame.run(stmt.body), frame.run(stmt.orelse)
+    handlers = []
+    for handler in stmt.handlers:
+        frame.bind(handler.target, frame.unknown(stmt))
+        first = handler.body[0] if handler.target else None
+        if first and frame.analysis.raises_varied:
+            message = "a differentiated value travels inside an exception"
+            lost = frame.unsupported(first, message, "return the value instead of raising it")
+            handlers.append(replace(handler, body=(lost, *frame.run(handler.body[1:]))))
+        else:
+            handlers.append(replace(handler, body=frame.run(handler.body)))
+    return replace(stmt, body=body, handlers=tuple(handlers), orelse=orelse, final=frame.run(stmt.final))
+
+
+def _with(frame: Frame, stmt: ir.With) -> Residual:
+    manager = frame.value(stmt.context)
+    harmless = bool(manager.sites) and all(_never_suppresses(frame, site) for site in manager.sites)
+    lines: Residual = []
+    if manager.is_varied:
+        message = "this context manager holds a differentiated value"
+        entering = ir.Assign(stmt.target, stmt.context, where=stmt.where)
+        lines.append(frame.unsupported(entering, message, "use try and finally", kinds.reachable(manager.sites)))
+    frame.bind(stmt.target, frame.unknown(stmt))
+    is_errstate = manager.sites <= frame.analysis.never_suppress
+    effects = [] if is_errstate else [ir.Touch(frozenset(), anything_outside=True)]
+    return [*lines, *effects, replace(stmt, body=frame.run(stmt.body), suppresses=not harmless), *effects]
+
+
+def _never_suppresses(frame: Frame, site: Site) -> bool:
+    cls = frame.analysis.class_of(site) if site.kinds == kinds.OBJECT else None
+    leave = class_member(frame, cls, "__exit__")[0] if cls else None
+    if not isinstance(leave, FunctionType):
+        return site in frame.analysis.never_suppress
+    steps = list(dis.get_instructions(leave))
+    returned = [step if step.opname == "RETURN_CONST" else last for last, step in zip(steps, steps[1:]) if "RETURN" in step.opname]
+    return all(step.opname.endswith("_CONST") and not step.argval for step in returned)

@@ -1,0 +1,273 @@
+"""Built-in functions and helpers that analysis has to understand itself, since they move values about."""
+
+import functools
+import numbers
+from collections.abc import Callable
+from dataclasses import replace
+from types import CellType, FunctionType
+
+import numpy as np
+
+from codelist.analysis.attributes import set_attribute
+from codelist.analysis.constructors import new_object
+from codelist.analysis.frame import Frame, Residual, of_kinds, subject_of
+from codelist.analysis.heap import holding
+from codelist.analysis.items import elements, is_indexable
+from codelist.analysis.mirrors import mirror
+from codelist.frontend.builder import nested_functions
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    BLANK,
+    HELPERS,
+    RESULT,
+    WHERE,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Shadow,
+    builtin,
+    fresh,
+    helper,
+    op,
+)
+from codelist.ir.values import Site, Value, constant_value, join_all
+from codelist.templates.helpers import marks, syntax
+
+Intrinsic = Callable[[Frame, ir.Assign, Call], Residual | None]  # None leaves the call to the usual rules.
+INTRINSICS: dict[int, Intrinsic] = {id(syntax.new_object): new_object}
+_CLASS_OF_KIND = {kinds.ARRAY: np.ndarray, kinds.LIST: list, kinds.DICT: dict, kinds.NOTHING: type(None)}
+
+
+def _handles(*functions: object) -> Callable[[Intrinsic], Intrinsic]:
+    def register(handler: Intrinsic) -> Intrinsic:
+        INTRINSICS.update({id(function): handler for function in functions})
+        return handler
+
+    return register
+
+
+def _fields(**shadows: Expr) -> Expr:
+    return Call(Ref(HELPERS, "Fields"), (), tuple(shadows.items()))
+
+
+def without_derivative(frame: Frame, key: object, value: Value, depth: int = 0) -> Value:
+    """The same object, seen as a constant."""
+    if not value.is_varied:
+        return value
+    twins = set()
+    for site in value.sorted_sites():
+        if not site.varied:
+            twins.add(site)
+            continue
+        is_plain = site.kinds in (kinds.ARRAY, kinds.LIST, kinds.TUPLE) and depth < 3
+        twin = frame.site((key, site), site.kinds if is_plain else kinds.MUTABLE)
+        frame.analysis.twins[twin] = site
+        twins.add(twin)
+        if is_plain and site.kinds != kinds.ARRAY:
+            frame.heap.store(twin, None, without_derivative(frame, key, frame.heap.load(site, None), depth + 1))
+        elif not is_plain:
+            value = value.join(Value(kinds.ANY, dtype=kinds.SCALAR))
+    return replace(value, varied=False, sites=frozenset(twins))
+
+
+@_handles(marks.constant)
+def _constant(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    return list(frame.spell_out(stmt, "constant", lambda: [ir.Assign(stmt.target, op("constant", *call.args))]))
+
+
+@_handles(CellType)
+def _new_cell(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    frame.bind(stmt.target, holding(frame.site(stmt, kinds.OBJECT, CellType)))
+    return [replace(stmt, pure=True)]
+
+
+@_handles(syntax.make_function)
+def _make_function(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    parent, name, ordinal, cells, defaults, keyword_defaults = call.args
+    assert isinstance(name, Const) and isinstance(ordinal, Const) and isinstance(cells, Op)
+    owner = next(site for site in frame.value(parent).sorted_sites() if site.code)
+    assert owner.code
+    site = frame.site(stmt, kinds.OBJECT, FunctionType)
+    site.code = [code for code in nested_functions(owner.code) if code.co_name == name.value][ordinal.value]
+    site.namespace = owner.namespace
+    parts = dict(zip(site.code.co_freevars, cells.args), __defaults__=defaults, __kwdefaults__=keyword_defaults)
+    for field, part in parts.items():
+        frame.heap.store(site, field, frame.value(part))
+    varied = {field: Shadow(part) for field, part in parts.items() if frame.value(part).is_varied}
+    return mirror(frame, stmt, holding(site), _fields(**varied))
+
+
+@_handles(syntax.cell_of)
+def _cell_of(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    function, name = call.args
+    assert isinstance(name, Const)
+    sites = [site for site in frame.value(function).sorted_sites() if site.code]
+    for site in sites:
+        if site.subjects:
+            frame.heap.store(site, name.value, frame.heap.follow(site, ("cell", name.value)))
+    cell = join_all(site.fields.get(name.value, kinds.UNREACHED) for site in sites)
+    return mirror(frame, replace(stmt, pure=True), cell, helper("cell_shadow", Shadow(function), name))
+
+
+@_handles(functools.partial)
+def _partial(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    if not call.args:
+        return None
+    function, args, keywords = call.args[0], fresh(), fresh()
+    named = (part for name, value in call.keywords for part in (Const(name), value))
+    lines = [ir.Assign(args, op("tuple", *call.args[1:])), ir.Assign(keywords, op("dict", *named))]
+    made = ir.Assign(stmt.target, helper("new_partial", function, args, keywords))
+    return frame.choice(stmt, "partial", lambda: [*lines, made])
+
+
+def _record(frame: Frame, stmt: ir.Assign, cls: type, parts: dict[str, Expr]) -> Residual:
+    site = frame.site(stmt, kinds.OBJECT, cls)
+    for name, part in parts.items():
+        frame.heap.store(site, name, frame.value(part))
+    return mirror(frame, stmt, holding(site), _fields(**{name: Shadow(part) for name, part in parts.items()}))
+
+
+@_handles(syntax.new_partial)
+def _new_partial(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    return _record(frame, stmt, functools.partial, dict(zip(("func", "args", "keywords"), call.args)))
+
+
+@_handles(super)
+def _super(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    if len(call.args) != 2:
+        return None
+    return _record(frame, stmt, super, dict(zip(("__thisclass__", "__self__"), call.args)))
+
+
+@_handles(functools.wraps)
+def _wraps(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    # It copies names and docstrings, and returns the function that it is given.
+    frame.bind(stmt.target, frame.value(Ref(HELPERS, "unchanged")))
+    return [stmt]
+
+
+def _constant_name(frame: Frame, call: Call) -> str | None:
+    name = frame.value(call.args[1]).constant if len(call.args) > 1 else None
+    return name.value if name and isinstance(name.value, str) and name.value.isidentifier() else None
+
+
+@_handles(getattr)
+def _getattr(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    base, name = call.args[0], _constant_name(frame, call)
+    if name is None:
+        return _any_attribute(frame, stmt, call)
+    load = ir.Assign(stmt.target, Attr(base, name))
+    if len(call.args) == 2:
+        return frame.choice(stmt, name, lambda: [load])
+    present = fresh()
+    test = ir.Assign(present, builtin("hasattr", base, Const(name)))
+    return frame.choice(stmt, name, lambda: [test, ir.If(present, (load,), (ir.Assign(stmt.target, call.args[2]),))])
+
+
+def _any_attribute(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    """`getattr(owner, name)`, with a name that is known only at run time."""
+    owner = frame.value(call.args[0])
+    if len(call.args) != 2 or not owner.is_varied:
+        return None
+    stored = [frame.heap.load(site, name) for site in owner.sorted_sites() for name in _stored_names(site)]
+    value = join_all([*stored, frame.unknown(stmt, varied=True)])
+    return mirror(frame, stmt, value, helper("attribute_shadow", Shadow(call.args[0]), *call.args, RESULT, BLANK, WHERE))
+
+
+def _stored_names(site: Site) -> list[str]:
+    outside = [name for subject in site.subjects for name in getattr(subject, "__dict__", ())]
+    return [name for name in (*site.fields, *outside) if isinstance(name, str)]
+
+
+@_handles(setattr, object.__setattr__)
+def _setattr(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    name = _constant_name(frame, call)
+    if name is None or len(call.args) != 3:
+        return None
+    frame.bind(stmt.target, frame.value(Const(None)))
+    if subject_of(frame.value(call.function)) is setattr:
+        return frame.choice(stmt, name, lambda: [ir.Store(Attr(call.args[0], name), call.args[2])])
+    return set_attribute(frame, stmt, call.args[0], name, call.args[2])
+
+
+@_handles(syntax.indexable)
+def _indexable(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    (source,) = call.args
+    value = frame.value(source)
+    if is_indexable(value):
+        return list(frame.spell_out(stmt, "as it is", lambda: [ir.Assign(stmt.target, source)]))
+    if value.sites & frame.analysis.dict_keys_varied:
+        message = "the keys of this dict are differentiated values, and lose their derivatives when read back"
+        return [frame.unsupported(stmt, message, "keep them in a list of pairs")]
+    if value.only(kinds.OBJECT) and value.is_varied:
+        return [frame.unsupported(stmt, "iterating over this kind of object has no derivative rule", "use a list")]
+    itself = of_kinds(kinds.SEQUENCE | kinds.ARRAY)(value)
+    listed = frame.collection(stmt, kinds.LIST, elements(frame, stmt, of_kinds(~itself.kinds)(value)))
+    result = itself if value.only(kinds.LIST | kinds.LAZY) else itself.join(listed)
+    return mirror(frame, stmt, result, helper("items_shadow", Shadow(source), source, RESULT, BLANK, WHERE))
+
+
+@_handles(list, tuple)
+def _sequence(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    cls = subject_of(frame.value(call.function))
+    form = kinds.LIST if cls is list else kinds.TUPLE
+    if not call.args:
+        return list(frame.spell_out(stmt, "empty", lambda: [ir.Assign(stmt.target, op(cls.__name__))]))
+    (source,) = call.args
+    value = frame.value(source)
+    if value.is_varied and not value.only(kinds.SEQUENCE | kinds.LAZY):
+        items = fresh()
+        lines = [ir.Assign(items, helper("list_of", source)), ir.Assign(stmt.target, builtin(cls.__name__, items))]
+        return frame.choice(stmt, "items", lambda: lines)
+    (site, *others) = value.sorted_sites() or [None]
+    if site and not others and site.kinds == form == kinds.TUPLE and site.length is not None:
+        made = frame.display((stmt, site), form, [frame.heap.load(site, k) for k in range(site.length)])
+    else:
+        made = frame.collection(stmt, form, elements(frame, stmt, value))
+    return mirror(frame, stmt, made, builtin(cls.__name__, Shadow(source)))
+
+
+@_handles(dict)
+def _dict(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    if call.args:
+        return None
+    entries = op("dict", *(part for name, value in call.keywords for part in (Const(name), value)))
+    return list(frame.spell_out(stmt, "display", lambda: [ir.Assign(stmt.target, entries)]))
+
+
+@_handles(isinstance)
+def _isinstance(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    if len(call.args) != 2:
+        return None
+    classes = _classes(frame, frame.value(call.args[1]))
+    answers = _possible_answers(frame.value(call.args[0]), classes) if classes else set()
+    if len(answers) != 1:
+        return None
+    frame.bind(stmt.target, constant_value(Const(answers.pop())))
+    return [replace(stmt, pure=True)]
+
+
+def _classes(frame: Frame, value: Value) -> tuple[type, ...] | None:
+    parts = [value]
+    if value.only(kinds.TUPLE) and len(value.sites) == 1:
+        (site,) = value.sites
+        parts = [frame.heap.load(site, k) for k in range(site.length or 0)]
+    found = tuple(map(subject_of, parts))
+    is_simple = all(isinstance(cls, type) and not getattr(cls, "_is_protocol", False) for cls in found)
+    return found if is_simple else None
+
+
+def _possible_answers(value: Value, classes: tuple[type, ...]) -> set[bool]:
+    if value.may_be(kinds.TEXT | kinds.SLICE | kinds.RANGE | kinds.LAZY) or (value.may_be(kinds.NOTHING) and value.varied):
+        return set()
+    possible = [cls for kind, cls in _CLASS_OF_KIND.items() if value.may_be(kind)]
+    possible += [site.cls or tuple for site in value.sites if site.kinds in (kinds.OBJECT, kinds.TUPLE)]
+    answers = {issubclass(cls, classes) for cls in possible}
+    if value.may_be(kinds.SCALAR):
+        related = issubclass(float, classes) or any(issubclass(cls, numbers.Number | np.generic) for cls in classes)
+        answers |= {True, False} if related else {False}
+    return answers

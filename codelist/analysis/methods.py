@@ -1,0 +1,147 @@
+"""Method calls, on arrays, lists, dicts and objects."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from codelist.analysis.attributes import call_found, one_class
+from codelist.analysis.cases import Case, class_cases, kind_case, split
+from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.members import look_up, super_parts
+from codelist.analysis.mirrors import change
+from codelist.analysis.opaque import NO_RULE_HELP, carry
+from codelist.analysis.python_calls import expand_stars, is_varied_call
+from codelist.analysis.results import result_of
+from codelist.analysis.rule_calls import apply_rules, changes_argument, has_stars
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Shadow, builtin, fresh, method, op
+from codelist.ir.position import Problem
+from codelist.ir.values import Site, Value, join_all
+from codelist.rules.model import Constant, Linear
+from codelist.rules.registry import name_of, rules_named
+
+# For each method that shadows can repeat: which arguments are stored, and which may be returned.
+_MIRRORED = {
+    kinds.LIST: {"append": (0,), "insert": (1,), "pop": (), "reverse": (), "clear": ()},
+    kinds.DICT: {"pop": (1,), "clear": ()},
+}
+_FAMILIES = {kinds.NUMERIC: "ndarray", kinds.LIST: "list", kinds.DICT: "dict"}
+_TEXT_METHODS = frozenset("lower upper strip lstrip rstrip replace format join title capitalize casefold".split())
+_PURE_METHODS = frozenset(dir(str)) | {"keys", "values", "items", "get", "copy", "debug", "info", "warning", "error"}
+_TEXT = Constant("str.method", "*args", "text")
+
+
+def call_method(frame: Frame, stmt: ir.Assign, call: Call, function: Attr) -> Residual:
+    base, name = function.base, function.name
+    receiver = frame.value(base)
+    if receiver.only(kinds.TEXT | kinds.PRINTED | kinds.NOTHING) and name in _TEXT_METHODS:
+        operands = [receiver, *map(frame.value, call.args), *(frame.value(value) for _, value in call.keywords)]
+        frame.bind(stmt.target, result_of(frame, stmt, _TEXT, {str(k): v for k, v in enumerate(operands)}, False))
+        return [stmt]
+    if sites := one_class(receiver):
+        return _call_on_object(frame, stmt, call, function, sites)
+    families = [mask for mask in _FAMILIES if receiver.may_be(mask) and _knows(mask, name)]
+    if len(families) == 1 and receiver.only(families[0] | kinds.NOTHING | kinds.LAZY):
+        return _call_built_in(frame, stmt, call, function, families[0])
+    if is_varied_call(frame, stmt) or frame.heap.shared_state_varied:
+        cases = class_cases(base, receiver) + [kind_case(base, mask) for mask in families]
+        if receiver.may_be(kinds.OBJECT) and not families and not cases and name_of(vars(np).get(name)):
+            cases.append(_numpy_case(frame, base))
+        if cases:
+            return split(frame, stmt, base, cases)
+    return _carry_method(frame, stmt, name)
+
+
+def _numpy_case(frame: Frame, base: Expr) -> Case:
+    """`xp.sum(x)`, where the namespace `xp` is an argument."""
+    numpy = frame.value(Ref("numpy"))
+    return Case("numpy", op("is", base, Ref("numpy")), lambda _: numpy)
+
+
+def _knows(mask: int, name: str) -> bool:
+    return name in _MIRRORED.get(mask, ()) or bool(rules_named(f"{_FAMILIES[mask]}.{name}"))
+
+
+def _carry_method(frame: Frame, stmt: ir.Assign, name: str) -> Residual:
+    rules = rules_named(f"ndarray.{name}")
+    pure = (name in _PURE_METHODS or bool(rules)) and not changes_argument(f"ndarray.{name}")
+    aliases = name not in dir(str) and (not rules or any(isinstance(rule, Linear) and rule.view for rule in rules))
+    return carry(frame, stmt, Problem(f"no derivative rule for the method '{name}'", NO_RULE_HELP), pure, aliases)
+
+
+def _call_built_in(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, mask: int) -> Residual:
+    base, name = function.base, function.name
+    if has_stars(call):
+        return expand_stars(frame, stmt, call, None)
+    stored = _MIRRORED.get(mask, {}).get(name)
+    if stored is None:
+        title = f"{_FAMILIES[mask]}.{name}"
+        return apply_rules(frame, stmt, rules_named(title), replace(call, args=(base, *call.args)), title)
+    sites = frame.value(base).sites
+    given = join_all(frame.value(argument) for k, argument in enumerate(call.args) if k in stored)
+    if name == "pop":
+        key = frame.value(call.args[0]).constant if mask == kinds.DICT and call.args else None
+        field = key.value if key and isinstance(key.value, str) else None
+        frame.bind(stmt.target, join_all([given, *(frame.heap.load(site, field) for site in sites)]))
+    else:
+        frame.bind(stmt.target, frame.value(Const(None)))
+    for site in sites:
+        if name != "pop":
+            frame.heap.store(site, None, given)
+        elif given.is_varied:
+            frame.heap.mark(site, "varied")
+    shadows = (Shadow(argument) if k in stored else argument for k, argument in enumerate(call.args))
+    return change(frame, stmt, base, ir.Assign(stmt.target if name == "pop" else None, method(Shadow(base), name, *shadows)))
+
+
+def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, sites: list[Site]) -> Residual:
+    base, name = function.base, function.name
+    if sites[0].cls is super:
+        return _call_on_super(frame, stmt, call, function, sites[0])
+    members = [look_up(frame, site, name) for site in sites]
+    member = replace(members[0], value=join_all(each.value for each in members))
+    subject = sites[0].subjects[0] if sites[0].subjects else None
+    if member.how == "foreign":
+        return _call_foreign(frame, stmt, call, function, subject)
+
+    def spelled_out() -> list[ir.Stmt]:
+        if member.how == "method":
+            return call_found(frame, stmt, Attr(builtin("type", base), name), member, (base, *call.args))
+        if member.how == "classmethod":
+            cls = sites[0] if isinstance(subject, type) else frame.analysis.class_of(sites[0])
+            owner = frame.looked_up(Attr(function, "__self__"), Value(kinds.OBJECT, sites=frozenset(filter(None, [cls]))))
+            arguments = (owner.target or base, *call.args)
+            return [owner, *call_found(frame, stmt, Attr(function, "__func__"), member, arguments)]
+        held = fresh()
+        return [ir.Assign(held, function), ir.Assign(stmt.target, replace(call, function=held))]
+
+    return frame.choice(stmt, (member.how, member.value if member.how != "stored" else None), spelled_out)
+
+
+def _call_foreign(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, subject: object) -> Residual:
+    """A method written in C."""
+    owner = name_of(subject)
+    title = f"{owner}.{function.name}"
+    if owner and rules_named(title):  # Such as numpy.add.at.
+        return apply_rules(frame, stmt, rules_named(title), call, title)
+    if subject is object and function.name in ("__new__", "__setattr__"):
+        held = fresh()
+        frame.pinned[held] = frame.value(Ref("builtins", f"object.{function.name}"))
+        lines = [ir.Assign(held, function, pure=True), ir.Assign(stmt.target, replace(call, function=held))]
+        return frame.choice(stmt, "object", lambda: lines)
+    return _carry_method(frame, stmt, function.name)
+
+
+def _call_on_super(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, site: Site) -> Residual:
+    owner, after = super_parts(frame, site)
+    sites = one_class(owner)
+    member = look_up(frame, sites[0], function.name, after) if sites and after else None
+    if member and member.how == "foreign" and function.name == "__init__" and not call.args and not call.keywords:
+        frame.bind(stmt.target, frame.value(Const(None)))
+        return [stmt]
+    if member is None or member.how != "method":
+        return _carry_method(frame, stmt, function.name)
+    itself = fresh()
+    lines = call_found(frame, stmt, Attr(function, "__func__"), member, (itself, *call.args))
+    return frame.choice(stmt, member, lambda: [ir.Assign(itself, Attr(function.base, "__self__")), *lines])

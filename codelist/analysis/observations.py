@@ -1,0 +1,125 @@
+"""Paths to objects outside the differentiated code, and descriptions of what was found there.
+
+Generated code is right for as long as every path that analysis followed still leads to objects
+with the same descriptions. That one fact serves as the cache key and as the API's check on each call.
+"""
+
+import hashlib
+import importlib
+import inspect
+import numbers
+import sys
+import warnings
+from collections.abc import Mapping
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from codelist.frontend.source import code_summary, source_lines
+from codelist.ir.values import Path
+from codelist.rules import user
+
+Observations = dict[Path, tuple[str, ...]]
+MISSING = object()
+LONGEST_TUPLE = 32  # Longer ones are treated like lists, with one kind for all their items.
+
+
+def follow(path: Path, target: object, arguments: Mapping[str, object]) -> list[object]:
+    match path[0]:
+        case ("target",):
+            found = [target]
+        case ("argument", name):
+            found = [arguments[name]]
+        case ("module", name):
+            found = [sys.modules.get(name) or importlib.import_module(name)]
+    for step in path[1:]:
+        found = take_step(found, step)
+    return found
+
+
+def take_step(subjects: list[Any], step: tuple[Any, ...]) -> list[object]:
+    if step == ("each",):
+        return [item for each in subjects for item in (each.values() if isinstance(each, dict) else each)]
+    if step == ("keys",):
+        return [key for subject in subjects for key in subject]
+    return [_child(subject, step) for subject in subjects]
+
+
+def _child(subject: Any, step: tuple[Any, ...]) -> object:
+    try:
+        match step:
+            case ("global", name):
+                return subject.__globals__[name]
+            case ("attribute", name) if isinstance(subject, ModuleType):
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    return getattr(subject, name)
+            case ("attribute", name):
+                return object.__getattribute__(subject, name)
+            case ("static", name):
+                return inspect.getattr_static(subject, name)
+            case ("item", key):
+                return dict.__getitem__(subject, key) if isinstance(subject, dict) else subject[key]
+            case ("cell", name):
+                return subject.__closure__[subject.__code__.co_freevars.index(name)]
+            case ("default", name):
+                return inspect.signature(subject).parameters[name].default
+            case ("globals",):
+                return subject.__globals__
+            case ("rule",):
+                return user.sources_for(subject)[0]
+            case ("base", position):
+                return subject.__mro__[position]
+        return type(subject)
+    except (AttributeError, LookupError, TypeError, ValueError):
+        return MISSING
+
+
+def describe(subject: object, exact: bool) -> str:
+    """All that analysis relies on about one object. `exact` tells NumPy's scalars from Python's."""
+    if subject is MISSING or subject is None:
+        return "nothing"
+    if isinstance(subject, numbers.Number | np.bool_):
+        origin = ("numpy " if isinstance(subject, np.generic) else "python ") if exact else ""
+        return origin + ("complex" if isinstance(subject, complex | np.complexfloating) else "real")
+    if type(subject) is np.ndarray:
+        return f"array {subject.ndim} {subject.dtype.kind}"
+    if isinstance(subject, tuple):
+        return f"{qualified_name(type(subject))} {min(len(subject), LONGEST_TUPLE + 1)}"
+    if isinstance(subject, ModuleType):
+        return f"module {subject.__name__}"
+    if not callable(subject):
+        return qualified_name(type(subject))
+    own = fingerprint(subject) if isinstance(subject, FunctionType) else qualified_name(subject)
+    return f"{qualified_name(type(subject))} {own} {' '.join(map(fingerprint, user.sources_for(subject)))}"
+
+
+def describe_all(subjects: list[object], path: Path) -> tuple[str, ...]:
+    if path[-1] == ("keys",):
+        return tuple(map(repr, subjects))
+    exact = path[0][0] == "argument"
+    # One number stands for all of its type, which keeps long lists cheap.
+    numbers_by_type = {type(each): each for each in subjects if isinstance(each, float | int)}
+    others = [each for each in subjects if type(each) not in numbers_by_type]
+    return tuple(sorted({describe(each, exact) for each in (*numbers_by_type.values(), *others)}))
+
+
+def qualified_name(subject: Any) -> str:
+    owner = getattr(subject, "__module__", None) or ""
+    name = getattr(subject, "__qualname__", None) or getattr(subject, "__name__", "")
+    return f"{owner}.{name}" if isinstance(name, str) else ""
+
+
+_fingerprints: dict[int, tuple[CodeType, str]] = {}
+
+
+def fingerprint(function: Any) -> str:
+    """Changes with the function's code, place or comments."""
+    code = function.__code__
+    if id(code) not in _fingerprints:
+        last = max((end for _, end, _, _ in code.co_positions() if end), default=code.co_firstlineno)
+        text = source_lines(code, function.__globals__)[code.co_firstlineno - 1 : last]
+        facts = (code.co_qualname, code.co_firstlineno, code_summary(code), text)
+        _fingerprints[id(code)] = code, hashlib.sha256(repr(facts).encode()).hexdigest()[:24]
+    return f"{function.__globals__.get('__name__')}.{code.co_qualname}:{_fingerprints[id(code)][1]}"

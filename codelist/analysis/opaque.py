@@ -1,0 +1,102 @@
+"""Calls and expressions that are carried without being read."""
+
+import dis
+import sys
+from dataclasses import replace
+from functools import cache
+from types import CodeType
+
+from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.heap import can_change
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import Attr, Call, Expr, Op, Var, children
+from codelist.ir.position import Problem
+from codelist.ir.values import Site, Value, reachable
+
+NO_RULE_HELP = "give it one with @codelist.rule, or mark the line '# codelist: constant'"
+_CHANGING_METHODS = frozenset(
+    "append extend insert pop popitem remove clear update setdefault sort reverse fill put add resize at".split()
+)
+_STORES = ("STORE_DEREF", "STORE_SUBSCR", "STORE_ATTR", "STORE_SLICE", "STORE_GLOBAL", "DELETE_SUBSCR")
+
+
+def is_library(module: str) -> bool:
+    """The standard library, NumPy and SciPy, none of which reads the user's globals."""
+    package = module.partition(".")[0]
+    return package in ("numpy", "scipy") or (package in sys.stdlib_module_names and _is_installed(package))
+
+
+@cache
+def _is_installed(package: str) -> bool:
+    """False for a user's file that hides a standard module."""
+    file = getattr(sys.modules.get(package), "__file__", None)
+    return file is None or file.startswith((sys.base_prefix, sys.base_exec_prefix))
+
+
+def operands_of(expr: Expr) -> list[Expr]:
+    """The atoms of a call or other line, with the receiver in place of a method."""
+    if isinstance(expr, Call | Attr) or (isinstance(expr, Op) and expr.name == "star"):
+        return [atom for child in children(expr) for atom in operands_of(child)]
+    return [expr]
+
+
+def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: bool = True) -> Residual:
+    """Run a line as it is. `pure` says that it changes no argument, `aliases` that it may return one."""
+    expr = stmt.value
+    operands = operands_of(expr) if isinstance(expr, Call | Attr) else list(children(expr))
+    values = [frame.value(operand) for operand in operands]
+    sites = {site for value in values for site in value.sites}
+    callbacks = {site for site in reachable(sites) if site.code and _stores(site.code)}
+    varied = any(value.is_varied for value in values) or (frame.heap.shared_state_varied and not pure)
+
+    result = frame.unknown(stmt)
+    frame.analysis.origins.setdefault(next(iter(result.sites)), set()).update(sites)
+    if any(value.may_be(kinds.PRINTED) for value in values):
+        result = result.join(Value(kinds.PRINTED))
+    changed = set() if pure else frame.heap.escape(values, result)
+    captured = {site for site in reachable(callbacks) if can_change(site) or "cell_contents" in site.fields}
+    for site in captured:
+        if site.kinds != kinds.ARRAY:
+            frame.heap.store(site, None, result)
+    effects = [ir.Touch(frozenset(changed | captured), anything_outside=True)] if callbacks or not pure else []
+
+    if not varied:
+        shared = frozenset(site for site in sites if aliases and not site.code and site.kinds != kinds.OBJECT)
+        frame.bind(stmt.target, replace(result, sites=result.sites | shared))
+        return [stmt, *effects]
+
+    tainted = captured if pure else captured | _may_keep(expr, values, changed)
+    is_fallback = stmt.is_fallback
+    line = frame.unsupported(replace(stmt, target=None) if is_fallback else stmt, problem.message, problem.help, tainted)
+    if is_fallback:  # The other arms give the result its kinds.
+        frame.bind(stmt.target, Value(kinds.NOTHING, varied=True))
+    found = replace(line.problem, unexpected=is_fallback)
+    if problem.where.line:
+        found = replace(problem, callers=(line.problem.where, *line.problem.callers))
+    watched = tuple(
+        operand
+        for operand, value in zip(operands, values)
+        if not pure and isinstance(operand, Var) and value.may_be(kinds.ARRAY | kinds.SEQUENCE | kinds.DICT)
+    )
+    return [replace(line, primal=stmt, problem=found, watched=watched), *effects]
+
+
+def _may_keep(expr: Expr, values: list[Value], changeable: set[Site]) -> set[Site]:
+    """Where an unread call may leave a derivative. Arrays, lists and dicts are watched at run time instead."""
+    keepers = {site for site in changeable if site.kinds == kinds.OBJECT}
+    if isinstance(expr, Call):
+        keepers |= {site for site in values[0].sites if can_change(site) and not site.varied}
+    return keepers
+
+
+@cache
+def _stores(code: CodeType) -> bool:
+    """Whether a function may change what it has captured."""
+    if not code.co_freevars:
+        return False
+    for instruction in dis.get_instructions(code):
+        in_place = instruction.opname == "BINARY_OP" and instruction.argrepr.endswith("=")
+        if in_place or instruction.opname in _STORES:
+            return True
+    return not _CHANGING_METHODS.isdisjoint(code.co_names)

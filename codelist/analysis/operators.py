@@ -1,0 +1,169 @@
+"""Operators: on numbers and arrays, on lists, on objects that overload them, and in place."""
+
+import operator
+
+from codelist.analysis.attributes import has_python_method
+from codelist.analysis.cases import chain, class_cases, kind_case, split
+from codelist.analysis.frame import Frame, Residual, of_kinds
+from codelist.analysis.items import elements, whole, whole_slice
+from codelist.analysis.mirrors import mirror
+from codelist.analysis.opaque import carry
+from codelist.analysis.results import result_of
+from codelist.analysis.rule_calls import apply_rules
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import Call, Const, Expr, Op, Shadow, Var, fresh, method, op
+from codelist.ir.operators import BITWISE, COMPARISON
+from codelist.ir.position import Problem
+from codelist.ir.values import Value, constant_value
+from codelist.rules.model import Constant
+from codelist.rules.registry import rules_named
+
+_BOOL = Value(kinds.BOOL)
+_TEST = Constant("op.compare", "*args", "elementwise", "bool")
+_BITS = Constant("op.bits", "*args", "elementwise")
+_TEXT = Constant("op.text", "*args", "text")
+
+
+def apply_operator(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
+    values = [frame.value(operand) for operand in expr.args]
+    named = {str(position): value for position, value in enumerate(values)}
+    if expr.name in COMPARISON or expr.name == "not":
+        frame.bind(stmt.target, _test(frame, stmt, expr.name, named))
+        return [stmt]
+    if overloaded := _overloaded(frame, stmt, expr, values):
+        return overloaded
+    texts = [value.only(kinds.TEXT | kinds.PRINTED) for value in values]
+    if texts[0] or (any(texts) and expr.name != "mod"):
+        frame.bind(stmt.target, result_of(frame, stmt, _TEXT, named, False))
+        return [stmt]
+    if expr.name in BITWISE:
+        if any(value.only(kinds.DICT) for value in values):
+            merged = fresh()
+            lines = [ir.Assign(merged, method(expr.args[0], "copy")), ir.Assign(None, method(merged, "update", expr.args[1]))]
+            return frame.choice(stmt, "merge", lambda: [*lines, ir.Assign(stmt.target, merged)])
+        frame.bind(stmt.target, result_of(frame, stmt, _BITS, named, False))
+        return [stmt]
+    if on_lists := _on_sequences(frame, stmt, expr, values):
+        return on_lists
+    return apply_rules(frame, stmt, rules_named(f"op.{expr.name}"), Call(expr, expr.args), f"the operator {expr.name}")
+
+
+def _test(frame: Frame, stmt: ir.Stmt, name: str, named: dict[str, Value]) -> Value:
+    values = list(named.values())
+    constants = [value.constant.value for value in values if value.constant]
+    if name in ("is", "is_not"):
+        nothing = [value for value in values if value.only(kinds.NOTHING) and not value.varied]
+        if len(nothing) == 2 or (nothing and not all(value.may_be(kinds.NOTHING) for value in values)):
+            return constant_value(Const((len(nothing) == 2) == (name == "is")))
+        if len(constants) == 2 and all(isinstance(each, bool) for each in constants):
+            return constant_value(Const((constants[0] is constants[1]) == (name == "is")))
+    elif len(constants) == len(values) and name in ("not", "eq", "ne"):
+        return constant_value(Const(getattr(operator, "not_" if name == "not" else name)(*constants)))
+    if name in ("not", "is", "is_not", "in", "not_in") or not any(v.may_be(kinds.ARRAY | kinds.OBJECT) for v in values):
+        return _BOOL
+    return result_of(frame, stmt, _TEST, named, False)
+
+
+def _overloaded(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) -> Residual:
+    name = expr.name.removeprefix("bit")
+    if has_python_method(frame, values[0], f"__{name}__"):
+        call = method(expr.args[0], f"__{name}__", *expr.args[1:])
+    elif len(values) == 2 and values[0].is_scalar and has_python_method(frame, values[1], f"__r{name}__"):
+        call = method(expr.args[1], f"__r{name}__", expr.args[0])
+    else:
+        for operand, value in zip(expr.args, values):
+            cases = class_cases(operand, value)
+            if cases and value.is_varied and not value.only(kinds.OBJECT) and not stmt.is_fallback:
+                return split(frame, stmt, operand, cases)
+        return []
+    return frame.choice(stmt, call, lambda: [ir.Assign(stmt.target, call)])
+
+
+def _on_sequences(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) -> Residual:
+    """Joining and repeating. Returns nothing where the operator is arithmetic."""
+    if stmt.target in frame.proven or stmt.is_fallback:
+        return []
+    if expr.name == "add" and all(value.may_be(kinds.SEQUENCE) for value in values):
+        lists, counts = list(expr.args), []
+    elif expr.name == "mul":
+        options = [k for k in (0, 1) if values[k].may_be(kinds.SEQUENCE) and values[1 - k].may_be(kinds.INT)]
+        certain = [k for k in options if values[k].only(kinds.SEQUENCE | kinds.NOTHING) or values[1 - k].only(kinds.INT)]
+        if not certain:
+            return []
+        lists, counts = [expr.args[certain[0]]], [expr.args[1 - certain[0]]]
+    else:
+        return []
+    unsure = [each for each in lists if not frame.value(each).only(kinds.SEQUENCE | kinds.NOTHING)]
+    unsure_count = [each for each in counts if frame.value(each).may_be(kinds.ARRAY)]
+    if not unsure and not unsure_count:
+        shadows = (Shadow(operand) if operand in lists else operand for operand in expr.args)
+        return mirror(frame, stmt, _joined(frame, stmt, [frame.value(each) for each in lists], bool(counts)), op(expr.name, *shadows))
+    if not any(value.is_varied for value in values) and not frame.unknown(stmt).is_varied:
+        return carry(frame, stmt, Problem(""), pure=True)
+    subject = (unsure or unsure_count)[0]
+    case = kind_case(subject, kinds.SEQUENCE if unsure else kinds.SCALAR)
+    return split(frame, stmt, subject, [case])
+
+
+def _joined(frame: Frame, stmt: ir.Stmt, parts: list[Value], repeated: bool) -> Value:
+    sites = [site for part in parts for site in part.sorted_sites()]
+    if not repeated and len(sites) == 2 and all(site.kinds == kinds.TUPLE and site.length is not None for site in sites):
+        items = [frame.heap.load(site, k) for site in sites for k in range(site.length or 0)]
+        if len(items) <= 16:
+            return frame.display((stmt, len(items)), kinds.TUPLE, items)
+    held = kinds.join_all(elements(frame, stmt, part) for part in parts)
+    forms = [form for form in (kinds.LIST, kinds.TUPLE) if all(part.may_be(form) for part in parts)]
+    return kinds.join_all(frame.collection(stmt, form, held) for form in forms)
+
+
+def update(frame: Frame, stmt: ir.Update) -> Residual:
+    """`place op= value`."""
+    if isinstance(stmt.place, Op):
+        return _update_item(frame, stmt, stmt.place)
+    left, name = frame.value(stmt.place), stmt.operator
+    rebinding = ir.Assign(stmt.target, op(name, stmt.place, stmt.value))
+    if not left.may_be(kinds.MUTABLE & ~kinds.TUPLE):
+        return list(frame.spell_out(stmt, "rebinding", lambda: [rebinding]))
+    in_place = f"__i{name.removeprefix('bit')}__"
+    if has_python_method(frame, left, in_place):
+        return frame.choice(stmt, "method", lambda: [ir.Assign(stmt.target, method(stmt.place, in_place, stmt.value))])
+    masks = [kinds.ARRAY]
+    if stmt.target not in frame.proven and name in ("add", "mul", "bitor"):
+        needed = {"add": kinds.MUTABLE | kinds.RANGE | kinds.TEXT, "mul": kinds.INT}.get(name, kinds.DICT)
+        masks += [kinds.DICT if name == "bitor" else kinds.LIST] if frame.value(stmt.value).may_be(needed) else []
+    masks = [mask for mask in masks if left.may_be(mask)]
+    return frame.choice(stmt, left.kinds, lambda: _update_cases(frame, stmt, masks, left))
+
+
+def _update_cases(frame: Frame, stmt: ir.Update, masks: list[int], left: Value) -> list[ir.Stmt]:
+    def in_place(mask: int, base: Expr) -> list[ir.Stmt]:
+        keep = ir.Assign(stmt.target, base)
+        if mask != kinds.ARRAY and stmt.operator != "mul":
+            return [ir.Assign(None, method(base, "extend" if mask == kinds.LIST else "update", stmt.value)), keep]
+        outcome = fresh()
+        place = whole(base) if mask == kinds.ARRAY else whole_slice(base)
+        return [ir.Assign(outcome, op(stmt.operator, base, stmt.value)), ir.Store(place, outcome), keep]
+
+    def narrowed(mask: int) -> tuple[ir.Assign, Var]:
+        copy = frame.narrowed(stmt.place, of_kinds(mask))
+        return copy, copy.target or fresh()
+
+    if len(masks) == 1 and left.only(masks[0] | kinds.NOTHING):
+        return in_place(masks[0], stmt.place)
+    arms = []
+    for mask in masks:
+        copy, base = narrowed(mask)
+        arms.append((kind_case(stmt.place, mask).test, [copy, *in_place(mask, base)]))
+    return chain(frame, arms, [ir.Assign(stmt.target, op(stmt.operator, stmt.place, stmt.value))])
+
+
+def _update_item(frame: Frame, stmt: ir.Update, place: Op) -> Residual:
+    is_array = frame.value(place.args[0]).is_array
+
+    def spelled_out() -> list[ir.Stmt]:
+        old, new = fresh(), fresh()
+        combine = ir.Assign(new, op(stmt.operator, old, stmt.value)) if is_array else ir.Update(new, stmt.operator, old, stmt.value)
+        return [ir.Assign(old, place), combine, ir.Store(place, new)]
+
+    return frame.choice(stmt, is_array, spelled_out)

@@ -1,0 +1,170 @@
+"""Matches a call to a rule."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import replace
+
+from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.opaque import NO_RULE_HELP, carry
+from codelist.analysis.results import result_of
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import HELPERS, Call, Const, Expr, Op, Ref, Var, fresh, helper, op
+from codelist.ir.position import Problem
+from codelist.ir.values import Value
+from codelist.rules.model import Composite, Constant, Elementwise, Linear, Rule
+
+_KEYWORD_HELP = "leave it out, or write the step with functions that have rules"
+
+
+def has_stars(call: Call) -> bool:
+    starred = any(isinstance(argument, Op) and argument.name == "star" for argument in call.args)
+    return starred or any(name is None for name, _ in call.keywords)
+
+
+def bind_arguments(signature: inspect.Signature, call: Call) -> dict[str, Expr] | None:
+    """Each parameter's argument, or None if the call does not fit. Surplus ones get names of their own."""
+    try:
+        bound = signature.bind(*call.args, **{name or "": value for name, value in call.keywords})
+    except TypeError:
+        return None
+    bound.apply_defaults()
+    given = {id(value) for value in (*call.args, *(value for _, value in call.keywords))}
+    arguments: dict[str, Expr] = {}
+    for name, value in bound.arguments.items():
+        kind = signature.parameters[name].kind
+        if kind is inspect.Parameter.VAR_POSITIONAL:
+            arguments.update({f"{name}{position}": each for position, each in enumerate(value)})
+        elif kind is inspect.Parameter.VAR_KEYWORD:
+            arguments.update(value)
+        else:
+            arguments[name] = value if id(value) in given else Const(value)
+    return arguments
+
+
+def apply_rules(frame: Frame, stmt: ir.Assign, rules: list[Rule], call: Call, title: str) -> Residual:
+    """`call` holds the arguments as the rules see them, with a method's receiver first."""
+    if with_out := _through_out(frame, stmt, call):
+        return with_out
+    for rule in rules:
+        if isinstance(rule, Composite):
+            arguments = bind_arguments(_signature_of_body(rule), _without_stars(call))
+        else:
+            arguments = None if has_stars(call) and not isinstance(rule, Constant) else bind_arguments(rule.signature, call)
+        if arguments is not None:
+            values = {name: frame.value(argument) for name, argument in arguments.items()}
+            if rule.when is None or rule.when(values):
+                return _apply(frame, stmt, rule, call, arguments, values, title)
+    return carry(frame, stmt, _mismatch(rules, call, title), pure=not changes_argument(title))
+
+
+def changes_argument(title: str) -> bool:
+    last = title.rpartition(".")[2].strip("'")
+    in_place = ("copyto", "put", "putmask", "place", "put_along_axis", "fill_diagonal", "at", "shuffle", "fill")
+    return last in in_place or (title.startswith("ndarray.") and last in ("sort", "partition", "resize"))
+
+
+def _signature_of_body(rule: Composite) -> inspect.Signature:
+    return inspect.signature(rule.body)
+
+
+def _without_stars(call: Call) -> Call:
+    return replace(call, keywords=tuple((name, value) for name, value in call.keywords if name))
+
+
+def _mismatch(rules: list[Rule], call: Call, title: str) -> Problem:
+    signatures = [_signature_of_body(rule) if isinstance(rule, Composite) else rule.signature for rule in rules]
+    for name, _ in call.keywords:
+        if name and signatures and not any(name in signature.parameters for signature in signatures):
+            return Problem(f"the derivative rule for {title} does not handle '{name}='", _KEYWORD_HELP)
+    if rules:
+        return Problem(f"no derivative rule for {title} with these arguments", NO_RULE_HELP)
+    return Problem(f"no derivative rule for {title}", NO_RULE_HELP)
+
+
+def _apply(
+    frame: Frame,
+    stmt: ir.Assign,
+    rule: Rule,
+    call: Call,
+    arguments: dict[str, Expr],
+    values: Mapping[str, Value],
+    title: str,
+) -> Residual:
+    if isinstance(rule, Composite):
+        return frame.choice(stmt, rule, lambda: _spell_composite(frame, stmt, rule, call))
+    if not isinstance(rule, Elementwise | Linear):
+        result = result_of(frame, stmt, rule, values, False)
+        if rule.name == "numpy.errstate":
+            frame.analysis.never_suppress.update(result.sites)
+        frame.bind(stmt.target, frame.narrow(stmt.target, result))
+        return [stmt]
+
+    operands = rule.partials if isinstance(rule, Elementwise) else rule.adjoints
+    for name, value in values.items():
+        if name in operands and value.may_be(kinds.PRINTED):
+            message = "a number is read back from text that was made from a differentiated value"
+            return [frame.unsupported(stmt, message, "use the value itself, or mark the line '# codelist: constant'")]
+        if value.is_varied and name not in operands and name not in rule.indices and not _is_setting(rule, name):
+            return [frame.unsupported(stmt, f"{title} has no derivative with respect to '{name}'", NO_RULE_HELP)]
+    varied = any(values[name].is_varied for name in operands)
+    result = result_of(frame, stmt, rule, values, varied)
+    if isinstance(rule, Linear) and rule.view and result.may_be(kinds.ARRAY):
+        source = values[next(iter(operands))]
+        shared = frozenset(site for site in source.sites if site.kinds & kinds.ARRAY)
+        result = replace(result, sites=result.sites | shared)
+    frame.bind(stmt.target, frame.narrow(stmt.target, result))
+    return [ir.Primitive(stmt, rule, tuple(arguments.items()), where=stmt.where) if varied else stmt]
+
+
+_SETTINGS = frozenset(
+    "axis axes axis1 axis2 keepdims shape newshape order dtype copy ndmin subok ddof correction offset mode".split()
+)
+
+
+def _is_setting(rule: Rule, name: str) -> bool:
+    """Whole numbers and flags have no derivative, even when they arrive inside a differentiated argument."""
+    return name in _SETTINGS or (isinstance(rule, Linear) and name.rstrip("0123456789") in rule.indices)
+
+
+def _spell_composite(frame: Frame, stmt: ir.Assign, rule: Composite, call: Call) -> list[ir.Stmt]:
+    outcome = fresh()
+    lines: list[ir.Stmt] = [ir.Assign(outcome, replace(call, function=Ref(HELPERS, rule.body.__name__)))]
+    if rule.lazy:
+        lazily = frame.narrowed(outcome, lambda value: value.join(Value(kinds.LAZY)))
+        return [*lines, lazily, ir.Assign(stmt.target, lazily.target or outcome)]
+    if not rule.keeps_value:
+        return [*lines, ir.Assign(stmt.target, outcome)]
+    value = fresh()
+    frame.same_kind[value] = outcome
+    return [*lines, ir.Assign(value, stmt.value), ir.Assign(stmt.target, helper("with_derivative", value, outcome))]
+
+
+def _through_out(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    """`f(..., out=buffer, where=mask)` as a plain call and a store."""
+    keywords = dict(call.keywords)
+    out = keywords.get("out")
+    if out is None or not isinstance(stmt.value, Call):
+        return []
+    original = stmt.value
+
+    def spelled_out() -> list[ir.Stmt]:
+        masked = "where" in keywords and not absent and isinstance(original.function, Ref)
+        dropped = ("out", "where") if masked else ("out",)
+        plain = replace(original, keywords=tuple(each for each in original.keywords if each[0] not in dropped))
+        if absent:
+            return [ir.Assign(stmt.target, plain)]
+        result, chosen = fresh(), fresh()
+        buffer: Var = fresh()
+        lines: list[ir.Stmt] = [ir.Assign(buffer, op("getitem", out, Const(0)) if is_tuple else out)]
+        if masked:
+            quiet = fresh()
+            lines.append(ir.Assign(quiet, Call(Ref("numpy", "errstate"), (), (("all", Const("ignore")),))))
+            lines.append(ir.With(quiet, None, (ir.Assign(result, plain),)))
+            lines.append(ir.Assign(chosen, Call(Ref("numpy", "where"), (keywords["where"], result, buffer))))
+        else:
+            lines.append(ir.Assign(chosen, plain))
+        return [*lines, ir.Store(op("getitem", buffer, Const(...)), chosen), ir.Assign(stmt.target, buffer)]
+
+    absent, is_tuple = frame.value(out).only(kinds.NOTHING), frame.value(out).only(kinds.TUPLE)
+    return frame.choice(stmt, ("out", absent), spelled_out)

@@ -1,0 +1,44 @@
+"""Calls to functions that the user has given partial derivatives."""
+
+import inspect
+from dataclasses import replace
+
+from codelist.analysis.frame import Frame, Residual
+from codelist.ir import statements as ir
+from codelist.ir.expressions import Call, Const, Expr, Ref, Var, fresh, helper, op
+from codelist.ir.values import Site
+from codelist.rules import user
+
+
+def apply_user_rule(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
+    (partials,) = user.sources_for(site.subjects[0])
+    signature = inspect.signature(partials)
+    try:
+        given = signature.bind(*call.args, **{name or "": value for name, value in call.keywords}).arguments
+    except TypeError as error:
+        message = f"this call does not fit the rule {partials.__qualname__}: {error}"
+        return [frame.unsupported(stmt, message, "give the rule the same parameters as the function")]
+    positions = {name: position for position, name in enumerate(signature.parameters)}
+    varied = tuple(name for name, value in given.items() if frame.value(value).is_varied)
+
+    def spelled_out() -> list[ir.Stmt]:
+        lines: list[ir.Stmt] = []
+
+        def held(value: Expr) -> Var:
+            lines.append(ir.Assign(target := fresh(), value))
+            return target
+
+        value = held(op("constant", call))
+        args = tuple(held(op("constant", each)) for each in call.args)
+        keywords = tuple((name, held(op("constant", each))) for name, each in call.keywords)
+        function = frame.looked_up(Ref(partials.__module__, partials.__qualname__), frame.heap.follow(site, ("rule",)))
+        lines.append(function)
+        slopes = held(replace(call, function=function.target or value, args=args, keywords=keywords))
+        # The rule's module imports codelist, so its code is copied in rather than called.
+        frame.analysis.must_read.add(slopes)
+        for name in varied:
+            slope = held(helper("pick_partial", slopes, Const(positions[name]), Const(len(positions)), Const(str(stmt.where))))
+            value = held(helper("add_derivative", value, given[name], slope))
+        return [*lines, ir.Assign(stmt.target, value)]
+
+    return frame.choice(stmt, varied, spelled_out)

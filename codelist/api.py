@@ -1,0 +1,104 @@
+"""Derivatives as Python callables."""
+
+import functools
+import inspect
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from codelist.analysis.observations import Observations, qualified_name
+from codelist.project.guards import guarded, holds
+from codelist.project.loading import load, variant_for
+from codelist.project.request import Request, Wrt, check_backend, resolve_wrt, signature_of
+
+_TAKE_A_SEED = {"jvp": "direction", "vjp": "seed"}
+
+
+@dataclass(frozen=True)
+class _Specialised:
+    observations: Observations
+    function: Callable[..., Any]
+
+
+class Derivative(functools.partial[Any]):
+    """Specialises on the kinds of its arguments when it is first called with them.
+
+    It is a `partial` only for speed: a call goes from C straight to the latest specialisation's guard.
+    """
+
+    _source: tuple[str, Any, tuple[str, ...], str]
+    _known: list[_Specialised]
+    _lock: threading.RLock
+
+    def __new__(cls, name: str, function: Any, wrt: Wrt, backend: str) -> "Derivative":
+        check_backend(backend)
+        self = super().__new__(cls, print)
+        self._source = name, function, resolve_wrt(function, wrt), backend
+        self._known, self._lock = [], threading.RLock()
+        vars(self).update(__name__=name, __signature__=_signature(name, function), __doc__=None)
+        self._point_at(self._specialise)
+        return self
+
+    def __init__(self, *_: object) -> None:
+        pass
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Derivative, self._source
+
+    def __repr__(self) -> str:
+        name, function, wrt, _ = self._source
+        return f"<codelist.{name} of {qualified_name(function)} with respect to {', '.join(wrt)}>"
+
+    def _point_at(self, function: Callable[..., Any]) -> None:
+        functools.partial.__setstate__(self, (function, (), {}, vars(self)))  # type: ignore[attr-defined]
+
+    def _specialise(self, /, *args: Any, **keywords: Any) -> Any:
+        name, function, wrt, backend = self._source
+        takes_seed, signature = name in _TAKE_A_SEED, signature_of(function)
+        if takes_seed and not args:
+            raise TypeError(f"{name}() takes the {_TAKE_A_SEED[name]} as its first positional argument")
+        bound = signature.bind(*args[takes_seed:], **keywords)
+        bound.apply_defaults()
+        arguments = bound.arguments
+        with self._lock:
+            found = next((each for each in self._known if holds(each.observations, function, arguments)), None)
+            if found is None:
+                request = Request(function, wrt, backend, label=qualified_name(function), arguments=arguments)
+                variant = variant_for(request, "tangent" if name == "jvp" else "adjoint", name)
+                found = _Specialised(variant.observations, getattr(load(variant, function, arguments), name))
+                self._known.append(found)
+            self._point_at(
+                guarded(found.function, self._specialise, found.observations, function, arguments, signature, takes_seed)
+            )
+        return found.function(*args[:takes_seed], *bound.args, **bound.kwargs)
+
+
+def _signature(name: str, function: Any) -> inspect.Signature:
+    own = [each.replace(annotation=each.empty) for each in signature_of(function).parameters.values()]
+    if name not in _TAKE_A_SEED:
+        return inspect.Signature(own)
+    leading = _TAKE_A_SEED[name]
+    while any(each.name == leading for each in own):
+        leading += "_"
+    return inspect.Signature([inspect.Parameter(leading, inspect.Parameter.POSITIONAL_ONLY), *own])
+
+
+def jvp(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+    """Forward mode: a function `(direction, /, ...) -> (value, tangent)`."""
+    return Derivative("jvp", f, wrt, backend)
+
+
+def vjp(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+    """Reverse mode: a function `(seed, /, ...) -> (value, adjoint)`."""
+    return Derivative("vjp", f, wrt, backend)
+
+
+def value_and_grad(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+    """For a scalar result: a function `(...) -> (value, gradient)`."""
+    return Derivative("value_and_grad", f, wrt, backend)
+
+
+def grad(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+    """For a scalar result: a function `(...) -> gradient`."""
+    return Derivative("grad", f, wrt, backend)

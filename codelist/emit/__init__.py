@@ -1,0 +1,1 @@
+"""Turns code lists into the text of a module."""

@@ -1,0 +1,43 @@
+"""Copies the helpers that a module uses into it."""
+
+import ast
+
+from codelist.emit.names import GlobalNames
+from codelist.ir.expressions import HELPERS, Ref
+from codelist.rules.helper_index import Helper, global_names, helper_definitions
+
+
+def embedded_helpers(names: GlobalNames) -> list[str]:
+    """The text of every helper that has been given a name, and of those that they use in turn."""
+    texts: dict[str, str] = {}
+    while pending := [ref.name for ref in names.members if ref.module == HELPERS and ref.name not in texts]:
+        for name in pending:
+            texts[name] = _renamed(definition_of(name), names)
+    order = [*helper_definitions(), *helper_definitions(compiled=True)]
+    # Classes and constants first, since a function's decorators and defaults may need them.
+    return [texts[name] for name in sorted(texts, key=lambda name: (_is_function(name), order.index(name)))]
+
+
+def definition_of(name: str) -> Helper:
+    return helper_definitions().get(name) or helper_definitions(compiled=True)[name]
+
+
+def _is_function(name: str) -> bool:
+    return isinstance(definition_of(name).node, ast.FunctionDef)
+
+
+def _renamed(helper: Helper, names: GlobalNames) -> str:
+    node = helper.node
+    first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
+    edits = []
+    for use in global_names(node):
+        if ref := helper.uses.get(use.id):
+            new = names.member(ref) if ref.name else ".".join(names.path(ref))
+            edits.append((use.lineno - first, use.col_offset, use.id, new))
+    if isinstance(node, ast.FunctionDef | ast.ClassDef):
+        keyword = "def " if isinstance(node, ast.FunctionDef) else "class "
+        edits.append((node.lineno - first, len(keyword), helper.name, names.member(Ref(HELPERS, helper.name))))
+    lines = helper.text.split("\n")
+    for row, column, old, new in sorted(edits, reverse=True):
+        lines[row] = lines[row][:column] + new + lines[row][column + len(old) :]
+    return "\n".join(line.partition("  # type: ignore")[0] for line in lines)

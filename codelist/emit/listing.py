@@ -1,0 +1,38 @@
+"""The code list itself, as text."""
+
+
+from codelist.emit.names import GlobalNames, local_names
+from codelist.emit.statements import Printer
+from codelist.emit.syntax import Syntax
+from codelist.ir import statements as ir
+from codelist.ir.expressions import Call, Const, Ref, builtin
+from codelist.ir.walk import placed, rewrite
+from codelist.transform.generated import without_marks
+from codelist.transform.nesting import nest
+
+
+def listing(program: ir.Program) -> str:
+    """One operation to a line where derivatives flow; passive code stays as the user wrote it."""
+    return "\n".join(_function(program, function) for function in program.functions.values())
+
+
+def _function(program: ir.Program, function: ir.Function) -> str:
+    def plain(stmt: ir.Stmt) -> ir.Block:
+        match stmt:
+            case ir.Touch():
+                return ()
+            case ir.Wrapper():
+                return placed([stmt.primal], stmt)
+            case ir.Invoke():
+                callee = Ref("builtins", program.functions[stmt.callee].name)
+                return placed([ir.Assign(stmt.target, Call(callee, stmt.arguments))], stmt)
+            case ir.Refuse():
+                return placed([ir.Raise(builtin("NotImplementedError", Const(stmt.problem.message)))], stmt)
+        return (without_marks(stmt),)
+
+    body = nest((*rewrite(function.body, plain), ir.Jump("return", function.result)), program.active)
+    names = local_names(function.parameters, body, set(), {})
+    printer = Printer(Syntax(names.__getitem__, GlobalNames(()).path), frozenset(), function.where.function)
+    printer.block(body)
+    head = f"def {function.name}({', '.join(names[var] for var in function.parameters)}):"
+    return "\n".join([head, *(line.text for line in printer.lines), ""])

@@ -1,0 +1,153 @@
+"""Assembles functions, helpers and imports into the text of a module."""
+
+import ast
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
+
+import jinja2
+
+from codelist.emit.embed import embedded_helpers
+from codelist.emit.names import GlobalNames, local_names, unique
+from codelist.emit.statements import Line, Printer
+from codelist.emit.syntax import Syntax
+from codelist.ir import statements as ir
+from codelist.ir.expressions import GENERATED, Call, Expr, Ref, Var, map_children, op, subexpressions
+from codelist.ir.walk import expressions, map_expressions, rewrite, walk
+from codelist.transform.generated import Generated
+
+
+@dataclass(frozen=True)
+class Public:
+    """A function of the fixed interface, with the user's own signature after any direction or seed."""
+
+    function: Generated
+    signature: inspect.Signature
+    defaults: Mapping[str, Expr]
+    docstring: str
+    decorators: tuple[Expr, ...] = ()
+
+
+@dataclass
+class Printed:
+    head: str
+    lines: list[Line]
+    docstring: str = ""
+    decorators: list[str] = field(default_factory=list)
+
+    @property
+    def body(self) -> str:
+        return "\n".join(line.text for line in self.lines).lstrip("\n")
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    loader = jinja2.PackageLoader("codelist.templates", "")
+    return jinja2.Environment(
+        loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
+    )
+
+
+def _references(body: ir.Block) -> list[Ref]:
+    parts = (part for stmt in walk(body) for expr in expressions(stmt) for part in subexpressions(expr))
+    return [part for part in parts if isinstance(part, Ref)]
+
+
+def redirected(function: Generated, replacements: Mapping[Ref, Ref]) -> Generated:
+    def change(expr: Expr) -> Expr:
+        return replacements.get(expr, expr) if isinstance(expr, Ref) else map_children(expr, change)
+
+    return replace(function, body=rewrite(function.body, lambda stmt: [map_expressions(stmt, change)]))
+
+
+class ModuleWriter:
+    def __init__(self, public: list[Public], private: list[Generated]) -> None:
+        self.public = public
+        self.names = GlobalNames(each.function.name.name for each in public)
+        self.names.members.update({each.function.name: each.function.name.name for each in public})
+        self.private = {function.name: function for function in private}
+        self.printed: list[Printed] = []
+        self._by_text: dict[str, str] = {}
+        self._visited: set[Ref] = set()
+
+    def text(self, template: str, **facts: object) -> str:
+        interface = [self._public(each) for each in self.public]
+        helpers = embedded_helpers(self.names)
+        functions = [*interface, *reversed(self.printed)]
+        imports = self.names.import_lines()
+        return _templates().get_template(template).render(imports=imports, functions=functions, helpers=helpers, **facts)
+
+    def _print_callees(self, function: Generated) -> None:
+        """Callees come first, so that two copies of a function come out as one text and can be merged."""
+        for ref in _references(function.body):
+            if ref in self.private and ref not in self._visited:
+                self._visited.add(ref)
+                self._print_callees(self.private[ref])
+                self._add_private(self.private[ref])
+
+    def _add_private(self, function: Generated) -> None:
+        names, lines = self._body(function, {})
+        parameters = ", ".join(names[var] for var in function.parameters)
+        key = "\n".join([function.name.name.partition("#")[0], parameters, *(line.text for line in lines)])
+        if key in self._by_text and function.name not in self.names.members:
+            self.names.members[function.name] = self._by_text[key]
+            return
+        name = self._by_text[key] = self.names.member(function.name)
+        decorators = [Syntax(str, self.names.path).text(each) for each in function.decorators]
+        self.printed.append(Printed(f"{name}({parameters})", lines, decorators=decorators))
+
+    def _body(self, function: Generated, fixed: dict[Var, str]) -> tuple[dict[Var, str], list[Line]]:
+        names = local_names(function.parameters, function.body, self._globals_in(function), fixed)
+        printer = Printer(Syntax(names.__getitem__, self.names.path), function.scalars, function.home)
+        printer.block(function.body)
+        return names, printer.lines
+
+    def _globals_in(self, function: Generated) -> set[str]:
+        return {self.names.path(ref)[0] for ref in _references(function.body)} | {"BaseException", "slice"}
+
+    def _public(self, public: Public) -> Printed:
+        function, own_names = public.function, list(public.signature.parameters)
+        self._print_callees(function)
+        leading = function.parameters[: len(function.parameters) - len(own_names)]
+        fixed = dict(zip(function.parameters[len(leading) :], own_names))
+        if self._globals_in(function) & set(own_names):
+            # A parameter hides a name that the body needs, so the body moves to a function of its own.
+            inner = Ref(GENERATED, unique(f"{function.name.name}_body", {name[1:] for name in own_names}) + "#")
+            self._add_private(replace(function, name=inner))
+            function = Generated(function.name, function.parameters, (ir.Jump("return", Call(inner, function.parameters)),))
+        names, lines = self._body(function, fixed)
+        syntax = Syntax(names.__getitem__, self.names.path)
+        defaults = {name: syntax.tree(default) for name, default in public.defaults.items()}
+        parameters = ast.unparse(arguments_of(public.signature, [names[var] for var in leading], defaults))
+        decorators = [syntax.text(each) for each in public.decorators]
+        return Printed(f"{function.name.name}({parameters})", lines, public.docstring, decorators)
+
+
+def arguments_of(signature: inspect.Signature, leading: list[str], defaults: Mapping[str, ast.expr]) -> ast.arguments:
+    def of_kind(kind: object) -> list[ast.arg]:
+        return [ast.arg(name) for name, parameter in signature.parameters.items() if parameter.kind is kind]
+
+    parameter = inspect.Parameter
+    only, either, named = map(of_kind, (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY))
+    return ast.arguments(
+        posonlyargs=[*map(ast.arg, leading), *only],
+        args=either,
+        vararg=next(iter(of_kind(parameter.VAR_POSITIONAL)), None),
+        kwonlyargs=named,
+        kw_defaults=[defaults.get(each.arg) for each in named],
+        kwarg=next(iter(of_kind(parameter.VAR_KEYWORD)), None),
+        defaults=[defaults[each.arg] for each in only + either if each.arg in defaults],
+    )
+
+
+def forwarding_call(function: Expr, signature: inspect.Signature, values: Mapping[str, Expr], *leading: Expr) -> Call:
+    """Pass every parameter on to a function with the same signature."""
+    args: list[Expr] = list(leading)
+    keywords: list[tuple[str | None, Expr]] = []
+    for name, parameter in signature.parameters.items():
+        if parameter.kind in (parameter.KEYWORD_ONLY, parameter.VAR_KEYWORD):
+            keywords.append((name if parameter.kind is parameter.KEYWORD_ONLY else None, values[name]))
+        else:
+            args.append(op("star", values[name]) if parameter.kind is parameter.VAR_POSITIONAL else values[name])
+    return Call(function, tuple(args), tuple(keywords))

@@ -1,0 +1,2 @@
+def compile_with_numba(entry, functions):
+    raise NotImplementedError

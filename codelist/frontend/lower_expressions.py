@@ -1,0 +1,288 @@
+"""Lowers expressions to three-address lines."""
+
+import ast
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from codelist.frontend.builder import Builder, nested_functions
+from codelist.frontend.scopes import Comprehension, bound_names, verbatim
+from codelist.frontend.source import Definition, locate
+from codelist.ir import statements as ir
+from codelist.ir.expressions import (
+    NONE,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    builtin,
+    fresh,
+    helper,
+    is_atom,
+    method,
+    op,
+)
+from codelist.ir.operators import NAME_OF
+
+_LOOP_BUILTINS = (range, zip, enumerate, reversed)
+_READS_FRAME = (locals, vars, dir, eval, exec)
+
+
+class Expressions:
+    def __init__(self, builder: Builder) -> None:
+        self.out = builder
+
+    def atom(self, node: ast.expr, into: Var | None = None) -> Expr:
+        """Emit the lines that compute `node`, and return what holds its value."""
+        with self.out.at(node):
+            value = self._line(node, into)
+            if value is into or (into is None and is_atom(value)):
+                return value
+            return self.out.assign(value, into)
+
+    def _line(self, node: ast.expr, into: Var | None) -> Expr:
+        match node:
+            case ast.Constant():
+                return Const(node.value)
+            case ast.Name():
+                return self.out.read(self.out.mangle(node.id))
+            case ast.UnaryOp(ast.USub(), ast.Constant(int(number) | float(number) | complex(number))):
+                return Const(-number)
+            case ast.UnaryOp():
+                return op(NAME_OF[type(node.op)], self.atom(node.operand))
+            case ast.BinOp():
+                return op(NAME_OF[type(node.op)], self.atom(node.left), self.atom(node.right))
+            case ast.Compare():
+                return self._comparison(node, into)
+            case ast.BoolOp():
+                operands = [partial(self.atom, value) for value in node.values]
+                return self.short_circuit(operands, isinstance(node.op, ast.And), into)
+            case ast.IfExp():
+                target, test = into or fresh(), self.atom(node.test)
+                body, orelse = (self.out.block(partial(self.atom, arm, target)) for arm in (node.body, node.orelse))
+                self.out.emit(ir.If(test, body, orelse))
+                return target
+            case ast.NamedExpr():
+                value = self.atom(node.value)
+                self.out.write(node.target.id, value)
+                return value
+            case ast.Attribute():
+                attribute = self._attribute(node)
+                return self.out.snapshot(attribute) if isinstance(attribute, Ref) else attribute
+            case ast.Subscript():
+                return self.item(node)
+            case ast.Call():
+                return self._call(node)
+            case ast.Tuple() | ast.List():
+                return self._sequence(node)
+            case ast.Dict():
+                return self._dict(node)
+            case ast.Lambda():
+                return self.function(node)
+            case ast.ListComp() | ast.DictComp():
+                return self._comprehension(node)
+            case ast.Yield() | ast.YieldFrom() | ast.Await():
+                message = "generators and coroutines cannot be differentiated"
+                raise self.out.unreadable(node, message, "collect the values in a list and return that")
+        return self.carry(node)
+
+    def carry(self, node: ast.expr | ast.ClassDef) -> Expr:
+        if any(isinstance(part, ast.NamedExpr) for part in ast.walk(node)):
+            raise self.out.unreadable(node, "':=' is not supported here", "assign the name on a line of its own")
+        return verbatim(node, self._free_name)
+
+    def _free_name(self, name: str) -> Expr:
+        return self.out.read(name) if name in self.out.bindings else self.out.reference(name)
+
+    def short_circuit(
+        self, operands: Sequence[Callable[[Var | None], Expr]], is_and: bool, into: Var | None
+    ) -> Expr:
+        if len(operands) == 1:
+            return operands[0](into)
+        target, first = into or fresh(), operands[0](None)
+
+        def evaluate_rest() -> None:
+            value = self.short_circuit(operands[1:], is_and, target)
+            if value is not target:
+                self.out.assign(value, target)
+
+        go_on, done = self.out.block(evaluate_rest), self.out.block(partial(self.out.assign, first, target))
+        self.out.emit(ir.If(first, go_on, done) if is_and else ir.If(first, done, go_on))
+        return target
+
+    def _comparison(self, node: ast.Compare, into: Var | None) -> Expr:
+        operands = [self.atom(node.left)]
+
+        def link(operator: ast.cmpop, right: ast.expr, target: Var | None) -> Expr:
+            operands.append(self.atom(right))
+            return self.out.assign(op(NAME_OF[type(operator)], *operands[-2:]), target)
+
+        return self.short_circuit([partial(link, *pair) for pair in zip(node.ops, node.comparators)], True, into)
+
+    def _attribute(self, node: ast.Attribute) -> Ref | Attr:
+        base = self.atom(node.value)
+        if isinstance(base, Ref) and not base.name:
+            return self.out.member(base, node.attr)
+        return Attr(base, self.out.mangle(node.attr))
+
+    def item(self, node: ast.Subscript) -> Op:
+        return op("getitem", self.atom(node.value), self._index(node.slice))
+
+    def _index(self, node: ast.expr) -> Expr:
+        if isinstance(node, ast.Slice):
+            bounds = (node.lower, node.upper, node.step)
+            return op("slice", *(self.atom(bound) if bound else NONE for bound in bounds))
+        if isinstance(node, ast.Tuple) and not _has_star(node.elts):
+            return op("tuple", *map(self._index, node.elts))
+        return self.atom(node)
+
+    def _call(self, node: ast.Call) -> Expr:
+        function = self._attribute(node.func) if isinstance(node.func, ast.Attribute) else self.atom(node.func)
+        callee = self.out.peek(function) if isinstance(function, Ref) else None
+        if callee is globals:
+            return builtin("vars", Ref(self.out.module))
+        if callee is super and not node.args and "__class__" in self.out.bindings:
+            return builtin("super", self.out.read("__class__"), self.out.read(self.out.code.co_varnames[0]))
+        if any(callee is each for each in _READS_FRAME) and len(node.args) < (2 if callee in (eval, exec) else 1):
+            message = f"{ast.unparse(node.func)}() reads variables by name, which hides how values flow"
+            raise self.out.unreadable(node, message, "name the variables in the code itself")
+        args = tuple(map(self.consumed, node.args))
+        return Call(function, args, tuple((each.arg, self.atom(each.value)) for each in node.keywords))
+
+    def consumed(self, node: ast.expr) -> Expr:
+        """An argument or iterable. A generator here is used up at once, so a list can stand for it."""
+        if isinstance(node, ast.Starred):
+            return op("star", self.consumed(node.value))
+        if isinstance(node, ast.GeneratorExp):
+            with self.out.at(node):
+                return self._comprehension(node)
+        return self.atom(node)
+
+    def _sequence(self, node: ast.Tuple | ast.List) -> Expr:
+        kind = "tuple" if isinstance(node, ast.Tuple) else "list"
+        if not _has_star(node.elts):
+            return op(kind, *map(self.atom, node.elts))
+        items = self.out.assign(op("list"))
+        for element in node.elts:
+            name, part = ("extend", element.value) if isinstance(element, ast.Starred) else ("append", element)
+            self.out.emit(ir.Assign(None, method(items, name, self.consumed(part))))
+        return builtin("tuple", items) if kind == "tuple" else items
+
+    def _dict(self, node: ast.Dict) -> Expr:
+        pairs = list(zip(node.keys, node.values))
+        if all(node.keys):
+            return op("dict", *(self.atom(part) for pair in pairs for part in pair if part))
+        entries = self.out.assign(op("dict"))
+        for key, value in pairs:
+            if key is None:
+                self.out.emit(ir.Assign(None, method(entries, "update", self.atom(value))))
+            else:
+                self.out.emit(ir.Store(op("getitem", entries, self.atom(key)), self.atom(value)))
+        return entries
+
+    def function(self, node: Definition) -> Expr:
+        """A nested function, made from the user's own code object with our cells."""
+        name = getattr(node, "name", "<lambda>")
+        namesakes = [code for code in nested_functions(self.out.code) if code.co_name == name]
+        ordinal = next((k for k, code in enumerate(namesakes) if locate(node, code) is node), None)
+        if ordinal is None:
+            return NONE  # Python has dropped it as unreachable.
+        cells = (self.out.bindings[free].cell or NONE for free in namesakes[ordinal].co_freevars)
+        defaults = op("tuple", *map(self.atom, node.args.defaults))
+        named = [(Const(a.arg), self.atom(d)) for a, d in zip(node.args.kwonlyargs, node.args.kw_defaults) if d]
+        extras = [defaults, op("dict", *(part for pair in named for part in pair))]
+        parts = [self.out.assign(extra) if extra.args else NONE for extra in extras]
+        return helper("make_function", self.out.itself, Const(name), Const(ordinal), op("tuple", *cells), *parts)
+
+    def _comprehension(self, node: Comprehension) -> Var:
+        collected = fresh()
+        outer = dict(self.out.bindings)
+
+        def collect() -> None:
+            if isinstance(node, ast.DictComp):
+                self.out.emit(ir.Store(op("getitem", collected, self.atom(node.key)), self.atom(node.value)))
+            else:
+                self.out.emit(ir.Assign(None, method(collected, "append", self.atom(node.elt))))
+
+        def only_if(conditions: list[ast.expr], then: Callable[[], None]) -> None:
+            if not conditions:
+                return then()
+            test = self.atom(conditions[0])
+            self.out.emit(ir.If(test, self.out.block(partial(only_if, conditions[1:], then))))
+
+        def clauses(generators: list[ast.comprehension]) -> None:
+            if not generators:
+                return collect()
+            first = generators[0]
+            iterable = self.iterable(first.iter)
+            for name in sorted(bound_names([first.target])):
+                self.out.declare(name, fresh(name))
+            rest = partial(only_if, first.ifs, partial(clauses, generators[1:]))
+            self.out.emit(self.loop(first.target, iterable, rest))
+
+        def spell_out() -> None:
+            self.out.assign(op("dict" if isinstance(node, ast.DictComp) else "list"), collected)
+            clauses(node.generators)
+
+        body = self.out.block(spell_out)
+        self.out.bindings = outer
+        shares_variables = any(isinstance(part, ast.Lambda | ast.NamedExpr) for part in ast.walk(node))
+        if shares_variables and not isinstance(node, ast.GeneratorExp):
+            self.out.emit(*body)
+        else:
+            self.out.emit(ir.Choice(ir.Assign(collected, self.carry(node), where=self.out.where), body))
+        return collected
+
+    def iterable(self, node: ast.expr) -> Expr:
+        """Keeps zip, enumerate and reversed in view, so that a loop can reach their items by index."""
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not _has_star(node.args):
+            if node.func.id not in self.out.bindings:
+                callee = self.out.peek(self.out.reference(node.func.id))
+                if any(callee is each for each in _LOOP_BUILTINS) and all(k.arg for k in node.keywords):
+                    args = tuple(map(self.atom if callee is range else self.iterable, node.args))
+                    keywords = tuple((each.arg, self.atom(each.value)) for each in node.keywords)
+                    return Call(Ref("builtins", callee.__name__), args, keywords)
+        return self.consumed(node)
+
+    def loop(self, target: ast.expr, iterable: Expr, body: Callable[[], None], stop: Var | None = None) -> ir.For:
+        plain = self.out.plain_variable(target.id) if isinstance(target, ast.Name) else None
+        item = plain or fresh()
+
+        def bind_and_run() -> None:
+            if not plain:
+                self.bind(target, item)
+            body()
+
+        return ir.For(item, iterable, self.out.block(bind_and_run), stop)
+
+    def bind(self, target: ast.expr, value: Expr) -> None:
+        """Assign to a name, an item, an attribute, or a pattern of those."""
+        with self.out.at(target):
+            match target:
+                case ast.Name():
+                    self.out.write(self.out.mangle(target.id), value)
+                case ast.Subscript():
+                    self.out.emit(ir.Store(self.item(target), value))
+                case ast.Attribute():
+                    self.out.emit(ir.Store(Attr(self.atom(target.value), self.out.mangle(target.attr)), value))
+                case ast.Tuple() | ast.List():
+                    self._unpack(target.elts, value)
+
+    def _unpack(self, elements: list[ast.expr], value: Expr) -> None:
+        if _has_star(elements):
+            star = next(k for k, element in enumerate(elements) if isinstance(element, ast.Starred))
+            after = len(elements) - star - 1
+            value = self.out.assign(helper("split_starred", value, Const(star), Const(after)))
+            elements = [each.value if isinstance(each, ast.Starred) else each for each in elements]
+        plain = [self.out.plain_variable(each.id) if isinstance(each, ast.Name) else None for each in elements]
+        parts = [var if var and all(plain) and value not in plain else fresh() for var in plain]
+        self.out.emit(ir.Unpack(tuple(parts), value))
+        for element, var, part in zip(elements, plain, parts):
+            if part is not var:
+                self.bind(element, part)
+
+
+def _has_star(elements: list[ast.expr]) -> bool:
+    return any(isinstance(element, ast.Starred) for element in elements)

@@ -1,0 +1,133 @@
+"""Turns function objects into code lists, reading each file and function once."""
+
+import ast
+import sys
+from collections import Counter
+from dataclasses import dataclass, replace
+from types import CodeType
+from typing import Any
+
+from codelist.frontend.builder import Binding, Builder
+from codelist.frontend.jumps import eliminate_jumps
+from codelist.frontend.lower_expressions import Expressions
+from codelist.frontend.lower_statements import Statements
+from codelist.frontend.scopes import bound_names, declared, own_nodes, parameter_names
+from codelist.frontend.source import Definition, SourceFile, Unreadable, display_name, source_lines
+from codelist.frontend.webs import split_webs
+from codelist.ir import statements as ir
+from codelist.ir.expressions import HELPERS, NONE, Const, Var, fresh, helper
+from codelist.ir.position import NOWHERE, Problem
+from codelist.ir.walk import map_blocks, reads, walk
+
+HELPER_PACKAGE = "codelist.templates.helpers"
+
+
+@dataclass(frozen=True)
+class Lowered:
+    function: ir.Function
+    arguments: ast.arguments
+    takes_itself: bool  # The first parameter is the function object, for its cells and nested code.
+
+
+class Reader:
+    def __init__(self) -> None:
+        self.namespaces: dict[str, dict[str, Any]] = {}
+        self._files: dict[str, SourceFile] = {}
+        self._lowered: dict[tuple[int, str], tuple[CodeType, Lowered | Unreadable]] = {}
+
+    def namespace_of(self, function: Any) -> str:
+        """The name by which generated code refers to the globals of a function."""
+        namespace = function.__globals__
+        name = str(namespace.get("__name__", ""))
+        if name.startswith(HELPER_PACKAGE):
+            return HELPERS
+        if getattr(sys.modules.get(name), "__dict__", None) is not namespace:
+            known = [key for key, each in self.namespaces.items() if each is namespace]
+            name = known[0] if known else f"<namespace {len(self.namespaces)}>"
+        self.namespaces[name] = namespace
+        return name
+
+    def lower(self, code: CodeType, module: str) -> Lowered:
+        """Raises Unreadable."""
+        key = (id(code), module)
+        if key not in self._lowered:
+            try:
+                self._lowered[key] = code, self._read(code, module)
+            except Unreadable as failure:
+                self._lowered[key] = code, failure
+        outcome = self._lowered[key][1]
+        if isinstance(outcome, Unreadable):
+            raise outcome
+        return outcome
+
+    def _read(self, code: CodeType, module: str) -> Lowered:
+        namespace = _helper_namespace(code) if module == HELPERS else self.namespaces[module]
+        changed = Problem(
+            f"the source of {code.co_qualname} has changed since it was imported",
+            "reload its module or restart Python, so that the code that runs is the code on disk",
+        )
+        if code.co_filename not in self._files:
+            lines = source_lines(code, namespace)
+            if not lines:
+                message = f"there is no source for {code.co_qualname} (it comes from {code.co_filename})"
+                raise Unreadable(Problem(message, "define it in a file or a notebook cell"))
+            try:
+                self._files[code.co_filename] = SourceFile(display_name(code.co_filename, namespace), lines)
+            except SyntaxError:
+                raise Unreadable(changed) from None
+        file = self._files[code.co_filename]
+        node = file.definition(code)
+        if node is None:
+            raise Unreadable(changed)
+        lowered = _lower(node, Builder(file, code, module, namespace))
+        if module == HELPERS:  # Its lines are reported and quoted as the user's call.
+            return replace(lowered, function=replace(lowered.function, body=_unplaced(lowered.function.body)))
+        return lowered
+
+
+def _helper_namespace(code: CodeType) -> dict[str, Any]:
+    modules = (module for name, module in list(sys.modules.items()) if name.startswith(HELPER_PACKAGE))
+    return next(vars(module) for module in modules if module.__file__ == code.co_filename)
+
+
+def _unplaced(block: ir.Block) -> ir.Block:
+    def strip(stmt: ir.Stmt) -> ir.Stmt:
+        stmt = replace(map_blocks(stmt, _unplaced), where=NOWHERE)
+        return replace(stmt, primal=strip(stmt.primal)) if isinstance(stmt, ir.Wrapper) else stmt
+
+    return tuple(map(strip, block))
+
+
+def _lower(node: Definition, out: Builder) -> Lowered:
+    out.where = where = out.position(node)
+    if isinstance(node, ast.AsyncFunctionDef):
+        raise out.unreadable(node, "coroutines cannot be differentiated", "move the arithmetic into a plain function")
+    body = [ast.copy_location(ast.Return(node.body), node.body)] if isinstance(node, ast.Lambda) else node.body
+    parameters = [Var(name) for name in parameter_names(node.args)]
+    name_uses = Counter(
+        part.id for part in ast.walk(node) if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Load)
+    )
+
+    def write() -> None:
+        _declare_names(node, [*body], parameters, out)
+        Statements(Expressions(out), name_uses).lower([*body])
+        out.assign(NONE, out.result)
+
+    block = eliminate_jumps(out.block(write))
+    takes_itself = any(out.itself in reads(stmt) for stmt in walk(block))
+    signature = (out.itself, *parameters) if takes_itself else tuple(parameters)
+    name = getattr(node, "name", "anonymous")
+    return Lowered(split_webs(ir.Function(name, signature, block, out.result, where)), node.args, takes_itself)
+
+
+def _declare_names(node: Definition, body: list[ast.AST], parameters: list[Var], out: Builder) -> None:
+    outside = declared(own_nodes(body), ast.Global) | set(out.code.co_freevars)
+    rebound_inside = declared(ast.walk(node), ast.Nonlocal)
+    for name in out.code.co_freevars:
+        cell = out.assign(helper("cell_of", out.itself, Const(name)), fresh(f"{name}_cell"))
+        out.bindings[name] = Binding(None, cell)
+    for name in sorted((bound_names(body) | {var.name for var in parameters}) - outside):
+        out.declare(out.mangle(name), None if name in rebound_inside else Var(name))
+    for var in parameters:
+        if not out.plain_variable(var.name):
+            out.write(var.name, var)

@@ -1,0 +1,96 @@
+"""Which names a piece of syntax binds, and which it takes from outside."""
+
+import ast
+import copy
+from collections.abc import Callable, Iterable, Iterator
+
+from codelist.ir.expressions import FREE_NAME, Expr, Verbatim
+
+Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
+_OWN_SCOPE = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda | ast.ClassDef
+
+
+def own_nodes(roots: Iterable[ast.AST]) -> Iterator[ast.AST]:
+    """The nodes of one scope: nested definitions themselves, but not their bodies."""
+    pending = list(roots)
+    while pending:
+        node = pending.pop()
+        yield node
+        if isinstance(node, ast.comprehension):
+            pending += [node.iter, *node.ifs]
+        elif not isinstance(node, _OWN_SCOPE):
+            pending += ast.iter_child_nodes(node)
+
+
+def bound_names(roots: Iterable[ast.AST]) -> set[str]:
+    names: set[str] = set()
+    for node in own_nodes(roots):
+        match node:
+            case ast.Name(ctx=ast.Store() | ast.Del()):
+                names.add(node.id)
+            case ast.alias():
+                names.add(node.asname or node.name.partition(".")[0])
+            case ast.MatchMapping(rest=str(name)):
+                names.add(name)
+            case ast.AST(name=str(name)):  # type: ignore[misc]  # Definitions, handlers and captures.
+                names.add(name)
+    return names
+
+
+def declared(nodes: Iterable[ast.AST], keyword: type[ast.Global | ast.Nonlocal]) -> set[str]:
+    return {name for node in nodes if isinstance(node, keyword) for name in node.names}
+
+
+def parameter_names(arguments: ast.arguments) -> list[str]:
+    every = [*arguments.posonlyargs, *arguments.args, arguments.vararg, *arguments.kwonlyargs, arguments.kwarg]
+    return [argument.arg for argument in every if argument]
+
+
+def verbatim(node: ast.AST, read: Callable[[str], Expr]) -> Verbatim:
+    """Carry syntax as it is, with `read` supplying each name that it does not bind itself."""
+    replacer = _FreeNames()
+    tree = replacer.visit(copy.deepcopy(node))
+    return Verbatim(tree, tuple(map(read, replacer.free)))
+
+
+class _FreeNames(ast.NodeTransformer):
+    def __init__(self) -> None:
+        self.free: list[str] = []
+        self.bound: set[str] = set()
+
+    def visit_Name(self, node: ast.Name) -> ast.Name:
+        if node.id in self.bound or node.id in ("super", "__class__"):
+            return node
+        if node.id not in self.free:
+            self.free.append(node.id)
+        return ast.Name(f"{FREE_NAME}{self.free.index(node.id)}", node.ctx)
+
+    def generic_visit(self, node: ast.AST) -> ast.AST:
+        outer = self.bound
+        if isinstance(node, Comprehension):
+            first = node.generators[0]
+            iterable, first.iter = self.visit(first.iter), ast.Constant(None)
+            self.bound = outer | bound_names(generator.target for generator in node.generators)
+            super().generic_visit(node)
+            first.iter = iterable
+        elif isinstance(node, _OWN_SCOPE):
+            self._visit_definition(node)
+        else:
+            super().generic_visit(node)
+        self.bound = outer
+        return node
+
+    def _visit_definition(self, node: _OWN_SCOPE) -> None:
+        body, outer = node.body, self.bound
+        nodes: list[ast.AST] = [*body] if isinstance(body, list) else [body]
+        local = bound_names(nodes)
+        if isinstance(node, ast.ClassDef):
+            local.add(node.name)
+        else:
+            local.update(parameter_names(node.args))
+        for name, value in ast.iter_fields(node):
+            self.bound = outer | local if name == "body" else outer
+            if isinstance(value, list):
+                setattr(node, name, [self.visit(part) for part in value])
+            elif isinstance(value, ast.AST):
+                setattr(node, name, self.visit(value))

@@ -1,0 +1,1 @@
+"""The code list: node types, traversal, listing and validation. Imports no other layer."""

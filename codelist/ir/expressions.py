@@ -1,0 +1,162 @@
+"""Expressions. In a three-address line the operands are atoms; output code may nest them."""
+
+from __future__ import annotations
+
+import ast
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True, slots=True)
+class Var:
+    """A local variable. Final Python names are chosen only when a module is printed."""
+
+    name: str  # The user's name, or "" for a temporary.
+    version: int = 0
+    prefix: str = ""  # "d" or "b" on a derivative.
+
+
+@dataclass(frozen=True, slots=True)
+class Const:
+    value: Any = field(compare=False)
+    spelling: str = field(init=False)  # Tells 1 from 1.0 and True, and 0.0 from -0.0.
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "spelling", repr(self.value))
+
+
+@dataclass(frozen=True, slots=True)
+class Ref:
+    """A module, or a global of one."""
+
+    module: str
+    name: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Op:
+    """Syntax other than calls and attributes: operators, `getitem`, `slice`, displays, `if`."""
+
+    name: str
+    args: tuple[Expr, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Attr:
+    base: Expr
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    function: Expr
+    args: tuple[Expr, ...] = ()  # `*x` is Op("star").
+    keywords: tuple[tuple[str | None, Expr], ...] = ()  # `**x` has no name.
+
+
+@dataclass(frozen=True, slots=True)
+class Verbatim:
+    """The user's own syntax tree, with `FREE_NAME + str(k)` standing for `args[k]`."""
+
+    tree: ast.AST
+    args: tuple[Expr, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Shadow:
+    """The derivative storage of a value, in whichever mode is being generated."""
+
+    of: Expr
+
+
+Expr = Var | Const | Ref | Op | Attr | Call | Verbatim | Shadow
+
+FREE_NAME = "__free_"
+HELPERS = "<helpers>"  # The module of a Ref to an embedded helper.
+GENERATED = "<generated>"  # The module of a Ref to another generated function.
+
+NONE, TRUE, FALSE = Const(None), Const(True), Const(False)
+ZERO, ONE = Const(0.0), Const(1.0)
+
+# Placeholders in rules and mirrored statements.
+RESULT, SEED = Var("result", -1), Var("seed", -1)
+WHERE = Var("where", -1)  # The user's file and line, for a refusal at run time.
+BLANK = Var("blank", -1)  # The helper that makes a zero shadow in the mode being generated.
+
+_versions = itertools.count(1)
+
+
+def fresh(name: str = "") -> Var:
+    return Var(name, next(_versions))
+
+
+def op(name: str, *args: Expr) -> Op:
+    return Op(name, args)
+
+
+def helper(name: str, *args: Expr) -> Call:
+    return Call(Ref(HELPERS, name), args)
+
+
+def builtin(name: str, *args: Expr) -> Call:
+    return Call(Ref("builtins", name), args)
+
+
+def method(base: Expr, name: str, *args: Expr) -> Call:
+    return Call(Attr(base, name), args)
+
+
+def children(expr: Expr) -> tuple[Expr, ...]:
+    """Direct operands, in the order in which Python evaluates them."""
+    match expr:
+        case Var() | Const() | Ref():
+            return ()
+        case Op() | Verbatim():
+            return expr.args
+        case Call():
+            return (expr.function, *expr.args, *(value for _, value in expr.keywords))
+        case Attr():
+            return (expr.base,)
+        case Shadow():
+            return (expr.of,)
+
+
+def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    match expr:
+        case Var() | Const() | Ref():
+            return expr
+        case Op():
+            return Op(expr.name, tuple(map(change, expr.args)))
+        case Call():
+            function, args = change(expr.function), tuple(map(change, expr.args))
+            return Call(function, args, tuple((name, change(value)) for name, value in expr.keywords))
+        case Attr():
+            return Attr(change(expr.base), expr.name)
+        case Verbatim():
+            return Verbatim(expr.tree, tuple(map(change, expr.args)))
+        case Shadow():
+            return Shadow(change(expr.of))
+
+
+def subexpressions(expr: Expr) -> Iterator[Expr]:
+    yield expr
+    for child in children(expr):
+        yield from subexpressions(child)
+
+
+def variables(expr: Expr) -> list[Var]:
+    if isinstance(expr, Var):
+        return [expr]
+    return [var for child in children(expr) for var in variables(child)]
+
+
+def substitute(expr: Expr, replacements: Mapping[Var, Expr]) -> Expr:
+    if isinstance(expr, Var):
+        return replacements.get(expr, expr)
+    return map_children(expr, lambda child: substitute(child, replacements))
+
+
+def is_atom(expr: Expr) -> bool:
+    return isinstance(expr, Var | Const | Ref)

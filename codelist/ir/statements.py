@@ -1,0 +1,242 @@
+"""Statements of the code list. They are immutable and compare by identity."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from codelist.ir.expressions import Const, Expr, Op, Ref, Var, fresh
+from codelist.ir.position import NOWHERE, Position, Problem
+from codelist.ir.values import SLICE, UNKNOWN, Site, Value, constant_value
+
+
+@dataclass(frozen=True, eq=False)
+class Stmt:
+    where: Position = field(default=NOWHERE, kw_only=True)
+
+
+Block = tuple[Stmt, ...]
+
+# Plain statements. They carry no derivative, except that a copy passes one on.
+
+
+@dataclass(frozen=True, eq=False)
+class Assign(Stmt):
+    target: Var | None  # None if the value is evaluated for its effect.
+    value: Expr
+    pure: bool = False  # It cannot raise or change anything, so it may be dropped or shared.
+    is_fallback: bool = False  # The last arm of a dispatch, for what no other arm knows.
+
+
+@dataclass(frozen=True, eq=False)
+class Unpack(Stmt):
+    targets: tuple[Var, ...]
+    value: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Store(Stmt):
+    place: Expr  # An item, an attribute or a global.
+    value: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Update(Stmt):
+    """`place op= value`. If the place is a variable, the outcome is bound to `target`."""
+
+    target: Var | None
+    operator: str
+    place: Expr
+    value: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Delete(Stmt):
+    place: Expr
+
+
+@dataclass(frozen=True, eq=False)
+class Import(Stmt):
+    """`from module import name`, or `import module` if there is no name."""
+
+    target: Var
+    module: str
+    name: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Raise(Stmt):
+    exception: Expr | None = None
+    cause: Expr | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Jump(Stmt):
+    """A break, continue or return. None is left in a code list that is analysed or transformed."""
+
+    keyword: str
+    value: Expr | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Comment(Stmt):
+    text: str
+
+
+# Control flow.
+
+
+@dataclass(frozen=True, eq=False)
+class If(Stmt):
+    test: Expr
+    body: Block
+    orelse: Block = ()
+
+
+@dataclass(frozen=True, eq=False)
+class For(Stmt):
+    target: Var
+    iterable: Expr
+    body: Block
+    stop: Expr | None = None  # Tested after the body; true ends the loop.
+
+
+@dataclass(frozen=True, eq=False)
+class While(Stmt):
+    prelude: Block  # Computes the test, before every iteration.
+    test: Expr
+    body: Block
+    stop: Expr | None = None
+
+
+@dataclass(frozen=True)
+class Handler:
+    exception: Expr | None
+    target: Var | None
+    body: Block
+
+
+@dataclass(frozen=True, eq=False)
+class Try(Stmt):
+    body: Block
+    handlers: tuple[Handler, ...] = ()
+    orelse: Block = ()
+    final: Block = ()
+
+
+@dataclass(frozen=True, eq=False)
+class With(Stmt):
+    context: Expr
+    target: Var | None
+    body: Block
+    suppresses: bool = True  # The manager may swallow an exception.
+
+
+# Statements that analysis has given a meaning for derivatives. Each wraps the plain one.
+
+
+@dataclass(frozen=True, eq=False)
+class Wrapper(Stmt):
+    primal: Stmt
+
+
+@dataclass(frozen=True, eq=False)
+class Primitive(Wrapper):
+    """An operation with a derivative rule."""
+
+    rule: object  # One of rules.model; this layer does not look inside.
+    arguments: tuple[tuple[str, Expr], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Mirror(Wrapper):
+    """Moves values without computing any, so that the same move on the shadows is its derivative."""
+
+    shadow: Stmt
+    changes: frozenset[Site] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Load(Wrapper):
+    """`target = base[index]`, where the base may be an array."""
+
+
+@dataclass(frozen=True, eq=False)
+class Write(Wrapper):
+    """`base[index] = value`, where the base may be an array."""
+
+
+@dataclass(frozen=True, eq=False)
+class Unsupported(Wrapper):
+    """Has no derivative. It is refused if one is needed, and otherwise runs as it is."""
+
+    problem: Problem
+    taints: frozenset[Site] = frozenset()  # Where it may leave what it was given.
+    watched: tuple[Var, ...] = ()  # What it is trusted, and then checked, to leave unchanged.
+
+
+@dataclass(frozen=True, eq=False)
+class Choice(Wrapper):
+    """`primal` spelled out as `body`, which replaces it only if something in there is active."""
+
+    body: Block
+
+
+@dataclass(frozen=True, eq=False)
+class Invoke(Stmt):
+    """A call of another code list, with one argument for each of its parameters."""
+
+    target: Var | None
+    callee: int
+    arguments: tuple[Expr, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Touch(Stmt):
+    """Marks that storage may change here. It produces no code."""
+
+    sites: frozenset[Site]
+    anything_outside: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Refuse(Stmt):
+    problem: Problem
+
+
+@dataclass(frozen=True)
+class Function:
+    name: str
+    parameters: tuple[Var, ...]
+    body: Block
+    result: Var
+    where: Position = NOWHERE
+
+
+@dataclass
+class Program:
+    """The code lists of a target and its callees, with what is known about their variables."""
+
+    functions: dict[int, Function]  # The target has key 0.
+    values: dict[Var, Value]
+    active: set[Var]
+    globals: dict[Ref, Value] = field(default_factory=dict)
+
+    def value(self, expr: Expr) -> Value:
+        """What is known of an operand."""
+        match expr:
+            case Var():
+                return self.values.get(expr, UNKNOWN)
+            case Const():
+                return constant_value(expr)
+            case Ref():
+                return self.globals.get(expr, UNKNOWN)
+            case Op("slice"):
+                return Value(SLICE)
+        return UNKNOWN
+
+    def new_variable(self, value: Value, active: bool = False) -> Var:
+        var = fresh()
+        self.values[var] = value
+        if active:
+            self.active.add(var)
+        return var

@@ -1,0 +1,154 @@
+"""Kinds: what a variable may hold, and which storage it may share."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from types import CodeType
+from typing import Any
+
+from codelist.ir.expressions import Const
+
+# A set of kinds is a bit mask. Plain integers, because enum.Flag is ten times slower.
+BOOL, INT, FLOAT, COMPLEX, ARRAY, LIST, TUPLE, DICT, OBJECT, TEXT, NOTHING, SLICE, RANGE = (
+    1 << bit for bit in range(13)
+)
+PRINTED = RANGE << 1  # Text made from a value that has a derivative.
+LAZY = RANGE << 2  # A list that stands for a generator or a view, which it may still be at run time.
+
+REAL = BOOL | INT | FLOAT
+SCALAR = REAL | COMPLEX
+NUMERIC = SCALAR | ARRAY
+SEQUENCE = LIST | TUPLE
+CONTAINER = SEQUENCE | DICT | OBJECT
+MUTABLE = ARRAY | CONTAINER
+ANY = PRINTED - 1
+
+# Python's numbers raise where NumPy's warn.
+PYTHON, NUMPY = 1, 2
+
+_serials = itertools.count()
+
+Path = tuple[tuple[Any, ...], ...]
+
+
+@dataclass(eq=False)
+class Site:
+    """All the objects that one line of one code list creates, or one object from outside."""
+
+    kinds: int
+    fields: dict[Hashable, Value] = field(default_factory=dict)  # By attribute, key or position.
+    rest: Value | None = None  # What is held under keys that are not known.
+    length: int | None = None
+    varied: bool = False
+    written: bool = False
+    escaped: bool = False  # Code that was not read may hold it.
+    cls: type | None = None
+    code: CodeType | None = None  # Of a function.
+    namespace: str = ""  # Where that function finds its globals.
+    path: Path | None = None  # How an outside object is reached.
+    subjects: list[Any] = field(default_factory=list)  # The outside objects themselves.
+    serial: int = field(default_factory=lambda: next(_serials))
+
+    @property
+    def opaque(self) -> bool:
+        return self.kinds == MUTABLE
+
+
+@dataclass(frozen=True, slots=True)
+class Value:
+    kinds: int = 0
+    varied: bool = False  # Of a scalar. Everything else has this on its sites.
+    sites: frozenset[Site] = frozenset()
+    rank: int | None = None  # If it is an array.
+    dtype: int = 0  # The scalar kinds of an array's elements.
+    constant: Const | None = None
+    origins: int = PYTHON | NUMPY  # Whose type a scalar has.
+
+    def only(self, kinds: int) -> bool:
+        return not self.kinds & ~kinds
+
+    def may_be(self, kinds: int) -> bool:
+        return bool(self.kinds & kinds)
+
+    @property
+    def is_scalar(self) -> bool:
+        """A number, or something else that is immutable and holds none."""
+        return not self.kinds & MUTABLE
+
+    @property
+    def is_array(self) -> bool:
+        return self.kinds & ~NOTHING == ARRAY
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.only(NUMERIC | NOTHING)
+
+    @property
+    def may_be_complex(self) -> bool:
+        return bool((self.kinds | self.dtype) & COMPLEX) or self.may_be(SEQUENCE)
+
+    @property
+    def is_varied(self) -> bool:
+        return self.varied or any(site.varied for site in self.sites)
+
+    @property
+    def is_written(self) -> bool:
+        return any(site.written for site in self.sites)
+
+    def sorted_sites(self) -> list[Site]:
+        return sorted(self.sites, key=lambda site: site.serial)
+
+    def join(self, other: Value) -> Value:
+        if self is other or not other.kinds:
+            return self
+        if not self.kinds:
+            return other
+        ranks = {value.rank for value in (self, other) if value.kinds & ARRAY}
+        return Value(
+            self.kinds | other.kinds,
+            self.varied or other.varied,
+            self.sites | other.sites,
+            ranks.pop() if len(ranks) == 1 else None,
+            self.dtype | other.dtype,
+            self.constant if self.constant == other.constant else None,
+            self.origins | other.origins,
+        )
+
+
+UNREACHED = Value()
+UNKNOWN = Value(ANY, dtype=SCALAR)
+
+_CONSTANT_KINDS = {
+    bool: BOOL,
+    int: INT,
+    float: FLOAT,
+    complex: COMPLEX,
+    type(None): NOTHING,
+    type(...): SLICE,
+}
+
+
+def constant_value(constant: Const) -> Value:
+    return Value(_CONSTANT_KINDS.get(type(constant.value), TEXT), constant=constant, origins=PYTHON)
+
+
+def join_all(values: Iterable[Value]) -> Value:
+    joined = UNREACHED
+    for value in values:
+        joined = joined.join(value)
+    return joined
+
+
+def reachable(sites: Iterable[Site]) -> set[Site]:
+    """The sites, and all that they hold at any depth."""
+    found: set[Site] = set()
+    pending = list(sites)
+    while pending:
+        site = pending.pop()
+        if site not in found:
+            found.add(site)
+            for held in (*site.fields.values(), site.rest or UNREACHED):
+                pending += held.sites
+    return found

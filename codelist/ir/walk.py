@@ -1,0 +1,171 @@
+"""Traversal and rewriting of statements."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from codelist.ir import statements as ir
+from codelist.ir.expressions import Expr, Var, substitute, variables
+
+_EXPRESSION_FIELDS: dict[type[ir.Stmt], tuple[str, ...]] = {
+    ir.Assign: ("value",),
+    ir.Unpack: ("value",),
+    ir.Store: ("value", "place"),
+    ir.Update: ("place", "value"),
+    ir.Delete: ("place",),
+    ir.Raise: ("exception", "cause"),
+    ir.Jump: ("value",),
+    ir.If: ("test",),
+    ir.For: ("iterable", "stop"),
+    ir.While: ("test", "stop"),
+    ir.With: ("context",),
+}
+_BLOCK_FIELDS: dict[type[ir.Stmt], tuple[str, ...]] = {
+    ir.If: ("body", "orelse"),
+    ir.For: ("body",),
+    ir.While: ("prelude", "body"),
+    ir.With: ("body",),
+    ir.Choice: ("body",),
+}
+
+
+def blocks(stmt: ir.Stmt) -> list[ir.Block]:
+    if isinstance(stmt, ir.Try):
+        return [stmt.body, *(handler.body for handler in stmt.handlers), stmt.orelse, stmt.final]
+    return [getattr(stmt, name) for name in _BLOCK_FIELDS.get(type(stmt), ())]
+
+
+def map_blocks(stmt: ir.Stmt, change: Callable[[ir.Block], ir.Block]) -> ir.Stmt:
+    if isinstance(stmt, ir.Try):
+        body = change(stmt.body)
+        handlers = tuple(replace(handler, body=change(handler.body)) for handler in stmt.handlers)
+        return ir.Try(body, handlers, change(stmt.orelse), change(stmt.final), where=stmt.where)
+    changed: dict[str, Any] = {name: change(getattr(stmt, name)) for name in _BLOCK_FIELDS.get(type(stmt), ())}
+    return replace(stmt, **changed) if changed else stmt
+
+
+def walk(block: Iterable[ir.Stmt]) -> Iterator[ir.Stmt]:
+    """Every statement, nested ones too, in the order of the text."""
+    pending = list(block)[::-1]
+    while pending:
+        stmt = pending.pop()
+        yield stmt
+        for inner in reversed(blocks(stmt)):
+            pending += reversed(inner)
+
+
+def rewrite(block: ir.Block, change: Callable[[ir.Stmt], Iterable[ir.Stmt]]) -> ir.Block:
+    """Replace each statement by any number of others, inner statements first."""
+    result: list[ir.Stmt] = []
+    for stmt in block:
+        result += change(map_blocks(stmt, lambda inner: rewrite(inner, change)))
+    return tuple(result)
+
+
+def expressions(stmt: ir.Stmt) -> list[Expr]:
+    """What the statement itself evaluates, leaving out its blocks."""
+    match stmt:
+        case ir.Wrapper():
+            return expressions(stmt.primal)
+        case ir.Invoke():
+            return list(stmt.arguments)
+        case ir.Try():
+            found = [handler.exception for handler in stmt.handlers]
+        case _:
+            found = [getattr(stmt, name) for name in _EXPRESSION_FIELDS.get(type(stmt), ())]
+    return [expr for expr in found if expr is not None]
+
+
+def reads(stmt: ir.Stmt) -> list[Var]:
+    converted = [value for _, value in stmt.arguments] if isinstance(stmt, ir.Primitive) else []
+    return [var for expr in expressions(stmt) + converted for var in variables(expr)]
+
+
+def targets(stmt: ir.Stmt) -> list[Var]:
+    """The variables that the statement itself binds."""
+    match stmt:
+        case ir.Wrapper():
+            return targets(stmt.primal)
+        case ir.Unpack():
+            return list(stmt.targets)
+        case ir.Try():
+            return [handler.target for handler in stmt.handlers if handler.target]
+    target = getattr(stmt, "target", None)
+    return [target] if target else []
+
+
+def assigned_in(block: Iterable[ir.Stmt]) -> set[Var]:
+    return {var for stmt in walk(block) for var in targets(stmt)}
+
+
+def map_expressions(stmt: ir.Stmt, change: Callable[[Expr], Expr]) -> ir.Stmt:
+    """Change what the statement itself evaluates."""
+    changed: dict[str, Any] = {}
+    for name in _EXPRESSION_FIELDS.get(type(stmt), ()):
+        if getattr(stmt, name) is not None:
+            changed[name] = change(getattr(stmt, name))
+    if isinstance(stmt, ir.Wrapper):
+        changed["primal"] = map_expressions(stmt.primal, change)
+    match stmt:
+        case ir.Primitive():
+            changed["arguments"] = tuple((name, change(value)) for name, value in stmt.arguments)
+        case ir.Mirror():
+            changed["shadow"] = map_expressions(stmt.shadow, change)
+        case ir.Unsupported():
+            changed["watched"] = tuple(var for old in stmt.watched for var in variables(change(old)))
+        case ir.Invoke():
+            changed["arguments"] = tuple(map(change, stmt.arguments))
+        case ir.Try():
+            changed["handlers"] = tuple(
+                replace(handler, exception=handler.exception and change(handler.exception))
+                for handler in stmt.handlers
+            )
+    return replace(stmt, **changed) if changed else stmt
+
+
+def map_targets(stmt: ir.Stmt, change: Callable[[Var], Var]) -> ir.Stmt:
+    match stmt:
+        case ir.Wrapper():
+            return replace(stmt, primal=map_targets(stmt.primal, change))
+        case ir.Unpack():
+            return replace(stmt, targets=tuple(map(change, stmt.targets)))
+        case ir.Try():
+            handlers = (replace(each, target=each.target and change(each.target)) for each in stmt.handlers)
+            return replace(stmt, handlers=tuple(handlers))
+    changed: dict[str, Any] = {"target": change(target) for target in targets(stmt)}
+    return replace(stmt, **changed) if changed else stmt
+
+
+def rename(block: ir.Block, replacements: Mapping[Var, Expr]) -> ir.Block:
+    """Replace variables throughout. One that is assigned must be replaced by a variable."""
+
+    def new_target(var: Var) -> Var:
+        replacement = replacements.get(var, var)
+        assert isinstance(replacement, Var)
+        return replacement
+
+    def change(stmt: ir.Stmt) -> list[ir.Stmt]:
+        return [map_targets(map_expressions(stmt, lambda expr: substitute(expr, replacements)), new_target)]
+
+    return rewrite(block, change)
+
+
+def all_variables(function: ir.Function) -> list[Var]:
+    """In order of first appearance."""
+    found = dict.fromkeys(function.parameters)
+    for stmt in walk(function.body):
+        found.update(dict.fromkeys(reads(stmt) + targets(stmt)))
+    found[function.result] = None
+    return list(found)
+
+
+def placed(block: Iterable[ir.Stmt], source: ir.Stmt) -> ir.Block:
+    """Give statements that have no position that of `source`."""
+    return tuple(_place(stmt, source) for stmt in block)
+
+
+def _place(stmt: ir.Stmt, source: ir.Stmt) -> ir.Stmt:
+    if stmt.where.line or not source.where.line:
+        return stmt
+    stmt = replace(map_blocks(stmt, lambda inner: placed(inner, source)), where=source.where)
+    return replace(stmt, primal=_place(stmt.primal, source)) if isinstance(stmt, ir.Wrapper) else stmt

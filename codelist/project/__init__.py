@@ -1,0 +1,1 @@
+"""Generation from request to files, and the cache."""

@@ -1,0 +1,53 @@
+"""Finds or generates the module for one call of the Python API, and runs it."""
+
+import linecache
+import sys
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+from codelist.analysis.observations import describe, follow
+from codelist.errors import CodelistError
+from codelist.project import cache
+from codelist.project.guards import holds
+from codelist.project.request import Request
+
+
+class RefusedAtRunTime(CodelistError, NotImplementedError):
+    """Takes the place of a generated module's own Refusal."""
+
+
+class _Namespace:
+    """Stands in for a module that cannot be imported."""
+
+    def __init__(self, namespace: dict[str, Any]) -> None:
+        self.__dict__ = namespace
+
+
+def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
+    arguments = request.arguments or {}
+    kinds = [(parameter, describe(value, exact=True)) for parameter, value in arguments.items()]
+    options = (request.wrt, request.backend, name)
+    key = cache.digest(cache.tool_version(), describe(request.function, exact=True), options, kinds)
+    for variant in cache.variants(key):
+        if holds(variant.observations, request.function, arguments):
+            return variant
+    from codelist.project.generate import generate  # A cached derivative needs none of the compiler.
+
+    module = generate(request, mode, only=name)
+    return cache.store(key, cache.Variant(module.text, module.observations, module.supplied))
+
+
+def load(variant: cache.Variant, target: object, arguments: Mapping[str, object]) -> ModuleType:
+    name = variant.file.stem if variant.file else f"derivative_{cache.digest(variant.text)}"
+    module = ModuleType(f"_codelist_{name}")
+    filename = module.__file__ = str(variant.file or f"<{name}>")
+    if not variant.file:
+        linecache.cache[filename] = len(variant.text), None, variant.text.splitlines(keepends=True), filename
+    for alias, path in variant.supplied.items():
+        (found,) = follow(path, target, arguments)
+        setattr(module, alias, _Namespace(found) if isinstance(found, dict) else found)
+    sys.modules[module.__name__] = module  # Numba's cache looks a function's module up by name.
+    exec(compile(variant.text, filename, "exec"), vars(module))
+    module._Refusal = RefusedAtRunTime  # type: ignore[attr-defined]
+    return module

@@ -1,0 +1,62 @@
+"""Runs the passes: from a request to a code list that is ready to be differentiated."""
+
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from codelist.analysis.activity import keep_active
+from codelist.analysis.entry import Analysed, Subject, analyse
+from codelist.analysis.refusals import always_refuses, problems_in
+from codelist.errors import refusal
+from codelist.frontend.reader import Reader
+from codelist.ir import statements as ir
+from codelist.ir.position import Problem
+from codelist.project.request import Request, signature_of
+from codelist.transform.checks import add_checks
+from codelist.transform.inline import inline_calls
+from codelist.transform.simplify import simplify_source
+from codelist.transform.tuples import split_tuples
+
+_RECURSION_LIMIT = 50_000
+_lock = threading.RLock()
+
+
+@contextmanager
+def room_to_recurse() -> Iterator[None]:
+    """The passes recurse over the syntax, so a long expression or a deep chain of calls needs a deep stack."""
+    with _lock:
+        limit = sys.getrecursionlimit()
+        sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
+        try:
+            yield
+        finally:
+            sys.setrecursionlimit(limit)
+
+
+@dataclass
+class Prepared:
+    analysed: Analysed
+    warnings: list[Problem]
+
+    @property
+    def program(self) -> ir.Program:
+        return self.analysed.program
+
+
+def prepare(request: Request, reader: Reader, scalar_result: bool = False, for_listing: bool = False) -> Prepared:
+    compiled = request.backend == "numba"
+    subject = Subject(request.function, signature_of(request.function), request.wrt, request.arguments, request.declared)
+    analysed = analyse(subject, reader, scalar_result, read_everything=compiled)
+    program = analysed.program
+    keep_active(program, keep_calls=compiled)
+    problems = problems_in(program)
+    if problems and (request.strict or always_refuses(program)):
+        raise refusal(*problems)
+    inline_calls(program, everything=compiled)
+    for key, function in program.functions.items():
+        function = split_tuples(program, function)
+        function = function if for_listing else add_checks(program, function)
+        program.functions[key] = simplify_source(program, function)
+    return Prepared(analysed, problems)

@@ -1,0 +1,91 @@
+"""What a user asks for, checked."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from typing import Any
+
+from codelist.errors import refusal
+from codelist.frontend.declared import Declared, from_annotation
+from codelist.ir.position import Problem
+
+MODES = ("tangent", "adjoint")
+BACKENDS = ("python", "numba")
+Wrt = str | int | Sequence[str | int] | None
+
+
+@dataclass(frozen=True)
+class Request:
+    function: Any
+    wrt: tuple[str, ...]
+    backend: str = "python"
+    label: str = ""  # How the generated header names the function.
+    home: tuple[str, str] | None = None  # The module and name by which generated code can import it.
+    command: str = ""
+    strict: bool = False
+    declared: Mapping[str, Declared] = field(default_factory=dict)
+    arguments: Mapping[str, object] | None = None  # Those of a real call.
+
+
+def signature_of(function: Any) -> inspect.Signature:
+    if not callable(function) or isinstance(function, type):
+        raise refusal(Problem(f"{function!r} is not a function", "name a function or a method"))
+    try:
+        return inspect.signature(function)
+    except (TypeError, ValueError):
+        message = f"there is no source or signature for {getattr(function, '__name__', function)}"
+        raise refusal(Problem(message, "call it from a Python function, and differentiate that")) from None
+
+
+def annotations_of(function: Any) -> dict[str, Declared]:
+    namespace = getattr(inspect.unwrap(function), "__globals__", {})
+    parameters = signature_of(function).parameters
+    declared = {}
+    for name, parameter in parameters.items():
+        is_plain = parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+        kind = from_annotation(parameter.annotation, namespace) if parameter.annotation is not parameter.empty else Declared()
+        if not is_plain:
+            kind = Declared("tuple") if parameter.kind is parameter.VAR_POSITIONAL else Declared()
+        declared[name] = kind
+    return declared
+
+
+def check_backend(backend: str) -> None:
+    if backend not in BACKENDS:
+        raise refusal(Problem(f"unknown back end {backend!r}", f"choose one of {', '.join(BACKENDS)}"))
+
+
+def unknown_parameter(name: object, names: Sequence[str], option: str) -> Problem:
+    close = get_close_matches(str(name), names, 1)
+    hint = f"did you mean '{close[0]}'? " if close else ""
+    return Problem(f"{option} names {name!r}, which is not a parameter", f"{hint}the parameters are {', '.join(names)}")
+
+
+def resolve_wrt(function: Any, wrt: Wrt) -> tuple[str, ...]:
+    parameters = signature_of(function).parameters
+    names = list(parameters)
+    own = names[1:] if names[:1] in (["self"], ["cls"]) else names
+    if wrt == "all" and "all" not in names:
+        declared = annotations_of(function)
+        required = (name for name in own if parameters[name].default is inspect.Parameter.empty)
+        plain = (name for name in required if parameters[name].kind is not inspect.Parameter.VAR_KEYWORD)
+        chosen = [name for name in plain if declared[name].form not in ("str", "bool", "int")]
+    elif wrt is None:
+        chosen = own[:1]
+    else:
+        listed = wrt.split(",") if isinstance(wrt, str) else wrt if isinstance(wrt, Sequence) else [wrt]
+        chosen = [_parameter(each.strip() if isinstance(each, str) else each, names) for each in listed]
+    if not chosen:
+        raise refusal(Problem("there is no parameter to differentiate with respect to", "name one with wrt"))
+    if len(set(chosen)) < len(chosen):
+        raise refusal(Problem("wrt names a parameter twice", "name each once"))
+    return tuple(chosen)
+
+
+def _parameter(wanted: object, names: list[str]) -> str:
+    if isinstance(wanted, int) and -len(names) <= wanted < len(names):
+        return names[wanted]
+    if isinstance(wanted, str) and wanted in names:
+        return wanted
+    raise refusal(unknown_parameter(wanted, names, "wrt"))

@@ -1,0 +1,160 @@
+"""The forms that a rule can take, and the constructors that tables are written with.
+
+docs/adding-rules.md explains how to write one.
+"""
+
+import ast
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Literal
+
+from codelist.ir.values import Value
+
+# How the rank of the result follows from the arguments; see analysis/results.py.
+Shape = Literal[
+    "scalar",
+    "elementwise",
+    "like",
+    "shaped",
+    "vector",
+    "matrix",
+    "array",
+    "numeric",
+    "reduction",
+    "product",
+    "dimensions",
+    "indices",
+    "text",
+    "range",
+    "any",
+]
+Dtype = Literal["promote", "float", "real", "complex", "int", "bool", "float64"]
+Condition = Callable[[Mapping[str, Value]], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    name: str  # "numpy.sum", "ndarray.sum" for a method, "ndarray:T" for an attribute, "op.add".
+    parameters: str  # As in a `def`. A call that does not fit is refused.
+    shape: Shape = "any"
+    dtype: Dtype = "promote"
+    when: Condition | None = None  # Chooses among several rules for one name.
+
+    @property
+    def signature(self) -> inspect.Signature:
+        return parse_signature(self.parameters)
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(Rule):
+    """The result has no derivative, or one that is zero wherever it exists."""
+
+    fresh: bool = True  # The result shares no storage with the arguments.
+
+
+@dataclass(frozen=True, eq=False)
+class Elementwise(Rule):
+    partials: Mapping[str, str] = field(default_factory=dict)
+    tame: bool = False  # A partial is infinite or NaN only where the result is.
+    spreads: tuple[str, ...] = ()  # Operands that make the result infinite or NaN if they are.
+    indices: tuple[str, ...] = ()  # Operands that only select or count.
+    selects: bool = False  # A zero partial discards the operand, even if its derivative is infinite or NaN.
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Rule):
+    """The tangent is a sum of linear maps, one for each operand, and the adjoint their transposes."""
+
+    adjoints: Mapping[str, str] = field(default_factory=dict)
+    tangents: Mapping[str, str] = field(default_factory=dict)  # By default, the call itself on `seed`.
+    jointly: bool = False  # The tangent is one call on the tangents of all operands.
+    view: bool = False  # The result may share storage with the first operand.
+    raw: tuple[str, ...] = ()  # Operands that are used as they are, not converted to arrays.
+    indices: tuple[str, ...] = ()
+    spreads: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Composite(Rule):
+    """Stated as a Python function among the helpers, which is differentiated like the user's code."""
+
+    body: Callable[..., Any] = print
+    keeps_value: bool = False  # The value comes from the original call, and only the derivative from `body`.
+    lazy: bool = False  # The original returns an iterator or a view where `body` returns a list.
+
+
+@cache
+def parse_signature(parameters: str) -> inspect.Signature:
+    definition = ast.parse(f"def f({parameters}): pass").body[0]
+    assert isinstance(definition, ast.FunctionDef)
+    return signature_of(definition.args, lambda _, default: ast.literal_eval(default))
+
+
+def signature_of(arguments: ast.arguments, default_of: Callable[[str, ast.expr], Any]) -> inspect.Signature:
+    parameter = inspect.Parameter
+    positional = [*arguments.posonlyargs, *arguments.args]
+    defaults: dict[ast.arg, ast.expr | None] = dict(zip(reversed(positional), reversed(arguments.defaults)))
+    defaults.update(zip(arguments.kwonlyargs, arguments.kw_defaults))
+    groups: list[tuple[Any, list[ast.arg]]] = [
+        (parameter.POSITIONAL_ONLY, arguments.posonlyargs),
+        (parameter.POSITIONAL_OR_KEYWORD, arguments.args),
+        (parameter.VAR_POSITIONAL, [arguments.vararg] if arguments.vararg else []),
+        (parameter.KEYWORD_ONLY, arguments.kwonlyargs),
+        (parameter.VAR_KEYWORD, [arguments.kwarg] if arguments.kwarg else []),
+    ]
+    parameters = []
+    for kind, group in groups:
+        for argument in group:
+            node = defaults.get(argument)
+            default = default_of(argument.arg, node) if node else parameter.empty
+            parameters.append(parameter(argument.arg, kind, default=default))
+    return inspect.Signature(parameters)
+
+
+def constant(names: str, shape: Shape = "any", dtype: Dtype = "promote", **options: Any) -> list[Rule]:
+    parameters = options.pop("parameters", "*args, **keywords")
+    return [Constant(name, parameters, shape, dtype, **options) for name in names.split()]
+
+
+def elementwise(names: str, parameters: str, *partials: str | None, **options: Any) -> list[Rule]:
+    """One partial derivative for each parameter, in order. None means that there is no rule for it."""
+    stated = {name: text for name, text in zip(parse_signature(parameters).parameters, partials) if text}
+    options.setdefault("dtype", "float")
+    return [
+        Elementwise(name, parameters, "scalar" if _is_scalar_only(name) else "elementwise", partials=stated, **options)
+        for name in names.split()
+    ]
+
+
+def _is_scalar_only(name: str) -> bool:
+    return name.startswith(("math.", "cmath.")) or name in ("builtins.float", "builtins.complex")
+
+
+def linear(names: str, parameters: str, shape: Shape, adjoints: Mapping[str, str], **options: Any) -> list[Rule]:
+    """A function that is linear in each operand that `adjoints` names."""
+    return [Linear(name, parameters, shape, adjoints=adjoints, **options) for name in names.split()]
+
+
+def reduction(names: str, parameters: str, weights: str, selects: bool = False, **options: Any) -> list[Rule]:
+    """A reduction of the first parameter over `axis`, given the partial derivative for each element.
+
+    In `weights`, `kept` is the result with the reduced axes kept at length one. `selects` is as
+    for Elementwise.
+    """
+    listed = parse_signature(parameters).parameters
+    operand = next(iter(listed))
+    axis = "axis" if "axis" in listed else "None"
+    keepdims = "keepdims" if "keepdims" in listed else "False"
+    weights = f"({weights})".replace("kept", f"restore_axes(result, {axis}, {keepdims})")
+    product = "scale({1}, {0})" if selects else "scale({0}, {1})"
+    tangent = f"np.sum({product.format('seed', weights)}, axis={axis}, keepdims={keepdims})"
+    adjoint = product.format(f"restore_axes(seed, {axis}, {keepdims})", weights)
+    options.setdefault("dtype", "float")
+    return linear(names, parameters, "reduction", {operand: adjoint}, tangents={operand: tangent}, **options)
+
+
+def composite(names: str, body: Callable[..., Any], **options: Any) -> list[Rule]:
+    """The body's own signature says which calls are accepted."""
+    return [Composite(name, "*args, **keywords", body=body, **options) for name in names.split()]

@@ -1,0 +1,75 @@
+"""Built-in functions, the methods of lists and dicts, and the marks that composite rules use."""
+
+from collections.abc import Mapping
+
+from codelist.ir.values import REAL, Value
+from codelist.rules.model import Rule, composite, constant, elementwise, linear
+from codelist.templates.helpers import builtin
+
+
+def _is_array(arguments: Mapping[str, Value]) -> bool:
+    first, *others = arguments.values()
+    return first.is_array and first.rank == 1 and all(other.only(REAL) and not other.varied for other in others)
+
+
+RULES: list[Rule] = [
+    *linear("helpers.numbers.numeric", "value, where=''", "like", {"value": "seed"}, tangents={"value": "numeric(seed, line)"}),
+    *elementwise("helpers.marks.perturbation", "value", "1", tame=True),
+    *elementwise("helpers.marks.with_derivative", "value, source", "0", "1", tame=True, dtype="promote"),
+    *linear(
+        "helpers.marks.add_derivative",
+        "value, operand, partial",
+        "numeric",
+        {"value": "seed", "operand": "pull_partial(seed, partial, shape(operand), line)"},
+        tangents={"value": "seed", "operand": "push_partial(seed, partial, shape(result), line)"},
+    ),
+    *constant("helpers.marks.pick_partial", "numeric", parameters="partials, position, count, line"),
+    *constant("helpers.builtin.order_of", "dimensions"),
+    *constant("helpers.builtin.position_of list.index list.count", "scalar", "int"),
+    *constant("helpers.shadows.is_number helpers.syntax.has_keys", "scalar", "bool"),
+    *linear(
+        "builtins.sum",
+        "items, /, start=0",
+        "scalar",
+        {"items": "spread(seed, shape(items))"},
+        tangents={"items": "np.sum(seed)"},
+        when=_is_array,
+        spreads=("items",),
+    ),
+    *composite("builtins.sum", builtin.summed),
+    *composite("math.fsum", builtin.summed_exactly),
+    *composite("math.prod", builtin.multiplied),
+    *composite("math.sumprod", builtin.sum_of_products, keeps_value=True),
+    *composite("math.hypot", builtin.length_of, keeps_value=True),
+    *composite("math.dist", builtin.distance, keeps_value=True),
+    *composite("builtins.divmod numpy.divmod", builtin.quotient_and_remainder),
+    *composite("math.modf", builtin.fraction_and_whole),
+    *composite("math.frexp", builtin.mantissa_and_exponent),
+    *composite("builtins.max", builtin.largest),
+    *composite("builtins.max", builtin.largest_or),
+    *composite("builtins.min", builtin.smallest),
+    *composite("builtins.min", builtin.smallest_or),
+    *composite("builtins.sorted", builtin.sorted_items),
+    *composite("builtins.dict dict.copy", builtin.dict_of),
+    *composite("builtins.zip", builtin.zipped_pair, lazy=True),
+    *composite("builtins.zip", builtin.zipped, lazy=True),
+    *composite("builtins.enumerate", builtin.enumerated, lazy=True),
+    *composite("builtins.reversed", builtin.reversed_items, lazy=True),
+    *composite("builtins.map", builtin.mapped, lazy=True),
+    *composite("builtins.map", builtin.mapped_together, lazy=True),
+    *composite("builtins.filter", builtin.filtered, lazy=True),
+    *composite("functools.reduce", builtin.reduced),
+    *composite("functools.reduce", builtin.reduced_from),
+    *composite("copy.copy", builtin.shallow_copy),
+    *composite("copy.deepcopy", builtin.deep_copy),
+    *composite("list.copy", builtin.list_copy),
+    *composite("list.extend", builtin.list_extend),
+    *composite("list.remove", builtin.list_remove),
+    *composite("list.sort", builtin.list_sort),
+    *composite("dict.get", builtin.dict_get),
+    *composite("dict.setdefault", builtin.dict_setdefault),
+    *composite("dict.update", builtin.dict_update),
+    *composite("dict.keys", builtin.list_of, lazy=True),
+    *composite("dict.values", builtin.dict_values, lazy=True),
+    *composite("dict.items", builtin.dict_items, lazy=True),
+]

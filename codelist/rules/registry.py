@@ -1,0 +1,71 @@
+"""Finds the rules for a function object, a method or an operator."""
+
+import importlib
+import pkgutil
+import sys
+import threading
+from collections import defaultdict
+
+import numpy as np
+
+from codelist.ir.expressions import HELPERS, Ref
+from codelist.rules.model import Rule
+
+# Tables by the module whose import makes them relevant, so that SciPy is never loaded needlessly.
+TABLES = {
+    "builtins": ("scalar", "passive", "python", "array"),
+}
+_NOT_OBJECTS = ("op.", "ndarray.", "ndarray:", "list.", "dict.")
+
+_by_name: dict[str, list[Rule]] = defaultdict(list)
+_by_identity: dict[int, tuple[object, str]] = {}
+_loaded: set[str] = set()
+_lock = threading.RLock()
+
+
+def load_tables(everything: bool = False) -> None:
+    with _lock:
+        for trigger, tables in TABLES.items():
+            if trigger not in _loaded and (everything or trigger in sys.modules):
+                _loaded.add(trigger)
+                for table in tables:
+                    for rule in importlib.import_module(f"codelist.rules.{table}").RULES:
+                        _register(rule)
+
+
+def _register(rule: Rule) -> None:
+    name = rule.name
+    if not name.startswith(_NOT_OBJECTS):
+        try:
+            function = pkgutil.resolve_name(name.replace("helpers.", "codelist.templates.helpers.", 1))
+        except (AttributeError, ImportError):
+            return  # This version of Python or of the library lacks it.
+        if not isinstance(getattr(function, "__self__", None), np.ufunc):  # Those are made anew each time.
+            name = _by_identity.setdefault(id(function), (function, name))[1]
+    _by_name[name].append(rule)
+
+
+def name_of(function: object) -> str | None:
+    """The name under which a function has rules."""
+    load_tables()
+    entry = _by_identity.get(id(function))
+    return entry[1] if entry else None
+
+
+def rules_named(name: str) -> list[Rule]:
+    load_tables()
+    return _by_name.get(name, [])
+
+
+def all_rules() -> list[Rule]:
+    load_tables(everything=True)
+    return [rule for rules in _by_name.values() for rule in rules]
+
+
+def reference_to(name: str) -> Ref:
+    """How generated code spells a function that has rules."""
+    parts = name.split(".")
+    if parts[0] == "helpers":
+        return Ref(HELPERS, parts[-1])
+    split = max(k for k in range(1, len(parts)) if ".".join(parts[:k]) in sys.modules)
+    return Ref(".".join(parts[:split]), ".".join(parts[split:]))

@@ -1,0 +1,1 @@
+"""Passes from code list to code list."""

@@ -1,0 +1,99 @@
+"""Adjoints during the reverse sweep.
+
+A number, or an array that nothing changes, has its adjoint in a plain variable that exists only in the
+reverse sweep. Anything that is shared, changed or taken apart has a shadow instead: storage of the same
+structure, made in the forward sweep and added to in place.
+"""
+
+from collections.abc import Callable, Iterable
+
+from codelist.analysis.activity import base_of, shadow_operands
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import NONE, ZERO, Expr, Var, helper, op
+from codelist.ir.walk import expressions, targets, walk
+from codelist.transform.algebra import fold
+from codelist.transform.generated import derivative
+
+Lines = list[ir.Stmt]
+
+
+def adjoint_of(var: Var) -> Var:
+    return derivative(var, "b")
+
+
+def shadowed_variables(program: ir.Program, every_array: bool) -> set[Var]:
+    found: list[Expr] = []
+    for key, function in program.functions.items():
+        found += [*function.parameters, function.result] if key else []
+        for stmt in walk(function.body):
+            match stmt:
+                case ir.Mirror():
+                    found += [*shadow_operands(stmt), *targets(stmt)]
+                case ir.Invoke():
+                    found += [*stmt.arguments, *targets(stmt)]
+                case ir.Load():
+                    base = base_of(stmt)[0]
+                    found += [base] if program.value(base).is_numeric else [base, *targets(stmt)]
+                case ir.Write() if not program.value(base_of(stmt)[0]).is_array:
+                    found.append(expressions(stmt)[0])
+    for var in program.active:
+        value = program.value(var)
+        if every_array or value.is_written or value.may_be(kinds.CONTAINER):
+            found.append(var)
+    return {var for var in found if isinstance(var, Var) and var in program.active and not program.value(var).is_scalar}
+
+
+class Accumulators:
+    """Knows which plain adjoints are zero at each point, so that zeros are never computed with."""
+
+    def __init__(self, program: ir.Program) -> None:
+        self.program = program
+        # Absent is zero. False is "assigned, but perhaps to nothing": 0.0 for a scalar, None for an array.
+        self.state: dict[Var, bool] = {}
+
+    def _is_scalar(self, var: Var) -> bool:
+        return self.program.value(var).is_scalar
+
+    def add(self, var: Var, term: Expr) -> Lines:
+        adjoint = adjoint_of(var)
+        if var in self.state:
+            is_number = self.state[var] or self._is_scalar(var)
+            term = fold(op("add", adjoint, term)) if is_number else helper("add_to", adjoint, term)
+        self.state[var] = True
+        return [ir.Assign(adjoint, term, pure=True)]
+
+    def take(self, var: Var, use: Callable[[Expr], Lines], is_operand: bool) -> Lines:
+        """Pass on the adjoint of a variable at the line that assigns it. Before that line it is zero."""
+        if var not in self.state:
+            return []
+        is_certain = self.state.pop(var) or self._is_scalar(var)
+        seed, lines = adjoint_of(var), Lines()
+        if is_operand:  # Its own adjoint starts anew, while the old one is still being read.
+            seed = adjoint_of(self.program.new_variable(self.program.value(var)))
+            lines.append(ir.Assign(seed, adjoint_of(var), pure=True))
+        if is_certain:
+            return lines + use(seed)
+        return lines + self.branch(lambda: op("is_not", seed, NONE), lambda: use(seed))
+
+    def materialise(self, variables: Iterable[Var]) -> Lines:
+        """Give a value to each adjoint, for a place where paths meet."""
+        lines = Lines()
+        for var in sorted(variables, key=lambda each: each.version):
+            if var not in self.state:
+                lines.append(ir.Assign(adjoint_of(var), ZERO if self._is_scalar(var) else NONE, pure=True))
+            self.state[var] = False
+        return lines
+
+    def branch(self, test: Callable[[], Expr], body: Callable[[], Lines], orelse: Callable[[], Lines] = list) -> Lines:
+        """`test` is asked for only if there turns out to be something to do."""
+        start = self.state
+        self.state = dict(start)
+        first, first_state = body(), self.state
+        self.state = start
+        second, second_state = orelse(), self.state
+        differing = [var for var in first_state.keys() | second_state.keys() if first_state.get(var) != second_state.get(var)]
+        second += self.materialise(differing)
+        self.state = first_state
+        first += self.materialise(differing)
+        return [ir.If(test(), tuple(first), tuple(second))] if first or second else []

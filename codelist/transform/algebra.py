@@ -1,0 +1,84 @@
+"""Rewrites of one expression: constants folded, zeros and unit factors dropped."""
+
+import math
+import operator
+from functools import reduce
+
+from codelist.ir.expressions import ZERO, Attr, Const, Expr, Op, map_children, op
+
+_FOLDED = ("add", "sub", "mul", "truediv", "pow", "neg", "lt", "le", "gt", "ge", "eq", "ne")
+
+
+def _number(expr: Expr) -> float | None:
+    return expr.value if isinstance(expr, Const) and isinstance(expr.value, int | float) else None
+
+
+def fold_constants(expr: Expr) -> Expr:
+    """Safe on the user's own arithmetic: it does what Python would, and leaves what would raise."""
+    if not isinstance(expr, Op) or expr.name not in _FOLDED:
+        return expr
+    numbers = [_number(operand) for operand in expr.args]
+    if None in numbers or (expr.name == "pow" and not _is_exact_power(numbers)):
+        return expr
+    try:
+        result = getattr(operator, expr.name)(*numbers)
+        return Const(result) if math.isfinite(result) else expr
+    except ArithmeticError:
+        return expr
+
+
+def _is_exact_power(numbers: list[float | None]) -> bool:
+    """Other powers depend on the C library of the machine that runs them."""
+    return all(isinstance(each, int) and 0 <= each <= 64 for each in numbers)
+
+
+def fold(expr: Expr) -> Expr:
+    """For derivative code only, where `x + 0.0` and `1.0 * x` need not keep a sign or a type."""
+    expr = fold_constants(map_children(expr, fold))
+    if isinstance(expr, Attr) and expr.name == "real" and _number(expr.base) is not None:
+        return expr.base
+    if not isinstance(expr, Op):
+        return expr
+    match expr.name, expr.args:
+        case "neg", (operand,):
+            return negate(operand)
+        case "mul", (left, right):
+            return _multiply(left, right)
+        case "truediv", (Op("neg", (left,)), right):
+            return negate(op("truediv", left, right))
+        case "truediv" | "pow", (left, right) if _number(right) == 1:
+            return left
+        case "add" | "sub", (left, right) if _number(right) == 0:
+            return left
+        case "add" | "sub", (left, right) if _number(left) == 0:
+            return right if expr.name == "add" else negate(right)
+        case "add" | "sub", (left, Op("neg", (right,))):
+            return op("sub" if expr.name == "add" else "add", left, right)
+        case "and", (Const(value), right):
+            return right if value else expr.args[0]
+        case "and", (left, right) if right in (left, negate(left)):
+            return right
+        case "if", (Const(value), body, orelse):
+            return body if value else orelse
+    return expr
+
+
+def _multiply(left: Expr, right: Expr) -> Expr:
+    for factor, other in ((left, right), (right, left)):
+        if _number(factor) in (1, -1):
+            return other if _number(factor) == 1 else negate(other)
+        if isinstance(factor, Op) and factor.name == "neg":
+            plain = factor.args[0]
+            return negate(_multiply(plain, right) if factor is left else _multiply(left, plain))
+    return op("mul", left, right)
+
+
+def negate(expr: Expr) -> Expr:
+    if isinstance(expr, Op) and expr.name == "neg":
+        return expr.args[0]
+    number = _number(expr)
+    return op("neg", expr) if number is None else Const(-number if number else number)
+
+
+def add_all(terms: list[Expr]) -> Expr:
+    return fold(reduce(lambda total, term: op("add", total, term), terms)) if terms else ZERO

@@ -1,0 +1,93 @@
+"""Checks at run time whatever analysis had to assume, and keeps the user's handlers off refusals."""
+
+from dataclasses import replace
+
+from codelist.analysis.activity import base_of
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import FALSE, HELPERS, NONE, TRUE, Const, Expr, Ref, Var, fresh, helper, op
+from codelist.ir.values import Value
+from codelist.ir.walk import expressions, placed, rewrite, targets, walk
+from codelist.rules.model import Elementwise, Linear
+from codelist.rules.registry import rules_named
+
+REFUSAL = Ref(HELPERS, "Refusal")
+
+
+def add_checks(program: ir.Program, function: ir.Function) -> ir.Function:
+    return replace(function, body=rewrite(function.body, lambda stmt: placed(_checked(program, stmt), stmt)))
+
+
+def has_activity(program: ir.Program, block: ir.Block) -> bool:
+    special = ir.Wrapper | ir.Invoke | ir.Refuse
+    return any(isinstance(stmt, special) or not program.active.isdisjoint(targets(stmt)) for stmt in walk(block))
+
+
+def _checked(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
+    match stmt:
+        case ir.Primitive():
+            return _on_numbers(program, stmt)
+        case ir.Write():
+            base, value = base_of(stmt)[0], expressions(stmt)[0]
+            if value in program.active and program.value(base).dtype & (kinds.INT | kinds.BOOL):
+                return [ir.Assign(None, helper("require_room", base, value, Const(str(stmt.where)))), stmt]
+        case ir.While() if has_activity(program, stmt.prelude):
+            return _with_test_inside(stmt)
+        case ir.Try() if stmt.handlers and has_activity(program, stmt.body):
+            return [replace(stmt, handlers=(ir.Handler(REFUSAL, None, (ir.Raise(),)), *stmt.handlers))]
+        case ir.With() if stmt.suppresses and has_activity(program, stmt.body):
+            return _raised_again(stmt)
+    return [stmt]
+
+
+def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
+    """Rules are stated for numbers and arrays: lists are converted, and other objects refused."""
+    rule, line, (target,) = stmt.rule, Const(str(stmt.where)), targets(stmt)
+    assert isinstance(rule, Elementwise | Linear)
+    arguments = dict(stmt.arguments)
+    if isinstance(rule, Elementwise):
+        operands = [] if program.value(target).is_scalar else list(arguments)
+    else:
+        operands = [name for name in rule.adjoints if name not in rule.raw and not rule.view]
+    before: list[ir.Stmt] = []
+    for name in operands:
+        operand = arguments[name]
+        value = program.value(operand)
+        if value.may_be(kinds.CONTAINER | kinds.RANGE):
+            number = replace(value, kinds=value.kinds & (kinds.NUMERIC | kinds.NOTHING) | kinds.ARRAY, rank=None)
+            converted = arguments[name] = program.new_variable(replace(number, dtype=kinds.SCALAR), operand in program.active)
+            conversion: ir.Stmt = ir.Assign(converted, helper("numeric", operand, line))
+            if operand in program.active:
+                conversion = ir.Primitive(conversion, rules_named("helpers.numbers.numeric")[0], (("value", operand),))
+            before.append(conversion)
+    after: list[ir.Stmt] = []
+    if not program.value(target).is_scalar and _may_join_lists(rule.name, [program.value(v) for _, v in stmt.arguments]):
+        after.append(ir.Assign(None, helper("require_number", target, line)))
+    requested = program.value(arguments.get("dtype", NONE))
+    if not requested.only(kinds.NOTHING) and program.value(target).dtype & kinds.INT and "converted(" not in str(rule):
+        after.append(ir.Assign(None, helper("require_inexact", target, arguments["dtype"], line)))
+    return [*before, replace(stmt, arguments=tuple(arguments.items())), *after]
+
+
+def _may_join_lists(name: str, values: list[Value]) -> bool:
+    if name in ("op.add", "operator.add"):
+        return all(value.may_be(kinds.SEQUENCE) for value in values)
+    pairs = zip(values, reversed(values))
+    return name in ("op.mul", "operator.mul") and any(a.may_be(kinds.SEQUENCE) and b.may_be(kinds.INT) for a, b in pairs)
+
+
+def _with_test_inside(loop: ir.While) -> list[ir.Stmt]:
+    """The last test runs without a body, so a test with derivatives is made part of the body."""
+    stop = loop.stop if isinstance(loop.stop, Var) else None
+    done = fresh("done")
+    body = (*loop.body, ir.Assign(done, stop or FALSE, pure=True))
+    inside = (*loop.prelude, ir.If(loop.test, body, (ir.Assign(done, TRUE, pure=True),)))
+    return [ir.While((), TRUE, inside, done)]
+
+
+def _raised_again(stmt: ir.With) -> list[ir.Stmt]:
+    caught, kept = fresh("error"), fresh("refusal")
+    handler = ir.Handler(REFUSAL, caught, (ir.Assign(kept, caught, pure=True), ir.Raise()))
+    was_refused: Expr = op("is_not", kept, NONE)
+    inside = replace(stmt, body=(ir.Try(stmt.body, (handler,)),))
+    return [ir.Assign(kept, NONE, pure=True), inside, ir.If(was_refused, (ir.Raise(kept),))]

@@ -1,0 +1,120 @@
+"""The public functions: the sweeps, between taking in directions and seeds and handing out results."""
+
+from dataclasses import dataclass
+
+from codelist.analysis.demand import spreading_lines
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import GENERATED, ONE, ZERO, Const, Expr, Ref, Var, builtin, fresh, helper, op
+from codelist.ir.values import Value, reachable
+from codelist.ir.walk import assigned_in, expressions, walk
+from codelist.transform.accumulators import Lines, adjoint_of, shadowed_variables
+from codelist.transform.adjoint import Adjoint, adjoint_functions
+from codelist.transform.generated import Generated, generated, involves_numpy, quietly
+from codelist.transform.tangent import Tangent, tangent_function, tangent_of
+
+
+@dataclass(frozen=True)
+class Entry:
+    program: ir.Program
+    wrt: tuple[Var, ...]
+    checks: ir.Block  # On the arguments, before anything else runs.
+    check_result: bool = False  # It is not known to be a scalar.
+
+    @property
+    def function(self) -> ir.Function:
+        return self.program.functions[0]
+
+
+def _is_real_scalar(value: Value) -> bool:
+    return value.only(kinds.REAL)
+
+
+def _several(items: list[Expr]) -> Expr:
+    return items[0] if len(items) == 1 else op("tuple", *items)
+
+
+def jvp_functions(entry: Entry) -> list[Generated]:
+    program, function = entry.program, entry.function
+    direction = fresh("direction")
+    lines = list(entry.checks)
+    given = [direction]
+    if len(entry.wrt) > 1:
+        given = [tangent_of(var) for var in entry.wrt]
+        lines.append(ir.Unpack(tuple(given), helper("directions", direction, Const(len(given)))))
+    for var, part in zip(entry.wrt, given):
+        is_plain = _is_real_scalar(program.value(var))
+        lines.append(ir.Assign(tangent_of(var), part if is_plain else helper("as_shadow", part, var, Const(var.name)), is_plain))
+    for var in function.parameters:
+        if var in program.active and var not in entry.wrt:
+            zero = ZERO if program.value(var).is_scalar else helper("zeros", var)
+            lines.append(ir.Assign(tangent_of(var), zero, pure=True))
+    transform = Tangent(program)
+    lines += transform.block(function.body)
+    result, tangent = function.result, transform.shadow(function.result)
+    exported = op("float", tangent) if _is_real_scalar(program.value(result)) else helper("mirrored", tangent, result)
+    lines.append(ir.Jump("return", op("tuple", result, exported)))
+    main = generated(program, 0, Ref(GENERATED, "jvp"), (direction, *function.parameters), lines)
+    return [main, *(tangent_function(program, key) for key in program.functions if key)]
+
+
+def adjoint_entry_functions(entry: Entry, name: str, every_array: bool = False) -> list[Generated]:
+    """`name` is "vjp", which takes a seed, or "value_and_grad"."""
+    program, function = entry.program, entry.function
+    shadowed = shadowed_variables(program, every_array)
+    seed = fresh("seed") if name == "vjp" else None
+    sweep = Adjoint(program, shadowed, 0, None if seed else spreading_lines(function))
+    result = function.result
+    seeding = _seeding(entry, sweep, seed)
+    forward, reverse = sweep.block(function.body)
+    start, gradients = _gradients(entry, sweep, reverse)
+
+    value = result
+    if result in assigned_in(reverse):
+        seeding.insert(0, ir.Assign(value := fresh("value"), result, pure=True))
+    if any(involves_numpy(program, expressions(stmt)) for stmt in walk(reverse)) or len(program.functions) > 1:
+        reverse = list(quietly(tuple(reverse)))
+    parameters = (seed, *function.parameters) if seed else function.parameters
+    lines = [*entry.checks, *sweep.complete(start + forward, parameters)]
+    if entry.check_result and not seed:
+        is_float = builtin("isinstance", result, Ref("builtins", "float"))
+        lines.append(ir.If(is_float, (), (ir.Assign(None, helper("require_scalar", result, Const(str(function.where)))),)))
+    lines += [ir.Comment("Reverse sweep."), *seeding, *reverse, ir.Jump("return", op("tuple", value, _several(gradients)))]
+    main = generated(program, 0, Ref(GENERATED, name), parameters, lines)
+    return [main, *(part for key in program.functions if key for part in adjoint_functions(program, shadowed, key))]
+
+
+def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
+    result, value = entry.function.result, entry.program.value(entry.function.result)
+    if result not in entry.program.active:
+        return []
+    if result in sweep.shadowed:
+        return [ir.Assign(None, helper("add_seed", adjoint_of(result), seed or ONE, result))]
+    is_plain = _is_real_scalar(value) or (value.is_scalar and not seed)
+    return sweep.sums.add(result, seed or ONE if is_plain else helper("as_shadow", seed or ONE, result, Const("seed")))
+
+
+def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, list[Expr]]:
+    """The lines that give the arguments their shadows, and the gradient for each of `wrt`."""
+    program, start, gradients = entry.program, Lines(), list[Expr]()
+    for var in entry.function.parameters:
+        if var in sweep.shadowed:
+            start.append(ir.Assign(adjoint_of(var), helper("input_cells" if var in entry.wrt else "cells", var), pure=True))
+    rebound = assigned_in(entry.function.body)
+
+    def at_entry(expr: Expr, is_rearranged: bool) -> Var:
+        start.append(ir.Assign(kept := fresh("initial"), helper("layout", expr) if is_rearranged else expr, pure=True))
+        return kept
+
+    for var in entry.wrt:
+        value, adjoint = program.value(var), adjoint_of(var)
+        is_rearranged = any(site.written and site.kinds != kinds.ARRAY for site in reachable(value.sites))
+        is_lost = var in rebound or is_rearranged
+        if var not in sweep.shadowed:
+            reverse += sweep.sums.materialise([var])
+        if _is_real_scalar(value) and value.origins != kinds.NUMPY:
+            gradients.append(op("float", adjoint))
+        else:
+            kept = at_entry(adjoint, is_rearranged) if is_lost and var in sweep.shadowed else adjoint
+            gradients.append(helper("mirrored", kept, at_entry(var, is_rearranged) if is_lost else var))
+    return start, gradients

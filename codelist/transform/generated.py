@@ -1,0 +1,101 @@
+"""What the two modes have in common: the form of their output, and how they fill in placeholders."""
+
+from collections.abc import Callable, Container, Iterable
+from dataclasses import dataclass
+
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    BLANK,
+    GENERATED,
+    HELPERS,
+    RESULT,
+    WHERE,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Shadow,
+    Var,
+    helper,
+    map_children,
+    subexpressions,
+)
+from codelist.ir.walk import map_expressions, targets
+
+
+@dataclass
+class Generated:
+    """A function of the output: plain statements only."""
+
+    name: Ref
+    parameters: tuple[Var, ...]
+    body: ir.Block
+    scalars: Container[Var] = frozenset()  # Variables that never hold anything mutable.
+    lines: Container[Var] = frozenset()  # The code list's own temporaries, which keep a line each.
+    home: str = ""  # The user's function; lines from any other are quoted with its name.
+    decorators: tuple[Expr, ...] = ()
+
+
+def generated(program: ir.Program, key: int, name: Ref, parameters: Iterable[Var], body: Iterable[ir.Stmt]) -> Generated:
+    return Generated(name, tuple(parameters), tuple(body), _Scalars(program), program.active, program.functions[key].where.function)
+
+
+class _Scalars:
+    def __init__(self, program: ir.Program) -> None:
+        self.values = program.values
+
+    def __contains__(self, var: object) -> bool:
+        value = self.values.get(Var(var.name, var.version)) if isinstance(var, Var) else None
+        return value is not None and value.is_scalar
+
+
+def name_of_part(program: ir.Program, key: int, role: str) -> Ref:
+    return Ref(GENERATED, f"{program.functions[key].name.strip('_')}_{role}#{key}")
+
+
+def derivative(var: Var, prefix: str) -> Var:
+    return Var(var.name, var.version, prefix)
+
+
+def shadow_statement(stmt: ir.Mirror, shadow_of: Callable[[Expr], Expr], blank: str) -> ir.Stmt:
+    """The mirrored move, still without its target. RESULT is left in it."""
+
+    def fill(expr: Expr) -> Expr:
+        if isinstance(expr, Shadow):
+            return shadow_of(expr.of)
+        if expr in (WHERE, BLANK):
+            return Const(str(stmt.where)) if expr == WHERE else Ref(HELPERS, blank)
+        return map_children(expr, fill)
+
+    return map_expressions(stmt.shadow, fill)
+
+
+def with_result(expr: Expr, stmt: ir.Stmt) -> Expr:
+    return targets(stmt)[0] if expr == RESULT else map_children(expr, lambda child: with_result(child, stmt))
+
+
+def without_marks(stmt: ir.Stmt) -> ir.Stmt:
+    """Once derivatives are written out, `constant` is a plain copy."""
+    if isinstance(stmt, ir.Assign) and isinstance(stmt.value, Op) and stmt.value.name == "constant":
+        return ir.Assign(stmt.target, stmt.value.args[0], pure=True, where=stmt.where)
+    return stmt
+
+
+def refusing(stmt: ir.Refuse) -> ir.Stmt:
+    return ir.Raise(helper("Refusal", Const(stmt.problem.one_line())), where=stmt.where)
+
+
+def quietly(block: ir.Block) -> ir.Block:
+    """Derivative code may meet infinities where the function did not, and must not warn or raise."""
+    silence = Call(Ref("numpy", "errstate"), (), (("all", Const("ignore")),))
+    return (ir.With(silence, None, block, suppresses=False),) if block else ()
+
+
+def involves_numpy(program: ir.Program, exprs: list[Expr]) -> bool:
+    parts = [part for expr in exprs for part in subexpressions(expr)]
+    if any(isinstance(part, Ref) and part.module.startswith(("numpy", "scipy")) for part in parts):
+        return True
+    values = [program.values[part] for part in parts if isinstance(part, Var) and part in program.values]
+    return any(not value.is_scalar or value.origins == kinds.NUMPY for value in values)

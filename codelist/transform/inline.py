@@ -1,0 +1,103 @@
+"""Inlines small callees."""
+
+from dataclasses import replace
+
+from codelist.analysis.activity import changed_sites
+from codelist.ir import statements as ir
+from codelist.ir.expressions import Expr, Var, fresh
+from codelist.ir.values import reachable
+from codelist.ir.walk import all_variables, assigned_in, blocks, map_blocks, rename, walk
+
+_SMALL = 25  # Lines, with those of its own callees.
+_SMALL_IN_A_LOOP = 150
+_LARGEST = 20_000  # Even where a back end needs everything inlined.
+_DEEPEST = 8  # Python allows 20 nested loops and try statements, and the adjoint may double them.
+
+
+def inline_calls(program: ir.Program, everything: bool = False) -> None:
+    inliner = _Inliner(program, everything)
+    inlined: dict[int, ir.Function] = {}
+    pending = [0]
+    while pending:
+        if (key := pending.pop()) not in inlined:
+            function = program.functions[key]
+            only_call = key == 0 and not function.where.line
+            inlined[key] = replace(function, body=inliner.block(function.body, 0, False, only_call))
+            pending += [stmt.callee for stmt in walk(inlined[key].body) if isinstance(stmt, ir.Invoke)]
+    program.functions = inlined
+
+
+def changes_its_callers_data(program: ir.Program, key: int) -> bool:
+    """Whether a derivative is left half updated if the function raises."""
+    visible = reachable(site for var in program.functions[key].parameters for site in program.value(var).sites)
+    seen, pending = {key}, [key]
+    while pending:
+        for stmt in walk(program.functions[pending.pop()].body):
+            if any(site in visible or site.path for site in changed_sites(program, stmt)):
+                return True
+            if isinstance(stmt, ir.Invoke) and stmt.callee not in seen:
+                seen.add(stmt.callee)
+                pending.append(stmt.callee)
+    return False
+
+
+def _nesting(block: ir.Block) -> int:
+    depths = (_nesting(inner) + (not isinstance(stmt, ir.If)) for stmt in block for inner in blocks(stmt))
+    return max(depths, default=0)
+
+
+class _Inliner:
+    def __init__(self, program: ir.Program, everything: bool) -> None:
+        self.program, self.everything = program, everything
+        self.sizes: dict[int, float] = {}
+
+    def size(self, key: int) -> float:
+        """Infinite for a function that recursion can be reached from."""
+        if key not in self.sizes:
+            self.sizes[key] = float("inf")
+            lines = (stmt for stmt in walk(self.program.functions[key].body) if not isinstance(stmt, ir.Touch))
+            self.sizes[key] = sum(self.size(stmt.callee) if isinstance(stmt, ir.Invoke) else 1 for stmt in lines)
+        return self.sizes[key]
+
+    def block(self, block: ir.Block, depth: int, in_try: bool, always: bool = False) -> ir.Block:
+        result: list[ir.Stmt] = []
+        for stmt in block:
+            if isinstance(stmt, ir.Invoke) and (always or self._is_worth_it(stmt.callee, depth, in_try)):
+                result += self.block(self._body(stmt, in_try), depth, in_try)
+                continue
+            catches = in_try or isinstance(stmt, ir.Try) or (isinstance(stmt, ir.With) and stmt.suppresses)
+            inner = depth + (not isinstance(stmt, ir.If))
+            result.append(map_blocks(stmt, lambda each: self.block(each, inner, catches)))  # noqa: B023
+        return tuple(result)
+
+    def _is_worth_it(self, key: int, depth: int, in_try: bool) -> bool:
+        size = self.size(key)
+        if size > _LARGEST or depth + _nesting(self.program.functions[key].body) > _DEEPEST:
+            return False
+        if self.everything or size <= (_SMALL_IN_A_LOOP if depth else _SMALL):
+            return True
+        return in_try and changes_its_callers_data(self.program, key)
+
+    def _body(self, call: ir.Invoke, in_try: bool) -> ir.Block:
+        program, callee = self.program, self.program.functions[call.callee]
+        own = {var: fresh(var.name) for var in all_variables(callee)}
+        program.values.update({new: program.value(old) for old, new in own.items()})
+        program.active.update(new for old, new in own.items() if old in program.active)
+
+        def is_alike(var: Var, other: Expr | None) -> bool:
+            same_activity = (var in program.active) == (other in program.active)
+            return other is not None and same_activity and program.value(var) == program.value(other)
+
+        names: dict[Var, Expr] = dict(own)
+        rebound = assigned_in(callee.body)
+        before, after = [], []
+        for parameter, argument in zip(callee.parameters, call.arguments):
+            if parameter not in rebound and is_alike(parameter, argument):
+                names[parameter] = argument
+            else:
+                before.append(ir.Assign(own[parameter], argument, pure=True, where=call.where))
+        if call.target and is_alike(callee.result, call.target) and call.target not in call.arguments and not in_try:
+            names[callee.result] = call.target
+        elif call.target:
+            after.append(ir.Assign(call.target, own[callee.result], pure=True, where=call.where))
+        return (*before, *rename(callee.body, names), *after)

@@ -1,0 +1,121 @@
+"""Puts temporaries that are used once back into the expression that uses them.
+
+Conditions, indices and other passive code come out much as the user wrote them. The active lines of the
+code list keep a line each.
+"""
+
+from collections import Counter
+from collections.abc import Container
+from dataclasses import replace
+
+from codelist.ir import statements as ir
+from codelist.ir.expressions import (
+    Attr,
+    Expr,
+    Op,
+    Var,
+    Verbatim,
+    children,
+    is_atom,
+    op,
+    subexpressions,
+    substitute,
+    variables,
+)
+from codelist.ir.walk import expressions, map_blocks, map_expressions, reads, targets, walk
+from codelist.transform.algebra import fold
+
+_LONGEST = 16  # Nodes in a nested expression.
+_CONDITIONAL = ("and", "or", "if")
+_INERT = ("tuple", "slice", "star", "not")
+
+
+def nest(block: ir.Block, keeps_its_line: Container[Var]) -> ir.Block:
+    return _Nesting(block, keeps_its_line).block(block)
+
+
+def _size(expr: Expr) -> int:
+    return sum(1 for _ in subexpressions(expr))
+
+
+class _Nesting:
+    def __init__(self, block: ir.Block, keeps_its_line: Container[Var]) -> None:
+        self.uses = Counter(var for stmt in walk(block) for var in reads(stmt))
+        self.assignments = Counter(var for stmt in walk(block) for var in targets(stmt))
+        self.keeps_its_line = keeps_its_line
+
+    def block(self, block: ir.Block) -> ir.Block:
+        done: list[ir.Stmt] = []
+        for stmt in block:
+            stmt = self._as_expression(map_blocks(stmt, self.block))
+            if isinstance(stmt, ir.While):
+                stmt = self._test_in_head(stmt)
+            while done and (merged := self._merge(done[-1], stmt)):
+                done.pop()
+                stmt = merged
+            done.append(stmt)
+        return tuple(done)
+
+    def _is_single(self, var: Var) -> bool:
+        return not var.name and self.uses[var] == 1 and self.assignments[var] == 1
+
+    def _merge(self, previous: ir.Stmt, stmt: ir.Stmt) -> ir.Stmt | None:
+        if not isinstance(previous, ir.Assign) or previous.target is None or not self._is_single(previous.target):
+            return None
+        var, value = previous.target, previous.value
+        if isinstance(stmt, ir.Assign) and stmt.value == var:
+            return replace(previous, target=stmt.target)
+        if isinstance(stmt, ir.While | ir.Try) or var in self.keeps_its_line or var == getattr(stmt, "stop", None):
+            return None
+        exprs = expressions(stmt)
+        if not any(var in variables(expr) for expr in exprs) or sum(map(_size, [*exprs, value])) > _LONGEST:
+            return None
+        if any(isinstance(part, Verbatim) for expr in [*exprs, value] for part in subexpressions(expr)):
+            return None
+        if not (previous.pure and var.prefix) and not _comes_first(var, exprs):
+            return None
+        merged = map_expressions(stmt, lambda expr: substitute(expr, {var: value}))
+        if isinstance(merged, ir.Assign):
+            is_derived = merged.target is not None and bool(merged.target.prefix) and bool(var.prefix)
+            merged = replace(merged, value=fold(merged.value) if is_derived else merged.value, pure=merged.pure and previous.pure)
+        return merged
+
+    def _as_expression(self, stmt: ir.Stmt) -> ir.Stmt:
+        """A branch that only chooses a passive value becomes `and`, `or` or a conditional expression."""
+        match stmt:
+            case ir.If(test, (ir.Assign(Var() as target, first),), (ir.Assign(other, second),)) if target == other:
+                if target.name or target.prefix or target in self.keeps_its_line or _size(first) + _size(second) > _LONGEST:
+                    return stmt
+                self.assignments[target] -= 1
+                if test in (first, second) and isinstance(test, Var):
+                    self.uses[test] -= 1
+                    chosen = op("and", test, first) if second == test else op("or", test, second)
+                else:
+                    chosen = op("if", test, first, second)
+                return ir.Assign(target, chosen, where=stmt.where)
+        return stmt
+
+    def _test_in_head(self, loop: ir.While) -> ir.While:
+        match loop.prelude:
+            case (ir.Assign(Var() as target, value),) if target == loop.test and self._is_single(target):
+                return replace(loop, prelude=(), test=value)
+        return loop
+
+
+def _comes_first(var: Var, exprs: list[Expr]) -> bool:
+    """Whether the variable is read unconditionally, before anything that could raise or have an effect."""
+    for expr in exprs:
+        if expr == var:
+            return True
+        if var in variables(expr):
+            operands = children(expr)
+            is_conditional = isinstance(expr, Op) and expr.name in _CONDITIONAL
+            return _comes_first(var, list(operands[:1] if is_conditional else operands))
+        if not _is_inert(expr):
+            return False
+    return False
+
+
+def _is_inert(expr: Expr) -> bool:
+    is_plain = isinstance(expr, Attr) or (isinstance(expr, Op) and expr.name in _INERT)
+    return is_atom(expr) or (is_plain and all(map(_is_inert, children(expr))))

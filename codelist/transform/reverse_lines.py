@@ -1,0 +1,246 @@
+"""Reverse mode for single lines: what each adds to the forward sweep, and its part of the reverse sweep."""
+
+from collections.abc import Callable
+
+from codelist.analysis.activity import base_of
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    NONE,
+    RESULT,
+    SEED,
+    ZERO,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    fresh,
+    helper,
+    op,
+    substitute,
+    variables,
+)
+from codelist.ir.walk import expressions, reads, targets
+from codelist.transform.accumulators import Accumulators, Lines, adjoint_of
+from codelist.transform.algebra import fold
+from codelist.transform.generated import name_of_part, refusing, shadow_statement, with_result, without_marks
+from codelist.transform.tape import Needs
+from codelist.transform.terms import Terms, spell_shapes
+
+
+class ReverseLine:
+    """Handles one statement that has no blocks. `forward` is complete once `reverse` has been called."""
+
+    def __init__(self, program: ir.Program, shadowed: set[Var], sums: Accumulators, needs: Needs, spreads: bool) -> None:
+        self.program, self.shadowed, self.sums, self.needs = program, shadowed, sums, needs
+        self.stmt, self.spreads = needs.stmt, spreads
+        self.line = Const(str(self.stmt.where))
+        self._first = Lines()
+        self._main = [self.stmt.primal if isinstance(self.stmt, ir.Wrapper) else without_marks(self.stmt)]
+        self._boxes: list[tuple[Var, Expr]] = []
+        self._cell = adjoint_of(fresh())  # The shadow of a scalar that the line takes out of a container.
+
+    @property
+    def forward(self) -> Lines:
+        return [*self._first, *self.needs.before, *self._main, *self.needs.after]
+
+    def reverse(self) -> Lines:
+        match stmt := self.stmt:
+            case ir.Primitive():
+                lines = self._primitive(stmt)
+            case ir.Mirror():
+                lines = self._mirror(stmt)
+            case ir.Load():
+                lines = self._load(stmt)
+            case ir.Write():
+                lines = self._write(stmt)
+            case ir.Invoke():
+                lines = self._invoke(stmt)
+            case ir.Assign(Var() as target, Var() as source) if {target, source} <= self.program.active:
+                lines = self._copy(target, source)
+            case ir.Refuse() | ir.Touch():
+                self._main, lines = [refusing(stmt)] if isinstance(stmt, ir.Refuse) else [], []
+            case _:
+                lines = self.start_anew()
+        for var, box in self._boxes:
+            lines += self.sums.add(var, Attr(box, "value"))
+        return lines
+
+    def start_anew(self) -> Lines:
+        """The statement gives passive values to its targets."""
+        for var in targets(self.stmt):
+            self.sums.state.pop(var, None)
+            if var in self.shadowed:
+                self._main.append(ir.Assign(adjoint_of(var), helper("cells", var), pure=True))
+        return []
+
+    def _shadow(self, operand: Expr) -> Expr:
+        """For the forward sweep. A scalar gets a cell, which the reverse sweep empties into its adjoint."""
+        value = self.program.value(operand)
+        if isinstance(operand, Var) and operand in self.shadowed:
+            return adjoint_of(operand)
+        if isinstance(operand, Var) and operand in self.program.active:
+            box = self.needs.tape.keep(adjoint_of(fresh()))
+            self._first.append(ir.Assign(box, helper("Cell"), pure=True))
+            self._boxes.append((operand, box))
+            return box
+        if not value.may_be(kinds.SCALAR | kinds.MUTABLE):
+            return NONE
+        return helper("Cell") if value.is_scalar else helper("cells", operand)
+
+    def _kept_shadow(self, operand: Expr) -> Expr:
+        """For the reverse sweep."""
+        if isinstance(operand, Var) and operand in self.shadowed:
+            return self.needs.variable(adjoint_of(operand))
+        shadow = self._shadow(operand)
+        return shadow if isinstance(shadow, Var | Const) else self.needs.hold(shadow)
+
+    def _contribute(self, operand: Var, term: Expr) -> Lines:
+        if operand in self.shadowed:
+            return [ir.Assign(None, helper("accumulate", self._kept_shadow(operand), term))]
+        return self.sums.add(operand, term)
+
+    def _with_seed(self, use: Callable[[Expr], Lines]) -> Lines:
+        """The line makes a new value; `use` is given its adjoint."""
+        (target,) = targets(self.stmt)
+        if target not in self.shadowed:
+            return self.sums.take(target, use, target in reads(self.stmt))
+        self._main.append(ir.Assign(adjoint_of(target), helper("cells", target), pure=True))
+        return self._use_shadow(target, use)
+
+    def _use_shadow(self, target: Var, use: Callable[[Expr], Lines]) -> Lines:
+        shadow = self.needs.variable(adjoint_of(target), after=True)
+        if self.program.value(target).is_array:
+            return use(shadow)
+        seed = adjoint_of(fresh())
+        return [ir.Assign(seed, helper("total", shadow), pure=True), *use(seed)]
+
+    def _bind_shadow(self, shadow: Expr, pure: bool = True, is_cell: bool = True) -> Lines:
+        """The line passes on a value that has a shadow already."""
+        (target,) = targets(self.stmt)
+        if target in reads(self.stmt) and target in variables(shadow):
+            self._first.append(ir.Assign(old := fresh(), target, pure=True))
+            shadow = substitute(shadow, {target: old})
+        shadow = spell_shapes(self.program, with_result(shadow, self.stmt))
+        if target in self.shadowed:
+            self._main.append(ir.Assign(adjoint_of(target), shadow, pure))
+            return []
+        cell = self._cell
+        self._main.append(ir.Assign(cell, shadow, pure))
+
+        def add(seed: Expr) -> Lines:
+            self.needs.tape.keep(cell)
+            if is_cell and self.program.value(target).only(kinds.SCALAR):
+                return [ir.Update(None, "add", Attr(cell, "value"), seed)]
+            return [ir.Assign(None, helper("accumulate", cell, seed))]
+
+        return self.sums.take(target, add, is_operand=False)
+
+    def _copy(self, target: Var, source: Var) -> Lines:
+        if target == source:
+            return []
+        if {target, source} <= self.shadowed:
+            return self._bind_shadow(adjoint_of(source))
+        return self._with_seed(lambda seed: self._contribute(source, seed))
+
+    def _primitive(self, stmt: ir.Primitive) -> Lines:
+        terms = Terms(self.program, stmt)
+
+        def pass_back(seed: Expr) -> Lines:
+            lines = Lines()
+            for name, operand in terms.active.items():
+                term = terms.adjoint(name, SEED, self.spreads)
+                lines += self._contribute(operand, fold(substitute(self.needs.values(term), {SEED: seed})))
+            return lines
+
+        name, source = next(iter(terms.active.items()), ("", None))
+        if not (terms.is_view and terms.result.is_written and source in self.shadowed and terms.target in self.shadowed):
+            return self._with_seed(pass_back)
+        assert source
+        whole = adjoint_of(source)
+        view = terms.tangent({name: whole if self.program.value(source).is_array else helper("total", whole)})
+        self._bind_shadow(helper("keep_shadow_view", view, whole, RESULT, source, self.line))
+        shadow = self.needs.variable(adjoint_of(terms.target), after=True)
+        is_copy = op("not", helper("is_view", shadow, self._kept_shadow(source)))
+        return [ir.If(is_copy, tuple(self._use_shadow(terms.target, pass_back)))]
+
+    def _mirror(self, stmt: ir.Mirror) -> Lines:
+        shadow = shadow_statement(stmt, self._shadow, "cells")
+        if isinstance(shadow, ir.Assign) and shadow.target:
+            return self._bind_shadow(shadow.value, pure=not stmt.changes)
+        self._main.append(shadow)
+        return self.start_anew()
+
+    def _load(self, stmt: ir.Load) -> Lines:
+        (base, index), (target,) = base_of(stmt), targets(stmt)
+        container, item = self.program.value(base), self.program.value(target)
+        if container.is_array and item.is_scalar:
+            return self._with_seed(lambda seed: [ir.Update(None, "add", self._slot(base, index), seed)])
+        is_copy = container.is_numeric and not container.sites & item.sites
+        if is_copy or (not container.is_written and (container.is_numeric or item.is_scalar)):
+
+            def add_at(seed: Expr) -> Lines:
+                return [ir.Assign(None, helper("add_at", self._kept_shadow(base), self.needs.values(index), seed, self.line))]
+
+            return self._with_seed(add_at)
+        lines = self._bind_shadow(helper("item_shadow", self._shadow(base), index, RESULT, self.line), is_cell=False)
+        if target in self.shadowed:
+            shadow = self.needs.variable(adjoint_of(target), after=True)
+        elif lines:
+            shadow = self._cell
+        else:
+            return []
+        whole = self._boxes[0][1] if self._boxes else self._kept_shadow(base)
+        return [*lines, ir.Assign(None, helper("item_reverse", whole, self.needs.values(index), shadow))]
+
+    def _slot(self, base: Expr, index: Expr) -> Expr:
+        return op("getitem", self._kept_shadow(base), self.needs.values(index))
+
+    def _write(self, stmt: ir.Write) -> Lines:
+        (base, index), value = base_of(stmt), expressions(stmt)[0]
+        container, stored = self.program.value(base), self.program.value(value)
+        if not container.is_array or not (stored.is_numeric or value not in self.program.active):
+            shadow = self._kept_shadow(value)
+            self._main.append(ir.Assign(None, helper("store_shadow", self._shadow(base), index, shadow, self.line)))
+            return [ir.Assign(None, helper("store_reverse", self._kept_shadow(base), self.needs.values(index), shadow))]
+        slot = self._slot(base, index)
+        if not isinstance(value, Var) or value not in self.program.active:
+            return [ir.Store(slot, ZERO)]
+        parts = index.args if isinstance(index, Op) and index.name == "tuple" else (index,)
+        is_element = len(parts) == container.rank and all(self.program.value(part).only(kinds.REAL) for part in parts)
+        if is_element and stored.is_scalar:
+            return [*self._contribute(value, slot), ir.Store(slot, ZERO)]
+        assert isinstance(slot, Op)
+        taken = adjoint_of(fresh())
+        shape = self.needs.values(op("shape", value))
+        term = Call(Ref("numpy", "sum"), (taken,)) if stored.is_scalar else helper("unbroadcast", taken, shape)
+        return [ir.Assign(taken, helper("take_stored", *slot.args)), *self._contribute(value, term)]
+
+    def _invoke(self, stmt: ir.Invoke) -> Lines:
+        callee, active = self.program.functions[stmt.callee], self.program.active
+        pairs = [pair for pair in zip(callee.parameters, stmt.arguments) if pair[0] in active]
+        shadows = tuple(self._shadow(argument) for parameter, argument in pairs if parameter in self.shadowed)
+        by_value = [argument for parameter, argument in pairs if parameter not in self.shadowed]
+        target, record = stmt.target or fresh(), self.needs.tape.keep(fresh("record"))
+        outputs = (target, adjoint_of(target), record) if callee.result in self.shadowed else (target, record)
+        forward = Call(name_of_part(self.program, stmt.callee, "forward"), stmt.arguments + shadows)
+        self._main = [ir.Unpack(outputs, forward)]
+
+        lines, seeds = Lines(), list[Expr]()
+        if callee.result in active and callee.result not in self.shadowed:
+            seed = adjoint_of(fresh())
+            lines.append(ir.Assign(seed, ZERO, pure=True))
+            lines += self._with_seed(lambda given: [ir.Assign(seed, given, pure=True)]) if target in active else []
+            seeds.append(seed)
+        elif callee.result not in active:
+            self.start_anew()
+        returned = tuple(adjoint_of(fresh()) for _ in by_value)
+        call = Call(name_of_part(self.program, stmt.callee, "reverse"), (record, *seeds))
+        lines.append(ir.Unpack(returned, call) if len(returned) > 1 else ir.Assign(next(iter(returned), None), call))
+        for argument, adjoint in zip(by_value, returned):
+            if isinstance(argument, Var) and argument in active:
+                lines += self._contribute(argument, adjoint)
+        return lines

@@ -1,0 +1,97 @@
+"""Propagates copies and constants, and computes each common subexpression once."""
+
+import itertools
+from collections import ChainMap
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from codelist.ir import statements as ir
+from codelist.ir.expressions import Const, Expr, Var, map_children, variables
+from codelist.ir.walk import assigned_in, map_blocks, map_expressions, targets
+from codelist.transform.algebra import fold, fold_constants
+
+_Stamps = tuple[tuple[Var, int], ...]
+_MEMORY = Var("memory", -1)  # Stands for the contents of all arrays and containers.
+
+
+class Sharing:
+    """Value numbering along the text. What is learned inside a block is forgotten after it."""
+
+    def __init__(
+        self,
+        may_forward: Callable[[Var, Expr], bool],
+        may_share: Callable[[ir.Stmt, Expr], bool],
+        is_scalar: Callable[[Var], bool],
+    ) -> None:
+        self.may_forward, self.may_share, self.is_scalar = may_forward, may_share, is_scalar
+        self.known: ChainMap[Expr, tuple[Expr, _Stamps]] = ChainMap()
+        self.stamps: dict[Var, int] = {}
+        self.clock = itertools.count(1)
+
+    def block(self, block: ir.Block) -> ir.Block:
+        self.known = self.known.new_child()
+        result = tuple(line for stmt in block for line in self._statement(stmt))
+        self.known = self.known.parents
+        return result
+
+    def _forget(self, changed: Iterable[Var]) -> None:
+        self.stamps.update(dict.fromkeys(changed, next(self.clock)))
+
+    def _look_up(self, expr: Expr) -> Expr | None:
+        found, stamps = self.known.get(expr, (None, ()))
+        return found if all(self.stamps.get(var, 0) == stamp for var, stamp in stamps) else None
+
+    def _learn(self, expr: Expr, equal: Expr, reads_memory: bool) -> None:
+        involved = [*variables(expr), *variables(equal), *([_MEMORY] if reads_memory else [])]
+        self.known[expr] = equal, tuple((var, self.stamps.get(var, 0)) for var in involved)
+
+    def _copies(self, expr: Expr) -> Expr:
+        return (self._look_up(expr) or expr) if isinstance(expr, Var) else map_children(expr, self._copies)
+
+    def _shared(self, expr: Expr) -> Expr:
+        expr = map_children(expr, self._shared)
+        return expr if isinstance(expr, Var | Const) else self._look_up(expr) or expr
+
+    def _statement(self, stmt: ir.Stmt) -> list[ir.Stmt]:
+        if isinstance(stmt, ir.Touch):
+            self._forget([_MEMORY])
+        elif isinstance(stmt, ir.If):
+            stmt = replace(stmt, test=self._copies(stmt.test))
+            if isinstance(stmt.test, Const):
+                return [line for inner in (stmt.body if stmt.test.value else stmt.orelse) for line in self._statement(inner)]
+            return [map_blocks(stmt, self.block)]
+        elif isinstance(stmt, ir.With) and not stmt.suppresses and not stmt.target:
+            return [map_blocks(replace(stmt, context=self._copies(stmt.context)), self.block)]
+        elif isinstance(stmt, ir.For | ir.While | ir.Try | ir.With):
+            return [self._repeated(stmt)]
+        return [self._line(map_expressions(stmt, self._copies))]
+
+    def _repeated(self, stmt: ir.Stmt) -> ir.Stmt:
+        """Its blocks may be entered with anything that it assigns already changed."""
+        if isinstance(stmt, ir.For):
+            stmt = replace(stmt, iterable=self._copies(stmt.iterable))
+        elif isinstance(stmt, ir.With):
+            stmt = replace(stmt, context=self._copies(stmt.context))
+        changed = assigned_in((stmt,)) | {_MEMORY}
+        self._forget(changed)
+        return map_blocks(stmt, self.block)
+
+    def _line(self, stmt: ir.Stmt) -> ir.Stmt:
+        plain = stmt.primal if isinstance(stmt, ir.Primitive | ir.Load) else stmt
+        if not isinstance(plain, ir.Assign) or plain.target is None:
+            self._forget(targets(stmt))
+            return stmt
+        target, value = plain.target, plain.value
+        is_shareable = self.may_share(stmt, value)
+        if plain is stmt:
+            value = self._shared(fold(value)) if target.prefix else fold_constants(value)
+            stmt = replace(plain, value=value, pure=plain.pure or isinstance(value, Const))
+        if is_shareable and not isinstance(value, Var | Const) and (earlier := self._look_up(value)):
+            stmt, value = ir.Assign(target, earlier, pure=True, where=stmt.where), earlier
+        self._forget([target])
+        if isinstance(value, Var | Const):
+            if value != target and self.may_forward(target, value):
+                self._learn(target, value, reads_memory=False)
+        elif is_shareable and target not in variables(value):
+            self._learn(value, target, reads_memory=not all(map(self.is_scalar, variables(value))))
+        return stmt

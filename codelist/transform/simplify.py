@@ -1,0 +1,117 @@
+"""The simplifications, before differentiation and after it."""
+
+from dataclasses import replace
+
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    helper,
+    map_children,
+    subexpressions,
+)
+from codelist.ir.operators import BINARY, COMPARISON
+from codelist.ir.walk import map_expressions, reads, rewrite, targets, walk
+from codelist.transform.dead_code import drop_dead_code
+from codelist.transform.generated import Generated
+from codelist.transform.nesting import nest
+from codelist.transform.sharing import Sharing
+
+_ARITHMETIC = {*BINARY, *COMPARISON, "neg"} - {"is", "is_not", "in", "not_in"}
+_NEVER_RAISES = ("add", "sub", "mul", "neg")
+
+
+def _is_arithmetic(expr: Expr) -> bool:
+    return all(
+        isinstance(part, Var | Const)
+        or (isinstance(part, Op) and part.name in _ARITHMETIC)
+        or (isinstance(part, Ref) and part.module == "math")
+        or (isinstance(part, Call) and isinstance(part.function, Ref))
+        for part in subexpressions(expr)
+    )
+
+
+def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
+    """Exceptions and effects stay exactly the user's, and so do the names of variables."""
+
+    def may_forward(target: Var, source: Expr) -> bool:
+        same_activity = (target in program.active) == (source in program.active)
+        alike = isinstance(source, Const) or program.value(target) == program.value(source)
+        return not target.name and same_activity and alike
+
+    def may_share(stmt: ir.Stmt, value: Expr) -> bool:
+        (target,) = targets(stmt)
+        if isinstance(value, Call) and value.function == helper("numeric").function:
+            return not program.value(target).is_written
+        if not program.value(target).is_scalar:
+            return False
+        operands_are_numbers = all(program.value(var).only(kinds.SCALAR) for var in reads(stmt))
+        is_element = isinstance(value, Op) and value.name == "getitem" and program.value(value.args[0]).is_array
+        # A passive line must not stand in for an active one.
+        is_settled = isinstance(stmt, ir.Wrapper) or not any(program.value(var).is_varied for var in reads(stmt))
+        return is_settled and (is_element or (operands_are_numbers and _is_arithmetic(value)))
+
+    def mark_pure(stmt: ir.Stmt) -> list[ir.Stmt]:
+        if isinstance(stmt, ir.Assign) and isinstance(stmt.value, Op) and stmt.value.name in _NEVER_RAISES:
+            if all(program.value(operand).only(kinds.REAL) for operand in stmt.value.args):
+                return [replace(stmt, pure=True)]
+        return [stmt]
+
+    body = Sharing(may_forward, may_share, lambda var: program.value(var).is_scalar).block(function.body)
+    return replace(function, body=drop_dead_code(rewrite(body, mark_pure), {function.result}))
+
+
+def simplify_output(function: Generated) -> Generated:
+    def may_forward(target: Var, source: Expr) -> bool:
+        return not target.name or bool(target.prefix)
+
+    def may_share(stmt: ir.Stmt, value: Expr) -> bool:
+        return all(var in function.scalars for var in reads(stmt) + targets(stmt)) and _is_arithmetic(value)
+
+    body = function.body
+    for _ in range(2):  # Folding a constant can expose a copy, and dropping a line can empty a branch.
+        body = drop_dead_code(Sharing(may_forward, may_share, function.scalars.__contains__).block(body), set())
+    body = drop_dead_code(_as_floats(body), set())
+    return replace(function, body=nest(body, function.lines))
+
+
+def _as_floats(block: ir.Block) -> ir.Block:
+    """Spell out Op("float"): a derivative is a float even where all that went into it is an int."""
+    lines = [stmt for stmt in walk(block) if targets(stmt)]
+    floats = {var for stmt in lines for var in targets(stmt)}
+    while unsure := {var for stmt in lines for var in targets(stmt) if var in floats and not _gives_float(stmt, floats)}:
+        floats -= unsure
+
+    def spell(expr: Expr) -> Expr:
+        if not isinstance(expr, Op) or expr.name != "float":
+            return map_children(expr, spell)
+        (operand,) = expr.args
+        if isinstance(operand, Const):
+            return Const(float(operand.value))
+        return operand if _is_float(operand, floats) else helper("as_float", operand)
+
+    return rewrite(block, lambda stmt: [map_expressions(stmt, spell)])
+
+
+def _gives_float(stmt: ir.Stmt, floats: set[Var]) -> bool:
+    return isinstance(stmt, ir.Assign) and _is_float(stmt.value, floats)
+
+
+def _is_float(expr: Expr, floats: set[Var]) -> bool:
+    match expr:
+        case Const():
+            return isinstance(expr.value, float)
+        case Op("truediv"):
+            return True
+        case Op("add" | "sub" | "mul" | "neg" | "pow"):
+            return any(_is_float(operand, floats) for operand in expr.args)
+        case Op("and" | "if"):
+            return all(_is_float(operand, floats) for operand in expr.args[-2:])
+        case Call(Ref("math", name)):
+            return name in ("exp", "log", "sqrt", "sin", "cos")
+    return expr in floats

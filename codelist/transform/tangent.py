@@ -1,0 +1,161 @@
+"""Forward mode: each active line is followed by the line for its derivative."""
+
+from dataclasses import replace
+
+from codelist.analysis.activity import base_of
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    NONE,
+    RESULT,
+    ZERO,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Var,
+    helper,
+    op,
+    substitute,
+    variables,
+)
+from codelist.ir.walk import expressions, map_blocks, placed, reads, targets
+from codelist.rules.model import Elementwise
+from codelist.transform.generated import (
+    Generated,
+    derivative,
+    generated,
+    involves_numpy,
+    name_of_part,
+    quietly,
+    refusing,
+    shadow_statement,
+    with_result,
+    without_marks,
+)
+from codelist.transform.terms import Terms, spell_shapes
+
+
+def tangent_of(var: Var) -> Var:
+    return derivative(var, "d")
+
+
+def tangent_function(program: ir.Program, key: int) -> Generated:
+    """A callee: it takes the tangents of its active parameters, and returns one if its result is active."""
+    function, transform = program.functions[key], Tangent(program)
+    directions = tuple(tangent_of(var) for var in function.parameters if var in program.active)
+    result: Expr = function.result
+    if function.result in program.active:
+        result = op("tuple", result, tangent_of(function.result))
+    body = (*transform.block(function.body), ir.Jump("return", result))
+    name = name_of_part(program, key, "tangent")
+    return generated(program, key, name, function.parameters + directions, body)
+
+
+class Tangent:
+    def __init__(self, program: ir.Program) -> None:
+        self.program, self.active = program, program.active
+
+    def shadow(self, operand: Expr) -> Expr:
+        return tangent_of(operand) if isinstance(operand, Var) and operand in self.active else self._zero(operand)
+
+    def _zero(self, operand: Expr) -> Expr:
+        value = self.program.value(operand)
+        if not value.may_be(kinds.SCALAR | kinds.MUTABLE):
+            return NONE
+        return ZERO if value.is_scalar else helper("zeros", operand)
+
+    def block(self, block: ir.Block) -> ir.Block:
+        return tuple(line for stmt in block for line in placed(self._statement(stmt), stmt))
+
+    def _statement(self, stmt: ir.Stmt) -> list[ir.Stmt]:
+        match stmt:
+            case ir.Primitive():
+                return self._primitive(stmt)
+            case ir.Mirror():
+                return self._mirror(stmt)
+            case ir.Load():
+                return self._load(stmt)
+            case ir.Write():
+                return self._write(stmt)
+            case ir.Invoke():
+                return self._invoke(stmt)
+            case ir.Refuse():
+                return [refusing(stmt)]
+            case ir.Touch():
+                return []
+            case ir.Assign(Var() as target, Var() as source) if target in self.active and source in self.active:
+                return [stmt, ir.Assign(tangent_of(target), tangent_of(source), pure=True)]
+            case ir.For() | ir.With():
+                return [replace(stmt, body=(*self._start_at_zero(stmt), *self.block(stmt.body)))]
+        return [map_blocks(without_marks(stmt), self.block), *self._start_at_zero(stmt)]
+
+    def _start_at_zero(self, stmt: ir.Stmt) -> list[ir.Stmt]:
+        bound = [var for var in targets(stmt) if var in self.active and not isinstance(stmt, ir.Try)]
+        return [ir.Assign(tangent_of(var), self._zero(var), pure=True) for var in bound]
+
+    def _define(self, stmt: ir.Wrapper, tangent: Expr, pure: bool = True) -> list[ir.Stmt]:
+        """The line, and its derivative. That may need an operand which the line overwrites."""
+        (target,) = targets(stmt)
+        before = []
+        if target in reads(stmt) and target in variables(tangent):
+            old = self.program.new_variable(self.program.value(target))
+            before, tangent = [ir.Assign(old, target, pure=True)], substitute(tangent, {target: old})
+        tangent = spell_shapes(self.program, with_result(tangent, stmt))
+        return [*before, stmt.primal, ir.Assign(tangent_of(target) if target in self.active else None, tangent, pure)]
+
+    def _primitive(self, stmt: ir.Primitive) -> list[ir.Stmt]:
+        terms, line = Terms(self.program, stmt), Const(str(stmt.where))
+        seeds = {name: self.shadow(operand) for name, operand in terms.operands.items()}
+        if terms.is_view and terms.active:
+            name, source = next(iter(terms.active.items()))
+            if not self.program.value(source).is_numeric:
+                seeds[name] = helper("numeric", seeds[name], line)
+        tangent = terms.tangent(seeds)
+        reads_written = any(self.program.value(operand).is_written for operand in terms.active.values())
+        if terms.is_view and terms.active and terms.result.is_written:
+            tangent = helper("keep_view", tangent, tangent_of(source), RESULT, source, line)
+        elif not terms.result.is_scalar and (terms.result.is_written or (reads_written and not _is_new(tangent))):
+            tangent = helper("own", tangent, RESULT)
+        *lines, last = self._define(stmt, tangent)
+        is_singular = isinstance(terms.rule, Elementwise) and not terms.rule.tame and not terms.rule.selects
+        if is_singular and involves_numpy(self.program, [*expressions(last), *expressions(stmt)]):
+            return [*lines, *quietly((last,))]
+        return [*lines, last]
+
+    def _mirror(self, stmt: ir.Mirror) -> list[ir.Stmt]:
+        shadow = shadow_statement(stmt, self.shadow, "zeros")
+        if isinstance(shadow, ir.Assign) and shadow.target:
+            return self._define(stmt, shadow.value, pure=not stmt.changes)
+        return [stmt.primal, shadow, *self._start_at_zero(stmt)]
+
+    def _load(self, stmt: ir.Load) -> list[ir.Stmt]:
+        base, index = base_of(stmt)
+        if self.program.value(base).is_array:
+            return self._define(stmt, op("getitem", self.shadow(base), index))
+        return self._define(stmt, helper("item_tangent", self.shadow(base), index, RESULT, Const(str(stmt.where))))
+
+    def _write(self, stmt: ir.Write) -> list[ir.Stmt]:
+        (base, index), value = base_of(stmt), expressions(stmt)[0]
+        if self.program.value(base).is_array:
+            is_plain = self.program.value(value).only(kinds.NUMERIC | kinds.SEQUENCE)
+            tangent = self.shadow(value) if value in self.active else ZERO
+            tangent = tangent if is_plain or tangent == ZERO else helper("numeric", tangent, Const(str(stmt.where)))
+            return [stmt.primal, ir.Store(op("getitem", self.shadow(base), index), tangent)]
+        store = helper("store_tangent", self.shadow(base), index, self.shadow(value), Const(str(stmt.where)))
+        return [stmt.primal, ir.Assign(None, store)]
+
+    def _invoke(self, stmt: ir.Invoke) -> list[ir.Stmt]:
+        callee = self.program.functions[stmt.callee]
+        pairs = zip(callee.parameters, stmt.arguments)
+        directions = tuple(self.shadow(argument) for parameter, argument in pairs if parameter in self.active)
+        call = Call(name_of_part(self.program, stmt.callee, "tangent"), stmt.arguments + directions)
+        if stmt.target and callee.result in self.active:
+            return [ir.Unpack((stmt.target, tangent_of(stmt.target)), call)]
+        return [ir.Assign(stmt.target, call), *self._start_at_zero(stmt)]
+
+
+def _is_new(tangent: Expr) -> bool:
+    """Whether it is certain not to be an operand's tangent, which a later store would change."""
+    is_scaled = isinstance(tangent, Call) and getattr(tangent.function, "name", "") in ("scale", "sum")
+    return is_scaled or (isinstance(tangent, Op) and tangent.name in ("add", "sub", "mul", "truediv", "neg", "matmul"))

@@ -1,0 +1,154 @@
+"""Keeps, for the reverse sweep, the values that it reads: one record for each iteration of a loop."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    RESULT,
+    Const,
+    Expr,
+    Op,
+    Var,
+    fresh,
+    helper,
+    map_children,
+    method,
+)
+from codelist.ir.values import Site, Value, reachable
+from codelist.ir.walk import blocks, targets, walk
+from codelist.transform.terms import spell_shapes
+
+
+@dataclass
+class Scope:
+    """A function or a loop body."""
+
+    first: int
+    last: int
+    recorded: dict[Var, None] = field(default_factory=dict)  # An ordered set.
+
+
+class Tape:
+    """Statements are numbered in the order of the text; a loop spans the numbers of its body."""
+
+    def __init__(self, program: ir.Program, function: ir.Function, is_entry: bool) -> None:
+        self.program = program
+        self.spans: dict[ir.Stmt, tuple[int, int]] = {}
+        self.assigned_at: dict[Var, list[int]] = defaultdict(list)
+        self.definition: dict[Var, ir.Stmt] = {}
+        self.last_touch: dict[Site | None, int] = {}  # None stands for anything that unread code can reach.
+        end = self._number(function.body, 0)
+        self.scopes = [Scope(0, end)]
+        self.lists: list[Var] = []
+        if not is_entry:  # A caller may change things between this function's two sweeps.
+            self.last_touch.update(dict.fromkeys(_touched_anywhere(program), end + 1))
+
+    def _number(self, block: ir.Block, position: int) -> int:
+        for stmt in block:
+            first = position = position + 1
+            for var in targets(stmt):
+                self.assigned_at[var].append(position)
+                self.definition[var] = stmt
+            if isinstance(stmt, ir.Touch):
+                self.last_touch.update(dict.fromkeys(_touched(stmt), position))
+            for inner in blocks(stmt):
+                position = self._number(inner, position)
+            self.spans[stmt] = first, position
+        return position
+
+    def is_assigned(self, var: Var, first: int, last: int) -> bool:
+        positions = self.assigned_at.get(Var(var.name, var.version), [])  # A shadow changes with its variable.
+        index = bisect_left(positions, first)
+        return index < len(positions) and positions[index] <= last
+
+    def may_change(self, value: Value, position: int) -> bool:
+        since = self.scopes[1].first if len(self.scopes) > 1 else position
+        sites = reachable(value.sites) if value.may_be(kinds.CONTAINER) else value.sites
+        exposed = not value.sites or any(site.path or site.escaped or site.opaque for site in sites)
+        places: list[Site | None] = [*sites, None] if exposed else [*sites]
+        return any(self.last_touch.get(place, -1) >= since for place in places)
+
+    def keep(self, var: Var) -> Var:
+        """Record a variable that is assigned in the current scope and is final when the scope ends."""
+        self.scopes[-1].recorded[var] = None
+        return var
+
+    def at(self, stmt: ir.Stmt) -> "Needs":
+        return Needs(self, stmt)
+
+
+def _touched(stmt: ir.Touch) -> list[Site | None]:
+    return [*stmt.sites, None] if stmt.anything_outside else [*stmt.sites]
+
+
+def _touched_anywhere(program: ir.Program) -> set[Site | None]:
+    touches = (stmt for each in program.functions.values() for stmt in walk(each.body) if isinstance(stmt, ir.Touch))
+    return {place for touch in touches for place in _touched(touch)}
+
+
+class Needs:
+    """Collects what the reverse of one statement reads from the forward sweep."""
+
+    def __init__(self, tape: Tape, stmt: ir.Stmt) -> None:
+        self.tape, self.program, self.stmt = tape, tape.program, stmt
+        self.position = tape.spans.get(stmt, (0, 0))[0]
+        self.before: list[ir.Stmt] = []
+        self.after: list[ir.Stmt] = []
+        self._held: dict[tuple[Expr, bool], Expr] = {}
+
+    def values(self, expr: Expr) -> Expr:
+        """The expression, reading operands as they were before the statement and RESULT as it was after."""
+        match expr:
+            case Op("shape" | "dtype_of", (Var() as operand,)):
+                after = operand == RESULT
+                var = targets(self.stmt)[0] if after else operand
+                shape = spell_shapes(self.program, replace(expr, args=(var,)))
+                return shape if isinstance(shape, Op) else self.hold(shape, after, Value(kinds.TUPLE))
+            case Op("shape" | "dtype_of"):
+                return spell_shapes(self.program, map_children(expr, self.values))
+            case Var() if expr == RESULT:
+                return self._value(targets(self.stmt)[0], after=True)
+            case Var() if expr in self.program.values:
+                return self._value(expr, after=False)
+        return map_children(expr, self.values)
+
+    def _value(self, var: Var, after: bool) -> Expr:
+        value = self.program.value(var)
+        if not value.is_scalar and self.tape.may_change(value, self.position):
+            return self.hold(method(var, "copy") if value.kinds == kinds.ARRAY else helper("snapshot", var), after, value)
+        return (None if after else self._recomputed(var)) or self.variable(var, after)
+
+    def _recomputed(self, var: Var) -> Expr | None:
+        """An index such as `i + 1` costs less to compute again than to record."""
+        definition = self.tape.definition.get(var)
+        if len(self.tape.scopes) == 1 or len(self.tape.assigned_at[var]) != 1 or not isinstance(definition, ir.Assign):
+            return None
+        match definition.value:
+            case Op("add" | "sub", (Var() as index, Const(int()))) if self.program.value(index).only(kinds.INT):
+                made = self.tape.spans[definition][0]
+                in_this_loop = self.tape.scopes[-1].first < made < self.position
+                if in_this_loop and not self.tape.is_assigned(index, made, self.position):
+                    return self.values(definition.value)
+        return None
+
+    def variable(self, var: Var, after: bool = False) -> Expr:
+        """The object that a variable is bound to, whatever becomes of its contents."""
+        scopes = self.tape.scopes
+        scope = next((each for each in reversed(scopes) if self.tape.is_assigned(var, each.first, each.last)), scopes[0])
+        if self.tape.is_assigned(var, self.position + after, scope.last):
+            return self.hold(var, after, self.program.values.get(var))
+        scope.recorded[var] = None
+        return var
+
+    def hold(self, expr: Expr, after: bool = False, value: Value | None = None) -> Expr:
+        """Evaluate an expression in the forward sweep, and keep the outcome."""
+        if (expr, after) not in self._held:
+            held = replace(fresh(expr.name), prefix=expr.prefix) if isinstance(expr, Var) else fresh()
+            if value:
+                self.program.values[held] = value
+            (self.after if after else self.before).append(ir.Assign(held, expr, pure=True))
+            self._held[expr, after] = self.tape.keep(held)
+        return self._held[expr, after]

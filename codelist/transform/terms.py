@@ -1,0 +1,175 @@
+"""The tangent and the adjoints of one operation, from its rule."""
+
+from dataclasses import replace
+
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    HELPERS,
+    RESULT,
+    SEED,
+    WHERE,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    helper,
+    map_children,
+    op,
+    substitute,
+)
+from codelist.ir.walk import expressions, targets
+from codelist.rules.formulas import ARRAYS, Dialect, formula
+from codelist.rules.model import Elementwise, Linear
+from codelist.transform.algebra import add_all, fold, negate
+
+_PYTHON_LIBRARIES = ("op", "operator", "builtins", "math")
+
+
+class Terms:
+    """In what it returns, RESULT is the operation's result and Op("shape") the shape of an operand."""
+
+    def __init__(self, program: ir.Program, stmt: ir.Primitive) -> None:
+        assert isinstance(stmt.rule, Elementwise | Linear)
+        self.program, self.stmt, self.rule = program, stmt, stmt.rule
+        self.arguments = dict(stmt.arguments)
+        (self.target,) = targets(stmt)
+        self.result = program.value(self.target)
+        stated = self.rule.partials if isinstance(self.rule, Elementwise) else self.rule.adjoints
+        self.operands = {name: self.arguments[name] for name in stated}
+        self.active = {
+            name: operand
+            for name, operand in self.operands.items()
+            if isinstance(operand, Var) and operand in program.active and stated[name] != "0"
+        }
+        self.is_complex = any(program.value(each).may_be_complex for each in self.operands.values())
+        if self.result.is_scalar and not self.result.may_be_complex and self.rule.dtype != "real":
+            self.is_complex = False
+        self.takes_real_part = self.rule.dtype == "real" and (self.is_complex or "j" in "".join(stated.values()))
+
+    @property
+    def is_view(self) -> bool:
+        return isinstance(self.rule, Linear) and self.rule.view
+
+    def _formula(self, text: str, seed: Expr, dialect: Dialect = ARRAYS) -> Expr:
+        names: dict[Var, Expr] = {Var(name): self._constant_or(value) for name, value in self.arguments.items()}
+        names.update({SEED: seed, WHERE: Const(str(self.stmt.where))})
+        return fold(self._with_all_arguments(substitute(formula(text, self._parameters(), dialect), names)))
+
+    def _parameters(self) -> tuple[str, ...]:
+        return (*self.rule.signature.parameters, "again")
+
+    def _with_all_arguments(self, expr: Expr) -> Expr:
+        """Spells out `again(x)`, the same call with `x` as its first operand, and a `*name` parameter."""
+        if isinstance(expr, Call) and expr.function == Var("again"):
+            return self._call_with({next(iter(self.operands)): self._with_all_arguments(expr.args[0])})
+        if isinstance(expr, Var) and expr.version == 0:
+            return op("tuple", *(value for name, value in self.arguments.items() if name.rstrip("0123456789") == expr.name))
+        return map_children(expr, self._with_all_arguments)
+
+    def _constant_or(self, operand: Expr) -> Expr:
+        known = self.program.value(operand).constant
+        return known if known and operand not in self.program.active else operand
+
+    def _partial(self, name: str) -> Expr:
+        assert isinstance(self.rule, Elementwise)
+        library = self.rule.name.partition(".")[0]
+        library = "math" if library in _PYTHON_LIBRARIES else library if library == "cmath" else "numpy"
+        if not self.result.is_scalar or (self.is_complex and library == "math"):
+            library = "numpy"
+        return self._formula(self.rule.partials[name], SEED, Dialect(library, self.result.is_scalar, self.is_complex))
+
+    def _product(self, seed: Expr, partial: Expr, guarded: bool) -> Expr:
+        """`seed * partial`, which is zero for a zero seed whatever the partial."""
+        assert isinstance(self.rule, Elementwise)
+        if self.rule.selects:
+            return helper("scale", partial, seed)
+        if isinstance(partial, Const):
+            return fold(op("mul", partial, seed))
+        if guarded and not self.result.is_scalar:
+            return helper("scale", seed, partial)
+        product = self._times(seed, partial)
+        return op("and", seed, product) if guarded else product
+
+    def _times(self, seed: Expr, partial: Expr) -> Expr:
+        match partial:
+            case Op("neg", (inner,)):
+                return negate(self._times(seed, inner))
+            case Op("truediv", (numerator, denominator)):
+                quotient = helper("divide", seed, denominator) if self._mixes_types() else op("truediv", seed, denominator)
+                return fold(op("mul", numerator, quotient))
+        return op("mul", partial, seed)
+
+    def _mixes_types(self) -> bool:
+        """A NumPy scalar can be divided by a Python zero, but a derivative that is a Python float cannot."""
+        if not self.rule.name.endswith("truediv") or not self.result.is_scalar:
+            return False
+        numerator, denominator = (self.program.value(each) for each in self.operands.values())
+        return numerator.origins == kinds.NUMPY and bool(denominator.origins & kinds.PYTHON) and not denominator.constant
+
+    def _real(self, expr: Expr) -> Expr:
+        return Attr(expr, "real") if self.takes_real_part else expr
+
+    def tangent(self, seeds: dict[str, Expr]) -> Expr:
+        """`seeds` has the tangent of every operand, with zeros for the passive ones."""
+        if isinstance(self.rule, Elementwise):
+            total = self._real(add_all([self._product(seeds[name], self._partial(name), True) for name in self.active]))
+            others = (self.program.value(value) for name, value in self.arguments.items() if name not in self.active)
+            is_full = self.result.is_scalar or (bool(self.active) and all(value.is_scalar for value in others))
+            return total if is_full else helper("spread", total, op("shape", RESULT))
+        if self.rule.jointly:
+            return self._real(self._call_with(seeds))
+        stated = self.rule.tangents
+        terms = (self._formula(stated[n], seeds[n]) if n in stated else self._call_with({n: seeds[n]}) for n in self.active)
+        return self._real(add_all(list(terms)))
+
+    def _call_with(self, replacements: dict[str, Expr]) -> Expr:
+        """The operation itself, on other operands."""
+        arguments = self.arguments | replacements
+        (original,) = expressions(self.stmt)
+        if isinstance(original, Op):
+            return Op(original.name, tuple(arguments.values()))
+        first = next(iter(arguments.values()))
+        if isinstance(original, Attr):
+            return Attr(self._as_array(first), original.name)
+        assert isinstance(original, Call)
+        is_method = self.rule.name.startswith("ndarray.")
+        args = tuple(arguments.values())[is_method : len(original.args) + is_method]
+        keywords = tuple((name, arguments[name or ""]) for name, _ in original.keywords)
+        function = replace(original.function, base=self._as_array(first)) if is_method else original.function  # type: ignore[type-var]
+        return Call(function, args, keywords)
+
+    def _as_array(self, tangent: Expr) -> Expr:
+        """The tangent of a NumPy scalar may be a Python float, which lacks its methods."""
+        is_array = self.program.value(next(iter(self.arguments.values()))).is_array
+        return tangent if is_array else helper("with_methods", tangent)
+
+    def adjoint(self, name: str, seed: Expr, spreads: bool) -> Expr:
+        """`spreads`: if the result is infinite or NaN, so is the value of the whole function."""
+        seed, operand = self._real(seed), self.program.value(self.active[name])
+        if isinstance(self.rule, Linear):
+            term = self._formula(self.rule.adjoints[name], seed)
+            term = helper("as_scalar", term) if operand.is_scalar else term
+        else:
+            term = self._product(seed, self._partial(name), guarded=not (spreads and self.rule.tame))
+            others = (self.program.value(value) for other, value in self.arguments.items() if other != name)
+            if operand.is_scalar and not self.result.is_scalar:
+                term = Call(Ref("numpy", "sum"), (term,))
+            elif not self.result.is_scalar and not all(value.is_scalar for value in others):
+                term = Call(Ref(HELPERS, "unbroadcast"), (term, op("shape", self.active[name])))
+        is_complex = self.result.may_be_complex or self.is_complex or self.takes_real_part
+        return Attr(term, "real") if is_complex and operand.is_numeric and not operand.may_be_complex else term
+
+
+def spell_shapes(program: ir.Program, expr: Expr) -> Expr:
+    if isinstance(expr, Op) and expr.name == "shape":
+        value = program.value(expr.args[0])
+        if value.is_scalar:
+            return op("tuple")
+        return Attr(expr.args[0], "shape") if value.is_array else Call(Ref("numpy", "shape"), expr.args)
+    if isinstance(expr, Op) and expr.name == "dtype_of":
+        return Attr(expr.args[0], "dtype") if program.value(expr.args[0]).is_array else helper("dtype_of", *expr.args)
+    return map_children(expr, lambda child: spell_shapes(program, child))

@@ -1,0 +1,1 @@
+"""Module skeletons, and the helpers that generated modules embed."""

@@ -1,0 +1,109 @@
+"""How generated code refuses, and the checks that it makes at run time."""
+
+import numbers
+from typing import Any, NoReturn
+
+import numpy as np
+
+
+class Refusal(NotImplementedError):
+    """The derivative cannot be computed on this path. No handler of the user's catches it."""
+
+
+def refuse(line: str, reason: str) -> NoReturn:
+    raise Refusal(f"{line}: {reason}")
+
+
+def require_scalar(value: Any, line: str) -> None:
+    if not isinstance(value, numbers.Real) and not (isinstance(value, np.ndarray) and value.ndim == 0):
+        shape = f" of shape {value.shape}" if isinstance(value, np.ndarray) else ""
+        found = f"{type(value).__name__}{shape}"
+        refuse(line, f"a gradient needs a real scalar result, but this is {found}; use vjp, or sum the result")
+
+
+def require_number(value: Any, line: str) -> None:
+    if isinstance(value, list | tuple):
+        refuse(line, "lists are joined or repeated where arithmetic was expected; declare them with --types")
+
+
+def require_room(array: Any, value: Any, line: str) -> None:
+    """Storing a float in an array of integers rounds it."""
+    if isinstance(array, np.ndarray) and array.dtype.kind in "iub" and np.asarray(value).dtype.kind in "fc":
+        refuse(line, "a differentiated float is stored in an array of integers; give the array dtype=float")
+
+
+def require_inexact(result: Any, dtype: Any, line: str) -> None:
+    if dtype is not None and np.asarray(result).dtype.kind not in "fc":
+        refuse(line, "an integer dtype has no derivative here; use a float dtype, and pass floats")
+
+
+def is_unchanged(value: Any, before: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.shape == before.shape and value.tobytes() == before.tobytes()
+    if isinstance(value, dict):
+        return list(value) == list(before) and is_unchanged(list(value.values()), list(before.values()))
+    if isinstance(value, list | tuple):
+        return len(value) == len(before) and all(map(is_unchanged, value, before))
+    return value is before
+
+
+def require_unchanged(value: Any, before: Any, line: str) -> None:
+    if not is_unchanged(value, before):
+        refuse(line, "code that cannot be read changed a differentiated value; give it a copy")
+
+
+def storage_of(value: Any, depth: int = 4) -> list[Any]:
+    """The arrays, lists, dicts and objects that a value consists of."""
+    if isinstance(value, np.ndarray):
+        return [value]
+    if isinstance(value, list | tuple | dict):
+        parts = value.values() if isinstance(value, dict) else value
+    elif hasattr(value, "__dict__") and not callable(value) and not isinstance(value, type(np)):
+        parts = vars(value).values()
+    else:
+        return []
+    inner = [each for part in parts if depth and not isinstance(part, float) for each in storage_of(part, depth - 1)]
+    return inner if isinstance(value, tuple) else [value, *inner]
+
+
+def require_separate(changed: tuple[Any, ...], others: tuple[Any, ...], line: str) -> None:
+    """Arguments that the function changes must not share storage with any other."""
+    own = [part for value in changed for part in storage_of(value)]
+    rest = [part for value in others for part in storage_of(value)]
+    arrays = [part for part in own if isinstance(part, np.ndarray)]
+    other_arrays = [part for part in rest if isinstance(part, np.ndarray)]
+    shared = len({id(part) for part in own} - {id(part) for part in rest}) < len(own)
+    for position, array in enumerate(arrays):
+        if array.base is not None:
+            candidates = arrays[:position] + arrays[position + 1 :] + other_arrays
+        else:
+            candidates = [other for other in other_arrays if other.base is not None]
+        shared = shared or any(np.shares_memory(array, other) for other in candidates)
+    if shared:
+        refuse(line, "an argument that the function changes shares storage with another; pass a copy")
+
+
+def has_kind(value: Any, kind: str) -> bool:
+    """`kind` is written as for --types."""
+    if kind.endswith(" | None"):
+        return value is None or has_kind(value, kind.removesuffix(" | None"))
+    form, _, inside = kind.removesuffix("]").partition("[")
+    if form in ("list", "tuple"):
+        is_form = type(value) is list if form == "list" else isinstance(value, tuple)
+        return is_form and (not inside or all(has_kind(item, inside) for item in value))
+    if inside or form == "ndarray":
+        letters = {"int": "iub", "bool": "b", "float": "fiub"}.get(form, "cfiub")
+        return type(value) is np.ndarray and value.dtype.kind in letters and inside.count(":") in (0, value.ndim)
+    classes: dict[str, Any] = {"str": str, "int": numbers.Integral, "complex": numbers.Complex}
+    return isinstance(value, classes.get(form, numbers.Real)) or (form != "str" and isinstance(value, np.bool_))
+
+
+def require_kind(value: Any, kind: str, name: str) -> None:
+    if not (kind == "float" and type(value) is float) and not has_kind(value, kind):
+        found = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else type(value).__name__
+        raise TypeError(f"this derivative was generated for '{name}: {kind}', but got {found}; regenerate it")
+
+
+def require_same(found: Any, expected: Any, name: str) -> None:
+    if found is not expected:
+        raise TypeError(f"'{name}' was another function when this derivative was generated; regenerate it")

@@ -1,0 +1,172 @@
+"""Reading and writing the shadows of arrays and containers."""
+
+from typing import Any
+
+import numpy as np
+
+from codelist.templates.helpers.numbers import unbroadcast
+from codelist.templates.helpers.refusal import refuse
+from codelist.templates.helpers.shadows import Cell, Fields, as_shadow, cells, zero_array, zeros
+
+
+def total(shadow: Any) -> Any:
+    """What has been added to a shadow, as a number or an array."""
+    if isinstance(shadow, Cell):
+        return shadow.value
+    return np.array([total(part) for part in shadow]) if isinstance(shadow, list | tuple) else shadow
+
+
+def accumulate(shadow: Any, adjoint: Any) -> None:
+    if type(shadow) is Cell:
+        shadow.value = shadow.value + (adjoint[()] if type(adjoint) is np.ndarray else adjoint)
+    elif type(shadow) is np.ndarray:
+        adjoint = adjoint if shadow.dtype.kind == "c" else np.real(adjoint)
+        if shadow.flags.writeable:
+            shadow += adjoint
+        else:
+            accumulate_read_only(shadow, adjoint)
+    elif isinstance(shadow, list | tuple):
+        for part, share in zip(shadow, adjoint, strict=True):
+            accumulate(part, share)
+    elif shadow is not None:
+        refuse("a differentiated object", "arithmetic on it cannot be followed; annotate it with its class")
+
+
+def accumulate_read_only(view: Any, adjoint: Any) -> None:
+    """Into a diagonal or a broadcast view, where several elements may be one."""
+    once = view[(*(slice(None) if stride else slice(1) for stride in view.strides), ...)]
+    once.setflags(write=True)
+    once += unbroadcast(np.broadcast_to(adjoint, view.shape), once.shape)
+
+
+def add_structure(shadow: Any, seed: Any) -> None:
+    if isinstance(shadow, Fields):
+        shadow, seed = vars(shadow), vars(seed)
+    if isinstance(shadow, dict):
+        for key in shadow.keys() & seed.keys():
+            add_structure(shadow[key], seed[key])
+    elif isinstance(shadow, list | tuple):
+        for part, share in zip(shadow, seed):
+            add_structure(part, share)
+    elif seed is not None:
+        accumulate(shadow, seed)
+
+
+def add_seed(shadow: Any, seed: Any, value: Any) -> None:
+    add_structure(shadow, as_shadow(seed, value, "seed"))
+
+
+def own(tangent: Any, value: Any) -> Any:
+    """A tangent in storage of its own, laid out like its value, so that it can be changed in place."""
+    if not isinstance(value, np.ndarray):
+        return tangent[()] if isinstance(tangent, np.ndarray) else tangent
+    shadow = zero_array(value)
+    shadow[...] = tangent
+    return shadow
+
+
+def is_view(part: Any, whole: Any) -> bool:
+    return isinstance(part, np.ndarray) and isinstance(whole, np.ndarray) and np.may_share_memory(part, whole)
+
+
+def keep_view(tangent: Any, source_tangent: Any, value: Any, source: Any, line: str) -> Any:
+    """A value that is a view of its source needs the same view of the source's shadow, and a copy a copy."""
+    if not is_view(value, source):
+        return own(tangent, value)
+    if not is_view(tangent, source_tangent):
+        refuse(line, "this view of an array with an unusual layout is changed in place; copy the array first")
+    return tangent
+
+
+def keep_shadow_view(shadow: Any, source_shadow: Any, value: Any, source: Any, line: str) -> Any:
+    return keep_view(shadow, source_shadow, value, source, line) if is_view(value, source) else cells(value)
+
+
+def require_indexable(shadow: Any, line: str) -> None:
+    if isinstance(shadow, Fields):
+        refuse(line, "indexing this kind of object has no derivative rule; use an array, a list or a dict")
+
+
+def item_tangent(tangent: Any, index: Any, item: Any, line: str) -> Any:
+    if isinstance(tangent, np.ndarray | list | tuple | dict):
+        return tangent[index]
+    require_indexable(tangent, line)
+    return zeros(item) if tangent is None else own(np.asarray(tangent)[index], item)
+
+
+def store_tangent(tangent: Any, index: Any, item_tangent: Any, line: str) -> None:
+    require_indexable(tangent, line)
+    tangent[index] = item_tangent
+
+
+def item_shadow(shadow: Any, index: Any, item: Any, line: str) -> Any:
+    """An item of a list has its shadow already, as has a view; what is copied out of an array needs one."""
+    if isinstance(shadow, list | tuple | dict):
+        return shadow[index]
+    require_indexable(shadow, line)
+    if isinstance(shadow, np.ndarray) and isinstance(item, np.ndarray) and is_basic(index):
+        return shadow[index]
+    return cells(item)
+
+
+def is_basic(index: Any) -> bool:
+    """Whether an index selects a view, or one element."""
+    if type(index) is int:
+        return True
+    for part in index if isinstance(index, tuple) else (index,):
+        if type(part) is bool or not (part is None or part is ... or isinstance(part, int | slice | np.integer)):
+            return False
+    return True
+
+
+def add_at(shadow: Any, index: Any, adjoint: Any, line: str) -> None:
+    if type(shadow) is np.ndarray:
+        adjoint = adjoint if shadow.dtype.kind == "c" else adjoint.real
+        if not shadow.flags.writeable:
+            scattered = np.zeros(shadow.shape, shadow.dtype)
+            np.add.at(scattered, index, adjoint)
+            accumulate(shadow, scattered)
+        elif is_basic(index):
+            shadow[index] += adjoint
+        else:
+            np.add.at(shadow, index, adjoint)
+    elif type(shadow) is Cell:
+        shadow.value = shadow.value + np.sum(adjoint)
+    elif shadow is not None:
+        require_indexable(shadow, line)
+        accumulate(shadow[index], adjoint)
+
+
+def item_reverse(shadow: Any, index: Any, part: Any) -> None:
+    if isinstance(shadow, np.ndarray | Cell) and not is_view(part, shadow):
+        add_at(shadow, index, total(part), "")
+
+
+def take_stored(shadow: Any, index: Any) -> Any:
+    """The adjoint of what was stored at an index. The store ended the life of what was there before."""
+    taken = np.array(shadow[index])
+    if not is_basic(index):  # Of several stores into one element, the last one counts.
+        order = np.arange(taken.size).reshape(taken.shape)
+        if shadow.dtype.itemsize < 8:
+            scratch = np.empty(shadow.shape, int)
+        else:
+            scratch = shadow
+        scratch[index] = order
+        taken = np.where(scratch[index] == order, taken, 0)
+    shadow[index] = 0
+    return taken
+
+
+def store_shadow(shadow: Any, index: Any, item: Any, line: str) -> None:
+    require_indexable(shadow, line)
+    if isinstance(shadow, list) and isinstance(index, slice) and isinstance(item, np.ndarray):
+        refuse(line, "an array is stored into a slice of a list; convert it with list() first")
+    if not isinstance(shadow, np.ndarray):
+        shadow[index] = item
+
+
+def store_reverse(shadow: Any, index: Any, item: Any) -> None:
+    if isinstance(shadow, np.ndarray):
+        taken = take_stored(shadow, index)
+        if item is not None:
+            accumulate(item, unbroadcast(taken, np.shape(total(item))))

@@ -1,0 +1,108 @@
+"""What Python's own syntax does, as functions that a code list can call."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Mapping, Sequence
+from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+
+def indexable(iterable: Any) -> Any:
+    return iterable if isinstance(iterable, list | tuple | np.ndarray) else list(iterable)
+
+
+def require_length(items: Any, length: int) -> None:
+    if len(items) > length:
+        raise ValueError(f"too many values to unpack (expected {length})")
+    if len(items) < length:
+        raise ValueError(f"not enough values to unpack (expected {length}, got {len(items)})")
+
+
+def split_starred(iterable: Any, before: int, after: int) -> list[Any]:
+    """The parts of `a, *b, c = iterable`."""
+    items = list(iterable)
+    end = len(items) - after
+    if end < before:
+        raise ValueError(f"not enough values to unpack (expected at least {before + after}, got {len(items)})")
+    return items[:before] + [items[before:end]] + items[end:]
+
+
+def matches_sequence(subject: Any, length: int, has_star: bool) -> bool:
+    if not isinstance(subject, Sequence) or isinstance(subject, str | bytes | bytearray):
+        return False
+    return len(subject) >= length - 1 if has_star else len(subject) == length
+
+
+def has_keys(mapping: Mapping[str, Any], *keys: str) -> bool:
+    return len(mapping) == len(keys) and all(key in mapping for key in keys)
+
+
+def nested_code(code: CodeType, name: str) -> list[CodeType]:
+    found = []
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            if inner.co_name == name:
+                found.append(inner)
+            elif inner.co_name in ("<listcomp>", "<setcomp>", "<dictcomp>", "<genexpr>"):
+                found += nested_code(inner, name)
+    return found
+
+
+def make_function(
+    parent: Any, name: str, ordinal: int, closure: tuple[CellType, ...], defaults: Any, keyword_defaults: Any
+) -> Any:
+    """The function that a `def` or `lambda` inside `parent` would make."""
+    code = nested_code(parent.__code__, name)[ordinal]
+    function = FunctionType(code, parent.__globals__, name, defaults, closure)
+    function.__kwdefaults__ = keyword_defaults
+    return function
+
+
+def cell_of(function: Any, name: str) -> Any:
+    return function.__closure__[function.__code__.co_freevars.index(name)]
+
+
+def new_object(cls: Any) -> Any:
+    return cls.__new__(cls)
+
+
+def new_partial(function: Any, args: tuple[Any, ...], keywords: dict[str, Any]) -> Any:
+    made = functools.partial(print, *args, **keywords)
+    # Set directly, since the constructor would merge a partial of a partial into one.
+    made.__setstate__((function, args, keywords, None))  # type: ignore[attr-defined]
+    return made
+
+
+def unchanged(value: Any) -> Any:
+    return value
+
+
+def field_default(cls: Any, name: str) -> Any:
+    field = cls.__dataclass_fields__[name]
+    return field.default_factory() if field.default is dataclasses.MISSING else field.default
+
+
+def default_of(function: Any, name: str) -> Any:
+    return inspect.signature(function).parameters[name].default
+
+
+def key_of_code(code: CodeType) -> str:
+    """Tells functions apart where they have no name to import them by."""
+    start = next((column for _, _, column, _ in code.co_positions() if column), 0) if "<lambda>" in code.co_name else 0
+    file = code.co_filename.replace("\\", "/").rpartition("/")[2]
+    return f"{file}:{code.co_firstlineno}:{start} {code.co_qualname}"
+
+
+def code_key(function: Any) -> str | None:
+    return key_of_code(function.__code__) if isinstance(function, FunctionType) else None
+
+
+def class_key(subject: Any) -> str:
+    if isinstance(subject, ModuleType):
+        return f"module {subject.__name__}"
+    if isinstance(subject, type):
+        return f"class {subject.__module__}.{subject.__qualname__}"
+    return f"{type(subject).__module__}.{type(subject).__qualname__}"

@@ -15,15 +15,29 @@ def diff(arguments: Namespace) -> None:
     warnings: dict[Problem, None] = {}
     for target in dict.fromkeys(arguments.targets):
         options = Options(
-            target, arguments.wrt, modes, arguments.types, arguments.backend, arguments.output, arguments.name, arguments.strict
+            target,
+            arguments.wrt,
+            modes,
+            arguments.types,
+            arguments.backend,
+            arguments.output,
+            arguments.name,
+            arguments.strict,
         )
         for path, module in modules_for(options).items():
             if path in texts and not arguments.stdout:
-                raise refusal(Problem(f"two targets would both be written to {path}", "run diff for each, with --name"))
+                raise refusal(
+                    Problem(f"two targets would both be written to {path}", "run diff for each, with --name")
+                )
             texts[path] = texts.get(path, "") + module.text
             warnings.update(dict.fromkeys(module.warnings))
     for problem in warnings:
-        print(problem.render("warning"), "note: the derivative raises if it reaches this line\n", sep="\n", file=sys.stderr)
+        print(
+            problem.render("warning"),
+            "note: the derivative raises if it reaches this line\n",
+            sep="\n",
+            file=sys.stderr,
+        )
     if arguments.stdout:
         print("\n\n".join(texts.values()), end="")
         return

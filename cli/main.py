@@ -13,13 +13,19 @@ _TARGET = "pkg.mod.func, pkg.mod:func, pkg.mod.Class.method or path/to/file.py:f
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="codelist", description="Source-to-source automatic differentiation.")
+    parser = argparse.ArgumentParser(
+        prog="codelist", description="Source-to-source automatic differentiation."
+    )
     parser.add_argument("--version", action="version", version=f"codelist {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     shared = argparse.ArgumentParser(add_help=False)
-    shared.add_argument("--wrt", metavar="a,b", help="parameters to differentiate by, or 'all' (default: the first)")
-    shared.add_argument("--types", metavar="TYPES", help="kinds of the arguments, as in 'x: float[:], n: int'")
+    shared.add_argument(
+        "--wrt", metavar="a,b", help="parameters to differentiate by, or 'all' (default: the first)"
+    )
+    shared.add_argument(
+        "--types", metavar="TYPES", help="kinds of the arguments, as in 'x: float[:], n: int'"
+    )
 
     diff = commands.add_parser("diff", parents=[shared], help="write tangent and adjoint modules")
     diff.add_argument("targets", nargs="+", metavar="TARGET", help=_TARGET)

@@ -62,14 +62,24 @@ class Derivative(functools.partial[Any]):
         bound.apply_defaults()
         arguments = bound.arguments
         with self._lock:
-            found = next((each for each in self._known if holds(each.observations, function, arguments)), None)
+            found = next(
+                (each for each in self._known if holds(each.observations, function, arguments)), None
+            )
             if found is None:
                 request = Request(function, wrt, backend, label=qualified_name(function), arguments=arguments)
                 variant = variant_for(request, "tangent" if name == "jvp" else "adjoint", name)
                 found = _Specialised(variant.observations, getattr(load(variant, function, arguments), name))
                 self._known.append(found)
             self._point_at(
-                guarded(found.function, self._specialise, found.observations, function, arguments, signature, takes_seed)
+                guarded(
+                    found.function,
+                    self._specialise,
+                    found.observations,
+                    function,
+                    arguments,
+                    signature,
+                    takes_seed,
+                )
             )
         return found.function(*args[:takes_seed], *bound.args, **bound.kwargs)
 

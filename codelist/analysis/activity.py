@@ -115,7 +115,7 @@ class _Pruner:
             seen |= self.callees[current]
 
     def _has_effect(self, stmt: ir.Stmt) -> bool:
-        watches = isinstance(stmt, ir.Unsupported) and not self.program.active.isdisjoint(stmt.watched)
+        watches = isinstance(stmt, ir.Unsupported) and bool(stmt.watched)
         return watches or not self.sites.isdisjoint(changed_sites(self.program, stmt))
 
     def _is_active(self, stmt: ir.Stmt) -> bool:
@@ -164,10 +164,13 @@ class _Pruner:
             named = [var.name for var in reads(stmt) if var in active and var.name]
             label = f"depends on '{named[0]}'" if named else "depends on a differentiated argument"
             return [ir.Refuse(replace(stmt.problem, label=stmt.problem.label or label), where=where)]
-        before = {fresh(): var for var in dict.fromkeys(stmt.watched) if var in active}
+        before = {fresh(): var for var in dict.fromkeys(stmt.watched)}
         line = Const(str(stmt.problem.where))
         copies = [ir.Assign(copy, helper("snapshot", var), where=where) for copy, var in before.items()]
-        checks = [ir.Assign(None, helper("require_unchanged", var, copy, line), where=where) for copy, var in before.items()]
+        checks = [
+            ir.Assign(None, helper("require_unchanged", var, copy, line), where=where)
+            for copy, var in before.items()
+        ]
         return [*copies, stmt.primal, *checks]
 
 

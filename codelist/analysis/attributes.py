@@ -57,7 +57,9 @@ def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Resi
         return apply_rules(frame, stmt, rules, Call(base, (base,)), f"the attribute '{name}'")
     if sites := one_class(owner):
         return _load_member(frame, stmt, base, name, sites)
-    problem = Problem(f"no derivative rule for the attribute '{name}'", "call a function that has one instead")
+    problem = Problem(
+        f"no derivative rule for the attribute '{name}'", "call a function that has one instead"
+    )
     has_derivative = bool(rules) and not isinstance(rules[0], Constant)
     objects = object_sites(owner)
     if not owner.is_varied or not (objects or owner.may_be(kinds.OBJECT)):
@@ -96,11 +98,15 @@ def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: li
             frame.heap.store(bound, "__self__", frame.value(base))
             shadow = Call(Ref(HELPERS, "Fields"), (), (("__self__", Shadow(base)),))
             return mirror(frame, stmt, holding(bound), shadow)
-    problem = Problem(f"the attribute '{name}' is computed by code that cannot be read", "store it as a plain attribute")
+    problem = Problem(
+        f"the attribute '{name}' is computed by code that cannot be read", "store it as a plain attribute"
+    )
     return carry(frame, stmt, problem, pure=True)
 
 
-def call_found(frame: Frame, stmt: ir.Stmt, function: Expr, member: Member, args: tuple[Expr, ...]) -> list[ir.Stmt]:
+def call_found(
+    frame: Frame, stmt: ir.Stmt, function: Expr, member: Member, args: tuple[Expr, ...]
+) -> list[ir.Stmt]:
     """Call the function behind a method or property, with the keywords of `stmt` if it is a call."""
     found = frame.looked_up(function, member.value)
     assert found.target
@@ -112,26 +118,34 @@ def call_found(frame: Frame, stmt: ir.Stmt, function: Expr, member: Member, args
 def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Residual:
     owner = frame.value(base)
     if has_python_method(frame, owner, "__setattr__"):
-        return frame.choice(stmt, "method", lambda: [ir.Assign(None, method(base, "__setattr__", Const(name), stmt.value))])
+        return frame.choice(
+            stmt, "method", lambda: [ir.Assign(None, method(base, "__setattr__", Const(name), stmt.value))]
+        )
     sites = one_class(owner)
     cls = frame.analysis.class_of(sites[0]) if sites else None
     raw, descriptor = class_member(frame, cls, name) if cls else (None, None)
     if isinstance(raw, property) and descriptor:
         setter = Member("property", join_all(frame.heap.load(site, "fset") for site in descriptor.sites))
         function = Attr(Attr(builtin("type", base), name), "fset")
-        return frame.choice(stmt, setter, lambda: call_found(frame, stmt, function, setter, (base, stmt.value)))
+        return frame.choice(
+            stmt, setter, lambda: call_found(frame, stmt, function, setter, (base, stmt.value))
+        )
     if owner.is_array and (owner.is_varied or frame.value(stmt.value).is_varied):
         message = f"assigning to the attribute '{name}' of an array has no derivative rule"
         return [frame.unsupported(stmt, message, "make a new array, or assign to its items", owner.sites)]
     return set_attribute(frame, stmt, base, name, stmt.value, checked=not sites)
 
 
-def set_attribute(frame: Frame, stmt: ir.Stmt, base: Expr, name: str, value: Expr, checked: bool = False) -> Residual:
+def set_attribute(
+    frame: Frame, stmt: ir.Stmt, base: Expr, name: str, value: Expr, checked: bool = False
+) -> Residual:
     """A plain store. `checked` makes sure at run time that no property intercepts it."""
     for site in frame.value(base).sites:
         if site.kinds & kinds.OBJECT:
             frame.heap.store(site, name, frame.value(value))
     shadow: ir.Stmt = ir.Store(Attr(Shadow(base), name), Shadow(value))
     if checked:
-        shadow = ir.Assign(None, helper("set_attribute_shadow", Shadow(base), base, Const(name), Shadow(value), WHERE))
+        shadow = ir.Assign(
+            None, helper("set_attribute_shadow", Shadow(base), base, Const(name), Shadow(value), WHERE)
+        )
     return change(frame, stmt, base, shadow)

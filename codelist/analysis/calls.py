@@ -44,7 +44,9 @@ def call(frame: Frame, stmt: ir.Assign, expr: Call) -> Residual:
     callee = frame.value(expr.function)
     sites = [site for site in callee.sorted_sites() if site.kinds == kinds.OBJECT]
     is_certain = callee.only(kinds.OBJECT | kinds.NOTHING) and (
-        isinstance(expr.function, Ref) or expr.function in frame.filters or not any(map(_comes_from_a_table, sites))
+        isinstance(expr.function, Ref)
+        or expr.function in frame.filters
+        or not any(map(_comes_from_a_table, sites))
     )
     if is_certain and len(_group(sites)) == 1:
         return _call_known(frame, stmt, expr, sites[0])
@@ -119,8 +121,14 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
         by_method = replace(method(expr.function, "__call__", *expr.args), keywords=expr.keywords)
         return frame.choice(stmt, "call", lambda: [ir.Assign(stmt.target, by_method)])
     title = _title(subject)
-    is_pure = _is_pure(subject, title) and not any(name and name.startswith("overwrite") for name, _ in expr.keywords)
-    return apply_rules(frame, stmt, [], expr, title) if is_pure else carry(frame, stmt, _no_rule(title), pure=False)
+    is_pure = _is_pure(subject, title) and not any(
+        name and name.startswith("overwrite") for name, _ in expr.keywords
+    )
+    return (
+        apply_rules(frame, stmt, [], expr, title)
+        if is_pure
+        else carry(frame, stmt, _no_rule(title), pure=False)
+    )
 
 
 def _no_rule(title: str) -> Problem:
@@ -129,7 +137,11 @@ def _no_rule(title: str) -> Problem:
 
 def _title(subject: object) -> str:
     if isinstance(subject, np.ufunc):
-        homes = [home for home in ("numpy", "scipy.special") if hasattr(sys.modules.get(home), subject.__name__)]
+        homes = [
+            home
+            for home in ("numpy", "scipy.special")
+            if getattr(sys.modules.get(home), subject.__name__, None) is subject
+        ]
         return ".".join([*homes[:1], subject.__name__])
     title = qualified_name(subject if hasattr(subject, "__name__") else type(subject))
     return title.removeprefix("builtins.").strip(".")
@@ -141,7 +153,13 @@ def _is_pure(subject: object, title: str) -> bool:
     module = getattr(subject, "__module__", None) or ""
     is_function = isinstance(getattr(subject, "__self__", None), ModuleType | None)
     known = module.partition(".")[0] in ("builtins", "math", "cmath", "numpy", "scipy", "itertools", "time")
-    return known and is_function and is_library(module) and title not in _IMPURE_BUILTINS and not changes_argument(title)
+    return (
+        known
+        and is_function
+        and is_library(module)
+        and title not in _IMPURE_BUILTINS
+        and not changes_argument(title)
+    )
 
 
 def _call_with_rules(frame: Frame, stmt: ir.Assign, expr: Call, name: str, subject: object) -> Residual:
@@ -179,7 +197,12 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
         inner = replace(expr, function=part("__wrapped__"))
     elif module.startswith("numba.") and isinstance(getattr(site.subjects[0], "py_func", None), FunctionType):
         inner = replace(expr, function=part("py_func"))
-    elif site.cls is np.vectorize and not site.subjects[0].signature and not site.subjects[0].excluded and not expr.keywords:
+    elif (
+        site.cls is np.vectorize
+        and not site.subjects[0].signature
+        and not site.subjects[0].excluded
+        and not expr.keywords
+    ):
         inner = helper("vectorized", part("pyfunc"), *expr.args)
     else:
         return []

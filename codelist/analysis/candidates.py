@@ -41,6 +41,10 @@ def _contents(frame: Frame, site: Site, subject: object) -> list[Value]:
     elif site.kinds == kinds.OBJECT and not callable(subject):
         if isinstance(subject, dict):
             return [frame.heap.follow(site, ("each",))]
-        tables = [name for name, held in getattr(subject, "__dict__", {}).items() if isinstance(held, dict | list | tuple)]
+        tables = [
+            name
+            for name, held in getattr(subject, "__dict__", {}).items()
+            if isinstance(held, dict | list | tuple)
+        ]
         return [frame.heap.load(site, name) for name in tables if not name.startswith("__")]
     return []

@@ -61,7 +61,9 @@ def object_sites(value: Value) -> list[Site]:
     ]
 
 
-def chain(frame: Frame, arms: Iterable[tuple[Expr, list[ir.Stmt]]], otherwise: list[ir.Stmt]) -> list[ir.Stmt]:
+def chain(
+    frame: Frame, arms: Iterable[tuple[Expr, list[ir.Stmt]]], otherwise: list[ir.Stmt]
+) -> list[ir.Stmt]:
     block = otherwise
     for test, body in reversed(list(arms)):
         outcome = frame.looked_up(test, Value(kinds.BOOL))

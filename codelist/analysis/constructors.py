@@ -21,7 +21,11 @@ def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Resi
     """Returns nothing for a class whose construction cannot be followed."""
     cls = cls_site.subjects[0]
     is_named_tuple = issubclass(cls, tuple) and hasattr(cls, "_fields") and _is_generated(cls.__new__)
-    is_plain = cls.__new__ is object.__new__ and type(cls).__call__ is type.__call__ and not is_library(cls.__module__)
+    is_plain = (
+        cls.__new__ is object.__new__
+        and type(cls).__call__ is type.__call__
+        and not is_library(cls.__module__)
+    )
     if not (is_named_tuple or is_plain or cls is SimpleNamespace):
         return []
     initialiser = class_member(frame, cls_site, "__init__")[0]
@@ -101,13 +105,23 @@ def _fill_dataclass(made: Expr, call: Call, cls: type) -> list[ir.Stmt] | None:
 
     fields = dataclasses.fields(cls)
     for field in fields:
-        if field.init or field.default_factory is not dataclasses.MISSING or field.default is not dataclasses.MISSING:
+        if (
+            field.init
+            or field.default_factory is not dataclasses.MISSING
+            or field.default is not dataclasses.MISSING
+        ):
             value = value_of(field.name)
             if cls.__dataclass_params__.frozen:  # type: ignore[attr-defined]
-                lines.append(ir.Assign(None, Call(Ref("builtins", "object.__setattr__"), (made, Const(field.name), value))))
+                lines.append(
+                    ir.Assign(
+                        None, Call(Ref("builtins", "object.__setattr__"), (made, Const(field.name), value))
+                    )
+                )
             else:
                 lines.append(ir.Store(Attr(made, field.name), value))
     if hasattr(cls, "__post_init__"):
-        only_for_init = [value_of(name) for name in signature.parameters if name not in {each.name for each in fields}]
+        only_for_init = [
+            value_of(name) for name in signature.parameters if name not in {each.name for each in fields}
+        ]
         lines.append(ir.Assign(None, method(made, "__post_init__", *only_for_init)))
     return lines

@@ -67,7 +67,9 @@ class _Kinds(_Demand):
 
     def _through(self, name: str, operands: tuple[Expr, ...], proved: int) -> list[tuple[Expr, int]]:
         rule = next(iter(rules_named(name)), None)
-        if not isinstance(rule, Elementwise) or (name in ("builtins.max", "builtins.min") and len(operands) != 2):
+        if not isinstance(rule, Elementwise) or (
+            name in ("builtins.max", "builtins.min") and len(operands) != 2
+        ):
             return []
         if name.startswith("math."):
             proved = kinds.REAL

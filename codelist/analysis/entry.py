@@ -9,7 +9,7 @@ from typing import Any
 from codelist.analysis.frame import TARGET, Analysis, Frame
 from codelist.analysis.heap import Heap, holding
 from codelist.analysis.interpret import interpret
-from codelist.analysis.python_calls import enter, new_frame
+from codelist.analysis.python_calls import Wandered, enter, new_frame
 from codelist.analysis.results import array
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared
@@ -18,12 +18,18 @@ from codelist.frontend.source import Unreadable
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Call, Expr, Var, fresh, op
+from codelist.ir.position import Position
 from codelist.ir.values import Value
 from codelist.ir.walk import all_variables, placed, rename, walk
 from codelist.rules import user
 from codelist.rules.registry import name_of
 
-_SCALAR_KINDS = {"float": kinds.REAL, "int": kinds.INT | kinds.BOOL, "bool": kinds.REAL, "complex": kinds.SCALAR}
+_SCALAR_KINDS = {
+    "float": kinds.REAL,
+    "int": kinds.INT | kinds.BOOL,
+    "bool": kinds.REAL,
+    "complex": kinds.SCALAR,
+}
 
 
 @dataclass(frozen=True)
@@ -46,16 +52,33 @@ class Analysed:
     updates_in_place: bool
 
 
-def analyse(subject: Subject, reader: Reader, scalar_result: bool = False, read_everything: bool = False) -> Analysed:
-    analysis = Analysis(reader, Heap(reader), interpret, read_everything)
+def analyse(
+    subject: Subject, reader: Reader, scalar_result: bool = False, read_everything: bool = False
+) -> Analysed:
+    abandoned: set[Position] = set()
+    while True:
+        try:
+            return _attempt(
+                subject,
+                Analysis(reader, Heap(reader), interpret, read_everything, abandoned=abandoned),
+                scalar_result,
+            )
+        except Wandered:
+            continue
+
+
+def _attempt(subject: Subject, analysis: Analysis, scalar_result: bool) -> Analysed:
     analysis.references[TARGET] = analysis.heap.observe([subject.target], (("target",),))
-    function = _entry_function(subject, reader)
+    function = _entry_function(subject, analysis.reader)
     frame = new_frame(analysis, function, kinds.REAL if scalar_result else 0, None, ir.Stmt())
+    frame.module = getattr(subject.target, "__module__", None) or ""
     stated = [_argument(frame, subject, var.name) for var in function.parameters]
     arguments = [frame.narrow(var, value) for var, value in zip(function.parameters, stated)]
     _converge(frame, arguments)
     assumed = tuple(var.name for var, old, new in zip(function.parameters, stated, arguments) if old != new)
-    updates = any(isinstance(stmt, ir.Update) for each in analysis.frames for stmt in walk(each.function.body))
+    updates = any(
+        isinstance(stmt, ir.Update) for each in analysis.frames for stmt in walk(each.function.body)
+    )
     program = _assemble(analysis)
     parameters = {var.name: var for var in program.functions[0].parameters}
     return Analysed(program, analysis, parameters, assumed, updates)
@@ -73,7 +96,9 @@ def _entry_function(subject: Subject, reader: Reader) -> ir.Function:
         if not lowered.takes_itself:
             return function
         itself, *parameters = function.parameters
-        return replace(function, parameters=tuple(parameters), body=(ir.Assign(itself, TARGET), *function.body))
+        return replace(
+            function, parameters=tuple(parameters), body=(ir.Assign(itself, TARGET), *function.body)
+        )
 
     # Anything else is called from a function with the same signature.
     args: list[Expr] = []
@@ -120,7 +145,9 @@ def _declared_value(frame: Frame, path: kinds.Path, declared: Declared, seeded: 
         value = array(frame, path, declared.rank, dtype, seeded)
         next(iter(value.sites)).path = path
     elif declared.form in ("list", "tuple"):
-        site = frame.heap.outside_site(path, kinds.LIST if declared.form == "list" else kinds.TUPLE, path, seeded)
+        site = frame.heap.outside_site(
+            path, kinds.LIST if declared.form == "list" else kinds.TUPLE, path, seeded
+        )
         site.rest = _declared_value(frame, (*path, ("each",)), declared.item or Declared(), seeded)
         value = holding(site)
     else:
@@ -164,7 +191,9 @@ def _first_in_each_frame(waiting: list[tuple[Frame, Var]]) -> list[tuple[Frame, 
 
 def _assemble(analysis: Analysis) -> ir.Program:
     """Give every frame variables of its own."""
-    program = ir.Program({}, {}, set(), {ref: value for ref, value in analysis.globals.items() if value.kinds})
+    program = ir.Program(
+        {}, {}, set(), {ref: value for ref, value in analysis.globals.items() if value.kinds}
+    )
     for frame in analysis.frames:
         if frame.visit is None or frame.visit[0] != analysis.round:
             continue

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,7 +16,7 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Const, Expr, Op, Ref, Var, fresh
 from codelist.ir.position import NOWHERE, Position, Problem
 from codelist.ir.values import UNREACHED, Site, Value, constant_value
-from codelist.ir.walk import placed, targets
+from codelist.ir.walk import placed, reads, targets
 from codelist.rules.helper_index import PACKAGE, helper_definitions
 
 TARGET = Ref("<target>")  # The function being differentiated.
@@ -40,9 +41,15 @@ class Analysis:
     dict_keys_varied: set[Site] = field(default_factory=set)
     origins: dict[Site, set[Site]] = field(default_factory=dict)  # What an unread call made its result from.
     proven: dict[Hashable, dict[Var, int]] = field(default_factory=dict)
-    must_read: set[Var] = field(default_factory=set)  # Results of calls that are never left to the user's module.
+    must_read: set[Var] = field(
+        default_factory=set
+    )  # Results of calls that are never left to the user's module.
     callees: dict[Ref, object] = field(default_factory=dict)  # What each global that is called holds.
     classes: dict[Site, Site] = field(default_factory=dict)  # Of the objects made inside.
+    rules_used: set[object] = field(default_factory=set)
+    imported_late: set[str] = field(default_factory=set)  # Packages that some function imports for itself.
+    excursions: Counter[Position] = field(default_factory=Counter)  # Frames spent under each call into those.
+    abandoned: set[Position] = field(default_factory=set)
     round: int = 0
     raises_varied: bool = False  # Some exception carries a value that has a derivative.
     unreached: list[tuple[Frame, Var]] = field(default_factory=list)
@@ -75,7 +82,9 @@ class Analysis:
         key = Ref(module, name)
         if key not in self.references:
             path = (*self.heap.namespace_paths[module], ("global", name))
-            self.references[key] = self.heap.observe([self.reader.namespaces[module].get(name, MISSING)], path)
+            self.references[key] = self.heap.observe(
+                [self.reader.namespaces[module].get(name, MISSING)], path
+            )
         return self.references[key]
 
     def class_of(self, site: Site) -> Site | None:
@@ -88,12 +97,16 @@ class Analysis:
 
 
 class Frame:
-    def __init__(self, analysis: Analysis, function: ir.Function, caller: Frame | None, call: Position) -> None:
+    def __init__(
+        self, analysis: Analysis, function: ir.Function, caller: Frame | None, call: Position
+    ) -> None:
         self.analysis, self.heap, self.function = analysis, analysis.heap, function
         self.key, self.caller, self.call = len(analysis.frames), caller, call
         self.depth: int = caller.depth + 1 if caller else 0
         self.probe_depth = 0  # Calls made in a row that were read only for the kind of their result.
         self.identity: Hashable = None
+        self.module = ""
+        self.excursion: Position | None = caller.excursion if caller else None
         self.values: dict[Var, Value] = {}
         self.proven: dict[Var, int] = {}  # The kinds that later uses prove.
         self.filters: dict[Var, Callable[[Value], Value]] = {}
@@ -208,18 +221,35 @@ class Frame:
         self.pinned[target] = value
         return ir.Assign(target, expr, pure=True)
 
-    def unsupported(self, stmt: ir.Stmt, message: str, way_out: str, taints: Iterable[Site] = ()) -> ir.Unsupported:
+    def unsupported(
+        self, stmt: ir.Stmt, message: str, way_out: str, taints: Iterable[Site] = ()
+    ) -> ir.Unsupported:
         """A statement without a derivative. Whatever it produces is taken to depend on its operands."""
         poison = self.unknown((stmt, "unsupported"), varied=True)
+        # It may return a view, and a store through that must count as a store into the operand.
+        viewed = frozenset(
+            site
+            for var in reads(stmt)
+            for site in self.value(var).sites
+            if site.kinds & kinds.ARRAY and site.varied
+        )
+        is_fallback = isinstance(stmt, ir.Assign) and stmt.is_fallback
         for target in targets(stmt):
-            self.bind(target, poison)
+            # The other arms of a dispatch give the result its kinds.
+            self.bind(
+                target,
+                Value(kinds.NOTHING, varied=True)
+                if is_fallback
+                else replace(poison, sites=poison.sites | viewed),
+            )
         tainted = frozenset(taints)
         for site in tainted:
             if site.kinds == kinds.ARRAY:
                 self.heap.mark(site, "varied")
             else:
                 self.heap.store(site, None, poison)
-        return ir.Unsupported(stmt, self.problem(stmt, message, way_out), tainted, where=stmt.where)
+        problem = replace(self.problem(stmt, message, way_out), unexpected=is_fallback)
+        return ir.Unsupported(stmt, problem, tainted, where=stmt.where)
 
     def problem(self, stmt: ir.Stmt, message: str, way_out: str) -> Problem:
         places = [stmt.where]
@@ -236,7 +266,9 @@ def of_kinds(mask: int) -> Callable[[Value], Value]:
 
     def keep(value: Value) -> Value:
         sites = frozenset(site for site in value.sites if site.kinds & mask)
-        return replace(value, kinds=value.kinds & mask, sites=sites, varied=value.varied and bool(mask & kinds.SCALAR))
+        return replace(
+            value, kinds=value.kinds & mask, sites=sites, varied=value.varied and bool(mask & kinds.SCALAR)
+        )
 
     return keep
 

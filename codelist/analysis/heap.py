@@ -69,7 +69,9 @@ class Heap:
 
     def escape(self, values: Iterable[Value], unknown: Value) -> set[Site]:
         """Code that was not read is given these values. Returns the sites that it may change."""
-        changeable = {site for site in reachable(s for value in values for s in value.sites) if can_change(site)}
+        changeable = {
+            site for site in reachable(s for value in values for s in value.sites) if can_change(site)
+        }
         for site in changeable:
             self.mark(site, "escaped")
             if site.kinds != kinds.ARRAY and not site.opaque:
@@ -85,7 +87,9 @@ class Heap:
         if (site, step) not in self._inspected:
             assert site.path
             seeded = site in self.seeded and step[0] in ("attribute", "item", "each")
-            self._inspected[site, step] = self.observe(take_step(site.subjects, step), (*site.path, step), seeded)
+            self._inspected[site, step] = self.observe(
+                take_step(site.subjects, step), (*site.path, step), seeded
+            )
         return self._inspected[site, step]
 
     def keys_of(self, site: Site) -> list[Any]:

@@ -73,7 +73,9 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
         case ir.Delete(Op(_, (base, index))):
             return items.delete_item(frame, stmt, base, index)
         case ir.Delete(Attr(base, name)):
-            return change(frame, stmt, base, ir.Assign(None, helper("forget_attribute", Shadow(base), Const(name))))
+            return change(
+                frame, stmt, base, ir.Assign(None, helper("forget_attribute", Shadow(base), Const(name)))
+            )
         case ir.If():
             known = frame.value(stmt.test).constant
             if known is not None:
@@ -92,7 +94,10 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
         case ir.Import():
             frame.bind(stmt.target, _imported(frame, stmt))
         case ir.Raise():
-            if any(frame.value(expr).is_varied for expr in expressions(stmt)) and not frame.analysis.raises_varied:
+            if (
+                any(frame.value(expr).is_varied for expr in expressions(stmt))
+                and not frame.analysis.raises_varied
+            ):
                 frame.analysis.raises_varied = True
                 frame.heap.changes += 1
     return [stmt]
@@ -196,6 +201,7 @@ def _imported(frame: Frame, stmt: ir.Import) -> Value:
                 importlib.import_module(f"{stmt.module}.{stmt.name}")
     except Exception:  # The user's own import will raise the same, if it is ever reached.
         return frame.unknown(stmt)
+    frame.analysis.imported_late.add(stmt.module.partition(".")[0])
     return frame.value(Ref(stmt.module, stmt.name))
 
 
@@ -221,7 +227,9 @@ def _with(frame: Frame, stmt: ir.With) -> Residual:
     if manager.is_varied:
         message = "this context manager holds a differentiated value"
         entering = ir.Assign(stmt.target, stmt.context, where=stmt.where)
-        lines.append(frame.unsupported(entering, message, "use try and finally", kinds.reachable(manager.sites)))
+        lines.append(
+            frame.unsupported(entering, message, "use try and finally", kinds.reachable(manager.sites))
+        )
     frame.bind(stmt.target, frame.unknown(stmt))
     is_errstate = manager.sites <= frame.analysis.never_suppress
     effects = [] if is_errstate else [ir.Touch(frozenset(), anything_outside=True)]
@@ -234,5 +242,9 @@ def _never_suppresses(frame: Frame, site: Site) -> bool:
     if not isinstance(leave, FunctionType):
         return site in frame.analysis.never_suppress
     steps = list(dis.get_instructions(leave))
-    returned = [step if step.opname == "RETURN_CONST" else last for last, step in zip(steps, steps[1:]) if "RETURN" in step.opname]
+    returned = [
+        step if step.opname == "RETURN_CONST" else last
+        for last, step in zip(steps, steps[1:])
+        if "RETURN" in step.opname
+    ]
     return all(step.opname.endswith("_CONST") and not step.argval for step in returned)

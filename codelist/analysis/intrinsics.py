@@ -68,7 +68,9 @@ def without_derivative(frame: Frame, key: object, value: Value, depth: int = 0) 
         frame.analysis.twins[twin] = site
         twins.add(twin)
         if is_plain and site.kinds != kinds.ARRAY:
-            frame.heap.store(twin, None, without_derivative(frame, key, frame.heap.load(site, None), depth + 1))
+            frame.heap.store(
+                twin, None, without_derivative(frame, key, frame.heap.load(site, None), depth + 1)
+            )
         elif not is_plain:
             value = value.join(Value(kinds.ANY, dtype=kinds.SCALAR))
     return replace(value, varied=False, sites=frozenset(twins))
@@ -76,7 +78,9 @@ def without_derivative(frame: Frame, key: object, value: Value, depth: int = 0) 
 
 @_handles(marks.constant)
 def _constant(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
-    return list(frame.spell_out(stmt, "constant", lambda: [ir.Assign(stmt.target, op("constant", *call.args))]))
+    return list(
+        frame.spell_out(stmt, "constant", lambda: [ir.Assign(stmt.target, op("constant", *call.args))])
+    )
 
 
 @_handles(CellType)
@@ -94,7 +98,9 @@ def _make_function(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     site = frame.site(stmt, kinds.OBJECT, FunctionType)
     site.code = [code for code in nested_functions(owner.code) if code.co_name == name.value][ordinal.value]
     site.namespace = owner.namespace
-    parts = dict(zip(site.code.co_freevars, cells.args), __defaults__=defaults, __kwdefaults__=keyword_defaults)
+    parts = dict(
+        zip(site.code.co_freevars, cells.args), __defaults__=defaults, __kwdefaults__=keyword_defaults
+    )
     for field, part in parts.items():
         frame.heap.store(site, field, frame.value(part))
     varied = {field: Shadow(part) for field, part in parts.items() if frame.value(part).is_varied}
@@ -165,7 +171,9 @@ def _getattr(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
         return frame.choice(stmt, name, lambda: [load])
     present = fresh()
     test = ir.Assign(present, builtin("hasattr", base, Const(name)))
-    return frame.choice(stmt, name, lambda: [test, ir.If(present, (load,), (ir.Assign(stmt.target, call.args[2]),))])
+    return frame.choice(
+        stmt, name, lambda: [test, ir.If(present, (load,), (ir.Assign(stmt.target, call.args[2]),))]
+    )
 
 
 def _any_attribute(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
@@ -175,7 +183,9 @@ def _any_attribute(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None
         return None
     stored = [frame.heap.load(site, name) for site in owner.sorted_sites() for name in _stored_names(site)]
     value = join_all([*stored, frame.unknown(stmt, varied=True)])
-    return mirror(frame, stmt, value, helper("attribute_shadow", Shadow(call.args[0]), *call.args, RESULT, BLANK, WHERE))
+    return mirror(
+        frame, stmt, value, helper("attribute_shadow", Shadow(call.args[0]), *call.args, RESULT, BLANK, WHERE)
+    )
 
 
 def _stored_names(site: Site) -> list[str]:
@@ -204,7 +214,9 @@ def _indexable(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
         message = "the keys of this dict are differentiated values, and lose their derivatives when read back"
         return [frame.unsupported(stmt, message, "keep them in a list of pairs")]
     if value.only(kinds.OBJECT) and value.is_varied:
-        return [frame.unsupported(stmt, "iterating over this kind of object has no derivative rule", "use a list")]
+        return [
+            frame.unsupported(stmt, "iterating over this kind of object has no derivative rule", "use a list")
+        ]
     itself = of_kinds(kinds.SEQUENCE | kinds.ARRAY)(value)
     listed = frame.collection(stmt, kinds.LIST, elements(frame, stmt, of_kinds(~itself.kinds)(value)))
     result = itself if value.only(kinds.LIST | kinds.LAZY) else itself.join(listed)
@@ -221,7 +233,10 @@ def _sequence(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
     value = frame.value(source)
     if value.is_varied and not value.only(kinds.SEQUENCE | kinds.LAZY):
         items = fresh()
-        lines = [ir.Assign(items, helper("list_of", source)), ir.Assign(stmt.target, builtin(cls.__name__, items))]
+        lines = [
+            ir.Assign(items, helper("list_of", source)),
+            ir.Assign(stmt.target, builtin(cls.__name__, items)),
+        ]
         return frame.choice(stmt, "items", lambda: lines)
     (site, *others) = value.sorted_sites() or [None]
     if site and not others and site.kinds == form == kinds.TUPLE and site.length is not None:
@@ -262,12 +277,16 @@ def _classes(frame: Frame, value: Value) -> tuple[type, ...] | None:
 
 
 def _possible_answers(value: Value, classes: tuple[type, ...]) -> set[bool]:
-    if value.may_be(kinds.TEXT | kinds.SLICE | kinds.RANGE | kinds.LAZY) or (value.may_be(kinds.NOTHING) and value.varied):
+    if value.may_be(kinds.TEXT | kinds.SLICE | kinds.RANGE | kinds.LAZY) or (
+        value.may_be(kinds.NOTHING) and value.varied
+    ):
         return set()
     possible = [cls for kind, cls in _CLASS_OF_KIND.items() if value.may_be(kind)]
     possible += [site.cls or tuple for site in value.sites if site.kinds in (kinds.OBJECT, kinds.TUPLE)]
     answers = {issubclass(cls, classes) for cls in possible}
     if value.may_be(kinds.SCALAR):
-        related = issubclass(float, classes) or any(issubclass(cls, numbers.Number | np.generic) for cls in classes)
+        related = issubclass(float, classes) or any(
+            issubclass(cls, numbers.Number | np.generic) for cls in classes
+        )
         answers |= {True, False} if related else {False}
     return answers

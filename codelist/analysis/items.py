@@ -41,7 +41,12 @@ def _field(site: Site, index: Value) -> Hashable | None:
     key = index.constant.value if index.constant else None
     if site.kinds == kinds.DICT:
         return key if isinstance(key, str) else None
-    if site.kinds == kinds.TUPLE and site.length and isinstance(key, int) and -site.length <= key < site.length:
+    if (
+        site.kinds == kinds.TUPLE
+        and site.length
+        and isinstance(key, int)
+        and -site.length <= key < site.length
+    ):
         return key % site.length
     return None
 
@@ -50,13 +55,23 @@ def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residua
     container, position = frame.value(base), frame.value(index)
     if has_python_method(frame, container, "__getitem__"):
         return frame.choice(stmt, "method", lambda: _by_method(stmt.target, base, "__getitem__", index))
-    if any(site.kinds == kinds.OBJECT and site.varied for site in container.sites) and container.only(kinds.OBJECT):
+    if any(site.kinds == kinds.OBJECT and site.varied for site in container.sites) and container.only(
+        kinds.OBJECT
+    ):
         return [frame.unsupported(stmt, "indexing this kind of object has no derivative rule", _OBJECT_HELP)]
-    if position.is_varied and any(site.path and site.kinds == kinds.DICT and site.written for site in container.sites):
+    if position.is_varied and any(
+        site.path and site.kinds == kinds.DICT and site.written for site in container.sites
+    ):
         message = "a result is looked up by a differentiated value in a dict that outlives the call"
-        return [frame.unsupported(stmt, message, "use functools.lru_cache, or call the function without the cache")]
+        return [
+            frame.unsupported(
+                stmt, message, "use functools.lru_cache, or call the function without the cache"
+            )
+        ]
 
-    parts = [_site_item(frame, stmt, site, index) for site in container.sorted_sites() if site.kinds != kinds.ARRAY]
+    parts = [
+        _site_item(frame, stmt, site, index) for site in container.sorted_sites() if site.kinds != kinds.ARRAY
+    ]
     is_basic = False
     if container.may_be(kinds.NUMERIC):
         element, is_basic = _array_item(frame, stmt, container, index)
@@ -89,7 +104,9 @@ def _site_item(frame: Frame, stmt: ir.Stmt, site: Site, index: Expr) -> Value:
         bounds = [frame.value(bound).constant for bound in index.args]
         if all(bounds):
             chosen = range(site.length)[slice(*(bound.value for bound in bounds if bound))]
-            return frame.display((stmt, site, chosen), kinds.TUPLE, [frame.heap.load(site, k) for k in chosen])
+            return frame.display(
+                (stmt, site, chosen), kinds.TUPLE, [frame.heap.load(site, k) for k in chosen]
+            )
     items = frame.heap.load(site, None)
     part = frame.collection(stmt, site.kinds, items)
     return part if position.only(kinds.SLICE) else part.join(items)
@@ -130,7 +147,10 @@ def _array_item(frame: Frame, key: Hashable, base: Value, index: Expr) -> tuple[
 
 def elements(frame: Frame, key: Hashable, value: Value) -> Value:
     """What iterating over a value yields."""
-    parts = [Value(value.kinds & kinds.TEXT), Value(kinds.INT if value.may_be(kinds.RANGE) else 0, origins=kinds.PYTHON)]
+    parts = [
+        Value(value.kinds & kinds.TEXT),
+        Value(kinds.INT if value.may_be(kinds.RANGE) else 0, origins=kinds.PYTHON),
+    ]
     if value.may_be(kinds.ARRAY):
         parts.append(_array_item(frame, key, value, Const(0))[0])
     for site in value.sorted_sites():
@@ -149,9 +169,15 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
         items = fresh()
         listed = [ir.Assign(items, builtin("list", stmt.value)), ir.Store(stmt.place, items)]
         return frame.choice(stmt, "listed", lambda: listed)
-    refused = [site for site in container.sites if site.kinds == kinds.OBJECT and (item.is_varied or site.varied)]
+    refused = [
+        site for site in container.sites if site.kinds == kinds.OBJECT and (item.is_varied or site.varied)
+    ]
     if refused:
-        return [frame.unsupported(stmt, "storing into this kind of object has no derivative rule", _OBJECT_HELP, refused)]
+        return [
+            frame.unsupported(
+                stmt, "storing into this kind of object has no derivative rule", _OBJECT_HELP, refused
+            )
+        ]
     if aliased := aliases_through_constant(frame, stmt, container):
         return aliased
 

@@ -13,7 +13,7 @@ _INDEX = Value(kinds.INT, origins=kinds.PYTHON)
 
 
 def _combinator(expr: Expr) -> str:
-    """"range", "zip", "enumerate" or "reversed", or "" for a plain iterable."""
+    """ "range", "zip", "enumerate" or "reversed", or "" for a plain iterable."""
     return expr.function.name if isinstance(expr, Call) and isinstance(expr.function, Ref) else ""
 
 
@@ -44,13 +44,17 @@ def _item(frame: Frame, key: object, iterable: Expr) -> Value:
     match _combinator(iterable):
         case "":
             value = frame.value(iterable)
-            return frame.unknown((key, iterable)) if value.is_varied else elements(frame, (key, iterable), value)
+            return (
+                frame.unknown((key, iterable)) if value.is_varied else elements(frame, (key, iterable), value)
+            )
         case "range":
             return _INDEX
         case "reversed":
             return _item(frame, key, _sources(iterable)[0])
     parts = [_item(frame, key, source) for source in _sources(iterable)]
-    return frame.display((key, iterable), kinds.TUPLE, [_INDEX, *parts] if _combinator(iterable) == "enumerate" else parts)
+    return frame.display(
+        (key, iterable), kinds.TUPLE, [_INDEX, *parts] if _combinator(iterable) == "enumerate" else parts
+    )
 
 
 def _has_plain_length(expr: Expr) -> bool:
@@ -97,7 +101,11 @@ def _by_index(frame: Frame, loop: ir.For, varied: tuple[Expr, ...], counted: boo
             return target
         sources = _sources(expr)
         if name == "reversed":
-            size = held(before, builtin("len", _leaves(sources[0])[0])) if counted or indexed & set(_leaves(expr)) else at
+            size = (
+                held(before, builtin("len", _leaves(sources[0])[0]))
+                if counted or indexed & set(_leaves(expr))
+                else at
+            )
             last = held(before, op("sub", size, Const(1))) if size is not at else at
             return item(sources[0], raw, held(start, op("sub", last, at)), target)
 
@@ -115,7 +123,10 @@ def _by_index(frame: Frame, loop: ir.For, varied: tuple[Expr, ...], counted: boo
         shortest = sizes[0] if len(sizes) == 1 else frame.looked_up(builtin("min", *sizes), _INDEX)
         if isinstance(shortest, ir.Assign):
             before.append(shortest)
-        counter, source = position, builtin("range", shortest if isinstance(shortest, Var) else shortest.target or position)
+        counter, source = (
+            position,
+            builtin("range", shortest if isinstance(shortest, Var) else shortest.target or position),
+        )
         item(iterable, position, position, loop.target)
     else:
         counter, source = fresh(), builtin("enumerate", iterable)

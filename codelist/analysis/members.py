@@ -27,7 +27,9 @@ def class_member(frame: Frame, cls: Site, name: str, after: type | None = None) 
     if after:
         (cls,) = frame.heap.follow(cls, ("base", owner)).sites
     raw = vars(order[owner])[name]
-    is_plain = isinstance(raw, FunctionType | property | staticmethod | classmethod) or not hasattr(raw, "__get__")
+    is_plain = isinstance(raw, FunctionType | property | staticmethod | classmethod) or not hasattr(
+        raw, "__get__"
+    )
     return raw, frame.heap.follow(cls, ("static", name)) if is_plain or callable(raw) else UNREACHED
 
 
@@ -48,7 +50,9 @@ def look_up(frame: Frame, site: Site, name: str, after: type | None = None) -> M
     if name in fields:
         return Member("field", frame.heap.load(site, fields.index(name)), fields.index(name))
     if isinstance(raw, staticmethod | classmethod):
-        return Member("function" if isinstance(raw, staticmethod) else "classmethod", _inside(frame, value, "__func__"))
+        return Member(
+            "function" if isinstance(raw, staticmethod) else "classmethod", _inside(frame, value, "__func__")
+        )
     if is_class:
         found = value.join(site.fields.get(name, UNREACHED))
         return Member("stored", found) if found.kinds else Member("foreign")

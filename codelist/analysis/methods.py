@@ -19,7 +19,7 @@ from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Shadow, builti
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value, join_all
 from codelist.rules.model import Constant, Linear
-from codelist.rules.registry import name_of, rules_named
+from codelist.rules.registry import name_of, name_of_owner, rules_named
 
 # For each method that shadows can repeat: which arguments are stored, and which may be returned.
 _MIRRORED = {
@@ -27,8 +27,20 @@ _MIRRORED = {
     kinds.DICT: {"pop": (1,), "clear": ()},
 }
 _FAMILIES = {kinds.NUMERIC: "ndarray", kinds.LIST: "list", kinds.DICT: "dict"}
-_TEXT_METHODS = frozenset("lower upper strip lstrip rstrip replace format join title capitalize casefold".split())
-_PURE_METHODS = frozenset(dir(str)) | {"keys", "values", "items", "get", "copy", "debug", "info", "warning", "error"}
+_TEXT_METHODS = frozenset(
+    "lower upper strip lstrip rstrip replace format join title capitalize casefold".split()
+)
+_PURE_METHODS = frozenset(dir(str)) | {
+    "keys",
+    "values",
+    "items",
+    "get",
+    "copy",
+    "debug",
+    "info",
+    "warning",
+    "error",
+}
 _TEXT = Constant("str.method", "*args", "text")
 
 
@@ -36,8 +48,14 @@ def call_method(frame: Frame, stmt: ir.Assign, call: Call, function: Attr) -> Re
     base, name = function.base, function.name
     receiver = frame.value(base)
     if receiver.only(kinds.TEXT | kinds.PRINTED | kinds.NOTHING) and name in _TEXT_METHODS:
-        operands = [receiver, *map(frame.value, call.args), *(frame.value(value) for _, value in call.keywords)]
-        frame.bind(stmt.target, result_of(frame, stmt, _TEXT, {str(k): v for k, v in enumerate(operands)}, False))
+        operands = [
+            receiver,
+            *map(frame.value, call.args),
+            *(frame.value(value) for _, value in call.keywords),
+        ]
+        frame.bind(
+            stmt.target, result_of(frame, stmt, _TEXT, {str(k): v for k, v in enumerate(operands)}, False)
+        )
         return [stmt]
     if sites := one_class(receiver):
         return _call_on_object(frame, stmt, call, function, sites)
@@ -66,8 +84,12 @@ def _knows(mask: int, name: str) -> bool:
 def _carry_method(frame: Frame, stmt: ir.Assign, name: str) -> Residual:
     rules = rules_named(f"ndarray.{name}")
     pure = (name in _PURE_METHODS or bool(rules)) and not changes_argument(f"ndarray.{name}")
-    aliases = name not in dir(str) and (not rules or any(isinstance(rule, Linear) and rule.view for rule in rules))
-    return carry(frame, stmt, Problem(f"no derivative rule for the method '{name}'", NO_RULE_HELP), pure, aliases)
+    aliases = name not in dir(str) and (
+        not rules or any(isinstance(rule, Linear) and rule.view for rule in rules)
+    )
+    return carry(
+        frame, stmt, Problem(f"no derivative rule for the method '{name}'", NO_RULE_HELP), pure, aliases
+    )
 
 
 def _call_built_in(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, mask: int) -> Residual:
@@ -92,16 +114,28 @@ def _call_built_in(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, ma
         elif given.is_varied:
             frame.heap.mark(site, "varied")
     shadows = (Shadow(argument) if k in stored else argument for k, argument in enumerate(call.args))
-    return change(frame, stmt, base, ir.Assign(stmt.target if name == "pop" else None, method(Shadow(base), name, *shadows)))
+    return change(
+        frame,
+        stmt,
+        base,
+        ir.Assign(stmt.target if name == "pop" else None, method(Shadow(base), name, *shadows)),
+    )
 
 
 def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, sites: list[Site]) -> Residual:
     base, name = function.base, function.name
     if sites[0].cls is super:
         return _call_on_super(frame, stmt, call, function, sites[0])
+    subject = sites[0].subjects[0] if sites[0].subjects else None
+    title = f"{name_of_owner(subject)}.{name}"
+    if rules_named(title) and len(sites) == 1:
+        return (
+            expand_stars(frame, stmt, call, None)
+            if has_stars(call)
+            else apply_rules(frame, stmt, rules_named(title), call, title)
+        )
     members = [look_up(frame, site, name) for site in sites]
     member = replace(members[0], value=join_all(each.value for each in members))
-    subject = sites[0].subjects[0] if sites[0].subjects else None
     if member.how == "foreign":
         return _call_foreign(frame, stmt, call, function, subject)
 
@@ -110,7 +144,9 @@ def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, s
             return call_found(frame, stmt, Attr(builtin("type", base), name), member, (base, *call.args))
         if member.how == "classmethod":
             cls = sites[0] if isinstance(subject, type) else frame.analysis.class_of(sites[0])
-            owner = frame.looked_up(Attr(function, "__self__"), Value(kinds.OBJECT, sites=frozenset(filter(None, [cls]))))
+            owner = frame.looked_up(
+                Attr(function, "__self__"), Value(kinds.OBJECT, sites=frozenset(filter(None, [cls])))
+            )
             arguments = (owner.target or base, *call.args)
             return [owner, *call_found(frame, stmt, Attr(function, "__func__"), member, arguments)]
         held = fresh()
@@ -121,10 +157,6 @@ def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, s
 
 def _call_foreign(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, subject: object) -> Residual:
     """A method written in C."""
-    owner = name_of(subject)
-    title = f"{owner}.{function.name}"
-    if owner and rules_named(title):  # Such as numpy.add.at.
-        return apply_rules(frame, stmt, rules_named(title), call, title)
     if subject is object and function.name in ("__new__", "__setattr__"):
         held = fresh()
         frame.pinned[held] = frame.value(Ref("builtins", f"object.{function.name}"))
@@ -137,7 +169,13 @@ def _call_on_super(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, si
     owner, after = super_parts(frame, site)
     sites = one_class(owner)
     member = look_up(frame, sites[0], function.name, after) if sites and after else None
-    if member and member.how == "foreign" and function.name == "__init__" and not call.args and not call.keywords:
+    if (
+        member
+        and member.how == "foreign"
+        and function.name == "__init__"
+        and not call.args
+        and not call.keywords
+    ):
         frame.bind(stmt.target, frame.value(Const(None)))
         return [stmt]
     if member is None or member.how != "method":

@@ -19,6 +19,7 @@ import numpy as np
 from codelist.frontend.source import code_summary, source_lines
 from codelist.ir.values import Path
 from codelist.rules import user
+from codelist.rules.registry import name_of_owner
 
 Observations = dict[Path, tuple[str, ...]]
 MISSING = object()
@@ -89,6 +90,8 @@ def describe(subject: object, exact: bool) -> str:
         return f"{qualified_name(type(subject))} {min(len(subject), LONGEST_TUPLE + 1)}"
     if isinstance(subject, ModuleType):
         return f"module {subject.__name__}"
+    if owner := name_of_owner(subject):
+        return owner
     if not callable(subject):
         return qualified_name(type(subject))
     own = fingerprint(subject) if isinstance(subject, FunctionType) else qualified_name(subject)

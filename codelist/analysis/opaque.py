@@ -59,7 +59,9 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     for site in captured:
         if site.kinds != kinds.ARRAY:
             frame.heap.store(site, None, result)
-    effects = [ir.Touch(frozenset(changed | captured), anything_outside=True)] if callbacks or not pure else []
+    effects = (
+        [ir.Touch(frozenset(changed | captured), anything_outside=True)] if callbacks or not pure else []
+    )
 
     if not varied:
         shared = frozenset(site for site in sites if aliases and not site.code and site.kinds != kinds.OBJECT)
@@ -67,26 +69,27 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
         return [stmt, *effects]
 
     tainted = captured if pure else captured | _may_keep(expr, values, changed)
-    is_fallback = stmt.is_fallback
-    line = frame.unsupported(replace(stmt, target=None) if is_fallback else stmt, problem.message, problem.help, tainted)
-    if is_fallback:  # The other arms give the result its kinds.
-        frame.bind(stmt.target, Value(kinds.NOTHING, varied=True))
-    found = replace(line.problem, unexpected=is_fallback)
+    line = frame.unsupported(stmt, problem.message, problem.help, tainted)
+    found = line.problem
     if problem.where.line:
         found = replace(problem, callers=(line.problem.where, *line.problem.callers))
     watched = tuple(
         operand
         for operand, value in zip(operands, values)
-        if not pure and isinstance(operand, Var) and value.may_be(kinds.ARRAY | kinds.SEQUENCE | kinds.DICT)
+        if not pure and isinstance(operand, Var) and not value.sites <= tainted
+        if value.may_be(kinds.ARRAY | kinds.SEQUENCE | kinds.DICT)
     )
-    return [replace(line, primal=stmt, problem=found, watched=watched), *effects]
+    return [replace(line, problem=found, watched=watched), *effects]
 
 
 def _may_keep(expr: Expr, values: list[Value], changeable: set[Site]) -> set[Site]:
     """Where an unread call may leave a derivative. Arrays, lists and dicts are watched at run time instead."""
     keepers = {site for site in changeable if site.kinds == kinds.OBJECT}
     if isinstance(expr, Call):
-        keepers |= {site for site in values[0].sites if can_change(site) and not site.varied}
+        is_method = isinstance(expr.function, Attr)
+        held = (site for site in values[0].sites if can_change(site) and not site.varied)
+        # An unknown global that is only called is a function that was loaded lazily.
+        keepers |= {site for site in held if is_method or not site.path or site.path[0][0] == "argument"}
     return keepers
 
 

@@ -40,13 +40,18 @@ def apply_operator(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
     if expr.name in BITWISE:
         if any(value.only(kinds.DICT) for value in values):
             merged = fresh()
-            lines = [ir.Assign(merged, method(expr.args[0], "copy")), ir.Assign(None, method(merged, "update", expr.args[1]))]
+            lines = [
+                ir.Assign(merged, method(expr.args[0], "copy")),
+                ir.Assign(None, method(merged, "update", expr.args[1])),
+            ]
             return frame.choice(stmt, "merge", lambda: [*lines, ir.Assign(stmt.target, merged)])
         frame.bind(stmt.target, result_of(frame, stmt, _BITS, named, False))
         return [stmt]
     if on_lists := _on_sequences(frame, stmt, expr, values):
         return on_lists
-    return apply_rules(frame, stmt, rules_named(f"op.{expr.name}"), Call(expr, expr.args), f"the operator {expr.name}")
+    return apply_rules(
+        frame, stmt, rules_named(f"op.{expr.name}"), Call(expr, expr.args), f"the operator {expr.name}"
+    )
 
 
 def _test(frame: Frame, stmt: ir.Stmt, name: str, named: dict[str, Value]) -> Value:
@@ -60,7 +65,9 @@ def _test(frame: Frame, stmt: ir.Stmt, name: str, named: dict[str, Value]) -> Va
             return constant_value(Const((constants[0] is constants[1]) == (name == "is")))
     elif len(constants) == len(values) and name in ("not", "eq", "ne"):
         return constant_value(Const(getattr(operator, "not_" if name == "not" else name)(*constants)))
-    if name in ("not", "is", "is_not", "in", "not_in") or not any(v.may_be(kinds.ARRAY | kinds.OBJECT) for v in values):
+    if name in ("not", "is", "is_not", "in", "not_in") or not any(
+        v.may_be(kinds.ARRAY | kinds.OBJECT) for v in values
+    ):
         return _BOOL
     return result_of(frame, stmt, _TEST, named, False)
 
@@ -88,17 +95,28 @@ def _on_sequences(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) 
         lists, counts = list(expr.args), []
     elif expr.name == "mul":
         options = [k for k in (0, 1) if values[k].may_be(kinds.SEQUENCE) and values[1 - k].may_be(kinds.INT)]
-        certain = [k for k in options if values[k].only(kinds.SEQUENCE | kinds.NOTHING) or values[1 - k].only(kinds.INT)]
+        certain = [
+            k
+            for k in options
+            if values[k].only(kinds.SEQUENCE | kinds.NOTHING) or values[1 - k].only(kinds.INT)
+        ]
         if not certain:
             return []
         lists, counts = [expr.args[certain[0]]], [expr.args[1 - certain[0]]]
     else:
         return []
+    if not _suggests_lists([frame.value(each) for each in lists]):
+        return []
     unsure = [each for each in lists if not frame.value(each).only(kinds.SEQUENCE | kinds.NOTHING)]
     unsure_count = [each for each in counts if frame.value(each).may_be(kinds.ARRAY)]
     if not unsure and not unsure_count:
         shadows = (Shadow(operand) if operand in lists else operand for operand in expr.args)
-        return mirror(frame, stmt, _joined(frame, stmt, [frame.value(each) for each in lists], bool(counts)), op(expr.name, *shadows))
+        return mirror(
+            frame,
+            stmt,
+            _joined(frame, stmt, [frame.value(each) for each in lists], bool(counts)),
+            op(expr.name, *shadows),
+        )
     if not any(value.is_varied for value in values) and not frame.unknown(stmt).is_varied:
         return carry(frame, stmt, Problem(""), pure=True)
     subject = (unsure or unsure_count)[0]
@@ -106,9 +124,22 @@ def _on_sequences(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) 
     return split(frame, stmt, subject, [case])
 
 
+def _suggests_lists(values: list[Value]) -> bool:
+    """Other unknown operands are taken for numbers, which generated code checks."""
+    is_list = [any(site.kinds in (kinds.LIST, kinds.TUPLE) for site in value.sites) for value in values]
+    is_argument = [
+        any(site.path and site.path[0][0] == "argument" for site in value.sites) for value in values
+    ]
+    return any(is_list) or all(is_argument)
+
+
 def _joined(frame: Frame, stmt: ir.Stmt, parts: list[Value], repeated: bool) -> Value:
     sites = [site for part in parts for site in part.sorted_sites()]
-    if not repeated and len(sites) == 2 and all(site.kinds == kinds.TUPLE and site.length is not None for site in sites):
+    if (
+        not repeated
+        and len(sites) == 2
+        and all(site.kinds == kinds.TUPLE and site.length is not None for site in sites)
+    ):
         items = [frame.heap.load(site, k) for site in sites for k in range(site.length or 0)]
         if len(items) <= 16:
             return frame.display((stmt, len(items)), kinds.TUPLE, items)
@@ -127,11 +158,15 @@ def update(frame: Frame, stmt: ir.Update) -> Residual:
         return list(frame.spell_out(stmt, "rebinding", lambda: [rebinding]))
     in_place = f"__i{name.removeprefix('bit')}__"
     if has_python_method(frame, left, in_place):
-        return frame.choice(stmt, "method", lambda: [ir.Assign(stmt.target, method(stmt.place, in_place, stmt.value))])
+        return frame.choice(
+            stmt, "method", lambda: [ir.Assign(stmt.target, method(stmt.place, in_place, stmt.value))]
+        )
     masks = [kinds.ARRAY]
     if stmt.target not in frame.proven and name in ("add", "mul", "bitor"):
         needed = {"add": kinds.MUTABLE | kinds.RANGE | kinds.TEXT, "mul": kinds.INT}.get(name, kinds.DICT)
-        masks += [kinds.DICT if name == "bitor" else kinds.LIST] if frame.value(stmt.value).may_be(needed) else []
+        masks += (
+            [kinds.DICT if name == "bitor" else kinds.LIST] if frame.value(stmt.value).may_be(needed) else []
+        )
     masks = [mask for mask in masks if left.may_be(mask)]
     return frame.choice(stmt, left.kinds, lambda: _update_cases(frame, stmt, masks, left))
 
@@ -140,7 +175,10 @@ def _update_cases(frame: Frame, stmt: ir.Update, masks: list[int], left: Value) 
     def in_place(mask: int, base: Expr) -> list[ir.Stmt]:
         keep = ir.Assign(stmt.target, base)
         if mask != kinds.ARRAY and stmt.operator != "mul":
-            return [ir.Assign(None, method(base, "extend" if mask == kinds.LIST else "update", stmt.value)), keep]
+            return [
+                ir.Assign(None, method(base, "extend" if mask == kinds.LIST else "update", stmt.value)),
+                keep,
+            ]
         outcome = fresh()
         place = whole(base) if mask == kinds.ARRAY else whole_slice(base)
         return [ir.Assign(outcome, op(stmt.operator, base, stmt.value)), ir.Store(place, outcome), keep]
@@ -163,7 +201,11 @@ def _update_item(frame: Frame, stmt: ir.Update, place: Op) -> Residual:
 
     def spelled_out() -> list[ir.Stmt]:
         old, new = fresh(), fresh()
-        combine = ir.Assign(new, op(stmt.operator, old, stmt.value)) if is_array else ir.Update(new, stmt.operator, old, stmt.value)
+        combine = (
+            ir.Assign(new, op(stmt.operator, old, stmt.value))
+            if is_array
+            else ir.Update(new, stmt.operator, old, stmt.value)
+        )
         return [ir.Assign(old, place), combine, ir.Store(place, new)]
 
     return frame.choice(stmt, is_array, spelled_out)

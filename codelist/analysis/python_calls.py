@@ -25,8 +25,21 @@ MAX_FRAMES = 20_000
 _MAX_PROBE_DEPTH = 2  # Passive calls are read this deep, for the kinds of their results.
 _MAX_PROBE_FRAMES = 2_000
 _MAX_COPIES = 40  # Beyond this many frames for one function, callers with like arguments share one.
+_MAX_EXCURSION = 60  # Frames under one call into a package that is imported inside a function.
 _MAX_STARRED = 6
-_NEVER_READ = ("numpy", "logging", "warnings", "inspect", "threading", "re", "os", "pathlib", "json", "abc", "enum")
+_NEVER_READ = (
+    "numpy",
+    "logging",
+    "warnings",
+    "inspect",
+    "threading",
+    "re",
+    "os",
+    "pathlib",
+    "json",
+    "abc",
+    "enum",
+)
 
 
 def is_varied_call(frame: Frame, stmt: ir.Assign) -> bool:
@@ -35,19 +48,44 @@ def is_varied_call(frame: Frame, stmt: ir.Assign) -> bool:
 
 def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
     assert site.code
-    title = site.code.co_qualname if site.namespace.startswith("<") else f"{site.namespace}.{site.code.co_qualname}"
+    title = (
+        site.code.co_qualname
+        if site.namespace.startswith("<")
+        else f"{site.namespace}.{site.code.co_qualname}"
+    )
     library = is_library(site.namespace)
-    needed = is_varied_call(frame, stmt) or site.namespace == HELPERS or stmt.target in frame.analysis.must_read
+    needed = (
+        is_varied_call(frame, stmt) or site.namespace == HELPERS or stmt.target in frame.analysis.must_read
+    )
     if not library:
         written_later = frame.unknown(stmt).is_varied
         needed = needed or frame.heap.shared_state_varied or frame.analysis.read_everything or written_later
-    worth_a_look = not library and frame.probe_depth < _MAX_PROBE_DEPTH and len(frame.analysis.frames) < _MAX_PROBE_FRAMES
+    worth_a_look = (
+        not library
+        and frame.probe_depth < _MAX_PROBE_DEPTH
+        and len(frame.analysis.frames) < _MAX_PROBE_FRAMES
+    )
     if not (needed or worth_a_look) or (library and not _is_readable_library(site.namespace)):
-        pure = library and site.namespace.startswith(("numpy", "scipy", "logging", "warnings", "inspect", "abc"))
-        return carry(frame, stmt, Problem(f"no derivative rule for {_public_name(site, title)}", NO_RULE_HELP), pure, library)
+        pure = library and site.namespace.startswith(
+            ("numpy", "scipy", "logging", "warnings", "inspect", "abc")
+        )
+        return carry(
+            frame,
+            stmt,
+            Problem(f"no derivative rule for {_public_name(site, title)}", NO_RULE_HELP),
+            pure,
+            library,
+        )
+    if stmt.where in frame.analysis.abandoned:
+        way_out = "import that package at the top of the module, or give the function a @codelist.rule"
+        return carry(
+            frame, stmt, Problem(f"{title} leads too far into an optional package", way_out), pure=True
+        )
     if frame.depth >= MAX_DEPTH or len(frame.analysis.frames) >= MAX_FRAMES:
         message = f"calls are nested more than {MAX_DEPTH} deep, or more than {MAX_FRAMES} are in play"
-        return carry(frame, stmt, Problem(message, "give one of the inner functions a @codelist.rule"), pure=False)
+        return carry(
+            frame, stmt, Problem(message, "give one of the inner functions a @codelist.rule"), pure=False
+        )
     try:
         lowered = frame.analysis.reader.lower(site.code, site.namespace)
     except Unreadable as failure:
@@ -56,7 +94,12 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
     if has_stars(call) and not _fills_varargs(frame, signature, call):
         return expand_stars(frame, stmt, call, signature)
     if not _fits(signature, call):
-        return carry(frame, stmt, Problem(f"this call does not fit the parameters of {title}", "correct the call"), False)
+        return carry(
+            frame,
+            stmt,
+            Problem(f"this call does not fit the parameters of {title}", "correct the call"),
+            False,
+        )
 
     bound = frame.spell_out(stmt, lowered.function.result, lambda: _bind(stmt, call, lowered, signature))
     *setup, pending = bound
@@ -66,15 +109,21 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
     if not all(value.kinds for value in arguments):
         return [stmt]
     callee = _frame_for(frame, stmt, lowered, site, arguments)
-    callee.probe_depth = frame.probe_depth + 1 if not needed else frame.probe_depth * (site.namespace == HELPERS)
+    callee.probe_depth = (
+        frame.probe_depth + 1 if not needed else frame.probe_depth * (site.namespace == HELPERS)
+    )
     enter(callee, arguments)
     frame.bind(stmt.target, callee.value(callee.function.result))
     body = (*setup, replace(pending, callee=callee.key))
-    return list(body) if stmt.target in frame.analysis.must_read else [ir.Choice(stmt, body, where=stmt.where)]
+    return (
+        list(body) if stmt.target in frame.analysis.must_read else [ir.Choice(stmt, body, where=stmt.where)]
+    )
 
 
 def _is_readable_library(module: str) -> bool:
-    compiled_core = module.startswith(("scipy.special", "scipy.linalg", "scipy.integrate", "scipy.sparse", "scipy.fft"))
+    compiled_core = module.startswith(
+        ("scipy.special", "scipy.linalg", "scipy.integrate", "scipy.sparse", "scipy.fft")
+    )
     return module.partition(".")[0] not in _NEVER_READ and not compiled_core
 
 
@@ -96,7 +145,9 @@ def enter(callee: Frame, arguments: list[Value]) -> None:
         callee.running = False
 
 
-def new_frame(analysis: Analysis, function: ir.Function, result: int, caller: Frame | None, call: ir.Stmt) -> Frame:
+def new_frame(
+    analysis: Analysis, function: ir.Function, result: int, caller: Frame | None, call: ir.Stmt
+) -> Frame:
     frame = Frame(analysis, function, caller, call.where)
     key = (function.result, result)
     if key not in analysis.proven:
@@ -125,12 +176,36 @@ def _frame_for(frame: Frame, stmt: ir.Assign, lowered: Lowered, site: Site, argu
         if ancestor.identity == identity or (len(ancestors) > 3 and not ancestor.proven.get(function.result)):
             return analysis.frames_by_key.setdefault(key, ancestor)
     if analysis.copies.get(id(function), 0) >= _MAX_COPIES:
-        key = (function.result, identity, tuple((each.kinds, each.is_varied, each.rank) for each in arguments))
+        key = (
+            function.result,
+            identity,
+            tuple((each.kinds, each.is_varied, each.rank) for each in arguments),
+        )
     if key not in analysis.frames_by_key:
         analysis.copies[id(function)] = analysis.copies.get(id(function), 0) + 1
         callee = analysis.frames_by_key[key] = new_frame(analysis, function, result, frame, stmt)
-        callee.identity = identity
+        callee.identity, callee.module = identity, site.namespace
+        _count_excursion(callee, frame, stmt)
     return analysis.frames_by_key[key]
+
+
+class Wandered(Exception):
+    """Analysis has gone too far into an optional package, and must start again without that call."""
+
+
+def _count_excursion(callee: Frame, caller: Frame, call: ir.Stmt) -> None:
+    analysis, package = caller.analysis, callee.module.partition(".")[0]
+    if (
+        not callee.excursion
+        and package in analysis.imported_late
+        and package != caller.module.partition(".")[0]
+    ):
+        callee.excursion = call.where if call.where.line else None
+    if callee.excursion:
+        analysis.excursions[callee.excursion] += 1
+        if analysis.excursions[callee.excursion] > _MAX_EXCURSION:
+            analysis.abandoned.add(callee.excursion)
+            raise Wandered
 
 
 def _fits(signature: inspect.Signature, call: Call) -> bool:
@@ -156,7 +231,9 @@ def _bind(stmt: ir.Assign, call: Call, lowered: Lowered, signature: inspect.Sign
         if parameter.kind is parameter.VAR_POSITIONAL:
             arguments.append(_surplus(given.get(name, ()), held))
         elif parameter.kind is parameter.VAR_KEYWORD:
-            arguments.append(held(op("dict", *(x for k, v in given.get(name, {}).items() for x in (Const(k), v)))))
+            arguments.append(
+                held(op("dict", *(x for k, v in given.get(name, {}).items() for x in (Const(k), v))))
+            )
         elif name in given:
             arguments.append(given[name])
         elif (literal := _literal(parameter.default)) is not None:
@@ -202,9 +279,13 @@ def _fills_varargs(frame: Frame, signature: inspect.Signature, call: Call) -> bo
     """A last `*items` of unknown length that can become the callee's `*args` as it is."""
     parameter_kinds = [parameter.kind for parameter in signature.parameters.values()]
     stars = [position for position, argument in enumerate(call.args) if _is_star(argument)]
-    if inspect.Parameter.VAR_POSITIONAL not in parameter_kinds or any(name is None for name, _ in call.keywords):
+    if inspect.Parameter.VAR_POSITIONAL not in parameter_kinds or any(
+        name is None for name, _ in call.keywords
+    ):
         return False
-    in_place = stars == [len(call.args) - 1] and stars[0] >= parameter_kinds.index(inspect.Parameter.VAR_POSITIONAL)
+    in_place = stars == [len(call.args) - 1] and stars[0] >= parameter_kinds.index(
+        inspect.Parameter.VAR_POSITIONAL
+    )
     return in_place and _known_lengths(frame.value(call.args[-1])) is None
 
 
@@ -221,7 +302,9 @@ def expand_stars(frame: Frame, stmt: ir.Assign, call: Call, signature: inspect.S
 
     known = _known_lengths(frame.value(source))
     if known is None and not is_varied_call(frame, stmt):
-        return carry(frame, stmt, Problem("the arguments of this call are not known", "write them out"), pure=False)
+        return carry(
+            frame, stmt, Problem("the arguments of this call are not known", "write them out"), pure=False
+        )
     lengths = known or [
         count
         for count in range(_MAX_STARRED + 1 + (len(signature.parameters) if signature else 0))
@@ -233,7 +316,10 @@ def expand_stars(frame: Frame, stmt: ir.Assign, call: Call, signature: inspect.S
 
         def arm(count: int) -> list[ir.Stmt]:
             loads = [ir.Assign(fresh(), op("getitem", items, Const(k))) for k in range(count)]
-            return [*loads, ir.Assign(stmt.target, with_items([load.target for load in loads if load.target]))]
+            return [
+                *loads,
+                ir.Assign(stmt.target, with_items([load.target for load in loads if load.target])),
+            ]
 
         start = ir.Assign(items, source if known else helper("indexable", source))
         if known and len(known) == 1:
@@ -246,14 +332,24 @@ def expand_stars(frame: Frame, stmt: ir.Assign, call: Call, signature: inspect.S
 
 
 def _expand_keywords(
-    frame: Frame, stmt: ir.Assign, call: Call, position: int, mapping: Expr, signature: inspect.Signature | None
+    frame: Frame,
+    stmt: ir.Assign,
+    call: Call,
+    position: int,
+    mapping: Expr,
+    signature: inspect.Signature | None,
 ) -> Residual:
     value = frame.value(mapping)
     options: list[tuple[str, ...]] = []
     for site in value.sorted_sites():
-        keys = [*(frame.heap.keys_of(site) if site.subjects and site.kinds == kinds.DICT else ()), *site.fields]
+        keys = [
+            *(frame.heap.keys_of(site) if site.subjects and site.kinds == kinds.DICT else ()),
+            *site.fields,
+        ]
         options.append(tuple(key for key in dict.fromkeys(keys) if isinstance(key, str)))
-    certain = value.only(kinds.DICT) and not any(s.written or s.escaped or s.rest or s.path for s in value.sites)
+    certain = value.only(kinds.DICT) and not any(
+        s.written or s.escaped or s.rest or s.path for s in value.sites
+    )
     if not certain:
         # Guesses, each checked when it runs: nothing, or the keys of the dicts that this one was made from.
         sources = {origin for site in value.sites for origin in frame.analysis.origins.get(site, ())}

@@ -13,7 +13,9 @@ def problems_in(program: ir.Program) -> list[Problem]:
             if isinstance(stmt, ir.Refuse) and not stmt.problem.unexpected:
                 where = stmt.problem.where
                 found.setdefault((where.file, where.line, where.column, stmt.problem.message), stmt.problem)
-    return sorted(found.values(), key=lambda problem: (problem.where.file, problem.where.line, problem.where.column))
+    return sorted(
+        found.values(), key=lambda problem: (problem.where.file, problem.where.line, problem.where.column)
+    )
 
 
 def always_refuses(program: ir.Program) -> bool:

@@ -27,7 +27,13 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
             return frame.collection(key, kinds.TUPLE, Value(kinds.INT, origins=kinds.PYTHON))
         case "indices":
             return frame.collection(key, kinds.TUPLE, array(frame, key, None, kinds.INT))
-    stated = rule.partials if isinstance(rule, Elementwise) else rule.adjoints if isinstance(rule, Linear) else None
+    stated = (
+        rule.partials
+        if isinstance(rule, Elementwise)
+        else rule.adjoints
+        if isinstance(rule, Linear)
+        else None
+    )
     operands = [value for name, value in arguments.items() if stated is None or name in stated]
     is_operator = rule.name.startswith(("op.", "operator.", "builtins."))
     if rule.shape != "scalar" and not varied and any(map(_may_overload, operands)):
@@ -69,10 +75,9 @@ def rank_of(frame: Frame, value: Value, depth: int = 0) -> Rank:
         ranks.add(1)
     if value.may_be(kinds.OBJECT | kinds.DICT | kinds.LAZY) or depth > 4:
         return None
-    for site in value.sites:
-        if site.kinds & kinds.SEQUENCE:
-            inner = rank_of(frame, frame.heap.load(site, None), depth + 1)
-            ranks.add(None if inner is None else inner + 1)
+    if value.may_be(kinds.SEQUENCE):
+        inner = rank_of(frame, _items(frame, value), depth + 1)
+        ranks.add(None if inner is None else inner + 1)
     return None if len(ranks) > 1 else next(iter(ranks), 0)
 
 
@@ -80,10 +85,11 @@ def dtype_of(frame: Frame, value: Value, depth: int = 0) -> int:
     if value.may_be(kinds.OBJECT) or depth > 4:
         return kinds.SCALAR
     dtype = value.kinds & kinds.SCALAR | value.dtype | (kinds.INT if value.may_be(kinds.RANGE) else 0)
-    for site in value.sites:
-        if site.kinds & kinds.SEQUENCE:
-            dtype |= dtype_of(frame, frame.heap.load(site, None), depth + 1)
-    return dtype
+    return dtype | dtype_of(frame, _items(frame, value), depth + 1) if value.may_be(kinds.SEQUENCE) else dtype
+
+
+def _items(frame: Frame, value: Value) -> Value:
+    return join_all(frame.heap.load(site, None) for site in value.sites if site.kinds & kinds.SEQUENCE)
 
 
 def named_dtype(requested: Value) -> int:

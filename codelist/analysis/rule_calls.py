@@ -50,7 +50,11 @@ def apply_rules(frame: Frame, stmt: ir.Assign, rules: list[Rule], call: Call, ti
         if isinstance(rule, Composite):
             arguments = bind_arguments(_signature_of_body(rule), _without_stars(call))
         else:
-            arguments = None if has_stars(call) and not isinstance(rule, Constant) else bind_arguments(rule.signature, call)
+            arguments = (
+                None
+                if has_stars(call) and not isinstance(rule, Constant)
+                else bind_arguments(rule.signature, call)
+            )
         if arguments is not None:
             values = {name: frame.value(argument) for name, argument in arguments.items()}
             if rule.when is None or rule.when(values):
@@ -60,7 +64,17 @@ def apply_rules(frame: Frame, stmt: ir.Assign, rules: list[Rule], call: Call, ti
 
 def changes_argument(title: str) -> bool:
     last = title.rpartition(".")[2].strip("'")
-    in_place = ("copyto", "put", "putmask", "place", "put_along_axis", "fill_diagonal", "at", "shuffle", "fill")
+    in_place = (
+        "copyto",
+        "put",
+        "putmask",
+        "place",
+        "put_along_axis",
+        "fill_diagonal",
+        "at",
+        "shuffle",
+        "fill",
+    )
     return last in in_place or (title.startswith("ndarray.") and last in ("sort", "partition", "resize"))
 
 
@@ -73,7 +87,9 @@ def _without_stars(call: Call) -> Call:
 
 
 def _mismatch(rules: list[Rule], call: Call, title: str) -> Problem:
-    signatures = [_signature_of_body(rule) if isinstance(rule, Composite) else rule.signature for rule in rules]
+    signatures = [
+        _signature_of_body(rule) if isinstance(rule, Composite) else rule.signature for rule in rules
+    ]
     for name, _ in call.keywords:
         if name and signatures and not any(name in signature.parameters for signature in signatures):
             return Problem(f"the derivative rule for {title} does not handle '{name}='", _KEYWORD_HELP)
@@ -91,7 +107,12 @@ def _apply(
     values: Mapping[str, Value],
     title: str,
 ) -> Residual:
-    if isinstance(rule, Composite):
+    is_varied = any(value.is_varied for value in values.values())
+    if is_varied:
+        frame.analysis.rules_used.add(rule)
+    if isinstance(rule, Composite) and (is_varied or rule.shape == "any"):
+        if not is_varied and _is_inside(frame, rule):  # The body calls the function itself for its value.
+            return carry(frame, stmt, Problem(""), pure=True, aliases=False)
         return frame.choice(stmt, rule, lambda: _spell_composite(frame, stmt, rule, call))
     if not isinstance(rule, Elementwise | Linear):
         result = result_of(frame, stmt, rule, values, False)
@@ -104,9 +125,20 @@ def _apply(
     for name, value in values.items():
         if name in operands and value.may_be(kinds.PRINTED):
             message = "a number is read back from text that was made from a differentiated value"
-            return [frame.unsupported(stmt, message, "use the value itself, or mark the line '# codelist: constant'")]
-        if value.is_varied and name not in operands and name not in rule.indices and not _is_setting(rule, name):
-            return [frame.unsupported(stmt, f"{title} has no derivative with respect to '{name}'", NO_RULE_HELP)]
+            return [
+                frame.unsupported(
+                    stmt, message, "use the value itself, or mark the line '# codelist: constant'"
+                )
+            ]
+        if (
+            value.is_varied
+            and name not in operands
+            and name not in rule.indices
+            and not _is_setting(rule, name)
+        ):
+            return [
+                frame.unsupported(stmt, f"{title} has no derivative with respect to '{name}'", NO_RULE_HELP)
+            ]
     varied = any(values[name].is_varied for name in operands)
     result = result_of(frame, stmt, rule, values, varied)
     if isinstance(rule, Linear) and rule.view and result.may_be(kinds.ARRAY):
@@ -115,6 +147,12 @@ def _apply(
         result = replace(result, sites=result.sites | shared)
     frame.bind(stmt.target, frame.narrow(stmt.target, result))
     return [ir.Primitive(stmt, rule, tuple(arguments.items()), where=stmt.where) if varied else stmt]
+
+
+def _is_inside(frame: Frame | None, rule: Composite) -> bool:
+    while frame and not (frame.module == HELPERS and frame.function.name == rule.body.__name__):
+        frame = frame.caller
+    return frame is not None
 
 
 _SETTINGS = frozenset(
@@ -137,7 +175,11 @@ def _spell_composite(frame: Frame, stmt: ir.Assign, rule: Composite, call: Call)
         return [*lines, ir.Assign(stmt.target, outcome)]
     value = fresh()
     frame.same_kind[value] = outcome
-    return [*lines, ir.Assign(value, stmt.value), ir.Assign(stmt.target, helper("with_derivative", value, outcome))]
+    return [
+        *lines,
+        ir.Assign(value, stmt.value),
+        ir.Assign(stmt.target, helper("with_derivative", value, outcome)),
+    ]
 
 
 def _through_out(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
@@ -151,7 +193,9 @@ def _through_out(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     def spelled_out() -> list[ir.Stmt]:
         masked = "where" in keywords and not absent and isinstance(original.function, Ref)
         dropped = ("out", "where") if masked else ("out",)
-        plain = replace(original, keywords=tuple(each for each in original.keywords if each[0] not in dropped))
+        plain = replace(
+            original, keywords=tuple(each for each in original.keywords if each[0] not in dropped)
+        )
         if absent:
             return [ir.Assign(stmt.target, plain)]
         result, chosen = fresh(), fresh()

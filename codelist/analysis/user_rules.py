@@ -31,13 +31,23 @@ def apply_user_rule(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
         value = held(op("constant", call))
         args = tuple(held(op("constant", each)) for each in call.args)
         keywords = tuple((name, held(op("constant", each))) for name, each in call.keywords)
-        function = frame.looked_up(Ref(partials.__module__, partials.__qualname__), frame.heap.follow(site, ("rule",)))
+        function = frame.looked_up(
+            Ref(partials.__module__, partials.__qualname__), frame.heap.follow(site, ("rule",))
+        )
         lines.append(function)
         slopes = held(replace(call, function=function.target or value, args=args, keywords=keywords))
         # The rule's module imports codelist, so its code is copied in rather than called.
         frame.analysis.must_read.add(slopes)
         for name in varied:
-            slope = held(helper("pick_partial", slopes, Const(positions[name]), Const(len(positions)), Const(str(stmt.where))))
+            slope = held(
+                helper(
+                    "pick_partial",
+                    slopes,
+                    Const(positions[name]),
+                    Const(len(positions)),
+                    Const(str(stmt.where)),
+                )
+            )
             value = held(helper("add_derivative", value, given[name], slope))
         return [*lines, ir.Assign(stmt.target, value)]
 

@@ -1,18 +1,23 @@
 """Copies the helpers that a module uses into it."""
 
 import ast
+from collections.abc import Iterable
 
 from codelist.emit.names import GlobalNames
 from codelist.ir.expressions import HELPERS, Ref
 from codelist.rules.helper_index import Helper, global_names, helper_definitions
 
 
-def embedded_helpers(names: GlobalNames) -> list[str]:
-    """The text of every helper that has been given a name, and of those that they use in turn."""
+def embedded_helpers(names: GlobalNames, used: Iterable[Ref]) -> list[str]:
+    """The text of the helpers among `used`, and of those that they use in turn."""
     texts: dict[str, str] = {}
-    while pending := [ref.name for ref in names.members if ref.module == HELPERS and ref.name not in texts]:
-        for name in pending:
-            texts[name] = _renamed(definition_of(name), names)
+    pending = list(used)
+    while pending:
+        ref = pending.pop(0)
+        if ref.module == HELPERS and ref.name not in texts:
+            helper = definition_of(ref.name)
+            texts[ref.name] = _renamed(helper, names)
+            pending += helper.uses.values()
     order = [*helper_definitions(), *helper_definitions(compiled=True)]
     # Classes and constants first, since a function's decorators and defaults may need them.
     return [texts[name] for name in sorted(texts, key=lambda name: (_is_function(name), order.index(name)))]
@@ -36,7 +41,9 @@ def _renamed(helper: Helper, names: GlobalNames) -> str:
             edits.append((use.lineno - first, use.col_offset, use.id, new))
     if isinstance(node, ast.FunctionDef | ast.ClassDef):
         keyword = "def " if isinstance(node, ast.FunctionDef) else "class "
-        edits.append((node.lineno - first, len(keyword), helper.name, names.member(Ref(HELPERS, helper.name))))
+        edits.append(
+            (node.lineno - first, len(keyword), helper.name, names.member(Ref(HELPERS, helper.name)))
+        )
     lines = helper.text.split("\n")
     for row, column, old, new in sorted(edits, reverse=True):
         lines[row] = lines[row][:column] + new + lines[row][column + len(old) :]

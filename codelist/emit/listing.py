@@ -1,6 +1,5 @@
 """The code list itself, as text."""
 
-
 from codelist.emit.names import GlobalNames, local_names
 from codelist.emit.statements import Printer
 from codelist.emit.syntax import Syntax

@@ -45,7 +45,11 @@ class Printed:
 def _templates() -> jinja2.Environment:
     loader = jinja2.PackageLoader("codelist.templates", "")
     return jinja2.Environment(
-        loader=loader, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True
+        loader=loader,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
     )
 
 
@@ -73,10 +77,19 @@ class ModuleWriter:
 
     def text(self, template: str, **facts: object) -> str:
         interface = [self._public(each) for each in self.public]
-        helpers = embedded_helpers(self.names)
+        needed_early = [part for each in self.public for part in (*each.decorators, *each.defaults.values())]
+        early = embedded_helpers(
+            self.names,
+            [part for expr in needed_early for part in subexpressions(expr) if isinstance(part, Ref)],
+        )
+        helpers = [text for text in embedded_helpers(self.names, self.names.members) if text not in early]
         functions = [*interface, *reversed(self.printed)]
         imports = self.names.import_lines()
-        return _templates().get_template(template).render(imports=imports, functions=functions, helpers=helpers, **facts)
+        return (
+            _templates()
+            .get_template(template)
+            .render(imports=imports, functions=functions, early_helpers=early, helpers=helpers, **facts)
+        )
 
     def _print_callees(self, function: Generated) -> None:
         """Callees come first, so that two copies of a function come out as one text and can be merged."""
@@ -113,9 +126,13 @@ class ModuleWriter:
         fixed = dict(zip(function.parameters[len(leading) :], own_names))
         if self._globals_in(function) & set(own_names):
             # A parameter hides a name that the body needs, so the body moves to a function of its own.
-            inner = Ref(GENERATED, unique(f"{function.name.name}_body", {name[1:] for name in own_names}) + "#")
+            inner = Ref(
+                GENERATED, unique(f"{function.name.name}_body", {name[1:] for name in own_names}) + "#"
+            )
             self._add_private(replace(function, name=inner))
-            function = Generated(function.name, function.parameters, (ir.Jump("return", Call(inner, function.parameters)),))
+            function = Generated(
+                function.name, function.parameters, (ir.Jump("return", Call(inner, function.parameters)),)
+            )
         names, lines = self._body(function, fixed)
         syntax = Syntax(names.__getitem__, self.names.path)
         defaults = {name: syntax.tree(default) for name, default in public.defaults.items()}
@@ -124,12 +141,16 @@ class ModuleWriter:
         return Printed(f"{function.name.name}({parameters})", lines, public.docstring, decorators)
 
 
-def arguments_of(signature: inspect.Signature, leading: list[str], defaults: Mapping[str, ast.expr]) -> ast.arguments:
+def arguments_of(
+    signature: inspect.Signature, leading: list[str], defaults: Mapping[str, ast.expr]
+) -> ast.arguments:
     def of_kind(kind: object) -> list[ast.arg]:
         return [ast.arg(name) for name, parameter in signature.parameters.items() if parameter.kind is kind]
 
     parameter = inspect.Parameter
-    only, either, named = map(of_kind, (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY))
+    only, either, named = map(
+        of_kind, (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+    )
     return ast.arguments(
         posonlyargs=[*map(ast.arg, leading), *only],
         args=either,
@@ -141,7 +162,9 @@ def arguments_of(signature: inspect.Signature, leading: list[str], defaults: Map
     )
 
 
-def forwarding_call(function: Expr, signature: inspect.Signature, values: Mapping[str, Expr], *leading: Expr) -> Call:
+def forwarding_call(
+    function: Expr, signature: inspect.Signature, values: Mapping[str, Expr], *leading: Expr
+) -> Call:
     """Pass every parameter on to a function with the same signature."""
     args: list[Expr] = list(leading)
     keywords: list[tuple[str | None, Expr]] = []
@@ -149,5 +172,7 @@ def forwarding_call(function: Expr, signature: inspect.Signature, values: Mappin
         if parameter.kind in (parameter.KEYWORD_ONLY, parameter.VAR_KEYWORD):
             keywords.append((name if parameter.kind is parameter.KEYWORD_ONLY else None, values[name]))
         else:
-            args.append(op("star", values[name]) if parameter.kind is parameter.VAR_POSITIONAL else values[name])
+            args.append(
+                op("star", values[name]) if parameter.kind is parameter.VAR_POSITIONAL else values[name]
+            )
     return Call(function, tuple(args), tuple(keywords))

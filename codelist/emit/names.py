@@ -66,19 +66,27 @@ class GlobalNames:
         groups: tuple[list[str], list[str]] = ([], [])
         for module in sorted(lines):
             groups[module.partition(".")[0] not in sys.stdlib_module_names].extend(lines[module])
-        return [sorted(group, key=lambda line: ("__import__" in line, line.startswith("from"))) for group in groups if group]
+        return [
+            sorted(group, key=lambda line: ("__import__" in line, line.startswith("from")))
+            for group in groups
+            if group
+        ]
 
 
 def _import_line(module: str, alias: str) -> str:
     parent, _, last = module.rpartition(".")
-    is_hidden = parent and getattr(sys.modules.get(parent), "__dict__", {}).get(last) is not sys.modules.get(module)
+    is_hidden = parent and getattr(sys.modules.get(parent), "__dict__", {}).get(last) is not sys.modules.get(
+        module
+    )
     if is_hidden or not all(part.isidentifier() for part in module.split(".")):
         # Its package has bound the name to something else, or the name cannot be written in an import.
         return f"{alias} = __import__({module!r}, fromlist=['*'])"
     return f"import {module}" if alias == module else f"import {module} as {alias}"
 
 
-def local_names(parameters: Iterable[Var], body: ir.Block, avoided: set[str], fixed: dict[Var, str]) -> dict[Var, str]:
+def local_names(
+    parameters: Iterable[Var], body: ir.Block, avoided: set[str], fixed: dict[Var, str]
+) -> dict[Var, str]:
     """The user's names first, then T1, T2, ... in order of assignment, then derivatives after their values."""
     found = dict.fromkeys(parameters)
     for stmt in walk(body):

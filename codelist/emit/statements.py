@@ -37,7 +37,9 @@ class Printer:
         self._where = Position("", "", 0, 0, 0, "", "")
 
     def _write(self, text: str) -> None:
-        self.lines += (Line(_INDENT * self._depth + line if line else "", self._where) for line in text.split("\n"))
+        self.lines += (
+            Line(_INDENT * self._depth + line if line else "", self._where) for line in text.split("\n")
+        )
 
     def block(self, block: ir.Block) -> None:
         self._depth += 1
@@ -89,7 +91,9 @@ class Printer:
                 return f"{text(definition)}\n{text(target)} = {name}" if target else text(definition)
             case ir.Assign(None, value):
                 return text(value)
-            case ir.Assign(Var() as target, Op(name, (left, right))) if left == target in self.scalars and name in BINARY:
+            case ir.Assign(Var() as target, Op(name, (left, right))) if (
+                left == target in self.scalars and name in BINARY
+            ):
                 return self._augmented(target, name, right)
             case ir.Assign(Var() as target, value):
                 return f"{text(target)} = {bare(value)}"
@@ -104,7 +108,11 @@ class Printer:
                 return f"del {text(stmt.place)}"
             case ir.Import():
                 start = f"from {stmt.module} import {stmt.name}" if stmt.name else f"import {stmt.module}"
-                return start if (stmt.name or stmt.module) == text(stmt.target) else f"{start} as {text(stmt.target)}"
+                return (
+                    start
+                    if (stmt.name or stmt.module) == text(stmt.target)
+                    else f"{start} as {text(stmt.target)}"
+                )
             case ir.Raise():
                 cause = f" from {text(stmt.cause)}" if stmt.cause else ""
                 return f"raise {text(stmt.exception)}{cause}" if stmt.exception else "raise"
@@ -118,7 +126,9 @@ class Printer:
 
     def _if(self, stmt: ir.If, keyword: str = "if") -> None:
         match stmt:
-            case ir.If(test, (), (ir.Raise(Call(Ref("builtins", "AssertionError"), message), None),)) if keyword == "if":
+            case ir.If(test, (), (ir.Raise(Call(Ref("builtins", "AssertionError"), message), None),)) if (
+                keyword == "if"
+            ):
                 text = f"assert {', '.join(map(self.syntax.text, (test, *message)))}"
                 self._quote(stmt, text)
                 return self._write(text)
@@ -152,7 +162,12 @@ class Printer:
         self._clause("try", stmt.body)
         for handler in stmt.handlers:
             caught = f" {self.syntax.text(handler.exception)}" if handler.exception else " BaseException"
-            self._clause(f"except{caught} as {self.syntax.text(handler.target)}" if handler.target else f"except{caught}", handler.body)
+            self._clause(
+                f"except{caught} as {self.syntax.text(handler.target)}"
+                if handler.target
+                else f"except{caught}",
+                handler.body,
+            )
         if stmt.orelse:
             self._clause("else", stmt.orelse)
         if stmt.final or not stmt.handlers:

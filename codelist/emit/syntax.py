@@ -89,14 +89,20 @@ class Syntax:
         return self.tree(index)
 
     def _verbatim(self, expr: Verbatim) -> ast.expr:
-        operands = {f"{FREE_NAME}{position}": self.tree(operand) for position, operand in enumerate(expr.args)}
-        mentioned = {node.id for tree in operands.values() for node in ast.walk(tree) if isinstance(node, ast.Name)}
+        operands = {
+            f"{FREE_NAME}{position}": self.tree(operand) for position, operand in enumerate(expr.args)
+        }
+        mentioned = {
+            node.id for tree in operands.values() for node in ast.walk(tree) if isinstance(node, ast.Name)
+        }
         return _Filled(operands, mentioned).visit(copy.deepcopy(expr.tree))  # type: ignore[no-any-return]
 
 
 def _boolean(operator: type[ast.And | ast.Or], left: ast.expr, right: ast.expr) -> ast.expr:
     continues = isinstance(right, ast.BoolOp) and isinstance(right.op, operator)
-    return ast.BoolOp(operator(), [left, *right.values] if continues and isinstance(right, ast.BoolOp) else [left, right])
+    return ast.BoolOp(
+        operator(), [left, *right.values] if continues and isinstance(right, ast.BoolOp) else [left, right]
+    )
 
 
 class _Filled(ast.NodeTransformer):

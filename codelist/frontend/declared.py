@@ -61,7 +61,9 @@ def _from_syntax(node: ast.expr) -> Declared | None:
         case ast.Name("any" | "Any"):
             return Declared()
         case ast.Subscript(ast.Name("list" | "tuple" as form), item):
-            is_open = isinstance(item, ast.Tuple) and ast.unparse(item.elts[-1]) == "..." and len(item.elts) == 2
+            is_open = (
+                isinstance(item, ast.Tuple) and ast.unparse(item.elts[-1]) == "..." and len(item.elts) == 2
+            )
             inner = _from_syntax(item.elts[0] if isinstance(item, ast.Tuple) and is_open else item)
             return Declared(form, inner if inner and inner.is_checked else None) if inner else None
         case ast.Subscript(ast.Name("float" | "int" | "bool" | "complex" as dtype), index):
@@ -86,7 +88,9 @@ def from_annotation(annotation: Any, namespace: dict[str, Any]) -> Declared:
     origin, parts = typing.get_origin(annotation) or annotation, typing.get_args(annotation)
     if origin in (typing.Union, UnionType):
         others = [part for part in parts if part is not type(None)]
-        return replace(from_annotation(others[0], namespace), optional=True) if len(others) == 1 else Declared()
+        return (
+            replace(from_annotation(others[0], namespace), optional=True) if len(others) == 1 else Declared()
+        )
     if not isinstance(origin, type) or origin is Any:
         return Declared()
     if origin is list:

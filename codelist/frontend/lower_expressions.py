@@ -61,7 +61,9 @@ class Expressions:
                 return self.short_circuit(operands, isinstance(node.op, ast.And), into)
             case ast.IfExp():
                 target, test = into or fresh(), self.atom(node.test)
-                body, orelse = (self.out.block(partial(self.atom, arm, target)) for arm in (node.body, node.orelse))
+                body, orelse = (
+                    self.out.block(partial(self.atom, arm, target)) for arm in (node.body, node.orelse)
+                )
                 self.out.emit(ir.If(test, body, orelse))
                 return target
             case ast.NamedExpr():
@@ -90,7 +92,9 @@ class Expressions:
 
     def carry(self, node: ast.expr | ast.ClassDef) -> Expr:
         if any(isinstance(part, ast.NamedExpr) for part in ast.walk(node)):
-            raise self.out.unreadable(node, "':=' is not supported here", "assign the name on a line of its own")
+            raise self.out.unreadable(
+                node, "':=' is not supported here", "assign the name on a line of its own"
+            )
         return verbatim(node, self._free_name)
 
     def _free_name(self, name: str) -> Expr:
@@ -119,7 +123,9 @@ class Expressions:
             operands.append(self.atom(right))
             return self.out.assign(op(NAME_OF[type(operator)], *operands[-2:]), target)
 
-        return self.short_circuit([partial(link, *pair) for pair in zip(node.ops, node.comparators)], True, into)
+        return self.short_circuit(
+            [partial(link, *pair) for pair in zip(node.ops, node.comparators)], True, into
+        )
 
     def _attribute(self, node: ast.Attribute) -> Ref | Attr:
         base = self.atom(node.value)
@@ -139,13 +145,17 @@ class Expressions:
         return self.atom(node)
 
     def _call(self, node: ast.Call) -> Expr:
-        function = self._attribute(node.func) if isinstance(node.func, ast.Attribute) else self.atom(node.func)
+        function = (
+            self._attribute(node.func) if isinstance(node.func, ast.Attribute) else self.atom(node.func)
+        )
         callee = self.out.peek(function) if isinstance(function, Ref) else None
         if callee is globals:
             return builtin("vars", Ref(self.out.module))
         if callee is super and not node.args and "__class__" in self.out.bindings:
             return builtin("super", self.out.read("__class__"), self.out.read(self.out.code.co_varnames[0]))
-        if any(callee is each for each in _READS_FRAME) and len(node.args) < (2 if callee in (eval, exec) else 1):
+        if any(callee is each for each in _READS_FRAME) and len(node.args) < (
+            2 if callee in (eval, exec) else 1
+        ):
             message = f"{ast.unparse(node.func)}() reads variables by name, which hides how values flow"
             raise self.out.unreadable(node, message, "name the variables in the code itself")
         args = tuple(map(self.consumed, node.args))
@@ -166,7 +176,9 @@ class Expressions:
             return op(kind, *map(self.atom, node.elts))
         items = self.out.assign(op("list"))
         for element in node.elts:
-            name, part = ("extend", element.value) if isinstance(element, ast.Starred) else ("append", element)
+            name, part = (
+                ("extend", element.value) if isinstance(element, ast.Starred) else ("append", element)
+            )
             self.out.emit(ir.Assign(None, method(items, name, self.consumed(part))))
         return builtin("tuple", items) if kind == "tuple" else items
 
@@ -191,10 +203,14 @@ class Expressions:
             return NONE  # Python has dropped it as unreachable.
         cells = (self.out.bindings[free].cell or NONE for free in namesakes[ordinal].co_freevars)
         defaults = op("tuple", *map(self.atom, node.args.defaults))
-        named = [(Const(a.arg), self.atom(d)) for a, d in zip(node.args.kwonlyargs, node.args.kw_defaults) if d]
+        named = [
+            (Const(a.arg), self.atom(d)) for a, d in zip(node.args.kwonlyargs, node.args.kw_defaults) if d
+        ]
         extras = [defaults, op("dict", *(part for pair in named for part in pair))]
         parts = [self.out.assign(extra) if extra.args else NONE for extra in extras]
-        return helper("make_function", self.out.itself, Const(name), Const(ordinal), op("tuple", *cells), *parts)
+        return helper(
+            "make_function", self.out.itself, Const(name), Const(ordinal), op("tuple", *cells), *parts
+        )
 
     def _comprehension(self, node: Comprehension) -> Var:
         collected = fresh()
@@ -246,7 +262,9 @@ class Expressions:
                     return Call(Ref("builtins", callee.__name__), args, keywords)
         return self.consumed(node)
 
-    def loop(self, target: ast.expr, iterable: Expr, body: Callable[[], None], stop: Var | None = None) -> ir.For:
+    def loop(
+        self, target: ast.expr, iterable: Expr, body: Callable[[], None], stop: Var | None = None
+    ) -> ir.For:
         plain = self.out.plain_variable(target.id) if isinstance(target, ast.Name) else None
         item = plain or fresh()
 
@@ -266,7 +284,9 @@ class Expressions:
                 case ast.Subscript():
                     self.out.emit(ir.Store(self.item(target), value))
                 case ast.Attribute():
-                    self.out.emit(ir.Store(Attr(self.atom(target.value), self.out.mangle(target.attr)), value))
+                    self.out.emit(
+                        ir.Store(Attr(self.atom(target.value), self.out.mangle(target.attr)), value)
+                    )
                 case ast.Tuple() | ast.List():
                     self._unpack(target.elts, value)
 
@@ -276,7 +296,9 @@ class Expressions:
             after = len(elements) - star - 1
             value = self.out.assign(helper("split_starred", value, Const(star), Const(after)))
             elements = [each.value if isinstance(each, ast.Starred) else each for each in elements]
-        plain = [self.out.plain_variable(each.id) if isinstance(each, ast.Name) else None for each in elements]
+        plain = [
+            self.out.plain_variable(each.id) if isinstance(each, ast.Name) else None for each in elements
+        ]
         parts = [var if var and all(plain) and value not in plain else fresh() for var in plain]
         self.out.emit(ir.Unpack(tuple(parts), value))
         for element, var, part in zip(elements, plain, parts):

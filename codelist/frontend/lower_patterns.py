@@ -51,7 +51,9 @@ class Patterns:
                 choices = [partial(self._test, each, subject) for each in pattern.patterns]
                 return self.expressions.short_circuit(choices, False, into)
             case ast.MatchAs():
-                inner: list[_Step] = [partial(self._test, pattern.pattern, subject)] if pattern.pattern else []
+                inner: list[_Step] = (
+                    [partial(self._test, pattern.pattern, subject)] if pattern.pattern else []
+                )
                 return self._all([*inner, partial(self._capture, pattern.name, subject)], into)
             case ast.MatchSequence():
                 return self._all(self._sequence(pattern.patterns, subject), into)
@@ -74,7 +76,9 @@ class Patterns:
 
     def _capture_rest(self, name: str | None, subject: Expr, start: int, stop: int, into: Var | None) -> Expr:
         items = self.out.assign(builtin("list", subject))
-        return self._capture(name, op("getitem", items, op("slice", Const(start), Const(stop or None), NONE)), into)
+        return self._capture(
+            name, op("getitem", items, op("slice", Const(start), Const(stop or None), NONE)), into
+        )
 
     def _mapping(self, pattern: ast.MatchMapping, subject: Expr) -> list[_Step]:
         steps = [self._step(builtin("isinstance", subject, Ref("collections.abc", "Mapping")))]
@@ -104,5 +108,8 @@ class Patterns:
                 message = "the positional fields of this class pattern are not known"
                 raise self.out.unreadable(pattern.cls, message, "match its fields by keyword")
         for name, part in named:
-            steps += [self._step(builtin("hasattr", subject, Const(name))), self._part(part, Attr(subject, name))]
+            steps += [
+                self._step(builtin("hasattr", subject, Const(name))),
+                self._part(part, Attr(subject, name)),
+            ]
         return steps

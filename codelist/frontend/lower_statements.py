@@ -43,7 +43,9 @@ class Statements:
         last = node.lineno if isinstance(node, _COMPOUND) else node.end_lineno or node.lineno
         self.out.quote = self.out.file.quote(node.lineno, last)
         head = [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr | ast.withitem)]
-        self.out.rebound_midway = {part.target.id for part in own_nodes(head) if isinstance(part, ast.NamedExpr)}
+        self.out.rebound_midway = {
+            part.target.id for part in own_nodes(head) if isinstance(part, ast.NamedExpr)
+        }
         self.constant = False
         for line in range(node.lineno, last + 1):
             mark = self.out.file.marks.get(line)
@@ -51,7 +53,9 @@ class Statements:
                 self.constant = True
             elif mark is not None:
                 message = f"the mark '# codelist: {mark}' has no meaning on this line"
-                raise self.out.unreadable(node, message, "'# codelist: constant' goes on an assignment or a call")
+                raise self.out.unreadable(
+                    node, message, "'# codelist: constant' goes on an assignment or a call"
+                )
 
     def _value(self, node: ast.expr, into: Var | None = None) -> Expr:
         if self.constant:
@@ -79,7 +83,9 @@ class Statements:
             case ast.For() | ast.While():
                 self._loop(node)
             case ast.Raise():
-                self.out.emit(ir.Raise(node.exc and self.atom(node.exc), node.cause and self.atom(node.cause)))
+                self.out.emit(
+                    ir.Raise(node.exc and self.atom(node.exc), node.cause and self.atom(node.cause))
+                )
             case ast.Assert():
                 self.out.emit(ir.If(self.atom(node.test), (), self.out.block(partial(self._fail, node.msg))))
             case ast.Try():
@@ -118,7 +124,9 @@ class Statements:
                 self._assign_in_parallel(left, right)
             case _:
                 unpacks = isinstance(targets[0], ast.Tuple | ast.List) and not self.constant
-                held = self.expressions.consumed(value) if unpacks and len(targets) == 1 else self._value(value)
+                held = (
+                    self.expressions.consumed(value) if unpacks and len(targets) == 1 else self._value(value)
+                )
                 held = self.out.assign(held) if len(targets) > 1 else held
                 for target in targets:
                     self.expressions.bind(target, held)
@@ -195,7 +203,9 @@ class Statements:
     def _handler(self, node: ast.ExceptHandler) -> ir.Handler:
         caught = fresh("error") if node.name else None
         binding = self.out.block(lambda: node.name and caught and self.out.write(node.name, caught))
-        return ir.Handler(node.type and self.expressions.carry(node.type), caught, binding + self._block(node.body))
+        return ir.Handler(
+            node.type and self.expressions.carry(node.type), caught, binding + self._block(node.body)
+        )
 
     def _with(self, items: list[ast.withitem], body: list[ast.stmt]) -> None:
         if not items:
@@ -265,5 +275,10 @@ def _names_read(nodes: list[ast.AST]) -> set[str]:
 
 
 def _may_have_effects(block: ir.Block) -> bool:
-    calls = (stmt.value for stmt in walk(block) if isinstance(stmt, ir.Assign) and isinstance(stmt.value, Call))
-    return any(call.keywords or not (isinstance(call.function, Ref) and is_fixed(call.function.module)) for call in calls)
+    calls = (
+        stmt.value for stmt in walk(block) if isinstance(stmt, ir.Assign) and isinstance(stmt.value, Call)
+    )
+    return any(
+        call.keywords or not (isinstance(call.function, Ref) and is_fixed(call.function.module))
+        for call in calls
+    )

@@ -101,8 +101,12 @@ def _unplaced(block: ir.Block) -> ir.Block:
 def _lower(node: Definition, out: Builder) -> Lowered:
     out.where = where = out.position(node)
     if isinstance(node, ast.AsyncFunctionDef):
-        raise out.unreadable(node, "coroutines cannot be differentiated", "move the arithmetic into a plain function")
-    body = [ast.copy_location(ast.Return(node.body), node.body)] if isinstance(node, ast.Lambda) else node.body
+        raise out.unreadable(
+            node, "coroutines cannot be differentiated", "move the arithmetic into a plain function"
+        )
+    body = (
+        [ast.copy_location(ast.Return(node.body), node.body)] if isinstance(node, ast.Lambda) else node.body
+    )
     parameters = [Var(name) for name in parameter_names(node.args)]
     name_uses = Counter(
         part.id for part in ast.walk(node) if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Load)
@@ -117,7 +121,9 @@ def _lower(node: Definition, out: Builder) -> Lowered:
     takes_itself = any(out.itself in reads(stmt) for stmt in walk(block))
     signature = (out.itself, *parameters) if takes_itself else tuple(parameters)
     name = getattr(node, "name", "anonymous")
-    return Lowered(split_webs(ir.Function(name, signature, block, out.result, where)), node.args, takes_itself)
+    return Lowered(
+        split_webs(ir.Function(name, signature, block, out.result, where)), node.args, takes_itself
+    )
 
 
 def _declare_names(node: Definition, body: list[ast.AST], parameters: list[Var], out: Builder) -> None:

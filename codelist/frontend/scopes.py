@@ -42,7 +42,13 @@ def declared(nodes: Iterable[ast.AST], keyword: type[ast.Global | ast.Nonlocal])
 
 
 def parameter_names(arguments: ast.arguments) -> list[str]:
-    every = [*arguments.posonlyargs, *arguments.args, arguments.vararg, *arguments.kwonlyargs, arguments.kwarg]
+    every = [
+        *arguments.posonlyargs,
+        *arguments.args,
+        arguments.vararg,
+        *arguments.kwonlyargs,
+        arguments.kwarg,
+    ]
     return [argument.arg for argument in every if argument]
 
 

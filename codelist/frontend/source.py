@@ -102,7 +102,9 @@ class SourceFile:
         text = self.lines[node.lineno - 1].rstrip()
         encoded = text.encode()  # The parser counts bytes.
         end = node.end_col_offset if node.end_lineno == node.lineno else len(encoded)
-        column, end_column = (len(encoded[:offset].decode(errors="ignore")) for offset in (node.col_offset, end))
+        column, end_column = (
+            len(encoded[:offset].decode(errors="ignore")) for offset in (node.col_offset, end)
+        )
         return Position(self.name, function, node.lineno, column, end_column, text, statement)
 
     def quote(self, first: int, last: int) -> str:
@@ -163,7 +165,9 @@ def _same_code(compiled: CodeType, running: CodeType) -> bool:
     if _was_instrumented(running):
         constants = {repr(constant) for constant in running.co_consts}
         own = (constant for constant in compiled.co_consts if isinstance(constant, int | float))
-        return set(compiled.co_names) <= set(running.co_names) and all(repr(each) in constants for each in own)
+        return set(compiled.co_names) <= set(running.co_names) and all(
+            repr(each) in constants for each in own
+        )
     return code_summary(compiled) == code_summary(running)
 
 

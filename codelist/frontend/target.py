@@ -47,7 +47,12 @@ def find_target(text: str) -> Target:
     for part in name.split("."):
         if not hasattr(found, part):
             close = get_close_matches(part, dir(found), 1)
-            raise refusal(Problem(f"there is no '{part}' in {found.__name__}", f"did you mean '{close[0]}'?" if close else _FORMS))
+            raise refusal(
+                Problem(
+                    f"there is no '{part}' in {found.__name__}",
+                    f"did you mean '{close[0]}'?" if close else _FORMS,
+                )
+            )
         owner, found = found if isinstance(found, type) else None, getattr(found, part)
     return Target(found, place, name, owner)
 
@@ -75,7 +80,12 @@ def _module_of_file(file: Path) -> str:
     sys.path.insert(0, str(root))
     name = ".".join(parts)
     if Path(getattr(_import(name), "__file__", None) or "").resolve() != file:
-        raise refusal(Problem(f"the name '{name}' belongs to another module, so {file.name} cannot be imported", "rename the file"))
+        raise refusal(
+            Problem(
+                f"the name '{name}' belongs to another module, so {file.name} cannot be imported",
+                "rename the file",
+            )
+        )
     return name
 
 
@@ -90,18 +100,26 @@ def _import(name: str) -> ModuleType:
         where = _position(error.filename or name, "", error.lineno or 1, column, column + 1, error.text or "")
         is_utf16 = "null bytes" in str(error.msg) or "0xff" in str(error.msg)
         way_out = "save the file as UTF-8; it may be UTF-16" if is_utf16 else "correct the file"
-        raise refusal(Problem(f"syntax error in {name}: {error.msg}", way_out, where if error.text else NOWHERE)) from None
+        raise refusal(
+            Problem(f"syntax error in {name}: {error.msg}", way_out, where if error.text else NOWHERE)
+        ) from None
     except (Exception, SystemExit) as error:
         if isinstance(error, ModuleNotFoundError) and f"{name}.".startswith(f"{error.name}."):
             way_out = "the current directory, its src/ and the installed packages were searched"
             raise refusal(Problem(f"there is no module named '{error.name}'", way_out)) from None
         message = f"importing {name} failed with {type(error).__name__}: {error}"
-        way_out = "codelist imports the module to resolve its names; put scripts under if __name__ == '__main__'"
+        way_out = (
+            "codelist imports the module to resolve its names; put scripts under if __name__ == '__main__'"
+        )
         raise refusal(Problem(message, way_out, _where_it_failed(error))) from None
 
 
 def _where_it_failed(error: BaseException) -> Position:
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.name == "<module>" and frame.line]
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if frame.name == "<module>" and frame.line
+    ]
     if not frames:
         return NOWHERE
     line = frames[-1].line or ""

@@ -80,7 +80,9 @@ class Forward(Solver[State]):
                 return self._merge(self.run(stmt.body, self.copy(state)), self.run(stmt.orelse, state))
             case ir.For():
                 self.evaluate(stmt, stmt.iterable, state)
-                return self._fixed_point(state, lambda at: self._body(stmt, self._bind(stmt, stmt.target, at)))
+                return self._fixed_point(
+                    state, lambda at: self._body(stmt, self._bind(stmt, stmt.target, at))
+                )
             case ir.While():
                 head = self._fixed_point(state, lambda at: self._body(stmt, self._test(stmt, at)))
                 return self._merge(self._fork(head) if stmt.stop else None, self._test(stmt, head))
@@ -142,7 +144,9 @@ class Backward(Solver[State]):
                 merged = self._merge(self.run(stmt.body, self._fork(state)), self.run(stmt.orelse, state))
                 return self._evaluate(stmt, stmt.test, merged)
             case ir.For():
-                head = self._fixed_point(state, lambda at: self._bind(stmt, stmt.target, self._body(stmt, at)))
+                head = self._fixed_point(
+                    state, lambda at: self._bind(stmt, stmt.target, self._body(stmt, at))
+                )
                 return self._evaluate(stmt, stmt.iterable, self._fork(head))
             case ir.While():
                 return self._while(stmt, state)

@@ -40,7 +40,9 @@ def map_blocks(stmt: ir.Stmt, change: Callable[[ir.Block], ir.Block]) -> ir.Stmt
         body = change(stmt.body)
         handlers = tuple(replace(handler, body=change(handler.body)) for handler in stmt.handlers)
         return ir.Try(body, handlers, change(stmt.orelse), change(stmt.final), where=stmt.where)
-    changed: dict[str, Any] = {name: change(getattr(stmt, name)) for name in _BLOCK_FIELDS.get(type(stmt), ())}
+    changed: dict[str, Any] = {
+        name: change(getattr(stmt, name)) for name in _BLOCK_FIELDS.get(type(stmt), ())
+    }
     return replace(stmt, **changed) if changed else stmt
 
 

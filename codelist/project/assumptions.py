@@ -53,7 +53,9 @@ def _declared_as(value: Value) -> Declared | None:
 
 
 def _global_kinds(analysed: Analysed) -> list[Expr]:
-    parts = (part for stmt in _statements(analysed) for expr in expressions(stmt) for part in subexpressions(expr))
+    parts = (
+        part for stmt in _statements(analysed) for expr in expressions(stmt) for part in subexpressions(expr)
+    )
     checks = []
     for ref in dict.fromkeys(part for part in parts if isinstance(part, Ref) and part.name):
         declared = None if is_fixed(ref.module) else _declared_as(analysed.program.value(ref))
@@ -83,7 +85,13 @@ def _aliases(analysed: Analysed) -> list[Expr]:
 def _separation(analysed: Analysed) -> list[Expr]:
     """Analysis took it that arguments share no storage, which matters only where one is changed."""
     program = analysed.program
-    touched = {site for stmt in _statements(analysed) if isinstance(stmt, ir.Touch) for site in stmt.sites if site.written}
+    touched = {
+        site
+        for stmt in _statements(analysed)
+        if isinstance(stmt, ir.Touch)
+        for site in stmt.sites
+        if site.written
+    }
     touched |= {site for stmt in _statements(analysed) for site in changed_sites(program, stmt)}
     mutable = [var for var in analysed.parameters.values() if not program.value(var).is_scalar]
     changed = [var for var in mutable if touched & reachable(program.value(var).sites)]
@@ -91,4 +99,11 @@ def _separation(analysed: Analysed) -> list[Expr]:
     is_one_array = len(mutable) == 1 and program.value(mutable[0]).is_array
     if not changed or is_one_array:
         return []
-    return [helper("require_separate", op("tuple", *changed), op("tuple", *others), Const(str(program.functions[0].where)))]
+    return [
+        helper(
+            "require_separate",
+            op("tuple", *changed),
+            op("tuple", *others),
+            Const(str(program.functions[0].where)),
+        )
+    ]

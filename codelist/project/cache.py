@@ -43,7 +43,9 @@ def digest(*parts: object) -> str:
 def tool_version() -> str:
     """The release, and the state of its files, which may be those of a working copy."""
     folders = [Path(codelist.__file__).parent, Path(str(resources.files("codelist.templates")))]
-    files = sorted(file for folder in folders for pattern in ("*.py", "*.jinja") for file in folder.rglob(pattern))
+    files = sorted(
+        file for folder in folders for pattern in ("*.py", "*.jinja") for file in folder.rglob(pattern)
+    )
     stamps = [(file.name, (status := file.stat()).st_size, status.st_mtime_ns) for file in files]
     return digest(codelist.__version__, stamps, sys.version_info[:2], np.__version__)
 

@@ -37,6 +37,7 @@ class Module:
     warnings: list[Problem] = field(default_factory=list)
     observations: Observations = field(default_factory=dict)  # What it is right for.
     supplied: dict[str, Path] = field(default_factory=dict)  # Globals to set before it runs, for the API.
+    rules: set[object] = field(default_factory=set)  # Those that were applied.
 
 
 def generate(request: Request, mode: str, only: str | None = None, reader: Reader | None = None) -> Module:
@@ -85,7 +86,9 @@ class _Builder:
             )
             if "vjp" not in wanted:
                 raise refusal(problem)
-            self._publish(Generated(Ref(GENERATED, "value_and_grad"), self._parameters(), (_raising(problem),)))
+            self._publish(
+                Generated(Ref(GENERATED, "value_and_grad"), self._parameters(), (_raising(problem),))
+            )
         if "grad" in wanted:
             self._add_wrapper("grad")
 
@@ -109,11 +112,20 @@ class _Builder:
 
     def _add_wrapper(self, name: str) -> None:
         parameters = self._parameters()
-        call = forwarding_call(Ref(GENERATED, "value_and_grad"), self.signature, {var.name: var for var in parameters})
+        call = forwarding_call(
+            Ref(GENERATED, "value_and_grad"), self.signature, {var.name: var for var in parameters}
+        )
         if name == "grad":
-            return self._publish(Generated(Ref(GENERATED, name), parameters, (ir.Jump("return", op("getitem", call, Const(1))),)))
+            return self._publish(
+                Generated(
+                    Ref(GENERATED, name), parameters, (ir.Jump("return", op("getitem", call, Const(1))),)
+                )
+            )
         seed, value, gradient = fresh("seed"), fresh("value"), fresh("gradient")
-        body = (ir.Unpack((value, gradient), call), ir.Jump("return", op("tuple", value, helper("scaled", gradient, seed))))
+        body = (
+            ir.Unpack((value, gradient), call),
+            ir.Jump("return", op("tuple", value, helper("scaled", gradient, seed))),
+        )
         self._publish(Generated(Ref(GENERATED, name), (seed, *parameters), body))
 
     def _publish(self, function: Generated, decorators: tuple[Expr, ...] = ()) -> None:
@@ -125,22 +137,39 @@ class _Builder:
     def _default(self, parameter: inspect.Parameter) -> Expr:
         if _is_literal(parameter.default):
             return Const(parameter.default)
-        return helper("default_of", Ref(*self.request.home) if self.request.home else TARGET, Const(parameter.name))
+        return helper(
+            "default_of", Ref(*self.request.home) if self.request.home else TARGET, Const(parameter.name)
+        )
 
     def module(self, mode: str) -> Module:
         request = self.request
-        writer = ModuleWriter([self.public[name] for name in FUNCTIONS[mode] if name in self.public], self.private)
-        text = writer.text(f"{mode}.py.jinja", target=request.label, command=request.command, wrt=", ".join(request.wrt))
-        module = Module(text, list(dict.fromkeys(each for analysis in self.analyses for each in analysis.warnings)))
+        writer = ModuleWriter(
+            [self.public[name] for name in FUNCTIONS[mode] if name in self.public], self.private
+        )
+        text = writer.text(
+            f"{mode}.py.jinja", target=request.label, command=request.command, wrt=", ".join(request.wrt)
+        )
+        module = Module(
+            text, list(dict.fromkeys(each for analysis in self.analyses for each in analysis.warnings))
+        )
         for analysis in self.analyses:
             heap = analysis.analysed.analysis.heap
             module.observations |= heap.observations
+            module.rules |= analysis.analysed.analysis.rules_used
             paths = {name: (*path, ("globals",)) for name, path in heap.namespace_paths.items()}
             paths[TARGET.module] = (("target",),)
-            module.supplied |= {alias: paths[name] for name, alias in writer.names.modules.items() if name[0] == "<" and name in paths}
+            module.supplied |= {
+                alias: paths[name]
+                for name, alias in writer.names.modules.items()
+                if name[0] == "<" and name in paths
+            }
         if module.supplied and request.home:
             message = "it uses a function whose module cannot be imported, so a generated module cannot reach its globals"
-            raise refusal(Problem(f"{request.label}: {message}", "define that function in a module, or use the Python API"))
+            raise refusal(
+                Problem(
+                    f"{request.label}: {message}", "define that function in a module, or use the Python API"
+                )
+            )
         return module
 
 
@@ -155,4 +184,8 @@ def _raising(problem: Problem) -> ir.Stmt:
 def _is_literal(value: object) -> bool:
     if type(value) is tuple:
         return all(map(_is_literal, value))
-    return value is None or type(value) in (bool, int, str, bytes) or (type(value) is float and math.isfinite(value))
+    return (
+        value is None
+        or type(value) in (bool, int, str, bytes)
+        or (type(value) is float and math.isfinite(value))
+    )

@@ -83,8 +83,12 @@ class _Guard:
         if found is MISSING:
             return None
         if isinstance(found, FunctionType):
-            return [op("is", Attr(place, "__code__"), self.hold(found.__code__))] + self._same_globals(place, found)
-        if isinstance(found, type | ModuleType) or (callable(found) and hasattr(found, "__name__") and not inspect.ismethod(found)):
+            return [op("is", Attr(place, "__code__"), self.hold(found.__code__))] + self._same_globals(
+                place, found
+            )
+        if isinstance(found, type | ModuleType) or (
+            callable(found) and hasattr(found, "__name__") and not inspect.ismethod(found)
+        ):
             return [op("is", place, self.hold(found))]
         tests: list[Expr] = [op("is", Call(self.hold(type), (place,)), self.hold(type(found)))]
         if isinstance(found, np.ndarray):
@@ -95,7 +99,9 @@ class _Guard:
         return tests
 
     def _same_globals(self, place: Expr, function: FunctionType) -> list[Expr]:
-        is_local = "<locals>" in function.__qualname__ or function.__globals__.get("__name__") not in sys.modules
+        is_local = (
+            "<locals>" in function.__qualname__ or function.__globals__.get("__name__") not in sys.modules
+        )
         return [op("is", Attr(place, "__globals__"), self.hold(function.__globals__))] if is_local else []
 
     def _first_entry(self, path: Path) -> Path:
@@ -113,7 +119,9 @@ class _Guard:
 
     def _place(self, path: Path) -> Expr | None:
         root, *steps = path
-        place: Expr = Var(root[1]) if root[0] == "argument" else self.hold(follow((root,), self.target, {})[0])
+        place: Expr = (
+            Var(root[1]) if root[0] == "argument" else self.hold(follow((root,), self.target, {})[0])
+        )
         for length, step in enumerate(steps, 1):
             match step:
                 case ("attribute", name):
@@ -128,29 +136,49 @@ class _Guard:
                     (function,) = follow(path[:length], self.target, self.arguments)
                     position = getattr(function, "__code__").co_freevars.index(name)  # noqa: B009
                     place = op("getitem", Attr(place, "__closure__"), Const(position))
-                case ("static", name) if isinstance(follow(path[: length + 1], self.target, self.arguments)[0], FunctionType | property):
+                case ("static", name) if isinstance(
+                    follow(path[: length + 1], self.target, self.arguments)[0], FunctionType | property
+                ):
                     place = Attr(place, name)
                 case _:
                     return None
         return place
 
-    def function(self, tests: list[Expr], derivative: object, otherwise: object, takes_seed: bool) -> Callable[..., Any]:
+    def function(
+        self, tests: list[Expr], derivative: object, otherwise: object, takes_seed: bool
+    ) -> Callable[..., Any]:
         syntax = Syntax(lambda var: var.name, lambda ref: [ref.name])
         leading = [Var(unique("seed", self.taken))] if takes_seed else []
         values = {name: Var(name) for name in self.signature.parameters}
         fits = unique("fits", self.taken)
 
         def returning(function: object) -> ast.stmt:
-            return ast.Return(syntax.tree(forwarding_call(self.hold(function), self.signature, values, *leading)))
+            return ast.Return(
+                syntax.tree(forwarding_call(self.hold(function), self.signature, values, *leading))
+            )
 
         listed = self.signature.parameters.values()
-        defaults = {each.name: syntax.tree(self.hold(each.default)) for each in listed if each.default is not each.empty}
+        defaults = {
+            each.name: syntax.tree(self.hold(each.default))
+            for each in listed
+            if each.default is not each.empty
+        }
         store = [ast.Name(fits, ast.Store())]
         test = ast.Assign(store, ast.BoolOp(ast.And(), [*map(syntax.tree, tests), ast.Constant(True)]))  # type: ignore[arg-type]
-        missing = ast.ExceptHandler(syntax.tree(self.hold((AttributeError, LookupError, TypeError, ValueError))), None, [returning(otherwise)])
-        body = [ast.Try([test], [missing], [], []), ast.If(ast.Name(fits), [returning(derivative)], []), returning(otherwise)]
+        missing = ast.ExceptHandler(
+            syntax.tree(self.hold((AttributeError, LookupError, TypeError, ValueError))),
+            None,
+            [returning(otherwise)],
+        )
+        body = [
+            ast.Try([test], [missing], [], []),
+            ast.If(ast.Name(fits), [returning(derivative)], []),
+            returning(otherwise),
+        ]
         name = getattr(derivative, "__name__", "derivative")
-        definition = ast.FunctionDef(name, arguments_of(self.signature, [var.name for var in leading], defaults), body, [])  # type: ignore[call-overload,call-arg,unused-ignore]
+        definition = ast.FunctionDef(
+            name, arguments_of(self.signature, [var.name for var in leading], defaults), body, []
+        )  # type: ignore[call-overload,call-arg,unused-ignore]
         source = ast.unparse(ast.fix_missing_locations(ast.Module([definition], [])))
         defined: dict[str, Any] = {}
         exec(compile(source, "<codelist guard>", "exec"), self.namespace, defined)

@@ -45,9 +45,13 @@ class Prepared:
         return self.analysed.program
 
 
-def prepare(request: Request, reader: Reader, scalar_result: bool = False, for_listing: bool = False) -> Prepared:
+def prepare(
+    request: Request, reader: Reader, scalar_result: bool = False, for_listing: bool = False
+) -> Prepared:
     compiled = request.backend == "numba"
-    subject = Subject(request.function, signature_of(request.function), request.wrt, request.arguments, request.declared)
+    subject = Subject(
+        request.function, signature_of(request.function), request.wrt, request.arguments, request.declared
+    )
     analysed = analyse(subject, reader, scalar_result, read_everything=compiled)
     program = analysed.program
     keep_active(program, keep_calls=compiled)

@@ -44,7 +44,11 @@ def annotations_of(function: Any) -> dict[str, Declared]:
     declared = {}
     for name, parameter in parameters.items():
         is_plain = parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-        kind = from_annotation(parameter.annotation, namespace) if parameter.annotation is not parameter.empty else Declared()
+        kind = (
+            from_annotation(parameter.annotation, namespace)
+            if parameter.annotation is not parameter.empty
+            else Declared()
+        )
         if not is_plain:
             kind = Declared("tuple") if parameter.kind is parameter.VAR_POSITIONAL else Declared()
         declared[name] = kind
@@ -59,7 +63,9 @@ def check_backend(backend: str) -> None:
 def unknown_parameter(name: object, names: Sequence[str], option: str) -> Problem:
     close = get_close_matches(str(name), names, 1)
     hint = f"did you mean '{close[0]}'? " if close else ""
-    return Problem(f"{option} names {name!r}, which is not a parameter", f"{hint}the parameters are {', '.join(names)}")
+    return Problem(
+        f"{option} names {name!r}, which is not a parameter", f"{hint}the parameters are {', '.join(names)}"
+    )
 
 
 def resolve_wrt(function: Any, wrt: Wrt) -> tuple[str, ...]:

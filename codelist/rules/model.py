@@ -123,7 +123,9 @@ def elementwise(names: str, parameters: str, *partials: str | None, **options: A
     stated = {name: text for name, text in zip(parse_signature(parameters).parameters, partials) if text}
     options.setdefault("dtype", "float")
     return [
-        Elementwise(name, parameters, "scalar" if _is_scalar_only(name) else "elementwise", partials=stated, **options)
+        Elementwise(
+            name, parameters, "scalar" if _is_scalar_only(name) else "elementwise", partials=stated, **options
+        )
         for name in names.split()
     ]
 
@@ -132,7 +134,9 @@ def _is_scalar_only(name: str) -> bool:
     return name.startswith(("math.", "cmath.")) or name in ("builtins.float", "builtins.complex")
 
 
-def linear(names: str, parameters: str, shape: Shape, adjoints: Mapping[str, str], **options: Any) -> list[Rule]:
+def linear(
+    names: str, parameters: str, shape: Shape, adjoints: Mapping[str, str], **options: Any
+) -> list[Rule]:
     """A function that is linear in each operand that `adjoints` names."""
     return [Linear(name, parameters, shape, adjoints=adjoints, **options) for name in names.split()]
 

@@ -43,13 +43,18 @@ RULES: list[Rule] = [
         "scalar",
         "bool",
     ),
-    *constant("numpy.ndim numpy.size ndarray:ndim ndarray:size ndarray:itemsize ndarray:nbytes", "scalar", "int"),
+    *constant(
+        "numpy.ndim numpy.size ndarray:ndim ndarray:size ndarray:itemsize ndarray:nbytes", "scalar", "int"
+    ),
     *constant("numpy.shape numpy.broadcast_shapes ndarray:shape ndarray:strides", "dimensions"),
     *constant("ndarray:dtype ndarray:flags ndarray:device ndarray.tobytes ndarray.setflags"),
     *constant(_in("numpy", "result_type promote_types finfo iinfo dtype errstate ndindex broadcast")),
     *constant(_in("numpy", "all any isin") + " ndarray.all ndarray.any", "numeric", "bool"),
     *constant(
-        _in("numpy", "argmax argmin nanargmax nanargmin count_nonzero searchsorted digitize linalg.matrix_rank")
+        _in(
+            "numpy",
+            "argmax argmin nanargmax nanargmin count_nonzero searchsorted digitize linalg.matrix_rank",
+        )
         + " ndarray.argmax ndarray.argmin ndarray.searchsorted",
         "numeric",
         "int",

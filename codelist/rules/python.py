@@ -9,11 +9,19 @@ from codelist.templates.helpers import builtin
 
 def _is_array(arguments: Mapping[str, Value]) -> bool:
     first, *others = arguments.values()
-    return first.is_array and first.rank == 1 and all(other.only(REAL) and not other.varied for other in others)
+    return (
+        first.is_array and first.rank == 1 and all(other.only(REAL) and not other.varied for other in others)
+    )
 
 
 RULES: list[Rule] = [
-    *linear("helpers.numbers.numeric", "value, where=''", "like", {"value": "seed"}, tangents={"value": "numeric(seed, line)"}),
+    *linear(
+        "helpers.numbers.numeric",
+        "value, where=''",
+        "like",
+        {"value": "seed"},
+        tangents={"value": "numeric(seed, line)"},
+    ),
     *elementwise("helpers.marks.perturbation", "value", "1", tame=True),
     *elementwise("helpers.marks.with_derivative", "value, source", "0", "1", tame=True, dtype="promote"),
     *linear(

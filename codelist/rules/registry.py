@@ -5,20 +5,37 @@ import pkgutil
 import sys
 import threading
 from collections import defaultdict
-
-import numpy as np
+from types import ModuleType
 
 from codelist.ir.expressions import HELPERS, Ref
 from codelist.rules.model import Rule
 
 # Tables by the module whose import makes them relevant, so that SciPy is never loaded needlessly.
 TABLES = {
-    "builtins": ("scalar", "passive", "python", "array"),
+    "builtins": (
+        "scalar",
+        "passive",
+        "python",
+        "array",
+        "shapes",
+        "selection",
+        "reductions",
+        "ufuncs",
+        "products",
+        "calculus",
+        "fourier",
+        "linalg",
+    ),
+    "scipy.linalg": ("scipy_linalg",),
+    "scipy.special": ("special",),
+    "scipy.stats": ("densities",),
+    "scipy.interpolate": ("splines",),
 }
 _NOT_OBJECTS = ("op.", "ndarray.", "ndarray:", "list.", "dict.")
 
 _by_name: dict[str, list[Rule]] = defaultdict(list)
 _by_identity: dict[int, tuple[object, str]] = {}
+_owners: dict[int, tuple[object, str]] = {}
 _loaded: set[str] = set()
 _lock = threading.RLock()
 
@@ -40,7 +57,12 @@ def _register(rule: Rule) -> None:
             function = pkgutil.resolve_name(name.replace("helpers.", "codelist.templates.helpers.", 1))
         except (AttributeError, ImportError):
             return  # This version of Python or of the library lacks it.
-        if not isinstance(getattr(function, "__self__", None), np.ufunc):  # Those are made anew each time.
+        owner = getattr(function, "__self__", None)
+        if owner is not None and not isinstance(
+            owner, ModuleType
+        ):  # A method of one object, such as numpy.add.at.
+            _owners[id(owner)] = owner, name.rpartition(".")[0]
+        else:
             name = _by_identity.setdefault(id(function), (function, name))[1]
     _by_name[name].append(rule)
 
@@ -49,6 +71,13 @@ def name_of(function: object) -> str | None:
     """The name under which a function has rules."""
     load_tables()
     entry = _by_identity.get(id(function))
+    return entry[1] if entry else None
+
+
+def name_of_owner(owner: object) -> str | None:
+    """The name under which the methods of one particular object have rules."""
+    load_tables()
+    entry = _owners.get(id(owner))
     return entry[1] if entry else None
 
 

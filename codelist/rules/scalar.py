@@ -56,9 +56,15 @@ RULES: list[Rule] = [
     *elementwise("builtins.float numpy.float64 numpy.float32 numpy.longdouble", "x, /", "1", **_SPREADS),
     *elementwise("builtins.complex", "real, imag=0", "1", "1j", dtype="complex"),
     *elementwise("numpy.complex128 numpy.complex64", "x, /", "1", dtype="complex"),
-    *elementwise("builtins.abs math.fabs numpy.absolute numpy.fabs operator.abs", "x, /", "sign(x)", dtype="real"),
-    *elementwise("builtins.max", _XY, _HOLDS.format("x", "y"), _BEATS.format("y", "x"), when=_both_scalar, **_PICKS),
-    *elementwise("builtins.min", _XY, _HOLDS.format("-x", "-y"), _BEATS.format("x", "y"), when=_both_scalar, **_PICKS),
+    *elementwise(
+        "builtins.abs math.fabs numpy.absolute numpy.fabs operator.abs", "x, /", "sign(x)", dtype="real"
+    ),
+    *elementwise(
+        "builtins.max", _XY, _HOLDS.format("x", "y"), _BEATS.format("y", "x"), when=_both_scalar, **_PICKS
+    ),
+    *elementwise(
+        "builtins.min", _XY, _HOLDS.format("-x", "-y"), _BEATS.format("x", "y"), when=_both_scalar, **_PICKS
+    ),
     *elementwise("numpy.maximum", _XY, _BEATS.format("x", "y"), _BEATS.format("y", "x"), **_PICKS),
     *elementwise("numpy.minimum", _XY, _BEATS.format("y", "x"), _BEATS.format("x", "y"), **_PICKS),
     *elementwise("numpy.fmax numpy.fmin", _XY, _WINS.format("x", "y"), _WINS.format("y", "x"), **_PICKS),
@@ -111,6 +117,8 @@ RULES: list[Rule] = [
     *elementwise("numpy.real", "val", "1", dtype="real", tame=True),
     *elementwise("numpy.imag", "val", "-1j", dtype="real", tame=True),
     *elementwise("cmath.phase", "z, /", "ratio(-1j, z)", dtype="real"),
-    *elementwise("numpy.angle", "z, deg=False", f"ratio(-1j, z) * ({180 / math.pi} if deg else 1.0)", dtype="real"),
+    *elementwise(
+        "numpy.angle", "z, deg=False", f"ratio(-1j, z) * ({180 / math.pi} if deg else 1.0)", dtype="real"
+    ),
     *elementwise("cmath.rect", "r, phi, /", "exp(1j * phi)", "1j * result", dtype="complex"),
 ]

@@ -41,7 +41,11 @@ def shadowed_variables(program: ir.Program, every_array: bool) -> set[Var]:
         value = program.value(var)
         if every_array or value.is_written or value.may_be(kinds.CONTAINER):
             found.append(var)
-    return {var for var in found if isinstance(var, Var) and var in program.active and not program.value(var).is_scalar}
+    return {
+        var
+        for var in found
+        if isinstance(var, Var) and var in program.active and not program.value(var).is_scalar
+    }
 
 
 class Accumulators:
@@ -85,14 +89,20 @@ class Accumulators:
             self.state[var] = False
         return lines
 
-    def branch(self, test: Callable[[], Expr], body: Callable[[], Lines], orelse: Callable[[], Lines] = list) -> Lines:
+    def branch(
+        self, test: Callable[[], Expr], body: Callable[[], Lines], orelse: Callable[[], Lines] = list
+    ) -> Lines:
         """`test` is asked for only if there turns out to be something to do."""
         start = self.state
         self.state = dict(start)
         first, first_state = body(), self.state
         self.state = start
         second, second_state = orelse(), self.state
-        differing = [var for var in first_state.keys() | second_state.keys() if first_state.get(var) != second_state.get(var)]
+        differing = [
+            var
+            for var in first_state.keys() | second_state.keys()
+            if first_state.get(var) != second_state.get(var)
+        ]
         second += self.materialise(differing)
         self.state = first_state
         first += self.materialise(differing)

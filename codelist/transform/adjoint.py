@@ -53,8 +53,16 @@ def adjoint_functions(program: ir.Program, shadowed: set[Var], key: int) -> list
     forward.append(ir.Jump("return", op("tuple", *returned, pack(kept))))
     forward = sweep.complete(forward, function.parameters + shadows)
     return [
-        generated(program, key, name_of_part(program, key, "forward"), function.parameters + shadows, forward),
-        generated(program, key, name_of_part(program, key, "reverse"), (record, *seeds), unpack(kept, record) + reverse),
+        generated(
+            program, key, name_of_part(program, key, "forward"), function.parameters + shadows, forward
+        ),
+        generated(
+            program,
+            key,
+            name_of_part(program, key, "reverse"),
+            (record, *seeds),
+            unpack(kept, record) + reverse,
+        ),
     ]
 
 
@@ -69,7 +77,9 @@ def unpack(items: list[Var], source: Expr) -> Lines:
 
 
 class Adjoint:
-    def __init__(self, program: ir.Program, shadowed: set[Var], key: int, spreading: set[ir.Stmt] | None = None) -> None:
+    def __init__(
+        self, program: ir.Program, shadowed: set[Var], key: int, spreading: set[ir.Stmt] | None = None
+    ) -> None:
         self.program, self.shadowed, self.spreading = program, shadowed, spreading or set()
         self.tape = Tape(program, program.functions[key], is_entry=key == 0)
         self.sums = Accumulators(program)
@@ -81,7 +91,11 @@ class Adjoint:
         tapes = [ir.Assign(var, op("list")) for var in self.tape.lists]
         checker = _Unbound(set(self.tape.lists))
         checker.run(tuple(forward), set(parameters))
-        return [*tapes, *(ir.Assign(var, self._placeholder(var), pure=True) for var in checker.unbound), *forward]
+        return [
+            *tapes,
+            *(ir.Assign(var, self._placeholder(var), pure=True) for var in checker.unbound),
+            *forward,
+        ]
 
     def _placeholder(self, var: Var) -> Expr:
         value = self.program.values.get(var)
@@ -103,7 +117,11 @@ class Adjoint:
             line = ReverseLine(self.program, self.shadowed, self.sums, needs, stmt in self.spreading)
             reverse, mark = self._if_it_ran(needs, line.reverse)
             forward = line.forward
-            if self.progress and isinstance(stmt, ir.Invoke) and changes_its_callers_data(self.program, stmt.callee):
+            if (
+                self.progress
+                and isinstance(stmt, ir.Invoke)
+                and changes_its_callers_data(self.program, stmt.callee)
+            ):
                 forward = [_refusing_to_resume(forward, stmt)]
             return forward + mark, reverse
         if not has_activity(self.program, (stmt,)):
@@ -134,7 +152,9 @@ class Adjoint:
                 return self._loop(stmt, needs)
             case ir.With():
                 start = Lines()
-                body, reverse = self._part(stmt.body, start, True) if stmt.suppresses else self.block(stmt.body)
+                body, reverse = (
+                    self._part(stmt.body, start, True) if stmt.suppresses else self.block(stmt.body)
+                )
                 return [*start, replace(stmt, body=(*self._rebinding(stmt), *body))], reverse
         assert isinstance(stmt, ir.Try)
         return self._try(stmt)
@@ -143,7 +163,11 @@ class Adjoint:
         """The head of a loop or `with` gives its target a passive value."""
         for var in targets(stmt):
             self.sums.state.pop(var, None)
-        return [ir.Assign(adjoint_of(var), helper("cells", var), pure=True) for var in targets(stmt) if var in self.shadowed]
+        return [
+            ir.Assign(adjoint_of(var), helper("cells", var), pure=True)
+            for var in targets(stmt)
+            if var in self.shadowed
+        ]
 
     def _if(self, stmt: ir.If, needs: Needs) -> tuple[Lines, Lines]:
         arms: dict[int, ir.Block] = {}
@@ -192,8 +216,14 @@ class Adjoint:
         if not reverse:
             return [replace(loop, body=tuple(body))], start
 
-        is_counted = isinstance(loop, ir.For) and _is_plain_range(loop.iterable) and not loop.stop and not progress
-        if isinstance(loop, ir.For) and is_counted and not self.tape.is_assigned(loop.target, scope.first + 1, scope.last):
+        is_counted = (
+            isinstance(loop, ir.For) and _is_plain_range(loop.iterable) and not loop.stop and not progress
+        )
+        if (
+            isinstance(loop, ir.For)
+            and is_counted
+            and not self.tape.is_assigned(loop.target, scope.first + 1, scope.last)
+        ):
             scope.recorded.pop(loop.target, None)
         kept = list(scope.recorded)
         tape = fresh("tape")
@@ -206,7 +236,9 @@ class Adjoint:
             else:
                 body.append(record)
         if isinstance(loop, ir.For) and is_counted:
-            backwards: ir.Stmt = ir.For(loop.target, builtin("reversed", needs.values(loop.iterable)), tuple(reverse))
+            backwards: ir.Stmt = ir.For(
+                loop.target, builtin("reversed", needs.values(loop.iterable)), tuple(reverse)
+            )
         elif len(self.tape.scopes) == 1:
             backwards = ir.While((), tape, tuple(reverse))
         else:
@@ -248,7 +280,9 @@ class Adjoint:
             reverse += backward
         orelse, backward = self._part(stmt.orelse, start, False) if stmt.orelse else ([], [])
         resumes = any(not _is_dead_end(handler.body) for handler in stmt.handlers)
-        body, first = self._part(stmt.body, start, True) if resumes or self.progress else self.block(stmt.body)
+        body, first = (
+            self._part(stmt.body, start, True) if resumes or self.progress else self.block(stmt.body)
+        )
         forward = ir.Try(tuple(body), tuple(handlers), tuple(orelse), tuple(final))
         return [*start, forward], reverse + backward + first
 
@@ -258,7 +292,11 @@ def _is_dead_end(block: ir.Block) -> bool:
 
 
 def _is_plain_range(iterable: Expr) -> bool:
-    return isinstance(iterable, Call) and iterable.function == Ref("builtins", "range") and len(iterable.args) < 3
+    return (
+        isinstance(iterable, Call)
+        and iterable.function == Ref("builtins", "range")
+        and len(iterable.args) < 3
+    )
 
 
 def _without_markers(stmt: ir.Stmt) -> ir.Stmt:
@@ -268,7 +306,10 @@ def _without_markers(stmt: ir.Stmt) -> ir.Stmt:
 def _refusing_to_resume(forward: Lines, call: ir.Stmt) -> ir.Stmt:
     message = "a recursive or very large function raised an exception after changing differentiated data"
     problem = Problem(message, "catch the exception inside that function", call.where)
-    handlers = (ir.Handler(REFUSAL, None, (ir.Raise(),)), ir.Handler(Ref("builtins", "Exception"), None, (refusing(ir.Refuse(problem)),)))
+    handlers = (
+        ir.Handler(REFUSAL, None, (ir.Raise(),)),
+        ir.Handler(Ref("builtins", "Exception"), None, (refusing(ir.Refuse(problem)),)),
+    )
     return ir.Try(tuple(forward), handlers)
 
 
@@ -306,7 +347,9 @@ class _Unbound(Forward[set[Var]]):
     def transfer(self, stmt: ir.Stmt, state: set[Var]) -> None:
         used = reads(stmt)
         if isinstance(stmt, ir.Jump) or not self.tapes.isdisjoint(used):
-            self.unbound.update(dict.fromkeys(var for var in used if var not in state and var not in self.tapes))
+            self.unbound.update(
+                dict.fromkeys(var for var in used if var not in state and var not in self.tapes)
+            )
         state.update(targets(stmt))
 
     def evaluate(self, stmt: ir.Stmt, expr: Expr, state: set[Var]) -> None:

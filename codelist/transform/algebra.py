@@ -34,7 +34,9 @@ def _is_exact_power(numbers: list[float | None]) -> bool:
 
 def fold(expr: Expr) -> Expr:
     """For derivative code only, where `x + 0.0` and `1.0 * x` need not keep a sign or a type."""
-    expr = fold_constants(map_children(expr, fold))
+    expr = map_children(expr, fold)
+    if not (isinstance(expr, Op) and expr.name == "truediv" and expr.args[0] == Const(1)):
+        expr = fold_constants(expr)  # A reciprocal stays, to become one division rather than two roundings.
     if isinstance(expr, Attr) and expr.name == "real" and _number(expr.base) is not None:
         return expr.base
     if not isinstance(expr, Op):

@@ -20,7 +20,9 @@ def add_checks(program: ir.Program, function: ir.Function) -> ir.Function:
 
 def has_activity(program: ir.Program, block: ir.Block) -> bool:
     special = ir.Wrapper | ir.Invoke | ir.Refuse
-    return any(isinstance(stmt, special) or not program.active.isdisjoint(targets(stmt)) for stmt in walk(block))
+    return any(
+        isinstance(stmt, special) or not program.active.isdisjoint(targets(stmt)) for stmt in walk(block)
+    )
 
 
 def _checked(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
@@ -54,17 +56,29 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
         operand = arguments[name]
         value = program.value(operand)
         if value.may_be(kinds.CONTAINER | kinds.RANGE):
-            number = replace(value, kinds=value.kinds & (kinds.NUMERIC | kinds.NOTHING) | kinds.ARRAY, rank=None)
-            converted = arguments[name] = program.new_variable(replace(number, dtype=kinds.SCALAR), operand in program.active)
+            number = replace(
+                value, kinds=value.kinds & (kinds.NUMERIC | kinds.NOTHING) | kinds.ARRAY, rank=None
+            )
+            converted = arguments[name] = program.new_variable(
+                replace(number, dtype=kinds.SCALAR), operand in program.active
+            )
             conversion: ir.Stmt = ir.Assign(converted, helper("numeric", operand, line))
             if operand in program.active:
-                conversion = ir.Primitive(conversion, rules_named("helpers.numbers.numeric")[0], (("value", operand),))
+                conversion = ir.Primitive(
+                    conversion, rules_named("helpers.numbers.numeric")[0], (("value", operand),)
+                )
             before.append(conversion)
     after: list[ir.Stmt] = []
-    if not program.value(target).is_scalar and _may_join_lists(rule.name, [program.value(v) for _, v in stmt.arguments]):
+    if not program.value(target).is_scalar and _may_join_lists(
+        rule.name, [program.value(v) for _, v in stmt.arguments]
+    ):
         after.append(ir.Assign(None, helper("require_number", target, line)))
     requested = program.value(arguments.get("dtype", NONE))
-    if not requested.only(kinds.NOTHING) and program.value(target).dtype & kinds.INT and "converted(" not in str(rule):
+    if (
+        not requested.only(kinds.NOTHING)
+        and program.value(target).dtype & kinds.INT
+        and "converted(" not in str(rule)
+    ):
         after.append(ir.Assign(None, helper("require_inexact", target, arguments["dtype"], line)))
     return [*before, replace(stmt, arguments=tuple(arguments.items())), *after]
 
@@ -73,7 +87,9 @@ def _may_join_lists(name: str, values: list[Value]) -> bool:
     if name in ("op.add", "operator.add"):
         return all(value.may_be(kinds.SEQUENCE) for value in values)
     pairs = zip(values, reversed(values))
-    return name in ("op.mul", "operator.mul") and any(a.may_be(kinds.SEQUENCE) and b.may_be(kinds.INT) for a, b in pairs)
+    return name in ("op.mul", "operator.mul") and any(
+        a.may_be(kinds.SEQUENCE) and b.may_be(kinds.INT) for a, b in pairs
+    )
 
 
 def _with_test_inside(loop: ir.While) -> list[ir.Stmt]:

@@ -44,7 +44,13 @@ def jvp_functions(entry: Entry) -> list[Generated]:
         lines.append(ir.Unpack(tuple(given), helper("directions", direction, Const(len(given)))))
     for var, part in zip(entry.wrt, given):
         is_plain = _is_real_scalar(program.value(var))
-        lines.append(ir.Assign(tangent_of(var), part if is_plain else helper("as_shadow", part, var, Const(var.name)), is_plain))
+        lines.append(
+            ir.Assign(
+                tangent_of(var),
+                part if is_plain else helper("as_shadow", part, var, Const(var.name)),
+                is_plain,
+            )
+        )
     for var in function.parameters:
         if var in program.active and var not in entry.wrt:
             zero = ZERO if program.value(var).is_scalar else helper("zeros", var)
@@ -52,7 +58,11 @@ def jvp_functions(entry: Entry) -> list[Generated]:
     transform = Tangent(program)
     lines += transform.block(function.body)
     result, tangent = function.result, transform.shadow(function.result)
-    exported = op("float", tangent) if _is_real_scalar(program.value(result)) else helper("mirrored", tangent, result)
+    exported = (
+        op("float", tangent)
+        if _is_real_scalar(program.value(result))
+        else helper("mirrored", tangent, result)
+    )
     lines.append(ir.Jump("return", op("tuple", result, exported)))
     main = generated(program, 0, Ref(GENERATED, "jvp"), (direction, *function.parameters), lines)
     return [main, *(tangent_function(program, key) for key in program.functions if key)]
@@ -72,16 +82,31 @@ def adjoint_entry_functions(entry: Entry, name: str, every_array: bool = False) 
     value = result
     if result in assigned_in(reverse):
         seeding.insert(0, ir.Assign(value := fresh("value"), result, pure=True))
-    if any(involves_numpy(program, expressions(stmt)) for stmt in walk(reverse)) or len(program.functions) > 1:
+    if (
+        any(involves_numpy(program, expressions(stmt)) for stmt in walk(reverse))
+        or len(program.functions) > 1
+    ):
         reverse = list(quietly(tuple(reverse)))
     parameters = (seed, *function.parameters) if seed else function.parameters
     lines = [*entry.checks, *sweep.complete(start + forward, parameters)]
     if entry.check_result and not seed:
         is_float = builtin("isinstance", result, Ref("builtins", "float"))
-        lines.append(ir.If(is_float, (), (ir.Assign(None, helper("require_scalar", result, Const(str(function.where)))),)))
-    lines += [ir.Comment("Reverse sweep."), *seeding, *reverse, ir.Jump("return", op("tuple", value, _several(gradients)))]
+        lines.append(
+            ir.If(
+                is_float, (), (ir.Assign(None, helper("require_scalar", result, Const(str(function.where)))),)
+            )
+        )
+    lines += [
+        ir.Comment("Reverse sweep."),
+        *seeding,
+        *reverse,
+        ir.Jump("return", op("tuple", value, _several(gradients))),
+    ]
     main = generated(program, 0, Ref(GENERATED, name), parameters, lines)
-    return [main, *(part for key in program.functions if key for part in adjoint_functions(program, shadowed, key))]
+    return [
+        main,
+        *(part for key in program.functions if key for part in adjoint_functions(program, shadowed, key)),
+    ]
 
 
 def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
@@ -91,7 +116,9 @@ def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
     if result in sweep.shadowed:
         return [ir.Assign(None, helper("add_seed", adjoint_of(result), seed or ONE, result))]
     is_plain = _is_real_scalar(value) or (value.is_scalar and not seed)
-    return sweep.sums.add(result, seed or ONE if is_plain else helper("as_shadow", seed or ONE, result, Const("seed")))
+    return sweep.sums.add(
+        result, seed or ONE if is_plain else helper("as_shadow", seed or ONE, result, Const("seed"))
+    )
 
 
 def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, list[Expr]]:
@@ -99,11 +126,17 @@ def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, lis
     program, start, gradients = entry.program, Lines(), list[Expr]()
     for var in entry.function.parameters:
         if var in sweep.shadowed:
-            start.append(ir.Assign(adjoint_of(var), helper("input_cells" if var in entry.wrt else "cells", var), pure=True))
+            start.append(
+                ir.Assign(
+                    adjoint_of(var), helper("input_cells" if var in entry.wrt else "cells", var), pure=True
+                )
+            )
     rebound = assigned_in(entry.function.body)
 
     def at_entry(expr: Expr, is_rearranged: bool) -> Var:
-        start.append(ir.Assign(kept := fresh("initial"), helper("layout", expr) if is_rearranged else expr, pure=True))
+        start.append(
+            ir.Assign(kept := fresh("initial"), helper("layout", expr) if is_rearranged else expr, pure=True)
+        )
         return kept
 
     for var in entry.wrt:

@@ -38,8 +38,17 @@ class Generated:
     decorators: tuple[Expr, ...] = ()
 
 
-def generated(program: ir.Program, key: int, name: Ref, parameters: Iterable[Var], body: Iterable[ir.Stmt]) -> Generated:
-    return Generated(name, tuple(parameters), tuple(body), _Scalars(program), program.active, program.functions[key].where.function)
+def generated(
+    program: ir.Program, key: int, name: Ref, parameters: Iterable[Var], body: Iterable[ir.Stmt]
+) -> Generated:
+    return Generated(
+        name,
+        tuple(parameters),
+        tuple(body),
+        _Scalars(program),
+        program.active,
+        program.functions[key].where.function,
+    )
 
 
 class _Scalars:

@@ -29,7 +29,9 @@ def inline_calls(program: ir.Program, everything: bool = False) -> None:
 
 def changes_its_callers_data(program: ir.Program, key: int) -> bool:
     """Whether a derivative is left half updated if the function raises."""
-    visible = reachable(site for var in program.functions[key].parameters for site in program.value(var).sites)
+    visible = reachable(
+        site for var in program.functions[key].parameters for site in program.value(var).sites
+    )
     seen, pending = {key}, [key]
     while pending:
         for stmt in walk(program.functions[pending.pop()].body):
@@ -55,8 +57,12 @@ class _Inliner:
         """Infinite for a function that recursion can be reached from."""
         if key not in self.sizes:
             self.sizes[key] = float("inf")
-            lines = (stmt for stmt in walk(self.program.functions[key].body) if not isinstance(stmt, ir.Touch))
-            self.sizes[key] = sum(self.size(stmt.callee) if isinstance(stmt, ir.Invoke) else 1 for stmt in lines)
+            lines = (
+                stmt for stmt in walk(self.program.functions[key].body) if not isinstance(stmt, ir.Touch)
+            )
+            self.sizes[key] = sum(
+                self.size(stmt.callee) if isinstance(stmt, ir.Invoke) else 1 for stmt in lines
+            )
         return self.sizes[key]
 
     def block(self, block: ir.Block, depth: int, in_try: bool, always: bool = False) -> ir.Block:
@@ -96,7 +102,12 @@ class _Inliner:
                 names[parameter] = argument
             else:
                 before.append(ir.Assign(own[parameter], argument, pure=True, where=call.where))
-        if call.target and is_alike(callee.result, call.target) and call.target not in call.arguments and not in_try:
+        if (
+            call.target
+            and is_alike(callee.result, call.target)
+            and call.target not in call.arguments
+            and not in_try
+        ):
             names[callee.result] = call.target
         elif call.target:
             after.append(ir.Assign(call.target, own[callee.result], pure=True, where=call.where))

@@ -60,12 +60,20 @@ class _Nesting:
         return not var.name and self.uses[var] == 1 and self.assignments[var] == 1
 
     def _merge(self, previous: ir.Stmt, stmt: ir.Stmt) -> ir.Stmt | None:
-        if not isinstance(previous, ir.Assign) or previous.target is None or not self._is_single(previous.target):
+        if (
+            not isinstance(previous, ir.Assign)
+            or previous.target is None
+            or not self._is_single(previous.target)
+        ):
             return None
         var, value = previous.target, previous.value
         if isinstance(stmt, ir.Assign) and stmt.value == var:
             return replace(previous, target=stmt.target)
-        if isinstance(stmt, ir.While | ir.Try) or var in self.keeps_its_line or var == getattr(stmt, "stop", None):
+        if (
+            isinstance(stmt, ir.While | ir.Try)
+            or var in self.keeps_its_line
+            or var == getattr(stmt, "stop", None)
+        ):
             return None
         exprs = expressions(stmt)
         if not any(var in variables(expr) for expr in exprs) or sum(map(_size, [*exprs, value])) > _LONGEST:
@@ -77,14 +85,25 @@ class _Nesting:
         merged = map_expressions(stmt, lambda expr: substitute(expr, {var: value}))
         if isinstance(merged, ir.Assign):
             is_derived = merged.target is not None and bool(merged.target.prefix) and bool(var.prefix)
-            merged = replace(merged, value=fold(merged.value) if is_derived else merged.value, pure=merged.pure and previous.pure)
+            merged = replace(
+                merged,
+                value=fold(merged.value) if is_derived else merged.value,
+                pure=merged.pure and previous.pure,
+            )
         return merged
 
     def _as_expression(self, stmt: ir.Stmt) -> ir.Stmt:
         """A branch that only chooses a passive value becomes `and`, `or` or a conditional expression."""
         match stmt:
-            case ir.If(test, (ir.Assign(Var() as target, first),), (ir.Assign(other, second),)) if target == other:
-                if target.name or target.prefix or target in self.keeps_its_line or _size(first) + _size(second) > _LONGEST:
+            case ir.If(test, (ir.Assign(Var() as target, first),), (ir.Assign(other, second),)) if (
+                target == other
+            ):
+                if (
+                    target.name
+                    or target.prefix
+                    or target in self.keeps_its_line
+                    or _size(first) + _size(second) > _LONGEST
+                ):
                     return stmt
                 self.assignments[target] -= 1
                 if test in (first, second) and isinstance(test, Var):

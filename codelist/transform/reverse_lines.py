@@ -34,7 +34,9 @@ from codelist.transform.terms import Terms, spell_shapes
 class ReverseLine:
     """Handles one statement that has no blocks. `forward` is complete once `reverse` has been called."""
 
-    def __init__(self, program: ir.Program, shadowed: set[Var], sums: Accumulators, needs: Needs, spreads: bool) -> None:
+    def __init__(
+        self, program: ir.Program, shadowed: set[Var], sums: Accumulators, needs: Needs, spreads: bool
+    ) -> None:
         self.program, self.shadowed, self.sums, self.needs = program, shadowed, sums, needs
         self.stmt, self.spreads = needs.stmt, spreads
         self.line = Const(str(self.stmt.where))
@@ -157,7 +159,12 @@ class ReverseLine:
             return lines
 
         name, source = next(iter(terms.active.items()), ("", None))
-        if not (terms.is_view and terms.result.is_written and source in self.shadowed and terms.target in self.shadowed):
+        if not (
+            terms.is_view
+            and terms.result.is_written
+            and source in self.shadowed
+            and terms.target in self.shadowed
+        ):
             return self._with_seed(pass_back)
         assert source
         whole = adjoint_of(source)
@@ -183,10 +190,17 @@ class ReverseLine:
         if is_copy or (not container.is_written and (container.is_numeric or item.is_scalar)):
 
             def add_at(seed: Expr) -> Lines:
-                return [ir.Assign(None, helper("add_at", self._kept_shadow(base), self.needs.values(index), seed, self.line))]
+                return [
+                    ir.Assign(
+                        None,
+                        helper("add_at", self._kept_shadow(base), self.needs.values(index), seed, self.line),
+                    )
+                ]
 
             return self._with_seed(add_at)
-        lines = self._bind_shadow(helper("item_shadow", self._shadow(base), index, RESULT, self.line), is_cell=False)
+        lines = self._bind_shadow(
+            helper("item_shadow", self._shadow(base), index, RESULT, self.line), is_cell=False
+        )
         if target in self.shadowed:
             shadow = self.needs.variable(adjoint_of(target), after=True)
         elif lines:
@@ -204,19 +218,29 @@ class ReverseLine:
         container, stored = self.program.value(base), self.program.value(value)
         if not container.is_array or not (stored.is_numeric or value not in self.program.active):
             shadow = self._kept_shadow(value)
-            self._main.append(ir.Assign(None, helper("store_shadow", self._shadow(base), index, shadow, self.line)))
-            return [ir.Assign(None, helper("store_reverse", self._kept_shadow(base), self.needs.values(index), shadow))]
+            self._main.append(
+                ir.Assign(None, helper("store_shadow", self._shadow(base), index, shadow, self.line))
+            )
+            return [
+                ir.Assign(
+                    None, helper("store_reverse", self._kept_shadow(base), self.needs.values(index), shadow)
+                )
+            ]
         slot = self._slot(base, index)
         if not isinstance(value, Var) or value not in self.program.active:
             return [ir.Store(slot, ZERO)]
         parts = index.args if isinstance(index, Op) and index.name == "tuple" else (index,)
-        is_element = len(parts) == container.rank and all(self.program.value(part).only(kinds.REAL) for part in parts)
+        is_element = len(parts) == container.rank and all(
+            self.program.value(part).only(kinds.REAL) for part in parts
+        )
         if is_element and stored.is_scalar:
             return [*self._contribute(value, slot), ir.Store(slot, ZERO)]
         assert isinstance(slot, Op)
         taken = adjoint_of(fresh())
         shape = self.needs.values(op("shape", value))
-        term = Call(Ref("numpy", "sum"), (taken,)) if stored.is_scalar else helper("unbroadcast", taken, shape)
+        term = (
+            Call(Ref("numpy", "sum"), (taken,)) if stored.is_scalar else helper("unbroadcast", taken, shape)
+        )
         return [ir.Assign(taken, helper("take_stored", *slot.args)), *self._contribute(value, term)]
 
     def _invoke(self, stmt: ir.Invoke) -> Lines:
@@ -233,13 +257,17 @@ class ReverseLine:
         if callee.result in active and callee.result not in self.shadowed:
             seed = adjoint_of(fresh())
             lines.append(ir.Assign(seed, ZERO, pure=True))
-            lines += self._with_seed(lambda given: [ir.Assign(seed, given, pure=True)]) if target in active else []
+            lines += (
+                self._with_seed(lambda given: [ir.Assign(seed, given, pure=True)]) if target in active else []
+            )
             seeds.append(seed)
         elif callee.result not in active:
             self.start_anew()
         returned = tuple(adjoint_of(fresh()) for _ in by_value)
         call = Call(name_of_part(self.program, stmt.callee, "reverse"), (record, *seeds))
-        lines.append(ir.Unpack(returned, call) if len(returned) > 1 else ir.Assign(next(iter(returned), None), call))
+        lines.append(
+            ir.Unpack(returned, call) if len(returned) > 1 else ir.Assign(next(iter(returned), None), call)
+        )
         for argument, adjoint in zip(by_value, returned):
             if isinstance(argument, Var) and argument in active:
                 lines += self._contribute(argument, adjoint)

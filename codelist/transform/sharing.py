@@ -58,7 +58,11 @@ class Sharing:
         elif isinstance(stmt, ir.If):
             stmt = replace(stmt, test=self._copies(stmt.test))
             if isinstance(stmt.test, Const):
-                return [line for inner in (stmt.body if stmt.test.value else stmt.orelse) for line in self._statement(inner)]
+                return [
+                    line
+                    for inner in (stmt.body if stmt.test.value else stmt.orelse)
+                    for line in self._statement(inner)
+                ]
             return [map_blocks(stmt, self.block)]
         elif isinstance(stmt, ir.With) and not stmt.suppresses and not stmt.target:
             return [map_blocks(replace(stmt, context=self._copies(stmt.context)), self.block)]

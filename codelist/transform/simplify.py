@@ -51,9 +51,13 @@ def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
         if not program.value(target).is_scalar:
             return False
         operands_are_numbers = all(program.value(var).only(kinds.SCALAR) for var in reads(stmt))
-        is_element = isinstance(value, Op) and value.name == "getitem" and program.value(value.args[0]).is_array
+        is_element = (
+            isinstance(value, Op) and value.name == "getitem" and program.value(value.args[0]).is_array
+        )
         # A passive line must not stand in for an active one.
-        is_settled = isinstance(stmt, ir.Wrapper) or not any(program.value(var).is_varied for var in reads(stmt))
+        is_settled = isinstance(stmt, ir.Wrapper) or not any(
+            program.value(var).is_varied for var in reads(stmt)
+        )
         return is_settled and (is_element or (operands_are_numbers and _is_arithmetic(value)))
 
     def mark_pure(stmt: ir.Stmt) -> list[ir.Stmt]:
@@ -75,7 +79,9 @@ def simplify_output(function: Generated) -> Generated:
 
     body = function.body
     for _ in range(2):  # Folding a constant can expose a copy, and dropping a line can empty a branch.
-        body = drop_dead_code(Sharing(may_forward, may_share, function.scalars.__contains__).block(body), set())
+        body = drop_dead_code(
+            Sharing(may_forward, may_share, function.scalars.__contains__).block(body), set()
+        )
     body = drop_dead_code(_as_floats(body), set())
     return replace(function, body=nest(body, function.lines))
 
@@ -84,7 +90,9 @@ def _as_floats(block: ir.Block) -> ir.Block:
     """Spell out Op("float"): a derivative is a float even where all that went into it is an int."""
     lines = [stmt for stmt in walk(block) if targets(stmt)]
     floats = {var for stmt in lines for var in targets(stmt)}
-    while unsure := {var for stmt in lines for var in targets(stmt) if var in floats and not _gives_float(stmt, floats)}:
+    while unsure := {
+        var for stmt in lines for var in targets(stmt) if var in floats and not _gives_float(stmt, floats)
+    }:
         floats -= unsure
 
     def spell(expr: Expr) -> Expr:

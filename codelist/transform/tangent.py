@@ -57,7 +57,11 @@ class Tangent:
         self.program, self.active = program, program.active
 
     def shadow(self, operand: Expr) -> Expr:
-        return tangent_of(operand) if isinstance(operand, Var) and operand in self.active else self._zero(operand)
+        return (
+            tangent_of(operand)
+            if isinstance(operand, Var) and operand in self.active
+            else self._zero(operand)
+        )
 
     def _zero(self, operand: Expr) -> Expr:
         value = self.program.value(operand)
@@ -84,7 +88,9 @@ class Tangent:
                 return [refusing(stmt)]
             case ir.Touch():
                 return []
-            case ir.Assign(Var() as target, Var() as source) if target in self.active and source in self.active:
+            case ir.Assign(Var() as target, Var() as source) if (
+                target in self.active and source in self.active
+            ):
                 return [stmt, ir.Assign(tangent_of(target), tangent_of(source), pure=True)]
             case ir.For() | ir.With():
                 return [replace(stmt, body=(*self._start_at_zero(stmt), *self.block(stmt.body)))]
@@ -102,7 +108,11 @@ class Tangent:
             old = self.program.new_variable(self.program.value(target))
             before, tangent = [ir.Assign(old, target, pure=True)], substitute(tangent, {target: old})
         tangent = spell_shapes(self.program, with_result(tangent, stmt))
-        return [*before, stmt.primal, ir.Assign(tangent_of(target) if target in self.active else None, tangent, pure)]
+        return [
+            *before,
+            stmt.primal,
+            ir.Assign(tangent_of(target) if target in self.active else None, tangent, pure),
+        ]
 
     def _primitive(self, stmt: ir.Primitive) -> list[ir.Stmt]:
         terms, line = Terms(self.program, stmt), Const(str(stmt.where))
@@ -115,7 +125,9 @@ class Tangent:
         reads_written = any(self.program.value(operand).is_written for operand in terms.active.values())
         if terms.is_view and terms.active and terms.result.is_written:
             tangent = helper("keep_view", tangent, tangent_of(source), RESULT, source, line)
-        elif not terms.result.is_scalar and (terms.result.is_written or (reads_written and not _is_new(tangent))):
+        elif not terms.result.is_scalar and (
+            terms.result.is_written or (reads_written and not _is_new(tangent))
+        ):
             tangent = helper("own", tangent, RESULT)
         *lines, last = self._define(stmt, tangent)
         is_singular = isinstance(terms.rule, Elementwise) and not terms.rule.tame and not terms.rule.selects
@@ -133,14 +145,18 @@ class Tangent:
         base, index = base_of(stmt)
         if self.program.value(base).is_array:
             return self._define(stmt, op("getitem", self.shadow(base), index))
-        return self._define(stmt, helper("item_tangent", self.shadow(base), index, RESULT, Const(str(stmt.where))))
+        return self._define(
+            stmt, helper("item_tangent", self.shadow(base), index, RESULT, Const(str(stmt.where)))
+        )
 
     def _write(self, stmt: ir.Write) -> list[ir.Stmt]:
         (base, index), value = base_of(stmt), expressions(stmt)[0]
         if self.program.value(base).is_array:
             is_plain = self.program.value(value).only(kinds.NUMERIC | kinds.SEQUENCE)
             tangent = self.shadow(value) if value in self.active else ZERO
-            tangent = tangent if is_plain or tangent == ZERO else helper("numeric", tangent, Const(str(stmt.where)))
+            tangent = (
+                tangent if is_plain or tangent == ZERO else helper("numeric", tangent, Const(str(stmt.where)))
+            )
             return [stmt.primal, ir.Store(op("getitem", self.shadow(base), index), tangent)]
         store = helper("store_tangent", self.shadow(base), index, self.shadow(value), Const(str(stmt.where)))
         return [stmt.primal, ir.Assign(None, store)]
@@ -158,4 +174,6 @@ class Tangent:
 def _is_new(tangent: Expr) -> bool:
     """Whether it is certain not to be an operand's tangent, which a later store would change."""
     is_scaled = isinstance(tangent, Call) and getattr(tangent.function, "name", "") in ("scale", "sum")
-    return is_scaled or (isinstance(tangent, Op) and tangent.name in ("add", "sub", "mul", "truediv", "neg", "matmul"))
+    return is_scaled or (
+        isinstance(tangent, Op) and tangent.name in ("add", "sub", "mul", "truediv", "neg", "matmul")
+    )

@@ -60,7 +60,9 @@ class Tape:
         return position
 
     def is_assigned(self, var: Var, first: int, last: int) -> bool:
-        positions = self.assigned_at.get(Var(var.name, var.version), [])  # A shadow changes with its variable.
+        positions = self.assigned_at.get(
+            Var(var.name, var.version), []
+        )  # A shadow changes with its variable.
         index = bisect_left(positions, first)
         return index < len(positions) and positions[index] <= last
 
@@ -85,7 +87,9 @@ def _touched(stmt: ir.Touch) -> list[Site | None]:
 
 
 def _touched_anywhere(program: ir.Program) -> set[Site | None]:
-    touches = (stmt for each in program.functions.values() for stmt in walk(each.body) if isinstance(stmt, ir.Touch))
+    touches = (
+        stmt for each in program.functions.values() for stmt in walk(each.body) if isinstance(stmt, ir.Touch)
+    )
     return {place for touch in touches for place in _touched(touch)}
 
 
@@ -118,16 +122,24 @@ class Needs:
     def _value(self, var: Var, after: bool) -> Expr:
         value = self.program.value(var)
         if not value.is_scalar and self.tape.may_change(value, self.position):
-            return self.hold(method(var, "copy") if value.kinds == kinds.ARRAY else helper("snapshot", var), after, value)
+            return self.hold(
+                method(var, "copy") if value.kinds == kinds.ARRAY else helper("snapshot", var), after, value
+            )
         return (None if after else self._recomputed(var)) or self.variable(var, after)
 
     def _recomputed(self, var: Var) -> Expr | None:
         """An index such as `i + 1` costs less to compute again than to record."""
         definition = self.tape.definition.get(var)
-        if len(self.tape.scopes) == 1 or len(self.tape.assigned_at[var]) != 1 or not isinstance(definition, ir.Assign):
+        if (
+            len(self.tape.scopes) == 1
+            or len(self.tape.assigned_at[var]) != 1
+            or not isinstance(definition, ir.Assign)
+        ):
             return None
         match definition.value:
-            case Op("add" | "sub", (Var() as index, Const(int()))) if self.program.value(index).only(kinds.INT):
+            case Op("add" | "sub", (Var() as index, Const(int()))) if self.program.value(index).only(
+                kinds.INT
+            ):
                 made = self.tape.spans[definition][0]
                 in_this_loop = self.tape.scopes[-1].first < made < self.position
                 if in_this_loop and not self.tape.is_assigned(index, made, self.position):
@@ -137,7 +149,10 @@ class Needs:
     def variable(self, var: Var, after: bool = False) -> Expr:
         """The object that a variable is bound to, whatever becomes of its contents."""
         scopes = self.tape.scopes
-        scope = next((each for each in reversed(scopes) if self.tape.is_assigned(var, each.first, each.last)), scopes[0])
+        scope = next(
+            (each for each in reversed(scopes) if self.tape.is_assigned(var, each.first, each.last)),
+            scopes[0],
+        )
         if self.tape.is_assigned(var, self.position + after, scope.last):
             return self.hold(var, after, self.program.values.get(var))
         scope.recorded[var] = None

@@ -20,6 +20,7 @@ from codelist.ir.expressions import (
     map_children,
     op,
     substitute,
+    variables,
 )
 from codelist.ir.walk import expressions, targets
 from codelist.rules.formulas import ARRAYS, Dialect, formula
@@ -48,14 +49,18 @@ class Terms:
         self.is_complex = any(program.value(each).may_be_complex for each in self.operands.values())
         if self.result.is_scalar and not self.result.may_be_complex and self.rule.dtype != "real":
             self.is_complex = False
-        self.takes_real_part = self.rule.dtype == "real" and (self.is_complex or "j" in "".join(stated.values()))
+        self.takes_real_part = self.rule.dtype == "real" and (
+            self.is_complex or "j" in "".join(stated.values())
+        )
 
     @property
     def is_view(self) -> bool:
         return isinstance(self.rule, Linear) and self.rule.view
 
     def _formula(self, text: str, seed: Expr, dialect: Dialect = ARRAYS) -> Expr:
-        names: dict[Var, Expr] = {Var(name): self._constant_or(value) for name, value in self.arguments.items()}
+        names: dict[Var, Expr] = {
+            Var(name): self._constant_or(value) for name, value in self.arguments.items()
+        }
         names.update({SEED: seed, WHERE: Const(str(self.stmt.where))})
         return fold(self._with_all_arguments(substitute(formula(text, self._parameters(), dialect), names)))
 
@@ -67,7 +72,10 @@ class Terms:
         if isinstance(expr, Call) and expr.function == Var("again"):
             return self._call_with({next(iter(self.operands)): self._with_all_arguments(expr.args[0])})
         if isinstance(expr, Var) and expr.version == 0:
-            return op("tuple", *(value for name, value in self.arguments.items() if name.rstrip("0123456789") == expr.name))
+            return op(
+                "tuple",
+                *(value for name, value in self.arguments.items() if name.rstrip("0123456789") == expr.name),
+            )
         return map_children(expr, self._with_all_arguments)
 
     def _constant_or(self, operand: Expr) -> Expr:
@@ -80,35 +88,42 @@ class Terms:
         library = "math" if library in _PYTHON_LIBRARIES else library if library == "cmath" else "numpy"
         if not self.result.is_scalar or (self.is_complex and library == "math"):
             library = "numpy"
-        return self._formula(self.rule.partials[name], SEED, Dialect(library, self.result.is_scalar, self.is_complex))
+        return self._formula(
+            self.rule.partials[name], SEED, Dialect(library, self.result.is_scalar, self.is_complex)
+        )
 
-    def _product(self, seed: Expr, partial: Expr, guarded: bool) -> Expr:
+    def _product(
+        self, seed: Expr, partial: Expr, guarded: bool = True, shares_quotient: bool = False
+    ) -> Expr:
         """`seed * partial`, which is zero for a zero seed whatever the partial."""
         assert isinstance(self.rule, Elementwise)
         if self.rule.selects:
             return helper("scale", partial, seed)
-        if isinstance(partial, Const):
-            return fold(op("mul", partial, seed))
+        if not variables(partial):
+            return fold(self._times(seed, partial, shares_quotient))
         if guarded and not self.result.is_scalar:
             return helper("scale", seed, partial)
-        product = self._times(seed, partial)
+        product = self._times(seed, partial, shares_quotient)
         return op("and", seed, product) if guarded else product
 
-    def _times(self, seed: Expr, partial: Expr) -> Expr:
+    def _times(self, seed: Expr, partial: Expr, shares_quotient: bool) -> Expr:
+        """Both adjoints of `x / y` need `seed / y`, which is then computed once."""
         match partial:
             case Op("neg", (inner,)):
-                return negate(self._times(seed, inner))
+                return negate(self._times(seed, inner, shares_quotient))
             case Op("truediv", (numerator, denominator)):
-                quotient = helper("divide", seed, denominator) if self._mixes_types() else op("truediv", seed, denominator)
-                return fold(op("mul", numerator, quotient))
+                if shares_quotient:
+                    return fold(op("mul", numerator, self._divided(seed, denominator)))
+                return fold(self._divided(op("mul", numerator, seed), denominator))
         return op("mul", partial, seed)
 
-    def _mixes_types(self) -> bool:
+    def _divided(self, numerator: Expr, denominator: Expr) -> Expr:
         """A NumPy scalar can be divided by a Python zero, but a derivative that is a Python float cannot."""
-        if not self.rule.name.endswith("truediv") or not self.result.is_scalar:
-            return False
-        numerator, denominator = (self.program.value(each) for each in self.operands.values())
-        return numerator.origins == kinds.NUMPY and bool(denominator.origins & kinds.PYTHON) and not denominator.constant
+        if self.rule.name.endswith("truediv") and self.result.is_scalar:
+            x, y = (self.program.value(each) for each in self.operands.values())
+            if x.origins == kinds.NUMPY and y.origins & kinds.PYTHON and not y.constant:
+                return helper("divide", numerator, denominator)
+        return op("truediv", numerator, denominator)
 
     def _real(self, expr: Expr) -> Expr:
         return Attr(expr, "real") if self.takes_real_part else expr
@@ -116,14 +131,23 @@ class Terms:
     def tangent(self, seeds: dict[str, Expr]) -> Expr:
         """`seeds` has the tangent of every operand, with zeros for the passive ones."""
         if isinstance(self.rule, Elementwise):
-            total = self._real(add_all([self._product(seeds[name], self._partial(name), True) for name in self.active]))
-            others = (self.program.value(value) for name, value in self.arguments.items() if name not in self.active)
-            is_full = self.result.is_scalar or (bool(self.active) and all(value.is_scalar for value in others))
+            total = self._real(
+                add_all([self._product(seeds[name], self._partial(name)) for name in self.active])
+            )
+            others = (
+                self.program.value(value) for name, value in self.arguments.items() if name not in self.active
+            )
+            is_full = self.result.is_scalar or (
+                bool(self.active) and all(value.is_scalar for value in others)
+            )
             return total if is_full else helper("spread", total, op("shape", RESULT))
         if self.rule.jointly:
             return self._real(self._call_with(seeds))
         stated = self.rule.tangents
-        terms = (self._formula(stated[n], seeds[n]) if n in stated else self._call_with({n: seeds[n]}) for n in self.active)
+        terms = (
+            self._formula(stated[n], seeds[n]) if n in stated else self._call_with({n: seeds[n]})
+            for n in self.active
+        )
         return self._real(add_all(list(terms)))
 
     def _call_with(self, replacements: dict[str, Expr]) -> Expr:
@@ -154,14 +178,18 @@ class Terms:
             term = self._formula(self.rule.adjoints[name], seed)
             term = helper("as_scalar", term) if operand.is_scalar else term
         else:
-            term = self._product(seed, self._partial(name), guarded=not (spreads and self.rule.tame))
+            term = self._product(
+                seed, self._partial(name), not (spreads and self.rule.tame), shares_quotient=True
+            )
             others = (self.program.value(value) for other, value in self.arguments.items() if other != name)
             if operand.is_scalar and not self.result.is_scalar:
                 term = Call(Ref("numpy", "sum"), (term,))
             elif not self.result.is_scalar and not all(value.is_scalar for value in others):
                 term = Call(Ref(HELPERS, "unbroadcast"), (term, op("shape", self.active[name])))
         is_complex = self.result.may_be_complex or self.is_complex or self.takes_real_part
-        return Attr(term, "real") if is_complex and operand.is_numeric and not operand.may_be_complex else term
+        return (
+            Attr(term, "real") if is_complex and operand.is_numeric and not operand.may_be_complex else term
+        )
 
 
 def spell_shapes(program: ir.Program, expr: Expr) -> Expr:
@@ -171,5 +199,9 @@ def spell_shapes(program: ir.Program, expr: Expr) -> Expr:
             return op("tuple")
         return Attr(expr.args[0], "shape") if value.is_array else Call(Ref("numpy", "shape"), expr.args)
     if isinstance(expr, Op) and expr.name == "dtype_of":
-        return Attr(expr.args[0], "dtype") if program.value(expr.args[0]).is_array else helper("dtype_of", *expr.args)
+        return (
+            Attr(expr.args[0], "dtype")
+            if program.value(expr.args[0]).is_array
+            else helper("dtype_of", *expr.args)
+        )
     return map_children(expr, lambda child: spell_shapes(program, child))

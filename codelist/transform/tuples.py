@@ -36,7 +36,9 @@ def _splittable(program: ir.Program, function: ir.Function) -> dict[Var, list[Va
     parts = {}
     for var, built in displays.items():
         length = len(built[0].args)
-        fits = all(len(each.args) == length for each in built) and all(0 <= k < length for k in positions.get(var, ()))
+        fits = all(len(each.args) == length for each in built) and all(
+            0 <= k < length for k in positions.get(var, ())
+        )
         if fits and var not in spoiled and var in program.active:
             parts[var] = [_part(program, built, position) for position in range(length)]
     return parts
@@ -52,7 +54,9 @@ def _part(program: ir.Program, built: list[Op], position: int) -> Var:
 def _rewrite(stmt: ir.Stmt, parts: dict[Var, list[Var]]) -> list[ir.Stmt]:
     match _plain(stmt):
         case ir.Assign(Var() as target, Op("tuple", items)) if target in parts:
-            return [ir.Assign(part, item, pure=True, where=stmt.where) for part, item in zip(parts[target], items)]
+            return [
+                ir.Assign(part, item, pure=True, where=stmt.where) for part, item in zip(parts[target], items)
+            ]
         case ir.Assign(target, Op("getitem", (Var() as base, Const(position)))) if base in parts:
             return [ir.Assign(target, parts[base][position], pure=True, where=stmt.where)]
     return [stmt]

@@ -18,7 +18,9 @@ def cast(tangent: Any, source: Any, result: Any) -> Any:
     """The tangent of a conversion: as an array, in the result's precision."""
     tangent = converted(tangent, source, result)
     kind = result.dtype.kind
-    tangent = np.asarray(tangent if kind == "c" else np.real(tangent), result.dtype if kind in "fc" else float)
+    tangent = np.asarray(
+        tangent if kind == "c" else np.real(tangent), result.dtype if kind in "fc" else float
+    )
     return tangent.reshape(result.shape) if tangent.ndim < result.ndim else tangent
 
 

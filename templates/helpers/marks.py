@@ -31,7 +31,9 @@ def add_derivative(value: Any, operand: Any, partial: Any) -> Any:
 def pick_partial(partials: Any, position: int, count: int, line: str) -> Any:
     is_bare = count == 1 and not isinstance(partials, tuple)
     if not is_bare and (not isinstance(partials, tuple | list) or len(partials) != count):
-        refuse(line, f"the rule for this call must return {count} partial derivatives, one for each parameter")
+        refuse(
+            line, f"the rule for this call must return {count} partial derivatives, one for each parameter"
+        )
     partial = partials if is_bare else partials[position]
     if partial is None:
         refuse(line, f"the rule for this call gives no derivative for parameter {position + 1}")
@@ -46,7 +48,9 @@ def is_jacobian(partial: Any, result_shape: Any, shape: Any, line: str) -> bool:
             return False
     except ValueError:
         pass
-    refuse(line, f"a partial derivative of shape {np.shape(partial)} fits neither the result nor its Jacobian")
+    refuse(
+        line, f"a partial derivative of shape {np.shape(partial)} fits neither the result nor its Jacobian"
+    )
 
 
 def push_partial(tangent: Any, partial: Any, result_shape: Any, line: str) -> Any:

@@ -105,7 +105,9 @@ def share_of_sum(own: Any, other: Any, unit: float) -> Any:
 
 
 def root_of_one_plus_square(value: Any) -> Any:
-    return np.sqrt(1 + 1j * value) * np.sqrt(1 - 1j * value) if np.iscomplexobj(value) else np.hypot(1.0, value)
+    return (
+        np.sqrt(1 + 1j * value) * np.sqrt(1 - 1j * value) if np.iscomplexobj(value) else np.hypot(1.0, value)
+    )
 
 
 def digamma(x: float) -> float:

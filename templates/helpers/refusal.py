@@ -18,7 +18,9 @@ def require_scalar(value: Any, line: str) -> None:
     if not isinstance(value, numbers.Real) and not (isinstance(value, np.ndarray) and value.ndim == 0):
         shape = f" of shape {value.shape}" if isinstance(value, np.ndarray) else ""
         found = f"{type(value).__name__}{shape}"
-        refuse(line, f"a gradient needs a real scalar result, but this is {found}; use vjp, or sum the result")
+        refuse(
+            line, f"a gradient needs a real scalar result, but this is {found}; use vjp, or sum the result"
+        )
 
 
 def require_number(value: Any, line: str) -> None:
@@ -62,7 +64,12 @@ def storage_of(value: Any, depth: int = 4) -> list[Any]:
         parts = vars(value).values()
     else:
         return []
-    inner = [each for part in parts if depth and not isinstance(part, float) for each in storage_of(part, depth - 1)]
+    inner = [
+        each
+        for part in parts
+        if depth and not isinstance(part, float)
+        for each in storage_of(part, depth - 1)
+    ]
     return inner if isinstance(value, tuple) else [value, *inner]
 
 
@@ -93,9 +100,13 @@ def has_kind(value: Any, kind: str) -> bool:
         return is_form and (not inside or all(has_kind(item, inside) for item in value))
     if inside or form == "ndarray":
         letters = {"int": "iub", "bool": "b", "float": "fiub"}.get(form, "cfiub")
-        return type(value) is np.ndarray and value.dtype.kind in letters and inside.count(":") in (0, value.ndim)
+        return (
+            type(value) is np.ndarray and value.dtype.kind in letters and inside.count(":") in (0, value.ndim)
+        )
     classes: dict[str, Any] = {"str": str, "int": numbers.Integral, "complex": numbers.Complex}
-    return isinstance(value, classes.get(form, numbers.Real)) or (form != "str" and isinstance(value, np.bool_))
+    return isinstance(value, classes.get(form, numbers.Real)) or (
+        form != "str" and isinstance(value, np.bool_)
+    )
 
 
 def require_kind(value: Any, kind: str, name: str) -> None:

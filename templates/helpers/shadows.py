@@ -68,8 +68,15 @@ def stored_attributes(value: Any) -> dict[str, Any]:
     """Those of a dataclass or a plain object. Functions, classes and modules count as having none."""
     if inspect.isroutine(value) or isinstance(value, type | ModuleType | dict | list | np.ndarray):
         return {}
-    slots = (name for cls in type(value).__mro__ for name, slot in vars(cls).items() if type(slot) is MemberDescriptorType)
-    found = {name: getattr(value, name) for name in slots if not name.startswith("__") and hasattr(value, name)}
+    slots = (
+        name
+        for cls in type(value).__mro__
+        for name, slot in vars(cls).items()
+        if type(slot) is MemberDescriptorType
+    )
+    found = {
+        name: getattr(value, name) for name in slots if not name.startswith("__") and hasattr(value, name)
+    }
     return found | getattr(value, "__dict__", {})
 
 
@@ -95,7 +102,9 @@ def as_shadow(given: Any, value: Any, name: str) -> Any:
         return zeros(value)
     if is_array(value) or is_number(value):
         if np.shape(given) != np.shape(value):
-            raise ValueError(f"the derivative given for '{name}' has shape {np.shape(given)}, not {np.shape(value)}")
+            raise ValueError(
+                f"the derivative given for '{name}' has shape {np.shape(given)}, not {np.shape(value)}"
+            )
         if is_number(value):
             return given[()] if isinstance(given, np.ndarray) else given
         shadow = zero_array(value)
@@ -105,7 +114,9 @@ def as_shadow(given: Any, value: Any, name: str) -> Any:
         return {key: as_shadow(given[key], item, name) for key, item in value.items()}
     if type(value) is list or isinstance(value, tuple):
         if not hasattr(given, "__len__") or len(given) != len(value):
-            raise ValueError(f"the derivative given for '{name}' must have {len(value)} items, as the value has")
+            raise ValueError(
+                f"the derivative given for '{name}' must have {len(value)} items, as the value has"
+            )
         parts = [as_shadow(part, item, name) for part, item in zip(given, value)]
         return parts if isinstance(value, list) else tuple(parts)
     require_plain(value, name)
@@ -117,14 +128,22 @@ def as_shadow(given: Any, value: Any, name: str) -> Any:
 
 
 def require_plain(value: Any, name: str) -> None:
-    if isinstance(value, dict | list | set | np.ndarray) or hasattr(value, "__array__") and not dataclasses.is_dataclass(value):
+    if (
+        isinstance(value, dict | list | set | np.ndarray)
+        or hasattr(value, "__array__")
+        and not dataclasses.is_dataclass(value)
+    ):
         kind = type(value).__name__
-        raise Refusal(f"{name}: a {kind} cannot carry a derivative; use a plain array, list, dict or dataclass")
+        raise Refusal(
+            f"{name}: a {kind} cannot carry a derivative; use a plain array, list, dict or dataclass"
+        )
 
 
 def directions(given: Any, count: int) -> Any:
     if not isinstance(given, tuple | list) or len(given) != count:
-        raise ValueError(f"the direction must be a tuple of {count} parts, one for each differentiated argument")
+        raise ValueError(
+            f"the direction must be a tuple of {count} parts, one for each differentiated argument"
+        )
     return given
 
 
@@ -189,7 +208,12 @@ def layout(value: Any, copy_arrays: bool = False, inside: tuple[int, ...] = ()) 
     if type(value) is list or isinstance(value, tuple):
         parts = [layout(item, copy_arrays, inside) for item in value]
         return parts if isinstance(value, list) else getattr(type(value), "_make", tuple)(parts)
-    if copy_arrays or is_number(value) or not stored_attributes(value) or (copied := copy.copy(value)) is value:
+    if (
+        copy_arrays
+        or is_number(value)
+        or not stored_attributes(value)
+        or (copied := copy.copy(value)) is value
+    ):
         return value
     for name, part in stored_attributes(value).items():
         object.__setattr__(copied, name, layout(part, copy_arrays, inside))
@@ -209,16 +233,32 @@ def attribute_shadow(shadow: Any, owner: Any, name: str, value: Any, blank: Any,
         return vars(shadow)[name]
     if name in getattr(owner, "_fields", ()):
         return shadow[owner._fields.index(name)]
-    if shadow is not None and name not in ("shape", "size", "ndim", "dtype", "flags", "itemsize", "nbytes", "device"):
+    if shadow is not None and name not in (
+        "shape",
+        "size",
+        "ndim",
+        "dtype",
+        "flags",
+        "itemsize",
+        "nbytes",
+        "device",
+    ):
         refuse(line, f"no derivative rule for the attribute '{name}' of {type(owner).__name__}")
     return blank(value)
 
 
 def require_stored(owner: Any, name: str, line: str) -> None:
     found = inspect.getattr_static(owner, name, property())
-    is_computed = hasattr(found, "__get__") and not isinstance(found, MemberDescriptorType | GetSetDescriptorType)
+    is_computed = hasattr(found, "__get__") and not isinstance(
+        found, MemberDescriptorType | GetSetDescriptorType
+    )
     is_own = name in getattr(owner, "__dict__", ()) and not hasattr(type(owner), name)
-    if is_computed and not is_own and not isinstance(found, staticmethod) and not isinstance(owner, type | ModuleType):
+    if (
+        is_computed
+        and not is_own
+        and not isinstance(found, staticmethod)
+        and not isinstance(owner, type | ModuleType)
+    ):
         refuse(line, f"'{name}' is computed by {type(owner).__name__}; annotate the argument with that class")
 
 

@@ -114,7 +114,9 @@ def is_basic(index: Any) -> bool:
     if type(index) is int:
         return True
     for part in index if isinstance(index, tuple) else (index,):
-        if type(part) is bool or not (part is None or part is ... or isinstance(part, int | slice | np.integer)):
+        if type(part) is bool or not (
+            part is None or part is ... or isinstance(part, int | slice | np.integer)
+        ):
             return False
     return True
 

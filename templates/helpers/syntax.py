@@ -26,7 +26,9 @@ def split_starred(iterable: Any, before: int, after: int) -> list[Any]:
     items = list(iterable)
     end = len(items) - after
     if end < before:
-        raise ValueError(f"not enough values to unpack (expected at least {before + after}, got {len(items)})")
+        raise ValueError(
+            f"not enough values to unpack (expected at least {before + after}, got {len(items)})"
+        )
     return items[:before] + [items[before:end]] + items[end:]
 
 
@@ -91,7 +93,11 @@ def default_of(function: Any, name: str) -> Any:
 
 def key_of_code(code: CodeType) -> str:
     """Tells functions apart where they have no name to import them by."""
-    start = next((column for _, _, column, _ in code.co_positions() if column), 0) if "<lambda>" in code.co_name else 0
+    start = (
+        next((column for _, _, column, _ in code.co_positions() if column), 0)
+        if "<lambda>" in code.co_name
+        else 0
+    )
     file = code.co_filename.replace("\\", "/").rpartition("/")[2]
     return f"{file}:{code.co_firstlineno}:{start} {code.co_qualname}"
 

@@ -1,0 +1,3 @@
+from codelist.rules.model import Rule
+
+RULES: list[Rule] = []

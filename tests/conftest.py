@@ -1,0 +1,41 @@
+import importlib
+import itertools
+import sys
+import textwrap
+
+import pytest
+
+_module_numbers = itertools.count()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CODELIST_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """An empty working directory whose modules are forgotten afterwards."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    yield tmp_path
+    for name, module in list(sys.modules.items()):
+        places = [vars(module).get("__file__") or "", *vars(module).get("__path__", ())]
+        if any(str(place).startswith(str(tmp_path)) for place in places):
+            del sys.modules[name]
+
+
+@pytest.fixture
+def module_from(project):
+    """Writes source to a file in the project, and imports it."""
+
+    def write_and_import(source, name=None):
+        name = name or f"user_module_{next(_module_numbers)}"
+        (project / f"{name}.py").write_text(textwrap.dedent(source), encoding="utf-8")
+        importlib.invalidate_caches()
+        return importlib.import_module(name)
+
+    return write_and_import

@@ -1,0 +1,253 @@
+"""Checks a function's derivatives in both modes, with and without types, against a reference."""
+
+import copy
+import dataclasses
+import inspect
+import re
+import warnings
+
+import mpmath
+import numpy as np
+
+from codelist.project.cache import Variant
+from codelist.project.generate import generate
+from codelist.project.loading import load
+from codelist.project.request import Request, annotations_of, resolve_wrt
+
+ROUNDING = 1e-11  # Between two exact derivatives.
+DIFFERENCES = 2e-7  # Between a derivative and extrapolated differences.
+
+
+def parts_of(value):
+    if isinstance(value, dict):
+        return list(value.values())
+    if dataclasses.is_dataclass(value):
+        return [getattr(value, field.name) for field in dataclasses.fields(value)]
+    return list(value) if isinstance(value, list | tuple) else None
+
+
+def leaves(value):
+    parts = parts_of(value)
+    if parts is not None:
+        return [leaf for part in parts for leaf in leaves(part)]
+    return [value] if isinstance(value, int | float | np.number | np.bool_ | np.ndarray) else []
+
+
+def flatten(value):
+    return np.concatenate(
+        [np.zeros(0), *(np.ravel(leaf).astype(float, casting="same_kind") for leaf in leaves(value))]
+    )
+
+
+def shaped_like(template, flat):
+    numbers = iter(flat)
+
+    def build(value):
+        parts = parts_of(value)
+        if isinstance(value, np.ndarray):
+            built = np.zeros_like(value, float)
+            built[...] = np.reshape([next(numbers) for _ in range(value.size)], value.shape)
+            return built
+        if parts is None:
+            return float(next(numbers)) if leaves(value) else value
+        built = [build(part) for part in parts]
+        if isinstance(value, dict):
+            return dict(zip(value, built))
+        if dataclasses.is_dataclass(value):
+            return type(value)(*built)
+        return getattr(type(value), "_make", type(value))(built)
+
+    return build(template)
+
+
+def structure(value):
+    parts = parts_of(value)
+    if parts is not None:
+        return type(value), [structure(part) for part in parts]
+    return np.shape(value) if leaves(value) else None
+
+
+class Subject:
+    """A function at one point, as a map from a flat vector to a flat vector."""
+
+    def __init__(self, function, args, wrt=None):
+        self.function, self.args = function, args
+        self.signature = inspect.signature(function)
+        self.wrt = resolve_wrt(function, wrt)
+        given = self.bind(args)
+        self.inputs = given[self.wrt[0]] if len(self.wrt) == 1 else tuple(given[name] for name in self.wrt)
+        self.after = copy.deepcopy(args)
+        with np.errstate(all="ignore"):
+            self.value = function(*self.after)
+        self.rules = set()
+
+    def bind(self, args):
+        bound = self.signature.bind(*args)
+        bound.apply_defaults()
+        return bound.arguments
+
+    def __call__(self, point):
+        moved = shaped_like(self.inputs, point)
+        bound = self.signature.bind(*copy.deepcopy(self.args))
+        bound.arguments.update(zip(self.wrt, [moved] if len(self.wrt) == 1 else moved))
+        with np.errstate(all="ignore"):
+            return flatten(self.function(*bound.args, **bound.kwargs))
+
+    def differences(self, direction):
+        point = flatten(self.inputs)
+        first, second = (
+            (self(point + h * direction) - self(point - h * direction)) / (2 * h) for h in (2e-4, 1e-4)
+        )
+        return (4 * second - first) / 3
+
+    def derivative(self, name, typed, backend="python"):
+        arguments = self.bind(self.args) if typed else None
+        request = Request(
+            self.function,
+            self.wrt,
+            backend,
+            label="subject",
+            arguments=arguments,
+            declared=annotations_of(self.function),
+        )
+        module = generate(request, "tangent" if name == "jvp" else "adjoint", only=name)
+        self.rules |= module.rules
+        assert not re.search(r"(import|from) codelist", module.text), "generated code must stand alone"
+        loaded = load(
+            Variant(module.text, module.observations, module.supplied), self.function, arguments or {}
+        )
+        return getattr(loaded, name)
+
+    def call(self, derivative, *seed):
+        """Also checks the value, the effects on the arguments, and that the seed is left alone."""
+        args, kept = copy.deepcopy(self.args), copy.deepcopy(seed)
+        with warnings.catch_warnings():
+            warnings.simplefilter("error" if self.is_quiet() else "ignore")
+            value, result = derivative(*seed, *args)
+        assert structure(value) == structure(self.value)
+        np.testing.assert_allclose(flatten(value), flatten(self.value), rtol=1e-12, atol=1e-14)
+        for after, expected in zip(leaves(args), leaves(self.after), strict=True):
+            np.testing.assert_allclose(after, expected, rtol=1e-12, atol=1e-14)
+        np.testing.assert_array_equal(flatten(seed), flatten(kept))
+        arrays = [leaf for leaf in leaves(result) if isinstance(leaf, np.ndarray)]
+        for position, array in enumerate(arrays):
+            others = [*arrays[:position], *leaves(seed), *leaves(args), *leaves(value)]
+            assert array.flags.writeable and not any(np.shares_memory(array, other) for other in others)
+        return result
+
+    def is_quiet(self):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            self.function(*copy.deepcopy(self.args))
+        return not caught
+
+    def tangent(self, jvp, direction):
+        found = self.call(jvp, shaped_like(self.inputs, direction))
+        assert structure(found) == structure(self.value)
+        return flatten(found)
+
+    def adjoint(self, vjp, seed):
+        found = self.call(vjp, shaped_like(self.value, seed))
+        assert structure(found) == structure(self.inputs)
+        return flatten(found)
+
+
+def assert_close(found, expected, tolerance, message=""):
+    finite = np.abs(np.asarray(expected)[np.isfinite(expected)])
+    floor = tolerance * max(1.0, finite.max(initial=0.0))
+    np.testing.assert_allclose(found, expected, rtol=tolerance, atol=floor, equal_nan=False, err_msg=message)
+
+
+def check(function, *args, wrt=None, typed=(True, False), backend="python"):
+    """Differences for the tangent, and the dot-product identity for the adjoint. Returns the rules applied."""
+    subject, rng = Subject(function, args, wrt), np.random.default_rng(0)
+    directions = rng.uniform(-1, 1, (2, flatten(subject.inputs).size))
+    seeds = rng.uniform(-1, 1, (2, flatten(subject.value).size))
+    expected = [subject.differences(direction) for direction in directions]
+    for is_typed in typed:
+        label = "with types" if is_typed else "without types"
+        jvp, vjp = (subject.derivative(name, is_typed, backend) for name in ("jvp", "vjp"))
+        for direction, seed, reference in zip(directions, seeds, expected):
+            tangent = subject.tangent(jvp, direction)
+            assert_close(tangent, reference, DIFFERENCES, f"tangent, {label}")
+            assert_close(
+                subject.adjoint(vjp, seed) @ direction, seed @ tangent, ROUNDING, f"adjoint, {label}"
+            )
+        if isinstance(subject.value, float):
+            gradient = flatten(subject.call(subject.derivative("value_and_grad", is_typed, backend)))
+            assert_close(gradient @ direction, tangent, ROUNDING, f"gradient, {label}")
+    return subject.rules
+
+
+def check_exactly(
+    function, args, jacobian, wrt=None, typed=(True, False), backend="python", modes=("jvp", "vjp")
+):
+    """Against a known Jacobian, entry by entry and to a relative tolerance. Returns the rules applied."""
+    subject = Subject(function, args, wrt)
+    rows, columns = flatten(subject.value).size, flatten(subject.inputs).size
+    expected = np.reshape(np.asarray(jacobian, float), (rows, columns))
+    for is_typed in typed:
+        found = {}
+        if "jvp" in modes:
+            jvp = subject.derivative("jvp", is_typed, backend)
+            found["tangent"] = np.array([subject.tangent(jvp, unit) for unit in np.eye(columns)]).T
+        if "vjp" in modes:
+            vjp = subject.derivative("vjp", is_typed, backend)
+            found["adjoint"] = np.array([subject.adjoint(vjp, unit) for unit in np.eye(rows)])
+        for mode, matrix in found.items():
+            floor = 1e-15 * np.abs(expected[np.isfinite(expected)]).max(initial=0.0) + 1e-300
+            message = f"{mode}, {'with' if is_typed else 'without'} types"
+            np.testing.assert_allclose(
+                matrix, expected, rtol=ROUNDING, atol=floor, equal_nan=False, err_msg=message
+            )
+    return subject.rules
+
+
+def precise_gradient(reference, point):
+    """The partial derivatives of an mpmath function, by differences at 400 digits."""
+    with mpmath.workdps(400):
+        values = [mpmath.mpf(each) for each in point]
+        gradient = []
+        for position, value in enumerate(values):
+            step = (abs(value) or mpmath.mpf(1)) * mpmath.mpf(10) ** -30
+            ahead, behind = (
+                reference(*values[:position], value + h, *values[position + 1 :]) for h in (step, -step)
+            )
+            gradient.append(float(mpmath.re((ahead - behind) / (2 * step))))
+        return gradient
+
+
+def changing_result(function):
+    """The function, with its result and then its first argument changed in place afterwards."""
+
+    def changed(first, rest):
+        own = first.copy()
+        result = function(own, *rest)
+        result *= 2.0
+        own *= own
+        return result, own
+
+    return changed
+
+
+def changing_argument(function):
+    def changed(first, rest):
+        own = first.copy()
+        result = function(own, *rest)
+        own *= own
+        return result, own
+
+    return changed
+
+
+def check_aliasing(function, *args, wrt=None):
+    """A view must stay a view, a copy a copy, and the reverse sweep must not read what has since changed."""
+    subject = Subject(function, args, wrt)
+    first, *others = subject.signature.parameters
+    if not isinstance(args[0], np.ndarray) or first not in subject.wrt:
+        return
+    result = subject.value
+    is_writable = isinstance(result, np.ndarray) and result.flags.writeable and result.dtype.kind == "f"
+    wrapped = changing_result(function) if is_writable else changing_argument(function)
+    wrt = ("first", "rest") if others and set(others) <= set(subject.wrt) else "first"
+    check(wrapped, args[0], args[1:], wrt=wrt)

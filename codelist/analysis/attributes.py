@@ -44,7 +44,10 @@ def one_class(value: Value) -> list[Site]:
 def has_python_method(frame: Frame, value: Value, name: str) -> bool:
     sites = one_class(value)
     cls = frame.analysis.class_of(sites[0]) if sites else None
-    return cls is not None and isinstance(class_member(frame, cls, name)[0], FunctionType)
+    found = class_member(frame, cls, name)[0] if cls else None
+    # SciPy's and NumPy's own operators are covered by rules, or not at all.
+    is_operator = name != "__call__" and getattr(found, "__module__", "").startswith(("scipy.", "numpy."))
+    return isinstance(found, FunctionType) and not is_operator
 
 
 def _stored_shadow(base: Expr, name: str) -> Expr:

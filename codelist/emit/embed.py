@@ -15,20 +15,16 @@ def embedded_helpers(names: GlobalNames, used: Iterable[Ref]) -> list[str]:
     while pending:
         ref = pending.pop(0)
         if ref.module == HELPERS and ref.name not in texts:
-            helper = definition_of(ref.name)
+            helper = helper_definitions()[ref.name]
             texts[ref.name] = _renamed(helper, names)
             pending += helper.uses.values()
-    order = [*helper_definitions(), *helper_definitions(compiled=True)]
+    order = list(helper_definitions())
     # Classes and constants first, since a function's decorators and defaults may need them.
     return [texts[name] for name in sorted(texts, key=lambda name: (_is_function(name), order.index(name)))]
 
 
-def definition_of(name: str) -> Helper:
-    return helper_definitions().get(name) or helper_definitions(compiled=True)[name]
-
-
 def _is_function(name: str) -> bool:
-    return isinstance(definition_of(name).node, ast.FunctionDef)
+    return isinstance(helper_definitions()[name].node, ast.FunctionDef)
 
 
 def _renamed(helper: Helper, names: GlobalNames) -> str:

@@ -34,4 +34,4 @@ def _function(program: ir.Program, function: ir.Function) -> str:
     printer = Printer(Syntax(names.__getitem__, GlobalNames(()).path), frozenset(), function.where.function)
     printer.block(body)
     head = f"def {function.name}({', '.join(names[var] for var in function.parameters)}):"
-    return "\n".join([head, *(line.text for line in printer.lines), ""])
+    return "\n".join([head, *printer.lines, ""])

@@ -10,7 +10,7 @@ import jinja2
 
 from codelist.emit.embed import embedded_helpers
 from codelist.emit.names import GlobalNames, local_names, unique
-from codelist.emit.statements import Line, Printer
+from codelist.emit.statements import Printer
 from codelist.emit.syntax import Syntax
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Call, Expr, Ref, Var, map_children, op, subexpressions
@@ -32,13 +32,13 @@ class Public:
 @dataclass
 class Printed:
     head: str
-    lines: list[Line]
+    lines: list[str]
     docstring: str = ""
     decorators: list[str] = field(default_factory=list)
 
     @property
     def body(self) -> str:
-        return "\n".join(line.text for line in self.lines).lstrip("\n")
+        return "\n".join(self.lines).lstrip("\n")
 
 
 @cache
@@ -78,6 +78,7 @@ class ModuleWriter:
     def text(self, template: str, **facts: object) -> str:
         interface = [self._public(each) for each in self.public]
         needed_early = [part for each in self.public for part in (*each.decorators, *each.defaults.values())]
+        needed_early += [decorator for each in self.private.values() for decorator in each.decorators]
         early = embedded_helpers(
             self.names,
             [part for expr in needed_early for part in subexpressions(expr) if isinstance(part, Ref)],
@@ -102,7 +103,7 @@ class ModuleWriter:
     def _add_private(self, function: Generated) -> None:
         names, lines = self._body(function, {})
         parameters = ", ".join(names[var] for var in function.parameters)
-        key = "\n".join([function.name.name.partition("#")[0], parameters, *(line.text for line in lines)])
+        key = "\n".join([function.name.name.partition("#")[0], parameters, *lines])
         if key in self._by_text and function.name not in self.names.members:
             self.names.members[function.name] = self._by_text[key]
             return
@@ -110,9 +111,9 @@ class ModuleWriter:
         decorators = [Syntax(str, self.names.path).text(each) for each in function.decorators]
         self.printed.append(Printed(f"{name}({parameters})", lines, decorators=decorators))
 
-    def _body(self, function: Generated, fixed: dict[Var, str]) -> tuple[dict[Var, str], list[Line]]:
+    def _body(self, function: Generated, fixed: dict[Var, str]) -> tuple[dict[Var, str], list[str]]:
         names = local_names(function.parameters, function.body, self._globals_in(function), fixed)
-        printer = Printer(Syntax(names.__getitem__, self.names.path), function.scalars, function.home)
+        printer = Printer(Syntax(names.__getitem__, self.names.path), function.scalars, function.home, function.cites_lines)
         printer.block(function.body)
         return names, printer.lines
 

@@ -2,22 +2,15 @@
 
 import ast
 from collections.abc import Container
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from codelist.emit.syntax import Syntax
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Call, Expr, Op, Ref, Var, Verbatim, op
 from codelist.ir.operators import BINARY
-from codelist.ir.position import Position
 
 _INDENT = "    "
 _OPPOSITE = {"is": "is_not", "is_not": "is", "in": "not_in", "not_in": "in"}
-
-
-@dataclass(frozen=True)
-class Line:
-    text: str
-    where: Position
 
 
 def _opposite(test: Expr) -> Expr:
@@ -29,17 +22,14 @@ def _opposite(test: Expr) -> Expr:
 
 
 class Printer:
-    def __init__(self, syntax: Syntax, scalars: Container[Var], home: str = "") -> None:
-        self.syntax, self.scalars, self.home = syntax, scalars, home
-        self.lines: list[Line] = []
-        self._quoted: tuple[str, int] | None = None
+    def __init__(self, syntax: Syntax, scalars: Container[Var], home: str, cites_lines: bool = False) -> None:
+        self.syntax, self.scalars, self.home, self.cites_lines = syntax, scalars, home, cites_lines
+        self.lines: list[str] = []
+        self._quoted = ""
         self._depth = 0
-        self._where = Position("", "", 0, 0, 0, "", "")
 
     def _write(self, text: str) -> None:
-        self.lines += (
-            Line(_INDENT * self._depth + line if line else "", self._where) for line in text.split("\n")
-        )
+        self.lines += (_INDENT * self._depth + line if line else "" for line in text.split("\n"))
 
     def block(self, block: ir.Block) -> None:
         self._depth += 1
@@ -57,19 +47,22 @@ class Printer:
     def _quote(self, stmt: ir.Stmt, own_text: str) -> None:
         """Quote a statement once, unless the generated line says the same."""
         where = stmt.where
-        self._where = where if where.line else self._where
-        key = (where.statement, hash(where.function))
-        if where.statement and key != self._quoted and where.statement.partition("  #")[0] != own_text:
-            origin = f"{where.function}: " if where.function != self.home else ""
-            for line in (origin + where.statement).splitlines():
+        origin = f"{where}: " if self.cites_lines else f"{where.function}: " if where.function != self.home else ""
+        quotation = origin + where.statement
+        if not where.statement or quotation == self._quoted:
+            return
+        self._quoted = quotation
+        if self.cites_lines or where.statement.partition("  #")[0].replace('"', "'") != own_text:
+            for line in quotation.splitlines():
                 self._write(f"# {_printable(line)}".rstrip())
-        self._quoted = key if where.statement else self._quoted
 
     def _statement(self, stmt: ir.Stmt) -> None:
         match stmt:
+            case ir.Boundary():
+                pass
             case ir.Comment():
                 self._write(f"\n# {stmt.text}")
-                self._quoted = None
+                self._quoted = ""
             case ir.If():
                 self._if(stmt)
             case ir.For() | ir.While():

@@ -82,6 +82,11 @@ class Comment(Stmt):
     text: str
 
 
+@dataclass(frozen=True, eq=False)
+class Boundary(Stmt):
+    """In a public function, ends the lines that take in the arguments. It produces no code."""
+
+
 # Control flow.
 
 

@@ -95,14 +95,16 @@ class _Builder:
     def add(self, name: str, prepared: Prepared, check_result: bool = False) -> None:
         analysed, compiled = prepared.analysed, self.request.backend == "numba"
         wrt = tuple(analysed.parameters[each] for each in self.request.wrt)
-        entry = Entry(analysed.program, wrt, entry_checks(self.request, analysed), check_result)
+        entry = Entry(analysed.program, wrt, entry_checks(prepared.request, analysed), check_result)
         functions = jvp_functions(entry) if name == "jvp" else adjoint_entry_functions(entry, name, compiled)
         # Each public function has callees of its own, which are merged later if their text is the same.
         own = {each.name: Ref(GENERATED, f"{each.name.name} {name}") for each in functions[1:]}
         if self.request.home:
             own[TARGET] = Ref(*self.request.home)
         functions = [replace(redirected(each, own), name=own.get(each.name, each.name)) for each in functions]
-        main, *callees = compile_with_numba(entry, functions) if compiled else map(simplify_output, functions)
+        main, *callees = map(simplify_output, functions)
+        if compiled:
+            main, *callees = compile_with_numba(main)
         shares = analysed.analysis.heap.shared_state_varied
         self._publish(main, (Ref(HELPERS, "sharing_shadows"),) if shares else ())
         self.private += callees

@@ -4,11 +4,13 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from codelist.analysis.activity import keep_active
 from codelist.analysis.entry import Analysed, Subject, analyse
+from codelist.analysis.guesses import guess_kinds
 from codelist.analysis.refusals import always_refuses, problems_in
+from codelist.emit.numba import require_numba
 from codelist.errors import refusal
 from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
@@ -37,6 +39,7 @@ def room_to_recurse() -> Iterator[None]:
 
 @dataclass
 class Prepared:
+    request: Request  # With the kinds that were guessed, if any.
     analysed: Analysed
     warnings: list[Problem]
 
@@ -49,6 +52,9 @@ def prepare(
     request: Request, reader: Reader, scalar_result: bool = False, for_listing: bool = False
 ) -> Prepared:
     compiled = request.backend == "numba"
+    if compiled:
+        require_numba()
+        request = _with_guessed_kinds(request, reader)
     subject = Subject(
         request.function, signature_of(request.function), request.wrt, request.arguments, request.declared
     )
@@ -63,4 +69,14 @@ def prepare(
         function = split_tuples(program, function)
         function = function if for_listing else add_checks(program, function)
         program.functions[key] = simplify_source(program, function)
-    return Prepared(analysed, problems)
+    return Prepared(request, analysed, problems)
+
+
+def _with_guessed_kinds(request: Request, reader: Reader) -> Request:
+    undeclared = [name for name, kind in request.declared.items() if not kind.is_checked]
+    if request.arguments is not None or not undeclared:
+        return request
+    subject = Subject(request.function, signature_of(request.function), request.wrt, None, request.declared)
+    guesses = guess_kinds(analyse(subject, reader, read_everything=True))
+    guessed = {name: replace(guesses[name], optional=request.declared[name].optional) for name in undeclared}
+    return replace(request, declared={**request.declared, **guessed})

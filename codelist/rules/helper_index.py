@@ -8,7 +8,6 @@ from importlib import resources
 from codelist.ir.expressions import HELPERS, Ref
 
 PACKAGE = "codelist.templates.helpers"
-COMPILED_FILE = "compiled"  # Numba's versions of helpers, which take the place of their namesakes.
 
 
 @dataclass(frozen=True)
@@ -21,11 +20,11 @@ class Helper:
 
 
 @cache
-def helper_definitions(compiled: bool = False) -> dict[str, Helper]:
+def helper_definitions() -> dict[str, Helper]:
     found: dict[str, Helper] = {}
     for entry in sorted(resources.files(PACKAGE).iterdir(), key=lambda entry: entry.name):
         file = entry.name.removesuffix(".py")
-        if entry.name.endswith(".py") and (file == COMPILED_FILE) == compiled:
+        if entry.name.endswith(".py"):
             for each in _read(file, entry.read_text(encoding="utf-8")):
                 if found.setdefault(each.name, each) is not each:
                     raise RuntimeError(f"the helper {each.name} is defined twice")

@@ -202,7 +202,7 @@ class Adjoint:
         carried = exposed | (inside & sums.state.keys())
         start, outside = sums.materialise(carried), dict(sums.state)
 
-        scope = Scope(*self.tape.spans[loop])
+        scope = Scope(*self.tape.spans[loop], needs)
         self.tape.scopes.append(scope)
         self.progress = progress = outer_progress and self.program.new_variable(_COUNT)
         body, reverse = self.block(loop.body)

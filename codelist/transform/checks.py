@@ -55,6 +55,7 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
     for name in operands:
         operand = arguments[name]
         value = program.value(operand)
+        converter = "numeric_or_sparse" if rule.shape == "product" and operand not in program.active else "numeric"
         if value.may_be(kinds.CONTAINER | kinds.RANGE):
             number = replace(
                 value, kinds=value.kinds & (kinds.NUMERIC | kinds.NOTHING) | kinds.ARRAY, rank=None
@@ -62,7 +63,7 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
             converted = arguments[name] = program.new_variable(
                 replace(number, dtype=kinds.SCALAR), operand in program.active
             )
-            conversion: ir.Stmt = ir.Assign(converted, helper("numeric", operand, line))
+            conversion: ir.Stmt = ir.Assign(converted, helper(converter, operand, line))
             if operand in program.active:
                 conversion = ir.Primitive(
                     conversion, rules_named("helpers.numbers.numeric")[0], (("value", operand),)

@@ -56,7 +56,7 @@ def jvp_functions(entry: Entry) -> list[Generated]:
             zero = ZERO if program.value(var).is_scalar else helper("zeros", var)
             lines.append(ir.Assign(tangent_of(var), zero, pure=True))
     transform = Tangent(program)
-    lines += transform.block(function.body)
+    lines += [ir.Boundary(), *transform.block(function.body)]
     result, tangent = function.result, transform.shadow(function.result)
     exported = (
         op("float", tangent)
@@ -88,7 +88,7 @@ def adjoint_entry_functions(entry: Entry, name: str, every_array: bool = False) 
     ):
         reverse = list(quietly(tuple(reverse)))
     parameters = (seed, *function.parameters) if seed else function.parameters
-    lines = [*entry.checks, *sweep.complete(start + forward, parameters)]
+    lines = [*entry.checks, ir.Boundary(), *sweep.complete(start + forward, parameters)]
     if entry.check_result and not seed:
         is_float = builtin("isinstance", result, Ref("builtins", "float"))
         lines.append(

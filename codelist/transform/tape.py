@@ -28,6 +28,7 @@ class Scope:
 
     first: int
     last: int
+    entry: "Needs | None" = None  # Of the loop statement itself.
     recorded: dict[Var, None] = field(default_factory=dict)  # An ordered set.
 
 
@@ -99,6 +100,7 @@ class Needs:
     def __init__(self, tape: Tape, stmt: ir.Stmt) -> None:
         self.tape, self.program, self.stmt = tape, tape.program, stmt
         self.position = tape.spans.get(stmt, (0, 0))[0]
+        self.depth = len(tape.scopes)
         self.before: list[ir.Stmt] = []
         self.after: list[ir.Stmt] = []
         self._held: dict[tuple[Expr, bool], Expr] = {}
@@ -148,15 +150,14 @@ class Needs:
 
     def variable(self, var: Var, after: bool = False) -> Expr:
         """The object that a variable is bound to, whatever becomes of its contents."""
-        scopes = self.tape.scopes
-        scope = next(
-            (each for each in reversed(scopes) if self.tape.is_assigned(var, each.first, each.last)),
-            scopes[0],
-        )
-        if self.tape.is_assigned(var, self.position + after, scope.last):
-            return self.hold(var, after, self.program.values.get(var))
-        scope.recorded[var] = None
-        return var
+        scopes = self.tape.scopes[: self.depth]
+        depth = max(k for k, each in enumerate(scopes) if not k or self.tape.is_assigned(var, each.first, each.last))
+        if not self.tape.is_assigned(var, self.position + after, scopes[depth].last):
+            scopes[depth].recorded[var] = None
+            return var
+        # It is overwritten later. Inner loops leave it alone, so one copy before them is enough.
+        outer = scopes[depth + 1].entry if depth + 1 < len(scopes) else None
+        return (outer or self).hold(var, after, self.program.values.get(var))
 
     def hold(self, expr: Expr, after: bool = False, value: Value | None = None) -> Expr:
         """Evaluate an expression in the forward sweep, and keep the outcome."""
@@ -165,5 +166,6 @@ class Needs:
             if value:
                 self.program.values[held] = value
             (self.after if after else self.before).append(ir.Assign(held, expr, pure=True))
-            self._held[expr, after] = self.tape.keep(held)
+            self.tape.scopes[self.depth - 1].recorded[held] = None
+            self._held[expr, after] = held
         return self._held[expr, after]

@@ -181,7 +181,7 @@ class Terms:
             term = self._product(
                 seed, self._partial(name), not (spreads and self.rule.tame), shares_quotient=True
             )
-            others = (self.program.value(value) for other, value in self.arguments.items() if other != name)
+            others = (self.program.value(value) for value in self.arguments.values() if value != self.active[name])
             if operand.is_scalar and not self.result.is_scalar:
                 term = Call(Ref("numpy", "sum"), (term,))
             elif not self.result.is_scalar and not all(value.is_scalar for value in others):

@@ -21,6 +21,10 @@ def numeric(value: Any, line: str) -> Any:
     refuse(line, f"arithmetic on {kind} cannot be differentiated; convert it with np.asarray first")
 
 
+def numeric_or_sparse(value: Any, line: str) -> Any:
+    return value if hasattr(value, "tocsr") else numeric(value, line)
+
+
 def scale(seed: Any, partial: Any) -> Any:
     """`seed * partial`, but zero wherever the seed is, even against infinity or NaN."""
     if not isinstance(seed, np.ndarray) and not isinstance(partial, np.ndarray):

@@ -1,0 +1,58 @@
+"""Partial derivatives of elementary functions that take more than one expression."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+
+def ieee_power(base: Any, exponent: Any) -> Any:
+    """`base ** exponent`, with infinity or NaN where Python would raise."""
+    if isinstance(base, np.ndarray | np.generic) or isinstance(exponent, np.ndarray | np.generic):
+        return base ** (1.0 * exponent)
+    try:
+        return base**exponent
+    except (ZeroDivisionError, OverflowError):
+        return -math.inf if base.real < 0 and exponent % 2 == 1 else math.inf
+
+
+def slope_in_base(base: Any, exponent: Any) -> Any:
+    """Of `base ** exponent`. It is zero for a zero exponent, even at a zero base."""
+    if isinstance(exponent, np.ndarray):
+        return exponent * ieee_power(base, np.where(exponent == 0, 1, exponent - 1.0))
+    return exponent * ieee_power(base, exponent - 1 if exponent else 0)
+
+
+def slope_in_exponent(base: Any, power: Any) -> Any:
+    """Of `power = base ** exponent`. At a zero base it is the limit, zero."""
+    if isinstance(power, float) and base >= 0:
+        return power * math.log(base) if base else 0.0
+    with np.errstate(all="ignore"):
+        nonzero = np.where(base == 0, 1, base).astype(np.result_type(power, 1.0))
+        return np.where(base == 0, 0, power * np.log(nonzero))[()]
+
+
+def share_of_sum(own: Any, other: Any, unit: float) -> Any:
+    """The part that exp(unit * own) has in its sum with exp(unit * other)."""
+    gap = np.where(own == other, 0, np.subtract(other, own))
+    return (1 / (1 + np.exp(unit * gap)))[()]
+
+
+def root_of_one_plus_square(value: Any) -> Any:
+    return (
+        np.sqrt(1 + 1j * value) * np.sqrt(1 - 1j * value) if np.iscomplexobj(value) else np.hypot(1.0, value)
+    )
+
+
+def digamma(x: float) -> float:
+    if x < 0:
+        return digamma(1 - x) - math.pi / math.tan(math.pi * math.remainder(x, 1.0))
+    shift = 0.0
+    while x < 12:
+        shift -= 1 / x
+        x += 1
+    # The asymptotic series, whose coefficients are B(2k) / 2k for the Bernoulli numbers B.
+    series = 0.0
+    for coefficient in (1 / 12, -691 / 32760, 1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12):
+        series = (series + coefficient) / x / x
+    return shift + math.log(x) - 0.5 / x - series

@@ -24,6 +24,8 @@ RULES: list[Rule] = [
     ),
     *elementwise("helpers.marks.perturbation", "value", "1", tame=True),
     *elementwise("helpers.marks.with_derivative", "value, source", "0", "1", tame=True, dtype="promote"),
+    *elementwise("helpers.slopes.with_slope", "value, operand, slope", "1", "slope"),
+    *elementwise("helpers.slopes.real_only", "operand", "one_if_real(operand, line)", dtype="promote"),
     *linear(
         "helpers.marks.add_derivative",
         "value, operand, partial",

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from codelist.templates.helpers.refusal import refuse
+
 
 def ieee_power(base: Any, exponent: Any) -> Any:
     """`base ** exponent`, with infinity or NaN where Python would raise."""
@@ -56,3 +58,20 @@ def digamma(x: float) -> float:
     for coefficient in (1 / 12, -691 / 32760, 1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12):
         series = (series + coefficient) / x / x
     return shift + math.log(x) - 0.5 / x - series
+
+
+def with_slope(value: Any, operand: Any, slope: Any) -> Any:
+    """A mark: `value`, with `slope` times the derivative of `operand` added to its own, element by element."""
+    return value
+
+
+def one_if_real(operand: Any, line: str) -> float:
+    """A factor for a partial derivative that holds on the real axis only."""
+    if np.iscomplexobj(operand):
+        refuse(line, "this function has a derivative rule for real arguments only")
+    return 1.0
+
+
+def real_only(operand: Any) -> Any:
+    """A mark: `operand`, whose derivative is refused if it is complex."""
+    return operand

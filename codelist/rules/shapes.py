@@ -1,3 +1,235 @@
-from codelist.rules.model import Rule
+"""Functions that rearrange, join and split arrays."""
 
-RULES: list[Rule] = []
+from typing import Any
+
+from codelist.ir import values as kinds
+from codelist.rules.conditions import has_rank, holds_rank, is_one_of, is_only, keeping_rank
+from codelist.rules.model import Rule, Shape, composite, constant, linear
+from codelist.templates.helpers import shapes
+
+_RESHAPED = {"a": "np.reshape(seed, shape(a))"}
+_IN_ORDER = {"a": "np.reshape(seed, shape(a), order=order)"}
+# The orders 'A' and 'K' depend on the layout in memory, which a derivative need not share with its value.
+_HAS_ORDER = is_one_of("order", "C", "F")
+_ORDERED_VIEW: dict[str, Any] = {"view": True, "when": _HAS_ORDER}
+_REVERSED = {"a": "np.transpose(seed)"}
+_UNTRANSPOSED = {"a": "untranspose(seed, axes)"}
+_CASTING = "dtype=None, casting='same_kind'"
+_INSERTED = "converted(seed, dtype_of(values), dtype_of(result), line)"
+_PADDING = "converted(seed, dtype_of(constant_values), dtype_of(result), line)"
+_UNPADDED = {"array": "unpad(seed, shape(array), pad_width, mode, line)"}
+_PADDED = {"array": "pad_linearly(seed, pad_width, mode, line)"}
+
+
+def by_labels(operand: str) -> dict[str, str]:
+    """The adjoint of any function whose result consists of elements of its operand, and zeros."""
+    return {operand: f"sum_by_label(seed, again(element_labels(shape({operand}))), shape({operand}))"}
+
+
+def _joining(names: str, parameters: str, axis: str, **item_ranks: tuple[int, ...]) -> list[Rule]:
+    """`item_ranks` gives, for "vector" and "matrix", the ranks of a part that make the result one."""
+    parts = parameters.partition(",")[0]
+    adjoints = {parts: f"unjoin(seed, {parts}, {axis})"}
+    options: dict[str, Any] = {"jointly": True, "raw": (parts,)}
+    rules: list[Rule] = []
+    shape: Shape
+    for shape in ("vector", "matrix"):
+        if shape in item_ranks:
+            when = holds_rank(parts, *item_ranks[shape])
+            rules += linear(names, parameters, shape, adjoints, when=when, **options)
+    return rules + linear(names, parameters, "array", adjoints, **options)
+
+
+_RESHAPING: list[Rule] = [
+    *linear("numpy.reshape ndarray.reshape", "a, /, shape", "shaped", _RESHAPED, view=True),
+    *linear("numpy.reshape", "a, /, shape, order='C', *, copy=None", "shaped", _IN_ORDER, **_ORDERED_VIEW),
+    *linear("numpy.reshape", "a, newshape, order='C'", "array", _IN_ORDER, **_ORDERED_VIEW),
+    *linear(
+        "ndarray.reshape", "a, rows, columns, /", "matrix", _RESHAPED, view=True, indices=("rows", "columns")
+    ),
+    *linear(
+        "ndarray.reshape",
+        "a, /, *lengths, order='C', copy=None",
+        "array",
+        _IN_ORDER,
+        indices=("lengths",),
+        **_ORDERED_VIEW,
+    ),
+    *linear("numpy.ravel ndarray.ravel", "a", "vector", _RESHAPED, view=True),
+    *linear("numpy.ravel ndarray.ravel", "a, order", "vector", _IN_ORDER, **_ORDERED_VIEW),
+    *linear("ndarray.flatten", "a", "vector", _RESHAPED),
+    *linear("ndarray.flatten", "a, order", "vector", _IN_ORDER, when=_HAS_ORDER),
+    *linear(
+        "numpy.squeeze ndarray.squeeze",
+        "a, axis=None",
+        "array",
+        _RESHAPED,
+        view=True,
+        when=is_only(kinds.ARRAY, "a"),
+    ),
+    *linear("numpy.squeeze ndarray.squeeze", "a, axis=None", "numeric", _RESHAPED, view=True),
+    *linear("numpy.expand_dims", "a, axis", "array", _RESHAPED, view=True),
+    *linear("ndarray.view", "a, /", "like", {"a": "seed"}, view=True, when=is_only(kinds.ARRAY, "a")),
+    *linear("ndarray.view", "a, /", "numeric", {"a": "seed"}, view=True),
+]
+
+_REORDERING: list[Rule] = [
+    *keeping_rank("ndarray:T numpy.transpose ndarray.transpose", "a", _REVERSED, view=True),
+    *keeping_rank(
+        "numpy.transpose numpy.permute_dims ndarray.transpose", "a, axes", _UNTRANSPOSED, view=True
+    ),
+    *linear("ndarray.transpose", "a, /, *axes", "like", _UNTRANSPOSED, view=True, indices=("axes",)),
+    *linear(
+        "ndarray:mT numpy.matrix_transpose numpy.linalg.matrix_transpose",
+        "a, /",
+        "like",
+        {"a": "np.swapaxes(seed, -1, -2)"},
+        view=True,
+    ),
+    *linear("numpy.swapaxes ndarray.swapaxes", "a, axis1, axis2", "like", {"a": "again(seed)"}, view=True),
+    *linear(
+        "numpy.moveaxis",
+        "a, source, destination",
+        "like",
+        {"a": "np.moveaxis(seed, destination, source)"},
+        view=True,
+        indices=("source", "destination"),
+    ),
+    *linear("numpy.rollaxis", "a, axis, start=0", "like", by_labels("a"), view=True, indices=("start",)),
+    *keeping_rank("numpy.flip", "m, axis=None", {"m": "again(seed)"}, view=True),
+    *linear("numpy.fliplr numpy.flipud", "m", "like", {"m": "again(seed)"}, view=True),
+    *linear(
+        "numpy.rot90",
+        "m, k=1, axes=(0, 1)",
+        "like",
+        {"m": "np.rot90(seed, -k, axes)"},
+        view=True,
+        indices=("k",),
+    ),
+    *linear(
+        "numpy.roll",
+        "a, shift, axis=None",
+        "like",
+        {"a": "np.roll(seed, np.negative(np.asarray(shift, int)), axis)"},
+        indices=("shift",),
+    ),
+]
+
+_TAKING_AND_REPEATING: list[Rule] = [
+    *linear(
+        "numpy.diagonal ndarray.diagonal", "a, offset=0, axis1=0, axis2=1", "array", by_labels("a"), view=True
+    ),
+    *linear("numpy.linalg.diagonal", "a, /, *, offset=0", "array", by_labels("a"), view=True),
+    *linear(
+        "numpy.diag", "v, k=0", "matrix", {"v": "np.diagonal(seed, k)"}, indices=("k",), when=has_rank("v", 1)
+    ),
+    *linear(
+        "numpy.diag", "v, k=0", "vector", by_labels("v"), view=True, indices=("k",), when=has_rank("v", 2)
+    ),
+    *linear("numpy.diag", "v, k=0", "array", by_labels("v"), view=True, indices=("k",)),
+    *linear(
+        "numpy.diagflat",
+        "v, k=0",
+        "matrix",
+        {"v": "np.reshape(np.diagonal(seed, k), shape(v))"},
+        indices=("k",),
+    ),
+    *linear(
+        "numpy.tril numpy.triu",
+        "m, k=0",
+        "like",
+        {"m": "again(seed)"},
+        indices=("k",),
+        when=has_rank("m", 2, 3),
+    ),
+    *linear(
+        "numpy.tril numpy.triu",
+        "m, k=0",
+        "array",
+        {"m": "unbroadcast(again(seed), shape(m))"},
+        indices=("k",),
+    ),
+    *linear("numpy.tile", "A, reps", "array", by_labels("A"), indices=("reps",)),
+    *linear("numpy.repeat ndarray.repeat", "a, repeats", "vector", by_labels("a"), indices=("repeats",)),
+    *linear("numpy.repeat ndarray.repeat", "a, repeats, axis", "array", by_labels("a"), indices=("repeats",)),
+    *linear("numpy.resize", "a, new_shape", "array", by_labels("a"), indices=("new_shape",)),
+    *linear("numpy.delete", "arr, obj", "vector", by_labels("arr"), indices=("obj",)),
+    *linear("numpy.delete", "arr, obj, axis", "array", by_labels("arr"), indices=("obj",)),
+    # Nothing can be added to windows that overlap. The tangent is a copy, which has the view refused
+    # wherever the array may be changed in place.
+    *linear(
+        "numpy.lib.stride_tricks.sliding_window_view",
+        "x, window_shape, axis=None",
+        "array",
+        by_labels("x"),
+        tangents={"x": "np.copy(again(seed))"},
+        view=True,
+        indices=("window_shape",),
+    ),
+    *linear(
+        "numpy.pad",
+        "array, pad_width, mode='constant'",
+        "like",
+        _UNPADDED,
+        tangents=_PADDED,
+        indices=("pad_width",),
+    ),
+    *linear(
+        "numpy.pad",
+        "array, pad_width, mode='constant', *, constant_values",
+        "like",
+        _UNPADDED
+        | {
+            "constant_values": f"sum_by_label({_PADDING}, padding_alone(element_labels(shape(constant_values)), "
+            "shape(array), pad_width), shape(constant_values))"
+        },
+        tangents=_PADDED | {"constant_values": f"padding_alone({_PADDING}, shape(array), pad_width)"},
+        indices=("pad_width",),
+    ),
+]
+
+_JOINING: list[Rule] = [
+    *_joining("numpy.concatenate", "arrays, /", "0", vector=(1,), matrix=(2,)),
+    *_joining("numpy.concatenate numpy.concat", f"arrays, /, axis=0, *, {_CASTING}", "axis", vector=(1,)),
+    *_joining("numpy.stack", f"arrays, axis=0, *, {_CASTING}", "axis", vector=(0,), matrix=(1,)),
+    *_joining(
+        "numpy.hstack", f"tup, *, {_CASTING}", "1 if np.ndim(seed) > 1 else 0", vector=(0, 1), matrix=(2,)
+    ),
+    *_joining("numpy.vstack", f"tup, *, {_CASTING}", "0", matrix=(0, 1, 2)),
+    *_joining("numpy.dstack", "tup", "2"),
+    *_joining("numpy.column_stack", "tup", "1", matrix=(0, 1, 2)),
+    *linear(
+        "numpy.block", "arrays", "array", {"arrays": "unblock(seed, arrays)"}, jointly=True, raw=("arrays",)
+    ),
+    *composite("numpy.append", shapes.appended, shape="array"),
+    *linear(
+        "numpy.insert",
+        "arr, obj, values, axis=None",
+        "array",
+        {
+            "arr": "sum_by_label(seed, np.insert(element_labels(shape(arr)), obj, np.zeros(shape(values), int), "
+            "axis), shape(arr))",
+            "values": f"sum_by_label({_INSERTED}, np.insert(np.zeros(shape(arr), int), obj, "
+            "element_labels(shape(values)), axis), shape(values))",
+        },
+        tangents={
+            "arr": "np.insert(seed, obj, np.zeros(shape(values)), axis)",
+            "values": f"np.insert(np.zeros(shape(arr), np.result_type(result, 1.0)), obj, {_INSERTED}, axis)",
+        },
+        indices=("obj",),
+    ),
+]
+
+RULES: list[Rule] = [
+    *_RESHAPING,
+    *_REORDERING,
+    *_TAKING_AND_REPEATING,
+    *_JOINING,
+    *constant("helpers.shapes.split_bounds", "dimensions"),
+    *composite("numpy.split", shapes.split_evenly),
+    *composite("numpy.array_split", shapes.split_unevenly),
+    *composite("numpy.hsplit", shapes.split_columns),
+    *composite("numpy.vsplit", shapes.split_rows),
+    *composite("numpy.dsplit", shapes.split_layers),
+    *composite("numpy.unstack", shapes.unstacked),
+]

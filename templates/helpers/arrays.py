@@ -5,29 +5,24 @@ from typing import Any
 import numpy as np
 
 from codelist.templates.helpers.numbers import scale, unbroadcast
+from codelist.templates.helpers.refusal import refuse
 
 
-def converted(derivative: Any, source: Any, result: Any) -> Any:
-    """Through a change of dtype. Rounding floats to integers has derivative zero."""
-    if np.result_type(source).kind in "fc" and np.result_type(result).kind not in "fc":
+def converted(derivative: Any, source: Any, target: Any, line: str) -> Any:
+    """Through a change of dtype. Rounding to integers or to truth values has derivative zero."""
+    if target.kind == "c":
+        return derivative
+    if target.kind not in "fiub":
+        refuse(line, f"a differentiated value is converted to the dtype '{target}'; use a float dtype")
+    if (target.kind != "f" and source.kind in "fc") or (target.kind == "b" and source.kind != "b"):
         return np.zeros(np.shape(derivative))
-    return derivative
+    return np.real(derivative)
 
 
-def cast(tangent: Any, source: Any, result: Any) -> Any:
+def cast(tangent: Any, result: Any) -> Any:
     """The tangent of a conversion: as an array, in the result's precision."""
-    tangent = converted(tangent, source, result)
-    kind = result.dtype.kind
-    tangent = np.asarray(
-        tangent if kind == "c" else np.real(tangent), result.dtype if kind in "fc" else float
-    )
+    tangent = np.asarray(tangent, result.dtype if result.dtype.kind in "fc" else float)
     return tangent.reshape(result.shape) if tangent.ndim < result.ndim else tangent
-
-
-def uncast(seed: Any, dtypes: Any, shape: Any) -> Any:
-    source, result = dtypes
-    seed = converted(seed, source, result)
-    return np.reshape(seed if result.kind == "c" else np.real(seed), shape)
 
 
 def dtype_of(value: Any) -> Any:
@@ -40,10 +35,21 @@ def count_of(shape: tuple[int, ...], axis: Any) -> int:
     return int(np.prod(lengths))
 
 
+def count_where(counted: Any, shape: tuple[int, ...], axis: Any) -> Any:
+    """How many elements a mask lets into each result of a reduction, but at least one."""
+    return np.maximum(np.sum(np.broadcast_to(counted, shape), axis=axis, keepdims=True), 1)
+
+
 def tie_weights(values: Any, extreme: Any, axis: Any) -> Any:
     """Shares of one among the elements that equal the extreme. A NaN takes it all."""
     ties = (values == extreme) | ((values != values) & (extreme != extreme))
     return ties / np.maximum(np.sum(ties, axis=axis, keepdims=True), 1)
+
+
+def tie_weights_among(values: Any, extreme: Any, axis: Any, initial: Any, counted: Any) -> Any:
+    """As `tie_weights`, for the elements under a mask. An initial value takes its share of a tie."""
+    ties = ((values == extreme) | ((values != values) & (extreme != extreme))) & counted
+    return ties / np.maximum(np.sum(ties, axis=axis, keepdims=True) + (extreme == initial), 1)
 
 
 def is_sparse(matrix: Any) -> bool:

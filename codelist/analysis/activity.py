@@ -5,7 +5,18 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Const, Expr, Op, Shadow, Var, fresh, helper, subexpressions, variables
+from codelist.ir.expressions import (
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Shadow,
+    Var,
+    fresh,
+    helper,
+    subexpressions,
+    variables,
+)
 from codelist.ir.values import Site, reachable
 from codelist.ir.walk import expressions, map_blocks, reads, targets, walk
 
@@ -71,6 +82,7 @@ def sources(stmt: ir.Stmt) -> list[Expr]:
 
 def _useful(program: ir.Program) -> set[_Node]:
     needs: dict[_Node, list[Expr]] = defaultdict(list)
+    modules: dict[_Node, frozenset[Site]] = {}  # Where each global that is read was stored.
     for function in program.functions.values():
         for stmt in walk(function.body):
             if isinstance(stmt, ir.Invoke):
@@ -80,6 +92,12 @@ def _useful(program: ir.Program) -> set[_Node]:
                 if stmt.target:
                     needs[stmt.target].append(callee.result)
             elif not isinstance(stmt, ir.Choice):
+                if (
+                    isinstance(stmt, ir.Mirror)
+                    and targets(stmt)
+                    and isinstance(read := expressions(stmt)[0], Ref)
+                ):
+                    modules[targets(stmt)[0]] = program.value(Ref(read.module)).sites
                 for node in (*targets(stmt), *changed_sites(program, stmt)):
                     needs[node] += sources(stmt)
     useful: set[_Node] = set()
@@ -90,6 +108,7 @@ def _useful(program: ir.Program) -> set[_Node]:
             continue
         useful.add(node)
         pending += [var for expr in needs[node] for var in variables(expr)]
+        pending += modules.get(node, ())
         if isinstance(node, Var):
             pending += reachable(program.value(node).sites - useful)
     return useful

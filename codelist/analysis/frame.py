@@ -116,6 +116,7 @@ class Frame:
         self.visit: tuple[int, Hashable] | None = None
         self.running = False
         self.counters: set[Var] = set()  # Targets of loops that were rewritten to go by index.
+        self.settled: dict[ir.Stmt, tuple[list[Value], Residual]] = {}
         self._sites: dict[Hashable, Site] = {}
         self._expansions: dict[Hashable, ir.Block] = {}
         analysis.frames.append(self)

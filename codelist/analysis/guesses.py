@@ -18,7 +18,11 @@ def guess_kinds(analysed: Analysed) -> dict[str, Declared]:
     program = analysed.program
     statements = [stmt for function in program.functions.values() for stmt in walk(function.body)]
     parts = [part for stmt in statements for expr in expressions(stmt) for part in subexpressions(expr)]
-    indexed = [(part.args[0], _arity(part.args[1])) for part in parts if isinstance(part, Op) and part.name == "getitem"]
+    indexed = [
+        (part.args[0], _arity(part.args[1]))
+        for part in parts
+        if isinstance(part, Op) and part.name == "getitem"
+    ]
     usual_rank = next(iter(Counter(rank for _, rank in indexed).most_common(1)), (1, 0))[0]
     as_arrays = [*(operand for part in parts for operand in _taken_as_sequence(part)), *_reduced(statements)]
     as_arrays += [stmt.iterable for stmt in statements if isinstance(stmt, ir.For)]

@@ -3,7 +3,7 @@
 import numbers
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from types import CellType, FunctionType, ModuleType
+from types import BuiltinFunctionType, CellType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ from codelist.frontend.reader import Reader
 from codelist.ir import values as kinds
 from codelist.ir.expressions import NONE
 from codelist.ir.values import UNREACHED, Path, Site, Value, constant_value, join_all, reachable
+from codelist.rules.registry import name_of
 
 _DTYPES = {"b": kinds.BOOL, "i": kinds.INT, "u": kinds.INT, "f": kinds.FLOAT, "c": kinds.COMPLEX}
 
@@ -161,4 +162,7 @@ def can_change(site: Site) -> bool:
     """Whether passing it to unread code may change it. Functions, classes and cells keep their contents."""
     if site.kinds == kinds.TUPLE or site.code or site.cls is CellType:
         return False
-    return not (site.subjects and isinstance(site.subjects[0], ModuleType | type | np.ufunc))
+    subject = site.subjects[0] if site.subjects else None
+    return not isinstance(subject, ModuleType | type | np.ufunc | BuiltinFunctionType) and not name_of(
+        subject
+    )

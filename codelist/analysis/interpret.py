@@ -16,6 +16,7 @@ from codelist.analysis.loops import for_loop
 from codelist.analysis.members import class_member
 from codelist.analysis.mirrors import change, mirror
 from codelist.analysis.opaque import carry, operands_of
+from codelist.frontend.builder import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -61,7 +62,7 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
             return through_variables
     match stmt:
         case ir.Assign():
-            return _assign(frame, stmt)
+            return _assign_unless_settled(frame, stmt)
         case ir.Update():
             return operators.update(frame, stmt)
         case ir.Unpack():
@@ -122,6 +123,24 @@ def _load_globals(frame: Frame, stmt: ir.Stmt) -> Residual:
     return []
 
 
+def _assign_unless_settled(frame: Frame, stmt: ir.Assign) -> Residual:
+    """Arithmetic on scalars comes out the same in every round, for as long as its operands do."""
+    operands = [frame.values[var] for var in reads(stmt)]
+    earlier = frame.settled.get(stmt)
+    if earlier and earlier[0] == operands:
+        return earlier[1]
+    residual = _assign(frame, stmt)
+    is_arithmetic = isinstance(stmt.value, Op) or any(isinstance(line, ir.Primitive) for line in residual)
+    if (
+        is_arithmetic
+        and stmt.target
+        and not any(value.sites for value in [*operands, frame.value(stmt.target)])
+    ):
+        if not any(isinstance(part, Ref) and not is_fixed(part.module) for part in children(stmt.value)):
+            frame.settled[stmt] = operands, residual
+    return residual
+
+
 def _assign(frame: Frame, stmt: ir.Assign) -> Residual:
     target, expr = stmt.target, stmt.value
     if target in frame.pinned:
@@ -136,6 +155,7 @@ def _assign(frame: Frame, stmt: ir.Assign) -> Residual:
             frame.bind(target, keep(frame.value(expr)) if keep else frame.value(expr))
             return [replace(stmt, pure=True)]
         case Ref():
+            frame.value(Ref(expr.module))
             shadow = helper("global_shadow", Ref(expr.module), Const(expr.name), RESULT, BLANK)
             keep = frame.filters.get(target) if target else None
             return mirror(frame, stmt, keep(frame.value(expr)) if keep else frame.value(expr), shadow)

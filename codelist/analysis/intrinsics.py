@@ -163,6 +163,8 @@ def _constant_name(frame: Frame, call: Call) -> str | None:
 
 @_handles(getattr)
 def _getattr(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    if len(call.args) < 2:
+        return None
     base, name = call.args[0], _constant_name(frame, call)
     if name is None:
         return _any_attribute(frame, stmt, call)
@@ -210,9 +212,6 @@ def _indexable(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     value = frame.value(source)
     if is_indexable(value):
         return list(frame.spell_out(stmt, "as it is", lambda: [ir.Assign(stmt.target, source)]))
-    if value.sites & frame.analysis.dict_keys_varied:
-        message = "the keys of this dict are differentiated values, and lose their derivatives when read back"
-        return [frame.unsupported(stmt, message, "keep them in a list of pairs")]
     if value.only(kinds.OBJECT) and value.is_varied:
         return [
             frame.unsupported(stmt, "iterating over this kind of object has no derivative rule", "use a list")
@@ -220,7 +219,11 @@ def _indexable(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     itself = of_kinds(kinds.SEQUENCE | kinds.ARRAY)(value)
     listed = frame.collection(stmt, kinds.LIST, elements(frame, stmt, of_kinds(~itself.kinds)(value)))
     result = itself if value.only(kinds.LIST | kinds.LAZY) else itself.join(listed)
-    return mirror(frame, stmt, result, helper("items_shadow", Shadow(source), source, RESULT, BLANK, WHERE))
+    shadow = helper("items_shadow", Shadow(source), source, RESULT, BLANK, WHERE)
+    if value.sites & frame.analysis.dict_keys_varied:
+        frame.heap.store(next(iter(listed.sites)), None, Value(kinds.FLOAT, varied=True))
+        shadow = replace(shadow, keywords=(("keys_vary", Const(True)),))
+    return mirror(frame, stmt, result, shadow)
 
 
 @_handles(list, tuple)
@@ -229,6 +232,8 @@ def _sequence(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
     form = kinds.LIST if cls is list else kinds.TUPLE
     if not call.args:
         return list(frame.spell_out(stmt, "empty", lambda: [ir.Assign(stmt.target, op(cls.__name__))]))
+    if len(call.args) > 1 or call.keywords:
+        return None
     (source,) = call.args
     value = frame.value(source)
     if value.is_varied and not value.only(kinds.SEQUENCE | kinds.LAZY):

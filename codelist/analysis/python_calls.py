@@ -26,6 +26,7 @@ _MAX_PROBE_DEPTH = 2  # Passive calls are read this deep, for the kinds of their
 _MAX_PROBE_FRAMES = 2_000
 _MAX_COPIES = 40  # Beyond this many frames for one function, callers with like arguments share one.
 _MAX_EXCURSION = 60  # Frames under one call into a package that is imported inside a function.
+_LARGE = 40  # Lines. Callers that pass such a function the same kinds of scalars share one frame.
 _MAX_STARRED = 6
 _NEVER_READ = (
     "numpy",
@@ -180,6 +181,12 @@ def _frame_for(frame: Frame, stmt: ir.Assign, lowered: Lowered, site: Site, argu
             function.result,
             identity,
             tuple((each.kinds, each.is_varied, each.rank) for each in arguments),
+        )
+    elif lowered.size > _LARGE and not any(each.sites for each in arguments):
+        key = (
+            function.result,
+            identity,
+            tuple(replace(each, constant=None) if each.only(kinds.FLOAT) else each for each in arguments),
         )
     if key not in analysis.frames_by_key:
         analysis.copies[id(function)] = analysis.copies.get(id(function), 0) + 1

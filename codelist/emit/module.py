@@ -113,7 +113,9 @@ class ModuleWriter:
 
     def _body(self, function: Generated, fixed: dict[Var, str]) -> tuple[dict[Var, str], list[str]]:
         names = local_names(function.parameters, function.body, self._globals_in(function), fixed)
-        printer = Printer(Syntax(names.__getitem__, self.names.path), function.scalars, function.home, function.cites_lines)
+        printer = Printer(
+            Syntax(names.__getitem__, self.names.path), function.scalars, function.home, function.cites_lines
+        )
         printer.block(function.body)
         return names, printer.lines
 

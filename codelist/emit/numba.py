@@ -78,7 +78,9 @@ class _Adapter:
 
     def _refuse(self, what: str) -> None:
         where = self._stmt.where
-        self.problems.setdefault((where.file, where.line), Problem(f"Numba cannot compile {what}", _WAY_OUT, where))
+        self.problems.setdefault(
+            (where.file, where.line), Problem(f"Numba cannot compile {what}", _WAY_OUT, where)
+        )
 
     def statement(self, stmt: ir.Stmt) -> list[ir.Stmt]:
         self._stmt = next((each for each in walk((stmt,)) if each.where.line), stmt)
@@ -92,22 +94,36 @@ class _Adapter:
 
     def _exception(self, call: Call) -> Expr:
         """Numba needs the class to be a global, and cannot format a message."""
-        return Call(call.function, tuple(each if isinstance(each, Const) else Const(self._stmt.where.statement) for each in call.args))
+        return Call(
+            call.function,
+            tuple(
+                each if isinstance(each, Const) else Const(self._stmt.where.statement) for each in call.args
+            ),
+        )
 
     def _expression(self, expr: Expr) -> Expr:
         match expr:
-            case Call(Ref("builtins", "reversed"), (Call(Ref("builtins", "range"), (*start, stop)),)) if len(start) < 2:
-                ends = (fold(op("sub", self._expression(end), Const(1))) for end in (stop, *(start or [Const(0)])))
+            case Call(Ref("builtins", "reversed"), (Call(Ref("builtins", "range"), (*start, stop)),)) if (
+                len(start) < 2
+            ):
+                ends = (
+                    fold(op("sub", self._expression(end), Const(1))) for end in (stop, *(start or [Const(0)]))
+                )
                 return builtin("range", *ends, Const(-1))
             case Call(Ref("numpy", "errstate")):
                 return expr
             case Call(Ref() as callee):
-                return replace(map_children(replace(expr, function=Const(None)), self._expression), function=self._callee(callee))  # type: ignore[call-arg]
+                return replace(
+                    map_children(replace(expr, function=Const(None)), self._expression),
+                    function=self._callee(callee),
+                )  # type: ignore[call-arg]
             case Attr(Var(prefix="b") as cell, "value"):
                 return op("getitem", cell, op("tuple"))
             case Ref() if not is_fixed(expr.module):
                 return self.globals.setdefault(expr, fresh(expr.name.rpartition(".")[2]))
-            case Op("dict") | Verbatim(ast.DictComp() | ast.SetComp() | ast.Set() | ast.GeneratorExp() | ast.ClassDef()):
+            case Op("dict") | Verbatim(
+                ast.DictComp() | ast.SetComp() | ast.Set() | ast.GeneratorExp() | ast.ClassDef()
+            ):
                 self._refuse("dicts, sets, generators and classes")
         return map_children(expr, self._expression)
 

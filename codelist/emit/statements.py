@@ -47,7 +47,9 @@ class Printer:
     def _quote(self, stmt: ir.Stmt, own_text: str) -> None:
         """Quote a statement once, unless the generated line says the same."""
         where = stmt.where
-        origin = f"{where}: " if self.cites_lines else f"{where.function}: " if where.function != self.home else ""
+        origin = (
+            f"{where}: " if self.cites_lines else f"{where.function}: " if where.function != self.home else ""
+        )
         quotation = origin + where.statement
         if not where.statement or quotation == self._quoted:
             return

@@ -27,6 +27,7 @@ class Lowered:
     function: ir.Function
     arguments: ast.arguments
     takes_itself: bool  # The first parameter is the function object, for its cells and nested code.
+    size: int
 
 
 class Reader:
@@ -121,9 +122,8 @@ def _lower(node: Definition, out: Builder) -> Lowered:
     takes_itself = any(out.itself in reads(stmt) for stmt in walk(block))
     signature = (out.itself, *parameters) if takes_itself else tuple(parameters)
     name = getattr(node, "name", "anonymous")
-    return Lowered(
-        split_webs(ir.Function(name, signature, block, out.result, where)), node.args, takes_itself
-    )
+    function = split_webs(ir.Function(name, signature, block, out.result, where))
+    return Lowered(function, node.args, takes_itself, size=sum(1 for _ in walk(block)))
 
 
 def _declare_names(node: Definition, body: list[ast.AST], parameters: list[Var], out: Builder) -> None:

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import ast
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+import operator
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 
-@dataclass(frozen=True, slots=True)
-class Var:
-    """A local variable. Final Python names are chosen only when a module is printed."""
+class Var(NamedTuple):
+    """A local variable, hashed so often that it is a tuple. Its Python name is chosen when it is printed."""
 
     name: str  # The user's name, or "" for a temporary.
     version: int = 0
@@ -124,32 +124,36 @@ def children(expr: Expr) -> tuple[Expr, ...]:
 
 
 def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
+    """Returns the same object if no child changes."""
+    old = children(expr)
+    new = tuple(map(change, old))
+    if all(map(operator.is_, old, new)):
+        return expr
     match expr:
-        case Var() | Const() | Ref():
-            return expr
         case Op():
-            return Op(expr.name, tuple(map(change, expr.args)))
+            return Op(expr.name, new)
         case Call():
-            function, args = change(expr.function), tuple(map(change, expr.args))
-            return Call(function, args, tuple((name, change(value)) for name, value in expr.keywords))
+            split = 1 + len(expr.args)
+            return Call(new[0], new[1:split], tuple(zip((name for name, _ in expr.keywords), new[split:])))
         case Attr():
-            return Attr(change(expr.base), expr.name)
+            return Attr(new[0], expr.name)
         case Verbatim():
-            return Verbatim(expr.tree, tuple(map(change, expr.args)))
-        case Shadow():
-            return Shadow(change(expr.of))
+            return Verbatim(expr.tree, new)
+    return Shadow(new[0])
 
 
-def subexpressions(expr: Expr) -> Iterator[Expr]:
-    yield expr
-    for child in children(expr):
-        yield from subexpressions(child)
+def subexpressions(expr: Expr) -> list[Expr]:
+    """Itself first, then the others from left to right."""
+    found, pending = [], [expr]
+    while pending:
+        found.append(part := pending.pop())
+        if type(part) is not Var:
+            pending += children(part)[::-1]
+    return found
 
 
 def variables(expr: Expr) -> list[Var]:
-    if isinstance(expr, Var):
-        return [expr]
-    return [var for child in children(expr) for var in variables(child)]
+    return [part for part in subexpressions(expr) if type(part) is Var]
 
 
 def substitute(expr: Expr, replacements: Mapping[Var, Expr]) -> Expr:

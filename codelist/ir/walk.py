@@ -36,6 +36,8 @@ def blocks(stmt: ir.Stmt) -> list[ir.Block]:
 
 
 def map_blocks(stmt: ir.Stmt, change: Callable[[ir.Block], ir.Block]) -> ir.Stmt:
+    if type(stmt) is ir.Assign:
+        return stmt
     if isinstance(stmt, ir.Try):
         body = change(stmt.body)
         handlers = tuple(replace(handler, body=change(handler.body)) for handler in stmt.handlers)
@@ -79,8 +81,14 @@ def expressions(stmt: ir.Stmt) -> list[Expr]:
 
 
 def reads(stmt: ir.Stmt) -> list[Var]:
-    converted = [value for _, value in stmt.arguments] if isinstance(stmt, ir.Primitive) else []
-    return [var for expr in expressions(stmt) + converted for var in variables(expr)]
+    """The result is remembered on the statement, so the caller must not change it."""
+    found: list[Var] | None = vars(stmt).get("_reads")
+    if found is None:
+        converted = [value for _, value in stmt.arguments] if isinstance(stmt, ir.Primitive) else []
+        found = vars(stmt)["_reads"] = [
+            var for expr in expressions(stmt) + converted for var in variables(expr)
+        ]
+    return found
 
 
 def targets(stmt: ir.Stmt) -> list[Var]:
@@ -104,8 +112,9 @@ def map_expressions(stmt: ir.Stmt, change: Callable[[Expr], Expr]) -> ir.Stmt:
     """Change what the statement itself evaluates."""
     changed: dict[str, Any] = {}
     for name in _EXPRESSION_FIELDS.get(type(stmt), ()):
-        if getattr(stmt, name) is not None:
-            changed[name] = change(getattr(stmt, name))
+        old = getattr(stmt, name)
+        if old is not None and (new := change(old)) is not old:
+            changed[name] = new
     if isinstance(stmt, ir.Wrapper):
         changed["primal"] = map_expressions(stmt.primal, change)
     match stmt:

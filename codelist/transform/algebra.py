@@ -5,6 +5,7 @@ import operator
 from functools import reduce
 
 from codelist.ir.expressions import ZERO, Attr, Const, Expr, Op, map_children, op
+from codelist.ir.operators import COMPARISON
 
 _FOLDED = ("add", "sub", "mul", "truediv", "pow", "neg", "lt", "le", "gt", "ge", "eq", "ne")
 
@@ -67,7 +68,7 @@ def fold(expr: Expr) -> Expr:
 
 def _multiply(left: Expr, right: Expr) -> Expr:
     for factor, other in ((left, right), (right, left)):
-        if _number(factor) in (1, -1):
+        if _number(factor) in (1, -1) and not (isinstance(other, Op) and other.name in COMPARISON):
             return other if _number(factor) == 1 else negate(other)
         if isinstance(factor, Op) and factor.name == "neg":
             plain = factor.args[0]

@@ -55,7 +55,9 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
     for name in operands:
         operand = arguments[name]
         value = program.value(operand)
-        converter = "numeric_or_sparse" if rule.shape == "product" and operand not in program.active else "numeric"
+        converter = (
+            "numeric_or_sparse" if rule.shape == "product" and operand not in program.active else "numeric"
+        )
         if value.may_be(kinds.CONTAINER | kinds.RANGE):
             number = replace(
                 value, kinds=value.kinds & (kinds.NUMERIC | kinds.NOTHING) | kinds.ARRAY, rank=None

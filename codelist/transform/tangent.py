@@ -20,12 +20,10 @@ from codelist.ir.expressions import (
     variables,
 )
 from codelist.ir.walk import expressions, map_blocks, placed, reads, targets
-from codelist.rules.model import Elementwise
 from codelist.transform.generated import (
     Generated,
     derivative,
     generated,
-    involves_numpy,
     name_of_part,
     quietly,
     refusing,
@@ -130,10 +128,7 @@ class Tangent:
         ):
             tangent = helper("own", tangent, RESULT)
         *lines, last = self._define(stmt, tangent)
-        is_singular = isinstance(terms.rule, Elementwise) and not terms.rule.tame and not terms.rule.selects
-        if is_singular and involves_numpy(self.program, [*expressions(last), *expressions(stmt)]):
-            return [*lines, *quietly((last,))]
-        return [*lines, last]
+        return [*lines, *quietly((last,))] if terms.may_warn(tangent) else [*lines, last]
 
     def _mirror(self, stmt: ir.Mirror) -> list[ir.Stmt]:
         shadow = shadow_statement(stmt, self.shadow, "zeros")

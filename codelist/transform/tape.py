@@ -151,7 +151,9 @@ class Needs:
     def variable(self, var: Var, after: bool = False) -> Expr:
         """The object that a variable is bound to, whatever becomes of its contents."""
         scopes = self.tape.scopes[: self.depth]
-        depth = max(k for k, each in enumerate(scopes) if not k or self.tape.is_assigned(var, each.first, each.last))
+        depth = max(
+            k for k, each in enumerate(scopes) if not k or self.tape.is_assigned(var, each.first, each.last)
+        )
         if not self.tape.is_assigned(var, self.position + after, scopes[depth].last):
             scopes[depth].recorded[var] = None
             return var
@@ -162,7 +164,7 @@ class Needs:
     def hold(self, expr: Expr, after: bool = False, value: Value | None = None) -> Expr:
         """Evaluate an expression in the forward sweep, and keep the outcome."""
         if (expr, after) not in self._held:
-            held = replace(fresh(expr.name), prefix=expr.prefix) if isinstance(expr, Var) else fresh()
+            held = fresh(expr.name)._replace(prefix=expr.prefix) if isinstance(expr, Var) else fresh()
             if value:
                 self.program.values[held] = value
             (self.after if after else self.before).append(ir.Assign(held, expr, pure=True))

@@ -19,6 +19,7 @@ from codelist.ir.expressions import (
     helper,
     map_children,
     op,
+    subexpressions,
     substitute,
     variables,
 )
@@ -28,6 +29,10 @@ from codelist.rules.model import Elementwise, Linear
 from codelist.transform.algebra import add_all, fold, negate
 
 _PYTHON_LIBRARIES = ("op", "operator", "builtins", "math")
+_QUIET = {Ref(HELPERS, name) for name in ("scale", "spread", "own")} | {
+    Ref("numpy", "sin"),
+    Ref("numpy", "cos"),
+}
 
 
 class Terms:
@@ -52,6 +57,23 @@ class Terms:
         self.takes_real_part = self.rule.dtype == "real" and (
             self.is_complex or "j" in "".join(stated.values())
         )
+
+    def may_warn(self, tangent: Expr) -> bool:
+        """Whether NumPy might warn about this tangent although it did not about the operation."""
+        if isinstance(self.rule, Linear):
+            return bool(self.rule.tangents) and not self.rule.view
+        parts = subexpressions(tangent)
+        calls = (part.function for part in parts if isinstance(part, Call))
+        is_plain = all(function in _QUIET for function in calls) and not any(
+            getattr(part, "name", "") in ("truediv", "pow") for part in parts
+        )
+        if is_plain or self.rule.selects:
+            return False
+        if self.result.is_scalar and self.rule.name.partition(".")[0] in _PYTHON_LIBRARIES:
+            return not self.rule.tame and any(
+                self.program.value(each).origins == kinds.NUMPY for each in self.operands.values()
+            )
+        return not (self.rule.tame and self.rule.name.startswith("op."))
 
     @property
     def is_view(self) -> bool:
@@ -98,13 +120,23 @@ class Terms:
         """`seed * partial`, which is zero for a zero seed whatever the partial."""
         assert isinstance(self.rule, Elementwise)
         if self.rule.selects:
-            return helper("scale", partial, seed)
+            return helper("scale", partial if self.result.is_scalar else self._safely(partial), seed)
         if not variables(partial):
             return fold(self._times(seed, partial, shares_quotient))
         if guarded and not self.result.is_scalar:
-            return helper("scale", seed, partial)
+            return helper("scale", seed, self._safely(partial))
         product = self._times(seed, partial, shares_quotient)
+        product = product if self.result.is_scalar else self._safely(product)
         return op("and", seed, product) if guarded else product
+
+    def _safely(self, expr: Expr) -> Expr:
+        """An operand of an array operation may be a Python number, which raises when divided by zero."""
+        expr = map_children(expr, self._safely)
+        if isinstance(expr, Op) and expr.name == "truediv" and not isinstance(expr.args[1], Const):
+            known = (self.result if var == RESULT else self.program.value(var) for var in variables(expr))
+            if not any(value.is_array for value in known):
+                return helper("divide", *expr.args)
+        return expr
 
     def _times(self, seed: Expr, partial: Expr, shares_quotient: bool) -> Expr:
         """Both adjoints of `x / y` need `seed / y`, which is then computed once."""
@@ -181,7 +213,9 @@ class Terms:
             term = self._product(
                 seed, self._partial(name), not (spreads and self.rule.tame), shares_quotient=True
             )
-            others = (self.program.value(value) for value in self.arguments.values() if value != self.active[name])
+            others = (
+                self.program.value(value) for value in self.arguments.values() if value != self.active[name]
+            )
             if operand.is_scalar and not self.result.is_scalar:
                 term = Call(Ref("numpy", "sum"), (term,))
             elif not self.result.is_scalar and not all(value.is_scalar for value in others):

@@ -34,7 +34,9 @@ def kernel(function: Any) -> Any:
         texts = (linecache.getline(code.co_filename, number) for number in range(line, 0, -1))
         cited = (re.match(r" *# (\S+:\d+): ", text) for text in texts)
         place = next((match[1] for match in cited if match), function.__name__)
-        reasons = [text.strip() for text in str(failure).splitlines() if text.strip() and "pipeline" not in text]
+        reasons = [
+            text.strip() for text in str(failure).splitlines() if text.strip() and "pipeline" not in text
+        ]
         refuse(place, f"Numba cannot compile this line ({reasons[0]}); use the python back end")
 
     return run
@@ -155,7 +157,9 @@ def compiled_scale(seed: Any, partial: Any) -> Any:
 
 @by_type
 def compiled_spread(tangent: Any, shape: Any) -> Any:
-    return (lambda tangent, shape: tangent + np.zeros(shape)) if len(shape) else (lambda tangent, shape: tangent)
+    return (
+        (lambda tangent, shape: tangent + np.zeros(shape)) if len(shape) else (lambda tangent, shape: tangent)
+    )
 
 
 @by_type
@@ -195,7 +199,9 @@ def compiled_take_stored(shadow: Any, index: Any) -> Any:
 
 @by_type
 def compiled_snapshot(value: Any) -> Any:
-    return (lambda value: value.copy()) if isinstance(value, types.Array | types.List) else (lambda value: value)
+    return (
+        (lambda value: value.copy()) if isinstance(value, types.Array | types.List) else (lambda value: value)
+    )
 
 
 @by_type

@@ -73,4 +73,8 @@ def with_methods(value: Any) -> Any:
 
 
 def divide(numerator: Any, denominator: Any) -> Any:
-    return numerator / denominator if denominator else numerator * math.copysign(math.inf, denominator.real)
+    """With infinity or NaN where Python would raise."""
+    try:
+        return numerator / denominator
+    except ZeroDivisionError:
+        return numerator * math.copysign(math.inf, denominator.real)

@@ -275,10 +275,14 @@ def cell_shadow(function_shadow: Any, name: str) -> Any:
     return vars(function_shadow).setdefault(name, Fields())
 
 
-def items_shadow(shadow: Any, iterable: Any, items: Any, blank: Any, line: str) -> Any:
+def items_shadow(
+    shadow: Any, iterable: Any, items: Any, blank: Any, line: str, keys_vary: bool = False
+) -> Any:
     """Of `items = indexable(iterable)`."""
     if isinstance(shadow, Fields):
         refuse(line, f"iterating over {type(iterable).__name__} has no derivative rule; use a list")
+    if keys_vary and isinstance(shadow, dict) and any(isinstance(key, float | tuple) for key in items):
+        refuse(line, "the keys of this dict are differentiated values; keep them in a list of pairs")
     return shadow if items is iterable else blank(items)
 
 

@@ -52,7 +52,7 @@ RULES: list[Rule] = [
     *composite("math.sumprod", builtin.sum_of_products, keeps_value=True),
     *composite("math.hypot", builtin.length_of, keeps_value=True),
     *composite("math.dist", builtin.distance, keeps_value=True),
-    *composite("builtins.divmod numpy.divmod", builtin.quotient_and_remainder),
+    *composite("builtins.divmod", builtin.quotient_and_remainder),
     *composite("math.modf", builtin.fraction_and_whole),
     *composite("math.frexp", builtin.mantissa_and_exponent),
     *composite("builtins.max", builtin.largest),

@@ -21,6 +21,19 @@ def _exponent_is(test: Callable[[float], bool]) -> Condition:
     return condition
 
 
+def _may_be_complex(arguments: Mapping[str, Value]) -> bool:
+    return arguments["x"].may_be_complex
+
+
+def _with_branch_cut(name: str, real: str, anywhere: str) -> list[Rule]:
+    """Off the real domain, the result says which side of the cut the argument is on."""
+    return [
+        *_function(name, anywhere, "cmath"),
+        *_function(name, anywhere, "numpy", when=_may_be_complex),
+        *_function(name, real, _REAL),
+    ]
+
+
 def _both_scalar(arguments: Mapping[str, Value]) -> bool:
     return all(value.only(REAL) for value in arguments.values())
 
@@ -33,7 +46,7 @@ _PICKS: dict[str, Any] = {"selects": True, "dtype": "promote"}
 _REAL = "math numpy"
 _BEATS = "({0} > {1}) + 0.5 * ({0} == {1})"
 _HOLDS = "1.0 - ({1} > {0}) - 0.5 * ({0} == {1})"
-_WINS = "ratio(1.0 * ({0} == result), 1.0 * ({0} == result) + ({1} == result))"
+_WINS = "({0} == result) * (1.0 - 0.5 * ({1} == result))"
 
 RULES: list[Rule] = [
     *elementwise("op.add numpy.add operator.add", _XY, "1", "1", **_SUMLIKE),
@@ -53,7 +66,9 @@ RULES: list[Rule] = [
     *elementwise(_POWERS, _XY, "y * x ** (y - 1)", when=_exponent_is(lambda y: y >= 1), **_SPREADS),
     *elementwise(_POWERS, _XY, "y * ieee_power(x, y - 1)", when=_exponent_is(lambda y: y < 1)),
     *elementwise(_POWERS, _XY, "slope_in_base(x, y)", "slope_in_exponent(x, result)"),
-    *elementwise("builtins.float numpy.float64 numpy.float32 numpy.longdouble", "x, /", "1", **_SPREADS),
+    *elementwise(
+        "builtins.float numpy.float64 numpy.float32 numpy.float16 numpy.longdouble", "x, /", "1", **_SPREADS
+    ),
     *elementwise("builtins.complex", "real, imag=0", "1", "1j", dtype="complex"),
     *elementwise("numpy.complex128 numpy.complex64", "x, /", "1", dtype="complex"),
     *elementwise(
@@ -92,8 +107,12 @@ RULES: list[Rule] = [
     *_function("sin", "cos(x)", **_SPREADS),
     *_function("cos", "-sin(x)", **_SPREADS),
     *_function("tan", "1 + result * result", **_SPREADS),
-    *_function("asin", "over(1.0, sqrt((1 - x) * (1 + x)))"),
-    *_function("acos", "-over(1.0, sqrt((1 - x) * (1 + x)))"),
+    *_with_branch_cut(
+        "asin", "over(1.0, sqrt((1 - x) * (1 + x)))", "1 / root_on_branch(1 - x, 1 + x, np.cos(result))"
+    ),
+    *_with_branch_cut(
+        "acos", "-over(1.0, sqrt((1 - x) * (1 + x)))", "-1 / root_on_branch(1 - x, 1 + x, np.sin(result))"
+    ),
     *_function("atan", "1 / (1 + x * x)", tame=True),
     *elementwise(
         "math.atan2 numpy.atan2",
@@ -106,7 +125,9 @@ RULES: list[Rule] = [
     *_function("cosh", "sinh(x)", **_SPREADS),
     *_function("tanh", "sech(x) ** 2", tame=True),
     *_function("asinh", "1 / hypot1(x)", **_SPREADS),
-    *_function("acosh", "over(1.0, sqrt(x - 1) * sqrt(x + 1))"),
+    *_with_branch_cut(
+        "acosh", "over(1.0, sqrt(x - 1) * sqrt(x + 1))", "1 / root_on_branch(x - 1, x + 1, np.sinh(result))"
+    ),
     *_function("atanh", "1 / ((1 - x) * (1 + x))", tame=True),
     *elementwise("math.degrees numpy.degrees numpy.rad2deg", "x, /", repr(180 / math.pi), **_SPREADS),
     *elementwise("math.radians numpy.radians numpy.deg2rad", "x, /", repr(math.pi / 180), **_SPREADS),

@@ -38,7 +38,7 @@ def _spherical(name: str, below: int, above: int) -> list[Rule]:
 def _polynomial(name: str, shape: str, factor: str, derivative: str) -> list[Rule]:
     """The derivative is `factor` times another polynomial, whose degree stands for the braces."""
     lower = derivative.format("lower_degree(n, line)")
-    slope = f"scale(np.not_equal(n, 0) * ({factor}), special.eval_{lower})"
+    slope = f"scale(np.where(np.equal(n, 0), 0.0, {factor}), special.eval_{lower})"
     fixed = [None] * (1 + shape.count(","))
     return _function(f"eval_{name}", f"n, {shape} x, /", *fixed, slope)
 

@@ -213,12 +213,12 @@ def smallest_or(iterable: Any, /, *, default: Any, key: Any = None) -> Any:
 def shallow_copy(x: Any) -> Any:
     if is_number(x) or isinstance(x, tuple):
         return x
-    return x.copy()
+    return x.copy("K") if isinstance(x, np.ndarray) else x.copy()
 
 
 def deep_copy(x: Any) -> Any:
     if isinstance(x, np.ndarray):
-        return x.copy()
+        return x.copy("K")
     if isinstance(x, list):
         return [deep_copy(item) for item in x]
     if isinstance(x, dict):

@@ -41,12 +41,22 @@ def share_of_sum(own: Any, other: Any, unit: float) -> Any:
 
 
 def root_of_one_plus_square(value: Any) -> Any:
-    return (
-        np.sqrt(1 + 1j * value) * np.sqrt(1 - 1j * value) if np.iscomplexobj(value) else np.hypot(1.0, value)
-    )
+    if not np.iscomplexobj(value):
+        return np.hypot(1.0, value)
+    return root_on_branch(1 + 1j * value, 1 - 1j * value, np.cosh(np.asinh(value)))
+
+
+def root_on_branch(first: Any, second: Any, guide: Any) -> Any:
+    """sqrt(first * second), with the sign of `guide`: on a branch cut, arithmetic forgets the side."""
+    if not np.iscomplexobj(guide):
+        return np.sqrt(first) * np.sqrt(second)
+    root = np.sqrt(first + 0j) * np.sqrt(second + 0j)
+    return np.where(np.real(root / guide) < 0, -root, root)[()]
 
 
 def digamma(x: float) -> float:
+    if x == -math.inf:
+        return math.nan
     if x < 0:
         return digamma(1 - x) - math.pi / math.tan(math.pi * math.remainder(x, 1.0))
     shift = 0.0
@@ -61,7 +71,7 @@ def digamma(x: float) -> float:
 
 
 def with_slope(value: Any, operand: Any, slope: Any) -> Any:
-    """A mark: `value`, with `slope` times the derivative of `operand` added to its own, element by element."""
+    """A mark: `value`, with `slope` times the derivative of `operand` added to its own, elementwise."""
     return value
 
 

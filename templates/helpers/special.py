@@ -148,7 +148,7 @@ def softmax_product(seed: Any, shares: Any, axis: Any) -> Any:
 
 
 def lower_degree(degree: Any, line: str) -> Any:
-    """The degree of a polynomial's derivative. A whole number stays one, since SciPy then uses a recurrence."""
+    """The degree of a polynomial's derivative. Integers stay integers, for which SciPy is more accurate."""
     n = np.asarray(degree)
     if np.any(n < 0):
         refuse(line, "a polynomial of negative degree has no derivative rule")

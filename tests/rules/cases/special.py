@@ -9,7 +9,7 @@ def smooth(name, function, *args, **options):
 
 
 def precise_slopes(reference, points):
-    """Rows of partial derivatives at 60 digits; some of mpmath's functions are too slow for the harness's 400."""
+    """Rows of partial derivatives at 60 digits, since some of these functions are slow at 400."""
     with mp.workdps(60):
         rows = []
         for point in points:

@@ -1,3 +1,150 @@
-from codelist.rules.model import Rule
+"""Products, running reductions, statistics, and the methods of ufuncs."""
 
-RULES: list[Rule] = []
+from typing import Any
+
+from codelist.ir import values as kinds
+from codelist.rules.conditions import Arguments, is_one_of, is_only, is_passive
+from codelist.rules.model import Rule, composite, constant, linear, reduction
+from codelist.templates.helpers import moments, reductions
+
+_PLAIN = "a, axis=None, *, keepdims=False"
+_TYPED = "a, axis=None, dtype=None, *, keepdims=False"
+_RUNNING = "a, axis=None, dtype=None"
+_REDUCE = "a, axis=0, dtype=None, *, keepdims=False"
+_ACCUMULATE = "a, axis=0, dtype=None"
+_OTHERS = "products_of_others(a, kept, axis)"
+_TIES = "tie_weights(a, kept, axis)"
+_LATER_SUMS = {"a": "np.reshape(sums_from_the_end(seed, axis), shape(a))"}
+_PICKS: dict[str, Any] = {"selects": True, "dtype": "promote"}
+_STATISTIC: dict[str, Any] = {"shape": "numeric", "dtype": "float", "keeps_value": True}
+
+
+def _may_be_complex(arguments: Arguments) -> bool:
+    return arguments["a"].may_be_complex
+
+
+def _has_slope_in_level(arguments: Arguments) -> bool:
+    return is_passive("q")(arguments) or is_one_of("method", "linear")(arguments)
+
+
+def _is_same_shape(arguments: Arguments) -> bool:
+    return is_only(kinds.REAL, "axis")(arguments) and is_only(kinds.ARRAY, "a")(arguments)
+
+
+def _cumulative(names: str, parameters: str, adjoints: dict[str, str], **options: Any) -> list[Rule]:
+    return [
+        *linear(names, parameters, "vector", adjoints, when=is_one_of("axis", None), **options),
+        *linear(names, parameters, "like", adjoints, when=_is_same_shape, **options),
+        *linear(names, parameters, "array", adjoints, **options),
+    ]
+
+
+def _running(names: str, parameters: str, kind: str, **options: Any) -> list[Rule]:
+    adjoints = {"a": f"running_adjoint(seed, '{kind}', a, result, axis)"}
+    tangents = {"a": f"running_tangent(seed, '{kind}', a, result, axis)"}
+    return _cumulative(names, parameters, adjoints, tangents=tangents, **options)
+
+
+def _dispersion(names: str, weights: str, counted: str) -> list[Rule]:
+    """In `weights`, `{}` is half the partial derivative of the variance over the elements in `counted`."""
+    rules: list[Rule] = []
+    for lost, parameters in (
+        ("ddof", "a, axis=None, dtype=None, *, ddof=0, keepdims=False"),
+        ("correction", "a, axis=None, dtype=None, *, correction, keepdims=False"),
+    ):
+        text = weights.format(f"half_variance_slopes(a, axis, {lost}, {counted})")
+        parameters += ", where" if counted == "where" else ""
+        selects = counted != "True"
+        rules += reduction(names, parameters, text, selects, dtype="real", when=_may_be_complex)
+        rules += reduction(names, parameters, text, selects)
+    return rules
+
+
+_PRODUCTS_AND_SUMS: list[Rule] = [
+    *reduction("numpy.prod ndarray.prod", _TYPED, _OTHERS, dtype="promote"),
+    *composite("numpy.prod ndarray.prod", reductions.masked_product, shape="reduction"),
+    *_cumulative("numpy.cumsum ndarray.cumsum", _RUNNING, _LATER_SUMS),
+    *_running("numpy.cumprod ndarray.cumprod", _RUNNING, "product"),
+    *composite("numpy.cumulative_sum", reductions.running_sum, shape="array"),
+    *composite("numpy.cumulative_prod", reductions.running_product, shape="array"),
+    *linear(
+        "numpy.bincount",
+        "x, /, weights, minlength=0",
+        "vector",
+        {"weights": "seed[np.asarray(x, int)]"},
+        indices=("x", "minlength"),
+        dtype="float64",
+        when=is_only(kinds.ARRAY | kinds.SEQUENCE, "weights"),
+    ),
+    *constant("numpy.bincount", "vector", "int", parameters="x, /, *, minlength=0"),
+    *composite("numpy.bincount", reductions.counts_or_sums),
+]
+
+_STATISTICS: list[Rule] = [
+    *constant("helpers.reductions.reduced_axes", "dimensions"),
+    *constant("helpers.arrays.count_of", "scalar", "int"),
+    *_dispersion("numpy.var ndarray.var", "2 * {}", "True"),
+    *_dispersion("numpy.var ndarray.var", "2 * {}", "where"),
+    *_dispersion("numpy.std ndarray.std", "per_deviation({}, kept)", "True"),
+    *_dispersion("numpy.std ndarray.std", "per_deviation({}, kept)", "where"),
+    *composite("numpy.ptp", reductions.peak_to_peak, shape="reduction"),
+    *composite("numpy.average", moments.weighted_average),
+    *reduction("numpy.median", _PLAIN, "median_weights(a, axis, False)", selects=True),
+    *composite("numpy.quantile", moments.quantile_of, when=_has_slope_in_level, **_STATISTIC),
+    *composite("numpy.percentile", moments.percentile_of, when=_has_slope_in_level, **_STATISTIC),
+    *composite("numpy.cov", moments.covariance_of, shape="array", dtype="float"),
+    *composite("numpy.corrcoef", moments.correlation_of, **_STATISTIC),
+]
+
+_WITHOUT_NAN: list[Rule] = [
+    *composite("numpy.nansum", reductions.sum_without_nan, shape="reduction"),
+    *composite("numpy.nanprod", reductions.product_without_nan, shape="reduction"),
+    *composite("numpy.nancumsum", reductions.running_sum_without_nan, shape="array"),
+    *composite("numpy.nancumprod", reductions.running_product_without_nan, shape="array"),
+    *reduction("numpy.nanmean", _TYPED, "(a == a) / count_where(a == a, shape(a), axis)", selects=True),
+    *reduction("numpy.nanmax numpy.nanmin", _PLAIN, _TIES, **_PICKS),
+    *_dispersion("numpy.nanvar", "2 * {}", "a == a"),
+    *_dispersion("numpy.nanstd", "per_deviation({}, kept)", "a == a"),
+    *reduction("numpy.nanmedian", _PLAIN, "median_weights(a, axis, True)", selects=True),
+    *composite("numpy.nanquantile", moments.quantile_without_nan, **_STATISTIC),
+    *composite("numpy.nanpercentile", moments.percentile_without_nan, **_STATISTIC),
+]
+
+_UFUNC_METHODS: list[Rule] = [
+    *linear(
+        "numpy.add.reduce",
+        _REDUCE,
+        "reduction",
+        {"a": "spread(restore_axes(seed, axis, keepdims), shape(a))"},
+        spreads=("a",),
+    ),
+    *reduction("numpy.multiply.reduce", _REDUCE, _OTHERS, dtype="promote"),
+    *reduction(
+        "numpy.maximum.reduce numpy.minimum.reduce numpy.fmax.reduce numpy.fmin.reduce",
+        "a, axis=0, *, keepdims=False",
+        _TIES,
+        **_PICKS,
+    ),
+    *reduction("numpy.logaddexp.reduce", _REDUCE, "shares_of_log_sum(a, kept, axis)", selects=True),
+    *_cumulative("numpy.add.accumulate", _ACCUMULATE, _LATER_SUMS),
+    *_running("numpy.multiply.accumulate", _ACCUMULATE, "product"),
+    *_running("numpy.maximum.accumulate numpy.minimum.accumulate", "a, axis=0", "extreme"),
+    *_running("numpy.logaddexp.accumulate", _ACCUMULATE, "logaddexp", dtype="float"),
+    *linear(
+        "numpy.add.reduceat",
+        "a, indices, axis=0",
+        "like",
+        {"a": "segment_sums_adjoint(seed, indices, axis, shape(a))"},
+        indices=("indices",),
+    ),
+    *composite("numpy.add.outer", reductions.all_sums, shape="numeric"),
+    *composite("numpy.subtract.outer", reductions.all_differences, shape="numeric"),
+    *composite("numpy.multiply.outer", reductions.all_products, shape="numeric"),
+    *composite("numpy.divide.outer", reductions.all_quotients, shape="numeric", dtype="float"),
+    *composite("numpy.power.outer", reductions.all_powers, shape="numeric"),
+    *composite("numpy.maximum.outer", reductions.all_maxima, shape="numeric"),
+    *composite("numpy.minimum.outer", reductions.all_minima, shape="numeric"),
+    *composite("numpy.hypot.outer", reductions.all_hypotenuses, shape="numeric", dtype="float"),
+]
+
+RULES: list[Rule] = [*_PRODUCTS_AND_SUMS, *_STATISTICS, *_WITHOUT_NAN, *_UFUNC_METHODS]

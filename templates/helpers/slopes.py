@@ -83,5 +83,5 @@ def one_if_real(operand: Any, line: str) -> float:
 
 
 def real_only(operand: Any) -> Any:
-    """A mark: `operand`, whose derivative is refused if it is complex."""
-    return operand
+    """A mark: a copy of `operand`, whose derivative is refused if it is complex."""
+    return np.positive(operand)

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from codelist.ir.values import REAL, Value
-from codelist.rules.model import Condition, Rule, elementwise
+from codelist.ir.values import REAL, SCALAR, Value
+from codelist.rules.conditions import keeping_rank
+from codelist.rules.model import Condition, Dtype, Rule, elementwise
 
 
 def _function(name: str, partial: str, libraries: str = "math cmath numpy", **options: Any) -> list[Rule]:
@@ -31,6 +32,20 @@ def _with_branch_cut(name: str, real: str, anywhere: str) -> list[Rule]:
         *_function(name, anywhere, "cmath"),
         *_function(name, anywhere, "numpy", when=_may_be_complex),
         *_function(name, real, _REAL),
+    ]
+
+
+def _are_scalars(arguments: Mapping[str, Value]) -> bool:
+    return all(value.only(SCALAR) for value in arguments.values())
+
+
+def _conversion(names: str, dtype: Dtype, **options: Any) -> list[Rule]:
+    """Given an array, NumPy's scalar types act as `asarray`, and so may return it as it is."""
+    adjoints = {"x": "seed"}
+    tangents = {"x": "np.asarray(seed, dtype_of(result))[()]"}
+    return [
+        *elementwise(names, "x, /", "1", dtype=dtype, when=_are_scalars, **options),
+        *keeping_rank(names, "x, /", adjoints, tangents=tangents, dtype=dtype, view=True),
     ]
 
 
@@ -66,11 +81,10 @@ RULES: list[Rule] = [
     *elementwise(_POWERS, _XY, "y * x ** (y - 1)", when=_exponent_is(lambda y: y >= 1), **_SPREADS),
     *elementwise(_POWERS, _XY, "y * ieee_power(x, y - 1)", when=_exponent_is(lambda y: y < 1)),
     *elementwise(_POWERS, _XY, "slope_in_base(x, y)", "slope_in_exponent(x, result)"),
-    *elementwise(
-        "builtins.float numpy.float64 numpy.float32 numpy.float16 numpy.longdouble", "x, /", "1", **_SPREADS
-    ),
+    *elementwise("builtins.float", "x, /", "1", **_SPREADS),
+    *_conversion("numpy.float64 numpy.float32 numpy.float16 numpy.longdouble", "float", **_SPREADS),
     *elementwise("builtins.complex", "real, imag=0", "1", "1j", dtype="complex"),
-    *elementwise("numpy.complex128 numpy.complex64", "x, /", "1", dtype="complex"),
+    *_conversion("numpy.complex128 numpy.complex64", "complex"),
     *elementwise(
         "builtins.abs math.fabs numpy.absolute numpy.fabs operator.abs", "x, /", "sign(x)", dtype="real"
     ),
@@ -135,8 +149,8 @@ RULES: list[Rule] = [
     *_function("erfc", f"-{2 / math.sqrt(math.pi)} * exp(-x * x)", "math", tame=True),
     *_function("gamma", "result * digamma(x)", "math"),
     *_function("lgamma", "digamma(x)", "math"),
-    *elementwise("numpy.real", "val", "1", dtype="real", tame=True),
-    *elementwise("numpy.imag", "val", "-1j", dtype="real", tame=True),
+    *elementwise("numpy.real", "val", "1", dtype="real", tame=True, when=_are_scalars),
+    *elementwise("numpy.imag", "val", "-1j", dtype="real", tame=True, when=_are_scalars),
     *elementwise("cmath.phase", "z, /", "ratio(-1j, z)", dtype="real"),
     *elementwise(
         "numpy.angle", "z, deg=False", f"ratio(-1j, z) * ({180 / math.pi} if deg else 1.0)", dtype="real"

@@ -117,7 +117,7 @@ def tail_slope(family: Any, method: str, value: Any, z: Any, shapes: Any) -> Any
 
 
 def continuous_slope(family: Any, method: str, wrt: Any, value: Any, arguments: Any, line: str) -> Any:
-    """`arguments` are the variable, the shapes, loc and scale. `wrt` is "x", "loc", "scale" or a shape's position."""
+    """`arguments` are x, the shapes, loc and scale. `wrt` is "x", "loc", "scale" or a shape's position."""
     family = getattr(stats, family) if isinstance(family, str) else family
     x, *shapes, loc, width = [np.multiply(each, 1.0) for each in arguments]
     is_quantile = method in ("ppf", "isf")
@@ -129,7 +129,7 @@ def continuous_slope(family: Any, method: str, wrt: Any, value: Any, arguments: 
     elif wrt == "x":
         slope = tail_slope(family, method, value, z, shapes) / width
     else:
-        # A parameter that moves a quantile changes the tail at a fixed point as much as the opposite move would.
+        # Moving a quantile changes the tail at a fixed point as much as moving the point back would.
         if wrt in ("loc", "scale"):
             slope = 1.0 if wrt == "loc" else z
         else:

@@ -38,6 +38,7 @@ _ENDPOINTS = {
 }
 _SUM = "a, axis=None, dtype=None, *, keepdims=False"
 _SPREAD = "spread(restore_axes(seed, axis, keepdims), shape(a))"
+_INITIAL = "stored_as(seed, dtype_of(initial), dtype_of(result), line)"
 _EXTREMES = "numpy.max numpy.min numpy.amax numpy.amin ndarray.max ndarray.min"
 
 
@@ -192,14 +193,17 @@ RULES: list[Rule] = [
         "numpy.sum ndarray.sum",
         f"{_SUM}, initial=0, where=True",
         "reduction",
-        {"a": f"np.where(where, {_SPREAD}, 0)", "initial": "np.sum(seed)"},
-        jointly=True,
+        {"a": f"np.where(where, {_SPREAD}, 0)", "initial": f"np.sum({_INITIAL})"},
+        tangents={
+            "a": "np.sum(seed, axis, keepdims=keepdims, where=where)",
+            "initial": f"spread({_INITIAL}, shape(result))",
+        },
     ),
     *linear(
         "numpy.mean ndarray.mean",
         _SUM,
         "reduction",
-        {"a": f"{_SPREAD} / count_of(shape(a), axis)"},
+        {"a": "spread(divide(restore_axes(seed, axis, keepdims), count_of(shape(a), axis)), shape(a))"},
         dtype="float",
         spreads=("a",),
     ),

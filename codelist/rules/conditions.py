@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
-from codelist.analysis.results import named_dtype
+import numpy as np
+
 from codelist.ir import values as kinds
-from codelist.ir.values import Value
+from codelist.ir.values import Site, Value
 from codelist.rules.model import Condition, Rule, linear
 
 Arguments = Mapping[str, Value]
@@ -38,7 +39,14 @@ def is_passive(*names: str) -> Condition:
 
 
 def asks_for_integers(arguments: Arguments) -> bool:
-    return not named_dtype(arguments["dtype"]) & (kinds.FLOAT | kinds.COMPLEX)
+    """The code itself names an integer type, so that the result is rounded whatever the operand."""
+    requested = arguments["dtype"]
+    if not requested.only(kinds.OBJECT) or len(requested.sites) != 1:
+        return False
+    (site,) = requested.sites
+    if site.path is None or site.path[0][0] == "argument" or len(site.subjects) != 1:
+        return False
+    return isinstance(site.subjects[0], type) and issubclass(site.subjects[0], int | np.integer | np.bool_)
 
 
 def known_rank(value: Value) -> int | None:
@@ -52,15 +60,11 @@ def has_rank(name: str, *ranks: int) -> Condition:
 def holds_rank(name: str, *ranks: int) -> Condition:
     """The argument is a list or a tuple made by the code itself, and an item has one of these ranks."""
 
-    def condition(arguments: Arguments) -> bool:
-        value = arguments[name]
-        return value.only(kinds.SEQUENCE) and all(
-            site.path is None
-            and any(item and known_rank(item) in ranks for item in (*site.fields.values(), site.rest))
-            for site in value.sites
-        )
+    def holds(site: Site) -> bool:
+        items = [site.rest, *(site.fields.values() if site.kinds == kinds.TUPLE else ())]
+        return site.path is None and any(item and known_rank(item) in ranks for item in items)
 
-    return condition
+    return lambda arguments: arguments[name].only(kinds.SEQUENCE) and all(map(holds, arguments[name].sites))
 
 
 def keeping_rank(names: str, parameters: str, adjoints: Mapping[str, str], **options: Any) -> list[Rule]:

@@ -1,9 +1,10 @@
 """Products, running reductions, statistics, and the methods of ufuncs."""
 
+from functools import partial
 from typing import Any
 
 from codelist.ir import values as kinds
-from codelist.rules.conditions import Arguments, is_one_of, is_only, is_passive
+from codelist.rules.conditions import Arguments, is_one_of, is_only, is_passive, is_varied
 from codelist.rules.model import Rule, composite, constant, linear, reduction
 from codelist.templates.helpers import moments, reductions
 
@@ -45,18 +46,24 @@ def _running(names: str, parameters: str, kind: str, **options: Any) -> list[Rul
     return _cumulative(names, parameters, adjoints, tangents=tangents, **options)
 
 
+def _masked(names: str, parameters: str, weights: str, counted: str, **options: Any) -> list[Rule]:
+    """A reduction of the elements under the mask `counted`. The others leave no NaN in either mode."""
+    weights = weights.replace("kept", "restore_axes(result, axis, keepdims)")
+    tangent = f"np.sum(scale(np.where({counted}, seed, 0), {weights}), axis=axis, keepdims=keepdims)"
+    adjoint = f"np.where({counted}, scale(restore_axes(seed, axis, keepdims), {weights}), 0)"
+    options.setdefault("dtype", "float")
+    return linear(names, parameters, "reduction", {"a": adjoint}, tangents={"a": tangent}, **options)
+
+
 def _dispersion(names: str, weights: str, counted: str) -> list[Rule]:
     """In `weights`, `{}` is half the partial derivative of the variance over the elements in `counted`."""
+    form = reduction if counted == "True" else partial(_masked, counted=counted)
     rules: list[Rule] = []
-    for lost, parameters in (
-        ("ddof", "a, axis=None, dtype=None, *, ddof=0, keepdims=False"),
-        ("correction", "a, axis=None, dtype=None, *, correction, keepdims=False"),
-    ):
+    for lost, default in (("ddof", "=0"), ("correction", "")):
+        parameters = f"{_TYPED}, {lost}{default}" + (", where" if counted == "where" else "")
         text = weights.format(f"half_variance_slopes(a, axis, {lost}, {counted})")
-        parameters += ", where" if counted == "where" else ""
-        selects = counted != "True"
-        rules += reduction(names, parameters, text, selects, dtype="real", when=_may_be_complex)
-        rules += reduction(names, parameters, text, selects)
+        rules += form(names, parameters, text, dtype="real", when=_may_be_complex)
+        rules += form(names, parameters, text)
     return rules
 
 
@@ -88,11 +95,11 @@ _STATISTICS: list[Rule] = [
     *_dispersion("numpy.std ndarray.std", "per_deviation({}, kept)", "True"),
     *_dispersion("numpy.std ndarray.std", "per_deviation({}, kept)", "where"),
     *composite("numpy.ptp", reductions.peak_to_peak, shape="reduction"),
-    *composite("numpy.average", moments.weighted_average),
+    *composite("numpy.average", moments.weighted_average, when=is_varied),
     *reduction("numpy.median", _PLAIN, "median_weights(a, axis, False)", selects=True),
     *composite("numpy.quantile", moments.quantile_of, when=_has_slope_in_level, **_STATISTIC),
     *composite("numpy.percentile", moments.percentile_of, when=_has_slope_in_level, **_STATISTIC),
-    *composite("numpy.cov", moments.covariance_of, shape="array", dtype="float"),
+    *composite("numpy.cov", moments.covariance_of, shape="array", dtype="float", keeps_value=True),
     *composite("numpy.corrcoef", moments.correlation_of, **_STATISTIC),
 ]
 
@@ -125,7 +132,8 @@ _UFUNC_METHODS: list[Rule] = [
         _TIES,
         **_PICKS,
     ),
-    *reduction("numpy.logaddexp.reduce", _REDUCE, "shares_of_log_sum(a, kept, axis)", selects=True),
+    *_masked("numpy.logaddexp.reduce", _REDUCE, "shares_of_log_sum(a, kept, axis)", "a != -np.inf"),
+    *reduction("numpy.hypot.reduce", _REDUCE, "ratio(a, kept)"),
     *_cumulative("numpy.add.accumulate", _ACCUMULATE, _LATER_SUMS),
     *_running("numpy.multiply.accumulate", _ACCUMULATE, "product"),
     *_running("numpy.maximum.accumulate numpy.minimum.accumulate", "a, axis=0", "extreme"),

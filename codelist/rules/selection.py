@@ -110,11 +110,11 @@ _STORING: list[Rule] = [
         "like",
         {
             "a": "seed",
-            "b": "unbroadcast(converted(seed[indices], dtype_of(b), dtype_of(result), line), shape(b))",
+            "b": "unbroadcast(stored_as(seed[indices], dtype_of(b), dtype_of(result), line), shape(b))",
         },
         tangents={
             "a": "seed",
-            "b": "added_at_tangent(converted(seed, dtype_of(b), dtype_of(result), line), indices, result)",
+            "b": "added_at_tangent(stored_as(seed, dtype_of(b), dtype_of(result), line), indices, result)",
         },
         indices=("indices",),
     ),

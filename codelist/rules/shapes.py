@@ -3,9 +3,17 @@
 from typing import Any
 
 from codelist.ir import values as kinds
-from codelist.rules.conditions import has_rank, holds_rank, is_one_of, is_only, keeping_rank
-from codelist.rules.model import Rule, Shape, composite, constant, linear
-from codelist.templates.helpers import shapes
+from codelist.rules.conditions import (
+    all_of,
+    has_rank,
+    holds_rank,
+    is_one_of,
+    is_only,
+    is_passive,
+    keeping_rank,
+)
+from codelist.rules.model import Condition, Rule, Shape, composite, constant, linear
+from codelist.templates.helpers import padding, shapes
 
 _RESHAPED = {"a": "np.reshape(seed, shape(a))"}
 _IN_ORDER = {"a": "np.reshape(seed, shape(a), order=order)"}
@@ -15,8 +23,15 @@ _ORDERED_VIEW: dict[str, Any] = {"view": True, "when": _HAS_ORDER}
 _REVERSED = {"a": "np.transpose(seed)"}
 _UNTRANSPOSED = {"a": "untranspose(seed, axes)"}
 _CASTING = "dtype=None, casting='same_kind'"
-_INSERTED = "converted(seed, dtype_of(values), dtype_of(result), line)"
-_PADDING = "converted(seed, dtype_of(constant_values), dtype_of(result), line)"
+_CONCATENATE = f"arrays, /, axis=0, *, {_CASTING}"
+_INSERTED = "stored_as(seed, dtype_of(values), dtype_of(result), line)"
+_PADDING = "stored_as(seed, dtype_of(constant_values), dtype_of(result), line)"
+_OLD_LABELS = "np.insert(element_labels(shape(arr)), obj, np.zeros(shape(values), int), axis)"
+_NEW_LABELS = "np.insert(np.zeros(shape(arr), int), obj, element_labels(shape(values)), axis)"
+_INSERT = "arr, obj, values, axis=None"
+_UNINSERTED = {"arr": f"sum_by_label(seed, {_OLD_LABELS}, shape(arr))"}
+_WITH_GAPS = {"arr": "np.insert(seed, obj, np.zeros(shape(values)), axis)"}
+_PADDING_LABELS = "padding_alone(element_labels(shape(constant_values)), shape(array), pad_width)"
 _UNPADDED = {"array": "unpad(seed, shape(array), pad_width, mode, line)"}
 _PADDED = {"array": "pad_linearly(seed, pad_width, mode, line)"}
 
@@ -26,7 +41,9 @@ def by_labels(operand: str) -> dict[str, str]:
     return {operand: f"sum_by_label(seed, again(element_labels(shape({operand}))), shape({operand}))"}
 
 
-def _joining(names: str, parameters: str, axis: str, **item_ranks: tuple[int, ...]) -> list[Rule]:
+def _joining(
+    names: str, parameters: str, axis: str, when: Condition | None = None, **item_ranks: tuple[int, ...]
+) -> list[Rule]:
     """`item_ranks` gives, for "vector" and "matrix", the ranks of a part that make the result one."""
     parts = parameters.partition(",")[0]
     adjoints = {parts: f"unjoin(seed, {parts}, {axis})"}
@@ -35,9 +52,13 @@ def _joining(names: str, parameters: str, axis: str, **item_ranks: tuple[int, ..
     shape: Shape
     for shape in ("vector", "matrix"):
         if shape in item_ranks:
-            when = holds_rank(parts, *item_ranks[shape])
-            rules += linear(names, parameters, shape, adjoints, when=when, **options)
-    return rules + linear(names, parameters, "array", adjoints, **options)
+            has_shape = all_of(when, holds_rank(parts, *item_ranks[shape]))
+            rules += linear(names, parameters, shape, adjoints, when=has_shape, **options)
+    return rules + linear(names, parameters, "array", adjoints, when=when, **options)
+
+
+def _computed_padding(body: Any, *modes: str) -> list[Rule]:
+    return composite("numpy.pad", body, shape="array", keeps_value=True, when=is_one_of("mode", *modes))
 
 
 _RESHAPING: list[Rule] = [
@@ -166,6 +187,12 @@ _TAKING_AND_REPEATING: list[Rule] = [
         view=True,
         indices=("window_shape",),
     ),
+]
+
+_PAD: list[Rule] = [
+    *constant("helpers.padding.pairs_for_axes", "matrix", "int"),
+    *_computed_padding(padding.pad_with_statistic, "mean", "median", "maximum", "minimum"),
+    *_computed_padding(padding.pad_with_ramp, "linear_ramp"),
     *linear(
         "numpy.pad",
         "array, pad_width, mode='constant'",
@@ -178,19 +205,33 @@ _TAKING_AND_REPEATING: list[Rule] = [
         "numpy.pad",
         "array, pad_width, mode='constant', *, constant_values",
         "like",
+        _UNPADDED,
+        tangents=_PADDED,
+        indices=("pad_width",),
+        when=is_passive("constant_values"),
+    ),
+    *linear(
+        "numpy.pad",
+        "array, pad_width, mode='constant', *, constant_values",
+        "like",
         _UNPADDED
-        | {
-            "constant_values": f"sum_by_label({_PADDING}, padding_alone(element_labels(shape(constant_values)), "
-            "shape(array), pad_width), shape(constant_values))"
-        },
+        | {"constant_values": f"sum_by_label({_PADDING}, {_PADDING_LABELS}, shape(constant_values))"},
         tangents=_PADDED | {"constant_values": f"padding_alone({_PADDING}, shape(array), pad_width)"},
         indices=("pad_width",),
     ),
+    *_computed_padding(padding.pad_with_reflection, "reflect", "symmetric"),
 ]
 
 _JOINING: list[Rule] = [
-    *_joining("numpy.concatenate", "arrays, /", "0", vector=(1,), matrix=(2,)),
-    *_joining("numpy.concatenate numpy.concat", f"arrays, /, axis=0, *, {_CASTING}", "axis", vector=(1,)),
+    *_joining(
+        "numpy.concatenate numpy.concat",
+        _CONCATENATE,
+        "axis",
+        is_only(kinds.REAL, "axis"),
+        vector=(1,),
+        matrix=(2,),
+    ),
+    *_joining("numpy.concatenate numpy.concat", _CONCATENATE, "axis"),
     *_joining("numpy.stack", f"arrays, axis=0, *, {_CASTING}", "axis", vector=(0,), matrix=(1,)),
     *_joining(
         "numpy.hstack", f"tup, *, {_CASTING}", "1 if np.ndim(seed) > 1 else 0", vector=(0, 1), matrix=(2,)
@@ -204,18 +245,20 @@ _JOINING: list[Rule] = [
     *composite("numpy.append", shapes.appended, shape="array"),
     *linear(
         "numpy.insert",
-        "arr, obj, values, axis=None",
+        _INSERT,
         "array",
-        {
-            "arr": "sum_by_label(seed, np.insert(element_labels(shape(arr)), obj, np.zeros(shape(values), int), "
-            "axis), shape(arr))",
-            "values": f"sum_by_label({_INSERTED}, np.insert(np.zeros(shape(arr), int), obj, "
-            "element_labels(shape(values)), axis), shape(values))",
-        },
-        tangents={
-            "arr": "np.insert(seed, obj, np.zeros(shape(values)), axis)",
-            "values": f"np.insert(np.zeros(shape(arr), np.result_type(result, 1.0)), obj, {_INSERTED}, axis)",
-        },
+        _UNINSERTED,
+        tangents=_WITH_GAPS,
+        indices=("obj",),
+        when=is_passive("values"),
+    ),
+    *linear(
+        "numpy.insert",
+        _INSERT,
+        "array",
+        _UNINSERTED | {"values": f"sum_by_label({_INSERTED}, {_NEW_LABELS}, shape(values))"},
+        tangents=_WITH_GAPS
+        | {"values": f"np.insert(np.zeros(shape(arr), np.result_type(result, 1.0)), obj, {_INSERTED}, axis)"},
         indices=("obj",),
     ),
 ]
@@ -224,6 +267,7 @@ RULES: list[Rule] = [
     *_RESHAPING,
     *_REORDERING,
     *_TAKING_AND_REPEATING,
+    *_PAD,
     *_JOINING,
     *constant("helpers.shapes.split_bounds", "dimensions"),
     *composite("numpy.split", shapes.split_evenly),
@@ -232,4 +276,5 @@ RULES: list[Rule] = [
     *composite("numpy.vsplit", shapes.split_rows),
     *composite("numpy.dsplit", shapes.split_layers),
     *composite("numpy.unstack", shapes.unstacked),
+    *composite("numpy.apply_along_axis", shapes.applied_along_axis),
 ]

@@ -1,5 +1,6 @@
 """Transposes and composites for NumPy's core: conversion, reduction and products."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,13 @@ def converted(derivative: Any, source: Any, target: Any, line: str) -> Any:
     return np.real(derivative)
 
 
+def stored_as(derivative: Any, source: Any, target: Any, line: str) -> Any:
+    """Of a value that takes on the dtype of an array, though nothing in the call asks for rounding."""
+    if source.kind in "fc" and target.kind not in "fc":
+        refuse(line, "a differentiated float is stored in an array of integers; give the array dtype=float")
+    return converted(derivative, source, target, line)
+
+
 def cast(tangent: Any, result: Any) -> Any:
     """The tangent of a conversion: as an array, in the result's precision."""
     tangent = np.asarray(tangent, result.dtype if result.dtype.kind in "fc" else float)
@@ -32,7 +40,7 @@ def dtype_of(value: Any) -> Any:
 def count_of(shape: tuple[int, ...], axis: Any) -> int:
     """How many elements go into each result of a reduction."""
     lengths = shape if axis is None else [shape[k] for k in (axis if isinstance(axis, tuple) else (axis,))]
-    return int(np.prod(lengths))
+    return math.prod(lengths)
 
 
 def count_where(counted: Any, shape: tuple[int, ...], axis: Any) -> Any:

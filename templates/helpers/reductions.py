@@ -1,5 +1,6 @@
 """Partial derivatives and composites for products, running reductions and reductions that skip NaN."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def reduced_axes(rank: int, axis: Any) -> tuple[int, ...]:
 def merge_axes_first(values: Any, axes: tuple[int, ...]) -> Any:
     """These axes as one, in front of the others."""
     moved = np.moveaxis(values, axes, tuple(range(len(axes))))
-    return moved.reshape((int(np.prod(moved.shape[: len(axes)])), *moved.shape[len(axes) :]))
+    return moved.reshape((math.prod(moved.shape[: len(axes)]), *moved.shape[len(axes) :]))
 
 
 def products_before(factors: Any) -> Any:
@@ -106,11 +107,12 @@ def masked_product(
     initial: Any = 1,
     where: Any = True,
 ) -> Any:
-    return initial * np.prod(np.where(where, a, 1), axis, dtype, keepdims=keepdims)
+    product = np.prod(np.where(where, a, 1), axis, dtype, keepdims=keepdims)
+    return np.asarray(initial, product.dtype) * product
 
 
 def shares_of_log_sum(values: Any, total: Any, axis: Any) -> Any:
-    """Where the total is infinite, the values that equal it share evenly."""
+    """Normalised, since a large total has rounded away some of the digits that tell the shares."""
     shares = np.exp(np.where(values == total, 0, values - total))
     return shares / np.sum(shares, axis=axis, keepdims=True)
 

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.refusal import refuse
-
 
 def element_labels(shape: tuple[int, ...]) -> Any:
     """Rearranged like the operand, these say where each element came from. Zero is left for filling."""
@@ -62,7 +60,7 @@ def unblock(seed: Any, blocks: Any) -> Any:
 
 
 def appended(arr: Any, values: Any, axis: Any = None) -> Any:
-    return np.concatenate((arr, values), axis)
+    return np.concatenate((np.asanyarray(arr), np.asanyarray(values)), axis)
 
 
 def split_bounds(length: int, indices_or_sections: Any, evenly: bool) -> tuple[int, ...]:
@@ -104,20 +102,13 @@ def unstacked(x: Any, /, *, axis: int = 0) -> Any:
     return tuple([part for part in np.moveaxis(x, axis, 0)])
 
 
-def pad_linearly(values: Any, pad_width: Any, mode: Any, line: str) -> Any:
-    """`np.pad`, in the modes that only copy elements or fill with a constant."""
-    if mode not in ("constant", "edge", "reflect", "symmetric", "wrap"):
-        refuse(line, f"np.pad has no derivative rule for mode={mode!r}; join the padding with np.concatenate")
-    return np.pad(values, pad_width, mode)
-
-
-def unpad(seed: Any, shape: tuple[int, ...], pad_width: Any, mode: Any, line: str) -> Any:
-    if mode != "constant" or isinstance(pad_width, dict):
-        return sum_by_label(seed, pad_linearly(element_labels(shape), pad_width, mode, line), shape)
-    widths = np.broadcast_to(pad_width, (len(shape), 2))
-    return seed[tuple([slice(widths[k, 0], widths[k, 0] + shape[k]) for k in range(len(shape))])]
-
-
-def padding_alone(values: Any, shape: tuple[int, ...], pad_width: Any) -> Any:
-    """Zeros of this shape, with constant values around them."""
-    return np.pad(np.zeros(shape, np.result_type(values)), pad_width, constant_values=values)
+def applied_along_axis(func1d: Any, axis: int, arr: Any, *args: Any, **kwargs: Any) -> Any:
+    lanes = np.moveaxis(np.asanyarray(arr), axis, -1)
+    others, position = lanes.shape[:-1], axis % lanes.ndim
+    results = [np.array(func1d(lanes[index], *args, **kwargs)) for index in list(np.ndindex(others))]
+    if not results:
+        raise ValueError("Cannot apply_along_axis when any iteration dimensions are 0")
+    # As in NumPy, the first result decides the dtype.
+    stacked = np.array(results, results[0].dtype).reshape(others + results[0].shape)
+    added = range(stacked.ndim - len(others))
+    return np.moveaxis(stacked, [len(others) + k for k in added], [position + k for k in added])

@@ -71,6 +71,11 @@ CASES = [
     case("numpy.pad", lambda a: np.pad(a, 1, constant_values=3.0), M),
     case("numpy.pad", lambda a, x: np.pad(a, (1, 2), "constant", constant_values=(x, x * x)), M, 0.5),
     case("numpy.pad", lambda a: [np.pad(a, (4, 1), m) for m in ("edge", "reflect", "symmetric", "wrap")], M),
+    case("numpy.pad", lambda a: np.pad(a, (1, 2), "mean"), M),
+    case("numpy.pad", lambda a: np.pad(a, 1, mode="maximum", stat_length=(1, 2)), M),
+    case("numpy.pad", lambda a, x: np.pad(a, ((0, 2), (3, 1)), "linear_ramp", end_values=(x, 1)), M, 0.5),
+    case("numpy.pad", lambda a: np.pad(a, ((1, 0), (2, 1)), "reflect", reflect_type="odd"), M),
+    case("numpy.pad", lambda a: np.pad(a, (4, 1), "symmetric", reflect_type="odd"), V),
     case("numpy.concatenate", lambda a: np.concatenate(([1], a, [], [a[0], 2.0])), V),
     case("numpy.concatenate", lambda a: np.concatenate([a, np.ones((2, 1)), a * a], axis=-1), M),
     case("numpy.concatenate", lambda a, b: np.concatenate([a, b], axis=None), M, V),
@@ -89,13 +94,17 @@ CASES = [
     case("numpy.append", lambda a: np.append(a, [a[0]], axis=0), M),
     case("numpy.insert", lambda a, x: np.insert(a, [0, 2, 2], x), V, 0.5),
     case("numpy.insert", lambda a, b: np.insert(a, 1, b, axis=-1), M, sample(2)),
-    case("numpy.insert", lambda x: np.insert(np.array([1]), 0, x) * x, 2.5, jacobian=[2, 1]),
+    case("numpy.insert", lambda a: np.insert(a, 0, [1.5, 2]), M),
     case("numpy.split", lambda a: np.split(a, 2), V),
     case("numpy.split", stores_through_parts, M),
     case("numpy.array_split", lambda a: np.array_split(a, 3, axis=-1), CUBE),
     case("numpy.hsplit", lambda a: np.hsplit(a, [2, 1]), M),
     case("numpy.vsplit", lambda a: np.vsplit(a, 2), M),
     case("numpy.dsplit", lambda a: np.dsplit(a, [-1]), CUBE),
+    case(
+        "numpy.apply_along_axis", lambda a, x: np.apply_along_axis(lambda v: v[0] * v[1] * x, -1, a), M, 0.5
+    ),
+    case("numpy.apply_along_axis", lambda a: np.apply_along_axis(np.diag, 1, a, k=1), CUBE),
 ]
 if hasattr(np, "unstack"):
     CASES.append(case("numpy.unstack", lambda a: np.unstack(a, axis=-1), M))

@@ -1,0 +1,281 @@
+"""Eigenvalues, singular values and their vectors.
+
+A composite takes the values from the library and gives each part its derivative with a mark, so that a part
+that is not used costs nothing. A mark returns a copy, as its caller may change that in place.
+Equal values share their derivatives evenly. A vector that is not unique has the derivative NaN.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from codelist.templates.helpers.marks import constant
+from codelist.templates.helpers.refusal import refuse
+
+EIGH_RESULT: Any = type(np.linalg.eigh(np.eye(1)))
+EIG_RESULT: Any = type(np.linalg.eig(np.eye(1)))
+SVD_RESULT: Any = type(np.linalg.svd(np.eye(1)))
+
+
+def conjugate_transpose(a: Any) -> Any:
+    return np.conj(a.mT) if np.iscomplexobj(a) else a.mT
+
+
+def hermitian_from_triangle(a: Any, lower: bool) -> Any:
+    """The matrix that LAPACK sees, which reads one triangle and the real part of the diagonal."""
+    strict = np.tril(a, -1) if lower else np.triu(a, 1)
+    return strict + np.conj(strict.mT) + np.where(np.eye(a.shape[-1], dtype=bool), np.real(a), 0)
+
+
+def fold_onto_triangle(adjoint: Any, lower: bool) -> Any:
+    """The transpose of `hermitian_from_triangle`."""
+    both = adjoint + conjugate_transpose(adjoint)
+    return (np.tril(both) if lower else np.triu(both)) * (1 - 0.5 * np.eye(adjoint.shape[-1]))
+
+
+def rounding_of_spectrum(values: Any) -> Any:
+    """Below this, a value cannot be told from zero, nor two values from each other."""
+    largest = np.max(np.abs(values), axis=-1, keepdims=True, initial=0)
+    return 4 * values.shape[-1] * np.finfo(values.dtype).eps * largest
+
+
+def equal_pairs(values: Any) -> Any:
+    return np.abs(values[..., None, :] - values[..., None]) <= rounding_of_spectrum(values)[..., None]
+
+
+def shared_among_equals(derivative: Any, values: Any) -> Any:
+    ties = equal_pairs(values)
+    if np.count_nonzero(ties) == values.size:
+        return derivative
+    # A symmetric average keeps the sum even where values are equal only in a chain.
+    shares = ties / np.maximum(np.sum(ties, axis=-1)[..., None], np.sum(ties, axis=-1)[..., None, :])
+    moved = np.where(ties, shares * (derivative[..., None, :] - derivative[..., None]), 0)
+    return derivative + np.sum(moved, axis=-1)
+
+
+def inverse_gaps(values: Any, ties: Any) -> Any:
+    """1 / (values[j] - values[i]) in row i and column j, or zero for a tie."""
+    return np.where(ties, 0, 1 / np.where(ties, 1, values[..., None, :] - values[..., None]))
+
+
+def spoil_columns(tangent: Any, is_undefined: Any, direction: Any) -> Any:
+    moves = np.any(direction != 0, axis=(-2, -1), keepdims=True)
+    return np.where(is_undefined[..., None, :] & moves, np.nan, tangent)
+
+
+def spoil_if_seeded(adjoint: Any, is_undefined: Any, seed: Any) -> Any:
+    is_used = np.any(is_undefined[..., None, :] & (seed != 0), axis=(-2, -1), keepdims=True)
+    return np.where(is_used, np.nan, adjoint)
+
+
+def require_real_vectors(vectors: Any, line: str) -> None:
+    if np.iscomplexobj(vectors):
+        refuse(line, "the vectors of this factorization are differentiated for real matrices only")
+
+
+def with_eigenvalues(values: Any, a: Any, vectors: Any, lower: bool) -> Any:
+    return values.copy()
+
+
+def with_eigenvectors(vectors: Any, a: Any, values: Any, lower: bool) -> Any:
+    return np.copy(vectors)
+
+
+def hermitian_vectors(a: Any, lower: bool) -> Any:
+    return np.linalg.eigh(a, "L" if lower else "U")[1]
+
+
+def eigenvalues_tangent(tangent: Any, values: Any, vectors: Any, lower: bool) -> Any:
+    moved = hermitian_from_triangle(tangent, lower) @ vectors
+    return shared_among_equals(np.real(np.sum(np.conj(vectors) * moved, axis=-2)), values)
+
+
+def eigenvalues_adjoint(seed: Any, values: Any, vectors: Any, lower: bool) -> Any:
+    weights = shared_among_equals(np.real(seed), values)
+    return fold_onto_triangle((np.conj(vectors) * weights[..., None, :]) @ vectors.mT, lower)
+
+
+def eigenvectors_tangent(tangent: Any, values: Any, vectors: Any, lower: bool, line: str) -> Any:
+    require_real_vectors(vectors, line)
+    ties, change = equal_pairs(values), hermitian_from_triangle(tangent, lower)
+    rotation = inverse_gaps(values, ties) * (vectors.mT @ change @ vectors)
+    return spoil_columns(vectors @ rotation, np.sum(ties, axis=-1) > 1, change)
+
+
+def eigenvectors_adjoint(seed: Any, values: Any, vectors: Any, lower: bool, line: str) -> Any:
+    require_real_vectors(vectors, line)
+    ties = equal_pairs(values)
+    adjoint = vectors @ (inverse_gaps(values, ties) * (vectors.mT @ seed)) @ vectors.mT
+    return fold_onto_triangle(spoil_if_seeded(adjoint, np.sum(ties, axis=-1) > 1, seed), lower)
+
+
+def hermitian_eigensystem(a: Any, UPLO: str = "L") -> Any:
+    values, vectors = np.linalg.eigh(constant(a), UPLO)
+    lower = UPLO in ("L", "l")
+    return EIGH_RESULT(
+        with_eigenvalues(values, a, vectors, lower), with_eigenvectors(vectors, a, values, lower)
+    )
+
+
+def with_general_eigenvalues(values: Any, a: Any, vectors: Any) -> Any:
+    return values.copy()
+
+
+def with_general_eigenvectors(vectors: Any, a: Any, values: Any) -> Any:
+    return np.copy(vectors)
+
+
+def matching_eigenvectors(a: Any, values: Any) -> Any:
+    """In the order of `values`, which were computed without them."""
+    found, vectors = np.linalg.eig(a)
+    nearest = np.argmin(np.abs(values[..., None] - found[..., None, :]), axis=-1)
+    return np.take_along_axis(vectors, nearest[..., None, :], axis=-1)
+
+
+def dual_basis(values: Any, vectors: Any) -> Any:
+    """The left eigenvectors as rows, the pairs of values that rounding may confuse, and which have any."""
+    duals = np.linalg.pinv(vectors, 0.0)
+    errors = rounding_of_spectrum(values) * np.linalg.norm(duals, axis=-1)
+    gaps = np.abs(values[..., None, :] - values[..., None])
+    ties = gaps <= 8 * np.minimum(errors[..., None, :], errors[..., None])
+    # Where the vectors of a defective matrix coincide, no row can be trusted that fails to be dual to them.
+    is_dual = np.all(np.abs(duals @ vectors - np.eye(values.shape[-1])) < 1e-4, axis=-1)
+    return duals, ties, (np.sum(ties, axis=-1) > 1) | ~is_dual
+
+
+def general_eigenvalues_tangent(tangent: Any, values: Any, vectors: Any) -> Any:
+    duals, _, is_repeated = dual_basis(values, vectors)
+    changes = np.sum(duals.mT * (tangent @ vectors), axis=-2, keepdims=True)
+    return spoil_columns(changes, is_repeated, tangent)[..., 0, :]
+
+
+def general_eigenvalues_adjoint(seed: Any, values: Any, vectors: Any) -> Any:
+    duals, _, is_repeated = dual_basis(values, vectors)
+    return spoil_if_seeded((duals.mT * seed[..., None, :]) @ vectors.mT, is_repeated, seed[..., None, :])
+
+
+def phase_anchors(vectors: Any) -> Any:
+    """LAPACK makes the largest component of each eigenvector real: its reciprocal there, zero elsewhere."""
+    sizes = np.where(np.imag(vectors) == 0, np.abs(vectors), 0)
+    is_anchor = np.arange(vectors.shape[-2])[:, None] == np.argmax(sizes, axis=-2, keepdims=True)
+    return np.where(is_anchor, 1 / np.where(is_anchor, np.real(vectors), 1), 0)
+
+
+def general_eigenvectors_tangent(tangent: Any, values: Any, vectors: Any) -> Any:
+    duals, ties, is_repeated = dual_basis(values, vectors)
+    moved = vectors @ (inverse_gaps(values, ties) * (duals @ tangent @ vectors))
+    drift = np.sum(np.real(np.conj(vectors) * moved), axis=-2, keepdims=True)
+    if np.iscomplexobj(vectors):
+        drift = drift + 1j * np.sum(np.imag(moved) * phase_anchors(vectors), axis=-2, keepdims=True)
+    return spoil_columns(moved - vectors * drift, is_repeated | has_defect(duals, vectors), tangent)
+
+
+def general_eigenvectors_adjoint(seed: Any, values: Any, vectors: Any) -> Any:
+    duals, ties, is_repeated = dual_basis(values, vectors)
+    drift = np.sum(seed * vectors, axis=-2, keepdims=True)
+    moved = seed - np.conj(vectors) * np.real(drift)
+    if np.iscomplexobj(vectors):
+        moved = moved - 1j * np.imag(drift) * phase_anchors(vectors)
+    adjoint = duals.mT @ (inverse_gaps(values, ties) * (vectors.mT @ moved)) @ vectors.mT
+    return spoil_if_seeded(adjoint, is_repeated | has_defect(duals, vectors), seed)
+
+
+def has_defect(duals: Any, vectors: Any) -> Any:
+    """Whether the eigenvectors fail to be a basis, in which to express the change of any of them."""
+    error = np.max(np.abs(vectors @ duals - np.eye(vectors.shape[-1])), axis=(-2, -1))
+    size = np.max(np.abs(duals), axis=(-2, -1)) * np.finfo(vectors.dtype).eps ** 0.4
+    return np.expand_dims((error > 1e-4) | (size > 1), -1)
+
+
+def general_eigensystem(a: Any) -> Any:
+    values, vectors = np.linalg.eig(constant(a))
+    return EIG_RESULT(
+        with_general_eigenvalues(values, a, vectors), with_general_eigenvectors(vectors, a, values)
+    )
+
+
+def singular_triplets(a: Any) -> Any:
+    u, s, vh = np.linalg.svd(a, full_matrices=False)
+    return u, s, vh
+
+
+def singular_weights(derivative: Any, s: Any, flat_at_zero: bool) -> Any:
+    """On its own a singular value is like `abs` at zero. With its vectors it goes on through zero."""
+    shared = shared_among_equals(derivative + np.zeros_like(s), s)
+    return np.where(s <= rounding_of_spectrum(s), 0, shared) if flat_at_zero else shared
+
+
+def singular_values_tangent(tangent: Any, triplets: Any, flat_at_zero: bool) -> Any:
+    u, s, vh = triplets
+    count = s.shape[-1]
+    moved = tangent @ conjugate_transpose(vh[..., :count, :])
+    return singular_weights(np.real(np.sum(np.conj(u[..., :count]) * moved, axis=-2)), s, flat_at_zero)
+
+
+def singular_values_adjoint(seed: Any, triplets: Any, flat_at_zero: bool) -> Any:
+    u, s, vh = triplets
+    count, weights = s.shape[-1], singular_weights(np.real(seed), s, flat_at_zero)
+    return np.conj((u[..., :count] * weights[..., None, :]) @ vh[..., :count, :])
+
+
+def with_singular_values(s: Any, a: Any) -> Any:
+    return s.copy()
+
+
+def with_triplet_values(s: Any, a: Any, u: Any, vh: Any) -> Any:
+    return s.copy()
+
+
+def with_left_vectors(u: Any, a: Any, s: Any, vh: Any) -> Any:
+    return np.copy(u)
+
+
+def padded_with_zeros(values: Any, length: int) -> Any:
+    filling = np.zeros(values.shape[:-1] + (length - values.shape[-1],), values.dtype)
+    return np.concatenate((values, filling), axis=-1)
+
+
+def left_vector_gaps(u: Any, s: Any) -> Any:
+    """The left vectors are eigenvectors of a @ a.T. Returns its inverse gaps, and which are not unique."""
+    values = padded_with_zeros(s, u.shape[-1])
+    ties = equal_pairs(values)
+    is_undefined = np.sum(ties, axis=-1) > 1
+    if u.shape[-1] < u.shape[-2]:
+        is_undefined = is_undefined | (s <= rounding_of_spectrum(s))
+    return inverse_gaps(values, ties) / np.where(
+        ties, 1, values[..., None, :] + values[..., None]
+    ), is_undefined
+
+
+def left_vectors_tangent(tangent: Any, u: Any, s: Any, vh: Any, line: str) -> Any:
+    require_real_vectors(u, line)
+    gaps, is_undefined = left_vector_gaps(u, s)
+    moved = tangent @ vh[..., : s.shape[-1], :].mT
+    within = u.mT @ moved
+    half = padded_with_zeros(within * s[..., None, :], u.shape[-1])
+    change = u @ (gaps * (half + half.mT))
+    if u.shape[-1] < u.shape[-2]:
+        change = change + (moved - u @ within) / np.where(is_undefined, 1, s)[..., None, :]
+    return spoil_columns(change, is_undefined, tangent)
+
+
+def left_vectors_adjoint(seed: Any, u: Any, s: Any, vh: Any, line: str) -> Any:
+    require_real_vectors(u, line)
+    gaps, is_undefined = left_vector_gaps(u, s)
+    count, within = s.shape[-1], u.mT @ seed
+    half = gaps * within
+    moved = u @ ((half + half.mT)[..., :count] * s[..., None, :])
+    if u.shape[-1] < u.shape[-2]:
+        moved = moved + (seed - u @ within) / np.where(is_undefined, 1, s)[..., None, :]
+    return spoil_if_seeded(moved @ vh[..., :count, :], is_undefined, seed)
+
+
+def with_triplets(a: Any, u: Any, s: Any, vh: Any) -> Any:
+    right = with_left_vectors(vh.mT, np.asarray(a).mT, s, u.mT)
+    return with_left_vectors(u, a, s, vh), with_triplet_values(s, a, u, vh), right.mT
+
+
+def singular_decomposition(a: Any, full_matrices: bool = True, compute_uv: bool = True) -> Any:
+    u, s, vh = np.linalg.svd(constant(a), full_matrices)
+    left, values, right = with_triplets(a, u, s, vh)
+    return SVD_RESULT(left, values, right)

@@ -55,7 +55,7 @@ class Derivative(functools.partial[Any]):
 
     def _specialise(self, /, *args: Any, **keywords: Any) -> Any:
         name, function, wrt, backend = self._source
-        takes_seed, signature = name in _TAKE_A_SEED, signature_of(function)
+        takes_seed, signature = name in _TAKE_A_SEED, signature_of(function, wrt)
         if takes_seed and not args:
             raise TypeError(f"{name}() takes the {_TAKE_A_SEED[name]} as its first positional argument")
         bound = signature.bind(*args[takes_seed:], **keywords)

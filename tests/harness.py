@@ -9,6 +9,7 @@ import warnings
 import mpmath
 import numpy as np
 
+from codelist.ir import values as kinds
 from codelist.project.cache import Variant
 from codelist.project.generate import generate
 from codelist.project.loading import load
@@ -67,6 +68,15 @@ def structure(value):
     return np.shape(value) if leaves(value) else None
 
 
+def assert_has_kind(value, found):
+    """Generated code trusts the kinds that rules declare."""
+    if isinstance(value, np.ndarray):
+        assert found.may_be(kinds.ARRAY) and found.rank in (None, value.ndim), (value, found)
+        assert value.dtype.kind != "f" or found.dtype & kinds.FLOAT, (value, found)
+    elif isinstance(value, float):
+        assert found.may_be(kinds.FLOAT), (value, found)
+
+
 class Subject:
     """A function at one point, as a map from a flat vector to a flat vector."""
 
@@ -112,6 +122,7 @@ class Subject:
         )
         module = generate(request, "tangent" if name == "jvp" else "adjoint", only=name)
         self.rules |= module.rules
+        assert_has_kind(self.value, module.result)
         assert not re.search(r"(import|from) codelist", module.text), "generated code must stand alone"
         loaded = load(
             Variant(module.text, module.observations, module.supplied), self.function, arguments or {}

@@ -23,11 +23,15 @@ from codelist.ir.walk import expressions, map_blocks, reads, targets, walk
 _Node = Var | Site
 
 
-def keep_active(program: ir.Program, keep_calls: bool = False) -> None:
+def find_active(program: ir.Program) -> None:
     """A value is active if it is varied and reaches the result other than as a test or an index."""
     useful = _useful(program)
     program.active = {node for node in useful if isinstance(node, Var)}
-    pruner = _Pruner(program, {node for node in useful if isinstance(node, Site)}, keep_calls)
+    program.active_sites = {node for node in useful if isinstance(node, Site)}
+
+
+def keep_active(program: ir.Program, keep_calls: bool = False) -> None:
+    pruner = _Pruner(program, keep_calls)
     pruned: dict[int, ir.Function] = {}
     pending = [0]
     while pending:
@@ -115,8 +119,8 @@ def _useful(program: ir.Program) -> set[_Node]:
 
 
 class _Pruner:
-    def __init__(self, program: ir.Program, sites: set[Site], keep_calls: bool) -> None:
-        self.program, self.sites, self.keep_calls = program, sites, keep_calls
+    def __init__(self, program: ir.Program, keep_calls: bool) -> None:
+        self.program, self.sites, self.keep_calls = program, program.active_sites, keep_calls
         self.callees = {
             key: {stmt.callee for stmt in walk(function.body) if isinstance(stmt, ir.Invoke)}
             for key, function in program.functions.items()

@@ -65,8 +65,10 @@ def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Resi
     )
     has_derivative = bool(rules) and not isinstance(rules[0], Constant)
     objects = object_sites(owner)
-    if not owner.is_varied or not (objects or owner.may_be(kinds.OBJECT)):
+    if not owner.is_varied or not (objects or rules or owner.may_be(kinds.OBJECT)):
         return carry(frame, stmt, problem, pure=True, aliases=has_derivative or not rules)
+    if rules and not has_derivative and not objects and not owner.may_be(kinds.OBJECT):
+        return apply_rules(frame, stmt, rules, Call(base, (base,)), f"the attribute '{name}'")
     members = {site: look_up(frame, site, name) for site in objects}
     stored = {site: member.value for site, member in members.items() if member.how in ("stored", "field")}
     cases = class_cases(base, replace(owner, sites=frozenset(members.keys() - stored.keys())))

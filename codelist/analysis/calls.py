@@ -7,6 +7,7 @@ from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
 
 import numpy as np
 
+from codelist.analysis.arguments import expand_stars, is_varied_call
 from codelist.analysis.attributes import has_python_method
 from codelist.analysis.candidates import likely_callees
 from codelist.analysis.cases import Case, identity_of, split
@@ -16,7 +17,7 @@ from codelist.analysis.intrinsics import INTRINSICS
 from codelist.analysis.methods import call_method
 from codelist.analysis.observations import qualified_name
 from codelist.analysis.opaque import NO_RULE_HELP, carry, is_library
-from codelist.analysis.python_calls import call_python, expand_stars, is_varied_call
+from codelist.analysis.python_calls import call_python
 from codelist.analysis.rule_calls import apply_rules, changes_argument, has_stars
 from codelist.analysis.user_rules import apply_user_rule
 from codelist.ir import statements as ir

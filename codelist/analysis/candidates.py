@@ -41,10 +41,12 @@ def _contents(frame: Frame, site: Site, subject: object) -> list[Value]:
     elif site.kinds == kinds.OBJECT and not callable(subject):
         if isinstance(subject, dict):
             return [frame.heap.follow(site, ("each",))]
-        tables = [
+        attributes = getattr(subject, "__dict__", {}).items()
+        is_one = len(site.subjects) == 1  # The functions of a whole table of objects would be too many.
+        names = [
             name
-            for name, held in getattr(subject, "__dict__", {}).items()
-            if isinstance(held, dict | list | tuple)
+            for name, held in attributes
+            if isinstance(held, dict | list | tuple) or (is_one and callable(held))
         ]
-        return [frame.heap.load(site, name) for name in tables if not name.startswith("__")]
+        return [frame.heap.load(site, name) for name in names if not name.startswith("__")]
     return []

@@ -4,12 +4,13 @@ import dataclasses
 import inspect
 from types import FunctionType, SimpleNamespace
 
+from codelist.analysis.arguments import expand_stars, is_varied_call
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.members import class_member
 from codelist.analysis.mirrors import mirror
 from codelist.analysis.opaque import is_library
-from codelist.analysis.python_calls import expand_stars
+from codelist.analysis.results import instance_of
 from codelist.analysis.rule_calls import bind_arguments, has_stars
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -27,7 +28,7 @@ def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Resi
         and not is_library(cls.__module__)
     )
     if not (is_named_tuple or is_plain or cls is SimpleNamespace):
-        return []
+        return _library_object(frame, stmt, cls_site)
     initialiser = class_member(frame, cls_site, "__init__")[0]
     has_source = isinstance(initialiser, FunctionType) and not _is_generated(initialiser)
     if has_stars(call) and not has_source:
@@ -49,6 +50,19 @@ def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Resi
     elif call.args or call.keywords:
         return []
     return frame.choice(stmt, cls_site, lambda: [*lines, ir.Assign(stmt.target, made)])
+
+
+def _library_object(frame: Frame, stmt: ir.Assign, cls_site: Site) -> Residual:
+    """One of SciPy's, made from constants. Knowing its class is enough to find the rules for its methods."""
+    cls = cls_site.subjects[0]
+    if (
+        not cls.__module__.startswith("scipy.")
+        or is_varied_call(frame, stmt)
+        or cls.__new__ is not object.__new__
+    ):
+        return []
+    frame.bind(stmt.target, instance_of(frame, stmt, cls_site))
+    return [stmt]
 
 
 def _is_generated(function: object) -> bool:

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 from types import FunctionType
 from typing import Any
 
-from codelist.analysis.frame import TARGET, Analysis, Frame
+from codelist.analysis.activity import find_active
+from codelist.analysis.frame import TARGET, Analysis, Frame, Lessons
 from codelist.analysis.heap import Heap, holding
 from codelist.analysis.interpret import interpret
 from codelist.analysis.python_calls import Wandered, enter, new_frame
@@ -18,9 +19,8 @@ from codelist.frontend.source import Unreadable
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Call, Expr, Var, fresh, op
-from codelist.ir.position import Position
 from codelist.ir.values import Value
-from codelist.ir.walk import all_variables, placed, rename, walk
+from codelist.ir.walk import all_variables, placed, rename, targets, walk
 from codelist.rules import user
 from codelist.rules.registry import name_of
 
@@ -55,16 +55,20 @@ class Analysed:
 def analyse(
     subject: Subject, reader: Reader, scalar_result: bool = False, read_everything: bool = False
 ) -> Analysed:
-    abandoned: set[Position] = set()
+    lessons = Lessons()
     while True:
         try:
-            return _attempt(
-                subject,
-                Analysis(reader, Heap(reader), interpret, read_everything, abandoned=abandoned),
-                scalar_result,
+            analysed = _attempt(
+                subject, Analysis(reader, Heap(reader), interpret, lessons, read_everything), scalar_result
             )
         except Wandered:
             continue
+        lines = (stmt for function in analysed.program.functions.values() for stmt in walk(function.body))
+        hopeful = (stmt for stmt in lines if isinstance(stmt, ir.Unsupported) and stmt.withholds)
+        running = {stmt.withholds for stmt in hopeful if analysed.program.active.isdisjoint(targets(stmt))}
+        if not running:
+            return analysed
+        lessons.tainting |= running
 
 
 def _attempt(subject: Subject, analysis: Analysis, scalar_result: bool) -> Analysed:
@@ -80,6 +84,7 @@ def _attempt(subject: Subject, analysis: Analysis, scalar_result: bool) -> Analy
         isinstance(stmt, ir.Update) for each in analysis.frames for stmt in walk(each.function.body)
     )
     program = _assemble(analysis)
+    find_active(program)
     parameters = {var.name: var for var in program.functions[0].parameters}
     return Analysed(program, analysis, parameters, assumed, updates)
 
@@ -87,7 +92,7 @@ def _attempt(subject: Subject, analysis: Analysis, scalar_result: bool) -> Analy
 def _entry_function(subject: Subject, reader: Reader) -> ir.Function:
     target = subject.target
     is_plain = isinstance(target, FunctionType) and not name_of(target) and not user.sources_for(target)
-    if is_plain and not hasattr(target, "__wrapped__") and not hasattr(target, "__signature__"):
+    if is_plain and list(subject.signature.parameters) == _own_parameters(target):
         try:
             lowered = reader.lower(target.__code__, reader.namespace_of(target))
         except Unreadable as failure:
@@ -120,6 +125,13 @@ def _entry_function(subject: Subject, reader: Reader) -> ir.Function:
     result = fresh()
     body = (ir.Assign(result, Call(TARGET, tuple(args), tuple(keywords))),)
     return ir.Function(getattr(target, "__name__", "function"), tuple(map(Var, listed)), body, result)
+
+
+def _own_parameters(function: FunctionType) -> list[str]:
+    """Those of its code, whatever a decorator makes it advertise."""
+    own = inspect.getargs(function.__code__)
+    positional, named = own.args[: function.__code__.co_argcount], own.args[function.__code__.co_argcount :]
+    return [name for name in (*positional, own.varargs, *named, own.varkw) if name]
 
 
 def _argument(frame: Frame, subject: Subject, name: str) -> Value:
@@ -192,7 +204,7 @@ def _first_in_each_frame(waiting: list[tuple[Frame, Var]]) -> list[tuple[Frame, 
 def _assemble(analysis: Analysis) -> ir.Program:
     """Give every frame variables of its own."""
     program = ir.Program(
-        {}, {}, set(), {ref: value for ref, value in analysis.globals.items() if value.kinds}
+        {}, {}, set(), globals={ref: value for ref, value in analysis.globals.items() if value.kinds}
     )
     for frame in analysis.frames:
         if frame.visit is None or frame.visit[0] != analysis.round:

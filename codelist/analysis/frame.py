@@ -24,12 +24,21 @@ Residual = list[ir.Stmt]
 
 
 @dataclass
+class Lessons:
+    """What one attempt at analysis tells the next."""
+
+    abandoned: set[Position] = field(default_factory=set)  # Calls that lead too far into an optional package.
+    tainting: set[object] = field(default_factory=set)  # Unread calls that run, and may keep a derivative.
+
+
+@dataclass
 class Analysis:
     """What all the frames of one program share."""
 
     reader: Reader
     heap: Heap
     interpret: Callable[[Frame, ir.Block], ir.Block]
+    lessons: Lessons
     read_everything: bool = False  # The back end cannot call the user's functions.
     frames: list[Frame] = field(default_factory=list)
     frames_by_key: dict[Hashable, Frame] = field(default_factory=dict)
@@ -49,7 +58,6 @@ class Analysis:
     rules_used: set[object] = field(default_factory=set)
     imported_late: set[str] = field(default_factory=set)  # Packages that some function imports for itself.
     excursions: Counter[Position] = field(default_factory=Counter)  # Frames spent under each call into those.
-    abandoned: set[Position] = field(default_factory=set)
     round: int = 0
     raises_varied: bool = False  # Some exception carries a value that has a derivative.
     unreached: list[tuple[Frame, Var]] = field(default_factory=list)
@@ -117,6 +125,7 @@ class Frame:
         self.running = False
         self.counters: set[Var] = set()  # Targets of loops that were rewritten to go by index.
         self.settled: dict[ir.Stmt, tuple[list[Value], Residual]] = {}
+        self.may_be_dead: set[Var | None] = set()  # If nothing is seen to reach one of these, nothing does.
         self._sites: dict[Hashable, Site] = {}
         self._expansions: dict[Hashable, ir.Block] = {}
         analysis.frames.append(self)
@@ -251,6 +260,10 @@ class Frame:
                 self.heap.store(site, None, poison)
         problem = replace(self.problem(stmt, message, way_out), unexpected=is_fallback)
         return ir.Unsupported(stmt, problem, tainted, where=stmt.where)
+
+    def place_of(self, stmt: ir.Stmt) -> object:
+        """Names a line in a way that lasts from one attempt to the next."""
+        return self.function.result, stmt.where, getattr(stmt, "is_fallback", False)
 
     def problem(self, stmt: ir.Stmt, message: str, way_out: str) -> Problem:
         places = [stmt.where]

@@ -39,7 +39,7 @@ class Heap:
         self.observations: Observations = {}
         self.namespace_paths: dict[str, Path] = {}
         self.seeded: set[Site] = set()  # Differentiated arguments, and all that they hold.
-        self.shared_state_varied = False  # A derivative has reached a global or a closure's cell.
+        self.varied_globals: set[str] = set()  # The names on the way to each global that holds a derivative.
         self._outside: dict[Hashable, Site] = {}
         self._inspected: dict[Hashable, Value] = {}
 
@@ -48,7 +48,11 @@ class Heap:
             setattr(site, flag, True)
             self.changes += 1
             if flag == "varied" and site.path and site.path[0][0] != "argument":
-                self.shared_state_varied = True
+                self.varied_globals.update(str(step[-1]) for step in site.path)
+
+    @property
+    def shared_state_varied(self) -> bool:
+        return bool(self.varied_globals)
 
     def store(self, site: Site, key: Hashable | None, value: Value) -> None:
         old = (site.rest if key is None else site.fields.get(key)) or UNREACHED

@@ -12,7 +12,7 @@ from codelist.analysis.calls import call
 from codelist.analysis.cases import replace_operand
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.intrinsics import without_derivative
-from codelist.analysis.loops import for_loop
+from codelist.analysis.loops import for_loop, unreachable
 from codelist.analysis.members import class_member
 from codelist.analysis.mirrors import change, mirror
 from codelist.analysis.opaque import carry, operands_of
@@ -46,7 +46,7 @@ def interpret(frame: Frame, block: ir.Block) -> ir.Block:
     residual: Residual = []
     for stmt in block:
         residual += _statement(frame, stmt)
-        if residual and isinstance(residual[-1], ir.Raise):
+        if residual and isinstance(residual[-1], ir.Raise | ir.Refuse):
             break
     return tuple(residual)
 
@@ -55,6 +55,8 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
     if not isinstance(stmt, ir.Choice):
         used = _read_first(stmt)
         waiting = [var for var in used if not frame.value(var).kinds]
+        if not frame.may_be_dead.isdisjoint(waiting):
+            return [unreachable(frame, stmt)]
         if waiting:
             frame.analysis.unreached += [(frame, var) for var in waiting]
             return [stmt]

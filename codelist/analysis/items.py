@@ -4,14 +4,28 @@ from collections.abc import Hashable
 from dataclasses import replace
 
 from codelist.analysis.attributes import has_python_method
-from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.heap import holding
 from codelist.analysis.mirrors import change, mirror
 from codelist.analysis.results import array, rank_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import NONE, Const, Expr, Op, Shadow, Var, builtin, fresh, helper, method, op
+from codelist.ir.expressions import (
+    NONE,
+    Const,
+    Expr,
+    Op,
+    Shadow,
+    Var,
+    builtin,
+    fresh,
+    helper,
+    method,
+    op,
+    variables,
+)
 from codelist.ir.values import Site, Value, join_all
+from codelist.rules.registry import name_of_owner, rules_named
 
 _BUILT_IN = kinds.SEQUENCE | kinds.DICT | kinds.NOTHING | kinds.LAZY
 _OBJECT_HELP = "keep the numbers in a NumPy array, a list or a dict"
@@ -19,14 +33,15 @@ _OBJECT_HELP = "keep the numbers in a NumPy array, a list or a dict"
 
 def display(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
     if expr.name != "dict":
+        key, stmt = stmt, replace(stmt, pure=True)
         container = kinds.TUPLE if expr.name == "tuple" else kinds.LIST
-        value = frame.display(stmt, container, [frame.value(item) for item in expr.args])
+        value = frame.display(key, container, [frame.value(item) for item in expr.args])
         return mirror(frame, stmt, value, Op(expr.name, tuple(map(Shadow, expr.args))))
     site = frame.site(stmt, kinds.DICT)
     pairs = list(zip(expr.args[::2], expr.args[1::2]))
-    for key, item in pairs:
-        _store_entry(frame, site, frame.value(key), frame.value(item))
-    shadows = (part for key, item in pairs for part in (key, Shadow(item)))
+    for name, item in pairs:
+        _store_entry(frame, site, frame.value(name), frame.value(item))
+    shadows = (part for name, item in pairs for part in (name, Shadow(item)))
     return mirror(frame, stmt, holding(site), op("dict", *shadows))
 
 
@@ -53,21 +68,22 @@ def _field(site: Site, index: Value) -> Hashable | None:
 
 def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residual:
     container, position = frame.value(base), frame.value(index)
-    if has_python_method(frame, container, "__getitem__"):
+    has_rule = rules_named(f"{name_of_owner(subject_of(container))}.__getitem__")
+    if has_rule or has_python_method(frame, container, "__getitem__"):
         return frame.choice(stmt, "method", lambda: _by_method(stmt.target, base, "__getitem__", index))
-    if any(site.kinds == kinds.OBJECT and site.varied for site in container.sites) and container.only(
-        kinds.OBJECT
-    ):
+    index_varies = any(frame.value(var).is_varied for var in variables(index))
+    if container.only(kinds.OBJECT | kinds.NOTHING) and (container.is_varied or index_varies):
         return [frame.unsupported(stmt, "indexing this kind of object has no derivative rule", _OBJECT_HELP)]
-    if position.is_varied and any(
+    if index_varies and any(
         site.path and site.kinds == kinds.DICT and site.written for site in container.sites
     ):
         message = "a result is looked up by a differentiated value in a dict that outlives the call"
-        return [
-            frame.unsupported(
-                stmt, message, "use functools.lru_cache, or call the function without the cache"
-            )
-        ]
+        return [frame.unsupported(stmt, message, "use functools.lru_cache, or do without the cache")]
+    checks: Residual = []
+    if index_varies and container.may_be(kinds.OBJECT):
+        check = helper("require_plain_index", base, index, Const(str(frame.problem(stmt, "", "").where)))
+        checks.append(ir.Assign(None, check, where=stmt.where))
+    frame.may_be_dead.add(stmt.target)
 
     parts = [
         _site_item(frame, stmt, site, index) for site in container.sorted_sites() if site.kinds != kinds.ARRAY
@@ -84,7 +100,7 @@ def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residua
     if container.only(_BUILT_IN) or (container.is_array and is_basic and value.is_array):
         return mirror(frame, stmt, value, op("getitem", Shadow(base), index))
     frame.bind(stmt.target, frame.narrow(stmt.target, value))
-    return [ir.Load(stmt, where=stmt.where) if value.is_varied else stmt]
+    return [*checks, ir.Load(stmt, where=stmt.where) if value.is_varied else stmt]
 
 
 def _by_method(target: Var | None, base: Expr, name: str, index: Expr, *rest: Expr) -> list[ir.Stmt]:
@@ -154,6 +170,8 @@ def elements(frame: Frame, key: Hashable, value: Value) -> Value:
     if value.may_be(kinds.ARRAY):
         parts.append(_array_item(frame, key, value, Const(0))[0])
     for site in value.sorted_sites():
+        if site.kinds == kinds.DICT and not frame.heap.load(site, None).kinds:
+            continue
         if site.kinds in (kinds.DICT, kinds.OBJECT):
             parts.append(frame.unknown((key, "keys"), site.kinds == kinds.OBJECT and site.varied))
         elif site.kinds != kinds.ARRAY:

@@ -32,12 +32,19 @@ def for_loop(frame: Frame, loop: ir.For) -> Residual:
     leaves = [leaf for leaf in _leaves(loop.iterable) if not _combinator(leaf)]
     values = [frame.value(leaf) for leaf in leaves]
     if loop.target in frame.counters or not any(value.is_varied for value in values):
-        frame.bind(loop.target, _item(frame, loop, loop.iterable))
-        return [replace(loop, body=frame.run(loop.body))]
+        item = _item(frame, loop, loop.iterable)
+        frame.bind(loop.target, item)
+        return [replace(loop, body=frame.run(loop.body) if item.kinds else (unreachable(frame, loop),))]
     varied = tuple(leaf for leaf, value in zip(leaves, values) if value.is_varied)
     growing = any(site.written and site.kinds & kinds.LIST for value in values for site in value.sites)
     counted = all(map(is_indexable, values)) and not growing and _has_plain_length(loop.iterable)
     return list(frame.spell_out(loop, (varied, counted), lambda: _by_index(frame, loop, varied, counted)))
+
+
+def unreachable(frame: Frame, stmt: ir.Stmt) -> ir.Stmt:
+    """Stands for code that needs an item of an empty container, or the result of a call that never returns."""
+    problem = frame.problem(stmt, "this line was thought to be unreachable", "regenerate the derivative")
+    return ir.Refuse(replace(problem, unexpected=True), where=stmt.where)
 
 
 def _item(frame: Frame, key: object, iterable: Expr) -> Value:
@@ -52,6 +59,8 @@ def _item(frame: Frame, key: object, iterable: Expr) -> Value:
         case "reversed":
             return _item(frame, key, _sources(iterable)[0])
     parts = [_item(frame, key, source) for source in _sources(iterable)]
+    if not all(part.kinds for part in parts):
+        return kinds.UNREACHED
     return frame.display(
         (key, iterable), kinds.TUPLE, [_INDEX, *parts] if _combinator(iterable) == "enumerate" else parts
     )

@@ -1,23 +1,25 @@
 """Method calls, on arrays, lists, dicts and objects."""
 
 from dataclasses import replace
+from types import ModuleType
 
 import numpy as np
 
+from codelist.analysis.arguments import expand_stars, is_varied_call
 from codelist.analysis.attributes import call_found, one_class
 from codelist.analysis.cases import Case, class_cases, kind_case, split
 from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.heap import holding
 from codelist.analysis.members import look_up, super_parts
-from codelist.analysis.mirrors import change
+from codelist.analysis.mirrors import change, mirror
 from codelist.analysis.opaque import NO_RULE_HELP, carry
-from codelist.analysis.python_calls import expand_stars, is_varied_call
 from codelist.analysis.results import result_of
 from codelist.analysis.rule_calls import apply_rules, changes_argument, has_stars
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Shadow, builtin, fresh, method, op
 from codelist.ir.position import Problem
-from codelist.ir.values import Site, Value, join_all
+from codelist.ir.values import UNREACHED, Site, Value, join_all
 from codelist.rules.model import Constant, Linear
 from codelist.rules.registry import name_of, name_of_owner, rules_named
 
@@ -26,6 +28,7 @@ _MIRRORED = {
     kinds.LIST: {"append": (0,), "insert": (1,), "pop": (), "reverse": (), "clear": ()},
     kinds.DICT: {"pop": (1,), "clear": ()},
 }
+_MAX_KEYS = 64
 _FAMILIES = {kinds.NUMERIC: "ndarray", kinds.LIST: "list", kinds.DICT: "dict"}
 _TEXT_METHODS = frozenset(
     "lower upper strip lstrip rstrip replace format join title capitalize casefold".split()
@@ -60,11 +63,13 @@ def call_method(frame: Frame, stmt: ir.Assign, call: Call, function: Attr) -> Re
     if sites := one_class(receiver):
         return _call_on_object(frame, stmt, call, function, sites)
     families = [mask for mask in _FAMILIES if receiver.may_be(mask) and _knows(mask, name)]
+    if any(isinstance(each, ModuleType) for site in receiver.sites for each in site.subjects):
+        families = []  # It is an array namespace.
     if len(families) == 1 and receiver.only(families[0] | kinds.NOTHING | kinds.LAZY):
         return _call_built_in(frame, stmt, call, function, families[0])
     if is_varied_call(frame, stmt) or frame.heap.shared_state_varied:
         cases = class_cases(base, receiver) + [kind_case(base, mask) for mask in families]
-        if receiver.may_be(kinds.OBJECT) and not families and not cases and name_of(vars(np).get(name)):
+        if receiver.may_be(kinds.OBJECT) and not receiver.is_varied and name_of(vars(np).get(name)):
             cases.append(_numpy_case(frame, base))
         if cases:
             return split(frame, stmt, base, cases)
@@ -96,6 +101,8 @@ def _call_built_in(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, ma
     base, name = function.base, function.name
     if has_stars(call):
         return expand_stars(frame, stmt, call, None)
+    if mask == kinds.DICT and name == "copy" and not call.args:
+        return _copy_dict(frame, stmt, base)
     stored = _MIRRORED.get(mask, {}).get(name)
     if stored is None:
         title = f"{_FAMILIES[mask]}.{name}"
@@ -120,6 +127,25 @@ def _call_built_in(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, ma
         base,
         ir.Assign(stmt.target if name == "pop" else None, method(Shadow(base), name, *shadows)),
     )
+
+
+def _copy_dict(frame: Frame, stmt: ir.Assign, base: Expr) -> Residual:
+    copy = frame.site(stmt, kinds.DICT)
+    for site in frame.value(base).sorted_sites():
+        outside = frame.heap.keys_of(site) if site.subjects else []
+        if len(outside) > _MAX_KEYS or not all(isinstance(key, str) for key in outside):
+            frame.heap.store(copy, None, frame.heap.load(site, None))
+            continue
+        for key in [*outside, *site.fields]:
+            frame.heap.store(copy, key, frame.heap.load(site, key))
+        if site.path and site.path[0][0] != "argument":  # A global may have other entries by then.
+            frame.heap.mark(copy, "written")
+        frame.heap.store(copy, None, site.rest or UNREACHED)
+        if site.written:
+            frame.heap.mark(copy, "written")
+        if site in frame.analysis.dict_keys_varied:
+            frame.analysis.dict_keys_varied.add(copy)
+    return mirror(frame, stmt, holding(copy), method(Shadow(base), "copy"))
 
 
 def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, sites: list[Site]) -> Residual:

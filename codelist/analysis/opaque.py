@@ -4,7 +4,7 @@ import dis
 import sys
 from dataclasses import replace
 from functools import cache
-from types import CodeType
+from types import CodeType, FunctionType
 
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import can_change
@@ -48,17 +48,17 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     values = [frame.value(operand) for operand in operands]
     sites = {site for value in values for site in value.sites}
     callbacks = {site for site in reachable(sites) if site.code and _stores(site.code)}
-    varied = any(value.is_varied for value in values) or (frame.heap.shared_state_varied and not pure)
+    varied = any(value.is_varied for value in values) or (not pure and _may_read_globals(frame, values))
 
     result = frame.unknown(stmt)
     frame.analysis.origins.setdefault(next(iter(result.sites)), set()).update(sites)
     if any(value.may_be(kinds.PRINTED) for value in values):
         result = result.join(Value(kinds.PRINTED))
-    changed = set() if pure else frame.heap.escape(values, result)
+    changed = set() if pure else frame.heap.escape(values, frame.unknown((stmt, "stored")))
     captured = {site for site in reachable(callbacks) if can_change(site) or "cell_contents" in site.fields}
     for site in captured:
         if site.kinds != kinds.ARRAY:
-            frame.heap.store(site, None, result)
+            frame.heap.store(site, None, frame.unknown((stmt, "stored")))
     effects = (
         [ir.Touch(frozenset(changed | captured), anything_outside=True)] if callbacks or not pure else []
     )
@@ -69,8 +69,10 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
         return [stmt, *effects]
 
     tainted = captured if pure else captured | _may_keep(expr, values, changed)
-    line = frame.unsupported(stmt, problem.message, problem.help, tainted)
-    found = line.problem
+    # Most such calls are refused for their result, and then leave nothing anywhere. See `withholds`.
+    withholds = bool(tainted) and frame.place_of(stmt) not in frame.analysis.lessons.tainting
+    line = frame.unsupported(stmt, problem.message, problem.help, () if withholds else tainted)
+    found = replace(line.problem, unexpected=line.problem.unexpected or problem.unexpected)
     if problem.where.line:
         found = replace(problem, callers=(line.problem.where, *line.problem.callers))
     watched = tuple(
@@ -79,7 +81,39 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
         if not pure and isinstance(operand, Var) and not value.sites <= tainted
         if value.may_be(kinds.ARRAY | kinds.SEQUENCE | kinds.DICT)
     )
-    return [replace(line, problem=found, watched=watched), *effects]
+    return [
+        replace(line, problem=found, watched=watched, withholds=frame.place_of(stmt) if withholds else None),
+        *effects,
+    ]
+
+
+def _may_read_globals(frame: Frame, values: list[Value]) -> bool:
+    """Whether an unread callee may see a global that holds a derivative."""
+    names = frame.heap.varied_globals
+    if not names or not values:
+        return False
+    if values[0].may_be(kinds.OBJECT) and any(site.opaque for site in values[0].sites):
+        return True
+    functions = [
+        subject for value in values for site in value.sites if site.code for subject in site.subjects
+    ]
+    seen: set[CodeType] = set()
+    while functions:
+        function = functions.pop()
+        if function.__code__ not in seen and not is_library(function.__module__ or ""):
+            seen.add(function.__code__)
+            mentioned = _names_in(function.__code__)
+            if not names.isdisjoint(mentioned):
+                return True
+            functions += (
+                each for each in map(function.__globals__.get, mentioned) if isinstance(each, FunctionType)
+            )
+    return any(site.code and not site.subjects for value in values for site in value.sites)
+
+
+def _names_in(code: CodeType) -> set[str]:
+    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
+    return {*code.co_names, *code.co_freevars}.union(*inner)
 
 
 def _may_keep(expr: Expr, values: list[Value], changeable: set[Site]) -> set[Site]:

@@ -1,6 +1,7 @@
 """Operators: on numbers and arrays, on lists, on objects that overload them, and in place."""
 
 import operator
+from dataclasses import replace
 
 from codelist.analysis.attributes import has_python_method
 from codelist.analysis.cases import chain, class_cases, kind_case, split
@@ -29,8 +30,9 @@ def apply_operator(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
     values = [frame.value(operand) for operand in expr.args]
     named = {str(position): value for position, value in enumerate(values)}
     if expr.name in COMPARISON or expr.name == "not":
-        frame.bind(stmt.target, _test(frame, stmt, expr.name, named))
-        return [stmt]
+        outcome = _test(frame, stmt, expr.name, named)
+        frame.bind(stmt.target, outcome)
+        return [replace(stmt, value=outcome.constant, pure=True) if outcome.constant else stmt]
     if overloaded := _overloaded(frame, stmt, expr, values):
         return overloaded
     texts = [value.only(kinds.TEXT | kinds.PRINTED) for value in values]

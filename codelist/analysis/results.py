@@ -7,7 +7,8 @@ import numpy as np
 from codelist.analysis.frame import Frame, subject_of
 from codelist.analysis.heap import holding
 from codelist.ir import values as kinds
-from codelist.ir.values import Value, join_all
+from codelist.ir.expressions import Ref
+from codelist.ir.values import Site, Value, join_all
 from codelist.rules.model import Dtype, Elementwise, Linear, Rule
 
 _FIXED_DTYPES = {"complex": kinds.COMPLEX, "int": kinds.INT, "bool": kinds.BOOL, "float64": kinds.FLOAT}
@@ -16,6 +17,10 @@ Rank = int | None  # None is unknown, and so may be zero.
 
 def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, Value], varied: bool) -> Value:
     match rule.shape:
+        case "any" if rule.returns:
+            module, _, name = rule.returns.rpartition(".")
+            (cls,) = frame.value(Ref(module, name)).sites
+            return instance_of(frame, key, cls) if cls.subjects else frame.unknown(key, varied)
         case "any":
             return frame.unknown(key, varied)
         case "text":
@@ -47,6 +52,14 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
         return scalar
     result = array(frame, key, rank, dtype, varied)
     return result.join(scalar) if may_be_scalar and rank is None else result
+
+
+def instance_of(frame: Frame, key: Hashable, cls: Site) -> Value:
+    """An object whose class is known, and nothing else."""
+    site = frame.site((key, cls), kinds.OBJECT, cls.subjects[0])
+    frame.analysis.classes[site] = cls
+    frame.heap.store(site, None, frame.unknown((key, "attributes")))
+    return holding(site)
 
 
 def array(frame: Frame, key: Hashable, rank: Rank, dtype: int, varied: bool = False) -> Value:
@@ -140,6 +153,8 @@ def _rank(frame: Frame, rule: Rule, arguments: Mapping[str, Value]) -> tuple[Ran
         case "like":
             reshaped = not arguments.get("shape", Value()).only(kinds.NOTHING)
             return None if reshaped else ranks[0], False
+        case "same":
+            return ranks[0] or None, not ranks[0]
         case "shaped":
             return _length(arguments["shape"]), False
         case "vector" | "matrix":

@@ -48,7 +48,7 @@ class Expressions:
                 return Const(node.value)
             case ast.Name():
                 return self.out.read(self.out.mangle(node.id))
-            case ast.UnaryOp(ast.USub(), ast.Constant(int(number) | float(number) | complex(number))):
+            case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() | complex() as number)):
                 return Const(-number)
             case ast.UnaryOp():
                 return op(NAME_OF[type(node.op)], self.atom(node.operand))

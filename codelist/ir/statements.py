@@ -177,6 +177,7 @@ class Unsupported(Wrapper):
     problem: Problem
     taints: frozenset[Site] = frozenset()  # Where it may leave what it was given.
     watched: tuple[Var, ...] = ()  # What it is trusted, and then checked, to leave unchanged.
+    withholds: object = None  # Its place, if `taints` were left out in the hope that it will be refused.
 
 
 @dataclass(frozen=True, eq=False)
@@ -224,6 +225,7 @@ class Program:
     functions: dict[int, Function]  # The target has key 0.
     values: dict[Var, Value]
     active: set[Var]
+    active_sites: set[Site] = field(default_factory=set)
     globals: dict[Ref, Value] = field(default_factory=dict)
 
     def value(self, expr: Expr) -> Value:

@@ -51,8 +51,9 @@ class Options:
 def request_for(options: Options) -> tuple[Target, Request]:
     check_backend(options.backend)
     target = find_target(options.target)
-    parameters = signature_of(target.function).parameters
-    declared = annotations_of(target.function)
+    wrt = resolve_wrt(target.function, options.wrt)
+    parameters = signature_of(target.function, wrt).parameters
+    declared = annotations_of(target.function, wrt)
     if target.owner and next(iter(parameters), "") == "self":
         declared["self"] = Declared("object", cls=target.owner)
     for name, kind in parse_types(options.types or "").items():
@@ -65,7 +66,6 @@ def request_for(options: Options) -> tuple[Target, Request]:
         )
     if Path(options.target.rpartition(":")[0]).is_absolute():
         options = replace(options, target=f"{target.module}:{target.name}")
-    wrt = resolve_wrt(target.function, options.wrt)
     home = (target.module, target.name)
     return target, Request(
         target.function, wrt, options.backend, target.label, home, options.command(), options.strict, declared

@@ -14,10 +14,10 @@ from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, HELPERS, Const, Expr, Ref, Var, fresh, helper, op
 from codelist.ir.position import Problem
-from codelist.ir.values import Path, Value
+from codelist.ir.values import UNKNOWN, Path, Value
 from codelist.project.assumptions import entry_checks
 from codelist.project.pipeline import Prepared, prepare, room_to_recurse
-from codelist.project.request import Request, signature_of
+from codelist.project.request import Request
 from codelist.transform.entry_points import Entry, adjoint_entry_functions, jvp_functions
 from codelist.transform.generated import Generated
 from codelist.transform.simplify import simplify_output
@@ -38,6 +38,7 @@ class Module:
     observations: Observations = field(default_factory=dict)  # What it is right for.
     supplied: dict[str, Path] = field(default_factory=dict)  # Globals to set before it runs, for the API.
     rules: set[object] = field(default_factory=set)  # Those that were applied.
+    result: Value = UNKNOWN  # The kind that analysis found for the value.
 
 
 def generate(request: Request, mode: str, only: str | None = None, reader: Reader | None = None) -> Module:
@@ -54,7 +55,7 @@ def generate(request: Request, mode: str, only: str | None = None, reader: Reade
 class _Builder:
     def __init__(self, request: Request, reader: Reader) -> None:
         self.request, self.reader = request, reader
-        self.signature = signature_of(request.function)
+        self.signature = request.signature
         self.public: dict[str, Public] = {}
         self.private: list[Generated] = []
         self.analyses: list[Prepared] = []
@@ -154,6 +155,8 @@ class _Builder:
         module = Module(
             text, list(dict.fromkeys(each for analysis in self.analyses for each in analysis.warnings))
         )
+        first = self.analyses[0].program
+        module.result = first.value(first.functions[0].result)
         for analysis in self.analyses:
             heap = analysis.analysed.analysis.heap
             module.observations |= heap.observations

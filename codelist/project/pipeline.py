@@ -15,7 +15,7 @@ from codelist.errors import refusal
 from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
 from codelist.ir.position import Problem
-from codelist.project.request import Request, signature_of
+from codelist.project.request import Request
 from codelist.transform.checks import add_checks
 from codelist.transform.inline import inline_calls
 from codelist.transform.simplify import simplify_source
@@ -55,9 +55,7 @@ def prepare(
     if compiled:
         require_numba()
         request = _with_guessed_kinds(request, reader)
-    subject = Subject(
-        request.function, signature_of(request.function), request.wrt, request.arguments, request.declared
-    )
+    subject = Subject(request.function, request.signature, request.wrt, request.arguments, request.declared)
     analysed = analyse(subject, reader, scalar_result, read_everything=compiled)
     program = analysed.program
     keep_active(program, keep_calls=compiled)
@@ -76,7 +74,7 @@ def _with_guessed_kinds(request: Request, reader: Reader) -> Request:
     undeclared = [name for name, kind in request.declared.items() if not kind.is_checked]
     if request.arguments is not None or not undeclared:
         return request
-    subject = Subject(request.function, signature_of(request.function), request.wrt, None, request.declared)
+    subject = Subject(request.function, request.signature, request.wrt, None, request.declared)
     guesses = guess_kinds(analyse(subject, reader, read_everything=True))
     guessed = {name: replace(guesses[name], optional=request.declared[name].optional) for name in undeclared}
     return replace(request, declared={**request.declared, **guessed})

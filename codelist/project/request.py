@@ -27,8 +27,24 @@ class Request:
     declared: Mapping[str, Declared] = field(default_factory=dict)
     arguments: Mapping[str, object] | None = None  # Those of a real call.
 
+    @property
+    def signature(self) -> inspect.Signature:
+        return signature_of(self.function, self.wrt)
 
-def signature_of(function: Any) -> inspect.Signature:
+
+def signature_of(function: Any, wrt: Sequence[str] = ()) -> inspect.Signature:
+    """A name in `wrt` that the function takes through `**kwargs` becomes a parameter."""
+    signature = _own_signature(function)
+    listed = list(signature.parameters.values())
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY)
+        for name in wrt
+        if name not in signature.parameters
+    ]
+    return signature.replace(parameters=[*listed[:-1], *added, listed[-1]]) if added else signature
+
+
+def _own_signature(function: Any) -> inspect.Signature:
     if not callable(function) or isinstance(function, type):
         raise refusal(Problem(f"{function!r} is not a function", "name a function or a method"))
     try:
@@ -38,9 +54,9 @@ def signature_of(function: Any) -> inspect.Signature:
         raise refusal(Problem(message, "call it from a Python function, and differentiate that")) from None
 
 
-def annotations_of(function: Any) -> dict[str, Declared]:
+def annotations_of(function: Any, wrt: Sequence[str] = ()) -> dict[str, Declared]:
     namespace = getattr(inspect.unwrap(function), "__globals__", {})
-    parameters = signature_of(function).parameters
+    parameters = signature_of(function, wrt).parameters
     declared = {}
     for name, parameter in parameters.items():
         is_plain = parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
@@ -81,7 +97,7 @@ def resolve_wrt(function: Any, wrt: Wrt) -> tuple[str, ...]:
         chosen = own[:1]
     else:
         listed = wrt.split(",") if isinstance(wrt, str) else wrt if isinstance(wrt, Sequence) else [wrt]
-        chosen = [_parameter(each.strip() if isinstance(each, str) else each, names) for each in listed]
+        chosen = [_parameter(each.strip() if isinstance(each, str) else each, parameters) for each in listed]
     if not chosen:
         raise refusal(Problem("there is no parameter to differentiate with respect to", "name one with wrt"))
     if len(set(chosen)) < len(chosen):
@@ -89,9 +105,11 @@ def resolve_wrt(function: Any, wrt: Wrt) -> tuple[str, ...]:
     return tuple(chosen)
 
 
-def _parameter(wanted: object, names: list[str]) -> str:
+def _parameter(wanted: object, parameters: Mapping[str, inspect.Parameter]) -> str:
+    names = list(parameters)
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     if isinstance(wanted, int) and -len(names) <= wanted < len(names):
         return names[wanted]
-    if isinstance(wanted, str) and wanted in names:
+    if isinstance(wanted, str) and (wanted in names or (takes_any and wanted.isidentifier())):
         return wanted
     raise refusal(unknown_parameter(wanted, names, "wrt"))

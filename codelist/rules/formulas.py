@@ -78,7 +78,7 @@ class _Parser:
                 return Ref(_MODULES[name], node.attr)
             case ast.Attribute():
                 return Attr(convert(node.value), node.attr)
-            case ast.UnaryOp(ast.USub(), ast.Constant(int(number) | float(number) | complex(number))):
+            case ast.UnaryOp(ast.USub(), ast.Constant(int() | float() | complex() as number)):
                 return Const(-number)
             case ast.UnaryOp():
                 return op(NAME_OF[type(node.op)], convert(node.operand))

@@ -17,6 +17,7 @@ Shape = Literal[
     "scalar",
     "elementwise",
     "like",
+    "same",
     "shaped",
     "vector",
     "matrix",
@@ -41,6 +42,7 @@ class Rule:
     shape: Shape = "any"
     dtype: Dtype = "promote"
     when: Condition | None = None  # Chooses among several rules for one name.
+    returns: str = ""  # The dotted name of the result's class, if its methods have rules.
 
     @property
     def signature(self) -> inspect.Signature:

@@ -80,5 +80,6 @@ RULES: list[Rule] = [
     *constant("numpy.arange", "vector", parameters="stop, /, *, dtype=None"),
     *constant("helpers.syntax.matches_sequence", "scalar", "bool"),
     *constant("helpers.syntax.code_key helpers.syntax.class_key helpers.syntax.require_length"),
-    *constant("helpers.refusal.refuse"),
+    *constant("helpers.syntax.require_keys_among helpers.syntax.require_keys_apart_from"),
+    *constant("helpers.refusal.refuse helpers.refusal.require_plain_index"),
 ]

@@ -16,6 +16,12 @@ def _number(expr: Expr) -> float | None:
 
 def fold_constants(expr: Expr) -> Expr:
     """Safe on the user's own arithmetic: it does what Python would, and leaves what would raise."""
+    if (
+        isinstance(expr, Op)
+        and expr.name in ("is", "is_not")
+        and all(isinstance(each, Const) for each in expr.args)
+    ):
+        return Const((expr.args[0] == expr.args[1]) == (expr.name == "is"))
     if not isinstance(expr, Op) or expr.name not in _FOLDED:
         return expr
     numbers = [_number(operand) for operand in expr.args]

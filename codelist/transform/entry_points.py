@@ -83,7 +83,7 @@ def adjoint_entry_functions(entry: Entry, name: str, every_array: bool = False) 
     if result in assigned_in(reverse):
         seeding.insert(0, ir.Assign(value := fresh("value"), result, pure=True))
     if (
-        any(involves_numpy(program, expressions(stmt)) for stmt in walk(reverse))
+        any(involves_numpy(program, expressions(stmt)) for stmt in walk([*function.body, *reverse]))
         or len(program.functions) > 1
     ):
         reverse = list(quietly(tuple(reverse)))

@@ -100,9 +100,17 @@ class ReverseLine:
         shadow = self._shadow(operand)
         return shadow if isinstance(shadow, Var | Const) else self.needs.hold(shadow)
 
+    def _shadow_as_it_is(self, operand: Expr) -> Expr:
+        """For the reverse sweep, with a list's cells where they are now, whatever is done to it later."""
+        value = self.program.value(operand)
+        if isinstance(operand, Var) and operand in self.shadowed and value.may_be(kinds.SEQUENCE):
+            if any(site.written and site.kinds & kinds.LIST for site in kinds.reachable(value.sites)):
+                return self.needs.hold(helper("layout", adjoint_of(operand)))
+        return self._kept_shadow(operand)
+
     def _contribute(self, operand: Var, term: Expr) -> Lines:
         if operand in self.shadowed:
-            return [ir.Assign(None, helper("accumulate", self._kept_shadow(operand), term))]
+            return [ir.Assign(None, helper("accumulate", self._shadow_as_it_is(operand), term))]
         return self.sums.add(operand, term)
 
     def _with_seed(self, use: Callable[[Expr], Lines]) -> Lines:
@@ -218,12 +226,14 @@ class ReverseLine:
         container, stored = self.program.value(base), self.program.value(value)
         if not container.is_array or not (stored.is_numeric or value not in self.program.active):
             shadow = self._kept_shadow(value)
+            as_stored = self._shadow_as_it_is(value) if value in self.shadowed else shadow
             self._main.append(
                 ir.Assign(None, helper("store_shadow", self._shadow(base), index, shadow, self.line))
             )
             return [
                 ir.Assign(
-                    None, helper("store_reverse", self._kept_shadow(base), self.needs.values(index), shadow)
+                    None,
+                    helper("store_reverse", self._kept_shadow(base), self.needs.values(index), as_stored),
                 )
             ]
         slot = self._slot(base, index)

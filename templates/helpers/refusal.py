@@ -39,6 +39,17 @@ def require_inexact(result: Any, dtype: Any, line: str) -> None:
         refuse(line, "an integer dtype has no derivative here; use a float dtype, and pass floats")
 
 
+def require_plain_index(base: Any, index: Any, line: str) -> None:
+    """An object that is indexed by a float computes its items, as an interpolating table does."""
+    if not isinstance(base, np.ndarray | list | tuple | dict | str | range):
+        parts = index if isinstance(index, tuple) else (index,)
+        ends = [
+            end for part in parts for end in ((part.start, part.stop) if isinstance(part, slice) else (part,))
+        ]
+        if any(np.asarray(end).dtype.kind == "f" for end in ends):
+            refuse(line, f"indexing {type(base).__name__} by a differentiated value has no derivative rule")
+
+
 def is_unchanged(value: Any, before: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.shape == before.shape and value.tobytes() == before.tobytes()

@@ -42,6 +42,24 @@ def has_keys(mapping: Mapping[str, Any], *keys: str) -> bool:
     return len(mapping) == len(keys) and all(key in mapping for key in keys)
 
 
+def require_keys_among(mapping: Mapping[str, Any], names: tuple[str, ...]) -> None:
+    for key in mapping:
+        if key not in names:
+            raise TypeError(f"got an unexpected or repeated keyword argument {key!r}")
+
+
+def require_keys_apart_from(mapping: Mapping[str, Any], names: tuple[str, ...]) -> None:
+    for key in mapping:
+        if key in names:
+            raise TypeError(f"got multiple values for argument {key!r}")
+
+
+def add_other_keys(entries: dict[str, Any], mapping: Any, names: tuple[str, ...]) -> None:
+    for key in mapping:
+        if key not in names:
+            entries[key] = mapping[key]
+
+
 def nested_code(code: CodeType, name: str) -> list[CodeType]:
     found = []
     for inner in code.co_consts:

@@ -14,7 +14,7 @@ from codelist.rules.conditions import (
     is_varied,
     keeping_rank,
 )
-from codelist.rules.model import Rule, composite, constant, elementwise, linear, reduction
+from codelist.rules.model import Condition, Rule, Shape, composite, constant, elementwise, linear, reduction
 from codelist.templates.helpers import creation
 
 _CONVERTED = "converted(seed, dtype_of(a), dtype_of(result), line)"
@@ -52,20 +52,20 @@ def _is_only_read(arguments: Arguments) -> bool:
     return arguments["a"].is_varied and not arguments["a"].is_written
 
 
-def _linspace(shape: Any, *conditions: Any) -> list[Rule]:
+def _linspace(shape: Shape, *conditions: Condition) -> list[Rule]:
     when = all_of(is_one_of("retstep", False), *conditions)
     options: dict[str, Any] = {"jointly": True, "indices": ("num",), "dtype": "float", "when": when}
     return linear("numpy.linspace", _LINSPACE, shape, _ENDPOINTS, **options)
 
 
-def _at_least(rank: int, body: Any) -> list[Rule]:
+def _at_least(rank: int, shape: Shape, body: Any) -> list[Rule]:
+    """`shape` is that of the result for an operand that does not exceed the rank."""
     name = f"numpy.atleast_{rank}d"
-    exactly = [
-        rule
-        for shape in ("vector", "matrix")[rank - 1 : rank]
-        for rule in linear(name, "a, /", shape, _RESHAPED, view=True, when=has_rank("a", *range(rank + 1)))
+    return [
+        *linear(name, "a, /", shape, _RESHAPED, view=True, when=has_rank("a", *range(rank + 1))),
+        *linear(name, "a, /", "array", _RESHAPED, view=True),
+        *composite(name, body),
     ]
-    return [*exactly, *linear(name, "a, /", "array", _RESHAPED, view=True), *composite(name, body)]
 
 
 _CONVERSION: list[Rule] = [
@@ -166,9 +166,9 @@ _CREATION: list[Rule] = [
     *constant("helpers.creation.grid_axes", "dimensions"),
     *composite("numpy.meshgrid", creation.grid_pair),
     *composite("numpy.meshgrid", creation.grids),
-    *_at_least(1, creation.each_at_least_1d),
-    *_at_least(2, creation.each_at_least_2d),
-    *_at_least(3, creation.each_at_least_3d),
+    *_at_least(1, "vector", creation.each_at_least_1d),
+    *_at_least(2, "matrix", creation.each_at_least_2d),
+    *_at_least(3, "array", creation.each_at_least_3d),
     *linear(
         "numpy.broadcast_to",
         "array, shape, subok=False",

@@ -242,6 +242,8 @@ _JOINING: list[Rule] = [
     *linear(
         "numpy.block", "arrays", "array", {"arrays": "unblock(seed, arrays)"}, jointly=True, raw=("arrays",)
     ),
+    *composite("numpy.r_.__getitem__", shapes.joined_end_to_end, shape="array"),
+    *composite("numpy.c_.__getitem__", shapes.joined_as_columns, shape="array"),
     *composite("numpy.append", shapes.appended, shape="array"),
     *linear(
         "numpy.insert",

@@ -46,7 +46,7 @@ def between_ranks(ordered: Any, position: Any, last: Any) -> Any:
     return (1 - (position - below)) * ordered[below, columns] + (position - below) * ordered[above, columns]
 
 
-def quantile_from_ranks(a: Any, q: Any, axis: Any, method: str, skips_nan: bool, keepdims: bool) -> Any:
+def quantile_from_ranks(a: Any, q: Any, axis: Any, method: Any, skips_nan: bool, keepdims: bool) -> Any:
     shape, axes = np.shape(a), reduced_axes(np.ndim(a), axis)
     merged = merge_axes_first(a, axes)
     ordered = np.sort(merged.reshape(len(merged), -1), axis=0)

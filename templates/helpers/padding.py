@@ -77,7 +77,7 @@ def pad_with_ramp(array: Any, pad_width: Any, mode: str, *, end_values: Any = 0)
     return padded
 
 
-def pad_with_reflection(array: Any, pad_width: Any, mode: str, *, reflect_type: str) -> Any:
+def pad_with_reflection(array: Any, pad_width: Any, mode: Any, *, reflect_type: str) -> Any:
     if reflect_type != "odd":
         return np.pad(array, pad_width, mode)
     padded = np.asarray(array)

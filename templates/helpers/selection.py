@@ -68,7 +68,7 @@ def made_finite(x: Any, copy: Any = True, nan: Any = 0.0, posinf: Any = None, ne
     return x if x.ndim else finite
 
 
-def unchoose(seed: Any, a: Any, choices: Any, mode: str) -> Any:
+def unchoose(seed: Any, a: Any, choices: Any, mode: Any) -> Any:
     picks = np.choose(a, np.arange(len(choices)), mode=mode)
     parts = [unbroadcast(np.where(picks == k, seed, 0), np.shape(choices[k])) for k in range(len(choices))]
     return np.array(parts) if isinstance(choices, np.ndarray) else parts
@@ -122,7 +122,7 @@ def unique_adjoint(seed: Any, values: Any, distinct: Any) -> Any:
 
 
 def unique_with_positions(
-    ar: Any, return_index: bool = False, return_inverse: bool = False, return_counts: bool = False
+    ar: Any, return_index: Any = False, return_inverse: Any = False, return_counts: Any = False
 ) -> Any:
     if not (return_index or return_inverse or return_counts):
         return np.unique(ar)
@@ -137,13 +137,13 @@ def fill_with(a: Any, value: Any, /) -> None:
     a[...] = value
 
 
-def flat_positions(shape: tuple[int, ...], indices: Any, mode: str) -> Any:
+def flat_positions(shape: tuple[int, ...], indices: Any, mode: Any) -> Any:
     positions, size = np.ravel(indices).astype(np.intp), math.prod(shape)
     if mode == "raise":
         if np.any((positions < -size) | (positions >= size)):
             raise IndexError(f"an index is out of bounds for size {size}")
         mode = "wrap"
-    return np.unravel_index(np.ravel_multi_index((positions,), (size,), mode), shape)  # type: ignore[call-overload]
+    return np.unravel_index(np.ravel_multi_index((positions,), (size,), mode), shape)
 
 
 def put_flat(a: Any, ind: Any, v: Any, mode: str = "raise") -> None:

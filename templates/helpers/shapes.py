@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from codelist.templates.helpers.marks import constant
+from codelist.templates.helpers.refusal import refuse
+
 
 def element_labels(shape: tuple[int, ...]) -> Any:
     """Rearranged like the operand, these say where each element came from. Zero is left for filling."""
@@ -61,6 +64,25 @@ def unblock(seed: Any, blocks: Any) -> Any:
 
 def appended(arr: Any, values: Any, axis: Any = None) -> Any:
     return np.concatenate((np.asanyarray(arr), np.asanyarray(values)), axis)
+
+
+def parts_of_key(key: Any, title: str) -> Any:
+    parts = key if isinstance(key, tuple) else (key,)
+    for part in parts:
+        if isinstance(part, (slice, str)):
+            refuse(title, "a slice or a directive has no derivative rule here; use np.concatenate")
+    return parts
+
+
+def joined_end_to_end(key: Any, /) -> Any:
+    joined = np.concatenate([np.atleast_1d(part) for part in parts_of_key(key, "np.r_")])
+    return joined.astype(np.r_[constant(key)].dtype, copy=False)
+
+
+def joined_as_columns(key: Any, /) -> Any:
+    parts = parts_of_key(key, "np.c_")
+    joined = np.concatenate([np.reshape(part, (-1, 1)) if np.ndim(part) < 2 else part for part in parts], -1)
+    return joined.astype(np.c_[constant(key)].dtype, copy=False)
 
 
 def split_bounds(length: int, indices_or_sections: Any, evenly: bool) -> tuple[int, ...]:

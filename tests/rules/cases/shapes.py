@@ -90,6 +90,8 @@ CASES = [
     case("numpy.dstack", lambda a: np.dstack([a, a[..., 0]]), CUBE),
     case("numpy.column_stack", lambda a: np.column_stack([a[:, 0], a]), M),
     case("numpy.block", lambda a, x: np.block([[a, a[:, :1]], [x, np.zeros(2), x * x]]), M, 0.5),
+    case("numpy.r_.__getitem__", lambda a, x: np.r_[0, a, x, [x, 1.0]], V, 0.5),
+    case("numpy.c_.__getitem__", lambda a: np.c_[np.ones(2), a, a[:, 0]], M),
     case("numpy.append", lambda a, x: np.append(a, x), M, 0.5),
     case("numpy.append", lambda a: np.append(a, [a[0]], axis=0), M),
     case("numpy.insert", lambda a, x: np.insert(a, [0, 2, 2], x), V, 0.5),

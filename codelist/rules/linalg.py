@@ -1,9 +1,10 @@
 """numpy.linalg: systems, determinants, norms and factorizations."""
 
+from dataclasses import replace
 from typing import Any
 
-from codelist.rules.conditions import all_of, has_rank, is_one_of, is_varied
-from codelist.rules.model import Condition, Rule, Shape, composite, linear
+from codelist.rules.conditions import all_of, has_rank, is_one_of
+from codelist.rules.model import Condition, Linear, Rule, Shape, composite, linear
 from codelist.templates.helpers import linalg, spectra, triangular
 
 
@@ -112,7 +113,7 @@ _MARKS: list[Rule] = [
         "helpers.spectra.with_eigenvectors",
         "vectors, a, values, lower",
         "eigenvectors",
-        "values, vectors, lower, line",
+        "values, vectors, lower",
     ),
     *_spectral(
         "helpers.spectra.with_general_eigenvalues",
@@ -141,19 +142,20 @@ _MARKS: list[Rule] = [
 ]
 
 RULES: list[Rule] = [
-    *_MARKS,
+    # A mark's other arguments are functions of `a`, whose part in the derivative its formulas include.
+    *(replace(mark, indices=tuple(mark.signature.parameters)) for mark in _MARKS if isinstance(mark, Linear)),
     *inverse("numpy.linalg.inv", "a"),
     *general_solution("numpy.linalg.solve", "a, b"),
     *determinant("numpy.linalg.det", "a"),
-    *composite("numpy.linalg.slogdet", linalg.signed_log_determinant, when=is_varied),
+    *composite("numpy.linalg.slogdet", linalg.signed_log_determinant),
     *norm("numpy.linalg.norm", "x, ord=None, axis=None, keepdims=False"),
     *norm("numpy.linalg.vector_norm", "x, /, *, axis=None, keepdims=False, ord=2", "vector_norm_slopes"),
     *norm("numpy.linalg.matrix_norm", "x, /, *, keepdims=False, ord='fro'", "matrix_norm_slopes", "(-2, -1)"),
     *cholesky("numpy.linalg.cholesky", "a, /, *, upper=False", "not upper"),
     *pseudoinverse("numpy.linalg.pinv", "a, rcond=None, *, rtol=None"),
-    *composite("numpy.linalg.lstsq", linalg.least_squares, when=is_varied),
-    *composite("numpy.linalg.matrix_power", linalg.repeated_matrix_product, when=is_varied),
-    *composite("numpy.linalg.eigh", spectra.hermitian_eigensystem, when=is_varied),
+    *composite("numpy.linalg.lstsq", linalg.least_squares),
+    *composite("numpy.linalg.matrix_power", linalg.repeated_matrix_product),
+    *composite("numpy.linalg.eigh", spectra.hermitian_eigensystem),
     *_spectral(
         "numpy.linalg.eigvalsh",
         "a, UPLO='L'",
@@ -161,7 +163,7 @@ RULES: list[Rule] = [
         f"result, hermitian_vectors(a, {_READS_LOWER}), {_READS_LOWER}",
         dtype="float64",
     ),
-    *composite("numpy.linalg.eig", spectra.general_eigensystem, when=is_varied),
+    *composite("numpy.linalg.eig", spectra.general_eigensystem),
     *_spectral(
         "numpy.linalg.eigvals",
         "a",
@@ -174,12 +176,12 @@ RULES: list[Rule] = [
     *composite(
         "numpy.linalg.svd",
         spectra.singular_decomposition,
-        when=all_of(is_varied, is_one_of("compute_uv", True)),
+        when=is_one_of("compute_uv", True),
     ),
     *composite(
         "numpy.linalg.qr",
         triangular.qr_factors,
-        when=all_of(is_varied, is_one_of("mode", "reduced", "complete")),
+        when=is_one_of("mode", "reduced", "complete"),
     ),
-    *composite("numpy.linalg.qr", triangular.qr_triangle, when=all_of(is_varied, is_one_of("mode", "r"))),
+    *composite("numpy.linalg.qr", triangular.qr_triangle, when=is_one_of("mode", "r")),
 ]

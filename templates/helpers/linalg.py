@@ -83,7 +83,7 @@ def with_log_determinant(value: Any, a: Any) -> Any:
 def signed_log_determinant(a: Any) -> Any:
     sign, magnitude = np.linalg.slogdet(constant(a))
     if not np.iscomplexobj(a):
-        return SLOGDET_RESULT(sign, np.real(with_log_determinant(magnitude, a)))
+        return SLOGDET_RESULT(+sign, np.real(with_log_determinant(magnitude, a)))
     logarithm = with_log_determinant(magnitude + 1j * np.angle(sign), a)
     turned = with_derivative(sign, np.exp(1j * np.imag(logarithm)))
     return SLOGDET_RESULT(turned, np.real(logarithm))
@@ -127,9 +127,9 @@ def rank_cutoff(values: Any, rank: int) -> Any:
 def least_squares_parts(a: Any, b: Any, solution: Any, residuals: Any, cutoff: Any) -> Any:
     """The solution and the sums of squared residuals, with their derivatives."""
     matrix, right = np.asarray(a), np.asarray(b)
-    fitted = np.linalg.pinv(matrix, cutoff) @ right
-    if np.size(residuals) == 0:
-        return with_derivative(solution, fitted), residuals
+    fitted = np.linalg.pinv(matrix, constant(cutoff)) @ right
+    if np.size(residuals) == 0 or np.all(np.isnan(residuals)):
+        return with_derivative(solution, fitted), np.copy(residuals)
     misfit = right - matrix @ fitted
     squares = np.reshape(np.sum(np.real(misfit * np.conj(misfit)), axis=0), np.shape(residuals))
     return with_derivative(solution, fitted), with_derivative(residuals, squares)
@@ -144,7 +144,7 @@ def least_squares(a: Any, b: Any, rcond: Any = None) -> Any:
 def repeated_matrix_product(a: Any, n: int) -> Any:
     square = np.asarray(a)
     if n == 0:
-        return np.linalg.matrix_power(constant(square), 0)
+        return np.zeros_like(square) + np.eye(square.shape[-1], dtype=square.dtype)
     if n < 0:
         square = np.linalg.inv(square)
     remaining = abs(int(operator.index(n)))

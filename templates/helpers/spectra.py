@@ -95,18 +95,38 @@ def eigenvalues_adjoint(seed: Any, values: Any, vectors: Any, lower: bool) -> An
     return fold_onto_triangle((np.conj(vectors) * weights[..., None, :]) @ vectors.mT, lower)
 
 
-def eigenvectors_tangent(tangent: Any, values: Any, vectors: Any, lower: bool, line: str) -> Any:
-    require_real_vectors(vectors, line)
+def hermitian_anchors(vectors: Any, lower: bool) -> Any:
+    """LAPACK fixes the phase of a complex eigenvector by making its first or its last component real.
+
+    Returns the reciprocal of that component in its place, and the vectors whose phase is not fixed so.
+    """
+    row = 0 if lower else vectors.shape[-2] - 1
+    components = vectors[..., row, :]
+    is_loose = (np.imag(components) != 0) | (np.abs(components) < np.finfo(vectors.dtype).eps ** 0.5)
+    reciprocals = 1 / np.where(is_loose, np.inf, np.real(components))
+    return np.eye(vectors.shape[-2])[:, row, None] * reciprocals[..., None, :], is_loose
+
+
+def eigenvectors_tangent(tangent: Any, values: Any, vectors: Any, lower: bool) -> Any:
     ties, change = equal_pairs(values), hermitian_from_triangle(tangent, lower)
-    rotation = inverse_gaps(values, ties) * (vectors.mT @ change @ vectors)
-    return spoil_columns(vectors @ rotation, np.sum(ties, axis=-1) > 1, change)
+    moved = vectors @ (inverse_gaps(values, ties) * (conjugate_transpose(vectors) @ change @ vectors))
+    is_undefined = np.sum(ties, axis=-1) > 1
+    if np.iscomplexobj(vectors):
+        anchors, is_loose = hermitian_anchors(vectors, lower)
+        moved = moved - 1j * vectors * np.sum(np.imag(moved) * anchors, axis=-2, keepdims=True)
+        is_undefined = is_undefined | is_loose
+    return spoil_columns(moved, is_undefined, change)
 
 
-def eigenvectors_adjoint(seed: Any, values: Any, vectors: Any, lower: bool, line: str) -> Any:
-    require_real_vectors(vectors, line)
-    ties = equal_pairs(values)
-    adjoint = vectors @ (inverse_gaps(values, ties) * (vectors.mT @ seed)) @ vectors.mT
-    return fold_onto_triangle(spoil_if_seeded(adjoint, np.sum(ties, axis=-1) > 1, seed), lower)
+def eigenvectors_adjoint(seed: Any, values: Any, vectors: Any, lower: bool) -> Any:
+    ties, moved = equal_pairs(values), seed
+    is_undefined = np.sum(ties, axis=-1) > 1
+    if np.iscomplexobj(vectors):
+        anchors, is_loose = hermitian_anchors(vectors, lower)
+        moved = seed - 1j * anchors * np.sum(np.imag(seed * vectors), axis=-2, keepdims=True)
+        is_undefined = is_undefined | is_loose
+    adjoint = np.conj(vectors) @ (inverse_gaps(values, ties) * (vectors.mT @ moved)) @ vectors.mT
+    return fold_onto_triangle(spoil_if_seeded(adjoint, is_undefined, seed), lower)
 
 
 def hermitian_eigensystem(a: Any, UPLO: str = "L") -> Any:

@@ -1,4 +1,5 @@
 import numpy as np
+
 from rule_cases import case, sample
 
 V, W, M = sample(5), sample(4, seed=1), sample(3, 4)

@@ -1,5 +1,6 @@
 import numpy as np
 from numpy import fft
+
 from rule_cases import case, sample
 
 V, M, CUBE = sample(6), sample(4, 5), sample(2, 3, 4)

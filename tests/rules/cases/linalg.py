@@ -1,5 +1,6 @@
 import numpy as np
 from numpy import linalg
+
 from rule_cases import case, sample
 
 V, TALL, WIDE, CUBE = sample(3), sample(5, 3), sample(2, 3), sample(2, 4, 3)

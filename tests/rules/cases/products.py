@@ -1,6 +1,7 @@
 import warnings
 
 import numpy as np
+
 from rule_cases import case, sample
 
 V, W, M, N = sample(3), sample(3, seed=1), sample(2, 3), sample(3, 4)

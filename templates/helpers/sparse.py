@@ -1,0 +1,31 @@
+"""Transposed products and solves with a constant sparse matrix."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import spsolve, spsolve_triangular
+
+from codelist.templates.helpers.refusal import refuse
+
+
+def dense_factor_shape(shape: tuple[int, ...], line: str) -> tuple[int, ...]:
+    if not shape:
+        refuse(line, "a sparse matrix is scaled by a differentiated number; scale its product instead")
+    return shape
+
+
+def sparse_dual(seed: Any, matrix: Any, permc_spec: Any, shape: tuple[int, ...]) -> Any:
+    return np.reshape(spsolve(csc_array(matrix).T, seed, permc_spec), shape)
+
+
+def sparse_triangular_dual(seed: Any, matrix: Any, lower: bool, unit_diagonal: bool) -> Any:
+    return spsolve_triangular(csr_array(matrix.T), seed, lower=not lower, unit_diagonal=unit_diagonal)
+
+
+def factored_dual(seed: Any, factors: Any, trans: str) -> Any:
+    if np.iscomplexobj(seed) and not np.iscomplexobj(factors.solve(np.zeros(len(seed), np.float32))):
+        return factored_dual(np.real(seed), factors, trans)  # Real factors take only real right-hand sides.
+    if trans == "H":
+        return np.conj(factors.solve(np.conj(seed)))
+    return factors.solve(seed, "T" if trans == "N" else "N")

@@ -1,5 +1,7 @@
 """Differences, quadrature, interpolation, convolution and polynomials."""
 
+from typing import Any
+
 from codelist.ir import values as kinds
 from codelist.rules.conditions import Arguments, has_rank, is_one_of, is_only, is_varied
 from codelist.rules.model import Rule, Shape, composite, linear
@@ -17,7 +19,7 @@ def _has_one_axis(arguments: Arguments) -> bool:
     return axis.only(kinds.INT) or (axis.only(kinds.NOTHING) and has_rank("f", 1)(arguments))
 
 
-def _interp(shape: Shape, **options: object) -> list[Rule]:
+def _interp(shape: Shape, **options: Any) -> list[Rule]:
     adjoints = {
         "x": f"scale(seed, {_SLOPES})",
         "xp": f"-uninterp(scale(seed, {_SLOPES}), x, xp, False, False)",
@@ -89,13 +91,12 @@ _POLYNOMIALS: list[Rule] = [
         "a1, a2",
         "vector",
         {
-            own: f"unconvolve(of_full_degree({own}, seed, line), without_leading_zeros({other}), "
-            f"shape({own}), False)"
-            for own, other in (("a1", "a2"), ("a2", "a1"))
+            "a1": "unconvolve(of_full_degree(a1, seed, line), without_leading_zeros(a2), shape(a1), False)",
+            "a2": "unconvolve(of_full_degree(a2, seed, line), without_leading_zeros(a1), shape(a2), False)",
         },
         tangents={
-            own: f"convolve_tangent(of_full_degree({own}, seed, line), without_leading_zeros({other}), 'full')"
-            for own, other in (("a1", "a2"), ("a2", "a1"))
+            "a1": "convolve_tangent(of_full_degree(a1, seed, line), without_leading_zeros(a2), 'full')",
+            "a2": "convolve_tangent(of_full_degree(a2, seed, line), without_leading_zeros(a1), 'full')",
         },
         when=is_varied,
     ),

@@ -98,8 +98,10 @@ def cholesky_solution(c_and_lower: Any, b: Any, overwrite_b: bool = False, check
     return linalg.solve_triangular(factor, halfway, 2 if is_lower else 0, is_lower, check_finite=False)
 
 
-def pivoted_order(pivots: Any) -> Any:
+def pivoted_order(pivots: Any, shape: tuple[int, ...]) -> Any:
     """The rows of the matrix in the order in which the factorization took them."""
+    if shape != (len(pivots), len(pivots)):
+        refuse("an LU factorization", "it is differentiated for one square matrix at a time")
     order = np.arange(len(pivots))
     for row, other in enumerate(pivots):
         order[row], order[other] = order[other], order[row]
@@ -141,14 +143,14 @@ def lu_adjoint(seed: Any, lu: Any) -> Any:
 
 def pivoted_factors(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
     lu, pivots = linalg.lu_factor(constant(a), check_finite=check_finite)
-    return with_lu(lu, np.asarray(a)[pivoted_order(pivots)]), np.copy(pivots)
+    return with_lu(lu, np.asarray(a)[pivoted_order(pivots, np.shape(a))]), np.copy(pivots)
 
 
 def pivoted_solution(
     lu_and_piv: Any, b: Any, trans: int = 0, overwrite_b: bool = False, check_finite: bool = True
 ) -> Any:
     lu, pivots = lu_and_piv
-    order = pivoted_order(constant(pivots))
+    order = pivoted_order(pivots, np.shape(lu))
     if trans == 0:
         halfway = linalg.solve_triangular(lu, np.asarray(b)[order], 0, True, True, check_finite=check_finite)
         return linalg.solve_triangular(lu, halfway, check_finite=False)

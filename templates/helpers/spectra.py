@@ -152,26 +152,32 @@ def matching_eigenvectors(a: Any, values: Any) -> Any:
     return np.take_along_axis(vectors, nearest[..., None, :], axis=-1)
 
 
-def dual_basis(values: Any, vectors: Any) -> Any:
-    """The left eigenvectors as rows, the pairs of values that rounding may confuse, and which have any."""
-    duals = np.linalg.pinv(vectors, 0.0)
-    errors = rounding_of_spectrum(values) * np.linalg.norm(duals, axis=-1)
+def dual_basis(a: Any, values: Any, vectors: Any) -> Any:
+    """The left eigenvectors as rows, which values rounding may confuse, and whether `a` is defective."""
+    duals, eps = np.linalg.pinv(vectors, 0.0), np.finfo(vectors.dtype).eps
+    error = np.max(np.abs(vectors @ duals - np.eye(values.shape[-1])), axis=(-2, -1))
+    is_defective = np.expand_dims((error > eps**0.5) | (np.max(np.abs(duals), axis=(-2, -1)) > eps**-0.4), -1)
+    if np.any(is_defective):  # The vectors are no basis, but a simple eigenvalue still has its left one.
+        left = matching_eigenvectors(a.mT, values)
+        overlaps = np.sum(left * vectors, axis=-2, keepdims=True)
+        direct = (left / np.where(np.abs(overlaps) < eps, eps, overlaps)).mT
+        duals = np.where(is_defective[..., None], direct, duals)
+    errors = rounding_of_spectrum(np.linalg.norm(a, axis=-1)) * np.linalg.norm(duals, axis=-1)
     gaps = np.abs(values[..., None, :] - values[..., None])
-    ties = gaps <= 8 * np.minimum(errors[..., None, :], errors[..., None])
-    # Where the vectors of a defective matrix coincide, no row can be trusted that fails to be dual to them.
-    is_dual = np.all(np.abs(duals @ vectors - np.eye(values.shape[-1])) < 1e-4, axis=-1)
-    return duals, ties, (np.sum(ties, axis=-1) > 1) | ~is_dual
+    return duals, gaps <= 8 * np.minimum(errors[..., None, :], errors[..., None]), is_defective
 
 
-def general_eigenvalues_tangent(tangent: Any, values: Any, vectors: Any) -> Any:
-    duals, _, is_repeated = dual_basis(values, vectors)
+def general_eigenvalues_tangent(tangent: Any, a: Any, values: Any, vectors: Any) -> Any:
+    duals, ties, _ = dual_basis(a, values, vectors)
     changes = np.sum(duals.mT * (tangent @ vectors), axis=-2, keepdims=True)
-    return spoil_columns(changes, is_repeated, tangent)[..., 0, :]
+    changes = changes if np.iscomplexobj(values) else np.real(changes)
+    return spoil_columns(changes, np.sum(ties, axis=-1) > 1, tangent)[..., 0, :]
 
 
-def general_eigenvalues_adjoint(seed: Any, values: Any, vectors: Any) -> Any:
-    duals, _, is_repeated = dual_basis(values, vectors)
-    return spoil_if_seeded((duals.mT * seed[..., None, :]) @ vectors.mT, is_repeated, seed[..., None, :])
+def general_eigenvalues_adjoint(seed: Any, a: Any, values: Any, vectors: Any) -> Any:
+    duals, ties, _ = dual_basis(a, values, vectors)
+    adjoint = (duals.mT * seed[..., None, :]) @ vectors.mT
+    return spoil_if_seeded(adjoint, np.sum(ties, axis=-1) > 1, seed[..., None, :])
 
 
 def phase_anchors(vectors: Any) -> Any:
@@ -181,30 +187,23 @@ def phase_anchors(vectors: Any) -> Any:
     return np.where(is_anchor, 1 / np.where(is_anchor, np.real(vectors), 1), 0)
 
 
-def general_eigenvectors_tangent(tangent: Any, values: Any, vectors: Any) -> Any:
-    duals, ties, is_repeated = dual_basis(values, vectors)
+def general_eigenvectors_tangent(tangent: Any, a: Any, values: Any, vectors: Any) -> Any:
+    duals, ties, is_defective = dual_basis(a, values, vectors)
     moved = vectors @ (inverse_gaps(values, ties) * (duals @ tangent @ vectors))
     drift = np.sum(np.real(np.conj(vectors) * moved), axis=-2, keepdims=True)
     if np.iscomplexobj(vectors):
         drift = drift + 1j * np.sum(np.imag(moved) * phase_anchors(vectors), axis=-2, keepdims=True)
-    return spoil_columns(moved - vectors * drift, is_repeated | has_defect(duals, vectors), tangent)
+    return spoil_columns(moved - vectors * drift, is_defective | (np.sum(ties, axis=-1) > 1), tangent)
 
 
-def general_eigenvectors_adjoint(seed: Any, values: Any, vectors: Any) -> Any:
-    duals, ties, is_repeated = dual_basis(values, vectors)
+def general_eigenvectors_adjoint(seed: Any, a: Any, values: Any, vectors: Any) -> Any:
+    duals, ties, is_defective = dual_basis(a, values, vectors)
     drift = np.sum(seed * vectors, axis=-2, keepdims=True)
     moved = seed - np.conj(vectors) * np.real(drift)
     if np.iscomplexobj(vectors):
         moved = moved - 1j * np.imag(drift) * phase_anchors(vectors)
     adjoint = duals.mT @ (inverse_gaps(values, ties) * (vectors.mT @ moved)) @ vectors.mT
-    return spoil_if_seeded(adjoint, is_repeated | has_defect(duals, vectors), seed)
-
-
-def has_defect(duals: Any, vectors: Any) -> Any:
-    """Whether the eigenvectors fail to be a basis, in which to express the change of any of them."""
-    error = np.max(np.abs(vectors @ duals - np.eye(vectors.shape[-1])), axis=(-2, -1))
-    size = np.max(np.abs(duals), axis=(-2, -1)) * np.finfo(vectors.dtype).eps ** 0.4
-    return np.expand_dims((error > 1e-4) | (size > 1), -1)
+    return spoil_if_seeded(adjoint, is_defective | (np.sum(ties, axis=-1) > 1), seed)
 
 
 def general_eigensystem(a: Any) -> Any:

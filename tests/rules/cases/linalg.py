@@ -8,6 +8,7 @@ SQUARE, STACK = sample(3, 3) + np.eye(3), sample(2, 3, 3) + np.eye(3)
 DOMINANT = sample(2, 3, 3) / 2 + 4 * np.eye(3)  # Either triangle makes a positive definite matrix.
 SINGULAR = np.array([[1.0, 2.0, 3.0], [2.0, 4.0, 6.0], [1.0, 0.0, 1.0]])
 REPEATED = np.diag([1.0, 1.0, 3.0])
+DEFECTIVE = np.array([[1.0, 1.0, 2.0], [0.0, 1.0, 1.0], [0.0, 0.0, 3.0]])
 ROTATING = np.array([[0.3, -2.0, 0.4], [1.1, 0.2, 0.1], [0.5, 0.3, 2.0]])
 
 
@@ -109,6 +110,9 @@ CASES = [
     case("helpers.spectra.with_general_eigenvalues", lambda a: mixed(linalg.eig(a).eigenvalues), ROTATING),
     case("helpers.spectra.with_general_eigenvectors", lambda a: mixed(linalg.eig(a)[1]), ROTATING),
     case("numpy.linalg.eigvals", lambda a: mixed(linalg.eigvals(a)), np.stack([ROTATING, SQUARE])),
+    case("numpy.linalg.eigvals", lambda a: np.max(linalg.eigvals(a).real), DEFECTIVE),
+    case("numpy.linalg.eig", lambda a: np.max(linalg.eig(a)[0].real), REPEATED),
+    case("numpy.linalg.eigh", lambda a: mixed(linalg.eigh(spun(a)).eigenvectors), SQUARE),
     case("numpy.linalg.svd", lambda a: linalg.svd(a), STACK),
     case("numpy.linalg.svd", lambda a: linalg.svd(a, False), WIDE),
     case("numpy.linalg.svd", lambda a: linalg.svd(spun(a), compute_uv=False), TALL),

@@ -1,5 +1,8 @@
 """scipy.stats: densities, tails and quantiles of the common distributions."""
 
+from collections.abc import Mapping
+
+from codelist.ir.values import Value
 from codelist.rules.model import Rule, composite, constant, elementwise, linear
 from codelist.templates.helpers import densities
 
@@ -18,6 +21,8 @@ CONTINUOUS = {
     "beta": "a b",
 }
 DISCRETE = {"poisson": "mu", "bernoulli": "p", "binom": "n p", "nbinom": "n p"}
+_FROZEN = "scipy.stats._distn_infrastructure.rv_continuous_frozen"
+_FROZEN_NORMAL = "scipy.stats._multivariate.multivariate_normal_frozen"
 METHODS = ("pdf", "logpdf", "cdf", "logcdf", "sf", "logsf", "ppf", "isf")
 
 
@@ -54,7 +59,7 @@ def _frozen(method: str) -> list[Rule]:
     variable = _variable(method)
     slope = f"frozen_slope(self, {method!r}, result, {variable}, line)"
     return linear(
-        f"scipy.stats._distn_infrastructure.rv_continuous_frozen.{method}",
+        f"{_FROZEN}.{method}",
         f"self, {variable}",
         "numeric",
         {variable: f"unbroadcast(scale(seed, {slope}), shape({variable}))"},
@@ -63,7 +68,9 @@ def _frozen(method: str) -> list[Rule]:
     )
 
 
-_FROZEN_NORMAL = "scipy.stats._multivariate.multivariate_normal_frozen"
+def _is_constant(arguments: Mapping[str, Value]) -> bool:
+    return not any(value.is_varied for value in arguments.values())
+
 
 RULES: list[Rule] = [
     *(rule for name in CONTINUOUS for method in METHODS for rule in _continuous(name, method)),
@@ -82,5 +89,9 @@ RULES: list[Rule] = [
         f"{_FROZEN_NORMAL}.logpdf", densities.frozen_normal_log_density, keeps_value=True, shape="numeric"
     ),
     *composite(f"{_FROZEN_NORMAL}.pdf", densities.frozen_normal_density, keeps_value=True, shape="numeric"),
+    *constant(
+        " ".join(f"scipy.stats.{name}.__call__" for name in CONTINUOUS), returns=_FROZEN, when=_is_constant
+    ),
+    *constant("scipy.stats.multivariate_normal.__call__", returns=_FROZEN_NORMAL, when=_is_constant),
     *constant("helpers.densities.regular_covariance", "matrix", "float64"),
 ]

@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from codelist.ir.values import REAL, SCALAR, Value
-from codelist.rules.conditions import keeping_rank
-from codelist.rules.model import Condition, Dtype, Rule, elementwise
+from codelist.rules.model import Condition, Dtype, Rule, elementwise, linear
 
 
 def _function(name: str, partial: str, libraries: str = "math cmath numpy", **options: Any) -> list[Rule]:
@@ -45,7 +44,7 @@ def _conversion(names: str, dtype: Dtype, **options: Any) -> list[Rule]:
     tangents = {"x": "np.asarray(seed, dtype_of(result))[()]"}
     return [
         *elementwise(names, "x, /", "1", dtype=dtype, when=_are_scalars, **options),
-        *keeping_rank(names, "x, /", adjoints, tangents=tangents, dtype=dtype, view=True),
+        *linear(names, "x, /", "same", adjoints, tangents=tangents, dtype=dtype, view=True),
     ]
 
 

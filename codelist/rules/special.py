@@ -254,11 +254,11 @@ _STATISTICS = [
         tangents={name: _SUMMED.format(partial) for name, partial in _WEIGHTED.items()},
         dtype="float",
     ),
-    *linear(_named("softmax"), "x, axis=None", "like", _SOFTMAX, tangents=_SOFTMAX, dtype="float"),
+    *linear(_named("softmax"), "x, axis=None", "same", _SOFTMAX, tangents=_SOFTMAX, dtype="float"),
     *linear(
         _named("log_softmax"),
         "x, axis=None",
-        "like",
+        "same",
         {"x": "seed - scale(np.sum(seed, axis, keepdims=True), exp(result))"},
         tangents={"x": "seed - np.sum(scale(exp(result), seed), axis, keepdims=True)"},
         dtype="float",

@@ -72,7 +72,7 @@ def digamma(x: float) -> float:
 
 def with_slope(value: Any, operand: Any, slope: Any) -> Any:
     """A mark: `value`, with `slope` times the derivative of `operand` added to its own, elementwise."""
-    return value
+    return np.positive(value)  # A copy, since one result may be the slope of another.
 
 
 def one_if_real(operand: Any, line: str) -> float:

@@ -136,6 +136,7 @@ CONVERSIONS = [
     *(known(name, (1.5,), [1]) for name in "builtins.float numpy.float64 numpy.float32".split()),
     *(known(name, (1.5,), [1]) for name in "numpy.float16 numpy.longdouble".split()),
     case("numpy.float64", lambda x: np.float64(x), sample(3)),
+    case("numpy.float64", lambda x: np.float64(np.asarray(x)) * x, 1.5),
     case("numpy.complex128", lambda x: np.abs(np.complex128(x) + 1j), sample(3)),
     case("builtins.complex", lambda x, y: abs(complex(x, y) + complex(y)), 1.5, -0.5),
     case("numpy.complex128", lambda x: np.imag(np.complex128(x) * 2j), 1.5, jacobian=[2]),

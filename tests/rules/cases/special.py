@@ -168,7 +168,7 @@ BESSEL = [
     of_order("kn", 2, mp.besselk, 2.0),
     of_order("ive", 2.5, ive, 1.0, 170.0),
     of_order("kve", 2.5, kve, 1.0, 170.0),
-    smooth("hankel1", lambda x: sp.hankel1(1, x).imag, POSITIVE),
+    smooth("hankel1", lambda x: x * sp.hankel1(1, x).imag, POSITIVE),
     smooth("hankel2", lambda x, y: abs(sp.hankel2(0.5, x + 1j * y)), 1.5, 0.5),
     of_order("spherical_jn", 2, spherical(mp.besselj), 1e-3, 3.0),
     smooth("spherical_jn", lambda x: sp.spherical_jn([0, 1, 2], x), 0.0, jacobian=[0, 1 / 3, 0]),

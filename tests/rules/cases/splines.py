@@ -15,8 +15,8 @@ SURFACE = si.RectBivariateSpline(NODES, OTHER_NODES, TABLE)
 FACETS = si.RectBivariateSpline(NODES, OTHER_NODES, TABLE, kx=1, ky=1)
 
 
-def called(name, spline, *args, **keywords):
-    return case(f"scipy.interpolate.{name}.__call__", lambda x: spline(x, **keywords), *args)
+def called(name, spline, *args):
+    return case(f"scipy.interpolate.{name}.__call__", lambda x: spline(x), *args)
 
 
 def splev(tck, x, der=0, ext=0):

@@ -23,6 +23,7 @@ def diff(arguments: Namespace) -> None:
             arguments.output,
             arguments.name,
             arguments.strict,
+            arguments.rules,
         )
         for path, module in modules_for(options).items():
             if path in texts and not arguments.stdout:
@@ -47,4 +48,7 @@ def diff(arguments: Namespace) -> None:
 
 
 def show(arguments: Namespace) -> None:
-    print(code_list_of(Options(arguments.target, arguments.wrt, types=arguments.types)), end="")
+    print(
+        code_list_of(Options(arguments.target, arguments.wrt, types=arguments.types, rules=arguments.rules)),
+        end="",
+    )

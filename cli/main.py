@@ -26,6 +26,7 @@ def _parser() -> argparse.ArgumentParser:
     shared.add_argument(
         "--types", metavar="TYPES", help="kinds of the arguments, as in 'x: float[:], n: int'"
     )
+    shared.add_argument("--rules", metavar="MODULE,...", help="modules that define @codelist.rule functions")
 
     diff = commands.add_parser("diff", parents=[shared], help="write tangent and adjoint modules")
     diff.add_argument("targets", nargs="+", metavar="TARGET", help=_TARGET)
@@ -49,5 +50,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         getattr(commands, arguments.command)(arguments)
     except CodelistError as error:
         print(error, file=sys.stderr)
+        return REFUSED
+    except RecursionError:
+        print(
+            "error: the code is nested too deeply\nhelp: split the deepest expression or function",
+            file=sys.stderr,
+        )
         return REFUSED
     return 0

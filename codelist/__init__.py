@@ -1,6 +1,7 @@
 """Source-to-source automatic differentiation for ordinary Python and NumPy code."""
 
 import importlib
+import os
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
@@ -10,6 +11,10 @@ if TYPE_CHECKING:
     from codelist.api import grad, jvp, value_and_grad, vjp
     from codelist.errors import CodelistError
     from codelist.rules.user import rule
+
+# In a checkout, cli/ and templates/ lie beside this package rather than in it.
+if not os.path.isdir(os.path.join(__path__[0], "templates")):
+    __path__.append(os.path.dirname(__path__[0]))
 
 _HOMES = {"CodelistError": "codelist.errors", "rule": "codelist.rules.user"}
 

@@ -80,8 +80,9 @@ def assert_has_kind(value, found):
 class Subject:
     """A function at one point, as a map from a flat vector to a flat vector."""
 
-    def __init__(self, function, args, wrt=None):
+    def __init__(self, function, args, wrt=None, derivatives=None):
         self.function, self.args = function, args
+        self.derivatives = {} if derivatives is None else derivatives
         self.signature = inspect.signature(function)
         self.wrt = resolve_wrt(function, wrt)
         given = self.bind(args)
@@ -110,7 +111,12 @@ class Subject:
         )
         return (4 * second - first) / 3
 
-    def derivative(self, name, typed, backend="python"):
+    def derivative(self, *options):
+        if options not in self.derivatives:
+            self.derivatives[options] = self.generate(*options)
+        return self.derivatives[options]
+
+    def generate(self, name, typed, backend):
         arguments = self.bind(self.args) if typed else None
         request = Request(
             self.function,
@@ -169,9 +175,9 @@ def assert_close(found, expected, tolerance, message=""):
     np.testing.assert_allclose(found, expected, rtol=tolerance, atol=floor, equal_nan=False, err_msg=message)
 
 
-def check(function, *args, wrt=None, typed=(True, False), backend="python"):
+def check(function, *args, wrt=None, typed=(True, False), backend="python", derivatives=None):
     """Differences for the tangent, and the dot-product identity for the adjoint. Returns the rules applied."""
-    subject, rng = Subject(function, args, wrt), np.random.default_rng(0)
+    subject, rng = Subject(function, args, wrt, derivatives), np.random.default_rng(0)
     directions = rng.uniform(-1, 1, (2, flatten(subject.inputs).size))
     seeds = rng.uniform(-1, 1, (2, flatten(subject.value).size))
     expected = [subject.differences(direction) for direction in directions]
@@ -188,6 +194,13 @@ def check(function, *args, wrt=None, typed=(True, False), backend="python"):
             gradient = flatten(subject.call(subject.derivative("value_and_grad", is_typed, backend)))
             assert_close(gradient @ direction, tangent, ROUNDING, f"gradient, {label}")
     return subject.rules
+
+
+def check_at(function, points, **options):
+    """The same derivatives, at several points of the same kinds."""
+    derivatives = {}
+    for point in points:
+        check(function, *point, derivatives=derivatives, **options)
 
 
 def check_exactly(

@@ -5,9 +5,9 @@ import importlib
 import pkgutil
 from pathlib import Path
 
-import harness
 import numpy as np
 
+import harness
 from codelist.rules.registry import name_of
 
 

@@ -20,6 +20,7 @@ from codelist.analysis.opaque import NO_RULE_HELP, carry, is_library
 from codelist.analysis.python_calls import call_python
 from codelist.analysis.rule_calls import apply_rules, changes_argument, has_stars
 from codelist.analysis.user_rules import apply_user_rule
+from codelist.frontend.builder import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Ref, fresh, helper, method, op
@@ -122,6 +123,10 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
         by_method = replace(method(expr.function, "__call__", *expr.args), keywords=expr.keywords)
         return frame.choice(stmt, "call", lambda: [ir.Assign(stmt.target, by_method)])
     title = _title(subject)
+    if (public := _public_reference(subject, title)) and public != expr.function:
+        return list(
+            frame.spell_out(stmt, public, lambda: [ir.Assign(stmt.target, replace(expr, function=public))])
+        )
     is_pure = _is_pure(subject, title) and not any(
         name and name.startswith("overwrite") for name, _ in expr.keywords
     )
@@ -146,6 +151,12 @@ def _title(subject: object) -> str:
         return ".".join([*homes[:1], subject.__name__])
     title = qualified_name(subject if hasattr(subject, "__name__") else type(subject))
     return title.removeprefix("builtins.").strip(".")
+
+
+def _public_reference(subject: object, title: str) -> Ref | None:
+    module, _, name = title.rpartition(".")
+    is_there = is_fixed(module) and getattr(sys.modules.get(module), name, None) is subject
+    return Ref(module, name) if is_there and "._" not in module else None
 
 
 def _is_pure(subject: object, title: str) -> bool:

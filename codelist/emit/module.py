@@ -14,6 +14,7 @@ from codelist.emit.statements import Printer
 from codelist.emit.syntax import Syntax
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Call, Expr, Ref, Var, map_children, op, subexpressions
+from codelist.ir.validate import validate_output
 from codelist.ir.walk import expressions, map_expressions, rewrite, walk
 from codelist.transform.generated import Generated
 
@@ -112,6 +113,7 @@ class ModuleWriter:
         self.printed.append(Printed(f"{name}({parameters})", lines, decorators=decorators))
 
     def _body(self, function: Generated, fixed: dict[Var, str]) -> tuple[dict[Var, str], list[str]]:
+        validate_output(function.body)
         names = local_names(function.parameters, function.body, self._globals_in(function), fixed)
         printer = Printer(
             Syntax(names.__getitem__, self.names.path), function.scalars, function.home, function.cites_lines

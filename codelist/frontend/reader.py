@@ -4,6 +4,7 @@ import ast
 import sys
 from collections import Counter
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from types import CodeType
 from typing import Any
 
@@ -17,6 +18,7 @@ from codelist.frontend.webs import split_webs
 from codelist.ir import statements as ir
 from codelist.ir.expressions import HELPERS, NONE, Const, Var, fresh, helper
 from codelist.ir.position import NOWHERE, Problem
+from codelist.ir.validate import validate_lowered
 from codelist.ir.walk import map_blocks, reads, walk
 
 HELPER_PACKAGE = "codelist.templates.helpers"
@@ -30,11 +32,14 @@ class Lowered:
     size: int
 
 
+_Known = dict[tuple[int, str], tuple[CodeType, Lowered | Unreadable]]
+_lowered_helpers: _Known = {}  # Unlike the user's functions, these see the same globals every time.
+
+
 class Reader:
     def __init__(self) -> None:
         self.namespaces: dict[str, dict[str, Any]] = {}
-        self._files: dict[str, SourceFile] = {}
-        self._lowered: dict[tuple[int, str], tuple[CodeType, Lowered | Unreadable]] = {}
+        self._lowered: _Known = {}
 
     def namespace_of(self, function: Any) -> str:
         """The name by which generated code refers to the globals of a function."""
@@ -50,13 +55,13 @@ class Reader:
 
     def lower(self, code: CodeType, module: str) -> Lowered:
         """Raises Unreadable."""
-        key = (id(code), module)
-        if key not in self._lowered:
+        key, known = (id(code), module), _lowered_helpers if module == HELPERS else self._lowered
+        if key not in known:
             try:
-                self._lowered[key] = code, self._read(code, module)
+                known[key] = code, self._read(code, module)
             except Unreadable as failure:
-                self._lowered[key] = code, failure
-        outcome = self._lowered[key][1]
+                known[key] = code, failure
+        outcome = known[key][1]
         if isinstance(outcome, Unreadable):
             raise outcome
         return outcome
@@ -67,16 +72,14 @@ class Reader:
             f"the source of {code.co_qualname} has changed since it was imported",
             "reload its module or restart Python, so that the code that runs is the code on disk",
         )
-        if code.co_filename not in self._files:
-            lines = source_lines(code, namespace)
-            if not lines:
-                message = f"there is no source for {code.co_qualname} (it comes from {code.co_filename})"
-                raise Unreadable(Problem(message, "define it in a file or a notebook cell"))
-            try:
-                self._files[code.co_filename] = SourceFile(display_name(code.co_filename, namespace), lines)
-            except SyntaxError:
-                raise Unreadable(changed) from None
-        file = self._files[code.co_filename]
+        lines = source_lines(code, namespace)
+        if not lines:
+            message = f"there is no source for {code.co_qualname} (it comes from {code.co_filename})"
+            raise Unreadable(Problem(message, "define it in a file or a notebook cell"))
+        try:
+            file = _parsed(display_name(code.co_filename, namespace), "".join(lines))
+        except SyntaxError:
+            raise Unreadable(changed) from None
         node = file.definition(code)
         if node is None:
             raise Unreadable(changed)
@@ -84,6 +87,11 @@ class Reader:
         if module == HELPERS:  # Its lines are reported and quoted as the user's call.
             return replace(lowered, function=replace(lowered.function, body=_unplaced(lowered.function.body)))
         return lowered
+
+
+@lru_cache(maxsize=64)
+def _parsed(name: str, text: str) -> SourceFile:
+    return SourceFile(name, text)
 
 
 def _helper_namespace(code: CodeType) -> dict[str, Any]:
@@ -123,6 +131,7 @@ def _lower(node: Definition, out: Builder) -> Lowered:
     signature = (out.itself, *parameters) if takes_itself else tuple(parameters)
     name = getattr(node, "name", "anonymous")
     function = split_webs(ir.Function(name, signature, block, out.result, where))
+    validate_lowered(function)
     return Lowered(function, node.args, takes_itself, size=sum(1 for _ in walk(block)))
 
 

@@ -41,15 +41,21 @@ def display_name(filename: str, namespace: dict[str, Any]) -> str:
 
 
 class SourceFile:
-    def __init__(self, name: str, lines: list[str]) -> None:
-        self.name = name
-        self.lines = lines
+    def __init__(self, name: str, text: str) -> None:
+        self.name, self.text = name, text
+        self.lines = text.split("\n")
+        self._definitions: dict[int, tuple[CodeType, Definition | None]] = {}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            self.tree = ast.parse("".join(lines))
+            self.tree = ast.parse(text)
 
     def definition(self, code: CodeType) -> Definition | None:
         """The node that compiles to `code`, or None if the text has changed since."""
+        if id(code) not in self._definitions:
+            self._definitions[id(code)] = code, self._find(code)
+        return self._definitions[id(code)][1]
+
+    def _find(self, code: CodeType) -> Definition | None:
         for statement in self.tree.body:
             if first_line(statement) <= code.co_firstlineno <= (statement.end_lineno or 0):
                 node = locate(statement, code)
@@ -87,11 +93,10 @@ class SourceFile:
     @cached_property
     def marks(self) -> dict[int, str]:
         """The text after `# codelist:`, by line."""
-        text = "".join(self.lines)
-        if MARK not in text:
+        if MARK not in self.text:
             return {}
         found = {}
-        for token in tokenize.generate_tokens(io.StringIO(text).readline):
+        for token in tokenize.generate_tokens(io.StringIO(self.text).readline):
             if token.type == tokenize.COMMENT:
                 for part in map(str.strip, token.string.split("#")):
                     if part.startswith(MARK):

@@ -42,7 +42,7 @@ def find_target(text: str) -> Target:
         place = _module_of_file(Path(place))
     if not place or not all(part.isidentifier() for part in name.split(".")) or place.startswith("."):
         raise refusal(Problem(f"{text!r} does not name a function", _FORMS))
-    found: Any = _import(place)
+    found: Any = import_module(place)
     owner = None
     for part in name.split("."):
         if not hasattr(found, part):
@@ -63,7 +63,7 @@ def _split_dotted(text: str) -> tuple[str, str]:
     if len(parts) < 2 or not all(part.isidentifier() for part in parts) or text.endswith(".py"):
         return "", ""
     length = 1
-    while length < len(parts) - 1 and hasattr(_import(".".join(parts[:length])), "__path__"):
+    while length < len(parts) - 1 and hasattr(import_module(".".join(parts[:length])), "__path__"):
         if importlib.util.find_spec(".".join(parts[: length + 1])) is None:
             break
         length += 1
@@ -79,7 +79,7 @@ def _module_of_file(file: Path) -> str:
         parts, root = [root.name, *parts], root.parent
     sys.path.insert(0, str(root))
     name = ".".join(parts)
-    if Path(getattr(_import(name), "__file__", None) or "").resolve() != file:
+    if Path(getattr(import_module(name), "__file__", None) or "").resolve() != file:
         raise refusal(
             Problem(
                 f"the name '{name}' belongs to another module, so {file.name} cannot be imported",
@@ -89,7 +89,7 @@ def _module_of_file(file: Path) -> str:
     return name
 
 
-def _import(name: str) -> ModuleType:
+def import_module(name: str) -> ModuleType:
     try:
         with contextlib.redirect_stdout(sys.stderr):  # Standard output may be taking the generated code.
             return importlib.import_module(name)

@@ -8,7 +8,7 @@ from codelist.emit.listing import listing
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared, parse_types
 from codelist.frontend.reader import Reader
-from codelist.frontend.target import Target, find_target
+from codelist.frontend.target import Target, find_target, import_module
 from codelist.ir.position import Problem
 from codelist.project.files import generated_from, write_atomically
 from codelist.project.generate import Module, generate
@@ -34,11 +34,12 @@ class Options:
     output: Path = Path()
     name: str | None = None
     strict: bool = False
+    rules: str | None = None  # Modules to import for their @codelist.rule functions.
 
     def command(self) -> str:
         """The command line that generates the same text again."""
         words = ["codelist", "diff", self.target]
-        flags = {"--wrt": self.wrt, "--types": self.types, "--name": self.name}
+        flags = {"--wrt": self.wrt, "--types": self.types, "--name": self.name, "--rules": self.rules}
         flags["--mode"] = ",".join(self.modes) if self.modes != MODES else None
         flags["--backend"] = self.backend if self.backend != "python" else None
         flags["-o"] = (
@@ -51,6 +52,8 @@ class Options:
 def request_for(options: Options) -> tuple[Target, Request]:
     check_backend(options.backend)
     target = find_target(options.target)
+    for module in filter(None, (options.rules or "").split(",")):
+        import_module(module.strip())
     wrt = resolve_wrt(target.function, options.wrt)
     parameters = signature_of(target.function, wrt).parameters
     declared = annotations_of(target.function, wrt)

@@ -9,7 +9,8 @@ import statistics
 import numba
 import numpy as np
 import pytest
-from harness import check
+
+from harness import check, check_at
 
 OFFSET = 0.25
 
@@ -239,8 +240,7 @@ PROGRAMS = [
 
 @pytest.mark.parametrize("function", PROGRAMS)
 def test_calls(function):
-    for point in [(0.7, 0.4), (-0.6, 1.3)]:
-        check(function, *point, wrt=("x", "y"))
+    check_at(function, [(0.7, 0.4), (-0.6, 1.3)], wrt=("x", "y"))
 
 
 @pytest.mark.parametrize("target", [cached, compiled, TRIPLE])

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pytest
-from harness import check
 
 import codelist
+from harness import check
 
 
 def list_methods(x, y):

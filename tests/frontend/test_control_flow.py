@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
-from harness import check
+
+from harness import check, check_at
 
 
 def branches(x, y):
@@ -159,8 +160,7 @@ POINTS = [(1.7, 0.6), (0.4, 1.3), (0.6, -0.8), (-1.4, 0.9), (-0.7, -1.2)]
 
 @pytest.mark.parametrize("function", PROGRAMS)
 def test_each_path(function):
-    for point in POINTS:
-        check(function, *point, wrt="all")
+    check_at(function, POINTS, wrt="all")
 
 
 def over_items(xs, ys):

@@ -1,10 +1,13 @@
 """Every rule, in both modes."""
 
-import pytest
-from rule_cases import all_cases
+from pathlib import Path
 
+import pytest
+
+from codelist.rules.catalogue import catalogue
 from codelist.rules.model import Constant
 from codelist.rules.registry import all_rules
+from rule_cases import all_cases
 
 CASES = {
     f"{table}-{k}-{case.name}": case for table, cases in all_cases().items() for k, case in enumerate(cases)
@@ -19,3 +22,10 @@ def test_rule(case):
 def test_every_rule_has_a_case():
     tested = {case.name for case in CASES.values()}
     assert sorted({rule.name for rule in all_rules() if not isinstance(rule, Constant)} - tested) == []
+
+
+def test_the_list_of_functions_is_current():
+    page = Path(__file__).parents[2] / "docs" / "functions.md"
+    assert page.read_text(encoding="utf-8") == catalogue(), (
+        "run: python -m codelist.rules.catalogue > docs/functions.md"
+    )

@@ -6,10 +6,10 @@ import warnings
 
 import numpy as np
 import pytest
-from harness import check
 from scipy.special import zeta
 
 import codelist
+from harness import check_at
 
 
 def halfway(x, y):
@@ -101,8 +101,7 @@ def suppressed(x, y):
     "function", [halfway, inside_a_loop, around_each_iteration, in_a_callee_that_writes, nested, suppressed]
 )
 def test_each_path(function):
-    for point in [(0.7, 1.9), (-0.6, 0.8), (0.7, -0.4), (-0.3, -0.9)]:
-        check(function, *point, wrt="all")
+    check_at(function, [(0.7, 1.9), (-0.6, 0.8), (0.7, -0.4), (-0.3, -0.9)], wrt="all")
 
 
 def bare_handler(x):

@@ -1,7 +1,8 @@
 """Programs of the kinds that other differentiation tools got wrong."""
 
-import pitfalls
 import pytest
+
+import pitfalls
 from harness import check_exactly, flatten
 
 CASES = {case[0].__name__: case for case in pitfalls.CASES if case[0].__name__ not in pitfalls.PATH_LIMIT}

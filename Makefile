@@ -1,0 +1,34 @@
+PYTHON ?= python3
+
+.PHONY: demo test lint benchmark clean
+
+demo: .venv-demo/installed
+	.venv-demo/bin/codelist diff examples/transistor.py:base_current --wrt all -o build/demo
+	PYTHONPATH=build/demo .venv-demo/bin/python examples/transistor.py
+
+test: lint
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -n auto -q
+
+# mypy needs cli/ and templates/ where they are installed: inside the package.
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	rm -rf build/typed && mkdir -p build/typed
+	cp -Rp codelist build/typed/ && cp -Rp cli templates build/typed/codelist/
+	cd build/typed && ../../.venv/bin/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache codelist
+
+benchmark: .venv/installed
+	.venv/bin/python benchmarks/gradients.py
+
+clean:
+	rm -rf .venv .venv-demo build *.egg-info
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install -q -e '.[test]'
+	touch $@
+
+.venv-demo/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/pip install -q -e .
+	touch $@

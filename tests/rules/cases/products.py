@@ -31,13 +31,13 @@ CASES = [
     case("numpy.dot", lambda a, b: np.dot(a, b), CUBE, OTHER),
     case("numpy.dot", lambda a, b: (np.dot(a, b), np.dot(b, a), np.dot(b, b)), M, 0.5),
     case("numpy.dot", lambda a, b: np.dot([a, 1.0, a * a], b), 0.5, OTHER),
-    case("ndarray.dot", lambda a, b: spun(a).dot(spun(b)).imag, M, N),
+    case("ndarray.dot", lambda a, b: spun(a).dot(spun(b)).imag + 0, M, N),
     case("numpy.inner", lambda a, b: (np.inner(a, b), np.inner(a[0], a[1]), np.inner(a, 2.0)), M, CUBE),
-    case("numpy.vdot", lambda a, b: np.vdot(spun(a), spun(b)).imag, M, sample(3, 2)),
+    case("numpy.vdot", lambda a, b: np.vdot(spun(a), spun(b)).imag + 0, M, sample(3, 2)),
     case("numpy.outer", lambda a, b: np.outer(a, b), M, V),
-    case("numpy.linalg.outer", lambda a, b: np.linalg.outer(spun(a), b).imag, V, W),
+    case("numpy.linalg.outer", lambda a, b: np.linalg.outer(spun(a), b).imag + 0, V, W),
     case("numpy.linalg.matmul", lambda a, b: np.linalg.matmul(a, b), CUBE, N),
-    case("numpy.vecdot", lambda a, b: np.vecdot(spun(a), spun(b)).imag, CUBE, V),
+    case("numpy.vecdot", lambda a, b: np.vecdot(spun(a), spun(b)).imag + 0, CUBE, V),
     case("numpy.linalg.vecdot", lambda a, b: np.linalg.vecdot(a, b, axis=-2), OTHER, N[:, :1]),
     case("numpy.tensordot", lambda a, b: np.tensordot(a, b, axes=([-1, 0], [1, 2])), CUBE, OTHER),
     case(
@@ -72,5 +72,5 @@ CASES = [
 if hasattr(np, "matvec"):
     CASES += [
         case("numpy.matvec", lambda a, b: np.matvec(a, b), N.T, M),
-        case("numpy.vecmat", lambda a, b: np.vecmat(spun(a), spun(b)).imag, V, OTHER),
+        case("numpy.vecmat", lambda a, b: np.vecmat(spun(a), spun(b)).imag + 0, V, OTHER),
     ]

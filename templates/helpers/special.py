@@ -39,7 +39,7 @@ def log_ndtr_slope(x: Any) -> Any:
 
 
 def fresnel_integrals(z: Any, /) -> Any:
-    at = np.array(constant(z))
+    at = constant(np.array(z))
     sine, cosine = special.fresnel(at)
     with np.errstate(all="ignore"):
         phase = math.pi / 2 * at * at
@@ -48,7 +48,7 @@ def fresnel_integrals(z: Any, /) -> Any:
 
 
 def sine_and_cosine_integrals(x: Any, /) -> Any:
-    at = np.array(constant(x))
+    at = constant(np.array(x))
     sine, cosine = special.sici(at)
     with np.errstate(all="ignore"):
         of_sine, of_cosine = np.where(at == 0, 1.0, np.sin(at) / at), np.cos(at) / at
@@ -56,7 +56,7 @@ def sine_and_cosine_integrals(x: Any, /) -> Any:
 
 
 def hyperbolic_integrals(x: Any, /) -> Any:
-    at = np.array(constant(x))
+    at = constant(np.array(x))
     sine, cosine = special.shichi(at)
     with np.errstate(all="ignore"):
         of_sine, of_cosine = np.where(at == 0, 1.0, np.sinh(at) / at), np.cosh(at) / at
@@ -86,8 +86,8 @@ def elliptic_slope(phi: Any, m: Any, is_first_kind: bool) -> Any:
 
 def jacobi_functions(u: Any, m: Any, /) -> Any:
     """All four follow the amplitude, which is the inverse of the integral of the first kind."""
-    parameter = np.array(constant(m))
-    sn, cn, dn, amplitude = special.ellipj(np.array(constant(u)), parameter)
+    parameter = constant(np.array(m))
+    sn, cn, dn, amplitude = special.ellipj(constant(np.array(u)), parameter)
     with np.errstate(all="ignore"):
         in_m = -dn * elliptic_slope(amplitude, parameter, True)
         dn_in_m = -sn * (0.5 * sn + parameter * cn * in_m) / dn

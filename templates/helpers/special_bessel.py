@@ -48,7 +48,7 @@ def kve_slope(order: Any, z: Any, value: Any) -> Any:
 
 
 def airy_functions(z: Any, /) -> Any:
-    at = np.array(constant(z))
+    at = constant(np.array(z))
     ai, ai_slope, bi, bi_slope = special.airy(at)
     return (
         with_slope(ai, z, ai_slope),
@@ -72,7 +72,7 @@ def scaled_airy_slopes(x: Any, value: Any, prime: Any, sign: float) -> Any:
 
 
 def scaled_airy_functions(z: Any, /) -> Any:
-    at, x = np.array(constant(z)), real_only(z)
+    at, x = constant(np.array(z)), real_only(z)
     ai, ai_prime, bi, bi_prime = special.airye(at)
     with np.errstate(all="ignore"):
         of_ai, of_ai_prime = scaled_airy_slopes(at, ai, ai_prime, 1.0)

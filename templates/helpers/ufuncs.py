@@ -31,12 +31,12 @@ def i0_slope(x: Any, value: Any) -> Any:
 
 
 def fractions_and_wholes(x: Any, /) -> Any:
-    fractions, wholes = np.modf(constant(x))
+    fractions, wholes = np.modf(constant(np.asarray(x)))
     return with_derivative(fractions, x), wholes
 
 
 def mantissas_and_exponents(x: Any, /) -> Any:
-    exponents = np.frexp(constant(x))[1]
+    exponents = np.frexp(constant(np.asarray(x)))[1]
     return np.ldexp(x, -exponents), exponents
 
 

@@ -1,13 +1,13 @@
 import functools
 import math
 
-import harness
 import mpmath as mp
 import numpy as np
-from rule_cases import canonical, case, sample
 from scipy import stats
 
+import harness
 from codelist.rules.densities import CONTINUOUS, METHODS
+from rule_cases import canonical, case, sample
 
 FROZEN = "scipy.stats._distn_infrastructure.rv_continuous_frozen"
 FROZEN_NORMAL = "scipy.stats._multivariate.multivariate_normal_frozen"

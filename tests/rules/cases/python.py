@@ -3,11 +3,11 @@ import functools
 import math
 
 import numpy as np
-from rule_cases import case, sample
 
 from codelist.templates.helpers.marks import add_derivative, constant, perturbation, with_derivative
 from codelist.templates.helpers.numbers import numeric
 from codelist.templates.helpers.slopes import real_only, with_slope
+from rule_cases import case, sample
 
 ITEMS = [0.5, -1.5, 2.0]
 TIED = [3.0, 1.0, 3.0, 1.0]

@@ -5,6 +5,7 @@ import pkgutil
 
 import mpmath as mp
 import numpy as np
+
 from rule_cases import case, sample
 
 INF = math.inf

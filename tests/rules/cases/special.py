@@ -1,7 +1,8 @@
 import mpmath as mp
 import numpy as np
-from rule_cases import case, sample
 from scipy import special as sp
+
+from rule_cases import case, sample
 
 
 def smooth(name, function, *args, **options):

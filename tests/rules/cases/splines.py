@@ -1,6 +1,7 @@
 import numpy as np
-from rule_cases import case, sample
 from scipy import interpolate as si
+
+from rule_cases import case, sample
 
 NODES, OTHER_NODES = np.linspace(-1.5, 1.5, 7), np.linspace(-1.0, 1.0, 6)
 HEIGHTS, TABLE = sample(7), sample(7, 6)

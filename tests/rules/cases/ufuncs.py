@@ -2,6 +2,7 @@ import cmath
 
 import mpmath as mp
 import numpy as np
+
 from rule_cases import case, sample
 
 CASES = [
@@ -13,7 +14,7 @@ CASES = [
         for x in (0.0, 24.9, -25.1, 700.0)
     ),
     case("numpy.conjugate", lambda x: np.conj(x), sample(3)),
-    case("numpy.conjugate", lambda x, y: np.imag(np.conj(x + 1j * y) * np.exp(1j * x)), sample(3), 0.5),
+    case("numpy.conjugate", lambda x, y: y * np.imag(np.conj(x + 1j * y) * np.exp(1j * x)), sample(3), 0.5),
     case("numpy.modf", lambda x: np.modf(x), sample(5)),
     case("numpy.frexp", lambda x: np.frexp(x)[0], 10 * sample(5)),
     case("numpy.divmod", lambda x, y: np.divmod(x, y), [3.3, -2.2], 0.7),

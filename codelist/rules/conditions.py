@@ -68,10 +68,10 @@ def holds_rank(name: str, *ranks: int) -> Condition:
 
 
 def keeping_rank(names: str, parameters: str, adjoints: Mapping[str, str], **options: Any) -> list[Rule]:
-    """A linear function that makes an array of the same rank from an array, and perhaps a scalar from one."""
+    """A linear function that makes an array from any array, even of rank zero, but may keep a scalar one."""
     when = options.pop("when", None)
     of_array = all_of(is_only(kinds.ARRAY | kinds.SEQUENCE | kinds.NOTHING, next(iter(adjoints))), when)
     return [
         *linear(names, parameters, "like", adjoints, when=of_array, **options),
-        *linear(names, parameters, "numeric", adjoints, when=when, **options),
+        *linear(names, parameters, "same", adjoints, when=when, **options),
     ]

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from codelist.ir import values as kinds
-from codelist.rules.conditions import Arguments, is_one_of, is_only, is_passive, is_varied
+from codelist.rules.conditions import Arguments, is_one_of, is_only, is_passive, is_varied, known_rank
 from codelist.rules.model import Rule, composite, constant, linear, reduction
 from codelist.templates.helpers import moments, reductions
 
@@ -29,7 +29,7 @@ def _has_slope_in_level(arguments: Arguments) -> bool:
 
 
 def _is_same_shape(arguments: Arguments) -> bool:
-    return is_only(kinds.REAL, "axis")(arguments) and is_only(kinds.ARRAY, "a")(arguments)
+    return is_only(kinds.REAL, "axis")(arguments) and bool(known_rank(arguments["a"]))
 
 
 def _cumulative(names: str, parameters: str, adjoints: dict[str, str], **options: Any) -> list[Rule]:

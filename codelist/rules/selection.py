@@ -3,7 +3,7 @@
 from typing import Any
 
 from codelist.ir import values as kinds
-from codelist.rules.conditions import Arguments, is_one_of, is_only, is_varied, keeping_rank
+from codelist.rules.conditions import Arguments, is_one_of, is_only, is_varied
 from codelist.rules.model import Rule, composite, constant, linear
 from codelist.rules.shapes import by_labels
 from codelist.templates.helpers import selection
@@ -44,9 +44,10 @@ _CHOOSING: list[Rule] = [
     *composite("numpy.piecewise", selection.by_pieces),
     *composite("numpy.clip", selection.clipped, shape="elementwise"),
     *composite("numpy.clip ndarray.clip", selection.clipped_between, shape="elementwise"),
-    *keeping_rank(
+    *linear(
         "numpy.nan_to_num",
         "x, copy=True, nan=0.0, posinf=None, neginf=None",
+        "same",
         _FINITE,
         tangents=_FINITE,
         when=is_one_of("copy", True),
@@ -88,6 +89,7 @@ _SORTING: list[Rule] = [
         {"ar": "unique_adjoint(seed, ar, result)"},
         tangents={"ar": "unique_tangent(seed, ar, result)"},
     ),
+    *constant("helpers.selection.unique_positions", "indices"),
     *composite("numpy.unique", selection.unique_with_positions, when=is_varied),
 ]
 

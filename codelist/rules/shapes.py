@@ -4,6 +4,7 @@ from typing import Any
 
 from codelist.ir import values as kinds
 from codelist.rules.conditions import (
+    Arguments,
     all_of,
     has_rank,
     holds_rank,
@@ -57,25 +58,36 @@ def _joining(
     return rules + linear(names, parameters, "array", adjoints, when=when, **options)
 
 
+def _makes_array(arguments: Arguments) -> bool:
+    """A NumPy scalar stays one when it is given the shape ()."""
+    shape = arguments["shape"]
+    has_axes = shape.only(kinds.SCALAR | kinds.TUPLE) and all(site.length for site in shape.sites)
+    return has_axes or not arguments["a"].may_be(kinds.SCALAR)
+
+
+def _reshaping(name: str, parameters: str) -> list[Rule]:
+    options: dict[str, Any] = {"view": True, "indices": ("lengths",)}
+    of_array = all_of(_HAS_ORDER, is_only(kinds.ARRAY, "a"))
+    return [
+        *linear(name, parameters, "array", _IN_ORDER, when=of_array, **options),
+        *linear(name, parameters, "numeric", _IN_ORDER, when=_HAS_ORDER, **options),
+    ]
+
+
 def _computed_padding(body: Any, *modes: str) -> list[Rule]:
     return composite("numpy.pad", body, shape="array", keeps_value=True, when=is_one_of("mode", *modes))
 
 
 _RESHAPING: list[Rule] = [
-    *linear("numpy.reshape ndarray.reshape", "a, /, shape", "shaped", _RESHAPED, view=True),
-    *linear("numpy.reshape", "a, /, shape, order='C', *, copy=None", "shaped", _IN_ORDER, **_ORDERED_VIEW),
-    *linear("numpy.reshape", "a, newshape, order='C'", "array", _IN_ORDER, **_ORDERED_VIEW),
+    *linear(
+        "numpy.reshape ndarray.reshape", "a, /, shape", "shaped", _RESHAPED, view=True, when=_makes_array
+    ),
     *linear(
         "ndarray.reshape", "a, rows, columns, /", "matrix", _RESHAPED, view=True, indices=("rows", "columns")
     ),
-    *linear(
-        "ndarray.reshape",
-        "a, /, *lengths, order='C', copy=None",
-        "array",
-        _IN_ORDER,
-        indices=("lengths",),
-        **_ORDERED_VIEW,
-    ),
+    *_reshaping("numpy.reshape", "a, /, shape, order='C', *, copy=None"),
+    *_reshaping("numpy.reshape", "a, newshape, order='C'"),
+    *_reshaping("ndarray.reshape", "a, /, *lengths, order='C', copy=None"),
     *linear("numpy.ravel ndarray.ravel", "a", "vector", _RESHAPED, view=True),
     *linear("numpy.ravel ndarray.ravel", "a, order", "vector", _IN_ORDER, **_ORDERED_VIEW),
     *linear("ndarray.flatten", "a", "vector", _RESHAPED),
@@ -90,15 +102,12 @@ _RESHAPING: list[Rule] = [
     ),
     *linear("numpy.squeeze ndarray.squeeze", "a, axis=None", "numeric", _RESHAPED, view=True),
     *linear("numpy.expand_dims", "a, axis", "array", _RESHAPED, view=True),
-    *linear("ndarray.view", "a, /", "like", {"a": "seed"}, view=True, when=is_only(kinds.ARRAY, "a")),
-    *linear("ndarray.view", "a, /", "numeric", {"a": "seed"}, view=True),
+    *keeping_rank("ndarray.view", "a, /", {"a": "seed"}, view=True),
 ]
 
 _REORDERING: list[Rule] = [
     *keeping_rank("ndarray:T numpy.transpose ndarray.transpose", "a", _REVERSED, view=True),
-    *keeping_rank(
-        "numpy.transpose numpy.permute_dims ndarray.transpose", "a, axes", _UNTRANSPOSED, view=True
-    ),
+    *keeping_rank("numpy.transpose ndarray.transpose", "a, axes", _UNTRANSPOSED, view=True),
     *linear("ndarray.transpose", "a, /, *axes", "like", _UNTRANSPOSED, view=True, indices=("axes",)),
     *linear(
         "ndarray:mT numpy.matrix_transpose numpy.linalg.matrix_transpose",
@@ -111,13 +120,13 @@ _REORDERING: list[Rule] = [
     *linear(
         "numpy.moveaxis",
         "a, source, destination",
-        "like",
+        "same",
         {"a": "np.moveaxis(seed, destination, source)"},
         view=True,
         indices=("source", "destination"),
     ),
     *linear("numpy.rollaxis", "a, axis, start=0", "like", by_labels("a"), view=True, indices=("start",)),
-    *keeping_rank("numpy.flip", "m, axis=None", {"m": "again(seed)"}, view=True),
+    *linear("numpy.flip", "m, axis=None", "same", {"m": "again(seed)"}, view=True),
     *linear("numpy.fliplr numpy.flipud", "m", "like", {"m": "again(seed)"}, view=True),
     *linear(
         "numpy.rot90",
@@ -224,14 +233,14 @@ _PAD: list[Rule] = [
 
 _JOINING: list[Rule] = [
     *_joining(
-        "numpy.concatenate numpy.concat",
+        "numpy.concatenate",
         _CONCATENATE,
         "axis",
         is_only(kinds.REAL, "axis"),
         vector=(1,),
         matrix=(2,),
     ),
-    *_joining("numpy.concatenate numpy.concat", _CONCATENATE, "axis"),
+    *_joining("numpy.concatenate", _CONCATENATE, "axis"),
     *_joining("numpy.stack", f"arrays, axis=0, *, {_CASTING}", "axis", vector=(0,), matrix=(1,)),
     *_joining(
         "numpy.hstack", f"tup, *, {_CASTING}", "1 if np.ndim(seed) > 1 else 0", vector=(0, 1), matrix=(2,)

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.marks import constant
 from codelist.templates.helpers.numbers import unbroadcast
 
 
@@ -121,12 +120,16 @@ def unique_adjoint(seed: Any, values: Any, distinct: Any) -> Any:
     return (seed / np.bincount(np.ravel(groups)))[groups]
 
 
+def unique_positions(values: Any, first: Any, inverse: Any, counts: Any) -> Any:
+    return np.unique(values, first, inverse, counts)[1:]
+
+
 def unique_with_positions(
     ar: Any, return_index: Any = False, return_inverse: Any = False, return_counts: Any = False
 ) -> Any:
     if not (return_index or return_inverse or return_counts):
         return np.unique(ar)
-    return (np.unique(ar), *np.unique(constant(ar), return_index, return_inverse, return_counts)[1:])
+    return (np.unique(ar), *unique_positions(ar, return_index, return_inverse, return_counts))
 
 
 def copy_into(dst: Any, src: Any, *, where: Any = True) -> None:

@@ -1,6 +1,7 @@
 import operator
 
 import numpy as np
+
 from rule_cases import case, sample
 
 V, M, CUBE = sample(4), sample(2, 3), sample(2, 3, 2)

@@ -1,4 +1,5 @@
 import numpy as np
+
 from rule_cases import case, sample
 
 V, M, CUBE = sample(5), sample(3, 4), sample(2, 3, 2)

@@ -1,4 +1,5 @@
 import numpy as np
+
 from rule_cases import case, sample
 
 V, M = sample(4), sample(2, 3)
@@ -50,7 +51,7 @@ CASES = [
     case("ndarray.clip", lambda a: a.clip(min=0.0) + a.clip(max=1.0), V),
     case("numpy.nan_to_num", lambda a: np.nan_to_num(a * ODD, posinf=2.0), sample(3, low=0.1)),
     case("numpy.nan_to_num", in_place(lambda a, b: np.nan_to_num(a, copy=False)), V, 0.5),
-    case("numpy.nan_to_num", lambda x: np.nan_to_num(x), 0.5),
+    case("numpy.nan_to_num", lambda x: np.nan_to_num(np.asarray(x)), 0.5),
     case("numpy.choose", lambda a, x: np.choose([0, 2, 1, -1], [a, x, 1.0], mode="wrap"), V, 0.5),
     case("ndarray.choose", lambda a: np.array([1, 0, 1]).choose(a), M),
     case("numpy.compress", lambda a: np.compress([True, False, True], a, axis=-1), M),

@@ -1,5 +1,6 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+
 from rule_cases import case, sample
 
 V, M, CUBE = sample(4), sample(2, 3), sample(2, 3, 4)
@@ -24,6 +25,7 @@ CASES = [
     case("numpy.reshape", lambda a: np.reshape(a, (3, -1)), M),
     case("numpy.reshape", lambda a: np.reshape(a, (3, 2), order="F"), M),
     case("numpy.reshape", lambda a: np.reshape(a, (2, 1)), [0.5, 2.0]),
+    case("numpy.reshape", lambda a: np.reshape(a.sum(), ()), V),
     case("ndarray.reshape", lambda a: a.T.reshape(-1), M),
     case("ndarray.reshape", lambda a: a.reshape(3, 2), M),
     case("ndarray.reshape", lambda a: a.reshape(*a.shape[::-1], 1, order="F"), M),
@@ -48,6 +50,7 @@ CASES = [
     case("numpy.moveaxis", lambda a: np.moveaxis(a, [0, 1], [-1, 0]), CUBE),
     case("numpy.rollaxis", lambda a: np.rollaxis(a, -1), CUBE),
     case("numpy.flip", lambda a: np.flip(np.flip(a), axis=-1), M),
+    case("numpy.flip", lambda x: np.flip(np.asarray(x)), 0.5),
     case("numpy.fliplr", lambda a: np.fliplr(a), M),
     case("numpy.flipud", lambda a: np.flipud(a), M),
     case("numpy.rot90", lambda a: np.rot90(np.rot90(a), 3, (2, 1)), CUBE),

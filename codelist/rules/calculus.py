@@ -106,7 +106,7 @@ _POLYNOMIALS: list[Rule] = [
         "vector",
         {"p": "matmul_right(of_full_degree(p, seed, line), root_jacobian(p, result), shape(p))"},
         tangents={"p": "matmul_tangent(of_full_degree(p, seed, line), root_jacobian(p, result), False)"},
-        dtype="complex",
+        dtype="inexact",
         when=is_varied,
     ),
     *linear(

@@ -21,11 +21,3 @@ def sparse_dual(seed: Any, matrix: Any, permc_spec: Any, shape: tuple[int, ...])
 
 def sparse_triangular_dual(seed: Any, matrix: Any, lower: bool, unit_diagonal: bool) -> Any:
     return spsolve_triangular(csr_array(matrix.T), seed, lower=not lower, unit_diagonal=unit_diagonal)
-
-
-def factored_dual(seed: Any, factors: Any, trans: str) -> Any:
-    if np.iscomplexobj(seed) and not np.iscomplexobj(factors.solve(np.zeros(len(seed), np.float32))):
-        return factored_dual(np.real(seed), factors, trans)  # Real factors take only real right-hand sides.
-    if trans == "H":
-        return np.conj(factors.solve(np.conj(seed)))
-    return factors.solve(seed, "T" if trans == "N" else "N")

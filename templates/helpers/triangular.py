@@ -75,7 +75,7 @@ def orthogonal_factor_adjoint(seed: Any, q: Any, r: Any, line: str) -> Any:
 
 def with_qr(a: Any, q: Any, r: Any) -> Any:
     basis = with_orthogonal_factor(q, a, r)
-    return basis, with_derivative(np.copy(r), np.triu(basis.mT @ np.asarray(a)))
+    return basis, with_derivative(r, np.triu(basis.mT @ np.asarray(a)))
 
 
 def qr_factors(a: Any, mode: str = "reduced") -> Any:

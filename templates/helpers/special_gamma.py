@@ -110,6 +110,7 @@ def gammainc_slope_in_shape(a: Any, x: Any, line: str) -> Any:
     a, x = np.broadcast_arrays(np.asarray(a, float), np.asarray(x, float))
     is_lower = x < a + 1
     tail = np.where(is_lower, special.gammainc(a, x), special.gammaincc(a, x))
+    x = np.where(tail > 0, x, math.nan)  # Outside the domain the fraction would never converge.
 
     def lower_term(n: int) -> Any:
         half = (n + 1) // 2
@@ -132,6 +133,7 @@ def betainc_slope_in_shape(a: Any, b: Any, x: Any, is_first: bool, line: str) ->
     a, b, x = np.broadcast_arrays(np.asarray(a, float), np.asarray(b, float), np.asarray(x, float))
     is_lower = x < (a + 1) / (a + b + 2)
     tail = np.where(is_lower, special.betainc(a, b, x), special.betaincc(a, b, x))
+    x = np.where(tail > 0, x, math.nan)  # Outside the domain the fraction would never converge.
     p, q, y = np.where(is_lower, a, b), np.where(is_lower, b, a), np.where(is_lower, x, 1 - x)
     is_in_p = is_lower == is_first
 

@@ -127,14 +127,9 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
         return list(
             frame.spell_out(stmt, public, lambda: [ir.Assign(stmt.target, replace(expr, function=public))])
         )
-    is_pure = _is_pure(subject, title) and not any(
-        name and name.startswith("overwrite") for name, _ in expr.keywords
-    )
-    return (
-        apply_rules(frame, stmt, [], expr, title)
-        if is_pure
-        else carry(frame, stmt, _no_rule(title), pure=False)
-    )
+    if _is_pure(subject, title):
+        return apply_rules(frame, stmt, [], expr, title)
+    return carry(frame, stmt, _no_rule(title), pure=False)
 
 
 def _no_rule(title: str) -> Problem:

@@ -9,7 +9,7 @@ from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.members import class_member
 from codelist.analysis.mirrors import mirror
-from codelist.analysis.opaque import is_library
+from codelist.analysis.opaque import is_library, operands_of
 from codelist.analysis.results import instance_of
 from codelist.analysis.rule_calls import bind_arguments, has_stars
 from codelist.ir import statements as ir
@@ -61,7 +61,10 @@ def _library_object(frame: Frame, stmt: ir.Assign, cls_site: Site) -> Residual:
         or cls.__new__ is not object.__new__
     ):
         return []
-    frame.bind(stmt.target, instance_of(frame, stmt, cls_site))
+    made = instance_of(frame, stmt, cls_site)
+    for operand in operands_of(stmt.value)[1:]:  # It may keep the arrays that it is given.
+        frame.heap.store(next(iter(made.sites)), None, frame.value(operand))
+    frame.bind(stmt.target, made)
     return [stmt]
 
 

@@ -7,7 +7,7 @@ from types import FunctionType
 from typing import Any
 
 from codelist.analysis.activity import find_active
-from codelist.analysis.frame import TARGET, Analysis, Frame, Lessons
+from codelist.analysis.frame import TARGET, Analysis, Frame
 from codelist.analysis.heap import Heap, holding
 from codelist.analysis.interpret import interpret
 from codelist.analysis.python_calls import Wandered, enter, new_frame
@@ -19,11 +19,13 @@ from codelist.frontend.source import Unreadable
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Call, Expr, Var, fresh, op
+from codelist.ir.position import Position, Problem
 from codelist.ir.values import Value
 from codelist.ir.walk import all_variables, placed, rename, targets, walk
 from codelist.rules import user
 from codelist.rules.registry import name_of
 
+_MAX_ROUNDS = 200  # Most programs need about five.
 _SCALAR_KINDS = {
     "float": kinds.REAL,
     "int": kinds.INT | kinds.BOOL,
@@ -55,20 +57,14 @@ class Analysed:
 def analyse(
     subject: Subject, reader: Reader, scalar_result: bool = False, read_everything: bool = False
 ) -> Analysed:
-    lessons = Lessons()
+    abandoned: set[Position] = set()
     while True:
         try:
-            analysed = _attempt(
-                subject, Analysis(reader, Heap(reader), interpret, lessons, read_everything), scalar_result
+            return _attempt(
+                subject, Analysis(reader, Heap(reader), interpret, abandoned, read_everything), scalar_result
             )
         except Wandered:
             continue
-        lines = (stmt for function in analysed.program.functions.values() for stmt in walk(function.body))
-        hopeful = (stmt for stmt in lines if isinstance(stmt, ir.Unsupported) and stmt.withholds)
-        running = {stmt.withholds for stmt in hopeful if analysed.program.active.isdisjoint(targets(stmt))}
-        if not running:
-            return analysed
-        lessons.tainting |= running
 
 
 def _attempt(subject: Subject, analysis: Analysis, scalar_result: bool) -> Analysed:
@@ -78,13 +74,20 @@ def _attempt(subject: Subject, analysis: Analysis, scalar_result: bool) -> Analy
     frame.module = getattr(subject.target, "__module__", None) or ""
     stated = [_argument(frame, subject, var.name) for var in function.parameters]
     arguments = [frame.narrow(var, value) for var, value in zip(function.parameters, stated)]
-    _converge(frame, arguments)
+    while True:
+        _converge(frame, arguments)
+        program = _assemble(analysis)
+        find_active(program)
+        lines = (stmt for each in program.functions.values() for stmt in walk(each.body))
+        hopeful = (stmt for stmt in lines if isinstance(stmt, ir.Unsupported) and stmt.withholds)
+        running = {stmt.withholds for stmt in hopeful if program.active.isdisjoint(targets(stmt))}
+        if not running:
+            break
+        analysis.tainting |= running
     assumed = tuple(var.name for var, old, new in zip(function.parameters, stated, arguments) if old != new)
     updates = any(
         isinstance(stmt, ir.Update) for each in analysis.frames for stmt in walk(each.function.body)
     )
-    program = _assemble(analysis)
-    find_active(program)
     parameters = {var.name: var for var in program.functions[0].parameters}
     return Analysed(program, analysis, parameters, assumed, updates)
 
@@ -179,7 +182,7 @@ def _instance_of(frame: Frame, cls: type, contents: Value, seeded: bool) -> Valu
 
 def _converge(frame: Frame, arguments: list[Value]) -> None:
     analysis = frame.analysis
-    while True:
+    for _ in range(_MAX_ROUNDS):
         before = analysis.heap.changes
         analysis.round += 1
         analysis.unreached.clear()
@@ -191,6 +194,10 @@ def _converge(frame: Frame, arguments: list[Value]) -> None:
                 return
             for owner, var in _first_in_each_frame(waiting):
                 owner.bind(var, owner.unknown(var))
+    message = f"the kinds in {frame.function.name} did not settle in {_MAX_ROUNDS} rounds of analysis"
+    raise refusal(
+        Problem(message, "look for containers that nest deeper in each iteration", frame.function.where)
+    )
 
 
 def _first_in_each_frame(waiting: list[tuple[Frame, Var]]) -> list[tuple[Frame, Var]]:

@@ -10,6 +10,7 @@ from typing import Any
 
 from codelist.analysis.heap import Heap, holding
 from codelist.analysis.observations import MISSING
+from codelist.frontend.builder import is_fixed
 from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -24,21 +25,13 @@ Residual = list[ir.Stmt]
 
 
 @dataclass
-class Lessons:
-    """What one attempt at analysis tells the next."""
-
-    abandoned: set[Position] = field(default_factory=set)  # Calls that lead too far into an optional package.
-    tainting: set[object] = field(default_factory=set)  # Unread calls that run, and may keep a derivative.
-
-
-@dataclass
 class Analysis:
     """What all the frames of one program share."""
 
     reader: Reader
     heap: Heap
     interpret: Callable[[Frame, ir.Block], ir.Block]
-    lessons: Lessons
+    abandoned: set[Position]  # Calls that an earlier attempt followed too far into an optional package.
     read_everything: bool = False  # The back end cannot call the user's functions.
     frames: list[Frame] = field(default_factory=list)
     frames_by_key: dict[Hashable, Frame] = field(default_factory=dict)
@@ -58,15 +51,25 @@ class Analysis:
     rules_used: set[object] = field(default_factory=set)
     imported_late: set[str] = field(default_factory=set)  # Packages that some function imports for itself.
     excursions: Counter[Position] = field(default_factory=Counter)  # Frames spent under each call into those.
+    tainting: set[object] = field(default_factory=set)  # Unread calls that run, and may keep a derivative.
+    holders: dict[Site, set[Site]] = field(
+        default_factory=dict
+    )  # The objects that an unread attribute is of.
     round: int = 0
     raises_varied: bool = False  # Some exception carries a value that has a derivative.
     unreached: list[tuple[Frame, Var]] = field(default_factory=list)
 
     def reference(self, ref: Ref) -> Value:
-        if not ref.name:
-            if ref not in self.references:
-                self.references[ref] = self._module(ref.module)
+        if ref in self.references and (
+            not ref.name or (is_fixed(ref.module) and not self.heap.varied_globals)
+        ):
             return self.references[ref]
+        value = self._global(ref) if ref.name else self._module(ref.module)
+        if not ref.name or is_fixed(ref.module):
+            self.references[ref] = value
+        return value
+
+    def _global(self, ref: Ref) -> Value:
         module = f"{PACKAGE}.{helper_definitions()[ref.name].file}" if ref.module == HELPERS else ref.module
         value = self.reference(Ref(module))
         for name in ref.name.split("."):
@@ -252,18 +255,19 @@ class Frame:
                 if is_fallback
                 else replace(poison, sites=poison.sites | viewed),
             )
-        tainted = frozenset(taints)
+        tainted = self.taint(stmt, taints)
+        problem = replace(self.problem(stmt, message, way_out), unexpected=is_fallback)
+        return ir.Unsupported(stmt, problem, tainted, where=stmt.where)
+
+    def taint(self, stmt: ir.Stmt, sites: Iterable[Site]) -> frozenset[Site]:
+        """Note that these may have been given something whose derivative is lost."""
+        tainted = frozenset(sites)
         for site in tainted:
             if site.kinds == kinds.ARRAY:
                 self.heap.mark(site, "varied")
             else:
-                self.heap.store(site, None, poison)
-        problem = replace(self.problem(stmt, message, way_out), unexpected=is_fallback)
-        return ir.Unsupported(stmt, problem, tainted, where=stmt.where)
-
-    def place_of(self, stmt: ir.Stmt) -> object:
-        """Names a line in a way that lasts from one attempt to the next."""
-        return self.function.result, stmt.where, getattr(stmt, "is_fallback", False)
+                self.heap.store(site, None, self.unknown((stmt, "unsupported"), varied=True))
+        return tainted
 
     def problem(self, stmt: ir.Stmt, message: str, way_out: str) -> Problem:
         places = [stmt.where]

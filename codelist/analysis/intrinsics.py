@@ -56,15 +56,16 @@ def _fields(**shadows: Expr) -> Expr:
 
 def without_derivative(frame: Frame, key: object, value: Value, depth: int = 0) -> Value:
     """The same object, seen as a constant."""
-    if not value.is_varied:
-        return value
     twins = set()
     for site in value.sorted_sites():
-        if not site.varied:
+        is_plain = site.kinds in (kinds.ARRAY, kinds.LIST, kinds.TUPLE) and depth < 3
+        if not (is_plain or site.opaque or site.varied):
             twins.add(site)
             continue
-        is_plain = site.kinds in (kinds.ARRAY, kinds.LIST, kinds.TUPLE) and depth < 3
+        while site in frame.analysis.twins:  # Or a loop would make twins of twins without end.
+            site = frame.analysis.twins[site]
         twin = frame.site((key, site), site.kinds if is_plain else kinds.MUTABLE)
+        twin.escaped, twin.length = bool(site.path or site.escaped), None if site.written else site.length
         frame.analysis.twins[twin] = site
         twins.add(twin)
         if is_plain and site.kinds != kinds.ARRAY:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from codelist.analysis.attributes import has_python_method
 from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.heap import holding
-from codelist.analysis.mirrors import change, mirror
+from codelist.analysis.mirrors import change, mirror, through_hidden_aliases
 from codelist.analysis.results import array, rank_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -196,9 +196,6 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
                 stmt, "storing into this kind of object has no derivative rule", _OBJECT_HELP, refused
             )
         ]
-    if aliased := aliases_through_constant(frame, stmt, container):
-        return aliased
-
     for site in container.sites:
         if site.kinds == kinds.DICT:
             _store_entry(frame, site, position, item)
@@ -212,17 +209,8 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
     if container.only(_BUILT_IN):
         return change(frame, stmt, base, ir.Store(op("getitem", Shadow(base), index), Shadow(stmt.value)))
     touch = frame.touch(container.sites)
-    return [ir.Write(stmt, where=stmt.where) if container.is_varied else stmt, touch]
-
-
-def aliases_through_constant(frame: Frame, stmt: ir.Stmt, container: Value) -> Residual:
-    twins = frame.analysis.twins
-    real = [twins[site] for site in container.sites if site in twins and twins[site].varied]
-    if not real:
-        return []
-    message = "this changes a differentiated array through a name that is marked constant"
-    line = frame.unsupported(stmt, message, "copy the array on the marked line", real)
-    return [line, frame.touch(container.sites)]
+    line = ir.Write(stmt, where=stmt.where) if container.is_varied else stmt
+    return [*through_hidden_aliases(frame, stmt, container), line, touch]
 
 
 def delete_item(frame: Frame, stmt: ir.Delete, base: Expr, index: Expr) -> Residual:

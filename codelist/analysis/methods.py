@@ -44,6 +44,7 @@ _PURE_METHODS = frozenset(dir(str)) | {
     "warning",
     "error",
 }
+_RETURN_NEW = frozenset({*dir(str), *dir(np.random.Generator), *dir(np.random.RandomState)})
 _TEXT = Constant("str.method", "*args", "text")
 
 
@@ -89,7 +90,7 @@ def _knows(mask: int, name: str) -> bool:
 def _carry_method(frame: Frame, stmt: ir.Assign, name: str) -> Residual:
     rules = rules_named(f"ndarray.{name}")
     pure = (name in _PURE_METHODS or bool(rules)) and not changes_argument(f"ndarray.{name}")
-    aliases = name not in dir(str) and (
+    aliases = name not in _RETURN_NEW and (
         not rules or any(isinstance(rule, Linear) and rule.view for rule in rules)
     )
     return carry(

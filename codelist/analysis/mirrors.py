@@ -3,7 +3,7 @@
 from codelist.analysis.frame import Frame, Residual
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Expr
+from codelist.ir.expressions import NONE, Expr
 from codelist.ir.values import Value
 
 
@@ -19,6 +19,27 @@ def change(frame: Frame, stmt: ir.Stmt, base: Expr, shadow: ir.Stmt) -> Residual
     """A line that rearranges a container or an object."""
     changed = frame.value(base)
     touch = frame.touch(site for site in changed.sites if site.kinds != kinds.ARRAY)
-    if not changed.is_varied:
-        return [stmt, touch]
-    return [ir.Mirror(stmt, shadow, changed.sites, where=stmt.where), touch]
+    line = ir.Mirror(stmt, shadow, changed.sites, where=stmt.where) if changed.is_varied else stmt
+    return [*through_hidden_aliases(frame, stmt, changed), line, touch]
+
+
+def through_hidden_aliases(frame: Frame, stmt: ir.Stmt, changed: Value) -> Residual:
+    """A change that other names see, although they have shadows of their own. It is refused if those matter."""
+    twins, holders = frame.analysis.twins, frame.analysis.holders
+    marked = [twins[site] for site in changed.sites if site in twins and (site.varied or twins[site].varied)]
+    owners = [owner for site in changed.sites if site.varied for owner in holders.get(site, ())]
+    if marked:
+        message, way_out = (
+            "this changes a differentiated array through a name that is marked constant",
+            "copy it on the marked line",
+        )
+    elif owners:
+        message, way_out = (
+            "this stores a differentiated value inside an object whose code cannot be read",
+            "work on a copy",
+        )
+    else:
+        return []
+    tainted = frame.taint(stmt, marked + owners)
+    marker = ir.Assign(None, NONE, pure=True, where=stmt.where)
+    return [ir.Unsupported(marker, frame.problem(stmt, message, way_out), tainted, where=stmt.where)]

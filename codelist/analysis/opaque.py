@@ -52,6 +52,10 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
 
     result = frame.unknown(stmt)
     frame.analysis.origins.setdefault(next(iter(result.sites)), set()).update(sites)
+    is_getter = isinstance(expr, Call) and expr.function in frame.pinned and len(expr.args) == 1
+    if isinstance(expr, Attr) or is_getter:
+        owners = {site for site in sites if site.kinds == kinds.OBJECT and can_change(site)}
+        frame.analysis.holders.setdefault(next(iter(result.sites)), set()).update(owners)
     if any(value.may_be(kinds.PRINTED) for value in values):
         result = result.join(Value(kinds.PRINTED))
     changed = set() if pure else frame.heap.escape(values, frame.unknown((stmt, "stored")))
@@ -70,7 +74,7 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
 
     tainted = captured if pure else captured | _may_keep(expr, values, changed)
     # Most such calls are refused for their result, and then leave nothing anywhere. See `withholds`.
-    withholds = bool(tainted) and frame.place_of(stmt) not in frame.analysis.lessons.tainting
+    withholds = bool(tainted) and (frame, stmt) not in frame.analysis.tainting
     line = frame.unsupported(stmt, problem.message, problem.help, () if withholds else tainted)
     found = replace(line.problem, unexpected=line.problem.unexpected or problem.unexpected)
     if problem.where.line:
@@ -82,7 +86,7 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
         if value.may_be(kinds.ARRAY | kinds.SEQUENCE | kinds.DICT)
     )
     return [
-        replace(line, problem=found, watched=watched, withholds=frame.place_of(stmt) if withholds else None),
+        replace(line, problem=found, watched=watched, withholds=(frame, stmt) if withholds else None),
         *effects,
     ]
 

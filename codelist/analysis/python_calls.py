@@ -52,7 +52,7 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
     if not (needed or may_look) or (library and not _is_readable_library(site.namespace)):
         problem = Problem(f"no derivative rule for {title}", NO_RULE_HELP)
         return carry(frame, stmt, problem, pure=library and site.namespace.startswith(_PURE), aliases=library)
-    if stmt.where in analysis.lessons.abandoned:
+    if stmt.where in analysis.abandoned:
         way_out = "import that package at the top of the module, or give the function a @codelist.rule"
         return carry(
             frame, stmt, Problem(f"{title} leads too far into an optional package", way_out), pure=True
@@ -183,5 +183,5 @@ def _count_excursion(callee: Frame, caller: Frame, call: ir.Stmt) -> None:
     if callee.excursion:
         analysis.excursions[callee.excursion] += 1
         if analysis.excursions[callee.excursion] > _MAX_EXCURSION:
-            analysis.lessons.abandoned.add(callee.excursion)
+            analysis.abandoned.add(callee.excursion)
             raise Wandered

@@ -11,7 +11,13 @@ from codelist.ir.expressions import Ref
 from codelist.ir.values import Site, Value, join_all
 from codelist.rules.model import Dtype, Elementwise, Linear, Rule
 
-_FIXED_DTYPES = {"complex": kinds.COMPLEX, "int": kinds.INT, "bool": kinds.BOOL, "float64": kinds.FLOAT}
+_FIXED_DTYPES = {
+    "complex": kinds.COMPLEX,
+    "int": kinds.INT,
+    "bool": kinds.BOOL,
+    "float64": kinds.FLOAT,
+    "inexact": kinds.FLOAT | kinds.COMPLEX,
+}
 Rank = int | None  # None is unknown, and so may be zero.
 
 

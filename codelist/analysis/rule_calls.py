@@ -59,7 +59,8 @@ def apply_rules(frame: Frame, stmt: ir.Assign, rules: list[Rule], call: Call, ti
             values = {name: frame.value(argument) for name, argument in arguments.items()}
             if rule.when is None or rule.when(values):
                 return _apply(frame, stmt, rule, call, arguments, values, title)
-    return carry(frame, stmt, _mismatch(rules, call, title), pure=not changes_argument(title))
+    overwrites = any(name and name.startswith("overwrite") for name, _ in call.keywords)
+    return carry(frame, stmt, _mismatch(rules, call, title), pure=not (overwrites or changes_argument(title)))
 
 
 def changes_argument(title: str) -> bool:

@@ -59,10 +59,14 @@ class GlobalNames:
         for module, alias in self.modules.items():
             if not module.startswith("<"):
                 lines.setdefault(module, []).append(_import_line(module, alias))
+        imported: dict[str, list[str]] = {}
         for ref, name in sorted(self.members.items(), key=lambda item: item[1]):
             if ref.module not in (HELPERS, GENERATED):
-                renamed = "" if name == ref.name else f" as {name}"
-                lines.setdefault(ref.module, []).append(f"from {ref.module} import {ref.name}{renamed}")
+                imported.setdefault(ref.module, []).append(
+                    name if name == ref.name else f"{ref.name} as {name}"
+                )
+        for module, members in imported.items():
+            lines.setdefault(module, []).append(f"from {module} import {', '.join(members)}")
         groups: tuple[list[str], list[str]] = ([], [])
         for module in sorted(lines):
             groups[module.partition(".")[0] not in sys.stdlib_module_names].extend(lines[module])

@@ -27,8 +27,10 @@ def _statements(analysed: Analysed) -> list[ir.Stmt]:
     return [stmt for function in analysed.program.functions.values() for stmt in walk(function.body)]
 
 
-def _require_kind(subject: Expr, kind: object, name: str) -> Expr:
-    return helper("require_kind", subject, Const(str(kind)), Const(name))
+def _require_kind(subject: Expr, kind: Declared, name: str) -> Expr:
+    # A module for scalars should not need NumPy.
+    check = "require_kind" if kind.form in ("array", "list", "tuple") else "require_scalar_kind"
+    return helper(check, subject, Const(str(kind)), Const(name))
 
 
 def _argument_kinds(request: Request, analysed: Analysed) -> list[Expr]:
@@ -40,7 +42,7 @@ def _argument_kinds(request: Request, analysed: Analysed) -> list[Expr]:
         elif name in analysed.assumed_scalar and analysed.updates_in_place:
             # An array of rank zero passes for a scalar everywhere but in `x += y`.
             is_real = analysed.program.value(var).only(kinds.REAL)
-            checks.append(_require_kind(var, "float" if is_real else "complex", name))
+            checks.append(_require_kind(var, Declared("float" if is_real else "complex"), name))
     return checks
 
 

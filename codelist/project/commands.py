@@ -11,7 +11,7 @@ from codelist.frontend.reader import Reader
 from codelist.frontend.target import Target, find_target, import_module
 from codelist.ir.position import Problem
 from codelist.project.files import generated_from, write_atomically
-from codelist.project.generate import Module, generate
+from codelist.project.generate import Generator, Module
 from codelist.project.pipeline import prepare, room_to_recurse
 from codelist.project.request import (
     MODES,
@@ -84,10 +84,8 @@ def modules_for(options: Options) -> dict[Path, Module]:
     stem = options.name or target.name.rpartition(".")[2]
     if not stem.isidentifier():
         raise refusal(Problem(f"{stem!r} cannot be the name of a module", "give --name a Python identifier"))
-    reader = Reader()
-    return {
-        options.output / f"{stem}_{mode}.py": generate(request, mode, reader=reader) for mode in options.modes
-    }
+    generator = Generator(request)
+    return {options.output / f"{stem}_{mode}.py": generator.module(mode) for mode in options.modes}
 
 
 def save(texts: dict[Path, str]) -> None:

@@ -4,6 +4,7 @@ import inspect
 import math
 from dataclasses import dataclass, field, replace
 
+from codelist.analysis.entry import Analysed
 from codelist.analysis.frame import TARGET
 from codelist.analysis.observations import Observations
 from codelist.emit.module import ModuleWriter, Public, forwarding_call, redirected
@@ -41,27 +42,45 @@ class Module:
     result: Value = UNKNOWN  # The kind that analysis found for the value.
 
 
-def generate(request: Request, mode: str, only: str | None = None, reader: Reader | None = None) -> Module:
+def generate(request: Request, mode: str, only: str | None = None) -> Module:
     """`only` asks for one function of the mode, where the others would not be used."""
-    with room_to_recurse():
-        builder = _Builder(request, reader or Reader())
-        if mode == "tangent":
-            builder.add("jvp", builder.prepared())
-        else:
-            builder.add_adjoints((only,) if only else FUNCTIONS[mode])
-        return builder.module(mode)
+    return Generator(request).module(mode, only)
+
+
+class Generator:
+    """Generates several modes from one analysis."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.reader = request, Reader()
+        self._prepared: dict[bool, Prepared] = {}
+
+    def prepared(self, scalar_result: bool) -> Prepared:
+        if scalar_result not in self._prepared:
+            self._prepared[scalar_result] = prepare(self.request, self.reader, scalar_result)
+        return self._prepared[scalar_result]
+
+    def module(self, mode: str, only: str | None = None) -> Module:
+        with room_to_recurse():
+            builder = _Builder(self)
+            if mode == "tangent":
+                builder.add("jvp", builder.prepared())
+            else:
+                builder.add_adjoints((only,) if only else FUNCTIONS[mode])
+            return builder.module(mode)
 
 
 class _Builder:
-    def __init__(self, request: Request, reader: Reader) -> None:
-        self.request, self.reader = request, reader
-        self.signature = request.signature
+    """Collects the functions of one module."""
+
+    def __init__(self, generator: Generator) -> None:
+        self.generator, self.request = generator, generator.request
+        self.signature = self.request.signature
         self.public: dict[str, Public] = {}
         self.private: list[Generated] = []
         self.analyses: list[Prepared] = []
 
     def prepared(self, scalar_result: bool = False) -> Prepared:
-        self.analyses.append(prepare(self.request, self.reader, scalar_result))
+        self.analyses.append(self.generator.prepared(scalar_result))
         return self.analyses[-1]
 
     def add_adjoints(self, wanted: tuple[str, ...]) -> None:
@@ -70,7 +89,7 @@ class _Builder:
         result = general.program.value(function.result)
         if "vjp" in wanted:
             if result.only(kinds.REAL) and len(wanted) > 1:
-                self._add_wrapper("vjp")
+                self._add_vjp_from_gradient(general.analysed)
             else:
                 self.add("vjp", general)
         if wanted == ("vjp",):
@@ -91,7 +110,7 @@ class _Builder:
                 Generated(Ref(GENERATED, "value_and_grad"), self._parameters(), (_raising(problem),))
             )
         if "grad" in wanted:
-            self._add_wrapper("grad")
+            self._add_grad()
 
     def add(self, name: str, prepared: Prepared, check_result: bool = False) -> None:
         analysed, compiled = prepared.analysed, self.request.backend == "numba"
@@ -113,23 +132,26 @@ class _Builder:
     def _parameters(self) -> tuple[Var, ...]:
         return tuple(map(fresh, self.signature.parameters))
 
-    def _add_wrapper(self, name: str) -> None:
+    def _call_of_gradient(self) -> tuple[tuple[Var, ...], Expr]:
         parameters = self._parameters()
-        call = forwarding_call(
-            Ref(GENERATED, "value_and_grad"), self.signature, {var.name: var for var in parameters}
+        named = {var.name: var for var in parameters}
+        return parameters, forwarding_call(Ref(GENERATED, "value_and_grad"), self.signature, named)
+
+    def _add_grad(self) -> None:
+        parameters, call = self._call_of_gradient()
+        self._publish(
+            Generated(Ref(GENERATED, "grad"), parameters, (ir.Jump("return", op("getitem", call, Const(1))),))
         )
-        if name == "grad":
-            return self._publish(
-                Generated(
-                    Ref(GENERATED, name), parameters, (ir.Jump("return", op("getitem", call, Const(1))),)
-                )
-            )
+
+    def _add_vjp_from_gradient(self, analysed: Analysed) -> None:
+        parameters, call = self._call_of_gradient()
         seed, value, gradient = fresh("seed"), fresh("value"), fresh("gradient")
-        body = (
-            ir.Unpack((value, gradient), call),
-            ir.Jump("return", op("tuple", value, helper("scaled", gradient, seed))),
+        are_scalars = all(
+            analysed.program.value(analysed.parameters[name]).only(kinds.REAL) for name in self.request.wrt
         )
-        self._publish(Generated(Ref(GENERATED, name), (seed, *parameters), body))
+        adjoint = helper("scaled_numbers" if are_scalars else "scaled", gradient, seed)
+        body = (ir.Unpack((value, gradient), call), ir.Jump("return", op("tuple", value, adjoint)))
+        self._publish(Generated(Ref(GENERATED, "vjp"), (seed, *parameters), body))
 
     def _publish(self, function: Generated, decorators: tuple[Expr, ...] = ()) -> None:
         listed = self.signature.parameters.values()

@@ -31,7 +31,7 @@ Shape = Literal[
     "range",
     "any",
 ]
-Dtype = Literal["promote", "float", "real", "complex", "int", "bool", "float64"]
+Dtype = Literal["promote", "float", "real", "complex", "int", "bool", "float64", "inexact"]
 Condition = Callable[[Mapping[str, Value]], bool]
 
 

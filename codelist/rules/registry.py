@@ -27,6 +27,7 @@ TABLES = {
         "linalg",
     ),
     "scipy.linalg": ("scipy_linalg",),
+    "scipy.sparse": ("sparse",),
     "scipy.special": ("special",),
     "scipy.stats": ("densities",),
     "scipy.interpolate": ("splines",),

@@ -4,7 +4,7 @@ import math
 import operator
 from functools import reduce
 
-from codelist.ir.expressions import ZERO, Attr, Const, Expr, Op, map_children, op
+from codelist.ir.expressions import ZERO, Attr, Call, Const, Expr, Op, Ref, map_children, op
 from codelist.ir.operators import COMPARISON
 
 _FOLDED = ("add", "sub", "mul", "truediv", "pow", "neg", "lt", "le", "gt", "ge", "eq", "ne")
@@ -46,6 +46,9 @@ def fold(expr: Expr) -> Expr:
         expr = fold_constants(expr)  # A reciprocal stays, to become one division rather than two roundings.
     if isinstance(expr, Attr) and expr.name == "real" and _number(expr.base) is not None:
         return expr.base
+    match expr:
+        case Call(Ref(_, "restore_axes"), (reduced, Const(None), _) | (reduced, _, Const(True))):
+            return reduced
     if not isinstance(expr, Op):
         return expr
     match expr.name, expr.args:

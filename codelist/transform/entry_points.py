@@ -82,10 +82,8 @@ def adjoint_entry_functions(entry: Entry, name: str, every_array: bool = False) 
     value = result
     if result in assigned_in(reverse):
         seeding.insert(0, ir.Assign(value := fresh("value"), result, pure=True))
-    if (
-        any(involves_numpy(program, expressions(stmt)) for stmt in walk([*function.body, *reverse]))
-        or len(program.functions) > 1
-    ):
+    everything = [*(stmt for each in program.functions.values() for stmt in each.body), *reverse]
+    if any(involves_numpy(program, expressions(stmt)) for stmt in walk(everything)):
         reverse = list(quietly(tuple(reverse)))
     parameters = (seed, *function.parameters) if seed else function.parameters
     lines = [*entry.checks, ir.Boundary(), *sweep.complete(start + forward, parameters)]

@@ -108,4 +108,4 @@ def involves_numpy(program: ir.Program, exprs: list[Expr]) -> bool:
     if any(isinstance(part, Ref) and part.module.startswith(("numpy", "scipy")) for part in parts):
         return True
     values = [program.values[part] for part in parts if isinstance(part, Var) and part in program.values]
-    return any(not value.is_scalar or value.origins == kinds.NUMPY for value in values)
+    return any(value.may_be(kinds.ARRAY) or value.origins == kinds.NUMPY for value in values)

@@ -20,12 +20,12 @@ def perturbation(value: Any) -> Any:
 
 def with_derivative(value: Any, source: Any) -> Any:
     """`value`, with the derivative of `source`."""
-    return value
+    return value.copy("K") if isinstance(value, np.ndarray) else value  # The caller may change it in place.
 
 
 def add_derivative(value: Any, operand: Any, partial: Any) -> Any:
     """`value`, with `partial` times the derivative of `operand` added to its own."""
-    return value
+    return with_derivative(value, operand)
 
 
 def pick_partial(partials: Any, position: int, count: int, line: str) -> Any:

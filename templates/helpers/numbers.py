@@ -65,7 +65,7 @@ def as_scalar(value: Any) -> Any:
 
 
 def as_float(value: Any) -> Any:
-    return float(value) if isinstance(value, int | np.integer | np.bool_) else value
+    return float(value) if isinstance(value, numbers.Integral) else value
 
 
 def with_methods(value: Any) -> Any:

@@ -15,9 +15,9 @@ def refuse(line: str, reason: str) -> NoReturn:
 
 
 def require_scalar(value: Any, line: str) -> None:
-    if not isinstance(value, numbers.Real) and not (isinstance(value, np.ndarray) and value.ndim == 0):
-        shape = f" of shape {value.shape}" if isinstance(value, np.ndarray) else ""
-        found = f"{type(value).__name__}{shape}"
+    shape = getattr(value, "shape", None)
+    if not isinstance(value, numbers.Real) and (shape != () or value.dtype.kind == "c"):
+        found = f"{type(value).__name__} of shape {shape}" if shape else type(value).__name__
         refuse(
             line, f"a gradient needs a real scalar result, but this is {found}; use vjp, or sum the result"
         )
@@ -101,6 +101,15 @@ def require_separate(changed: tuple[Any, ...], others: tuple[Any, ...], line: st
         refuse(line, "an argument that the function changes shares storage with another; pass a copy")
 
 
+def is_scalar_of(value: Any, kind: str) -> bool:
+    if kind.endswith(" | None"):
+        return value is None or is_scalar_of(value, kind.removesuffix(" | None"))
+    classes: dict[str, Any] = {"str": str, "int": numbers.Integral, "complex": numbers.Complex}
+    return isinstance(value, classes.get(kind, numbers.Real)) or (
+        kind != "str" and type(value).__name__ == "bool"
+    )
+
+
 def has_kind(value: Any, kind: str) -> bool:
     """`kind` is written as for --types."""
     if kind.endswith(" | None"):
@@ -114,16 +123,24 @@ def has_kind(value: Any, kind: str) -> bool:
         return (
             type(value) is np.ndarray and value.dtype.kind in letters and inside.count(":") in (0, value.ndim)
         )
-    classes: dict[str, Any] = {"str": str, "int": numbers.Integral, "complex": numbers.Complex}
-    return isinstance(value, classes.get(form, numbers.Real)) or (
-        form != "str" and isinstance(value, np.bool_)
+    return is_scalar_of(value, kind)
+
+
+def wrong_kind(value: Any, kind: str, name: str) -> TypeError:
+    found = (
+        f"an array of shape {value.shape}" if hasattr(value, "__array_function__") else type(value).__name__
     )
+    return TypeError(f"this derivative was generated for '{name}: {kind}', but got {found}; regenerate it")
+
+
+def require_scalar_kind(value: Any, kind: str, name: str) -> None:
+    if not (type(value) is float and kind == "float") and not is_scalar_of(value, kind):
+        raise wrong_kind(value, kind, name)
 
 
 def require_kind(value: Any, kind: str, name: str) -> None:
-    if not (kind == "float" and type(value) is float) and not has_kind(value, kind):
-        found = f"an array of shape {value.shape}" if isinstance(value, np.ndarray) else type(value).__name__
-        raise TypeError(f"this derivative was generated for '{name}: {kind}', but got {found}; regenerate it")
+    if not has_kind(value, kind):
+        raise wrong_kind(value, kind, name)
 
 
 def require_same(found: Any, expected: Any, name: str) -> None:

@@ -51,9 +51,11 @@ def blank_shadow(value: Any, leaf: Callable[[], Any]) -> Any:
     if type(value) is list or isinstance(value, tuple):
         parts = [leaf() if type(item) is float else blank_shadow(item, leaf) for item in value]
         return parts if isinstance(value, list) else tuple(parts)
+    if isinstance(value, range):
+        return [leaf() for _ in value]
     if type(value) is dict:
         return {key: blank_shadow(item, leaf) for key, item in value.items()}
-    return None if value is None or isinstance(value, str | bytes | range | slice) else Fields()
+    return None if value is None or isinstance(value, str | bytes | slice) else Fields()
 
 
 def zeros(value: Any) -> Any:
@@ -178,6 +180,12 @@ def mirrored(shadow: Any, value: Any, inside: tuple[int, ...] = ()) -> Any:
     for name, part in attributes.items():
         object.__setattr__(result, name, mirrored(vars(shadow).get(name), part, inside))
     return result
+
+
+def scaled_numbers(gradient: Any, seed: Any) -> Any:
+    if isinstance(gradient, tuple):
+        return tuple(scaled_numbers(part, seed) for part in gradient)
+    return gradient * seed if seed else 0.0
 
 
 def scaled(gradient: Any, seed: Any) -> Any:

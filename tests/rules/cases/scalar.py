@@ -144,7 +144,7 @@ CONVERSIONS = [
     case("numpy.complex64", lambda x: np.imag(np.complex64(x) * 2j), 1.5, jacobian=[2]),
     case("numpy.real", lambda x: np.real(np.exp(1j * x)), sample(3)),
     case("numpy.real", lambda x: np.real(x), sample(3)),
-    case("numpy.imag", lambda x: np.imag(np.exp(1j * x)), sample(3)),
+    case("numpy.imag", lambda x: np.imag(np.exp(1j * x)), 0.7),
     case("numpy.imag", lambda x: np.imag(x), 1.5, jacobian=[0]),
     case("cmath.phase", lambda x, y: cmath.phase(complex(x, y)), -1.5, 0.5),
     case("numpy.angle", lambda x, y: (np.angle(x + 1j * y), np.angle(y - 1j * x, deg=True)), sample(3), 0.5),

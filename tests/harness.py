@@ -176,7 +176,7 @@ def assert_close(found, expected, tolerance, message=""):
 
 
 def check(function, *args, wrt=None, typed=(True, False), backend="python", derivatives=None):
-    """Differences for the tangent, and the dot-product identity for the adjoint. Returns the rules applied."""
+    """Differences for the tangent, the dot-product identity for the adjoint. Returns the rules applied."""
     subject, rng = Subject(function, args, wrt, derivatives), np.random.default_rng(0)
     directions = rng.uniform(-1, 1, (2, flatten(subject.inputs).size))
     seeds = rng.uniform(-1, 1, (2, flatten(subject.value).size))

@@ -102,7 +102,8 @@ def _useful(program: ir.Program) -> set[_Node]:
                     and isinstance(read := expressions(stmt)[0], Ref)
                 ):
                     modules[targets(stmt)[0]] = program.value(Ref(read.module)).sites
-                for node in (*targets(stmt), *changed_sites(program, stmt)):
+                outputs: list[_Node] = [*targets(stmt), *changed_sites(program, stmt)]
+                for node in outputs:
                     needs[node] += sources(stmt)
     useful: set[_Node] = set()
     pending: list[_Node] = [program.functions[0].result]
@@ -139,7 +140,8 @@ class _Pruner:
 
     def _has_effect(self, stmt: ir.Stmt) -> bool:
         watches = isinstance(stmt, ir.Unsupported) and bool(stmt.watched)
-        return watches or not self.sites.isdisjoint(changed_sites(self.program, stmt))
+        refuses = isinstance(stmt, ir.Refuse) and not stmt.problem.unexpected
+        return watches or refuses or not self.sites.isdisjoint(changed_sites(self.program, stmt))
 
     def _is_active(self, stmt: ir.Stmt) -> bool:
         active = self.program.active
@@ -148,6 +150,8 @@ class _Pruner:
                 self._effects[stmt.callee] = any(map(self._has_effect, self._statements_under(stmt.callee)))
             returns = stmt.target in active and self.program.functions[stmt.callee].result in active
             return returns or self._effects[stmt.callee] or self.keep_calls
+        if isinstance(stmt, ir.Refuse):
+            return self._has_effect(stmt)
         if isinstance(stmt, ir.Assign):
             return stmt.target in active and stmt.value in active
         if isinstance(stmt, ir.Wrapper) and not isinstance(stmt, ir.Choice):
@@ -188,7 +192,7 @@ class _Pruner:
             label = f"depends on '{named[0]}'" if named else "depends on a differentiated argument"
             return [ir.Refuse(replace(stmt.problem, label=stmt.problem.label or label), where=where)]
         before = {fresh(): var for var in dict.fromkeys(stmt.watched)}
-        line = Const(str(stmt.problem.where))
+        line = Const(stmt.problem.place)
         copies = [ir.Assign(copy, helper("snapshot", var), where=where) for copy, var in before.items()]
         checks = [
             ir.Assign(None, helper("require_unchanged", var, copy, line), where=where)

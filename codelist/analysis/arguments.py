@@ -3,6 +3,7 @@
 import ast
 import inspect
 from dataclasses import replace
+from typing import Any
 
 from codelist.analysis.cases import chain, fallback
 from codelist.analysis.frame import Frame, Residual
@@ -36,7 +37,7 @@ def fits(signature: inspect.Signature, call: Call) -> bool:
     return True
 
 
-def _given(signature: inspect.Signature, call: Call) -> dict[str, Expr | tuple[Expr, ...] | dict[str, Expr]]:
+def _given(signature: inspect.Signature, call: Call) -> dict[str, Any]:
     bind = signature.bind_partial if _mappings(call) else signature.bind
     return dict(bind(*call.args, **{name: value for name, value in call.keywords if name}).arguments)
 
@@ -86,9 +87,9 @@ class Binder:
     def _argument(self, parameter: inspect.Parameter) -> Expr:
         given = self.given.get(parameter.name)
         if parameter.kind is parameter.VAR_POSITIONAL:
-            return self._surplus(given if type(given) is tuple else ())
+            return self._surplus(given or ())
         if parameter.kind is parameter.VAR_KEYWORD:
-            return self._other_keywords(given if isinstance(given, dict) else {})
+            return self._other_keywords(given or {})
         if given is not None:
             assert isinstance(given, Expr)
             return given

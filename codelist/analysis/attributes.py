@@ -122,6 +122,11 @@ def call_found(
 
 def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Residual:
     owner = frame.value(base)
+    if frame.value(stmt.value).is_varied and any(
+        isinstance(each, type) for site in owner.sites for each in site.subjects
+    ):
+        message = "a differentiated value is stored on a class, where its instances would lose the derivative"
+        return [ir.Refuse(frame.problem(stmt, message, "store it on an instance"), where=stmt.where)]
     if has_python_method(frame, owner, "__setattr__"):
         return frame.choice(
             stmt, "method", lambda: [ir.Assign(None, method(base, "__setattr__", Const(name), stmt.value))]

@@ -1,6 +1,7 @@
 """Works out what a call calls, and branches on it where that is known only at run time."""
 
 import functools
+import inspect
 import sys
 from dataclasses import replace
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
@@ -27,7 +28,7 @@ from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Ref, fresh
 from codelist.ir.position import Problem
 from codelist.ir.values import Site
 from codelist.rules import user
-from codelist.rules.model import Composite, Constant
+from codelist.rules.model import Composite, Constant, Rule
 from codelist.rules.registry import name_of, reference_to, rules_named
 from codelist.templates.helpers.syntax import key_of_code
 
@@ -127,7 +128,8 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
         return list(
             frame.spell_out(stmt, public, lambda: [ir.Assign(stmt.target, replace(expr, function=public))])
         )
-    if _is_pure(subject, title):
+    has_out = isinstance(subject, np.ufunc) and len(expr.args) > subject.nin
+    if _is_pure(subject, title) and not has_out:
         return apply_rules(frame, stmt, [], expr, title)
     return carry(frame, stmt, _no_rule(title), pure=False)
 
@@ -159,7 +161,7 @@ def _is_pure(subject: object, title: str) -> bool:
         return True
     module = getattr(subject, "__module__", None) or ""
     is_function = isinstance(getattr(subject, "__self__", None), ModuleType | None)
-    known = module.partition(".")[0] in ("builtins", "math", "cmath", "numpy", "scipy", "itertools", "time")
+    known = module.partition(".")[0] in ("builtins", "math", "cmath", "numpy", "itertools", "time")
     return (
         known
         and is_function
@@ -169,9 +171,14 @@ def _is_pure(subject: object, title: str) -> bool:
     )
 
 
+def _takes_any_number(rule: Rule) -> bool:
+    flags = rule.body.__code__.co_flags if isinstance(rule, Composite) else 0
+    return isinstance(rule, Constant) or bool(flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS))
+
+
 def _call_with_rules(frame: Frame, stmt: ir.Assign, expr: Call, name: str, subject: object) -> Residual:
     rules = rules_named(name)
-    takes_stars = all(isinstance(rule, Constant | Composite) for rule in rules)
+    takes_stars = any(map(_takes_any_number, rules))
     if has_stars(expr) and not takes_stars and is_varied_call(frame, stmt):
         return expand_stars(frame, stmt, expr, None)
     direct = replace(expr, function=reference_to(name))

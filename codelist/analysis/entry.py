@@ -69,7 +69,7 @@ def analyse(
 
 def _attempt(subject: Subject, analysis: Analysis, scalar_result: bool) -> Analysed:
     analysis.references[TARGET] = analysis.heap.observe([subject.target], (("target",),))
-    function = _entry_function(subject, analysis.reader)
+    function = _entry_function(subject, analysis)
     frame = new_frame(analysis, function, kinds.REAL if scalar_result else 0, None, ir.Stmt())
     frame.module = getattr(subject.target, "__module__", None) or ""
     stated = [_argument(frame, subject, var.name) for var in function.parameters]
@@ -92,12 +92,12 @@ def _attempt(subject: Subject, analysis: Analysis, scalar_result: bool) -> Analy
     return Analysed(program, analysis, parameters, assumed, updates)
 
 
-def _entry_function(subject: Subject, reader: Reader) -> ir.Function:
+def _entry_function(subject: Subject, analysis: Analysis) -> ir.Function:
     target = subject.target
     is_plain = isinstance(target, FunctionType) and not name_of(target) and not user.sources_for(target)
     if is_plain and list(subject.signature.parameters) == _own_parameters(target):
         try:
-            lowered = reader.lower(target.__code__, reader.namespace_of(target))
+            lowered = analysis.read(target.__code__, analysis.reader.namespace_of(target))
         except Unreadable as failure:
             raise refusal(failure.problem) from None
         function = lowered.function

@@ -6,12 +6,13 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
+from types import CodeType
 from typing import Any
 
 from codelist.analysis.heap import Heap, holding
 from codelist.analysis.observations import MISSING
 from codelist.frontend.builder import is_fixed
-from codelist.frontend.reader import Reader
+from codelist.frontend.reader import Lowered, Reader
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Const, Expr, Op, Ref, Var, fresh
@@ -97,6 +98,14 @@ class Analysis:
                 [self.reader.namespaces[module].get(name, MISSING)], path
             )
         return self.references[key]
+
+    def read(self, code: CodeType, module: str) -> Lowered:
+        """Raises Unreadable. What lowering took from the globals is observed like anything else."""
+        lowered = self.reader.lower(code, module)
+        for ref in lowered.resolved:
+            if ref not in self.globals:
+                self.globals[ref] = self.reference(ref)
+        return lowered
 
     def class_of(self, site: Site) -> Site | None:
         """The site of an object's class, through which its methods are observed."""

@@ -159,7 +159,7 @@ def _container_kinds(subject: object) -> int:
         return kinds.TUPLE
     if isinstance(subject, np.ndarray):
         return kinds.MUTABLE
-    return {list: kinds.LIST, dict: kinds.DICT}.get(type(subject), kinds.OBJECT)
+    return kinds.LIST if type(subject) is list else kinds.DICT if type(subject) is dict else kinds.OBJECT
 
 
 def can_change(site: Site) -> bool:

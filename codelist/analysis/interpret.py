@@ -197,10 +197,11 @@ def _verbatim(frame: Frame, stmt: ir.Assign, expr: Verbatim) -> Residual:
         printed = any(frame.value(operand).is_varied for operand in expr.args)
         frame.bind(stmt.target, Value(kinds.TEXT | (kinds.PRINTED if printed else 0)))
         return [stmt]
-    what, way_out = {
-        ast.GeneratorExp: ("a generator that is kept for later", "use a list comprehension"),
-        ast.ClassDef: ("a class that captures a differentiated value", "pass the value to its constructor"),
-    }.get(type(expr.tree), ("a set of differentiated values", "use a list"))  # type: ignore[call-overload]
+    what, way_out = "a generator that is not used up at once", "use a list comprehension"
+    if isinstance(expr.tree, ast.ClassDef):
+        what, way_out = "a class that captures a differentiated value", "pass the value to its constructor"
+    elif isinstance(expr.tree, ast.Set | ast.SetComp):
+        what, way_out = "a set of differentiated values", "use a list"
     calls_something = any(isinstance(node, ast.Call) for node in ast.walk(expr.tree))
     return carry(frame, stmt, Problem(f"{what} has no derivative rule", way_out), pure=not calls_something)
 

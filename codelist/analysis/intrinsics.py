@@ -1,5 +1,6 @@
 """Built-in functions and helpers that analysis has to understand itself, since they move values about."""
 
+import dataclasses
 import functools
 import numbers
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from types import CellType, FunctionType
 import numpy as np
 
 from codelist.analysis.attributes import set_attribute
-from codelist.analysis.constructors import new_object
+from codelist.analysis.constructors import new_object, replace_fields
 from codelist.analysis.frame import Frame, Residual, of_kinds, subject_of
 from codelist.analysis.heap import holding
 from codelist.analysis.items import elements, is_indexable
@@ -38,7 +39,10 @@ from codelist.ir.values import Site, Value, constant_value, join_all
 from codelist.templates.helpers import marks, syntax
 
 Intrinsic = Callable[[Frame, ir.Assign, Call], Residual | None]  # None leaves the call to the usual rules.
-INTRINSICS: dict[int, Intrinsic] = {id(syntax.new_object): new_object}
+INTRINSICS: dict[int, Intrinsic] = {
+    id(syntax.new_object): new_object,
+    id(dataclasses.replace): replace_fields,
+}
 _CLASS_OF_KIND = {kinds.ARRAY: np.ndarray, kinds.LIST: list, kinds.DICT: dict, kinds.NOTHING: type(None)}
 
 
@@ -59,7 +63,7 @@ def without_derivative(frame: Frame, key: object, value: Value, depth: int = 0) 
     twins = set()
     for site in value.sorted_sites():
         is_plain = site.kinds in (kinds.ARRAY, kinds.LIST, kinds.TUPLE) and depth < 3
-        if not (is_plain or site.opaque or site.varied):
+        if site.kinds == kinds.OBJECT and not site.varied:
             twins.add(site)
             continue
         while site in frame.analysis.twins:  # Or a loop would make twins of twins without end.
@@ -244,8 +248,8 @@ def _sequence(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
             ir.Assign(stmt.target, builtin(cls.__name__, items)),
         ]
         return frame.choice(stmt, "items", lambda: lines)
-    (site, *others) = value.sorted_sites() or [None]
-    if site and not others and site.kinds == form == kinds.TUPLE and site.length is not None:
+    site = next(iter(value.sites)) if len(value.sites) == 1 else None
+    if site and site.kinds == form == kinds.TUPLE and site.length is not None:
         made = frame.display((stmt, site), form, [frame.heap.load(site, k) for k in range(site.length)])
     else:
         made = frame.collection(stmt, form, elements(frame, stmt, value))

@@ -42,7 +42,7 @@ def for_loop(frame: Frame, loop: ir.For) -> Residual:
 
 
 def unreachable(frame: Frame, stmt: ir.Stmt) -> ir.Stmt:
-    """Stands for code that needs an item of an empty container, or the result of a call that never returns."""
+    """Stands for code that needs an item of an empty container, or the result of a call that raises."""
     problem = frame.problem(stmt, "this line was thought to be unreachable", "regenerate the derivative")
     return ir.Refuse(replace(problem, unexpected=True), where=stmt.where)
 

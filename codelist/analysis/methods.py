@@ -8,6 +8,7 @@ import numpy as np
 from codelist.analysis.arguments import expand_stars, is_varied_call
 from codelist.analysis.attributes import call_found, one_class
 from codelist.analysis.cases import Case, class_cases, kind_case, split
+from codelist.analysis.constructors import replace_fields
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.members import look_up, super_parts
@@ -84,7 +85,11 @@ def _numpy_case(frame: Frame, base: Expr) -> Case:
 
 
 def _knows(mask: int, name: str) -> bool:
-    return name in _MIRRORED.get(mask, ()) or bool(rules_named(f"{_FAMILIES[mask]}.{name}"))
+    return (
+        name in _MIRRORED.get(mask, ())
+        or (mask, name) == (kinds.DICT, "copy")
+        or bool(rules_named(f"{_FAMILIES[mask]}.{name}"))
+    )
 
 
 def _carry_method(frame: Frame, stmt: ir.Assign, name: str) -> Residual:
@@ -153,6 +158,8 @@ def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, s
     base, name = function.base, function.name
     if sites[0].cls is super:
         return _call_on_super(frame, stmt, call, function, sites[0])
+    if name == "_replace" and sites[0].kinds == kinds.TUPLE and not call.args and not has_stars(call):
+        return replace_fields(frame, stmt, replace(call, args=(base,))) or _carry_method(frame, stmt, name)
     subject = sites[0].subjects[0] if sites[0].subjects else None
     title = f"{name_of_owner(subject)}.{name}"
     if rules_named(title) and len(sites) == 1:

@@ -24,7 +24,7 @@ def change(frame: Frame, stmt: ir.Stmt, base: Expr, shadow: ir.Stmt) -> Residual
 
 
 def through_hidden_aliases(frame: Frame, stmt: ir.Stmt, changed: Value) -> Residual:
-    """A change that other names see, although they have shadows of their own. It is refused if those matter."""
+    """A change that is seen under names with shadows of their own. It is refused if those matter."""
     twins, holders = frame.analysis.twins, frame.analysis.holders
     marked = [twins[site] for site in changed.sites if site in twins and (site.varied or twins[site].varied)]
     owners = [owner for site in changed.sites if site.varied for owner in holders.get(site, ())]

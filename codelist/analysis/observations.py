@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from codelist.frontend.builder import is_fixed
 from codelist.frontend.source import code_summary, source_lines
 from codelist.ir.values import Path
 from codelist.rules import user
@@ -23,6 +24,7 @@ from codelist.rules.registry import name_of_owner
 
 Observations = dict[Path, tuple[str, ...]]
 MISSING = object()
+_ADDED_BY_PYTHON = {"__slotnames__", "__annotations__"}
 LONGEST_TUPLE = 32  # Longer ones are treated like lists, with one kind for all their items.
 
 
@@ -87,15 +89,33 @@ def describe(subject: object, exact: bool) -> str:
     if type(subject) is np.ndarray:
         return f"array {subject.ndim} {subject.dtype.kind}"
     if isinstance(subject, tuple):
-        return f"{qualified_name(type(subject))} {min(len(subject), LONGEST_TUPLE + 1)}"
+        return f"{qualified_name(type(subject))} {min(len(subject), LONGEST_TUPLE + 1)} {getattr(subject, '_fields', '')}"
     if isinstance(subject, ModuleType):
         return f"module {subject.__name__}"
     if owner := name_of_owner(subject):
         return owner
     if not callable(subject):
         return qualified_name(type(subject))
+    if isinstance(subject, type) and not is_fixed(subject.__module__) and not user.sources_for(subject):
+        return f"class {qualified_name(subject)} {_layout(subject)}"
     own = fingerprint(subject) if isinstance(subject, FunctionType) else qualified_name(subject)
     return f"{qualified_name(type(subject))} {own} {' '.join(map(fingerprint, user.sources_for(subject)))}"
+
+
+def _layout(cls: type) -> str:
+    """Changes when a class is redefined with other members, bases or fields."""
+    members = [sorted(vars(each).keys() - _ADDED_BY_PYTHON) for each in cls.__mro__[:-1]]
+    fields = [
+        (
+            field.name,
+            field.init,
+            field.kw_only,
+            field.default if isinstance(field.default, int | float | str | None) else "",
+        )
+        for field in getattr(cls, "__dataclass_fields__", {}).values()
+    ]
+    facts = (members, fields, getattr(cls, "_fields", ()), getattr(cls, "__match_args__", ()))
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
 def describe_all(subjects: list[object], path: Path) -> tuple[str, ...]:

@@ -10,13 +10,13 @@ from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import can_change
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Attr, Call, Expr, Op, Var, children
+from codelist.ir.expressions import Attr, Call, Expr, Op, Ref, Var, children
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value, reachable
 
 NO_RULE_HELP = "give it one with @codelist.rule, or mark the line '# codelist: constant'"
 _CHANGING_METHODS = frozenset(
-    "append extend insert pop popitem remove clear update setdefault sort reverse fill put add resize at".split()
+    "append extend insert pop popitem remove clear update setdefault sort reverse fill put add resize".split()
 )
 _STORES = ("STORE_DEREF", "STORE_SUBSCR", "STORE_ATTR", "STORE_SLICE", "STORE_GLOBAL", "DELETE_SUBSCR")
 
@@ -44,6 +44,7 @@ def operands_of(expr: Expr) -> list[Expr]:
 def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: bool = True) -> Residual:
     """Run a line as it is. `pure` says that it changes no argument, `aliases` that it may return one."""
     expr = stmt.value
+    pure = pure and not _writes_by_keyword(expr)
     operands = operands_of(expr) if isinstance(expr, Call | Attr) else list(children(expr))
     values = [frame.value(operand) for operand in operands]
     sites = {site for value in values for site in value.sites}
@@ -53,8 +54,11 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     result = frame.unknown(stmt)
     frame.analysis.origins.setdefault(next(iter(result.sites)), set()).update(sites)
     is_getter = isinstance(expr, Call) and expr.function in frame.pinned and len(expr.args) == 1
-    if isinstance(expr, Attr) or is_getter:
-        owners = {site for site in sites if site.kinds == kinds.OBJECT and can_change(site)}
+    is_vars = isinstance(expr, Call) and expr.function == Ref("builtins", "vars")
+    if isinstance(expr, Attr) or is_getter or is_vars:
+        owners = {
+            site for site in values[-1].sites if site.kinds == kinds.OBJECT and (is_vars or can_change(site))
+        }
         frame.analysis.holders.setdefault(next(iter(result.sites)), set()).update(owners)
     if any(value.may_be(kinds.PRINTED) for value in values):
         result = result.join(Value(kinds.PRINTED))
@@ -91,6 +95,11 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     ]
 
 
+def _writes_by_keyword(expr: Expr) -> bool:
+    names = [name or "" for name, _ in expr.keywords] if isinstance(expr, Call) else []
+    return any(name.startswith(("out", "overwrite")) for name in names)
+
+
 def _may_read_globals(frame: Frame, values: list[Value]) -> bool:
     """Whether an unread callee may see a global that holds a derivative."""
     names = frame.heap.varied_globals
@@ -121,7 +130,7 @@ def _names_in(code: CodeType) -> set[str]:
 
 
 def _may_keep(expr: Expr, values: list[Value], changeable: set[Site]) -> set[Site]:
-    """Where an unread call may leave a derivative. Arrays, lists and dicts are watched at run time instead."""
+    """Where an unread call may leave a derivative. Arrays, lists and dicts are watched instead."""
     keepers = {site for site in changeable if site.kinds == kinds.OBJECT}
     if isinstance(expr, Call):
         is_method = isinstance(expr.function, Attr)

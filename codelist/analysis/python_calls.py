@@ -23,7 +23,7 @@ _MAX_PROBE_FRAMES = 2_000
 _MAX_COPIES = 40  # Beyond this many frames for one function, callers with like arguments share one.
 _MAX_EXCURSION = 60  # Frames under one call into a package that is imported inside a function.
 _LARGE = 40  # Lines. Callers that pass such a function the same kinds of scalars share one frame.
-_PURE = ("numpy", "scipy", "logging", "warnings", "inspect", "abc")
+_PURE = ("numpy", "scipy.special", "logging", "warnings", "inspect", "abc")
 _NEVER_READ = (
     "numpy",
     "logging",
@@ -61,7 +61,7 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
         message = f"calls are nested more than {MAX_DEPTH} deep, or more than {MAX_FRAMES} are in play"
         return carry(frame, stmt, Problem(message, "give an inner function a @codelist.rule"), pure=False)
     try:
-        lowered = analysis.reader.lower(site.code, site.namespace)
+        lowered = analysis.read(site.code, site.namespace)
     except Unreadable as failure:
         return carry(frame, stmt, failure.problem, pure=False, aliases=False)
     signature = signature_of(lowered.arguments, lambda _, default: default)

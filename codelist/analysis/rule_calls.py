@@ -59,8 +59,7 @@ def apply_rules(frame: Frame, stmt: ir.Assign, rules: list[Rule], call: Call, ti
             values = {name: frame.value(argument) for name, argument in arguments.items()}
             if rule.when is None or rule.when(values):
                 return _apply(frame, stmt, rule, call, arguments, values, title)
-    overwrites = any(name and name.startswith("overwrite") for name, _ in call.keywords)
-    return carry(frame, stmt, _mismatch(rules, call, title), pure=not (overwrites or changes_argument(title)))
+    return carry(frame, stmt, _mismatch(rules, call, title), pure=not changes_argument(title))
 
 
 def changes_argument(title: str) -> bool:
@@ -157,7 +156,7 @@ def _is_inside(frame: Frame | None, rule: Composite) -> bool:
 
 
 _SETTINGS = frozenset(
-    "axis axes axis1 axis2 keepdims shape newshape order dtype copy ndmin subok ddof correction offset mode".split()
+    "axis axes axis1 axis2 keepdims shape newshape order dtype copy ndmin subok offset".split()
 )
 
 

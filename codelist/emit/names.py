@@ -54,7 +54,7 @@ class GlobalNames:
         return [self.module(ref.module), *parts]
 
     def import_lines(self) -> list[list[str]]:
-        """The standard library's first, then the others. Modules in angle brackets are supplied at load time."""
+        """The standard library's, then the others. Modules in angle brackets are supplied at load time."""
         lines: dict[str, list[str]] = {}
         for module, alias in self.modules.items():
             if not module.startswith("<"):
@@ -91,7 +91,7 @@ def _import_line(module: str, alias: str) -> str:
 def local_names(
     parameters: Iterable[Var], body: ir.Block, avoided: set[str], fixed: dict[Var, str]
 ) -> dict[Var, str]:
-    """The user's names first, then T1, T2, ... in order of assignment, then derivatives after their values."""
+    """The user's names, then T1, T2, ... in order of assignment, then derivatives after their values."""
     found = dict.fromkeys(parameters)
     for stmt in walk(body):
         found.update(dict.fromkeys(targets(stmt) + reads(stmt)))

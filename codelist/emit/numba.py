@@ -112,11 +112,9 @@ class _Adapter:
                 return builtin("range", *ends, Const(-1))
             case Call(Ref("numpy", "errstate")):
                 return expr
-            case Call(Ref() as callee):
-                return replace(
-                    map_children(replace(expr, function=Const(None)), self._expression),
-                    function=self._callee(callee),
-                )  # type: ignore[call-arg]
+            case Call(Ref() as callee, args, keywords):
+                named = tuple((name, self._expression(value)) for name, value in keywords)
+                return Call(self._callee(callee), tuple(map(self._expression, args)), named)
             case Attr(Var(prefix="b") as cell, "value"):
                 return op("getitem", cell, op("tuple"))
             case Ref() if not is_fixed(expr.module):

@@ -46,6 +46,7 @@ class Builder:
         self.bindings: dict[str, Binding] = {}
         self.captured = {name for nested in nested_functions(code) for name in nested.co_freevars}
         self.rebound_midway: set[str] = set()  # Targets of `:=` in the current statement.
+        self.resolved: dict[Ref, None] = {}  # Globals that were taken to be modules or builtins.
         self.quote = ""
         self.where = NOWHERE
         self.try_depth = 0
@@ -110,12 +111,20 @@ class Builder:
 
     def reference(self, name: str) -> Ref:
         """A global or builtin name."""
-        if name not in self.namespace and hasattr(builtins, name):
-            return Ref("builtins", name)
-        return _reference(self.module, name, self.namespace.get(name))
+        is_builtin = name not in self.namespace and hasattr(builtins, name)
+        found = (
+            Ref("builtins", name) if is_builtin else _reference(self.module, name, self.namespace.get(name))
+        )
+        return self._resolved(Ref(self.module, name), found)
+
+    def _resolved(self, written: Ref, found: Ref) -> Ref:
+        if found != written and not is_fixed(written.module):
+            self.resolved[written] = None
+        return found
 
     def member(self, module: Ref, name: str) -> Ref:
-        return _reference(module.module, name, self.peek(Ref(module.module, name)))
+        written = Ref(module.module, name)
+        return self._resolved(written, _reference(module.module, name, self.peek(written)))
 
     def peek(self, ref: Ref) -> Any:
         """What a global holds now."""

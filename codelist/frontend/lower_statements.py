@@ -8,7 +8,7 @@ from codelist.frontend.builder import is_fixed
 from codelist.frontend.jumps import escaping_jumps
 from codelist.frontend.lower_expressions import Expressions
 from codelist.frontend.lower_patterns import Patterns
-from codelist.frontend.scopes import own_nodes
+from codelist.frontend.scopes import bound_names, own_nodes
 from codelist.ir import statements as ir
 from codelist.ir.expressions import NONE, Attr, Call, Expr, Ref, Var, builtin, fresh, op
 from codelist.ir.operators import NAME_OF
@@ -83,9 +83,7 @@ class Statements:
             case ast.For() | ast.While():
                 self._loop(node)
             case ast.Raise():
-                self.out.emit(
-                    ir.Raise(node.exc and self.atom(node.exc), node.cause and self.atom(node.cause))
-                )
+                self.out.emit(ir.Raise(*(self.atom(part) for part in (node.exc, node.cause) if part)))
             case ast.Assert():
                 self.out.emit(ir.If(self.atom(node.test), (), self.out.block(partial(self._fail, node.msg))))
             case ast.Try():
@@ -116,7 +114,7 @@ class Statements:
 
     def _assign(self, targets: list[ast.expr], value: ast.expr) -> None:
         match targets, value:
-            case [ast.Name(name)], ast.GeneratorExp() if self._used_at_once(name):
+            case [ast.Name(name)], ast.GeneratorExp() if self._used_at_once(name, value):
                 self.out.write(name, self.expressions.consumed(value))
             case [ast.Name(name)], _ if var := self.out.plain_variable(name):
                 self._value(value, var)
@@ -131,11 +129,11 @@ class Statements:
                 for target in targets:
                     self.expressions.bind(target, held)
 
-    def _used_at_once(self, name: str) -> bool:
+    def _used_at_once(self, name: str, value: ast.expr) -> bool:
         if self.name_uses.get(name) != 1 or not self.following:
             return False
         if isinstance(self.following, ast.For):
-            return name in _names_read([self.following.iter])
+            return name in _names_read([self.following.iter]) and not _may_disturb(self.following.body, value)
         return not isinstance(self.following, _COMPOUND) and name in _names_read([self.following])
 
     def _assign_in_parallel(self, left: list[ast.expr], right: list[ast.expr]) -> None:
@@ -174,8 +172,7 @@ class Statements:
     def _loop(self, node: ast.For | ast.While) -> None:
         stop, quote = fresh("stop") if node.orelse else None, self.out.quote
         if isinstance(node, ast.For):
-            iterable = self.expressions.iterable(node.iter)
-            self.out.emit(self.expressions.loop(node.target, iterable, partial(self.lower, node.body), stop))
+            self._for(node, stop)
         else:
             tests: list[Expr] = []
             prelude = self.out.block(lambda: tests.append(self.atom(node.test)))
@@ -183,6 +180,34 @@ class Statements:
         self.out.quote = quote
         if stop:
             self.out.emit(ir.If(stop, (), self._block(node.orelse)))
+
+    def _for(self, node: ast.For, stop: Var | None) -> None:
+        source = node.iter
+        if isinstance(source, ast.GeneratorExp) and len(source.generators) == 1:
+            return self._for_over_generator(node, source, stop)
+        is_lazy = any(map(_is_lazy, ast.walk(source)))
+        if is_lazy and _may_disturb(node.body, source):
+            iterable: Expr = self.out.assign(self.expressions.carry(source))
+        else:
+            iterable = self.expressions.iterable(source)
+        self.out.emit(self.expressions.loop(node.target, iterable, partial(self.lower, node.body), stop))
+
+    def _for_over_generator(self, node: ast.For, source: ast.GeneratorExp, stop: Var | None) -> None:
+        """One loop serves both, so that each item is computed just when Python would compute it."""
+        (clause,) = source.generators
+        iterable, outer = self.expressions.iterable(clause.iter), dict(self.out.bindings)
+        for name in sorted(bound_names([clause.target])):
+            self.out.declare(name, fresh(name))
+
+        def next_item_and_body() -> None:
+            for condition in clause.ifs:
+                self.out.emit(ir.If(self.atom(condition), (), (ir.Jump("continue"),)))
+            item = self.atom(source.elt)
+            self.out.bindings = outer
+            self.expressions.bind(node.target, item)
+            self.lower(node.body)
+
+        self.out.emit(self.expressions.loop(clause.target, iterable, next_item_and_body, stop))
 
     def _fail(self, message: ast.expr | None) -> None:
         error = builtin("AssertionError", *([self.atom(message)] if message else []))
@@ -201,11 +226,11 @@ class Statements:
         self.out.emit(ir.Try(body, handlers, orelse, final))
 
     def _handler(self, node: ast.ExceptHandler) -> ir.Handler:
-        caught = fresh("error") if node.name else None
-        binding = self.out.block(lambda: node.name and caught and self.out.write(node.name, caught))
-        return ir.Handler(
-            node.type and self.expressions.carry(node.type), caught, binding + self._block(node.body)
-        )
+        exception = self.expressions.carry(node.type) if node.type else None
+        if not node.name:
+            return ir.Handler(exception, None, self._block(node.body))
+        binding = self.out.block(partial(self.out.write, node.name, caught := fresh("error")))
+        return ir.Handler(exception, caught, binding + self._block(node.body))
 
     def _with(self, items: list[ast.withitem], body: list[ast.stmt]) -> None:
         if not items:
@@ -272,6 +297,20 @@ def _pair_up(left: list[ast.expr], right: list[ast.expr]) -> bool:
 
 def _names_read(nodes: list[ast.AST]) -> set[str]:
     return {part.id for node in nodes for part in ast.walk(node) if isinstance(part, ast.Name)}
+
+
+def _is_lazy(node: ast.AST) -> bool:
+    is_map = isinstance(node, ast.Call) and getattr(node.func, "id", "") in ("map", "filter")
+    return is_map or isinstance(node, ast.GeneratorExp)
+
+
+def _may_disturb(body: list[ast.stmt], source: ast.expr) -> bool:
+    """Whether a loop stops early or changes what its iterable reads, so that a list cannot stand for that."""
+    nodes = list(own_nodes(body))
+    changed = [node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store | ast.Del)]
+    changed += [node.value for node in nodes if isinstance(node, ast.Expr)]
+    stops = any(isinstance(node, ast.Break | ast.Return) for node in nodes)
+    return stops or not _names_read(changed).isdisjoint(_names_read([source]) - bound_names(ast.walk(source)))
 
 
 def _may_have_effects(block: ir.Block) -> bool:

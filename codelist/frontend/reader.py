@@ -16,7 +16,7 @@ from codelist.frontend.scopes import bound_names, declared, own_nodes, parameter
 from codelist.frontend.source import Definition, SourceFile, Unreadable, display_name, source_lines
 from codelist.frontend.webs import split_webs
 from codelist.ir import statements as ir
-from codelist.ir.expressions import HELPERS, NONE, Const, Var, fresh, helper
+from codelist.ir.expressions import HELPERS, NONE, Const, Ref, Var, fresh, helper
 from codelist.ir.position import NOWHERE, Problem
 from codelist.ir.validate import validate_lowered
 from codelist.ir.walk import map_blocks, reads, walk
@@ -30,6 +30,7 @@ class Lowered:
     arguments: ast.arguments
     takes_itself: bool  # The first parameter is the function object, for its cells and nested code.
     size: int
+    resolved: tuple[Ref, ...]  # Globals that were taken to be modules or builtins.
 
 
 _Known = dict[tuple[int, str], tuple[CodeType, Lowered | Unreadable]]
@@ -132,7 +133,7 @@ def _lower(node: Definition, out: Builder) -> Lowered:
     name = getattr(node, "name", "anonymous")
     function = split_webs(ir.Function(name, signature, block, out.result, where))
     validate_lowered(function)
-    return Lowered(function, node.args, takes_itself, size=sum(1 for _ in walk(block)))
+    return Lowered(function, node.args, takes_itself, sum(1 for _ in walk(block)), tuple(out.resolved))
 
 
 def _declare_names(node: Definition, body: list[ast.AST], parameters: list[Var], out: Builder) -> None:

@@ -16,7 +16,7 @@ _Reaching = dict[Var, frozenset[_Definition]]
 
 
 def split_webs(function: ir.Function) -> ir.Function:
-    seen, repeated = set(function.parameters), set()
+    seen, repeated = set(function.parameters), set[Var]()
     for stmt in walk(function.body):
         for var in targets(stmt):
             (repeated if var in seen else seen).add(var)

@@ -39,8 +39,14 @@ class Problem:
             lines.append(f"help: {self.help}")
         return "\n".join(lines)
 
+    @property
+    def place(self) -> str:
+        """The line, and the outermost call that leads to it if that is in another file."""
+        is_elsewhere = self.callers and self.callers[-1].file != self.where.file
+        return f"{self.where}, called from {self.callers[-1]}" if is_elsewhere else str(self.where)
+
     def one_line(self) -> str:
-        place = f"{self.where}: " if self.where.line else ""
+        place = f"{self.place}: " if self.where.line else ""
         way_out = f"; {self.help}" if self.help else ""
         return f"{place}{self.message}{way_out}"
 

@@ -143,8 +143,8 @@ def map_targets(stmt: ir.Stmt, change: Callable[[Var], Var]) -> ir.Stmt:
         case ir.Try():
             handlers = (replace(each, target=each.target and change(each.target)) for each in stmt.handlers)
             return replace(stmt, handlers=tuple(handlers))
-    changed: dict[str, Any] = {"target": change(target) for target in targets(stmt)}
-    return replace(stmt, **changed) if changed else stmt
+    bound = targets(stmt)
+    return replace(stmt, target=change(bound[0])) if bound else stmt  # type: ignore[call-arg]
 
 
 def rename(block: ir.Block, replacements: Mapping[Var, Expr]) -> ir.Block:

@@ -75,8 +75,8 @@ def _aliases(analysed: Analysed) -> list[Expr]:
             continue
         if name := name_of(callee):
             expected = reference_to(name)
-        elif isinstance(callee, FunctionType) and callee.__globals__.get(own_name) is callee:
-            expected = Ref(callee.__globals__["__name__"], own_name)
+        elif isinstance(callee, FunctionType) and (namespace := callee.__globals__).get(own_name) is callee:
+            expected = Ref(namespace["__name__"], own_name)
         else:
             continue
         if expected.name != ref.name:

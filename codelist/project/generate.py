@@ -191,7 +191,7 @@ class _Builder:
                 if name[0] == "<" and name in paths
             }
         if module.supplied and request.home:
-            message = "it uses a function whose module cannot be imported, so a generated module cannot reach its globals"
+            message = "it needs the globals of a function whose module cannot be imported"
             raise refusal(
                 Problem(
                     f"{request.label}: {message}", "define that function in a module, or use the Python API"

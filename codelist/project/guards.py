@@ -42,7 +42,9 @@ def guarded(
 ) -> Callable[..., Any]:
     """`arguments` are those of a call for which the observations hold."""
     builder = _Guard(signature, target, arguments)
-    tests = [op("eq", op("getitem", builder.hold(user.changes), Const(0)), Const(user.changes[0]))]
+    tests: list[Expr] = [
+        op("eq", op("getitem", builder.hold(user.changes), Const(0)), Const(user.changes[0]))
+    ]
     slow: Observations = {}
     for path, expected in observations.items():
         quick = builder.quick_tests(path)
@@ -81,7 +83,7 @@ class _Guard:
             return None
         (found,) = follow(path, self.target, self.arguments)
         if found is MISSING:
-            return None
+            return self._absent(path)
         if isinstance(found, FunctionType):
             return [op("is", Attr(place, "__code__"), self.hold(found.__code__))] + self._same_globals(
                 place, found
@@ -97,6 +99,12 @@ class _Guard:
         elif isinstance(found, tuple):
             tests.append(op("eq", Call(self.hold(len), (place,)), Const(len(found))))
         return tests
+
+    def _absent(self, path: Path) -> list[Expr] | None:
+        """A builtin's name is still not a global."""
+        (owner,) = follow(path[:-1], self.target, self.arguments)
+        namespace = vars(owner) if isinstance(owner, ModuleType) else getattr(owner, "__globals__", None)
+        return None if namespace is None else [op("not_in", Const(path[-1][1]), self.hold(namespace))]
 
     def _same_globals(self, place: Expr, function: FunctionType) -> list[Expr]:
         is_local = (

@@ -27,7 +27,7 @@ _lock = threading.RLock()
 
 @contextmanager
 def room_to_recurse() -> Iterator[None]:
-    """The passes recurse over the syntax, so a long expression or a deep chain of calls needs a deep stack."""
+    """The passes recurse, so a long expression or a deep chain of calls needs a deep stack."""
     with _lock:
         limit = sys.getrecursionlimit()
         sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))

@@ -47,8 +47,9 @@ RULES: list[Rule] = [
         "numpy.ndim numpy.size ndarray:ndim ndarray:size ndarray:itemsize ndarray:nbytes", "scalar", "int"
     ),
     *constant("numpy.shape numpy.broadcast_shapes ndarray:shape ndarray:strides", "dimensions"),
-    *constant("ndarray:dtype ndarray:flags ndarray:device ndarray.tobytes ndarray.setflags"),
-    *constant(_in("numpy", "result_type promote_types finfo iinfo dtype errstate ndindex broadcast")),
+    *constant("ndarray:dtype ndarray:flags ndarray:device ndarray.setflags"),
+    *constant("ndarray.tobytes", "text"),
+    *constant(_in("numpy", "result_type promote_types finfo iinfo dtype errstate ndindex")),
     *constant(_in("numpy", "all any isin") + " ndarray.all ndarray.any", "numeric", "bool"),
     *constant(
         _in(

@@ -10,7 +10,7 @@ from codelist.ir.walk import reads, rewrite, targets, walk
 
 def split_tuples(program: ir.Program, function: ir.Function) -> ir.Function:
     while parts := _splittable(program, function):
-        function = replace(function, body=rewrite(function.body, lambda stmt: _rewrite(stmt, parts)))  # noqa: B023
+        function = replace(function, body=rewrite(function.body, lambda stmt: _rewrite(stmt, parts)))
     return function
 
 

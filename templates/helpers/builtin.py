@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from codelist.templates.helpers.marks import constant, with_derivative
+from codelist.templates.helpers.refusal import refuse, storage_of
 from codelist.templates.helpers.shadows import is_number
 
 
@@ -216,15 +217,26 @@ def shallow_copy(x: Any) -> Any:
     return x.copy("K") if isinstance(x, np.ndarray) else x.copy()
 
 
+def require_distinct(x: Any) -> None:
+    parts = storage_of(x)
+    if len({id(part) for part in parts}) < len(parts):
+        refuse("copy.deepcopy", "the value holds one list or array twice; copy its parts one by one")
+
+
 def deep_copy(x: Any) -> Any:
+    require_distinct(x)
+    return copy_of_tree(x)
+
+
+def copy_of_tree(x: Any) -> Any:
     if isinstance(x, np.ndarray):
         return x.copy("K")
     if isinstance(x, list):
-        return [deep_copy(item) for item in x]
+        return [copy_of_tree(item) for item in x]
     if isinstance(x, dict):
-        return {key: deep_copy(x[key]) for key in x}
+        return {key: copy_of_tree(x[key]) for key in x}
     if type(x) is tuple:
-        return tuple([deep_copy(item) for item in x])
+        return tuple([copy_of_tree(item) for item in x])
     return x if x is None or isinstance(x, str) else +x
 
 

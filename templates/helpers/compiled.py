@@ -4,7 +4,6 @@ A number's shadow is an array of rank zero here, since Numba has no cheap mutabl
 """
 
 import linecache
-import math
 import re
 from typing import Any
 
@@ -14,6 +13,7 @@ from numba.core import errors, types
 from numba.extending import overload, register_jitable
 
 from codelist.templates.helpers.refusal import refuse
+from codelist.templates.helpers.slopes import digamma
 
 
 def kernel(function: Any) -> Any:
@@ -243,14 +243,6 @@ def compiled_slope_in_exponent(base: Any, power: Any) -> Any:
     return compiled_scale(np.log(base + (base == 0)), power)
 
 
-@register_jitable
-def compiled_digamma(x: float) -> float:
-    shift = 0.0
-    if x < 0:
-        shift, x = -math.pi / math.tan(math.pi * (x - np.rint(x))), 1.0 - x
-    while x < 12:
-        shift, x = shift - 1 / x, x + 1.0
-    series = 0.0
-    for coefficient in (1 / 12, -691 / 32760, 1 / 132, -1 / 240, 1 / 252, -1 / 120, 1 / 12):
-        series = (series + coefficient) / x / x
-    return float(shift + math.log(x) - 0.5 / x - series)
+@by_type
+def compiled_digamma(x: Any) -> Any:
+    return digamma

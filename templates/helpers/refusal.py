@@ -52,7 +52,7 @@ def require_plain_index(base: Any, index: Any, line: str) -> None:
 
 def is_unchanged(value: Any, before: Any) -> bool:
     if isinstance(value, np.ndarray):
-        return value.shape == before.shape and value.tobytes() == before.tobytes()
+        return bool(value.shape == before.shape and value.tobytes() == before.tobytes())
     if isinstance(value, dict):
         return list(value) == list(before) and is_unchanged(list(value.values()), list(before.values()))
     if isinstance(value, list | tuple):

@@ -57,9 +57,9 @@ def root_on_branch(first: Any, second: Any, guide: Any) -> Any:
 def digamma(x: float) -> float:
     if x == -math.inf:
         return math.nan
-    if x < 0:
-        return digamma(1 - x) - math.pi / math.tan(math.pi * math.remainder(x, 1.0))
     shift = 0.0
+    if x < 0:
+        shift, x = -math.pi / math.tan(math.pi * (x - round(x))), 1.0 - x
     while x < 12:
         shift -= 1 / x
         x += 1

@@ -129,7 +129,7 @@ def eigenvectors_adjoint(seed: Any, values: Any, vectors: Any, lower: bool) -> A
     return fold_onto_triangle(spoil_if_seeded(adjoint, is_undefined, seed), lower)
 
 
-def hermitian_eigensystem(a: Any, UPLO: str = "L") -> Any:
+def hermitian_eigensystem(a: Any, UPLO: Any = "L") -> Any:
     values, vectors = np.linalg.eigh(constant(a), UPLO)
     lower = UPLO in ("L", "l")
     return EIGH_RESULT(

@@ -78,12 +78,12 @@ def with_qr(a: Any, q: Any, r: Any) -> Any:
     return basis, with_derivative(r, np.triu(basis.mT @ np.asarray(a)))
 
 
-def qr_factors(a: Any, mode: str = "reduced") -> Any:
+def qr_factors(a: Any, mode: Any = "reduced") -> Any:
     q, r = np.linalg.qr(constant(a), mode)
     basis, triangle = with_qr(a, q, r)
     return QR_RESULT(basis, triangle)
 
 
-def qr_triangle(a: Any, mode: str) -> Any:
+def qr_triangle(a: Any, mode: Any) -> Any:
     q, r = np.linalg.qr(constant(a))
     return with_qr(a, q, r)[1]

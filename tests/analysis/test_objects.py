@@ -3,7 +3,7 @@
 import copy
 import math
 from collections import namedtuple
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -161,6 +161,11 @@ def inheritance(x, y):
     return sum(each.output(y) for each in [Base(x), Derived(x, y)])
 
 
+def replacing(x, y):
+    moved = replace(Vector(x, y), y=x * y)
+    return moved, State(x, y)._replace(speed=moved.y)
+
+
 def namespaces(x, y):
     box = SimpleNamespace(a=x, buffer=np.zeros(2))
     box.buffer[0] = box.a * y
@@ -178,6 +183,7 @@ def namespaces(x, y):
         objects_built_inside,
         overloaded_operators,
         inheritance,
+        replacing,
         namespaces,
     ],
 )

@@ -72,7 +72,14 @@ def test_show_prints_the_code_list(run):
     ]
 
 
-METHOD = "class Model:\n    def gain(self):\n        return 3.0\n\n    def f(self, x):\n        return self.gain() * x * x\n"
+METHOD = """\
+class Model:
+    def gain(self):
+        return 3.0
+
+    def f(self, x):
+        return self.gain() * x * x
+"""
 
 
 @pytest.mark.parametrize("target", ["pkg.model.f", "pkg.model:f", "src/pkg/model.py:f"])

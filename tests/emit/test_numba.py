@@ -86,7 +86,14 @@ def test_what_it_cannot_compile_is_refused_by_line(function, offset):
 
 
 def test_a_generated_module_needs_no_types_and_compiles_once(project):
-    source = "def f(x, a):\n    total = 0.0\n    for i in range(len(x)):\n        total += a * x[i] ** 2\n    return total\n"
+    lines = [
+        "def f(x, a):",
+        "total = 0.0",
+        "for i in range(len(x)):",
+        "    total += a * x[i] ** 2",
+        "return total",
+    ]
+    source = "\n    ".join(lines)
     (project / "model.py").write_text(source)
     assert main(["diff", "model.f", "--backend", "numba", "--mode", "adjoint"]) == 0
     script = "import numpy, f_adjoint; print(f_adjoint.grad(numpy.ones(2), 3.0))"

@@ -190,13 +190,26 @@ def comprehensions(xs, ys):
     return sum(table[k] for k in table) + max(x * x for x in xs) + any(y > 0 for y in ys)
 
 
+def generators_are_lazy(xs, ys):
+    work = xs.copy()
+    for i, gap in ((k, work[k] - work[k - 1]) for k in range(1, 3) if ys[k]):
+        work[i] = gap * ys[i]
+        work[(i + 1) % 3] *= gap
+    for term in (ys[0] / k for k in itertools.count(1)):
+        if term < 0.2:
+            break
+        work[0] += term
+    return work
+
+
 def generator_used_at_once(xs, ys):
     gaps = (x - y for x, y in zip(xs, ys))
     return math.fsum(gap * gap for gap in gaps)
 
 
 @pytest.mark.parametrize(
-    "function", [over_items, over_items_that_change, comprehensions, generator_used_at_once]
+    "function",
+    [over_items, over_items_that_change, comprehensions, generators_are_lazy, generator_used_at_once],
 )
 @pytest.mark.parametrize("form", [list, np.array])
 def test_sequences(function, form):

@@ -8,6 +8,7 @@ import os
 import pickle
 import subprocess
 import sys
+from collections import namedtuple
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -145,9 +146,28 @@ def test_a_live_derivative_notices_new_globals_and_callees(module_from):
     assert vjp(np.ones(2), 0.0)[1] == 3.0
 
 
+def test_it_notices_another_module_under_the_same_name_and_a_hidden_builtin(module_from):
+    module_from("def g(x):\n    return x * x\n", "helper")
+    other, model = (
+        module_from("def g(x):\n    return 5 * x\n"),
+        module_from(MODEL + "\ndef h(x):\n    return abs(x)\n"),
+    )
+    live, of_builtin = codelist.grad(model.f), codelist.grad(model.h)
+    assert (live(3.0), of_builtin(3.0)) == (12.0, 1.0)
+    model.helper, model.abs = other, other.g
+    assert (live(3.0), codelist.grad(model.f)(3.0), of_builtin(3.0)) == (10.0, 10.0, 5.0)
+
+
+def test_it_notices_a_class_that_is_defined_again():
+    grad = codelist.grad(lambda pair: pair.a * 3 + pair.b)
+    assert grad(namedtuple("Pair", "a b")(1.0, 1.0)) == (3.0, 1.0)
+    assert grad(namedtuple("Pair", "b a")(1.0, 1.0)) == (1.0, 3.0)
+
+
 def test_a_second_process_uses_the_cache_and_a_damaged_entry_is_rebuilt(project):
     (project / "model.py").write_text("def f(x):\n    return x ** 3\n")
-    script = "import sys, codelist, model; print(codelist.grad(model.f)(2.0), 'codelist.project.generate' in sys.modules)"
+    compiled = "'codelist.project.generate' in sys.modules"
+    script = f"import sys, codelist, model; print(codelist.grad(model.f)(2.0), {compiled})"
     environment = {**os.environ, "CODELIST_CACHE_DIR": str(project / "cache")}
 
     def run():

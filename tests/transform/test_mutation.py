@@ -6,6 +6,7 @@ import random
 
 import numpy as np
 import pytest
+import scipy.ndimage
 import scipy.sparse
 
 import codelist
@@ -196,6 +197,31 @@ def inside_an_exception(x):
         return error.args[0]
 
 
+class Settings:
+    level = 0.0
+
+
+def on_a_class(x):
+    Settings.level = x[0]
+    return Settings().level
+
+
+def through_vars(x):
+    settings = Settings()
+    vars(settings)["level"] = x[0]
+    return settings.level
+
+
+def into_an_output_buffer(x):
+    smooth = np.zeros(8)
+    scipy.ndimage.uniform_filter1d(x, 3, output=smooth)
+    return smooth[0]
+
+
+def through_bytes(x):
+    return np.frombuffer(x.tobytes())[0] * x[0]
+
+
 def as_a_key(x):
     return sum(key for key in {x[0]: 1, x[1]: 2})
 
@@ -210,6 +236,10 @@ def as_a_key(x):
         into_integers,
         memoised,
         inside_an_exception,
+        on_a_class,
+        through_vars,
+        into_an_output_buffer,
+        through_bytes,
         as_a_key,
     ],
 )

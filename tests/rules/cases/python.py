@@ -126,7 +126,6 @@ CASES = [
     case("list.extend", extended, ITEMS, 0.7),
     case("list.remove", without_second, ITEMS),
     case("list.sort", sorted_in_place, ITEMS),
-    case("dict.copy", with_defaults, ENTRIES, 0.7),
     case("dict.get", lambda entries, x: entries.get("a", x) * entries.get("c", x), ENTRIES, 0.7),
     case("dict.setdefault", with_defaults, ENTRIES, 0.7),
     case("dict.update", updated, ENTRIES, 0.7),

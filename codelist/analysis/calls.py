@@ -172,14 +172,15 @@ def _is_pure(subject: object, title: str) -> bool:
 
 
 def _takes_any_number(rule: Rule) -> bool:
-    flags = rule.body.__code__.co_flags if isinstance(rule, Composite) else 0
-    return isinstance(rule, Constant) or bool(flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS))
+    if isinstance(rule, Composite):
+        return bool(rule.body.__code__.co_flags & (inspect.CO_VARARGS | inspect.CO_VARKEYWORDS))
+    return isinstance(rule, Constant) and "**" in rule.parameters
 
 
 def _call_with_rules(frame: Frame, stmt: ir.Assign, expr: Call, name: str, subject: object) -> Residual:
     rules = rules_named(name)
     takes_stars = any(map(_takes_any_number, rules))
-    if has_stars(expr) and not takes_stars and is_varied_call(frame, stmt):
+    if has_stars(expr) and not takes_stars:
         return expand_stars(frame, stmt, expr, None)
     direct = replace(expr, function=reference_to(name))
     if isinstance(subject, np.ufunc) and len(expr.args) == subject.nin + 1 and subject.nout == 1:

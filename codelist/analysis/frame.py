@@ -11,6 +11,7 @@ from typing import Any
 
 from codelist.analysis.heap import Heap, holding
 from codelist.analysis.observations import MISSING
+from codelist.errors import refusal
 from codelist.frontend.builder import is_fixed
 from codelist.frontend.reader import Lowered, Reader
 from codelist.ir import statements as ir
@@ -22,6 +23,7 @@ from codelist.ir.walk import placed, reads, targets
 from codelist.rules.helper_index import PACKAGE, helper_definitions
 
 TARGET = Ref("<target>")  # The function being differentiated.
+MAX_WORK = 1_500_000  # Assignments analysed, weighted by their aliases: some tens of seconds.
 Residual = list[ir.Stmt]
 
 
@@ -56,6 +58,7 @@ class Analysis:
     holders: dict[Site, set[Site]] = field(
         default_factory=dict
     )  # The objects that an unread attribute is of.
+    work: int = 0
     round: int = 0
     raises_varied: bool = False  # Some exception carries a value that has a derivative.
     unreached: list[tuple[Frame, Var]] = field(default_factory=list)
@@ -167,12 +170,20 @@ class Frame:
         if target is None:
             return
         old = self.values.get(target, UNREACHED)
+        self.spend(1 + len(old.sites))
         new = old.join(value)
         if new != old:
             self.values[target] = new
             self.heap.changes += 1
         if len(new.sites) > 1 or new.varied:
             self._share_shadows(new)
+
+    def spend(self, work: int) -> None:
+        self.analysis.work += work
+        if self.analysis.work > MAX_WORK:
+            target = self.analysis.frames[0].function
+            message = f"{target.name} reaches too much code to analyse"
+            raise refusal(Problem(message, "differentiate an inner function, or give one a @codelist.rule", target.where))
 
     def _share_shadows(self, value: Value) -> None:
         """A container that changes needs one shadow everywhere if it needs one anywhere."""

@@ -14,11 +14,12 @@ from codelist.analysis.observations import (
     Observations,
     describe,
     describe_all,
+    is_library_switch,
     take_step,
 )
 from codelist.frontend.reader import Reader
 from codelist.ir import values as kinds
-from codelist.ir.expressions import NONE
+from codelist.ir.expressions import NONE, Const
 from codelist.ir.values import UNREACHED, Path, Site, Value, constant_value, join_all, reachable
 from codelist.rules.registry import name_of
 
@@ -107,6 +108,8 @@ class Heap:
     def observe(self, subjects: list[Any], path: Path, seeded: bool = False) -> Value:
         described = describe_all(subjects, path)
         self.observations[path] = tuple(sorted({*described, *self.observations.get(path, ())}))
+        if is_library_switch(subjects, path):
+            return constant_value(Const(subjects[0]))
         is_argument = path[0][0] == "argument"
         groups: dict[str, list[Any]] = {}
         for subject in subjects:

@@ -118,9 +118,17 @@ def _layout(cls: type) -> str:
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
+def is_library_switch(subjects: list[object], path: Path) -> bool:
+    """A flag that a library sets once, on import. Its value is observed, and the other branch never read."""
+    is_global = len(path) == 2 and path[0][0] == "module" and is_fixed(path[0][1])
+    return is_global and type(subjects[0]) is bool
+
+
 def describe_all(subjects: list[object], path: Path) -> tuple[str, ...]:
     if path[-1] == ("keys",):
         return tuple(map(repr, subjects))
+    if is_library_switch(subjects, path):
+        return (repr(subjects[0]),)
     exact = path[0][0] == "argument"
     # One number stands for all of its type, which keeps long lists cheap.
     numbers_by_type = {type(each): each for each in subjects if isinstance(each, float | int)}

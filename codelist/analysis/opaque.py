@@ -48,7 +48,9 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     operands = operands_of(expr) if isinstance(expr, Call | Attr) else list(children(expr))
     values = [frame.value(operand) for operand in operands]
     sites = {site for value in values for site in value.sites}
-    callbacks = {site for site in reachable(sites) if site.code and _stores(site.code)}
+    within_reach = reachable(sites)
+    frame.spend(len(within_reach))
+    callbacks = {site for site in within_reach if site.code and _stores(site.code)}
     varied = any(value.is_varied for value in values) or (not pure and _may_read_globals(frame, values))
 
     result = frame.unknown(stmt)

@@ -21,7 +21,7 @@ MAX_FRAMES = 20_000
 _MAX_PROBE_DEPTH = 2  # Passive calls are read this deep, for the kinds of their results.
 _MAX_PROBE_FRAMES = 2_000
 _MAX_COPIES = 40  # Beyond this many frames for one function, callers with like arguments share one.
-_MAX_EXCURSION = 60  # Frames under one call into a package that is imported inside a function.
+_MAX_EXCURSION = 60  # Frames under one call to another package's class, or into one that is imported late.
 _LARGE = 40  # Lines. Callers that pass such a function the same kinds of scalars share one frame.
 _PURE = ("numpy", "scipy.special", "logging", "warnings", "inspect", "abc")
 _NEVER_READ = (
@@ -53,9 +53,9 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
         problem = Problem(f"no derivative rule for {title}", NO_RULE_HELP)
         return carry(frame, stmt, problem, pure=library and site.namespace.startswith(_PURE), aliases=library)
     if stmt.where in analysis.abandoned:
-        way_out = "import that package at the top of the module, or give the function a @codelist.rule"
+        way_out = "keep differentiated values out of it, or give it a @codelist.rule"
         return carry(
-            frame, stmt, Problem(f"{title} leads too far into an optional package", way_out), pure=True
+            frame, stmt, Problem(f"{title} leads too far into another package", way_out), pure=True
         )
     if frame.depth >= MAX_DEPTH or len(analysis.frames) >= MAX_FRAMES:
         message = f"calls are nested more than {MAX_DEPTH} deep, or more than {MAX_FRAMES} are in play"
@@ -95,7 +95,7 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
 
 def _is_readable_library(module: str) -> bool:
     compiled_core = module.startswith(
-        ("scipy.special", "scipy.linalg", "scipy.integrate", "scipy.sparse", "scipy.fft")
+        ("scipy.special", "scipy.linalg", "scipy.integrate._quadpack", "scipy.integrate._ode", "scipy.sparse", "scipy.fft")
     )
     return module.partition(".")[0] not in _NEVER_READ and not compiled_core
 
@@ -174,12 +174,10 @@ class Wandered(Exception):
 
 def _count_excursion(callee: Frame, caller: Frame, call: ir.Stmt) -> None:
     analysis, package = caller.analysis, callee.module.partition(".")[0]
-    if (
-        not callee.excursion
-        and package in analysis.imported_late
-        and package != caller.module.partition(".")[0]
-    ):
-        callee.excursion = call.where if call.where.line else None
+    is_optional = package in analysis.imported_late or callee.function.name == "__init__"
+    is_foreign = package not in (caller.module.partition(".")[0], analysis.frames[0].module.partition(".")[0])
+    if not callee.excursion and is_optional and is_foreign and call.where.line:
+        callee.excursion = call.where
     if callee.excursion:
         analysis.excursions[callee.excursion] += 1
         if analysis.excursions[callee.excursion] > _MAX_EXCURSION:

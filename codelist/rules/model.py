@@ -77,6 +77,11 @@ class Linear(Rule):
     indices: tuple[str, ...] = ()
     spreads: tuple[str, ...] = ()
 
+    @property
+    def converts(self) -> bool:
+        """Whether its formulas look at the result's dtype. If not, an integer `dtype` is refused."""
+        return any("dtype_of(result)" in text for text in self.adjoints.values())
+
 
 @dataclass(frozen=True, eq=False)
 class Composite(Rule):

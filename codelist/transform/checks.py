@@ -76,12 +76,10 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
         rule.name, [program.value(v) for _, v in stmt.arguments]
     ):
         after.append(ir.Assign(None, helper("require_number", target, line)))
-    requested = program.value(arguments.get("dtype", NONE))
-    if (
-        not requested.only(kinds.NOTHING)
-        and program.value(target).dtype & kinds.INT
-        and "converted(" not in str(rule)
-    ):
+    result = program.value(target)
+    has_dtype = not program.value(arguments.get("dtype", NONE)).only(kinds.NOTHING)
+    may_round = (result.dtype | result.kinds) & (kinds.INT | kinds.BOOL)
+    if has_dtype and may_round and not (isinstance(rule, Linear) and rule.converts):
         after.append(ir.Assign(None, helper("require_inexact", target, arguments["dtype"], line)))
     return [*before, replace(stmt, arguments=tuple(arguments.items())), *after]
 

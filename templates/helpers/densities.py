@@ -50,7 +50,7 @@ def continuous_scores(name: str, z: Any, shapes: list[Any], line: str) -> tuple[
 
 
 def scores_with_shapes(name: str, z: Any, shapes: list[Any], line: str) -> tuple[Any, ...]:
-    a = shapes[0] if shapes else None
+    a = shapes[0] if shapes else 0.0
     if name == "lognorm":
         normal = np.log(z) / a
         return -(1 + normal / a) / z, (normal * normal - 1) / a

@@ -59,14 +59,14 @@ def test_a_new_rule_reaches_a_derivative_that_exists():
 
 
 def test_a_generated_module_carries_the_rule_with_it(project):
-    (project / "rules.py").write_text(
+    (project / "struve_rule.py").write_text(
         "import codelist\nfrom scipy.special import struve\n\n@codelist.rule(struve)\n"
         "def partials(v, x):\n    return None, struve(v - 1, x) - v / x * struve(v, x)\n"
     )
     (project / "model.py").write_text(
         "from scipy.special import struve\n\ndef f(x):\n    return struve(1, x * x)\n"
     )
-    assert main(["diff", "model.f", "--rules", "rules"]) == 0
+    assert main(["diff", "model.f", "--rules", "struve_rule"]) == 0
     script = "import sys; sys.modules['codelist'] = None; import f_adjoint; print(f_adjoint.grad(1.0))"
     printed = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=True

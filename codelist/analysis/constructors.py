@@ -5,7 +5,6 @@ import inspect
 from types import FunctionType, SimpleNamespace
 
 from codelist.analysis.arguments import expand_stars, is_varied_call
-from codelist.analysis.attributes import one_class
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.members import class_member
@@ -15,8 +14,21 @@ from codelist.analysis.results import instance_of
 from codelist.analysis.rule_calls import bind_arguments, has_stars
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Shadow, builtin, fresh, helper, method, op
+from codelist.ir.expressions import (
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Ref,
+    Shadow,
+    fresh,
+    helper,
+    method,
+    op,
+)
 from codelist.ir.values import Site
+
+SET_ATTRIBUTE = Ref("builtins", "object.__setattr__")
 
 
 def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Residual:
@@ -130,11 +142,7 @@ def _fill_dataclass(made: Expr, call: Call, cls: type) -> list[ir.Stmt] | None:
         ):
             value = value_of(field.name)
             if cls.__dataclass_params__.frozen:  # type: ignore[attr-defined]
-                lines.append(
-                    ir.Assign(
-                        None, Call(Ref("builtins", "object.__setattr__"), (made, Const(field.name), value))
-                    )
-                )
+                lines.append(ir.Assign(None, Call(SET_ATTRIBUTE, (made, Const(field.name), value))))
             else:
                 lines.append(ir.Store(Attr(made, field.name), value))
     if hasattr(cls, "__post_init__"):
@@ -143,26 +151,3 @@ def _fill_dataclass(made: Expr, call: Call, cls: type) -> list[ir.Stmt] | None:
         ]
         lines.append(ir.Assign(None, method(made, "__post_init__", *only_for_init)))
     return lines
-
-
-def replace_fields(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
-    """`dataclasses.replace(record, **changes)` and `record._replace(**changes)`, as a call of its class."""
-    record = call.args[0] if call.args else Const(None)
-    sites = one_class(frame.value(record))
-    cls = frame.analysis.class_of(sites[0]) if sites else None
-    if cls is None or len(call.args) != 1:
-        return None
-    if has_stars(call):
-        return expand_stars(frame, stmt, call, None)
-    kept = [name for name in inspect.signature(cls.subjects[0]).parameters if name not in dict(call.keywords)]
-
-    def spelled_out() -> list[ir.Stmt]:
-        maker, old = frame.looked_up(builtin("type", record), holding(cls)), {name: fresh() for name in kept}
-        loads = [ir.Assign(var, Attr(record, name)) for name, var in old.items()]
-        return [
-            maker,
-            *loads,
-            ir.Assign(stmt.target, Call(maker.target or record, (), (*old.items(), *call.keywords))),
-        ]
-
-    return frame.choice(stmt, cls, spelled_out)

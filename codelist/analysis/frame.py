@@ -183,7 +183,11 @@ class Frame:
         if self.analysis.work > MAX_WORK:
             target = self.analysis.frames[0].function
             message = f"{target.name} reaches too much code to analyse"
-            raise refusal(Problem(message, "differentiate an inner function, or give one a @codelist.rule", target.where))
+            raise refusal(
+                Problem(
+                    message, "differentiate an inner function, or give one a @codelist.rule", target.where
+                )
+            )
 
     def _share_shadows(self, value: Value) -> None:
         """A container that changes needs one shadow everywhere if it needs one anywhere."""

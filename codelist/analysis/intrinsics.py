@@ -1,5 +1,6 @@
 """Built-in functions and helpers that analysis has to understand itself, since they move values about."""
 
+import copy
 import dataclasses
 import functools
 import numbers
@@ -10,7 +11,8 @@ from types import CellType, FunctionType
 import numpy as np
 
 from codelist.analysis.attributes import set_attribute
-from codelist.analysis.constructors import new_object, replace_fields
+from codelist.analysis.constructors import new_object
+from codelist.analysis.copies import copy_object, deep_copy_dataclass, replace_fields
 from codelist.analysis.frame import Frame, Residual, of_kinds, subject_of
 from codelist.analysis.heap import holding
 from codelist.analysis.items import elements, is_indexable
@@ -42,6 +44,8 @@ Intrinsic = Callable[[Frame, ir.Assign, Call], Residual | None]  # None leaves t
 INTRINSICS: dict[int, Intrinsic] = {
     id(syntax.new_object): new_object,
     id(dataclasses.replace): replace_fields,
+    id(copy.copy): copy_object,
+    id(copy.deepcopy): deep_copy_dataclass,
 }
 _CLASS_OF_KIND = {kinds.ARRAY: np.ndarray, kinds.LIST: list, kinds.DICT: dict, kinds.NOTHING: type(None)}
 

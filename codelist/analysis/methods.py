@@ -8,7 +8,7 @@ import numpy as np
 from codelist.analysis.arguments import expand_stars, is_varied_call
 from codelist.analysis.attributes import call_found, one_class
 from codelist.analysis.cases import Case, class_cases, kind_case, split
-from codelist.analysis.constructors import replace_fields
+from codelist.analysis.copies import replace_fields
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.members import look_up, super_parts

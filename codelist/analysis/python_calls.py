@@ -54,9 +54,7 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
         return carry(frame, stmt, problem, pure=library and site.namespace.startswith(_PURE), aliases=library)
     if stmt.where in analysis.abandoned:
         way_out = "keep differentiated values out of it, or give it a @codelist.rule"
-        return carry(
-            frame, stmt, Problem(f"{title} leads too far into another package", way_out), pure=True
-        )
+        return carry(frame, stmt, Problem(f"{title} leads too far into another package", way_out), pure=True)
     if frame.depth >= MAX_DEPTH or len(analysis.frames) >= MAX_FRAMES:
         message = f"calls are nested more than {MAX_DEPTH} deep, or more than {MAX_FRAMES} are in play"
         return carry(frame, stmt, Problem(message, "give an inner function a @codelist.rule"), pure=False)
@@ -95,7 +93,14 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
 
 def _is_readable_library(module: str) -> bool:
     compiled_core = module.startswith(
-        ("scipy.special", "scipy.linalg", "scipy.integrate._quadpack", "scipy.integrate._ode", "scipy.sparse", "scipy.fft")
+        (
+            "scipy.special",
+            "scipy.linalg",
+            "scipy.integrate._quadpack",
+            "scipy.integrate._ode",
+            "scipy.sparse",
+            "scipy.fft",
+        )
     )
     return module.partition(".")[0] not in _NEVER_READ and not compiled_core
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
-from codelist.ir.values import REAL, Value
+from codelist.ir.values import OBJECT, REAL, Value
 from codelist.rules.model import Rule, composite, constant, elementwise, linear
-from codelist.templates.helpers import builtin
+from codelist.templates.helpers import builtin, iteration
 
 
 def _is_array(arguments: Mapping[str, Value]) -> bool:
@@ -12,6 +12,10 @@ def _is_array(arguments: Mapping[str, Value]) -> bool:
     return (
         first.is_array and first.rank == 1 and all(other.only(REAL) and not other.varied for other in others)
     )
+
+
+def _is_no_object(arguments: Mapping[str, Value]) -> bool:
+    return not any(value.only(OBJECT) for value in arguments.values())
 
 
 RULES: list[Rule] = [
@@ -70,9 +74,16 @@ RULES: list[Rule] = [
     *composite("builtins.filter", builtin.filtered, lazy=True),
     *composite("functools.reduce", builtin.reduced),
     *composite("functools.reduce", builtin.reduced_from),
-    *composite("copy.copy", builtin.shallow_copy),
+    *composite("itertools.combinations", iteration.combinations_of, lazy=True),
+    *composite("itertools.permutations", iteration.permutations_of, lazy=True),
+    *composite("itertools.product", iteration.product_of, lazy=True),
+    *composite("itertools.chain", iteration.chained, lazy=True),
+    *composite("itertools.pairwise", iteration.neighbours, lazy=True),
+    *composite("itertools.accumulate", iteration.running_totals, lazy=True),
+    *composite("numpy.ndenumerate", iteration.with_indices, lazy=True),
+    *composite("copy.copy", builtin.shallow_copy, when=_is_no_object),
     *constant("helpers.builtin.require_distinct"),
-    *composite("copy.deepcopy", builtin.deep_copy),
+    *composite("copy.deepcopy", builtin.deep_copy, when=_is_no_object),
     *composite("list.copy", builtin.list_copy),
     *composite("list.extend", builtin.list_extend),
     *composite("list.remove", builtin.list_remove),

@@ -256,18 +256,24 @@ def attribute_shadow(shadow: Any, owner: Any, name: str, value: Any, blank: Any,
 
 
 def require_stored(owner: Any, name: str, line: str) -> None:
-    found = inspect.getattr_static(owner, name, property())
-    is_computed = hasattr(found, "__get__") and not isinstance(
-        found, MemberDescriptorType | GetSetDescriptorType
+    if isinstance(owner, type | ModuleType):
+        return
+    on_class = inspect.getattr_static(type(owner), name, None)
+    is_data = isinstance(on_class, MemberDescriptorType | GetSetDescriptorType | staticmethod)
+    is_own = name in getattr(owner, "__dict__", ())
+    is_computed = (
+        hasattr(on_class, "__get__") and not is_data and not (is_own and inspect.isfunction(on_class))
     )
-    is_own = name in getattr(owner, "__dict__", ()) and not hasattr(type(owner), name)
-    if (
-        is_computed
-        and not is_own
-        and not isinstance(found, staticmethod)
-        and not isinstance(owner, type | ModuleType)
-    ):
+    if is_computed or (not is_own and not hasattr(type(owner), name)):
         refuse(line, f"'{name}' is computed by {type(owner).__name__}; annotate the argument with that class")
+
+
+def copied_fields(shadow: Any, original: Any, blank: Any) -> Any:
+    """Of `copy.copy(original)`, which shares every attribute with it."""
+    for name, part in stored_attributes(original).items():
+        if name not in vars(shadow):
+            setattr(shadow, name, blank(part))
+    return Fields(**vars(shadow))
 
 
 def set_attribute_shadow(shadow: Any, owner: Any, name: str, value_shadow: Any, line: str) -> None:

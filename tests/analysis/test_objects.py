@@ -1,6 +1,7 @@
 """Containers and objects: as arguments, results and intermediates."""
 
 import copy
+import functools
 import math
 from collections import namedtuple
 from dataclasses import dataclass, field, replace
@@ -166,6 +167,14 @@ def replacing(x, y):
     return moved, State(x, y)._replace(speed=moved.y)
 
 
+def copying(x, y):
+    spring = Spring(x, y, [x * y])
+    shallow, deep = copy.copy(spring), copy.deepcopy(spring)
+    shallow.stiffness *= y
+    shallow.history[0] *= x
+    return spring(y) * shallow(x) * deep(x) + spring.history[0] * deep.history[0]
+
+
 def namespaces(x, y):
     box = SimpleNamespace(a=x, buffer=np.zeros(2))
     box.buffer[0] = box.a * y
@@ -184,6 +193,7 @@ def namespaces(x, y):
         overloaded_operators,
         inheritance,
         replacing,
+        copying,
         namespaces,
     ],
 )
@@ -274,3 +284,18 @@ def test_values_that_escape_into_globals_and_come_back():
         return recall() * x
 
     check(round_trip, 0.7)
+
+
+@dataclass
+class Oscillator:
+    stiffness: float
+
+    @functools.cached_property
+    def frequency(self):
+        return math.sqrt(self.stiffness)
+
+
+@pytest.mark.parametrize("typed", [True, False])
+def test_a_cached_property_does_not_hide_a_derivative(typed):
+    with pytest.raises(codelist.CodelistError, match="'frequency' is computed by"):
+        check(lambda oscillator: oscillator.frequency * 2, Oscillator(2.0), typed=[typed])

@@ -49,6 +49,11 @@ def base_of(stmt: ir.Load | ir.Write) -> tuple[Expr, Expr]:
     return place.args[0], place.args[1]
 
 
+def stored_by(stmt: ir.Write) -> Expr:
+    assert isinstance(stmt.primal, ir.Store | ir.Update)
+    return stmt.primal.value
+
+
 def shadow_operands(stmt: ir.Mirror) -> list[Expr]:
     parts = (part for expr in expressions(stmt.shadow) for part in subexpressions(expr))
     return [part.of for part in parts if isinstance(part, Shadow)]
@@ -78,7 +83,7 @@ def sources(stmt: ir.Stmt) -> list[Expr]:
         case ir.Load():
             return [base_of(stmt)[0]]
         case ir.Write():
-            return [base_of(stmt)[0], expressions(stmt)[0]]
+            return [base_of(stmt)[0], stored_by(stmt)]
         case ir.Unsupported():
             return list(reads(stmt))
     return []

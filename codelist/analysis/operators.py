@@ -6,8 +6,8 @@ from dataclasses import replace
 from codelist.analysis.attributes import has_python_method
 from codelist.analysis.cases import chain, class_cases, kind_case, split
 from codelist.analysis.frame import Frame, Residual, of_kinds
-from codelist.analysis.items import elements, whole, whole_slice
-from codelist.analysis.mirrors import mirror
+from codelist.analysis.items import elements, index_parts, whole, whole_slice
+from codelist.analysis.mirrors import mirror, through_hidden_aliases
 from codelist.analysis.opaque import carry
 from codelist.analysis.results import result_of
 from codelist.analysis.rule_calls import apply_rules
@@ -199,7 +199,18 @@ def _update_cases(frame: Frame, stmt: ir.Update, masks: list[int], left: Value) 
 
 
 def _update_item(frame: Frame, stmt: ir.Update, place: Op) -> Residual:
-    is_array = frame.value(place.args[0]).is_array
+    container, amount = frame.value(place.args[0]), frame.value(stmt.value)
+    is_array = container.is_array
+    is_basic = all(
+        part.only(kinds.REAL | kinds.SLICE) and not part.only(kinds.BOOL)
+        for part in index_parts(frame, place.args[1])
+    )
+    if is_array and is_basic and amount.is_numeric and stmt.operator in ("add", "sub"):
+        if amount.is_varied:
+            for site in container.sites:
+                frame.heap.mark(site, "varied")
+        line = ir.Write(stmt, where=stmt.where) if amount.is_varied else stmt
+        return [*through_hidden_aliases(frame, stmt, container), line, frame.touch(container.sites)]
 
     def spelled_out() -> list[ir.Stmt]:
         old, new = fresh(), fresh()

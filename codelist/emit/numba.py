@@ -32,7 +32,7 @@ from codelist.transform.algebra import fold
 from codelist.transform.generated import Generated
 
 _WAY_OUT = "use the python back end, or rewrite the line with numbers, arrays and loops"
-_SAME_AS = {"input_cells": "cells", "with_methods": "as_scalar"}
+_SAME_AS = {"times": "scale", "input_cells": "cells", "with_methods": "as_scalar"}
 _UNCOMPILABLE = {ir.Try: "'try'", ir.With: "'with'", ir.Import: "an import", ir.Delete: "'del'"}
 
 

@@ -167,7 +167,7 @@ class Load(Wrapper):
 
 @dataclass(frozen=True, eq=False)
 class Write(Wrapper):
-    """`base[index] = value`, where the base may be an array."""
+    """`base[index] = value`, where the base may be an array, or `+=` or `-=` on a slice or an element."""
 
 
 @dataclass(frozen=True, eq=False)

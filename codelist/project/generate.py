@@ -17,6 +17,7 @@ from codelist.ir.expressions import GENERATED, HELPERS, Const, Expr, Ref, Var, f
 from codelist.ir.position import Problem
 from codelist.ir.values import UNKNOWN, Path, Value
 from codelist.project.assumptions import entry_checks
+from codelist.project.guards import holds
 from codelist.project.pipeline import Prepared, prepare, room_to_recurse
 from codelist.project.request import Request
 from codelist.transform.entry_points import Entry, adjoint_entry_functions, jvp_functions
@@ -31,6 +32,10 @@ _DOCSTRINGS = {
     "grad": "Return the gradient.",
 }
 
+# The last analysis is kept if it was slow, since the other mode is often asked for next.
+_COSTLY_WORK = 10_000
+_costly: list["Generator"] = []
+
 
 @dataclass
 class Module:
@@ -44,7 +49,16 @@ class Module:
 
 def generate(request: Request, mode: str, only: str | None = None) -> Module:
     """`only` asks for one function of the mode, where the others would not be used."""
-    return Generator(request).module(mode, only)
+    with room_to_recurse():
+        generator = _costly.pop() if _costly else None
+        if generator and generator.serves(request):
+            generator.request = request
+        else:
+            generator = Generator(request)
+        module = generator.module(mode, only)
+        if generator.prepared(scalar_result=False).analysed.analysis.work > _COSTLY_WORK:
+            _costly.append(generator)
+        return module
 
 
 class Generator:
@@ -58,6 +72,15 @@ class Generator:
         if scalar_result not in self._prepared:
             self._prepared[scalar_result] = prepare(self.request, self.reader, scalar_result)
         return self._prepared[scalar_result]
+
+    def serves(self, request: Request) -> bool:
+        """Whether its analyses are right for another call of the Python API."""
+        own = self.request
+        if own.arguments is None or request.arguments is None or own.function is not request.function:
+            return False
+        observed = [each.analysed.analysis.heap.observations for each in self._prepared.values()]
+        same_options = (own.wrt, own.backend) == (request.wrt, request.backend)
+        return same_options and all(holds(each, request.function, request.arguments) for each in observed)
 
     def module(self, mode: str, only: str | None = None) -> Module:
         with room_to_recurse():

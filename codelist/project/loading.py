@@ -10,7 +10,7 @@ from codelist.analysis.observations import describe, follow
 from codelist.errors import CodelistError
 from codelist.project import cache
 from codelist.project.guards import holds
-from codelist.project.request import Request
+from codelist.project.request import Request, check_differentiable
 
 
 class RefusedAtRunTime(CodelistError, NotImplementedError):
@@ -26,15 +26,17 @@ class _Namespace:
 
 def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
     arguments = request.arguments or {}
+    for parameter in request.wrt:
+        check_differentiable(parameter, arguments[parameter])
     kinds = [(parameter, describe(value, exact=True)) for parameter, value in arguments.items()]
     options = (request.wrt, request.backend, name)
     key = cache.digest(cache.tool_version(), describe(request.function, exact=True), options, kinds)
     for variant in cache.variants(key):
         if holds(variant.observations, request.function, arguments):
             return variant
-    from codelist.project.generate import generate  # A cached derivative needs none of the compiler.
+    from codelist.project import generate  # A cached derivative needs none of the compiler.
 
-    module = generate(request, mode, only=name)
+    module = generate.generate(request, mode, only=name)
     return cache.store(key, cache.Variant(module.text, module.observations, module.supplied))
 
 

@@ -2,9 +2,11 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass
 from difflib import get_close_matches
 from typing import Any
+
+import numpy as np
 
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared, from_annotation
@@ -47,6 +49,11 @@ def signature_of(function: Any, wrt: Sequence[str] = ()) -> inspect.Signature:
 def _own_signature(function: Any) -> inspect.Signature:
     if not callable(function) or isinstance(function, type):
         raise refusal(Problem(f"{function!r} is not a function", "name a function or a method"))
+    if isinstance(function, np.ufunc):
+        names = ["x"] if function.nin == 1 else [f"x{k + 1}" for k in range(function.nin)]
+        return inspect.Signature(
+            [inspect.Parameter(name, inspect.Parameter.POSITIONAL_ONLY) for name in names]
+        )
     try:
         return inspect.signature(function)
     except (TypeError, ValueError):
@@ -69,6 +76,20 @@ def annotations_of(function: Any, wrt: Sequence[str] = ()) -> dict[str, Declared
             kind = Declared("tuple") if parameter.kind is parameter.VAR_POSITIONAL else Declared()
         declared[name] = kind
     return declared
+
+
+def check_differentiable(name: str, argument: object) -> None:
+    """Refuses at once what analysis would only find out after reading a whole library."""
+    is_plain = (
+        type(argument) in (np.ndarray, list, dict)
+        or isinstance(argument, np.generic)
+        or is_dataclass(argument)
+    )
+    if isinstance(argument, str | set) or (
+        not is_plain and (isinstance(argument, list | dict) or hasattr(argument, "__array__"))
+    ):
+        message = f"'{name}' is a {type(argument).__name__}, which cannot carry a derivative"
+        raise refusal(Problem(message, "pass a number, a plain array, a list, a dict or a dataclass"))
 
 
 def check_backend(backend: str) -> None:

@@ -37,7 +37,7 @@ _WORDS = {
     "over": ("a / b if b else a * math.inf", "a / b", None),
     "ratio": ("a / b if b else 0.0", "np.where(b == 0, 0.0, np.divide(a, b))", None),
     "sign": ("1.0 if a > 0 else -1.0 if a < 0 else 0.0", "np.sign(a)", "np.conj(np.sign(a))"),
-    "sech": ("1 / cosh(a) if abs(a) < 700 else 0.0", "1 / np.cosh(a)", "1 / np.cosh(a)"),
+    "sech2": ("cosh(a) ** -2 if abs(a) < 700 else 0.0", "1 / np.cosh(a) ** 2", "(1 / np.cosh(a)) ** 2"),
     "hypot1": ("hypot(1.0, a)", "np.hypot(1.0, a)", "root_of_one_plus_square(a)"),
     # These two are evaluated in the forward sweep, so that the array itself need not be kept.
     "shape": ("()", None, None),

@@ -136,7 +136,7 @@ RULES: list[Rule] = [
     *elementwise("math.hypot numpy.hypot", _XY, "ratio(x, result)", "ratio(y, result)"),
     *_function("sinh", "cosh(x)", **_SPREADS),
     *_function("cosh", "sinh(x)", **_SPREADS),
-    *_function("tanh", "sech(x) ** 2", tame=True),
+    *_function("tanh", "sech2(x)", tame=True),
     *_function("asinh", "1 / hypot1(x)", **_SPREADS),
     *_with_branch_cut(
         "acosh", "over(1.0, sqrt(x - 1) * sqrt(x + 1))", "1 / root_on_branch(x - 1, x + 1, np.sinh(result))"

@@ -7,11 +7,11 @@ structure, made in the forward sweep and added to in place.
 
 from collections.abc import Callable, Iterable
 
-from codelist.analysis.activity import base_of, shadow_operands
+from codelist.analysis.activity import base_of, shadow_operands, stored_by
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import NONE, ZERO, Expr, Var, helper, op
-from codelist.ir.walk import expressions, targets, walk
+from codelist.ir.walk import targets, walk
 from codelist.transform.algebra import fold
 from codelist.transform.generated import derivative
 
@@ -36,7 +36,7 @@ def shadowed_variables(program: ir.Program, every_array: bool) -> set[Var]:
                     base = base_of(stmt)[0]
                     found += [base] if program.value(base).is_numeric else [base, *targets(stmt)]
                 case ir.Write() if not program.value(base_of(stmt)[0]).is_array:
-                    found.append(expressions(stmt)[0])
+                    found.append(stored_by(stmt))
     for var in program.active:
         value = program.value(var)
         if every_array or value.is_written or value.may_be(kinds.CONTAINER):

@@ -88,6 +88,8 @@ def _multiply(left: Expr, right: Expr) -> Expr:
 def negate(expr: Expr) -> Expr:
     if isinstance(expr, Op) and expr.name == "neg":
         return expr.args[0]
+    if isinstance(expr, Op) and expr.name == "mul" and _number(expr.args[0]) is not None:
+        return op("mul", negate(expr.args[0]), expr.args[1])
     number = _number(expr)
     return op("neg", expr) if number is None else Const(-number if number else number)
 

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from codelist.analysis.activity import base_of
+from codelist.analysis.activity import base_of, stored_by
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import FALSE, HELPERS, NONE, TRUE, Const, Expr, Ref, Var, fresh, helper, op
 from codelist.ir.values import Value
-from codelist.ir.walk import expressions, placed, rewrite, targets, walk
+from codelist.ir.walk import placed, rewrite, targets, walk
 from codelist.rules.model import Elementwise, Linear
 from codelist.rules.registry import rules_named
 
@@ -30,7 +30,7 @@ def _checked(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
         case ir.Primitive():
             return _on_numbers(program, stmt)
         case ir.Write():
-            base, value = base_of(stmt)[0], expressions(stmt)[0]
+            base, value = base_of(stmt)[0], stored_by(stmt)
             if value in program.active and program.value(base).dtype & (kinds.INT | kinds.BOOL):
                 return [ir.Assign(None, helper("require_room", base, value, Const(str(stmt.where)))), stmt]
         case ir.While() if has_activity(program, stmt.prelude):

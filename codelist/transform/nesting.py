@@ -84,7 +84,7 @@ class _Nesting:
             return None
         merged = map_expressions(stmt, lambda expr: substitute(expr, {var: value}))
         if isinstance(merged, ir.Assign):
-            is_derived = merged.target is not None and bool(merged.target.prefix) and bool(var.prefix)
+            is_derived = bool(var.prefix) and (merged.target is None or bool(merged.target.prefix))
             merged = replace(
                 merged,
                 value=fold(merged.value) if is_derived else merged.value,

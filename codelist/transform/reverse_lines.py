@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from codelist.analysis.activity import base_of
+from codelist.analysis.activity import base_of, stored_by
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -15,20 +15,20 @@ from codelist.ir.expressions import (
     Const,
     Expr,
     Op,
-    Ref,
     Var,
     fresh,
     helper,
+    method,
     op,
     substitute,
     variables,
 )
-from codelist.ir.walk import expressions, reads, targets
+from codelist.ir.walk import reads, targets
 from codelist.transform.accumulators import Accumulators, Lines, adjoint_of
-from codelist.transform.algebra import fold
+from codelist.transform.algebra import fold, negate
 from codelist.transform.generated import name_of_part, refusing, shadow_statement, with_result, without_marks
 from codelist.transform.tape import Needs
-from codelist.transform.terms import Terms, spell_shapes
+from codelist.transform.terms import Terms, spell_shapes, summed
 
 
 class ReverseLine:
@@ -222,7 +222,7 @@ class ReverseLine:
         return op("getitem", self._kept_shadow(base), self.needs.values(index))
 
     def _write(self, stmt: ir.Write) -> Lines:
-        (base, index), value = base_of(stmt), expressions(stmt)[0]
+        (base, index), value = base_of(stmt), stored_by(stmt)
         container, stored = self.program.value(base), self.program.value(value)
         if not container.is_array or not (stored.is_numeric or value not in self.program.active):
             shadow = self._kept_shadow(value)
@@ -236,22 +236,20 @@ class ReverseLine:
                     helper("store_reverse", self._kept_shadow(base), self.needs.values(index), as_stored),
                 )
             ]
-        slot = self._slot(base, index)
+        slot, adds = self._slot(base, index), getattr(stmt.primal, "operator", None)
+        cleared = Lines() if adds else [ir.Store(slot, ZERO)]
         if not isinstance(value, Var) or value not in self.program.active:
-            return [ir.Store(slot, ZERO)]
+            return cleared
         parts = index.args if isinstance(index, Op) and index.name == "tuple" else (index,)
-        is_element = len(parts) == container.rank and all(
-            self.program.value(part).only(kinds.REAL) for part in parts
-        )
-        if is_element and stored.is_scalar:
-            return [*self._contribute(value, slot), ir.Store(slot, ZERO)]
+        are_whole = all(self.program.value(part).only(kinds.REAL) for part in parts)
+        if len(parts) == container.rank and are_whole and stored.is_scalar:
+            return [*self._contribute(value, negate(slot) if adds == "sub" else slot), *cleared]
         assert isinstance(slot, Op)
         taken = adjoint_of(fresh())
+        take = method(slot, "copy") if adds else helper("take_stored", *slot.args)
         shape = self.needs.values(op("shape", value))
-        term = (
-            Call(Ref("numpy", "sum"), (taken,)) if stored.is_scalar else helper("unbroadcast", taken, shape)
-        )
-        return [ir.Assign(taken, helper("take_stored", *slot.args)), *self._contribute(value, term)]
+        term = summed(taken, is_array=False) if stored.is_scalar else helper("unbroadcast", taken, shape)
+        return [ir.Assign(taken, take), *self._contribute(value, negate(term) if adds == "sub" else term)]
 
     def _invoke(self, stmt: ir.Invoke) -> Lines:
         callee, active = self.program.functions[stmt.callee], self.program.active

@@ -90,10 +90,12 @@ def _as_floats(block: ir.Block) -> ir.Block:
     """Spell out Op("float"): a derivative is a float even where all that went into it is an int."""
     lines = [stmt for stmt in walk(block) if targets(stmt)]
     floats = {var for stmt in lines for var in targets(stmt)}
-    while unsure := {
-        var for stmt in lines for var in targets(stmt) if var in floats and not _gives_float(stmt, floats)
-    }:
-        floats -= unsure
+    count = None
+    while count != len(floats):
+        count = len(floats)
+        for stmt in lines:
+            if not _gives_float(stmt, floats):
+                floats.difference_update(targets(stmt))
 
     def spell(expr: Expr) -> Expr:
         if not isinstance(expr, Op) or expr.name != "float":

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from codelist.analysis.activity import base_of
+from codelist.analysis.activity import base_of, stored_by
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -19,7 +19,7 @@ from codelist.ir.expressions import (
     substitute,
     variables,
 )
-from codelist.ir.walk import expressions, map_blocks, placed, reads, targets
+from codelist.ir.walk import map_blocks, placed, reads, targets
 from codelist.transform.generated import (
     Generated,
     derivative,
@@ -145,7 +145,12 @@ class Tangent:
         )
 
     def _write(self, stmt: ir.Write) -> list[ir.Stmt]:
-        (base, index), value = base_of(stmt), expressions(stmt)[0]
+        (base, index), value = base_of(stmt), stored_by(stmt)
+        if isinstance(stmt.primal, ir.Update):
+            change = replace(
+                stmt.primal, place=op("getitem", self.shadow(base), index), value=self.shadow(value)
+            )
+            return [stmt.primal, change]
         if self.program.value(base).is_array:
             is_plain = self.program.value(value).only(kinds.NUMERIC | kinds.SEQUENCE)
             tangent = self.shadow(value) if value in self.active else ZERO
@@ -168,7 +173,7 @@ class Tangent:
 
 def _is_new(tangent: Expr) -> bool:
     """Whether it is certain not to be an operand's tangent, which a later store would change."""
-    is_scaled = isinstance(tangent, Call) and getattr(tangent.function, "name", "") in ("scale", "sum")
+    is_scaled = isinstance(tangent, Call) and getattr(tangent.function, "name", "") in ("times", "sum")
     return is_scaled or (
         isinstance(tangent, Op) and tangent.name in ("add", "sub", "mul", "truediv", "neg", "matmul")
     )

@@ -1,5 +1,6 @@
 """The tangent and the adjoints of one operation, from its rule."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from codelist.ir import statements as ir
@@ -18,6 +19,7 @@ from codelist.ir.expressions import (
     Var,
     helper,
     map_children,
+    method,
     op,
     subexpressions,
     substitute,
@@ -29,7 +31,7 @@ from codelist.rules.model import Elementwise, Linear
 from codelist.transform.algebra import add_all, fold, negate
 
 _PYTHON_LIBRARIES = ("op", "operator", "builtins", "math")
-_QUIET = {Ref(HELPERS, name) for name in ("scale", "spread", "own")} | {
+_QUIET = {Ref(HELPERS, name) for name in ("times", "spread", "own")} | {
     Ref("numpy", "sin"),
     Ref("numpy", "cos"),
 }
@@ -114,18 +116,17 @@ class Terms:
             self.rule.partials[name], SEED, Dialect(library, self.result.is_scalar, self.is_complex)
         )
 
-    def _product(
-        self, seed: Expr, partial: Expr, guarded: bool = True, shares_quotient: bool = False
-    ) -> Expr:
+    def _product(self, seed: Expr, partial: Expr, guarded: bool = True, in_reverse: bool = False) -> Expr:
         """`seed * partial`, which is zero for a zero seed whatever the partial."""
         assert isinstance(self.rule, Elementwise)
+        scale = "scale" if in_reverse else "times"
         if self.rule.selects:
-            return helper("scale", partial if self.result.is_scalar else self._safely(partial), seed)
+            return helper(scale, partial if self.result.is_scalar else self._safely(partial), seed)
         if not variables(partial):
-            return fold(self._times(seed, partial, shares_quotient))
+            return fold(self._times(seed, partial, in_reverse))
         if guarded and not self.result.is_scalar:
-            return helper("scale", seed, self._safely(partial))
-        product = self._times(seed, partial, shares_quotient)
+            return helper(scale, seed, self._safely(partial))
+        product = self._times(seed, partial, in_reverse)
         product = product if self.result.is_scalar else self._safely(product)
         return op("and", seed, product) if guarded else product
 
@@ -210,20 +211,31 @@ class Terms:
             term = self._formula(self.rule.adjoints[name], seed)
             term = helper("as_scalar", term) if operand.is_scalar else term
         else:
-            term = self._product(
-                seed, self._partial(name), not (spreads and self.rule.tame), shares_quotient=True
-            )
+            term = self._product(seed, self._partial(name), not (spreads and self.rule.tame), in_reverse=True)
             others = (
                 self.program.value(value) for value in self.arguments.values() if value != self.active[name]
             )
             if operand.is_scalar and not self.result.is_scalar:
-                term = Call(Ref("numpy", "sum"), (term,))
+                term = summed(term, self.result.is_array)
             elif not self.result.is_scalar and not all(value.is_scalar for value in others):
-                term = Call(Ref(HELPERS, "unbroadcast"), (term, op("shape", self.active[name])))
+                term = _signs_outside(
+                    term, lambda inner: helper("unbroadcast", inner, op("shape", self.active[name]))
+                )
         is_complex = self.result.may_be_complex or self.is_complex or self.takes_real_part
         return (
             Attr(term, "real") if is_complex and operand.is_numeric and not operand.may_be_complex else term
         )
+
+
+def _signs_outside(term: Expr, reduce: Callable[[Expr], Expr]) -> Expr:
+    """Negating after a sum costs less, and the sign often merges into the next step."""
+    return negate(reduce(negate(term))) if isinstance(term, Op) and term.name == "neg" else reduce(term)
+
+
+def summed(term: Expr, is_array: bool) -> Expr:
+    return _signs_outside(
+        term, lambda inner: method(inner, "sum") if is_array else Call(Ref("numpy", "sum"), (inner,))
+    )
 
 
 def spell_shapes(program: ir.Program, expr: Expr) -> Expr:

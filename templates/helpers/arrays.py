@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.numbers import scale, unbroadcast
+from codelist.templates.helpers.numbers import has_nan, scale, unbroadcast
 from codelist.templates.helpers.refusal import refuse
 
 
@@ -67,7 +67,7 @@ def is_sparse(matrix: Any) -> bool:
 def strong_matmul(seed: Any, other: Any, seed_first: bool) -> Any:
     """A matrix product in which zeros of the seed absorb infinities and NaNs of the other factor."""
     product = seed @ other if seed_first else other @ seed
-    if np.isfinite(np.add.reduce(product, axis=None)) or np.isfinite(other).all():
+    if not has_nan(product) or np.isfinite(other).all():
         return product
     finite = np.where(np.isfinite(other), other, 0)
     used, spoiled = 1.0 * (seed != 0), 1.0 * ~np.isfinite(other)

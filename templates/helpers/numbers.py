@@ -25,20 +25,34 @@ def numeric_or_sparse(value: Any, line: str) -> Any:
     return value if hasattr(value, "tocsr") else numeric(value, line)
 
 
+def has_nan(array: Any) -> bool:
+    """May also say so of an array that holds infinities. A dot product is the quickest pass over one."""
+    flat = array.ravel("K")
+    square = flat.dot(flat)
+    return bool(square != square)
+
+
 def scale(seed: Any, partial: Any) -> Any:
     """`seed * partial`, but zero wherever the seed is, even against infinity or NaN."""
-    if not isinstance(seed, np.ndarray) and not isinstance(partial, np.ndarray):
+    if not isinstance(seed, np.ndarray):
+        if seed or not isinstance(partial, np.ndarray):
+            return seed and seed * partial
+        return np.zeros(partial.shape, np.result_type(seed, partial))
+    product = seed * partial
+    return np.where(seed == 0, 0, product) if has_nan(product) else product
+
+
+def times(seed: Any, partial: Any) -> Any:
+    """As `scale`, where NumPy's warnings have not been turned off."""
+    if isinstance(seed, float) and not isinstance(partial, np.ndarray):
         return seed and seed * partial
-    with np.errstate(invalid="ignore", over="ignore"):
-        product = seed * partial
-        if np.isnan(np.add.reduce(product, axis=None)):
-            return np.where(seed == 0, 0, product)
-    return product
+    with np.errstate(all="ignore"):
+        return scale(seed, partial)
 
 
 def unbroadcast(adjoint: Any, shape: tuple[int, ...]) -> Any:
     """Sum over the axes along which an operand of this shape was broadcast."""
-    found = np.shape(adjoint)
+    found = getattr(adjoint, "shape", ())
     if found == shape:
         return adjoint
     extra = len(found) - len(shape)
@@ -48,7 +62,11 @@ def unbroadcast(adjoint: Any, shape: tuple[int, ...]) -> Any:
 
 
 def spread(tangent: Any, shape: tuple[int, ...]) -> Any:
-    return tangent if np.shape(tangent) == shape else np.full(shape, tangent)
+    if getattr(tangent, "shape", ()) == shape:
+        return tangent
+    full = np.empty(shape, getattr(tangent, "dtype", type(tangent)))
+    full[...] = tangent
+    return full
 
 
 def restore_axes(reduced: Any, axis: Any, keepdims: Any) -> Any:

@@ -152,6 +152,12 @@ def directions(given: Any, count: int) -> Any:
 def mirrored(shadow: Any, value: Any, inside: tuple[int, ...] = ()) -> Any:
     """A derivative for the caller: new, of the value's own structure, with None where there is no number."""
     if is_array(value):
+        if (
+            type(shadow) is np.ndarray
+            and shadow.dtype == value.dtype == float
+            and shadow.shape == value.shape
+        ):
+            return shadow.copy()
         result = zero_array(value)
         if shadow is not None:
             result[...] = shadow if value.dtype.kind == "c" else shadow.real

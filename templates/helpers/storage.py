@@ -20,7 +20,7 @@ def accumulate(shadow: Any, adjoint: Any) -> None:
     if type(shadow) is Cell:
         shadow.value = shadow.value + (adjoint[()] if type(adjoint) is np.ndarray else adjoint)
     elif type(shadow) is np.ndarray:
-        adjoint = adjoint if shadow.dtype.kind == "c" else np.real(adjoint)
+        adjoint = adjoint if shadow.dtype.kind == "c" else np.asarray(adjoint).real
         if shadow.flags.writeable:
             shadow += adjoint
         else:

@@ -56,6 +56,10 @@ def test_it_follows_the_items_of_lists_too():
     assert grad([1.0, np.array([2.0, 3.0])])[1].tolist() == [4.0, 6.0]
 
 
+def test_a_function_that_has_a_rule_is_a_target_too():
+    assert codelist.grad(np.sin)(0.0) == codelist.grad(math.sin)(0.0) == 1.0
+
+
 def test_it_works_with_scipy_as_it_is():
     start = np.array([1.3, 0.7, 0.8])
     np.testing.assert_allclose(codelist.grad(rosen)(start), rosen_der(start))
@@ -77,6 +81,7 @@ def test_it_can_be_pickled_and_shared_between_threads():
         (lambda: codelist.grad(weighted, "z"), "wrt names 'z'"),
         (lambda: codelist.grad(weighted, ["x", 0]), "twice"),
         (lambda: codelist.grad(weighted, backend="gpu"), "unknown back end"),
+        (lambda: codelist.grad(weighted)(np.ma.masked_array([1.0]), 1.0), "'x' is a MaskedArray"),
         (lambda: codelist.grad(3.0), "is not a function"),
         (lambda: codelist.grad(eval("lambda x: x"))(1.0), "there is no source"),
         (lambda: codelist.grad(lambda x: x * x)(np.ones(2)), "a gradient needs a real scalar"),

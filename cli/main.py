@@ -1,6 +1,7 @@
 """Parses the command line. The compiler is imported only once a command needs it."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -46,6 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     from codelist.cli import commands
 
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # What is printed is Python source, whatever the locale.
     try:
         getattr(commands, arguments.command)(arguments)
     except CodelistError as error:

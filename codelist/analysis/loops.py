@@ -38,7 +38,9 @@ def for_loop(frame: Frame, loop: ir.For) -> Residual:
     varied = tuple(leaf for leaf, value in zip(leaves, values) if value.is_varied)
     growing = any(site.written and site.kinds & kinds.LIST for value in values for site in value.sites)
     counted = all(map(is_indexable, values)) and not growing and _has_plain_length(loop.iterable)
-    return list(frame.spell_out(loop, (varied, counted), lambda: _by_index(frame, loop, varied, counted)))
+    return list(
+        frame.spell_out(loop, (varied, counted), lambda: _ByIndex(frame, varied, counted).lines(loop))
+    )
 
 
 def unreachable(frame: Frame, stmt: ir.Stmt) -> ir.Stmt:
@@ -74,72 +76,83 @@ def _has_plain_length(expr: Expr) -> bool:
     return is_plain and all(map(_has_plain_length, expr.args))
 
 
-def _by_index(frame: Frame, loop: ir.For, varied: tuple[Expr, ...], counted: bool) -> list[ir.Stmt]:
-    before: list[ir.Stmt] = []
-    start: list[ir.Stmt] = []
-    position = fresh("index")
-    lengths: list[Expr] = []
+class _ByIndex:
+    """Rewrites one loop.
 
-    def held(block: list[ir.Stmt], value: Expr, target: Var | None = None) -> Var:
-        block.append(ir.Assign(target := target or fresh(), value))
-        return target
+    A counted loop runs over a range. Any other keeps Python's own iteration, which decides when to stop and
+    supplies the passive items, and loads the differentiated ones again by position.
+    """
 
-    def prepare(expr: Expr) -> Expr:
-        """Each iterable goes into a variable that the body cannot rebind."""
-        if _combinator(expr) not in ("", "range"):
-            assert isinstance(expr, Call)
-            sources = tuple(map(prepare, _sources(expr)))
-            return replace(expr, args=sources + expr.args[len(sources) :])
-        items = fresh()
-        if expr in varied:
-            before.append(ir.Choice(ir.Assign(items, expr), (ir.Assign(items, helper("indexable", expr)),)))
-            indexed.add(items)
+    def __init__(self, frame: Frame, varied: tuple[Expr, ...], counted: bool) -> None:
+        self.frame, self.varied, self.counted = frame, varied, counted
+        self.before: list[ir.Stmt] = []  # Ahead of the loop.
+        self.start: list[ir.Stmt] = []  # At the start of each iteration.
+        self.indexed: set[Expr] = set()
+
+    def lines(self, loop: ir.For) -> list[ir.Stmt]:
+        iterable, position = self._pinned(loop.iterable), fresh("index")
+        if self.counted:
+            counter, source = position, builtin("range", self._shortest(_leaves(iterable)))
+            self._item(iterable, position, position, loop.target)
         else:
-            held(before, expr, items)
-        lengths.append(builtin("len", items))
+            counter, source = fresh(), builtin("enumerate", iterable)
+            _hold(self.start, op("getitem", counter, Const(0)), position)
+            self._item(iterable, _hold(self.start, op("getitem", counter, Const(1))), position, loop.target)
+        self.frame.counters.add(counter)
+        return [*self.before, ir.For(counter, source, (*self.start, *loop.body), loop.stop)]
+
+    def _pinned(self, expr: Expr) -> Expr:
+        """The iterable, with each leaf in a variable that the body cannot rebind."""
+        if isinstance(expr, Call) and _combinator(expr) != "range":
+            sources = tuple(map(self._pinned, _sources(expr)))
+            return replace(expr, args=sources + expr.args[len(sources) :])
+        if expr not in self.varied:
+            return _hold(self.before, expr)
+        self.indexed.add(items := fresh())
+        self.before.append(ir.Choice(ir.Assign(items, expr), (ir.Assign(items, helper("indexable", expr)),)))
         return items
 
-    def item(expr: Expr, raw: Expr, at: Expr, target: Var | None = None) -> Var:
+    def _shortest(self, leaves: list[Expr]) -> Expr:
+        lengths = [_hold(self.before, builtin("len", leaf)) for leaf in leaves]
+        if len(lengths) == 1:
+            return lengths[0]
+        self.before.append(shortest := self.frame.looked_up(builtin("min", *lengths), _INDEX))
+        return shortest.target or lengths[0]
+
+    def _item(self, expr: Expr, raw: Expr, position: Expr, target: Var | None = None) -> Var:
         """`raw` is what Python's own iteration gave, without derivatives."""
         name = _combinator(expr)
         if not name:
-            load, target = op("getitem", expr, at), target or fresh()
-            if counted or expr not in indexed:
-                return held(start, load if counted else raw, target)
-            start.append(ir.Choice(ir.Assign(target, raw), (ir.Assign(target, load),)))
-            return target
+            return self._leaf_item(expr, raw, position, target or fresh())
         sources = _sources(expr)
         if name == "reversed":
-            size = (
-                held(before, builtin("len", _leaves(sources[0])[0]))
-                if counted or indexed & set(_leaves(expr))
-                else at
-            )
-            last = held(before, op("sub", size, Const(1))) if size is not at else at
-            return item(sources[0], raw, held(start, op("sub", last, at)), target)
-
-        def part(k: int) -> Expr:
-            return raw if counted else held(start, op("getitem", raw, Const(k)))
-
+            return self._item(sources[0], raw, self._from_the_end(sources[0], position), target)
         if name == "enumerate":
-            return held(start, op("tuple", at if counted else part(0), item(sources[0], part(1), at)), target)
-        return held(start, op("tuple", *(item(each, part(k), at) for k, each in enumerate(sources))), target)
+            count = position if self.counted else self._part(raw, 0)
+            parts: list[Expr] = [count, self._item(sources[0], self._part(raw, 1), position)]
+        else:
+            parts = [self._item(each, self._part(raw, k), position) for k, each in enumerate(sources)]
+        return _hold(self.start, op("tuple", *parts), target)
 
-    indexed: set[Expr] = set()
-    iterable = prepare(loop.iterable)
-    if counted:
-        sizes = [held(before, length) for length in lengths]
-        shortest = sizes[0] if len(sizes) == 1 else frame.looked_up(builtin("min", *sizes), _INDEX)
-        if isinstance(shortest, ir.Assign):
-            before.append(shortest)
-        counter, source = (
-            position,
-            builtin("range", shortest if isinstance(shortest, Var) else shortest.target or position),
-        )
-        item(iterable, position, position, loop.target)
-    else:
-        counter, source = fresh(), builtin("enumerate", iterable)
-        held(start, op("getitem", counter, Const(0)), position)
-        item(iterable, held(start, op("getitem", counter, Const(1))), position, loop.target)
-    frame.counters.add(counter)
-    return [*before, ir.For(counter, source, (*start, *loop.body), loop.stop)]
+    def _leaf_item(self, items: Expr, raw: Expr, position: Expr, target: Var) -> Var:
+        as_given, by_index = ir.Assign(target, raw), ir.Assign(target, op("getitem", items, position))
+        if self.counted:
+            self.start.append(by_index)
+        else:
+            self.start.append(ir.Choice(as_given, (by_index,)) if items in self.indexed else as_given)
+        return target
+
+    def _part(self, raw: Expr, k: int) -> Expr:
+        return raw if self.counted else _hold(self.start, op("getitem", raw, Const(k)))
+
+    def _from_the_end(self, source: Expr, position: Expr) -> Expr:
+        items = _leaves(source)[0]
+        if not self.counted and items not in self.indexed:
+            return position  # Nothing will be loaded by it.
+        last = _hold(self.before, op("sub", _hold(self.before, builtin("len", items)), Const(1)))
+        return _hold(self.start, op("sub", last, position))
+
+
+def _hold(block: list[ir.Stmt], value: Expr, target: Var | None = None) -> Var:
+    block.append(ir.Assign(target := target or fresh(), value))
+    return target

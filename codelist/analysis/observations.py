@@ -89,7 +89,8 @@ def describe(subject: object, exact: bool) -> str:
     if type(subject) is np.ndarray:
         return f"array {subject.ndim} {subject.dtype.kind}"
     if isinstance(subject, tuple):
-        return f"{qualified_name(type(subject))} {min(len(subject), LONGEST_TUPLE + 1)} {getattr(subject, '_fields', '')}"
+        length, fields = min(len(subject), LONGEST_TUPLE + 1), getattr(subject, "_fields", "")
+        return f"{qualified_name(type(subject))} {length} {fields}"
     if isinstance(subject, ModuleType):
         return f"module {subject.__name__}"
     if owner := name_of_owner(subject):

@@ -237,7 +237,7 @@ class ReverseLine:
                 )
             ]
         slot, adds = self._slot(base, index), getattr(stmt.primal, "operator", None)
-        cleared = Lines() if adds else [ir.Store(slot, ZERO)]
+        cleared: Lines = [] if adds else [ir.Store(slot, ZERO)]
         if not isinstance(value, Var) or value not in self.program.active:
             return cleared
         parts = index.args if isinstance(index, Op) and index.name == "tuple" else (index,)

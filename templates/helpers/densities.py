@@ -145,7 +145,7 @@ def frozen_slope(frozen: Any, method: str, value: Any, x: Any, line: str) -> Any
         refuse(line, "a discrete distribution has no derivative with respect to its variable")
     if type(family) is not type(getattr(stats, family.name, None)):
         refuse(line, "no derivative rule for a distribution that is not one of SciPy's own")
-    shapes, loc, width = family._parse_args(*frozen.args, **frozen.kwds)
+    shapes, loc, width = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
     return continuous_slope(family, method, "x", value, (x, *shapes, loc, width), line)
 
 
@@ -154,6 +154,7 @@ def discrete_slope(name: str, is_log: bool, position: int, value: Any, arguments
     count, *shapes, loc = [np.multiply(each, 1.0) for each in arguments]
     k, n, p = count - loc, shapes[0] if len(shapes) == 2 else 1.0, shapes[-1]
     is_possible = (k >= 0) & (k == np.floor(k))
+    at_end: Any
     # At the end of a parameter's range the mass is zero but its slope may not be: that is `at_end`.
     if name == "poisson":
         score, at_end = power_score(k, p) - 1, np.where((k == 1) & (p == 0), 1.0, 0.0)

@@ -17,7 +17,7 @@ def cropped_or_padded(values: Any, shape: tuple[int, ...]) -> Any:
     return resized
 
 
-def opposite_norm(norm: Any) -> str:
+def opposite_norm(norm: Any) -> Any:
     """Under which the inverse transform has the factor that this one has under `norm`."""
     return "ortho" if norm == "ortho" else "backward" if norm == "forward" else "forward"
 

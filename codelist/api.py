@@ -12,6 +12,7 @@ from codelist.project.guards import guarded, holds
 from codelist.project.loading import load, variant_for
 from codelist.project.request import Request, Wrt, check_backend, resolve_wrt, signature_of
 
+_MAX_GUARDS = 8
 _TAKE_A_SEED = {"jvp": "direction", "vjp": "seed"}
 
 
@@ -30,6 +31,7 @@ class Derivative(functools.partial[Any]):
     _source: tuple[str, Any, tuple[str, ...], str]
     _known: list[_Specialised]
     _lock: threading.RLock
+    _guards = 0
 
     def __new__(cls, name: str, function: Any, wrt: Wrt, backend: str) -> "Derivative":
         check_backend(backend)
@@ -70,15 +72,12 @@ class Derivative(functools.partial[Any]):
                 variant = variant_for(request, "tangent" if name == "jvp" else "adjoint", name)
                 found = _Specialised(variant.observations, getattr(load(variant, function, arguments), name))
                 self._known.append(found)
+            # Each guard falls back on the one before, so that calls may alternate between kinds.
+            self._guards = self._guards % _MAX_GUARDS + 1
+            otherwise = self.func if self._guards > 1 else self._specialise
             self._point_at(
                 guarded(
-                    found.function,
-                    self._specialise,
-                    found.observations,
-                    function,
-                    arguments,
-                    signature,
-                    takes_seed,
+                    found.function, otherwise, found.observations, function, arguments, signature, takes_seed
                 )
             )
         return found.function(*args[:takes_seed], *bound.args, **bound.kwargs)

@@ -54,6 +54,10 @@ def _templates() -> jinja2.Environment:
     )
 
 
+def render(template: str, **facts: object) -> str:
+    return _templates().get_template(template).render(**facts)
+
+
 def _references(body: ir.Block) -> list[Ref]:
     parts = (part for stmt in walk(body) for expr in expressions(stmt) for part in subexpressions(expr))
     return [part for part in parts if isinstance(part, Ref)]
@@ -87,10 +91,8 @@ class ModuleWriter:
         helpers = [text for text in embedded_helpers(self.names, self.names.members) if text not in early]
         functions = [*interface, *reversed(self.printed)]
         imports = self.names.import_lines()
-        return (
-            _templates()
-            .get_template(template)
-            .render(imports=imports, functions=functions, early_helpers=early, helpers=helpers, **facts)
+        return render(
+            template, imports=imports, functions=functions, early_helpers=early, helpers=helpers, **facts
         )
 
     def _print_callees(self, function: Generated) -> None:

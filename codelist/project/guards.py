@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from codelist.analysis.observations import MISSING, Observations, describe_all, follow
-from codelist.emit.module import arguments_of, forwarding_call
+from codelist.emit.module import arguments_of, forwarding_call, render
 from codelist.emit.names import unique
 from codelist.emit.syntax import Syntax
 from codelist.frontend.builder import is_fixed
@@ -142,7 +142,8 @@ class _Guard:
                     place = Call(self.hold(type), (place,))
                 case ("cell", name):
                     (function,) = follow(path[:length], self.target, self.arguments)
-                    position = getattr(function, "__code__").co_freevars.index(name)  # noqa: B009
+                    assert isinstance(function, FunctionType)
+                    position = function.__code__.co_freevars.index(name)
                     place = op("getitem", Attr(place, "__closure__"), Const(position))
                 case ("static", name) if isinstance(
                     follow(path[: length + 1], self.target, self.arguments)[0], FunctionType | property
@@ -158,36 +159,27 @@ class _Guard:
         syntax = Syntax(lambda var: var.name, lambda ref: [ref.name])
         leading = [Var(unique("seed", self.taken))] if takes_seed else []
         values = {name: Var(name) for name in self.signature.parameters}
-        fits = unique("fits", self.taken)
-
-        def returning(function: object) -> ast.stmt:
-            return ast.Return(
-                syntax.tree(forwarding_call(self.hold(function), self.signature, values, *leading))
-            )
-
         listed = self.signature.parameters.values()
         defaults = {
             each.name: syntax.tree(self.hold(each.default))
             for each in listed
             if each.default is not each.empty
         }
-        store = [ast.Name(fits, ast.Store())]
-        test = ast.Assign(store, ast.BoolOp(ast.And(), [*map(syntax.tree, tests), ast.Constant(True)]))  # type: ignore[arg-type]
-        missing = ast.ExceptHandler(
-            syntax.tree(self.hold((AttributeError, LookupError, TypeError, ValueError))),
-            None,
-            [returning(otherwise)],
-        )
-        body = [
-            ast.Try([test], [missing], [], []),
-            ast.If(ast.Name(fits), [returning(derivative)], []),
-            returning(otherwise),
-        ]
+
+        def call_of(function: object) -> str:
+            return syntax.text(forwarding_call(self.hold(function), self.signature, values, *leading))
+
         name = getattr(derivative, "__name__", "derivative")
-        definition = ast.FunctionDef(
-            name, arguments_of(self.signature, [var.name for var in leading], defaults), body, []
-        )  # type: ignore[call-overload,call-arg,unused-ignore]
-        source = ast.unparse(ast.fix_missing_locations(ast.Module([definition], [])))
-        defined: dict[str, Any] = {}
+        source = render(
+            "guard.py.jinja",
+            name=name,
+            parameters=ast.unparse(arguments_of(self.signature, [var.name for var in leading], defaults)),
+            fits=unique("fits", self.taken),
+            tests=list(map(syntax.text, tests)),
+            missing=syntax.text(self.hold((AttributeError, LookupError, TypeError, ValueError))),
+            derivative=call_of(derivative),
+            otherwise=call_of(otherwise),
+        )
+        defined: dict[str, Callable[..., Any]] = {}
         exec(compile(source, "<codelist guard>", "exec"), self.namespace, defined)
-        return defined[name]  # type: ignore[no-any-return]
+        return defined[name]

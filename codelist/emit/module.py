@@ -118,7 +118,7 @@ class ModuleWriter:
         validate_output(function.body)
         names = local_names(function.parameters, function.body, self._globals_in(function), fixed)
         printer = Printer(
-            Syntax(names.__getitem__, self.names.path), function.scalars, function.home, function.cites_lines
+            Syntax(names.__getitem__, self.names.path), function.scalars, function.home, function.for_numba
         )
         printer.block(function.body)
         return names, printer.lines

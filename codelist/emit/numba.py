@@ -9,8 +9,10 @@ from codelist.errors import refusal
 from codelist.frontend.builder import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
+    FALSE,
     GENERATED,
     HELPERS,
+    NONE,
     Attr,
     Call,
     Const,
@@ -20,6 +22,7 @@ from codelist.ir.expressions import (
     Var,
     Verbatim,
     builtin,
+    children,
     fresh,
     map_children,
     op,
@@ -33,6 +36,7 @@ from codelist.transform.generated import Generated
 
 _WAY_OUT = "use the python back end, or rewrite the line with numbers, arrays and loops"
 _SAME_AS = {"times": "scale", "input_cells": "cells", "with_methods": "as_scalar"}
+_DEFAULTS = (("axis", NONE), ("keepdims", FALSE))  # Numba lacks these keywords, even at their defaults.
 _UNCOMPILABLE = {ir.Try: "'try'", ir.With: "'with'", ir.Import: "an import", ir.Delete: "'del'"}
 
 
@@ -61,7 +65,7 @@ def compile_with_numba(function: Generated) -> list[Generated]:
         parameters=(*inputs, *adapter.globals.values()),
         body=(*body, ir.Jump("return", op("tuple", *outputs))),
         decorators=(Ref(HELPERS, "kernel"),),
-        cites_lines=True,
+        for_numba=True,
     )
     call = Call(name, (*inputs, *adapter.globals))
     run = ir.Unpack(outputs, call) if outputs else ir.Assign(None, call)
@@ -73,7 +77,7 @@ class _Adapter:
 
     def __init__(self) -> None:
         self.problems: dict[object, Problem] = {}
-        self.globals: dict[Ref, Var] = {}  # Numba would freeze them, so they are passed in.
+        self.globals: dict[Expr, Var] = {}  # Numba would freeze them, so they are passed in.
         self._stmt = ir.Stmt()
 
     def _refuse(self, what: str) -> None:
@@ -113,12 +117,25 @@ class _Adapter:
             case Call(Ref("numpy", "errstate")):
                 return expr
             case Call(Ref() as callee, args, keywords):
-                named = tuple((name, self._expression(value)) for name, value in keywords)
+                named = tuple(
+                    (name, self._expression(value))
+                    for name, value in keywords
+                    if (name, value) not in _DEFAULTS
+                )
                 return Call(self._callee(callee), tuple(map(self._expression, args)), named)
+            case Call(Attr(base, name), args, keywords):
+                named = tuple((keyword, self._expression(value)) for keyword, value in keywords)
+                return Call(Attr(self._expression(base), name), tuple(map(self._expression, args)), named)
             case Attr(Var(prefix="b") as cell, "value"):
                 return op("getitem", cell, op("tuple"))
-            case Ref() if not is_fixed(expr.module):
-                return self.globals.setdefault(expr, fresh(expr.name.rpartition(".")[2]))
+            case Const(value) if value is Ellipsis:
+                return op("slice", NONE, NONE, NONE)
+            case Ref() | Attr() | Op("getitem", (Attr(_, "__defaults__" | "__kwdefaults__"), _)) if (
+                _is_global(expr)
+            ):
+                return self.globals.setdefault(
+                    expr, fresh(expr.name.rpartition(".")[2] if isinstance(expr, Ref) else "")
+                )
             case Op("dict") | Verbatim(
                 ast.DictComp() | ast.SetComp() | ast.Set() | ast.GeneratorExp() | ast.ClassDef()
             ):
@@ -136,6 +153,13 @@ class _Adapter:
         elif not _numba_knows(callee):
             self._refuse(f"a call of {callee.name}")
         return callee
+
+
+def _is_global(expr: Expr) -> bool:
+    """One of the user's globals, or a part of one that can be read before the kernel starts."""
+    if isinstance(expr, Ref):
+        return not is_fixed(expr.module)
+    return isinstance(expr, Attr | Op) and _is_global(children(expr)[0]) and not variables(expr)
 
 
 def _numba_knows(callee: Ref) -> bool:

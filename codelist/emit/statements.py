@@ -22,8 +22,8 @@ def _opposite(test: Expr) -> Expr:
 
 
 class Printer:
-    def __init__(self, syntax: Syntax, scalars: Container[Var], home: str, cites_lines: bool = False) -> None:
-        self.syntax, self.scalars, self.home, self.cites_lines = syntax, scalars, home, cites_lines
+    def __init__(self, syntax: Syntax, scalars: Container[Var], home: str, for_numba: bool = False) -> None:
+        self.syntax, self.scalars, self.home, self.for_numba = syntax, scalars, home, for_numba
         self.lines: list[str] = []
         self._quoted = ""
         self._depth = 0
@@ -48,13 +48,13 @@ class Printer:
         """Quote a statement once, unless the generated line says the same."""
         where = stmt.where
         origin = (
-            f"{where}: " if self.cites_lines else f"{where.function}: " if where.function != self.home else ""
+            f"{where}: " if self.for_numba else f"{where.function}: " if where.function != self.home else ""
         )
         quotation = origin + where.statement
         if not where.statement or quotation == self._quoted:
             return
         self._quoted = quotation
-        if self.cites_lines or where.statement.partition("  #")[0].replace('"', "'") != own_text:
+        if self.for_numba or where.statement.partition("  #")[0].replace('"', "'") != own_text:
             for line in quotation.splitlines():
                 self._write(f"# {_printable(line)}".rstrip())
 
@@ -136,8 +136,10 @@ class Printer:
         match stmt.orelse:
             case (ir.If() as following,):
                 self._if(following, "elif")
-            case (ir.Assign(Var() as flag, value), ir.If(test, (_, *_)) as following) if test == flag:
-                self._if(replace(following, test=op("walrus", flag, value)), "elif")
+            case (ir.Assign(Var() as flag, value), ir.If(test, (_, *_)) as following) if (
+                test == flag and not self.for_numba
+            ):
+                self._if(replace(following, test=value), f"elif {self.syntax.text(flag)} :=")
             case (_, *_):
                 self._clause("else", stmt.orelse)
 

@@ -74,9 +74,6 @@ class Syntax:
                 return ast.IfExp(*args)
             case "and" | "or":
                 return _boolean(ast.And if name == "and" else ast.Or, *args)
-            case "walrus":
-                assert isinstance(args[0], ast.Name)
-                return ast.NamedExpr(args[0], args[1])
             case "star":
                 return ast.Starred(args[0])
         return ast.Call(self.tree(Ref("builtins", name)), args, [])

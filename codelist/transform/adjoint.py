@@ -86,22 +86,34 @@ class Adjoint:
         # Inside a `try`, this variable holds the number of the last statement that ran.
         self.progress: Var | None = None
 
-    def complete(self, forward: Lines, parameters: tuple[Var, ...]) -> Lines:
-        """Start the tapes, and bind what a record may hold although its branch was never taken."""
+    def complete(self, forward: Lines, parameters: tuple[Var, ...], binds_all: bool = False) -> Lines:
+        """Start the tapes, and bind what a record may hold although its branch was never taken.
+
+        `binds_all` does so for all that the reverse sweep reads, since Numba cannot type what may be unbound.
+        """
+        read_later = [ir.Jump("return", pack(list(self.tape.scopes[0].recorded)))] if binds_all else []
         tapes = [ir.Assign(var, op("list")) for var in self.tape.lists]
         checker = _Unbound(set(self.tape.lists))
-        checker.run(tuple(forward), set(parameters))
+        checker.run((*forward, *read_later), set(parameters))
         return [
             *tapes,
-            *(ir.Assign(var, self._placeholder(var), pure=True) for var in checker.unbound),
+            *(ir.Assign(var, self._placeholder(var, binds_all), pure=True) for var in checker.unbound),
             *forward,
         ]
 
-    def _placeholder(self, var: Var) -> Expr:
-        value = self.program.values.get(var)
-        if value is None or not value.only(kinds.REAL):
+    def _placeholder(self, var: Var, typed: bool) -> Expr:
+        """Never read, but of the variable's own type where that matters."""
+        value = self.program.values.get(var) or self.program.values.get(
+            var._replace(prefix=""), kinds.UNKNOWN
+        )
+        if value.only(kinds.REAL) and not var.prefix:
+            return ZERO if value.may_be(kinds.FLOAT) else Const(0 if value.may_be(kinds.INT) else False)
+        if not typed or value.rank is None:
             return NONE
-        return ZERO if value.may_be(kinds.FLOAT) else Const(0 if value.may_be(kinds.INT) else False)
+        shape = Const((0,) * value.rank)
+        if value.only(kinds.TUPLE):
+            return shape
+        return Call(Ref("numpy", "zeros"), (shape,)) if var.prefix or value.dtype == kinds.FLOAT else NONE
 
     def block(self, block: ir.Block) -> tuple[Lines, Lines]:
         pieces, reverse = [], Lines()

@@ -68,10 +68,10 @@ def jvp_functions(entry: Entry) -> list[Generated]:
     return [main, *(tangent_function(program, key) for key in program.functions if key)]
 
 
-def adjoint_entry_functions(entry: Entry, name: str, every_array: bool = False) -> list[Generated]:
+def adjoint_entry_functions(entry: Entry, name: str, compiled: bool = False) -> list[Generated]:
     """`name` is "vjp", which takes a seed, or "value_and_grad"."""
     program, function = entry.program, entry.function
-    shadowed = shadowed_variables(program, every_array)
+    shadowed = shadowed_variables(program, every_array=compiled)
     seed = fresh("seed") if name == "vjp" else None
     sweep = Adjoint(program, shadowed, 0, None if seed else spreading_lines(function))
     result = function.result
@@ -86,7 +86,7 @@ def adjoint_entry_functions(entry: Entry, name: str, every_array: bool = False) 
     if any(involves_numpy(program, expressions(stmt)) for stmt in walk(everything)):
         reverse = list(quietly(tuple(reverse)))
     parameters = (seed, *function.parameters) if seed else function.parameters
-    lines = [*entry.checks, ir.Boundary(), *sweep.complete(start + forward, parameters)]
+    lines = [*entry.checks, ir.Boundary(), *sweep.complete(start + forward, parameters, binds_all=compiled)]
     if entry.check_result and not seed:
         is_float = builtin("isinstance", result, Ref("builtins", "float"))
         lines.append(

@@ -36,7 +36,7 @@ class Generated:
     lines: Container[Var] = frozenset()  # The code list's own temporaries, which keep a line each.
     home: str = ""  # The user's function; lines from any other are quoted with its name.
     decorators: tuple[Expr, ...] = ()
-    cites_lines: bool = False  # Each quotation starts with the user's file and line.
+    for_numba: bool = False  # Then quotations cite their lines, and there is no `:=`, which it cannot type.
 
 
 def generated(

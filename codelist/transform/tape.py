@@ -111,8 +111,9 @@ class Needs:
             case Op("shape" | "dtype_of", (Var() as operand,)):
                 after = operand == RESULT
                 var = targets(self.stmt)[0] if after else operand
+                held = Value(kinds.TUPLE, rank=self.program.value(var).rank if expr.name == "shape" else None)
                 shape = spell_shapes(self.program, replace(expr, args=(var,)))
-                return shape if isinstance(shape, Op) else self.hold(shape, after, Value(kinds.TUPLE))
+                return shape if isinstance(shape, Op) else self.hold(shape, after, held)
             case Op("shape" | "dtype_of"):
                 return spell_shapes(self.program, map_children(expr, self.values))
             case Var() if expr == RESULT:
@@ -159,7 +160,7 @@ class Needs:
             return var
         # It is overwritten later. Inner loops leave it alone, so one copy before them is enough.
         outer = scopes[depth + 1].entry if depth + 1 < len(scopes) else None
-        return (outer or self).hold(var, after, self.program.values.get(var))
+        return (outer or self).hold(var, after, self.program.values.get(var._replace(prefix="")))
 
     def hold(self, expr: Expr, after: bool = False, value: Value | None = None) -> Expr:
         """Evaluate an expression in the forward sweep, and keep the outcome."""

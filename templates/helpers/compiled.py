@@ -28,10 +28,15 @@ def kernel(function: Any) -> Any:
         try:
             return compiled(*args)
         except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
+            failure: Exception = error
+        except NotImplementedError as error:
+            if "lowering" not in str(error):  # The function's own, or a refusal.
+                raise
             failure = error
         code = function.__code__
         line = getattr(getattr(failure, "loc", None), "line", None) or code.co_firstlineno
-        texts = (linecache.getline(code.co_filename, number) for number in range(line, 0, -1))
+        nearest = [*range(line, code.co_firstlineno, -1), *range(line, line + 100)]
+        texts = (linecache.getline(code.co_filename, number) for number in nearest)
         cited = (re.match(r" *# (\S+:\d+): ", text) for text in texts)
         place = next((match[1] for match in cited if match), function.__name__)
         reasons = [
@@ -246,3 +251,70 @@ def compiled_slope_in_exponent(base: Any, power: Any) -> Any:
 @by_type
 def compiled_digamma(x: Any) -> Any:
     return digamma
+
+
+@register_jitable
+def compiled_with_derivative(value: Any, source: Any) -> Any:
+    return +value
+
+
+@by_type
+def compiled_count_of(shape: Any, axis: Any) -> Any:
+    if isinstance(axis, types.NoneType):
+        return lambda shape, axis: np.prod(np.array(shape))
+    return lambda shape, axis: shape[axis]
+
+
+@by_type
+def compiled_tie_weights(values: Any, extreme: Any, axis: Any) -> Any:
+    def shared(values: Any, extreme: Any, axis: Any) -> Any:
+        ties = (values == extreme) | ((values != values) & (extreme != extreme))
+        return ties / np.sum(ties)
+
+    return shared if isinstance(axis, types.NoneType) else None
+
+
+@by_type
+def compiled_product(seed: Any, other: Any) -> Any:
+    """`seed @ other` for vectors and matrices, with zeros of the seed absorbing infinities and NaNs."""
+
+    def of_matrices(seed: Any, other: Any) -> Any:
+        result = np.zeros((seed.shape[0], other.shape[1]))
+        for row, inner in np.ndindex(seed.shape):
+            if seed[row, inner]:
+                for column in range(other.shape[1]):
+                    result[row, column] += seed[row, inner] * other[inner, column]
+        return result
+
+    if other.ndim == 1:
+        return lambda seed, other: compiled_scale(seed, other).sum(axis=-1)
+    return of_matrices if seed.ndim == 2 else lambda seed, other: compiled_product(seed[None, :], other)[0]
+
+
+@by_type
+def compiled_matmul_tangent(tangent: Any, other: Any, tangent_first: Any) -> Any:
+    if not isinstance(tangent_first, types.BooleanLiteral):
+        return None  # Numba tries again with the literal.
+    if tangent_first.literal_value:
+        return lambda tangent, other, tangent_first: compiled_product(tangent, other)
+    if tangent.ndim == other.ndim == 1:
+        return lambda tangent, other, tangent_first: compiled_product(tangent, other)
+    return lambda tangent, other, tangent_first: compiled_product(tangent.T, other.T).T
+
+
+@by_type
+def compiled_matmul_left(seed: Any, right: Any, shape: Any) -> Any:
+    if right.ndim == 2:
+        return lambda seed, right, shape: compiled_product(seed, right.T)
+    if len(shape) == 2:
+        return lambda seed, right, shape: compiled_product(seed[:, None], right[None, :])
+    return lambda seed, right, shape: compiled_scale(seed, right)
+
+
+@by_type
+def compiled_matmul_right(seed: Any, left: Any, shape: Any) -> Any:
+    if left.ndim == 2:
+        return lambda seed, left, shape: compiled_product(seed.T, left).T
+    if len(shape) == 2:
+        return lambda seed, left, shape: compiled_product(seed[:, None], left[None, :]).T
+    return lambda seed, left, shape: compiled_scale(seed, left)

@@ -48,6 +48,30 @@ def test_lists_jumps_slices_and_tuples():
     check(mixed, np.array([0.5, -1.5, 2.0]), 1.3, wrt="all", typed=[True], backend="numba")
 
 
+def shifted(x, by=GAIN):
+    return x + by
+
+
+def whole_arrays(m, v):
+    if v[0] > 1:
+        v = v * v
+    elif v[1] > -5:
+        m[0] *= v
+        v += shifted(v[2])
+    return np.mean(m @ v) * np.dot(v, v) + np.max(v @ m) + np.sum(m @ m)
+
+
+def test_products_reductions_defaults_and_elif():
+    check(
+        whole_arrays,
+        np.arange(9.0).reshape(3, 3) / 7,
+        np.array([0.5, -1.5, 2.0]),
+        wrt="all",
+        typed=[True],
+        backend="numba",
+    )
+
+
 def test_globals_are_not_frozen(monkeypatch):
     grad = codelist.grad(lambda x: GAIN * x * x, backend="numba")
     assert grad(1.0) == 3.0

@@ -23,7 +23,8 @@ ON_SCALARS = {
 }
 ON_ARRAYS = {
     "a norm at zero": (lambda x: np.linalg.norm(x) + np.std(x), (np.zeros(2),), [0, 0]),
-    "a tie in an array": (lambda x: x.max() + max(x) + min(x[0], x[1], 5.0), (np.ones(2),), [1.5, 1.5]),
+    "a tie in an array": (lambda x: x.max() + np.maximum(x, 1.0).sum(), (np.ones(2),), [1, 1]),
+    "a tie among items": (lambda x: x.max() + max(x) + min(x[0], x[1], 5.0), (np.ones(2),), [1.5, 1.5]),
     "a tie in clip": (
         lambda x: np.clip(x, 0.0, 1.0).sum(),
         (np.array([0.0, 0.5, 1.0, 2.0]),),
@@ -49,3 +50,8 @@ def test_on_scalars(name, backend):
 @pytest.mark.parametrize("name", ON_ARRAYS)
 def test_on_arrays(name):
     check_exactly(*ON_ARRAYS[name], wrt="all")
+
+
+@pytest.mark.parametrize("name", ["a tie in an array", "what where discards", "a vertical slope"])
+def test_on_arrays_under_numba(name):
+    check_exactly(*ON_ARRAYS[name], wrt="all", typed=[True], backend="numba")

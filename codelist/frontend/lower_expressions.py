@@ -27,7 +27,6 @@ from codelist.ir.expressions import (
 from codelist.ir.operators import NAME_OF
 
 _LOOP_BUILTINS = (range, zip, enumerate, reversed)
-_READS_FRAME = (locals, vars, dir, eval, exec)
 
 
 class Expressions:
@@ -153,13 +152,21 @@ class Expressions:
             return builtin("vars", Ref(self.out.module))
         if callee is super and not node.args and "__class__" in self.out.bindings:
             return builtin("super", self.out.read("__class__"), self.out.read(self.out.code.co_varnames[0]))
-        if any(callee is each for each in _READS_FRAME) and len(node.args) < (
-            2 if callee in (eval, exec) else 1
-        ):
-            message = f"{ast.unparse(node.func)}() reads variables by name, which hides how values flow"
-            raise self.out.unreadable(node, message, "name the variables in the code itself")
+        if not node.args and (callee is locals or callee is vars):
+            return self._locals()
+        if len(node.args) == 1 and (callee is eval or callee is exec):
+            source, namespace = (
+                self.atom(node.args[0]),
+                self.out.assign(builtin("vars", Ref(self.out.module))),
+            )
+            return Call(function, (source, namespace, self.out.assign(self._locals())))
         args = tuple(map(self.consumed, node.args))
         return Call(function, args, tuple((each.arg, self.atom(each.value)) for each in node.keywords))
+
+    def _locals(self) -> Expr:
+        """Generated code renames variables, so they are spelled out."""
+        named = [(Const(name), self.out.read(name)) for name in sorted(self.out.bindings)]
+        return op("dict", *(part for pair in named for part in pair))
 
     def consumed(self, node: ast.expr) -> Expr:
         """An argument or iterable. A generator here is used up at once, so a list can stand for it."""

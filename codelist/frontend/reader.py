@@ -12,7 +12,7 @@ from codelist.frontend.builder import Binding, Builder
 from codelist.frontend.jumps import eliminate_jumps
 from codelist.frontend.lower_expressions import Expressions
 from codelist.frontend.lower_statements import Statements
-from codelist.frontend.scopes import bound_names, declared, own_nodes, parameter_names
+from codelist.frontend.scopes import bound_names, declared, own_nodes, parameter_names, reads_own_variables
 from codelist.frontend.source import Definition, SourceFile, Unreadable, display_name, source_lines
 from codelist.frontend.webs import split_webs
 from codelist.ir import statements as ir
@@ -144,6 +144,9 @@ def _declare_names(node: Definition, body: list[ast.AST], parameters: list[Var],
         out.bindings[name] = Binding(None, cell)
     for name in sorted((bound_names(body) | {var.name for var in parameters}) - outside):
         out.declare(out.mangle(name), None if name in rebound_inside else Var(name))
+    if reads_own_variables(body):  # Then none of them may be unbound.
+        for name in sorted(out.bindings.keys() - outside - {var.name for var in parameters}):
+            out.write(name, NONE)
     for var in parameters:
         if not out.plain_variable(var.name):
             out.write(var.name, var)

@@ -41,6 +41,13 @@ def declared(nodes: Iterable[ast.AST], keyword: type[ast.Global | ast.Nonlocal])
     return {name for node in nodes if isinstance(node, keyword) for name in node.names}
 
 
+def reads_own_variables(body: Iterable[ast.AST]) -> bool:
+    """Whether it calls `locals()`, or `eval` or `exec` without a namespace."""
+    arities = {"locals": 0, "vars": 0, "eval": 1, "exec": 1}
+    calls = (node for node in own_nodes(body) if isinstance(node, ast.Call))
+    return any(arities.get(getattr(call.func, "id", "")) == len(call.args) for call in calls)
+
+
 def parameter_names(arguments: ast.arguments) -> list[str]:
     every = [
         *arguments.posonlyargs,

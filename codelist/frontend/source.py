@@ -1,6 +1,8 @@
 """Reads the source of a function, and proves that it is the text that Python is running."""
 
 import ast
+import contextlib
+import inspect
 import io
 import linecache
 import tokenize
@@ -30,7 +32,11 @@ def source_lines(code: CodeType, namespace: dict[str, Any]) -> list[str]:
     filename = code.co_filename
     if filename.startswith("<frozen "):
         filename = namespace.get("__file__", filename)
-    return linecache.getlines(filename, namespace)
+    lines = linecache.getlines(filename, namespace)
+    if not lines:
+        with contextlib.suppress(OSError):  # Since Python 3.13, the prompt keeps what was typed.
+            lines = inspect.findsource(code)[0]
+    return lines
 
 
 def display_name(filename: str, namespace: dict[str, Any]) -> str:

@@ -209,7 +209,7 @@ def f(s):
             "def f(x):\n    yield x\n",
             "generators and coroutines cannot be differentiated\n --> model.py:2:5",
         ),
-        (["model.f"], "def f(x):\n    return eval('x')\n", "eval() reads variables by name"),
+        (["model.f"], "def f(x):\n    return eval('x')\n", "no derivative rule for eval"),
         (
             ["model.f"],
             "def f(x):\n    return x  # codelist: konstant\n",

@@ -1,5 +1,6 @@
 """Branches, loops and jumps, in both modes, at points on each of their paths."""
 
+import io
 import itertools
 import math
 from dataclasses import dataclass
@@ -225,3 +226,32 @@ def test_a_list_that_grows_while_it_is_iterated():
         return items
 
     check(grow, 0.7)
+
+
+def any_passive_code(x, y):
+    global CALLS
+    CALLS = globals().get("CALLS", 0) + 1
+
+    width = len(f"{x:>{8}.2f}")
+
+    class Counter:
+        step = width // 2
+
+        def numbers(self):
+            yield from range(self.step)
+
+    async def never_awaited():
+        return x
+
+    words = {word.upper(): len(word) for word in ("b", "aa")}
+    order = sorted({*words}, key=lambda word: -words[word])
+    with io.StringIO() as stream:
+        print("{x:.0f} {order[0]}".format(**locals()), file=stream)
+        size = len(stream.getvalue().split())
+    del order
+    unused = eval("x + size")
+    return x * y * sum(Counter().numbers()) * size * (unused is not None)
+
+
+def test_passive_code_of_any_kind():
+    check(any_passive_code, 0.7, 1.3, wrt="all")

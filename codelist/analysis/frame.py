@@ -139,7 +139,7 @@ class Frame:
         self.visit: tuple[int, Hashable] | None = None
         self.running = False
         self.counters: set[Var] = set()  # Targets of loops that were rewritten to go by index.
-        self.settled: dict[ir.Stmt, tuple[list[Value], Residual]] = {}
+        self.settled: dict[ir.Stmt, tuple[list[tuple[Value, bool]], Residual]] = {}
         self.may_be_dead: set[Var | None] = set()  # If nothing is seen to reach one of these, nothing does.
         self._sites: dict[Hashable, Site] = {}
         self._expansions: dict[Hashable, ir.Block] = {}

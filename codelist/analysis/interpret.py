@@ -37,9 +37,11 @@ from codelist.ir.expressions import (
     is_atom,
     subexpressions,
 )
+from codelist.ir.operators import NAME_OF
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value
 from codelist.ir.walk import expressions, reads
+from codelist.rules.model import Elementwise
 
 
 def interpret(frame: Frame, block: ir.Block) -> ir.Block:
@@ -126,21 +128,30 @@ def _load_globals(frame: Frame, stmt: ir.Stmt) -> Residual:
 
 
 def _assign_unless_settled(frame: Frame, stmt: ir.Assign) -> Residual:
-    """Arithmetic on scalars comes out the same in every round, for as long as its operands do."""
+    """Elementwise arithmetic comes out the same in every round, for as long as its operands do."""
     operands = [frame.values[var] for var in reads(stmt)]
+    facts = [(value, value.is_varied) for value in operands]
     earlier = frame.settled.get(stmt)
-    if earlier and earlier[0] == operands:
+    if earlier and earlier[0] == facts:
         return earlier[1]
     residual = _assign(frame, stmt)
-    is_arithmetic = isinstance(stmt.value, Op) or any(isinstance(line, ir.Primitive) for line in residual)
-    if (
-        is_arithmetic
-        and stmt.target
-        and not any(value.sites for value in [*operands, frame.value(stmt.target)])
-    ):
-        if not any(isinstance(part, Ref) and not is_fixed(part.module) for part in children(stmt.value)):
-            frame.settled[stmt] = operands, residual
+    reads_global = any(isinstance(part, Ref) and not is_fixed(part.module) for part in children(stmt.value))
+    if len(residual) == 1 and not reads_global and _depends_on_kinds_alone(residual[0], operands):
+        frame.settled[stmt] = facts, residual
     return residual
+
+
+def _depends_on_kinds_alone(line: ir.Stmt, operands: list[Value]) -> bool:
+    if isinstance(line, ir.Primitive):
+        # What a list or an object holds may change while the value that points to it does not.
+        has_contents = any(
+            site.kinds != kinds.ARRAY and not site.opaque for value in operands for site in value.sites
+        )
+        return isinstance(line.rule, Elementwise) and not has_contents
+    is_operator = (
+        isinstance(line, ir.Assign) and isinstance(line.value, Op) and line.value.name in NAME_OF.values()
+    )
+    return is_operator and all(value.is_numeric for value in operands)
 
 
 def _assign(frame: Frame, stmt: ir.Assign) -> Residual:

@@ -13,7 +13,15 @@ from codelist.project.loading import load, variant_for
 from codelist.project.request import Request, Wrt, check_backend, resolve_wrt, signature_of
 
 _MAX_GUARDS = 8
-_TAKE_A_SEED = {"jvp": "direction", "vjp": "seed"}
+_LEADING = {"jvp": "direction", "vjp": "seed", "hvp": "direction", "taylor": "order"}
+_MODES = {
+    "jvp": "tangent",
+    "jacobian": "jacobian",
+    "hessian": "hessian",
+    "hvp": "hessian",
+    "taylor": "taylor",
+    "value_and_error": "error",
+}
 
 
 @dataclass(frozen=True)
@@ -57,9 +65,9 @@ class Derivative(functools.partial[Any]):
 
     def _specialise(self, /, *args: Any, **keywords: Any) -> Any:
         name, function, wrt, backend = self._source
-        takes_seed, signature = name in _TAKE_A_SEED, signature_of(function, wrt)
+        takes_seed, signature = name in _LEADING, signature_of(function, wrt)
         if takes_seed and not args:
-            raise TypeError(f"{name}() takes the {_TAKE_A_SEED[name]} as its first positional argument")
+            raise TypeError(f"{name}() takes the {_LEADING[name]} as its first positional argument")
         bound = signature.bind(*args[takes_seed:], **keywords)
         bound.apply_defaults()
         arguments = bound.arguments
@@ -69,7 +77,7 @@ class Derivative(functools.partial[Any]):
             )
             if found is None:
                 request = Request(function, wrt, backend, label=qualified_name(function), arguments=arguments)
-                variant = variant_for(request, "tangent" if name == "jvp" else "adjoint", name)
+                variant = variant_for(request, _MODES.get(name, "adjoint"), name)
                 found = _Specialised(variant.observations, getattr(load(variant, function, arguments), name))
                 self._known.append(found)
             # Each guard falls back on the one before, so that calls may alternate between kinds.
@@ -85,9 +93,9 @@ class Derivative(functools.partial[Any]):
 
 def _signature(name: str, function: Any) -> inspect.Signature:
     own = [each.replace(annotation=each.empty) for each in signature_of(function).parameters.values()]
-    if name not in _TAKE_A_SEED:
+    if name not in _LEADING:
         return inspect.Signature(own)
-    leading = _TAKE_A_SEED[name]
+    leading = _LEADING[name]
     while any(each.name == leading for each in own):
         leading += "_"
     return inspect.Signature([inspect.Parameter(leading, inspect.Parameter.POSITIONAL_ONLY), *own])

@@ -10,10 +10,12 @@ from codelist.frontend.declared import Declared, parse_types
 from codelist.frontend.reader import Reader
 from codelist.frontend.target import Target, find_target, import_module
 from codelist.ir.position import Problem
+from codelist.project.builder import Module
 from codelist.project.files import generated_from, write_atomically
-from codelist.project.generate import Generator, Module
+from codelist.project.generate import Generator
 from codelist.project.pipeline import prepare, room_to_recurse
 from codelist.project.request import (
+    DEFAULT_MODES,
     MODES,
     Request,
     annotations_of,
@@ -28,25 +30,26 @@ from codelist.project.request import (
 class Options:
     target: str
     wrt: str | None = None
-    modes: tuple[str, ...] = MODES
+    modes: tuple[str, ...] = DEFAULT_MODES
     types: str | None = None
     backend: str = "python"
     output: Path = Path()
     name: str | None = None
     strict: bool = False
     rules: str | None = None  # Modules to import for their @codelist.rule functions.
+    sparse: bool = False
 
     def command(self) -> str:
         """The command line that generates the same text again."""
         words = ["codelist", "diff", self.target]
         flags = {"--wrt": self.wrt, "--types": self.types, "--name": self.name, "--rules": self.rules}
-        flags["--mode"] = ",".join(self.modes) if self.modes != MODES else None
+        flags["--mode"] = ",".join(self.modes) if self.modes != DEFAULT_MODES else None
         flags["--backend"] = self.backend if self.backend != "python" else None
         flags["-o"] = (
             self.output.as_posix() if self.output != Path() and not self.output.is_absolute() else None
         )
         words += (word for flag, value in flags.items() if value for word in (flag, " ".join(value.split())))
-        return shlex.join(words)
+        return shlex.join([*words, "--sparse"] if self.sparse else words)
 
 
 def request_for(options: Options) -> tuple[Target, Request]:
@@ -71,7 +74,15 @@ def request_for(options: Options) -> tuple[Target, Request]:
         options = replace(options, target=f"{target.module}:{target.name}")
     home = (target.module, target.name)
     return target, Request(
-        target.function, wrt, options.backend, target.label, home, options.command(), options.strict, declared
+        target.function,
+        wrt,
+        options.backend,
+        target.label,
+        home,
+        options.command(),
+        options.strict,
+        declared,
+        sparse=options.sparse,
     )
 
 
@@ -80,6 +91,10 @@ def modules_for(options: Options) -> dict[Path, Module]:
     for mode in options.modes:
         if mode not in MODES:
             raise refusal(Problem(f"unknown mode {mode!r}", f"choose from {', '.join(MODES)}"))
+    if options.sparse and not {"jacobian", "hessian"} & set(options.modes):
+        raise refusal(
+            Problem("only a Jacobian or a Hessian can be sparse", "add --mode jacobian or --mode hessian")
+        )
     target, request = request_for(options)
     stem = options.name or target.name.rpartition(".")[2]
     if not stem.isidentifier():

@@ -12,7 +12,8 @@ from codelist.errors import refusal
 from codelist.frontend.declared import Declared, from_annotation
 from codelist.ir.position import Problem
 
-MODES = ("tangent", "adjoint")
+MODES = ("tangent", "adjoint", "jacobian", "hessian", "taylor", "error")
+DEFAULT_MODES = MODES[:2]
 BACKENDS = ("python", "numba")
 Wrt = str | int | Sequence[str | int] | None
 
@@ -28,6 +29,7 @@ class Request:
     strict: bool = False
     declared: Mapping[str, Declared] = field(default_factory=dict)
     arguments: Mapping[str, object] | None = None  # Those of a real call.
+    sparse: bool = False
 
     @property
     def signature(self) -> inspect.Signature:

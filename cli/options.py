@@ -1,0 +1,15 @@
+"""The arguments that several commands take."""
+
+from argparse import ArgumentParser
+
+TARGET = "pkg.mod.func, pkg.mod:func, pkg.mod.Class.method or path/to/file.py:func; its module is imported"
+
+
+def add_subject_options(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--wrt", metavar="a,b", help="parameters to differentiate by, or 'all' (default: the first)"
+    )
+    parser.add_argument(
+        "--types", metavar="TYPES", help="kinds of the arguments, as in 'x: float[:], n: int'"
+    )
+    parser.add_argument("--rules", metavar="MODULE,...", help="modules that define @codelist.rule functions")

@@ -1,0 +1,1 @@
+"""Other arithmetics for the same code list: series, towers and intervals."""

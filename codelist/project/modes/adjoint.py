@@ -1,0 +1,74 @@
+"""Reverse mode."""
+
+from codelist.analysis.entry import Analysed
+from codelist.errors import refusal
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper, op
+from codelist.ir.position import Problem
+from codelist.ir.values import Value
+from codelist.project.builder import ModuleBuilder
+from codelist.project.pipeline import Prepared
+from codelist.transform.entry_points import adjoint_entry_functions
+from codelist.transform.generated import Generated
+
+FUNCTIONS = {
+    "vjp": "Return the value, and `seed` times its Jacobian.",
+    "value_and_grad": "Return the value, which must be a scalar, and its gradient.",
+    "grad": "Return the gradient.",
+}
+_GRADIENT = Ref(GENERATED, "value_and_grad")
+
+
+def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
+    general = builder.prepared()
+    function = general.program.functions[0]
+    result = general.program.value(function.result)
+    if "vjp" in wanted:
+        if result.only(kinds.REAL) and len(wanted) > 1:
+            _add_vjp_from_gradient(builder, general.analysed)
+        else:
+            _add(builder, "vjp", general)
+    if wanted == ("vjp",):
+        return
+    if result.only(kinds.REAL):
+        _add(builder, "value_and_grad", general)
+    elif _may_be_real_scalar(result):
+        _add(builder, "value_and_grad", builder.prepared(scalar_result=True), check_result=True)
+    else:
+        problem = Problem(
+            "a gradient needs a real scalar result, and this function's never is one",
+            "use vjp with a seed of the result's structure, or sum the result",
+            function.where,
+        )
+        if "vjp" not in wanted:
+            raise refusal(problem)
+        raising = ir.Raise(helper("Refusal", Const(problem.one_line())))
+        builder.publish(Generated(_GRADIENT, builder.parameters(), (raising,)))
+    if "grad" in wanted:
+        parameters = builder.parameters()
+        gradient = op("getitem", builder.call(_GRADIENT, parameters), Const(1))
+        builder.publish(Generated(Ref(GENERATED, "grad"), parameters, (ir.Jump("return", gradient),)))
+
+
+def _add(builder: ModuleBuilder, name: str, prepared: Prepared, check_result: bool = False) -> None:
+    entry = builder.entry(prepared, check_result)
+    builder.add(adjoint_entry_functions(entry, name, builder.is_compiled), prepared)
+
+
+def _add_vjp_from_gradient(builder: ModuleBuilder, analysed: Analysed) -> None:
+    parameters = builder.parameters()
+    seed, value, gradient = fresh("seed"), fresh("value"), fresh("gradient")
+    are_scalars = all(
+        analysed.program.value(analysed.parameters[name]).only(kinds.REAL) for name in builder.request.wrt
+    )
+    adjoint = helper("scaled_numbers" if are_scalars else "scaled", gradient, seed)
+    body = (
+        ir.Unpack((value, gradient), builder.call(_GRADIENT, parameters)),
+        ir.Jump("return", op("tuple", value, adjoint)),
+    )
+    builder.publish(Generated(Ref(GENERATED, "vjp"), (seed, *parameters), body))
+
+
+def _may_be_real_scalar(result: Value) -> bool:
+    return result.may_be(kinds.REAL) or (result.may_be(kinds.ARRAY) and not result.rank) or not result.kinds

@@ -13,3 +13,7 @@ def add_subject_options(parser: ArgumentParser) -> None:
         "--types", metavar="TYPES", help="kinds of the arguments, as in 'x: float[:], n: int'"
     )
     parser.add_argument("--rules", metavar="MODULE,...", help="modules that define @codelist.rule functions")
+
+
+def add_point_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--at", required=True, metavar="POINT", help="the arguments, as in 'x=3, y=[1, 2]'")

@@ -3,15 +3,15 @@
 import argparse
 import importlib
 import io
-import pkgutil
+import os
 import sys
 from collections.abc import Sequence
 
 from codelist import __version__
 from codelist.cli import commands
-from codelist.errors import CodelistError
 
 REFUSED = 2
+INTERRUPTED = 130
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -20,9 +20,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"codelist {__version__}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
-    for found in pkgutil.iter_modules(commands.__path__):
-        command = importlib.import_module(f"{commands.__name__}.{found.name}")
-        subparser = choices.add_parser(found.name, help=command.__doc__)
+    files = os.listdir(commands.__path__[0])  # pkgutil takes longer to import than all the rest.
+    for name in sorted(
+        file.removesuffix(".py") for file in files if file.endswith(".py") and file[0].isalpha()
+    ):
+        command = importlib.import_module(f"{commands.__name__}.{name}")
+        subparser = choices.add_parser(name, help=command.__doc__)
         subparser.set_defaults(run=command.run)
         command.add_arguments(subparser)
     return parser
@@ -30,8 +33,11 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    from codelist.errors import CodelistError
+
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # What is printed is Python source, whatever the locale.
+        # What is printed is Python source, whatever the locale.
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         return int(arguments.run(arguments))
     except CodelistError as error:
@@ -42,4 +48,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             "error: the code is nested too deeply\nhelp: split the deepest expression or function",
             file=sys.stderr,
         )
+        return REFUSED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:  # The reader, such as `head`, has had enough. Python flushes once more on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return REFUSED

@@ -17,3 +17,11 @@ def add_subject_options(parser: ArgumentParser) -> None:
 
 def add_point_option(parser: ArgumentParser) -> None:
     parser.add_argument("--at", required=True, metavar="POINT", help="the arguments, as in 'x=3, y=[1, 2]'")
+
+
+def add_check_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--check", action="store_true", help="write nothing; exit 1 if a module is not fresh")
+
+
+def add_backend_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--backend", default="python", choices=("python", "numba"))

@@ -1,10 +1,8 @@
 """write derivative modules"""
 
-import sys
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
-from codelist.cli.options import TARGET, add_subject_options
+from codelist.cli.options import TARGET, add_backend_option, add_check_option, add_subject_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -15,55 +13,56 @@ def add_arguments(parser: ArgumentParser) -> None:
         default="tangent,adjoint",
         help="any of tangent, adjoint, jacobian, hessian, taylor and error (default: the first two)",
     )
-    parser.add_argument("--backend", default="python", choices=("python", "numba"))
+    add_backend_option(parser)
     parser.add_argument("--sparse", action="store_true", help="return Jacobians and Hessians as scipy.sparse")
-    parser.add_argument("-o", "--output", type=Path, default=Path(), metavar="DIR", help="default: here")
+    parser.add_argument("-o", "--output", default=".", metavar="DIR", help="default: here")
     parser.add_argument(
         "--name", metavar="STEM", help="start of the file names (default: the function's name)"
     )
     parser.add_argument("--stdout", action="store_true", help="print the modules instead of writing them")
+    add_check_option(parser)
     parser.add_argument("--strict", action="store_true", help="refuse even what lies only on a branch")
 
 
 def run(arguments: Namespace) -> int:
+    from pathlib import Path
+
+    from codelist.cli import reports
     from codelist.errors import refusal
     from codelist.ir.position import Problem
-    from codelist.project.commands import Options, modules_for, save
+    from codelist.project.freshness import outputs_for
+    from codelist.project.options import Options
+    from codelist.project.outputs import require_distinct, save
 
+    if arguments.check and arguments.stdout:
+        raise refusal(Problem("--check compares files, and --stdout writes none", "leave one of them out"))
     modes = tuple(dict.fromkeys(mode.strip() for mode in arguments.mode.split(",")))
-    texts: dict[Path, str] = {}
-    warnings: dict[Problem, None] = {}
-    for target in dict.fromkeys(arguments.targets):
-        options = Options(
+    requests = [
+        Options(
             target,
             arguments.wrt,
             modes,
             arguments.types,
             arguments.backend,
-            arguments.output,
+            Path(arguments.output),
             arguments.name,
             arguments.strict,
             arguments.rules,
             arguments.sparse,
         )
-        for path, module in modules_for(options).items():
-            if path in texts and not arguments.stdout:
-                raise refusal(
-                    Problem(f"two targets would both be written to {path}", "run diff for each, with --name")
-                )
-            texts[path] = texts.get(path, "") + module.text
-            warnings.update(dict.fromkeys(module.warnings))
-    for problem in warnings:
-        print(
-            problem.render("warning"),
-            "note: the derivative raises if it reaches this line\n",
-            sep="\n",
-            file=sys.stderr,
-        )
+        for target in dict.fromkeys(arguments.targets)
+    ]
+    if not arguments.stdout:
+        require_distinct(requests)
+    progress = reports.Progress() if len(requests) > 1 else None
+    outputs = outputs_for(requests, lambda _: not arguments.check, progress)
+    if arguments.check:
+        return reports.print_check(outputs, {})
+    reports.print_warnings(outputs)
     if arguments.stdout:
-        print("\n\n".join(texts.values()), end="")
+        print("\n\n".join(output.text for output in outputs), end="")
         return 0
-    save(texts)
-    for path in texts:
-        print(f"wrote {path}")
+    save(outputs)
+    for output in outputs:
+        print(f"wrote {output.path}")
     return 0

@@ -37,12 +37,20 @@ class Declared:
 
 def parse_types(text: str) -> dict[str, Declared]:
     try:
-        (definition,) = ast.parse(f"def f({text}): pass").body
-        assert isinstance(definition, ast.FunctionDef)
-    except (SyntaxError, ValueError):
-        raise refusal(Problem(f"cannot read the types {text!r}", _HELP)) from None
+        body = ast.parse(f"def f({text}): pass").body
+    except (SyntaxError, ValueError, MemoryError):
+        body = []
+    match body:
+        case [
+            ast.FunctionDef(_, ast.arguments([], listed, None, [], [], None, []), [ast.Pass()], returns=None)
+        ]:
+            pass
+        case _:
+            raise refusal(Problem(f"cannot read the types {text!r}", _HELP))
     declared = {}
-    for argument in definition.args.args:
+    for argument in listed:
+        if argument.arg in declared:
+            raise refusal(Problem(f"the type of '{argument.arg}' is given twice", "give each once"))
         kind = _from_syntax(argument.annotation) if argument.annotation else None
         if kind is None:
             raise refusal(Problem(f"cannot read the type of '{argument.arg}' in {text!r}", _HELP))
@@ -62,13 +70,13 @@ def _from_syntax(node: ast.expr) -> Declared | None:
             return Declared()
         case ast.Subscript(ast.Name("list" | "tuple" as form), item):
             is_open = (
-                isinstance(item, ast.Tuple) and ast.unparse(item.elts[-1]) == "..." and len(item.elts) == 2
+                isinstance(item, ast.Tuple) and len(item.elts) == 2 and ast.unparse(item.elts[1]) == "..."
             )
             inner = _from_syntax(item.elts[0] if isinstance(item, ast.Tuple) and is_open else item)
             return Declared(form, inner if inner and inner.is_checked else None) if inner else None
         case ast.Subscript(ast.Name("float" | "int" | "bool" | "complex" as dtype), index):
             parts = index.elts if isinstance(index, ast.Tuple) else [index]
-            if all(ast.unparse(part) == ":" for part in parts):
+            if parts and all(ast.unparse(part) == ":" for part in parts):
                 return Declared("array", Declared(dtype), len(parts))
         case ast.BinOp(left, ast.BitOr(), ast.Constant(None)):
             inner = _from_syntax(left)

@@ -5,13 +5,15 @@ variants, each a module with the observations that it is right for: every callee
 """
 
 import ast
+import contextlib
 import hashlib
 import os
+import re
+import stat
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from importlib import resources
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +21,14 @@ import platformdirs
 
 import codelist
 from codelist.analysis.observations import Observations
+from codelist.errors import refusal
 from codelist.ir import values
-from codelist.project.files import write_atomically
+from codelist.ir.position import Problem
+from codelist.project.files import compiler_files, write_atomically
+
+_KEY = re.compile(r"[0-9a-f]{32}")
+# A module, its record, a draft of either that a kill left behind, or what Python and Numba compiled from it.
+_OWN_FILE = re.compile(r"\.?derivative_[0-9a-f]{32}\.(py|observed|.*\.(tmp|pyc|nbi|nbc)(\..*)?)")
 
 
 @dataclass(frozen=True)
@@ -32,7 +40,8 @@ class Variant:
 
 
 def cache_directory() -> Path:
-    return Path(os.environ.get("CODELIST_CACHE_DIR") or platformdirs.user_cache_dir("codelist"))
+    place = os.environ.get("CODELIST_CACHE_DIR") or platformdirs.user_cache_dir("codelist")
+    return Path(os.path.abspath(os.path.expanduser(place)))
 
 
 def digest(*parts: object) -> str:
@@ -42,21 +51,38 @@ def digest(*parts: object) -> str:
 @cache
 def tool_version() -> str:
     """The release, and the state of its files, which may be those of a working copy."""
-    folders = [Path(codelist.__file__).parent, Path(str(resources.files("codelist.templates")))]
-    files = sorted(
-        file for folder in folders for pattern in ("*.py", "*.jinja") for file in folder.rglob(pattern)
-    )
-    stamps = [(file.name, (status := file.stat()).st_size, status.st_mtime_ns) for file in files]
+    stamps = [(file.name, (status := file.stat()).st_size, status.st_mtime_ns) for file in compiler_files()]
     return digest(codelist.__version__, stamps, sys.version_info[:2], np.__version__)
 
 
+def _is_private(status: os.stat_result) -> bool:
+    """An entry is code that will be run, so nobody else may have been able to write it."""
+    if (
+        sys.platform == "win32"
+    ):  # The user's profile is guarded by access lists, which these bits do not show.
+        return True
+    return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
+
+
+def _read_private(path: Path) -> str:
+    with path.open(encoding="utf-8") as file:
+        if not _is_private(os.fstat(file.fileno())):
+            raise PermissionError(path)
+        return file.read()
+
+
 def variants(key: str) -> Iterator[Variant]:
-    for record in sorted((cache_directory() / key).glob("*.observed")):
+    folder = cache_directory() / key
+    try:
+        records = sorted(folder.glob("*.observed")) if _is_private(folder.lstat()) else []
+    except OSError:
+        return
+    for record in records:
+        file = record.with_suffix(".py")
         try:
-            checksum, observations, supplied = ast.literal_eval(record.read_text(encoding="utf-8"))
-            file = record.with_suffix(".py")
-            text = file.read_text(encoding="utf-8")
-        except (OSError, ValueError, SyntaxError, TypeError):
+            checksum, observations, supplied = ast.literal_eval(_read_private(record))
+            text = _read_private(file)
+        except (OSError, ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             continue
         if checksum == digest(text, observations, supplied):
             yield Variant(text, observations, supplied, file)
@@ -69,8 +95,37 @@ def store(key: str, variant: Variant) -> Variant:
     try:
         cache_directory().mkdir(mode=0o700, parents=True, exist_ok=True)
         file.parent.mkdir(mode=0o700, exist_ok=True)
+        if not _is_private(file.parent.lstat()):  # Numba would load whatever it found beside the module.
+            return variant
         record = repr((checksum, variant.observations, variant.supplied))
-        write_atomically({file: variant.text, file.with_suffix(".observed"): record})
+        write_atomically({file: variant.text, file.with_suffix(".observed"): record}, private=True)
     except OSError:
         return variant
     return Variant(variant.text, variant.observations, variant.supplied, file)
+
+
+def clean() -> int:
+    """Returns the number of modules removed. The directory may be one that the user keeps other things in."""
+    root = cache_directory()
+    try:
+        entries = [each for each in root.iterdir() if _KEY.fullmatch(each.name)] if root.exists() else []
+        return sum(map(_remove_own_files, entries))
+    except OSError as error:
+        problem = Problem(f"cannot clean {error.filename}: {error.strerror}", "check its permissions")
+        raise refusal(problem) from None
+
+
+def _remove_own_files(folder: Path) -> int:
+    if folder.is_symlink() or not folder.is_dir():
+        return 0
+    own: list[Path] = []
+    had_bytecode = (folder / "__pycache__").exists()
+    _remove_own_files(folder / "__pycache__")
+    with contextlib.suppress(FileNotFoundError):  # Another process is cleaning too.
+        own = [file for file in folder.iterdir() if _OWN_FILE.fullmatch(file.name)]
+    for file in own:
+        file.unlink(missing_ok=True)
+    if own or had_bytecode:
+        with contextlib.suppress(OSError):  # It holds something else.
+            folder.rmdir()
+    return sum(file.suffix == ".py" for file in own)

@@ -1,0 +1,80 @@
+"""What `diff` and `build` print."""
+
+import difflib
+import sys
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from codelist.project import header
+from codelist.project.freshness import Output
+from codelist.project.header import Stored
+from codelist.project.options import BUILD
+from codelist.project.outputs import is_disposable, obstacle
+
+DIFFERENT = 1
+_LONGEST_DIFFERENCE = 60
+_QUIET_SECONDS = 1.0
+
+
+class Progress:
+    """Silent until the run has turned out to be a long one."""
+
+    def __init__(self) -> None:
+        self._start = time.monotonic()
+
+    def __call__(self, number: int, count: int, target: str) -> None:
+        if sys.stderr.isatty() or time.monotonic() - self._start >= _QUIET_SECONDS:
+            print(f"[{number}/{count}] generating {target}", file=sys.stderr, flush=True)
+
+
+def modules(count: int) -> str:
+    return f"{count} module" if count == 1 else f"{count} modules"
+
+
+def print_warnings(outputs: Iterable[Output]) -> None:
+    for problem in dict.fromkeys(problem for output in outputs for problem in output.warnings):
+        note = "note: the derivative raises if it reaches this line\n"
+        print(problem.render("warning"), note, sep="\n", file=sys.stderr)
+
+
+def print_check(outputs: Sequence[Output], orphans: Mapping[Path, Stored]) -> int:
+    """Returns the exit status."""
+    findings = [_finding(output) for output in outputs if not output.is_fresh]
+    findings += [orphan_finding(path, stored) for path, stored in orphans.items()]
+    for finding in findings:
+        print(finding, end="\n\n")
+    if findings:
+        print(f"{len(findings)} of {modules(len(outputs) + len(orphans))} failed the check")
+        return DIFFERENT
+    print(f"{modules(len(outputs))} up to date")
+    return 0
+
+
+def orphan_finding(path: Path, stored: Stored) -> str:
+    way_out = f"run '{BUILD}' to remove it" if is_disposable(path, stored) else "delete it"
+    return (
+        f"orphaned: {path} is a derivative of {stored.target} that no target asks for\n"
+        f"help: {way_out}, or list it under [[tool.codelist.targets]]"
+    )
+
+
+def _finding(output: Output) -> str:
+    stored, mend = output.stored, f"help: to regenerate it, run: {output.options.command()}"
+    if stored is None:
+        return f"missing: {output.path}\n{mend}"
+    if output.is_foreign:
+        problem = obstacle(output)
+        return f"in the way: {problem.message}\nhelp: {problem.help}; then run: {output.options.command()}"
+    state = "edited by hand" if stored.is_edited else "stale"
+    return f"{state}: {output.path}\n{_difference(output.path, stored.text, output.text)}\n{mend}"
+
+
+def _difference(path: Path, old: str, new: str) -> str:
+    names = f"{path} (on disk)", f"{path} (regenerated)"
+    lines = list(difflib.unified_diff(old.split("\n"), new.split("\n"), *names, n=2, lineterm=""))
+    if len(lines) > _LONGEST_DIFFERENCE:
+        lines[_LONGEST_DIFFERENCE:] = [f"... and {len(lines) - _LONGEST_DIFFERENCE} more lines"]
+    if header.without_provenance(old) == header.without_provenance(new):
+        lines.append("note: the code is the same, but a callee, an option or codelist itself has changed")
+    return "\n".join(lines)

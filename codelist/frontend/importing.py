@@ -1,0 +1,122 @@
+"""Imports the user's modules from their text, and stands in for generated ones that do not exist yet."""
+
+import codecs
+import sys
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import decode_source
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any, NoReturn
+
+_INSTALLED = {"site-packages", "dist-packages"}
+
+
+def is_installed(filename: str) -> bool:
+    return not _INSTALLED.isdisjoint(Path(filename).parts)
+
+
+class Misencoded(SyntaxError):
+    filename: str
+
+    def __init__(self, filename: str, cause: str) -> None:
+        super().__init__(cause)
+        self.filename, self.cause = filename, cause
+
+
+class _TextLoader(SourceFileLoader):
+    """Python trusts cached bytecode after an edit that keeps the file's size within the same second."""
+
+    def get_code(self, fullname: str) -> CodeType:
+        data = self.get_data(self.path)
+        _check_encoding(data, self.path)
+        return self.source_to_code(data, self.path)
+
+
+def _check_encoding(data: bytes, filename: str) -> None:
+    """Python's own messages do not name the cause, and differ between versions."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        raise Misencoded(filename, "is saved as UTF-32, which Python cannot read")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:4]:
+        raise Misencoded(filename, "is saved as UTF-16, which Python cannot read")
+    try:
+        decode_source(data)
+    except (SyntaxError, UnicodeDecodeError) as error:
+        raise Misencoded(filename, f"is not in UTF-8, nor in an encoding that it declares: {error}") from None
+
+
+class _TextFinder:
+    @staticmethod
+    def find_spec(
+        name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        package = name.partition(".")[0]
+        if package == "codelist" or package in sys.stdlib_module_names:
+            return None
+        spec = PathFinder.find_spec(name, path, target)
+        if spec and spec.origin and type(spec.loader) is SourceFileLoader and not is_installed(spec.origin):
+            spec.loader = _TextLoader(name, spec.origin)
+        return spec
+
+
+class _StandIns:
+    def __init__(self, files: Collection[Path]) -> None:
+        self.files = {file.absolute() for file in files}
+        self.folders = {folder for file in self.files for folder in file.parents if not folder.exists()}
+        self.names: list[str] = []
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        last = name.rpartition(".")[2]
+        for folder in path or sys.path:
+            place = Path(folder, last).absolute()
+            if place in self.folders or place.with_suffix(".py") in self.files:
+                self.names.append(name)
+                spec = ModuleSpec(name, self, is_package=place in self.folders)  # type: ignore[arg-type]
+                spec.submodule_search_locations = [str(place)] if place in self.folders else None
+                return spec
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        def unwritten(*_: object, **__: object) -> NoReturn:
+            raise ImportError(f"{module.__name__} is called on import, but has yet to be generated")
+
+        def attribute(name: str) -> object:
+            if name.startswith("_"):
+                raise AttributeError(name)
+            return unwritten
+
+        vars(module)["__getattr__"] = attribute
+
+
+@contextmanager
+def _finding_with(finder: Any, position: int) -> Iterator[None]:
+    sys.meta_path.insert(position, finder)
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)
+
+
+@contextmanager
+def importing_from_text() -> Iterator[None]:
+    """No bytecode is read or written for modules that are not installed."""
+    with _finding_with(_TextFinder, sys.meta_path.index(PathFinder)):
+        yield
+
+
+@contextmanager
+def standing_in_for(files: Collection[Path]) -> Iterator[None]:
+    """A package that imports its own derivatives must be importable before they are written."""
+    stand_ins = _StandIns(files)
+    try:
+        with _finding_with(stand_ins, 0):
+            yield
+    finally:
+        for name in stand_ins.names:
+            sys.modules.pop(name, None)

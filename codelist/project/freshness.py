@@ -1,0 +1,123 @@
+"""Compares the modules on disk with those that the options ask for, generating only where it must."""
+
+import functools
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import codelist
+from codelist.errors import refusal
+from codelist.frontend.importing import importing_from_text, standing_in_for
+from codelist.frontend.target import Target, find_target, import_rules
+from codelist.ir.position import Problem
+from codelist.project import header
+from codelist.project.files import compiler_files
+from codelist.project.header import Stored
+from codelist.project.options import Options
+from codelist.project.survey import Survey
+
+
+@dataclass
+class Output:
+    """One module that is asked for."""
+
+    path: Path
+    options: Options
+    mode: str
+    stored: Stored | None = None
+    target: str = ""
+    text: str = ""  # What the file should hold.
+    warnings: list[Problem] = field(default_factory=list)
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether its place is taken by a file that must not be overwritten."""
+        return self.stored is not None and self.stored.target != self.target
+
+    @property
+    def is_fresh(self) -> bool:
+        stored = self.stored
+        if stored is None or not stored.is_intact:
+            return False
+        return stored.text == self.text or (
+            stored.inputs == header.parse(self.text).inputs
+            and header.without_provenance(stored.text) == header.without_provenance(self.text)
+        )
+
+
+def outputs_for(
+    requests: Sequence[Options],
+    regenerate: Callable[[Output], bool],
+    on_generate: Callable[[int, int, str], None] | None = None,
+) -> list[Output]:
+    """Writes nothing. A module whose stamp still holds is taken as it is, unless `regenerate` says so."""
+    groups = [[Output(path, each, mode) for mode, path in each.paths().items()] for each in requests]
+    outputs = [output for group in groups for output in group]
+    for output in outputs:
+        output.stored = read(output.path)
+    unusable = [each.path for each in outputs if not each.stored or each.stored.is_edited]
+    with standing_in_for(unusable), importing_from_text():
+        # Importing and generating can both change globals, so each is done for all before the next.
+        targets = [_imported(options) for options in requests]
+        pending = []
+        for group, target in zip(groups, targets):
+            survey = Survey(target)
+            for output in group:
+                output.target, stored = target.label, output.stored
+                if stored and stored.is_intact and not regenerate(output):
+                    output.text = stored.text if stored.inputs == _inputs(output, survey) else ""
+            if not all(output.text for output in group):
+                pending.append((group, target, survey))
+        for number, (group, target, survey) in enumerate(pending, 1):
+            if on_generate:
+                on_generate(number, len(pending), target.label)
+            _generate(group, target, survey)
+    return outputs
+
+
+def read(path: Path) -> Stored | None:
+    try:
+        stored = header.read_stored(path)
+    except OSError as error:
+        raise refusal(
+            Problem(f"cannot read {path}: {error.strerror}", "move it, or choose another place")
+        ) from None
+    if stored and stored.format > header.FORMAT:
+        message = f"{path} was written by a later release of codelist than this, {codelist.__version__}"
+        raise refusal(Problem(message, "upgrade codelist, or delete the file to generate it with this one"))
+    return stored
+
+
+def _imported(options: Options) -> Target:
+    target = find_target(options.target)
+    import_rules(options.rules)
+    return target
+
+
+def _generate(group: list[Output], target: Target, survey: Survey) -> None:
+    # Fresh modules need none of the compiler.
+    from codelist.project.commands import modules_for
+    from codelist.project.coverage import covers
+
+    modules = modules_for(group[0].options)
+    for output in group:
+        module = modules[output.path]
+        inputs = _inputs(output, survey)
+        if not covers(survey, module.observations, target.function):
+            inputs = header.short_digest(inputs)  # No survey matches this, so it is generated each time.
+        output.text, output.warnings = header.stamped(module.text, inputs), module.warnings
+
+
+def _inputs(output: Output, survey: Survey) -> str:
+    options = output.options
+    wrt, types = ("".join((text or "").split()) for text in (options.wrt, options.types))
+    settings = output.mode, wrt, types, options.backend, options.strict, options.sparse
+    return header.short_digest(ascii((_compiler(), settings, survey.facts)))
+
+
+@functools.cache
+def _compiler() -> str:
+    """A digest of codelist's own text, since a working copy changes without changing its version."""
+    texts = sorted(file.read_bytes().replace(b"\r\n", b"\n") for file in compiler_files())
+    return hashlib.sha256(b"".join(texts)).hexdigest()

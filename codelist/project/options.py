@@ -1,0 +1,60 @@
+"""What `codelist diff` or one entry of `[tool.codelist]` asks for, as the user wrote it."""
+
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from codelist.errors import refusal
+from codelist.ir.position import Problem
+
+DEFAULT_MODES = ("tangent", "adjoint")
+BUILD = "codelist build"
+
+
+@dataclass(frozen=True)
+class Options:
+    target: str
+    wrt: str | None = None
+    modes: tuple[str, ...] = DEFAULT_MODES
+    types: str | None = None
+    backend: str = "python"
+    output: Path = Path()
+    name: str | None = None
+    strict: bool = False
+    rules: str | None = None  # Modules to import for their @codelist.rule functions.
+    sparse: bool = False
+    is_configured: bool = False  # It comes from pyproject.toml.
+
+    def command(self) -> str:
+        """The command line that generates the same text again."""
+        if self.is_configured:
+            return BUILD
+        words = ["codelist", "diff", self.target]
+        flags = {"--wrt": self.wrt, "--types": self.types, "--name": self.name, "--rules": self.rules}
+        flags["--mode"] = ",".join(self.modes) if self.modes != DEFAULT_MODES else None
+        flags["--backend"] = self.backend if self.backend != "python" else None
+        for flag, value in flags.items():
+            words += [flag, " ".join(value.split())] if value else []
+        words += ["-o", self.output.as_posix()] if self.output != Path() else []
+        words += (
+            flag for flag, is_set in {"--sparse": self.sparse, "--strict": self.strict}.items() if is_set
+        )
+        return " ".join(map(_quoted, words))
+
+    def paths(self) -> dict[str, Path]:
+        """Where the module of each mode goes."""
+        stem = self.name or self.target.replace(":", ".").rpartition(".")[2]
+        if self.name and not stem.isidentifier():
+            raise refusal(Problem(f"{stem!r} cannot be the name of a module", "choose a Python identifier"))
+        return {mode: self.output / f"{stem}_{mode}.py" for mode in self.modes}
+
+
+def _quoted(word: str) -> str:
+    """For a shell, on one line: a line break in a path would end the comment that holds the command."""
+    if word.isprintable():
+        return shlex.quote(word)
+    escaped = "".join(
+        chr(byte) if 32 <= byte < 127 and chr(byte) not in "'\\" else f"\\x{byte:02x}"
+        for byte in word.encode(errors="surrogateescape")
+    )
+    return f"$'{escaped}'"

@@ -1,0 +1,285 @@
+"""Describes all of the user's code and data that a target can reach, without running the compiler.
+
+The description is the same on every machine and version of Python, so its digest can be checked in. It is
+meant to hold more than analysis reads. `coverage.py` proves that for each module, or forgoes the shortcut.
+"""
+
+import ast
+import enum
+import functools
+import linecache
+import numbers
+import os
+import sys
+import types
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from codelist.frontend.declared import from_annotation
+from codelist.frontend.importing import is_installed
+from codelist.frontend.target import Target
+from codelist.rules import user
+
+ABSENT = object()
+_OF_THE_SYSTEM = {"posix", "nt", "posixpath", "ntpath", "genericpath"}
+_LONGEST_TUPLE = 32  # Analysis does not count the items of a longer one.
+# What a library's object may hold of the user's.
+_WRAPPERS: dict[type, tuple[str, ...]] = {
+    types.MethodType: ("__func__", "__self__"),
+    staticmethod: ("__func__",),
+    classmethod: ("__func__",),
+    property: ("fget", "fset", "fdel"),
+    functools.partial: ("func", "args", "keywords"),
+    functools.cached_property: ("func",),
+    types.SimpleNamespace: ("__dict__",),
+}
+
+
+class Survey:
+    def __init__(self, target: Target) -> None:
+        self._root = _import_root(sys.modules[target.module])
+        self.met: dict[int, object] = {}
+        self.opened: dict[int, str] = {}  # Objects that are described with all their parts.
+        self.looked_up: dict[tuple[int, str], object] = {}  # By namespace and name.
+        self._pending: list[Any] = []
+        self.facts: list[object] = [target.label, self._name([target.function, target.owner])]
+        self.facts.append(self._declared(target.function))
+        for subject in self._pending:  # It grows meanwhile.
+            self.facts.append(self._parts(subject))
+
+    def is_own(self, subject: object) -> bool:
+        """Whether a function, class or module lies under the same import root as the target."""
+        if isinstance(subject, types.FunctionType):
+            return _lies_under(subject.__code__.co_filename, self._root)
+        if isinstance(subject, type):
+            subject = sys.modules.get(subject.__module__)
+        if not isinstance(subject, types.ModuleType):
+            return False
+        places = [vars(subject).get("__file__"), *vars(subject).get("__path__", ())]
+        return any(place and _lies_under(place, self._root) for place in places)
+
+    def _name(self, subject: Any) -> str:
+        """The whole description of a simple object. Any other gets a number, and is described later."""
+        if plain := plain_kind(subject):
+            return plain
+        self.met[id(subject)] = subject
+        if isinstance(subject, types.ModuleType):
+            return f"module {subject.__name__ if self.is_own(subject) else _public(subject.__name__)}"
+        rules = list(map(self._name, user.sources_for(subject)))
+        is_transparent = isinstance(subject, list | tuple | dict) or type(subject) in _WRAPPERS
+        if is_transparent or self.is_own(subject) or self.is_own(type(subject)):
+            if id(subject) not in self.opened:
+                self.opened[id(subject)] = f"#{len(self.opened)}"
+                self._pending.append(subject)
+            return f"{self.opened[id(subject)]} {rules}"
+        wrapped = _instance_attributes(subject).get("__wrapped__") if callable(subject) else None
+        return f"{_library_name(subject)} {rules} {self._name(wrapped)}"
+
+    def _parts(self, subject: Any) -> object:
+        if isinstance(subject, types.FunctionType):
+            return self._function(subject)
+        if isinstance(subject, type):
+            return self._class(subject)
+        parts: list[object] = [self._name(type(subject))]
+        parts += (self._name(getattr(subject, name)) for name in _WRAPPERS.get(type(subject), ()))
+        if isinstance(subject, dict):
+            parts += [(_literal(key), self._name(key), self._name(item)) for key, item in dict.items(subject)]
+        elif isinstance(subject, list | tuple):
+            items = list(map(self._name, subject))
+            is_counted = isinstance(subject, tuple) and len(items) <= _LONGEST_TUPLE
+            parts += items if is_counted or len(set(items)) > 1 else items[:1] + ["..."]
+        if self.is_own(type(subject)):
+            parts += self._members(_instance_attributes(subject))
+        return parts
+
+    def _members(self, members: Mapping[str, object]) -> list[object]:
+        """Python's own entries, such as `__firstlineno__` and `_sort_order_`, differ between versions."""
+        return [
+            (name, self._name(member))
+            for name, member in sorted(members.items())
+            if not (name.startswith("_") and name.endswith("_"))
+            or name in ("_value_", "__wrapped__")
+            or (
+                isinstance(code := getattr(member, "__func__", member), types.FunctionType)
+                and self.is_own(code)
+            )
+        ]
+
+    def _class(self, cls: type) -> object:
+        members = {**vars(cls), **(cls.__members__ if isinstance(cls, enum.EnumMeta) else {})}
+        fields = [
+            (
+                field.name,
+                field.init,
+                field.kw_only,
+                self._default(field.default),
+                self._name(field.default_factory),
+            )
+            for field in members.get("__dataclass_fields__", {}).values()
+        ]
+        layout = [members.get(name) for name in ("_fields", "__match_args__")]
+        bases = list(map(self._name, (type(cls), *cls.__bases__)))
+        return cls.__module__, cls.__qualname__, bases, fields, layout, self._members(members)
+
+    def _default(self, value: object) -> object:
+        return _literal(value), self._name(value)  # A literal one is copied into the module.
+
+    def _function(self, function: types.FunctionType) -> object:
+        code, namespace = function.__code__, function.__globals__
+        text, chains = _definition(code.co_filename, code.co_firstlineno)
+        defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+        return (
+            (namespace.get("__name__"), code.co_qualname, code.co_firstlineno, text),
+            list(map(self._default, defaults)),
+            [self._name(_contents(cell)) for cell in function.__closure__ or ()],
+            self._members(vars(function)),
+            [self._global(namespace, chain) for chain in chains],
+        )
+
+    def _global(self, namespace: Mapping[str, object], chain: tuple[str, ...]) -> object:
+        """What `a.b.c` leads to, as far as that is through modules."""
+        name, *rest = chain
+        found = self.looked_up[id(namespace), name] = namespace.get(name, ABSENT)
+        if not rest or not isinstance(found, types.ModuleType):
+            return self._name(found)
+        if self.is_own(found):
+            return self._name(found), self._global(vars(found), tuple(rest))
+        # What a library holds depends on its version, so only the user's rules for it count.
+        member: object = found
+        for name in rest:
+            member = vars(member).get(name) if isinstance(member, types.ModuleType) else member
+        self.met[id(member)] = member
+        return self._name(found), list(map(self._name, user.sources_for(member)))
+
+    def _declared(self, function: Any) -> object:
+        while "__wrapped__" in getattr(function, "__dict__", ()):
+            function = function.__wrapped__
+        kinds = [
+            from_annotation(annotation, getattr(function, "__globals__", {}))
+            for annotation in getattr(function, "__annotations__", {}).values()
+        ]
+        return [(str(kind), self._name(kind.cls)) for kind in kinds]
+
+
+def plain_kind(subject: Any) -> str | None:
+    """Generated code reads the values of globals when it runs, so only their kinds matter."""
+    if subject is None or subject is ABSENT:
+        return "none" if subject is None else "absent"
+    if isinstance(subject, numbers.Number):
+        return "complex" if "complex" in type(subject).__name__ else "real"
+    if type(subject) in (str, bytes, range, slice):
+        return type(subject).__name__
+    numpy = sys.modules.get("numpy")  # Importing it takes longer than a whole check.
+    if numpy and type(subject) is numpy.ndarray:
+        return f"array {subject.ndim} {subject.dtype.kind}"
+    return None
+
+
+def _literal(value: object) -> object:
+    if type(value) is tuple:
+        return list(map(_literal, value))
+    return ascii(value) if type(value) in (bool, int, float, str, bytes) else None
+
+
+def _library_name(subject: Any) -> str:
+    if isinstance(subject, os.PathLike):
+        return "path"
+    if type(subject).__module__ == "typing" or isinstance(subject, types.GenericAlias | types.UnionType):
+        return "annotation"
+    if type(subject).__name__ == "ufunc":  # Only some versions of NumPy give it a module.
+        return f"ufunc {subject.__name__}"
+    named = subject if callable(subject) and hasattr(subject, "__name__") else type(subject)
+    return f"{_public(getattr(named, '__module__', None) or '')}.{named.__name__}"
+
+
+def _public(module: str) -> str:
+    """Libraries move their code between private modules."""
+    name = module.lstrip("_").partition("._")[0]
+    return "os" if name in _OF_THE_SYSTEM else name
+
+
+def _instance_attributes(subject: object) -> dict[str, object]:
+    """Read without running any of the object's code."""
+    found = {}
+    for cls in type(subject).__mro__:
+        for name, slot in vars(cls).items():
+            if name == "__dict__" or isinstance(slot, types.MemberDescriptorType):
+                try:
+                    found[name] = object.__getattribute__(subject, name)
+                except AttributeError:
+                    continue
+    stored = found.pop("__dict__", {})
+    return {**found, **stored}
+
+
+def _contents(cell: types.CellType) -> object:
+    try:
+        return cell.cell_contents
+    except ValueError:
+        return ABSENT
+
+
+def _import_root(module: types.ModuleType) -> Path | None:
+    filename = vars(module).get("__file__")
+    if not filename:
+        return None
+    depth = module.__name__.count(".") + hasattr(module, "__path__")
+    return Path(filename).absolute().parents[depth]
+
+
+@functools.cache
+def _lies_under(filename: str, root: Path | None) -> bool:
+    if root is None or is_installed(filename) or not Path(filename).is_relative_to(root):
+        return False
+    # Python itself may be installed below the project.
+    library = Path(os.__file__).parent
+    return not Path(filename).is_relative_to(library)
+
+
+def _definition(filename: str, line: int) -> tuple[str, list[tuple[str, ...]]]:
+    """The text of the outermost function around a line, and the dotted names that it takes from outside."""
+    linecache.checkcache(filename)
+    lines = linecache.getlines(filename)
+    for first, node in _statements("".join(lines)):
+        if first <= line <= (node.end_lineno or 0):
+            return "".join(lines[first - 1 : node.end_lineno]), _free_chains(node)
+    return "".join(lines), []
+
+
+@functools.lru_cache(maxsize=256)
+def _statements(text: str) -> list[tuple[int, ast.stmt]]:
+    """Those of a module and of its classes, each with its first line."""
+
+    def listed(body: list[ast.stmt]) -> Iterator[tuple[int, ast.stmt]]:
+        for node in body:
+            if isinstance(node, ast.ClassDef):
+                yield from listed(node.body)
+            else:
+                yield min(part.lineno for part in (node, *getattr(node, "decorator_list", ()))), node
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return list(listed(ast.parse(text).body))
+    except SyntaxError:
+        return []
+
+
+def _free_chains(definition: ast.stmt) -> list[tuple[str, ...]]:
+    chains, local, shared = set(), set(), set()
+    is_function = isinstance(definition, ast.FunctionDef)
+    for node in ast.walk(definition):
+        if isinstance(node, ast.Global):
+            shared.update(node.names)
+        elif isinstance(node, ast.arg):
+            local.add(node.arg)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and is_function:
+            local.add(node.id)
+        attributes: list[str] = []
+        while isinstance(node, ast.Attribute):
+            attributes, node = [node.attr, *attributes], node.value
+        if isinstance(node, ast.Name):
+            chains.add((node.id, *attributes))
+    return sorted(chain for chain in chains if chain[0] in shared or chain[0] not in local)

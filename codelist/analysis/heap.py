@@ -22,6 +22,7 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import NONE, Const
 from codelist.ir.values import UNREACHED, Path, Site, Value, constant_value, join_all, reachable
 from codelist.rules.registry import name_of
+from codelist.templates.helpers.numbers import is_formula
 
 _DTYPES = {"b": kinds.BOOL, "i": kinds.INT, "u": kinds.INT, "f": kinds.FLOAT, "c": kinds.COMPLEX}
 
@@ -132,7 +133,7 @@ class Heap:
         subject, is_argument = group[0], path[0][0] == "argument"
         if subject is None:
             return constant_value(NONE)
-        if isinstance(subject, numbers.Number | np.bool_):
+        if isinstance(subject, numbers.Number | np.bool_) or is_formula(subject):
             origins = kinds.NUMPY if isinstance(subject, np.generic) else kinds.PYTHON
             number = Value(kinds.COMPLEX if label.endswith("complex") else kinds.REAL, seeded)
             return replace(number, origins=origins) if is_argument else number

@@ -21,6 +21,7 @@ from codelist.frontend.source import code_summary, source_lines
 from codelist.ir.values import Path
 from codelist.rules import user
 from codelist.rules.registry import name_of_owner
+from codelist.templates.helpers.numbers import is_formula
 
 Observations = dict[Path, tuple[str, ...]]
 MISSING = object()
@@ -86,6 +87,8 @@ def describe(subject: object, exact: bool) -> str:
     if isinstance(subject, numbers.Number | np.bool_):
         origin = ("numpy " if isinstance(subject, np.generic) else "python ") if exact else ""
         return origin + ("complex" if isinstance(subject, complex | np.complexfloating) else "real")
+    if is_formula(subject):
+        return "python real" if exact else "real"
     if type(subject) is np.ndarray:
         return f"array {subject.ndim} {subject.dtype.kind}"
     if isinstance(subject, tuple):

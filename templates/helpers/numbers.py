@@ -9,6 +9,11 @@ import numpy as np
 from codelist.templates.helpers.refusal import refuse
 
 
+def is_formula(value: Any) -> bool:
+    """A SymPy expression, recognised without importing SymPy."""
+    return getattr(type(value), "is_scalar", None) is True and hasattr(value, "free_symbols")
+
+
 def numeric(value: Any, line: str) -> Any:
     """A number or an array, from anything that NumPy would treat as one."""
     if value is None or isinstance(value, float | int | np.generic | numbers.Number):
@@ -17,6 +22,8 @@ def numeric(value: Any, line: str) -> Any:
         array = np.asarray(value)
         if array.dtype != object:
             return array
+    if is_formula(value):
+        return value
     kind = "an object of this class" if type(value).__name__.endswith("Fields") else type(value).__name__
     refuse(line, f"arithmetic on {kind} cannot be differentiated; convert it with np.asarray first")
 
@@ -83,7 +90,7 @@ def as_scalar(value: Any) -> Any:
 
 
 def as_float(value: Any) -> Any:
-    return float(value) if isinstance(value, numbers.Integral) else value
+    return float(value) if isinstance(value, numbers.Integral) and not is_formula(value) else value
 
 
 def with_methods(value: Any) -> Any:

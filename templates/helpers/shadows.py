@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from codelist.templates.helpers.numbers import is_formula
 from codelist.templates.helpers.refusal import Refusal, refuse
 
 
@@ -31,7 +32,7 @@ class Fields:
 
 
 def is_number(value: Any) -> bool:
-    return isinstance(value, float | int | numbers.Number | np.bool_)
+    return isinstance(value, float | int | numbers.Number | np.bool_) or is_formula(value)
 
 
 def is_array(value: Any) -> bool:
@@ -166,6 +167,8 @@ def mirrored(shadow: Any, value: Any, inside: tuple[int, ...] = ()) -> Any:
         number = 0.0 if shadow is None else shadow.value if isinstance(shadow, Cell) else shadow
         if isinstance(value, complex | np.complexfloating):
             return complex(number)
+        if not isinstance(value, float | int | np.generic):  # A fraction or a formula stays exact.
+            return number
         return type(value)(number.real) if isinstance(value, np.floating) else float(number.real)
     if value is None or isinstance(value, str | bytes) or id(value) in inside:
         return None

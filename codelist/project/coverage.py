@@ -30,7 +30,8 @@ def _covers_object(survey: Survey, found: object) -> bool:
     if survey.is_own(found):
         return id(found) in survey.opened
     if isinstance(found, type):
-        return _is_stable(found.__module__) or found.__module__.partition(".")[0] in ("numpy", "scipy")
+        is_compiled = found.__module__.startswith("_cython_")  # The class of NumPy's and SciPy's functions.
+        return is_compiled or _has_stable_names(found.__module__)
     # Analysis may have read the source of a library's function, which changes with its version.
     has_source = bool(linecache.getlines(found.__code__.co_filename, found.__globals__))
     return not has_source or bool(name_of(found)) or _is_stable(found.__globals__.get("__name__") or "")
@@ -39,6 +40,10 @@ def _covers_object(survey: Survey, found: object) -> bool:
 def _is_stable(module: str) -> bool:
     package = module.partition(".")[0]
     return package == "codelist" or package in sys.stdlib_module_names
+
+
+def _has_stable_names(module: str) -> bool:
+    return _is_stable(module) or module.partition(".")[0] in ("numpy", "scipy")
 
 
 def _covers_step(survey: Survey, parent: Any, step: tuple[Any, ...]) -> bool:
@@ -53,7 +58,7 @@ def _covers_step(survey: Survey, parent: Any, step: tuple[Any, ...]) -> bool:
                 ABSENT if child is MISSING else child
             )
         name = parent.__name__ if is_module else parent.__globals__.get("__name__") or ""
-        return _is_stable(name) or name.partition(".")[0] in ("numpy", "scipy")
+        return _has_stable_names(name)
     if id(parent) in survey.opened or step == ("type",):
         return True
     if survey.is_own(type(parent)) or isinstance(parent, list | tuple | dict):

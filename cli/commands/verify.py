@@ -1,0 +1,48 @@
+"""compare the tangent, the adjoint and finite differences at a point"""
+
+import sys
+from argparse import ArgumentParser, Namespace
+
+from codelist.cli.options import TARGET, add_backend_option, add_point_option, add_subject_options
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add_subject_options(parser)
+    parser.add_argument("target", metavar="TARGET", help=TARGET)
+    add_point_option(parser)
+    add_backend_option(parser)
+    parser.add_argument("--rtol", type=float, help="relative tolerance (default: 1e-6)")
+
+
+def run(arguments: Namespace) -> int:
+    from contextlib import redirect_stdout
+
+    from codelist.cli.points import bind_point, parse_point
+    from codelist.cli.reports import DIFFERENT
+    from codelist.project.cache import Variant
+    from codelist.project.commands import Options, request_for
+    from codelist.project.comparison import TOLERANCE, compare
+    from codelist.project.generate import Generator
+    from codelist.project.loading import load
+
+    point = parse_point(arguments.at)
+    options = Options(
+        arguments.target,
+        arguments.wrt,
+        types=arguments.types,
+        backend=arguments.backend,
+        rules=arguments.rules,
+    )
+    _, request = request_for(options)
+    with redirect_stdout(sys.stderr):  # The function may print.
+        bound = bind_point(point, request)
+        # These are the modules that `diff` writes, not ones specialised on the point.
+        generator = Generator(request)
+        tangent, adjoint = (
+            load(Variant(generator.module(mode).text, {}, {}), request.function, {})
+            for mode in ("tangent", "adjoint")
+        )
+        tolerance = TOLERANCE if arguments.rtol is None else arguments.rtol
+        comparison = compare(request.function, tangent.jvp, adjoint.vjp, bound, request.wrt, tolerance)
+    print(comparison.report())
+    return 0 if comparison.agrees else DIFFERENT

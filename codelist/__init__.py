@@ -2,7 +2,8 @@
 
 import importlib
 import os
-from typing import TYPE_CHECKING, Any
+
+TYPE_CHECKING = False  # Importing `typing` would slow the start of the command line.
 
 __version__ = "0.1.0"
 __all__ = [
@@ -27,6 +28,8 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from typing import Any
+
     from codelist.api import grad, hessian, hvp, jacobian, jvp, value_and_grad, vjp
     from codelist.arithmetic.intervals import Interval
     from codelist.arithmetic.towers import Tower
@@ -57,7 +60,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "Any":
     # Lazy, so that the command line starts without NumPy.
     if name not in __all__:
         raise AttributeError(f"module 'codelist' has no attribute {name!r}")

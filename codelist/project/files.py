@@ -10,7 +10,7 @@ import codelist
 import codelist.templates
 
 
-def write_atomically(files: Mapping[Path, str], private: bool = False) -> None:
+def write_atomically(files: Mapping[Path, str | bytes], private: bool = False) -> None:
     """Nothing is replaced until every file has been written beside its place.
 
     A file keeps its permissions, and a link is written through, unless `private` keeps it for this user.
@@ -23,8 +23,9 @@ def write_atomically(files: Mapping[Path, str], private: bool = False) -> None:
 
     try:
         for path, draft in drafts.items():
-            with open(draft, "x", encoding="utf-8", newline="\n", opener=create) as file:
-                file.write(places[path])
+            content = places[path]
+            with open(draft, "xb", opener=create) as file:
+                file.write(content.encode() if isinstance(content, str) else content)
             if not private:
                 with contextlib.suppress(FileNotFoundError):
                     draft.chmod(stat.S_IMODE(path.stat().st_mode))

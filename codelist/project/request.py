@@ -13,7 +13,6 @@ from codelist.frontend.declared import Declared, from_annotation
 from codelist.ir.position import Problem
 
 MODES = ("tangent", "adjoint", "jacobian", "hessian", "taylor", "error")
-DEFAULT_MODES = MODES[:2]
 BACKENDS = ("python", "numba")
 Wrt = str | int | Sequence[str | int] | None
 

@@ -1,0 +1,116 @@
+"""Taylor polynomials and towers of derivatives: the lifted function, on series."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from codelist.arithmetic.polynomials import Polynomial, variables_at
+from codelist.arithmetic.towers import Tower
+from codelist.errors import refusal
+from codelist.ir.position import Problem
+from codelist.lifting import Lifted
+from codelist.project.request import Wrt, check_differentiable, resolve_wrt, signature_of
+from codelist.templates.helpers.lifted import has_objects, map_items, map_numbers, numbers_in, plain
+from codelist.templates.helpers.series import checked_order
+from codelist.templates.helpers.shadows import stored_attributes
+
+
+def _each_number(value: Any, change: Callable[[Any], Any]) -> Any:
+    def of_part(part: Any) -> Any:
+        if not isinstance(part, np.ndarray):
+            return part if isinstance(part, bool | np.bool_) else change(part)
+        is_numeric = has_objects(part) or part.dtype.kind in "fciu"
+        return map_items(part, change) if is_numeric else part
+
+    return map_numbers(value, of_part)
+
+
+def _copy_changes(original: Any, changed: Any) -> None:
+    """The function worked on a copy that holds series, but its effects belong in the caller's argument."""
+    if changed is original:
+        return
+    if isinstance(original, np.ndarray):
+        if not np.array_equal(values := plain(changed), original, equal_nan=not has_objects(values)):
+            original[...] = values
+    elif isinstance(original, tuple):
+        for old, new in zip(original, changed):
+            _copy_changes(old, new)
+    elif isinstance(original, list):
+        kept = [_updated(old, new) for old, new in zip(original, changed)]
+        original[:] = kept + plain(changed[len(kept) :])
+    elif isinstance(original, dict):
+        entries = {key: _updated(original.get(key), new) for key, new in changed.items()}
+        original.clear()
+        original.update(entries)
+    elif type(original) is type(changed):
+        for name, new in stored_attributes(changed).items():
+            object.__setattr__(original, name, _updated(getattr(original, name, None), new))
+
+
+def _updated(old: Any, new: Any) -> Any:
+    is_alike = type(old) is type(new) and getattr(old, "shape", None) == getattr(new, "shape", None)
+    if is_alike and (isinstance(old, np.ndarray | list | dict) or hasattr(old, "__dict__")):
+        _copy_changes(old, new)
+        return old
+    value = plain(new)
+    return old if isinstance(old, int) and isinstance(value, float) and old == value else value
+
+
+class Expansion:
+    """Gives a Taylor polynomial of that order, or a tower if there is none."""
+
+    def __init__(self, function: Callable[..., Any], wrt: Wrt, order: int | None) -> None:
+        self.wrt, self.order = resolve_wrt(function, wrt), order
+        self.__signature__: inspect.Signature = signature_of(function, self.wrt)
+        self._lifted = Lifted(function, "expanded")
+
+    def __repr__(self) -> str:
+        kind = "tower" if self.order is None else f"taylor to order {self.order}"
+        return f"<codelist.{kind} of {self._lifted.function!r} in {', '.join(self.wrt)}>"
+
+    def __call__(self, /, *args: Any, **keywords: Any) -> Any:
+        bound = self.__signature__.bind(*args, **keywords)
+        bound.apply_defaults()
+        given = {name: bound.arguments[name] for name in self.wrt}
+        point = self._point(given)
+        if self.order is None and any(isinstance(each, Tower) for each in numbers_in(dict(bound.arguments))):
+            raise refusal(Problem("an argument is a tower already", "call codelist.lift(f) on it instead"))
+        variables: Iterator[Any] = iter(
+            [Tower.variable(*point)] if self.order is None else variables_at(point, self.order)
+        )
+        for name, value in given.items():
+            bound.arguments[name] = _each_number(value, lambda _: next(variables))
+        result = self._lifted(*bound.args, **bound.kwargs)
+        for name, value in given.items():
+            _copy_changes(value, bound.arguments[name])
+        if (order := self.order) is None:
+            return _each_number(result, lambda each: each if type(each) is Tower else Tower.constant(each))
+        return _each_number(result, lambda each: Polynomial(point, order, each))
+
+    def _point(self, given: dict[str, Any]) -> list[Any]:
+        point: list[Any] = []
+        for name, value in given.items():
+            check_differentiable(name, value)
+            _each_number(value, lambda each: point.append(each) or each)  # type: ignore[func-returns-value]
+        names = ", ".join(map(repr, given))
+        if not point:
+            raise refusal(Problem(f"there is no number in {names}", "name another parameter with wrt"))
+        if self.order is None and len(point) > 1:
+            message = f"a tower has one variable, but there are {len(point)} numbers in {names}"
+            raise refusal(Problem(message, "use codelist.taylor, which expands in several"))
+        return [float(each) if isinstance(each, int | np.integer) else each for each in point]
+
+
+def taylor(f: Callable[..., Any], order: int, wrt: Wrt = None) -> Callable[..., Any]:
+    """A function `(...) -> p`, where `p[k]` or `p[i, j]` is a Taylor coefficient and `p(*point)` a value."""
+    try:
+        return Expansion(f, wrt, checked_order(order))
+    except ValueError as error:
+        raise refusal(Problem(str(error), "call it as taylor(f, order)")) from None
+
+
+def tower(f: Callable[..., Any], wrt: Wrt = None) -> Callable[..., Any]:
+    """A function `(...) -> t`, where `t[k]` is the k-th derivative, computed when it is first asked for."""
+    return Expansion(f, wrt, None)

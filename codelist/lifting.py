@@ -1,0 +1,80 @@
+"""A function on other numbers than floats."""
+
+import functools
+import inspect
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from codelist.analysis.observations import Observations, qualified_name
+from codelist.project.guards import holds
+from codelist.project.loading import load, variant_for
+from codelist.project.request import Request, signature_of
+from codelist.templates.helpers.lifted import (
+    bare,
+    has_objects,
+    is_complex_number,
+    is_foreign,
+    map_numbers,
+    narrowest,
+    numbers_in,
+)
+
+
+def _needs_lifting(part: Any) -> bool:
+    return is_foreign(part) or bool(np.iscomplexobj(part))
+
+
+def _stand_in(part: Any) -> Any:
+    """Analysis needs only the kind of a number, so it is shown a float or a complex."""
+    if not is_foreign(part) and not has_objects(part):
+        return part
+    values = map(bare, part.flat if has_objects(part) else [part])
+    number = 1j if any(map(is_complex_number, values)) else 1.0
+    return np.broadcast_to(number, part.shape) if has_objects(part) else number
+
+
+class Lifted:
+    """Specialises on which arguments hold other numbers, and on the kinds of all."""
+
+    def __init__(self, function: Callable[..., Any], entry: str = "lifted") -> None:
+        self.function, self.entry, self.__signature__ = function, entry, signature_of(function)
+        functools.update_wrapper(self, function, updated=())
+        self._known: list[tuple[tuple[str, ...], Observations, Callable[..., Any]]] = []
+        self._lock = threading.RLock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lifted, (self.function, self.entry)
+
+    def __repr__(self) -> str:
+        return f"<codelist.lift of {qualified_name(self.function)}>"
+
+    def __call__(self, /, *args: Any, **keywords: Any) -> Any:
+        bound = self.__signature__.bind(*args, **keywords)
+        bound.apply_defaults()
+        result = self.specialised(bound)(*bound.args, **bound.kwargs)
+        return map_numbers(result, lambda part: narrowest(part) if has_objects(part) else part)
+
+    def specialised(self, bound: inspect.BoundArguments) -> Callable[..., Any]:
+        """The generated function for these arguments, which makes no checks of its own."""
+        given = bound.arguments
+        wrt = tuple(name for name, value in given.items() if any(map(_needs_lifting, numbers_in(value))))
+        if not wrt:
+            return self.function
+        arguments = {name: map_numbers(value, _stand_in) for name, value in given.items()}
+        with self._lock:
+            for names, observations, found in self._known:
+                if names == wrt and holds(observations, self.function, arguments):
+                    return found
+            request = Request(self.function, wrt, label=qualified_name(self.function), arguments=arguments)
+            variant = variant_for(request, "lifted", self.entry)
+            loaded: Callable[..., Any] = getattr(load(variant, self.function, arguments), self.entry)
+            self._known.append((wrt, variant.observations, loaded))
+            return loaded
+
+
+def lift(f: Callable[..., Any]) -> Callable[..., Any]:
+    """`f`, with its `math` and NumPy calls working in the arithmetic of the numbers that it is given."""
+    return Lifted(f)

@@ -1,0 +1,254 @@
+"""Lifting: the same code list, with each operation in the arithmetic of its operands.
+
+Active lines keep their numbers whole. Passive lines see no derivatives, so they may be any Python.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+from codelist.analysis.activity import base_of, stored_by
+from codelist.analysis.frame import subject_of
+from codelist.analysis.rule_calls import has_stars
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    HELPERS,
+    NONE,
+    WHERE,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    fresh,
+    helper,
+    map_children,
+    op,
+    substitute,
+    variables,
+)
+from codelist.ir.values import Site, reachable
+from codelist.ir.walk import map_blocks, map_expressions, placed, reads, targets, walk
+from codelist.rules.model import Composite, Elementwise, Linear
+from codelist.rules.registry import name_of, rules_named
+from codelist.transform.generated import Generated, generated, name_of_part, refusing
+from codelist.transform.liftable import CONVERSION, WITH_DERIVATIVE, derived_from, is_held_constant
+from codelist.transform.lifted_arrays import DEFINITIONS, definition_of, works_on_objects
+from codelist.transform.lifted_functions import LiftedFunctions, elementwise_rule
+from codelist.transform.terms import Terms
+
+_OPERATORS = ("op.add", "op.sub", "op.mul", "op.truediv", "op.neg", "op.pos")
+_STOP = Ref(HELPERS, "stop_derivative")
+_MOVES = ("getitem", "tuple", "list", "dict", "is", "is_not")
+_SHAPE_ONLY = ("builtins.len", "numpy.shape", "numpy.ndim", "numpy.size")
+
+
+def _stops_derivative(expr: Expr) -> bool:
+    return is_held_constant(expr) or (isinstance(expr, Call) and expr.function == _STOP)
+
+
+def _is_buffer(site: Site) -> bool:
+    return site.kinds == kinds.ARRAY and site.written and site.varied
+
+
+class Lifting:
+    def __init__(self, program: ir.Program, elementary: LiftedFunctions) -> None:
+        self.program, self.elementary = program, elementary
+        self.lines = [stmt for function in program.functions.values() for stmt in walk(function.body)]
+        self.holders = self._holders()
+        self.constants = derived_from(program, _stops_derivative)
+        self.only_values = self._only_values()
+
+    def _holders(self) -> set[Site]:
+        """The arrays that hold objects, though they may hold no lifted number, and what holds those."""
+        made = [self.program.value(var).sites for stmt in self.lines for var in self._needing_room(stmt)]
+        return reachable(site for sites in made for site in sites)
+
+    def _only_values(self) -> set[Expr]:
+        """Results that a composite rule takes from the library only for the sake of their rounding."""
+        uses = Counter(var for stmt in self.lines for var in set(reads(stmt)))
+        marks = (stmt for stmt in self.lines if isinstance(stmt, ir.Primitive))
+        values = (stmt.arguments[0][1] for stmt in marks if getattr(stmt.rule, "name", "") == WITH_DERIVATIVE)
+        return {value for value in values if isinstance(value, Var) and uses[value] == 1}
+
+    def _needing_room(self, stmt: ir.Stmt) -> list[Var]:
+        """The target of a line that may make an array in which lifted numbers will be stored."""
+        line = stmt.primal if isinstance(stmt, ir.Primitive | ir.Load) else stmt
+        if not isinstance(line, ir.Assign) or not line.target or isinstance(line.value, Var | Ref | Attr):
+            return []
+        inherited = reachable(site for var in reads(stmt) for site in self.program.value(var).sites)
+        sites = reachable(self.program.value(line.target).sites)
+        is_container = not self.program.value(line.target).is_numeric
+        if any(site.path for site in sites) or (is_container and not sites.isdisjoint(inherited)):
+            sites = {site for site in self.program.value(line.target).sites if not site.path} - inherited
+        return [line.target] if any(map(_is_buffer, sites)) else []
+
+    def main_body(self, leaves_plain: bool) -> ir.Block:
+        """`leaves_plain`: the series are the caller's business only where they are returned."""
+        function = self.program.functions[0]
+        before: list[ir.Stmt] = []
+        after: list[ir.Stmt] = []
+        for var in function.parameters:
+            value, given = self.program.value(var), fresh(f"given_{var.name}")
+            changed = [site for site in reachable(value.sites) if site.written and site.varied]
+            if changed:
+                before.append(ir.Assign(given, var))
+            if value.may_be(kinds.ARRAY) and not value.sites.isdisjoint(changed):
+                room = fresh(f"lifted_{var.name}")
+                before += [ir.Assign(room, helper("stand_in_for", var)), ir.Assign(var, room)]
+                after.append(ir.Assign(None, helper("write_back", given, room)))
+            if changed and leaves_plain and not value.is_array:
+                after.append(ir.Assign(None, helper("leave_plain", given)))
+        for ref, value in self.program.globals.items():
+            if leaves_plain and ref.name and value.is_varied:
+                after.append(ir.Assign(None, helper("leave_global_plain", Ref(ref.module), Const(ref.name))))
+        body = self.block(function.body)
+        if not after:
+            return body
+        if leaves_plain:  # The result may be the very list that is stripped.
+            body = (*body, ir.Assign(function.result, helper("layout", function.result)))
+        return (*before, ir.Try(body, final=tuple(after)))
+
+    def callees(self) -> list[Generated]:
+        """All that the main body calls, which must have been lifted first."""
+        found = []
+        for key, function in self.program.functions.items():
+            if key:
+                name = name_of_part(self.program, key, "lifted")
+                body = (*self.block(function.body), ir.Jump("return", function.result))
+                found.append(generated(self.program, key, name, function.parameters, body))
+        return [*found, *self.elementary.functions]
+
+    def block(self, block: ir.Block) -> ir.Block:
+        lines: list[ir.Stmt] = []
+        for stmt, following in zip(block, (*block[1:], None)):
+            changed = following.sites if isinstance(following, ir.Touch) else frozenset()
+            room = [ir.Assign(var, helper("with_room", var)) for var in self._needing_room(stmt)]
+            lines += placed([*self._statement(stmt, changed), *room], stmt)
+        return tuple(lines)
+
+    def _statement(self, stmt: ir.Stmt, changed: frozenset[Site]) -> list[ir.Stmt]:
+        match stmt:
+            case ir.Primitive():
+                return [ir.Assign(targets(stmt)[0], self._operation(stmt))]
+            case ir.Write():
+                check = helper("require_objects", base_of(stmt)[0], stored_by(stmt), Const(str(stmt.where)))
+                return [ir.Assign(None, check), stmt.primal]
+            case ir.Wrapper():
+                return [stmt.primal]
+            case ir.Invoke():
+                call = Call(name_of_part(self.program, stmt.callee, "lifted"), stmt.arguments)
+                return [ir.Assign(stmt.target, call)]
+            case ir.Refuse():
+                return [refusing(stmt)]
+            case ir.Touch():
+                return []
+            case ir.Assign(Var() as target, Var()) if target in self.program.active:
+                return [stmt]
+            case ir.Assign():
+                return [replace(stmt, value=self._passive(stmt, changed))]
+            case ir.Store():
+                is_array = isinstance(stmt.place, Op) and self.program.value(stmt.place.args[0]).is_array
+                value = self._seen(stmt.value, is_deep=is_array)
+                return [replace(stmt, place=self._place(stmt.place), value=value)]
+            case ir.Update():
+                is_number = self.program.value(stmt.place).is_scalar
+                place = self._seen(stmt.place, False) if is_number else self._place(stmt.place)
+                return [replace(stmt, place=place, value=self._seen(stmt.value, is_deep=True))]
+            case ir.Delete():
+                return [replace(stmt, place=self._place(stmt.place))]
+            case ir.Raise():
+                return [map_expressions(stmt, lambda expr: self._seen(expr, is_deep=True))]
+        return [map_blocks(stmt, self.block)]
+
+    def _operation(self, stmt: ir.Primitive) -> Expr:
+        rule, line = stmt.rule, Const(str(stmt.where))
+        assert isinstance(rule, Elementwise | Linear) and isinstance(stmt.primal, ir.Assign)
+        arguments = dict(stmt.arguments)
+        if rule.name == WITH_DERIVATIVE:
+            return helper("with_value", *arguments.values(), line)
+        if rule.name == CONVERSION:
+            return helper("as_operand", arguments["value"])
+        if isinstance(rule, Linear):
+            return self._on_arrays(stmt, rule)
+        exponent = arguments.get("y")
+        is_whole_power = rule.name == "op.pow" and isinstance(exponent, Const) and type(exponent.value) is int
+        if rule.name in _OPERATORS or is_whole_power:
+            return stmt.primal.value
+        return self.elementary.call(rule, tuple(arguments.values()), line)
+
+    def _on_arrays(self, stmt: ir.Primitive, rule: Linear) -> Expr:
+        line, arguments = Const(str(stmt.where)), dict(stmt.arguments)
+        is_defined = rule.name in DEFINITIONS
+        for name, argument in stmt.arguments:
+            if name == "dtype" and argument != NONE:
+                arguments[name] = helper("object_dtype", self._seen(argument, True), line)
+            elif name not in rule.adjoints:
+                arguments[name] = self._seen(argument, is_deep=True)
+            elif is_defined or not (rule.view or name in rule.raw):
+                arguments[name] = helper("as_objects", argument)
+            elif name not in rule.raw and not self.program.value(argument).is_array:
+                arguments[name] = helper("as_array", argument)
+        if is_defined:
+            names: dict[Var, Expr] = {Var(name): argument for name, argument in arguments.items()}
+            return substitute(
+                self.elementary.in_definition(definition_of(stmt), line), {**names, WHERE: line}
+            )
+        terms = Terms(self.program, stmt)
+        if works_on_objects(rule):
+            return terms._call_with(arguments)
+        (operand,) = rule.adjoints
+        call = terms._call_with(arguments | {operand: Const(...)})
+        assert isinstance(call, Call)
+        return Call(
+            Ref(HELPERS, "by_weights"), (arguments[operand], call.function, *call.args), call.keywords
+        )
+
+    def _holds_objects(self, expr: Expr) -> bool:
+        if not isinstance(expr, Var | Ref):
+            return False
+        value = self.program.value(expr)
+        return value.is_varied or not self.holders.isdisjoint(value.sites)
+
+    def _seen(self, expr: Expr, is_deep: bool, kept: frozenset[Site] = frozenset()) -> Expr:
+        """An operand of a passive line. Storage in `kept` is changed or shared by it, so is never copied."""
+        if not self._holds_objects(expr):
+            return map_children(expr, lambda child: self._seen(child, is_deep, kept))
+        value = self.program.value(expr)
+        if is_deep and not value.is_scalar and kept.isdisjoint(reachable(value.sites)):
+            return helper("plain", expr)
+        return helper("bare", expr) if value.may_be(kinds.SCALAR) else expr
+
+    def _place(self, place: Expr) -> Expr:
+        if isinstance(place, Op) and place.name == "getitem":
+            return op("getitem", place.args[0], self._seen(place.args[1], is_deep=True))
+        return place
+
+    def _passive(self, stmt: ir.Assign, changed: frozenset[Site]) -> Expr:
+        expr, line = stmt.value, Const(str(stmt.where))
+        match expr:
+            case Op(args=(inner,)) | Call(args=(inner,)) if _stops_derivative(expr):
+                return self._seen(inner, is_deep=True)
+            case Op() if expr.name in _MOVES:
+                return self._seen(expr, is_deep=False)
+            case Var() | Ref() | Attr():
+                return self._seen(
+                    expr, is_deep=isinstance(expr, Attr) and expr.name in ("dtype", "real", "imag")
+                )
+        shared = self.program.value(stmt.target).sites if stmt.target else frozenset()
+        seen = self._seen(expr, True, changed | {site for site in shared if site.written})
+        if not isinstance(expr, Call) or not isinstance(seen, Call):
+            return seen
+        name = name_of(subject_of(self.program.value(expr.function)))
+        if name in _SHAPE_ONLY and all(self.program.value(each).is_array for each in expr.args):
+            return expr
+        if stmt.target in self.only_values and any(isinstance(r, Composite) for r in rules_named(name or "")):
+            return replace(seen, function=Ref(HELPERS, "if_built_in"), args=(seen.function, *seen.args))
+        # A fraction or an interval is its own value, and so still needs functions that take it.
+        rule = elementwise_rule(name, len(expr.args))
+        may_be_foreign = seen is not expr or any(var in self.constants for var in variables(expr))
+        if rule and may_be_foreign and not expr.keywords and not has_stars(expr):
+            return self.elementary.call(rule, seen.args, line)
+        return seen

@@ -1,0 +1,241 @@
+"""The functions that lifted code calls: one for each elementwise rule, with that rule's partial derivatives.
+
+A partial derivative is lifted in turn, so a module holds the functions that it uses and all that those
+lead to.
+"""
+
+import ast
+import importlib
+from dataclasses import replace
+
+from codelist.ir import statements as ir
+from codelist.ir.expressions import (
+    GENERATED,
+    HELPERS,
+    NONE,
+    RESULT,
+    WHERE,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    fresh,
+    helper,
+    map_children,
+    op,
+    substitute,
+    variables,
+)
+from codelist.ir.operators import COMPARISON
+from codelist.rules.formulas import Dialect, formula
+from codelist.rules.helper_index import helper_definitions
+from codelist.rules.model import Constant, Elementwise, Rule
+from codelist.rules.registry import name_of, reference_to, rules_named
+from codelist.transform.generated import Generated
+
+# The name by which a number type knows a function, where that is not the last part of the rule's name.
+_KNOWN_AS = {
+    "abs": "absolute fabs",
+    "pow": "power float_power",
+    "max": "maximum",
+    "min": "minimum",
+    "sub": "subtract",
+    "mul": "multiply",
+    "truediv": "divide",
+    "neg": "negative",
+    "float": "pos positive float16 float32 float64 longdouble complex64 complex128",
+    "degrees": "rad2deg",
+    "radians": "deg2rad",
+    "lgamma": "gammaln",
+}
+_NAMES = {alias: name for name, aliases in _KNOWN_AS.items() for alias in aliases.split()}
+
+# What the helpers that only guard against rounding and overflow compute, in `a`, `b` and `c`. Their own
+# code is right for a value, but its branches and truncated series are not right to every order.
+_MEANINGS = {
+    "divide": "a / b",
+    "scale": "a * b",
+    "digamma": "special.psi(a)",
+    "trigamma": "special.polygamma(1, a)",
+    "digamma_gap": "special.psi(a + b) - special.psi(a)",
+    "beta_slope": "-c * digamma_gap(a, b)",
+    "rgamma_slope": "-special.rgamma(a) * special.psi(a)",
+    "log_of_quotient": "np.log(a / b)",
+    "share_of_sum": "np.exp(c * a - np.logaddexp(c * a, c * b))",
+    # A quotient closes the recurrence, where a lower power would start another.
+    "slope_in_base": "b * result / a if a else b * ieee_power(a, b - 1)",
+    "slope_in_exponent": "b * np.log(a) if a else 0",
+}
+_IEEE_POWER = Ref(HELPERS, "ieee_power")
+
+
+class _NotLiftable(Exception):
+    pass
+
+
+def known_name(rule: Rule) -> str:
+    last = rule.name.replace(":", ".").rpartition(".")[2]
+    return "mod" if rule.name == "numpy.remainder" else _NAMES.get(last, last)
+
+
+def elementwise_rule(name: str | None, count: int) -> Elementwise | None:
+    """The rule of that name, for that many arguments, that holds most widely."""
+    fitting = [
+        rule
+        for rule in rules_named(name or "")
+        if isinstance(rule, Elementwise) and len(rule.signature.parameters) == count
+    ]
+    return fitting[-1] if fitting and not fitting[-1].name.startswith("helpers.") else None
+
+
+def _original(rule: Rule) -> Ref:
+    if rule.name.startswith("op."):
+        return Ref("operator", rule.name.removeprefix("op."))
+    return reference_to(rule.name.replace("ndarray:", "numpy."))
+
+
+def _name_behind(function: Ref) -> str | None:
+    try:
+        return name_of(getattr(importlib.import_module(function.module), function.name))
+    except ImportError:
+        raise _NotLiftable("SciPy; install codelist[scipy]") from None
+
+
+class LiftedFunctions:
+    def __init__(self) -> None:
+        self.functions: list[Generated] = []
+        self._made: dict[tuple[Rule, Ref], Ref] = {}
+
+    def call(self, rule: Elementwise, arguments: tuple[Expr, ...], line: Expr) -> Call:
+        return Call(self.function(rule), (*arguments, line))
+
+    def function(self, rule: Elementwise, original: Ref | None = None) -> Ref:
+        """It takes every argument of the rule by position, and then the user's line."""
+        if known_name(rule) == "pow":  # The rules for known exponents start a new power at each order.
+            rule = elementwise_rule(rule.name, 2) or rule
+        original = original or _original(rule)
+        if (rule, original) in self._made:
+            return self._made[rule, original]
+        stem = original.name.rpartition(".")[2]
+        ref = self._made[rule, original] = Ref(GENERATED, f"{stem}#lifted {len(self._made)}")
+        names = tuple(rule.signature.parameters)
+        partials = [self._partial(rule, name, ref) if name in rule.partials else NONE for name in names]
+        parameters, line = tuple(map(fresh, names)), fresh("line")
+        described = helper("Elementary", Const(known_name(rule)), original, op("tuple", *partials), line)
+        given = (helper("plain", var) if var.name in rule.indices else var for var in parameters)
+        self._define(ref, (*parameters, line), helper("apply_lifted", described, *given))
+        return ref
+
+    def _define(self, name: Ref, parameters: tuple[Var, ...], result: Expr) -> None:
+        self.functions.append(Generated(name, parameters, (ir.Jump("return", result),)))
+
+    def _partial(self, rule: Elementwise, operand: str, function: Ref) -> Ref:
+        stem, _, serial = function.name.partition("#")
+        names = tuple(rule.signature.parameters)
+        ref = Ref(GENERATED, f"{stem}_slope{f'_in_{operand}' if len(names) > 1 else ''}#{serial}")
+        own = {var: fresh(var.name) for var in (*map(Var, names), RESULT)} | {WHERE: fresh("line")}
+        text = rule.partials[operand]
+        if known_name(rule) == "abs":  # The sign of a complex number varies with it.
+            text = "slope_of_modulus(x, result)"
+        library = rule.name.partition(".")[0]
+        dialect = Dialect(library if library in ("math", "cmath") else "numpy", scalar=True)
+        try:
+            body = _Formula(self, dialect, {RESULT, *map(Var, rule.partials)}).lifted(
+                formula(text, names, dialect)
+            )
+        except _NotLiftable as failure:
+            reason = f"the derivatives of {rule.name} in series need {failure}"
+            body = helper("refuse", WHERE, Const(reason))
+        self._define(ref, tuple(own.values()), substitute(body, own))
+        return ref
+
+    def in_definition(self, expr: Expr, line: Expr) -> Expr:
+        """With the elementwise functions of NumPy lifted, whether they are called or passed on."""
+        if (
+            isinstance(expr, Ref)
+            and expr.module == "numpy"
+            and (rule := elementwise_rule(_name_behind(expr), 1))
+        ):
+            return self.function(rule)
+        lifted = map_children(expr, lambda child: self.in_definition(child, line))
+        if isinstance(lifted, Call) and getattr(lifted.function, "module", "") == GENERATED:
+            return replace(lifted, args=(*lifted.args, line))
+        return lifted
+
+
+class _Formula:
+    """Lifts one partial derivative. It sees single numbers, never arrays."""
+
+    def __init__(self, functions: LiftedFunctions, dialect: Dialect, varying: set[Var]) -> None:
+        self.functions, self.dialect, self.varying = functions, dialect, varying
+
+    def lifted(self, expr: Expr) -> Expr:
+        match expr:
+            case Const(float() as number) if number.is_integer():
+                return Const(int(number))
+            case Const(float() as number) if (4 * number).is_integer():
+                return helper("exact_like", expr, RESULT)
+            case Op("getitem", (inner, Op("tuple", ()))):
+                return self.lifted(inner)
+            case Call(Ref("numpy", "where"), arguments):
+                return self.lifted(Op("if", arguments))
+            case Op("if", (Op("eq", (tested, _)) as test, special, general)) if self._varies(tested):
+                at_point = helper("at_one_point", self.lifted(special), self.lifted(tested), WHERE)
+                return op("if", self._on_values(test), at_point, self.lifted(general))
+            case Op("if", (test, then, otherwise)):
+                return op("if", self._on_values(test), self.lifted(then), self.lifted(otherwise))
+            case Op(name) if name in COMPARISON:
+                return self._on_values(expr)
+            case Op("pow", (_, exponent)) if not _is_whole(exponent):
+                return self._call(Ref("operator", "pow"), expr.args)
+            case Call(Ref() as function, arguments) if self._varies(expr):
+                return self._call(function, arguments)
+            case Call():
+                return helper("as_scalar", expr)
+        return map_children(expr, self.lifted)
+
+    def _varies(self, expr: Expr) -> bool:
+        return not self.varying.isdisjoint(variables(expr))
+
+    def _on_values(self, expr: Expr) -> Expr:
+        return substitute(expr, {var: helper("bare", var) for var in self.varying})
+
+    def _call(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:
+        if function.module == HELPERS and function != _IEEE_POWER:
+            return self._helper(function, arguments)
+        name = "op.pow" if function == _IEEE_POWER else _name_behind(function)
+        if rule := elementwise_rule(name, len(arguments)):
+            lifted = self.functions.function(rule, function if function == _IEEE_POWER else None)
+            return Call(lifted, (*map(self.lifted, arguments), WHERE))
+        if any(isinstance(each, Constant) for each in rules_named(name or "")):
+            return helper("as_scalar", self._on_values(Call(function, arguments)))
+        raise _NotLiftable(f"a rule for {function.name}; write it with other functions")
+
+    def _helper(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:
+        if function.name == "slope_of_modulus":
+            return Call(function, arguments)
+        names: tuple[str, ...]
+        if function.name in _MEANINGS:
+            names, text = ("a", "b", "c"), _MEANINGS[function.name]
+        else:
+            names, text = _sole_expression(function.name)
+        parsed = formula(text, names, Dialect("math", scalar=True))
+        return self.lifted(substitute(parsed, dict(zip(map(Var, names), arguments))))
+
+
+def _is_whole(exponent: Expr) -> bool:
+    return isinstance(exponent, Const) and type(exponent.value) is int
+
+
+def _sole_expression(name: str) -> tuple[tuple[str, ...], str]:
+    """The parameters and the formula of a helper that is one expression."""
+    node = helper_definitions()[name].node
+    assert isinstance(node, ast.FunctionDef)
+    match node.body[bool(ast.get_docstring(node)) :]:
+        case [ast.Return(ast.expr() as value)] if not any(
+            isinstance(part, ast.comprehension | ast.BoolOp) for part in ast.walk(value)
+        ):
+            return tuple(each.arg for each in node.args.args), ast.unparse(value)
+    raise _NotLiftable("more than its rule states, which is the first; write it with other functions")

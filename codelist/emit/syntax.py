@@ -4,6 +4,7 @@ import ast
 import copy
 from collections.abc import Callable
 
+from codelist.emit.strings import with_portable_strings
 from codelist.ir.expressions import FREE_NAME, NONE, Attr, Call, Const, Expr, Op, Ref, Var, Verbatim
 from codelist.ir.operators import BINARY, COMPARISON, UNARY
 
@@ -50,7 +51,7 @@ class Syntax:
             return ast.UnaryOp(ast.USub(), ast.Constant(-value))
         if isinstance(value, complex) and value.real == 0 and value.imag < 0:
             return ast.UnaryOp(ast.USub(), ast.Constant(complex(0, -value.imag)))
-        return ast.Constant(value)  # type: ignore[arg-type]
+        return with_portable_strings(ast.Constant(value))  # type: ignore[arg-type]
 
     def _operator(self, expr: Op) -> ast.expr:
         name = expr.name
@@ -92,7 +93,7 @@ class Syntax:
         mentioned = {
             node.id for tree in operands.values() for node in ast.walk(tree) if isinstance(node, ast.Name)
         }
-        return _Filled(operands, mentioned).visit(copy.deepcopy(expr.tree))  # type: ignore[no-any-return]
+        return with_portable_strings(_Filled(operands, mentioned).visit(copy.deepcopy(expr.tree)))
 
 
 def _boolean(operator: type[ast.And | ast.Or], left: ast.expr, right: ast.expr) -> ast.expr:

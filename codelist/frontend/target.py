@@ -29,7 +29,8 @@ class Target:
 
     @property
     def label(self) -> str:
-        return f"{self.module}.{self.name}"
+        """Fit for a comment or a docstring, whatever the module's file is called."""
+        return repr(f"{self.module}.{self.name}")[1:-1].replace('"', '\\"')
 
 
 def find_target(text: str) -> Target:

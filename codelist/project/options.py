@@ -1,5 +1,6 @@
 """What `codelist diff` or one entry of `[tool.codelist]` asks for, as the user wrote it."""
 
+import re
 import shlex
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,7 +40,8 @@ class Options:
         words += (
             flag for flag, is_set in {"--sparse": self.sparse, "--strict": self.strict}.items() if is_set
         )
-        return " ".join(map(_quoted, words))
+        # On a file's second line, Python would take "encoding: str" to declare the file's encoding.
+        return re.sub("(?<=coding)(?=[:=])", "''", " ".join(map(_quoted, words)))
 
     def paths(self) -> dict[str, Path]:
         """Where the module of each mode goes."""
@@ -54,7 +56,7 @@ def _quoted(word: str) -> str:
     if word.isprintable():
         return shlex.quote(word)
     escaped = "".join(
-        chr(byte) if 32 <= byte < 127 and chr(byte) not in "'\\" else f"\\x{byte:02x}"
+        chr(byte) if 32 <= byte < 127 and chr(byte) not in "'\\:=" else f"\\x{byte:02x}"
         for byte in word.encode(errors="surrogateescape")
     )
     return f"$'{escaped}'"

@@ -5,6 +5,7 @@ meant to hold more than analysis reads. `coverage.py` proves that for each modul
 """
 
 import ast
+import dataclasses
 import enum
 import functools
 import linecache
@@ -27,7 +28,9 @@ _OF_THE_SYSTEM = {"posix", "nt", "posixpath", "ntpath", "genericpath"}
 _LONGEST_TUPLE = 32  # Analysis does not count the items of a longer one.
 # What a library's object may hold of the user's.
 _WRAPPERS: dict[type, tuple[str, ...]] = {
+    dataclasses.Field: ("default", "default_factory"),
     types.MethodType: ("__func__", "__self__"),
+    types.CellType: ("cell_contents",),
     staticmethod: ("__func__",),
     classmethod: ("__func__",),
     property: ("fget", "fset", "fdel"),
@@ -62,8 +65,12 @@ class Survey:
 
     def _name(self, subject: Any) -> str:
         """The whole description of a simple object. Any other gets a number, and is described later."""
-        if plain := plain_kind(subject):
-            return plain
+        try:
+            return plain_kind(subject) or self._identify(subject)
+        except Exception:  # A proxy that raises when it is looked at. It counts as not covered.
+            return f"opaque {type(subject).__name__}"
+
+    def _identify(self, subject: Any) -> str:
         self.met[id(subject)] = subject
         if isinstance(subject, types.ModuleType):
             return f"module {subject.__name__ if self.is_own(subject) else _public(subject.__name__)}"
@@ -83,7 +90,7 @@ class Survey:
         if isinstance(subject, type):
             return self._class(subject)
         parts: list[object] = [self._name(type(subject))]
-        parts += (self._name(getattr(subject, name)) for name in _WRAPPERS.get(type(subject), ()))
+        parts += (self._name(_held(subject, name)) for name in _WRAPPERS.get(type(subject), ()))
         if isinstance(subject, dict):
             parts += [(_literal(key), self._name(key), self._name(item)) for key, item in dict.items(subject)]
         elif isinstance(subject, list | tuple):
@@ -109,31 +116,30 @@ class Survey:
 
     def _class(self, cls: type) -> object:
         members = {**vars(cls), **(cls.__members__ if isinstance(cls, enum.EnumMeta) else {})}
-        fields = [
-            (
-                field.name,
-                field.init,
-                field.kw_only,
-                self._default(field.default),
-                self._name(field.default_factory),
-            )
-            for field in members.get("__dataclass_fields__", {}).values()
-        ]
+        fields = members.get("__dataclass_fields__", {})
+        options = [(field.init, field.kw_only, _literal(field.default)) for field in fields.values()]
         layout = [members.get(name) for name in ("_fields", "__match_args__")]
         bases = list(map(self._name, (type(cls), *cls.__bases__)))
-        return cls.__module__, cls.__qualname__, bases, fields, layout, self._members(members)
-
-    def _default(self, value: object) -> object:
-        return _literal(value), self._name(value)  # A literal one is copied into the module.
+        return (
+            cls.__module__,
+            cls.__qualname__,
+            bases,
+            self._name(fields),
+            options,
+            layout,
+            self._members(members),
+        )
 
     def _function(self, function: types.FunctionType) -> object:
         code, namespace = function.__code__, function.__globals__
         text, chains = _definition(code.co_filename, code.co_firstlineno)
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         return (
-            (namespace.get("__name__"), code.co_qualname, code.co_firstlineno, text),
-            list(map(self._default, defaults)),
-            [self._name(_contents(cell)) for cell in function.__closure__ or ()],
+            (namespace.get("__name__"), os.path.basename(code.co_filename), code.co_firstlineno),
+            (code.co_qualname, text.removesuffix("\n")),
+            list(map(_literal, defaults)),  # They are copied into the module.
+            [self._name(function.__defaults__), self._name(function.__kwdefaults__)],
+            list(map(self._name, function.__closure__ or ())),
             self._members(vars(function)),
             [self._global(namespace, chain) for chain in chains],
         )
@@ -190,7 +196,11 @@ def _library_name(subject: Any) -> str:
         return "annotation"
     if type(subject).__name__ == "ufunc":  # Only some versions of NumPy give it a module.
         return f"ufunc {subject.__name__}"
-    named = subject if callable(subject) and hasattr(subject, "__name__") else type(subject)
+    named = (
+        subject
+        if callable(subject) and isinstance(getattr(subject, "__name__", None), str)
+        else type(subject)
+    )
     return f"{_public(getattr(named, '__module__', None) or '')}.{named.__name__}"
 
 
@@ -214,10 +224,10 @@ def _instance_attributes(subject: object) -> dict[str, object]:
     return {**found, **stored}
 
 
-def _contents(cell: types.CellType) -> object:
+def _held(wrapper: object, name: str) -> object:
     try:
-        return cell.cell_contents
-    except ValueError:
+        return getattr(wrapper, name)
+    except ValueError:  # An empty cell.
         return ABSENT
 
 
@@ -226,7 +236,7 @@ def _import_root(module: types.ModuleType) -> Path | None:
     if not filename:
         return None
     depth = module.__name__.count(".") + hasattr(module, "__path__")
-    return Path(filename).absolute().parents[depth]
+    return next(iter(Path(filename).absolute().parents[depth:]), None)
 
 
 @functools.cache

@@ -75,22 +75,23 @@ class PowerSeries(Series):
         return made
 
     @classmethod
-    def define(cls, value: Any, derivative: Callable[[Self], Any]) -> Self:
-        """The one with that value whose derivative is `derivative(itself)`."""
+    def define(cls, value: Any, derivative: Callable[[Any], Any]) -> Any:
+        """The one with that value whose derivative is `derivative(itself)`. A list defines several."""
+        is_system = isinstance(value, list | tuple | np.ndarray)
+        slopes: list[Any] = []
 
-        def step(terms: list[Any], last: int) -> Any:
-            if not slope:
+        def slope_of(position: int) -> Any:
+            if not slopes:
                 raise cls.refusal("a definition asks for a higher term of itself while it is being stated")
-            for k in range(len(terms), last + 1):
-                if k > len(slope[0].terms):
-                    return slope[0], k - 1
-                terms.append(cls.raised(slope[0].terms[k - 1], k))
-            return None
+            return slopes[position]
 
-        slope: list[Self] = []
-        made = cls(step, [cls._checked(value)])
-        slope.append(cls._promoted(derivative(made)))
-        return made
+        values = map(cls._checked, value if is_system else [value])
+        made = [cls.integral(each, functools.partial(slope_of, k)) for k, each in enumerate(values)]
+        stated = list(derivative(made)) if is_system else [derivative(made[0])]
+        if len(stated) != len(made):
+            raise ValueError(f"there are {len(made)} values, but {len(stated)} derivatives")
+        slopes += map(cls._promoted, stated)
+        return made if is_system else made[0]
 
     @classmethod
     def solving(cls, equation: Callable[[Self], Any]) -> Self:

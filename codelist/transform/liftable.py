@@ -1,23 +1,72 @@
 """Refuses the lines whose rules say nothing beyond the first derivative."""
 
+import inspect
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from types import FunctionType
 
 from codelist.analysis.activity import sources
+from codelist.analysis.frame import subject_of
+from codelist.analysis.rule_calls import bind_arguments
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Const, Expr, Op, Var, variables
+from codelist.ir.expressions import Call, Const, Expr, Op, Var, variables
 from codelist.ir.position import Problem
-from codelist.ir.walk import reads, rewrite, targets, walk
+from codelist.ir.walk import expressions, reads, rewrite, targets, walk
+from codelist.rules import user
 from codelist.rules.model import Elementwise, Linear
 from codelist.transform.lifted_arrays import DEFINITIONS, definition_of, is_linear, works_on_objects
 
 WITH_DERIVATIVE = "helpers.marks.with_derivative"
+ADD_DERIVATIVE = "helpers.marks.add_derivative"
 CONVERSION = "helpers.numbers.numeric"
-_WITHOUT_EFFECT = ("dtype", "check_finite", "overwrite_a", "overwrite_b")
+_WITHOUT_EFFECT = ("dtype", "check_finite", "overwrite_a", "overwrite_b", "kind", "stable")
 _WAY_OUT = "write the step with simpler functions, or mark the line '# codelist: constant'"
 _FIRST_ONLY = "has a rule for its first derivative only, so it cannot be lifted"
+
+
+@dataclass(frozen=True)
+class RuledCall:
+    """A call of a function that the user has given partial derivatives."""
+
+    call: Call
+    partials: FunctionType
+    path: kinds.Path  # Of the function.
+    arguments: dict[str, Expr]  # For each parameter of the rule.
+    varied: tuple[str, ...]
+
+
+def given_value(stmt: ir.Stmt) -> Expr | None:
+    """Of a line that adds a user's partial derivative to a value: that value."""
+    if isinstance(stmt, ir.Primitive) and getattr(stmt.rule, "name", "") == ADD_DERIVATIVE:
+        (call,) = expressions(stmt)
+        return call.args[0] if isinstance(call, Call) else None
+    return None
+
+
+def ruled_calls(program: ir.Program) -> dict[Expr, RuledCall]:
+    """By their results. Analysis spells each as a passive call, and then adds a derivative for each argument."""
+    lines = [stmt for function in program.functions.values() for stmt in walk(function.body)]
+    given, found = set(map(given_value, lines)), dict[Expr, RuledCall]()
+    for stmt in lines:
+        if isinstance(stmt, ir.Assign) and stmt.target and stmt.target in given:
+            if isinstance(stmt.value, Call) and (ruled := _as_ruled(program, stmt.value)):
+                found[stmt.target] = ruled
+    return found
+
+
+def _as_ruled(program: ir.Program, call: Call) -> RuledCall | None:
+    callee = program.value(call.function)
+    for partials in user.sources_for(subject_of(callee)):
+        signature, (site,) = inspect.signature(partials), callee.sites
+        arguments = bind_arguments(signature, call)
+        if site.path and arguments and list(arguments) == list(signature.parameters):
+            defaults = (each.value for each in arguments.values() if isinstance(each, Const))
+            varied = tuple(name for name, each in arguments.items() if program.value(each).is_varied)
+            if all(isinstance(each, complex | float | int | str | None) for each in defaults):
+                return RuledCall(call, partials, site.path, arguments, varied)
+    return None
 
 
 def is_held_constant(expr: Expr) -> bool:
@@ -61,8 +110,12 @@ def _only_counts(value: kinds.Value) -> bool:
 def with_refusals(program: ir.Program) -> ir.Program:
     frozen = derived_from(program, is_held_constant) - program.active
 
+    ruled = {*ruled_calls(program), *program.active}
+
     def checked(stmt: ir.Stmt) -> list[ir.Stmt]:
-        message = _objection(stmt, frozen) if isinstance(stmt, ir.Primitive) else ""
+        if given_value(stmt) in ruled:
+            return [stmt]
+        message = _objection(program, stmt, frozen) if isinstance(stmt, ir.Primitive) else ""
         return [ir.Refuse(Problem(message, _WAY_OUT, stmt.where), where=stmt.where) if message else stmt]
 
     functions = {
@@ -71,7 +124,7 @@ def with_refusals(program: ir.Program) -> ir.Program:
     return replace(program, functions=functions)
 
 
-def _objection(stmt: ir.Primitive, frozen: set[Var]) -> str:
+def _objection(program: ir.Program, stmt: ir.Primitive, frozen: set[Var]) -> str:
     rule = stmt.rule
     assert isinstance(rule, Elementwise | Linear)
     if rule.name in (WITH_DERIVATIVE, CONVERSION):
@@ -79,6 +132,9 @@ def _objection(stmt: ir.Primitive, frozen: set[Var]) -> str:
     if not frozen.isdisjoint(sources(stmt)):
         return f"this call {_FIRST_ONLY}"
     if isinstance(rule, Linear) and rule.name in DEFINITIONS:
+        operand = program.value(stmt.arguments[0][1])
+        if rule.view and rule.dtype == "real" and operand.is_written and operand.dtype & kinds.COMPLEX:
+            return "a part of a complex array that is changed in place cannot be lifted, unless of a copy"
         used = {var.name for var in variables(definition_of(stmt))}
         for name, argument in stmt.arguments:
             is_default = argument == Const(rule.signature.parameters[name].default)
@@ -87,5 +143,7 @@ def _objection(stmt: ir.Primitive, frozen: set[Var]) -> str:
         return ""
     if rule.name.startswith("helpers."):
         return f"this call {_FIRST_ONLY}"
+    if dict(stmt.arguments).get("where", Const(True)) != Const(True):
+        return f"{rule.name} cannot be lifted with 'where='"
     is_known = isinstance(rule, Elementwise) or works_on_objects(rule) or is_linear(rule)
     return "" if is_known else f"{rule.name} {_FIRST_ONLY}"

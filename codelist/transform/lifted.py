@@ -4,7 +4,10 @@ Active lines keep their numbers whole. Passive lines see no derivatives, so they
 """
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from codelist.analysis.activity import base_of, stored_by
 from codelist.analysis.frame import subject_of
@@ -34,7 +37,15 @@ from codelist.ir.walk import map_blocks, map_expressions, placed, reads, targets
 from codelist.rules.model import Composite, Elementwise, Linear
 from codelist.rules.registry import name_of, rules_named
 from codelist.transform.generated import Generated, generated, name_of_part, refusing
-from codelist.transform.liftable import CONVERSION, WITH_DERIVATIVE, derived_from, is_held_constant
+from codelist.transform.liftable import (
+    CONVERSION,
+    WITH_DERIVATIVE,
+    RuledCall,
+    derived_from,
+    given_value,
+    is_held_constant,
+    ruled_calls,
+)
 from codelist.transform.lifted_arrays import DEFINITIONS, definition_of, works_on_objects
 from codelist.transform.lifted_functions import LiftedFunctions, elementwise_rule
 from codelist.transform.terms import Terms
@@ -54,9 +65,17 @@ def _is_buffer(site: Site) -> bool:
 
 
 class Lifting:
-    def __init__(self, program: ir.Program, elementary: LiftedFunctions) -> None:
-        self.program, self.elementary = program, elementary
+    def __init__(
+        self,
+        program: ir.Program,
+        elementary: LiftedFunctions,
+        partials_of: Callable[[RuledCall], Ref],
+        scope: str = "",
+    ) -> None:
+        """`scope` keeps its callees apart from those of another program in the same module."""
+        self.program, self.elementary, self.partials_of, self.scope = program, elementary, partials_of, scope
         self.lines = [stmt for function in program.functions.values() for stmt in walk(function.body)]
+        self.ruled = ruled_calls(program)
         self.holders = self._holders()
         self.constants = derived_from(program, _stops_derivative)
         self.only_values = self._only_values()
@@ -112,14 +131,16 @@ class Lifting:
         return (*before, ir.Try(body, final=tuple(after)))
 
     def callees(self) -> list[Generated]:
-        """All that the main body calls, which must have been lifted first."""
         found = []
         for key, function in self.program.functions.items():
             if key:
-                name = name_of_part(self.program, key, "lifted")
                 body = (*self.block(function.body), ir.Jump("return", function.result))
-                found.append(generated(self.program, key, name, function.parameters, body))
-        return [*found, *self.elementary.functions]
+                found.append(generated(self.program, key, self._name(key), function.parameters, body))
+        return found
+
+    def _name(self, key: int) -> Ref:
+        name = name_of_part(self.program, key, "lifted")
+        return replace(name, name=name.name + self.scope)
 
     def block(self, block: ir.Block) -> ir.Block:
         lines: list[ir.Stmt] = []
@@ -139,14 +160,15 @@ class Lifting:
             case ir.Wrapper():
                 return [stmt.primal]
             case ir.Invoke():
-                call = Call(name_of_part(self.program, stmt.callee, "lifted"), stmt.arguments)
-                return [ir.Assign(stmt.target, call)]
+                return [ir.Assign(stmt.target, Call(self._name(stmt.callee), stmt.arguments))]
             case ir.Refuse():
                 return [refusing(stmt)]
             case ir.Touch():
                 return []
             case ir.Assign(Var() as target, Var()) if target in self.program.active:
                 return [stmt]
+            case ir.Assign(Var() as target) if target in self.ruled:
+                return [replace(stmt, value=self._by_stated_rule(self.ruled[target], Const(str(stmt.where))))]
             case ir.Assign():
                 return [replace(stmt, value=self._passive(stmt, changed))]
             case ir.Store():
@@ -169,15 +191,29 @@ class Lifting:
         arguments = dict(stmt.arguments)
         if rule.name == WITH_DERIVATIVE:
             return helper("with_value", *arguments.values(), line)
+        if value := given_value(stmt):  # It has all its derivatives already.
+            return value
         if rule.name == CONVERSION:
             return helper("as_operand", arguments["value"])
         if isinstance(rule, Linear):
             return self._on_arrays(stmt, rule)
         exponent = arguments.get("y")
         is_whole_power = rule.name == "op.pow" and isinstance(exponent, Const) and type(exponent.value) is int
+        if rule.name == "op.truediv" and not self.program.value(targets(stmt)[0]).is_scalar:
+            # The objects in an array would raise for a zero divisor, where NumPy does not.
+            rule = elementwise_rule(name_of(np.divide), 2) or rule
         if rule.name in _OPERATORS or is_whole_power:
             return stmt.primal.value
         return self.elementary.call(rule, tuple(arguments.values()), line)
+
+    def _by_stated_rule(self, ruled: RuledCall, line: Expr) -> Expr:
+        call, keywords = ruled.call, dict(ruled.call.keywords)
+        places = tuple(
+            position if position < len(call.args) else name if name in keywords else None
+            for position, name in enumerate(ruled.arguments)
+        )
+        rule = helper("StatedRule", call.function, self.partials_of(ruled), Const(places), line)
+        return helper("by_stated_rule", rule, *ruled.arguments.values())
 
     def _on_arrays(self, stmt: ir.Primitive, rule: Linear) -> Expr:
         line, arguments = Const(str(stmt.where)), dict(stmt.arguments)
@@ -209,6 +245,8 @@ class Lifting:
     def _holds_objects(self, expr: Expr) -> bool:
         if not isinstance(expr, Var | Ref):
             return False
+        if expr in self.ruled:
+            return True
         value = self.program.value(expr)
         return value.is_varied or not self.holders.isdisjoint(value.sites)
 
@@ -237,6 +275,8 @@ class Lifting:
                 return self._seen(
                     expr, is_deep=isinstance(expr, Attr) and expr.name in ("dtype", "real", "imag")
                 )
+            case Call(Ref(_, "numeric" | "numeric_or_sparse") as function) if function.module == HELPERS:
+                return helper("as_operand", expr.args[0])
         shared = self.program.value(stmt.target).sites if stmt.target else frozenset()
         seen = self._seen(expr, True, changed | {site for site in shared if site.written})
         if not isinstance(expr, Call) or not isinstance(seen, Call):

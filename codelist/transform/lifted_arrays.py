@@ -16,9 +16,9 @@ _ON_OBJECTS = {
     *_named(
         "numpy", "asarray asanyarray asarray_chkfinite array ascontiguousarray asfortranarray astype full"
     ),
-    *_named("numpy", "sum prod cumprod multiply.reduce multiply.accumulate insert pad sort partition median"),
+    *_named("numpy", "sum prod cumprod multiply.reduce multiply.accumulate insert pad partition"),
     *_named("numpy", "matmul dot inner outer tensordot einsum vdot vecdot matvec vecmat cross vander"),
-    *_named("numpy", "convolve correlate polymul lib.stride_tricks.sliding_window_view"),
+    *_named("numpy", "convolve polymul lib.stride_tricks.sliding_window_view"),
     *_named("numpy.linalg", "matmul outer tensordot vecdot cross"),
     *_named("ndarray", "astype sum prod cumprod dot"),
     *("op.matmul", "operator.matmul", "builtins.sum"),
@@ -42,6 +42,10 @@ _DEFINITIONS = {
     "numpy.min numpy.amin ndarray.min numpy.minimum.reduce": _EXTREME.format("min"),
     "numpy.var ndarray.var": _VARIANCE,
     "numpy.std ndarray.std": f"np.sqrt({_VARIANCE})",
+    "numpy.sort": "np.take_along_axis(a, np.argsort(plain(a), axis, kind='stable'), axis)",
+    "numpy.median": "with_value(np.median(plain(a), axis, keepdims=keepdims), "
+    "np.median(a, axis, keepdims=keepdims), line)",
+    "numpy.correlate": "np.correlate(a, np.conj(v), mode)",  # NumPy does not conjugate objects.
     "numpy.interp": "interpolated(x, xp, fp)",
     "helpers.selection.added_at": "added_in_copy(a, indices, b)",
     "numpy.linalg.norm": _NORM.format("x", "axis"),

@@ -55,7 +55,7 @@ _NAMES = {alias: name for name, aliases in _KNOWN_AS.items() for alias in aliase
 # What the helpers that only guard against rounding and overflow compute, in `a`, `b` and `c`. Their own
 # code is right for a value, but its branches and truncated series are not right to every order.
 _MEANINGS = {
-    "divide": "a / b",
+    "divide": "ieee_quotient(a, b)",
     "scale": "a * b",
     "digamma": "special.psi(a)",
     "trigamma": "special.polygamma(1, a)",
@@ -214,8 +214,8 @@ class _Formula:
         raise _NotLiftable(f"a rule for {function.name}; write it with other functions")
 
     def _helper(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:
-        if function.name == "slope_of_modulus":
-            return Call(function, arguments)
+        if function.name in ("slope_of_modulus", "ieee_quotient"):
+            return Call(function, tuple(map(self.lifted, arguments)))
         names: tuple[str, ...]
         if function.name in _MEANINGS:
             names, text = ("a", "b", "c"), _MEANINGS[function.name]

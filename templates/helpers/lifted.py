@@ -28,6 +28,10 @@ class Elementary(NamedTuple):
     partials: tuple[Any, ...]  # For each argument, None or a function of the arguments, result and line.
     line: str
 
+    def at(self, *arguments: Any) -> Any:
+        """Its result, for numbers of any type."""
+        return apply_lifted(self, *arguments)
+
 
 BY_OPERATORS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -82,6 +86,8 @@ def apply_lifted(function: Elementary, *arguments: Any) -> Any:
     foreign = [each for each in arguments if is_foreign(each)]
     if not foreign:
         return apply_to_builtins(function, arguments)
+    if function.name == "truediv" and isinstance(function.original, np.ufunc):
+        return ieee_quotient(*arguments)
     if function.name in BY_OPERATORS:
         return BY_OPERATORS[function.name](*arguments)
     owner = max(foreign, key=precedence_of)
@@ -96,15 +102,30 @@ def apply_lifted(function: Elementary, *arguments: Any) -> Any:
     return result
 
 
+def ieee_quotient(numerator: Any, divisor: Any) -> Any:
+    """With infinity or NaN where Python's floats would raise."""
+    try:
+        return numerator / divisor
+    except ZeroDivisionError:
+        if not isinstance(bare(numerator), float | int) or not isinstance(bare(divisor), float | int):
+            raise
+    zero = np.float64(bare(divisor))
+    return numerator / divisor.moved_to(zero) if is_foreign(divisor) else numerator * float(1 / zero)
+
+
 def precedence_of(number: Any) -> tuple[int, bool, bool]:
     return getattr(number, "nesting", 0), hasattr(number, "__codelist_apply__"), type(number) is not Fraction
 
 
 def apply_to_builtins(function: Elementary, arguments: tuple[Any, ...]) -> Any:
     name, original = function.name, function.original
-    is_real_only = original is float or getattr(original, "__module__", "") == "math"
-    if not is_real_only or not any(map(is_complex_number, arguments)):
+    if not any(map(is_complex_number, arguments)):
         return as_scalar(original(*arguments))
+    if original is not float and getattr(original, "__module__", "") != "math":
+        try:
+            return as_scalar(original(*arguments))
+        except TypeError:
+            refuse(function.line, f"this needs {name} of a complex number, which its library lacks")
     for_complex = BY_OPERATORS.get(name) or BY_METHODS.get(name) or getattr(cmath, name, None)
     if for_complex is None and name not in ("expm1", "log1p", "exp2", "log2"):
         refuse(function.line, f"math.{name} has no complex form here; use SciPy's or mpmath's numbers")

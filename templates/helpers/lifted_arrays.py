@@ -8,13 +8,14 @@ import numpy as np
 from codelist.templates.helpers.lifted import (
     bare,
     has_objects,
+    is_complex_number,
     is_foreign,
     map_items,
     map_numbers,
     numbers_in,
     plain,
 )
-from codelist.templates.helpers.numbers import is_formula
+from codelist.templates.helpers.numbers import as_scalar, is_formula
 from codelist.templates.helpers.refusal import refuse
 
 
@@ -26,16 +27,19 @@ def whole_if_possible(item: Any) -> Any:
 def as_objects(value: Any) -> Any:
     if value is None or has_objects(value):
         return value
-    array = value.toarray() if hasattr(value, "tocsr") else np.asarray(value)
+    array = value.toarray() if hasattr(value, "tocsr") else as_array(value)
     return array if has_objects(array) else map_items(array.astype(object), whole_if_possible)
 
 
 def as_array(value: Any) -> Any:
-    return value if isinstance(value, np.ndarray) else np.asarray(value)
+    if isinstance(value, np.ndarray):
+        return value
+    array = np.asarray(value)
+    return map_items(array, as_scalar) if has_objects(array) else array  # It keeps those of rank zero whole.
 
 
 def as_operand(value: Any) -> Any:
-    return np.asarray(value) if isinstance(value, list | tuple | range) else value
+    return as_array(value) if isinstance(value, list | tuple | range) else value
 
 
 def object_dtype(dtype: Any, line: str) -> Any:
@@ -76,6 +80,8 @@ def write_back(argument: Any, stand_in: Any) -> None:
 
 def parts_of(value: Any, name: str) -> Any:
     """The real or the imaginary parts, which NumPy does not take of objects."""
+    if name == "real" and not any(is_complex_number(bare(item)) for item in value.flat):
+        return value[()] if value.ndim == 0 else value
     return map_items(value, lambda item: getattr(item, name))[()]
 
 
@@ -88,7 +94,7 @@ def by_weights(operand: Any, function: Any, /, *arguments: Any, **keywords: Any)
 
     items, units = as_objects(operand), np.eye(np.size(operand))
     parts = [(parts_of(items, "real"), 1.0)]
-    if np.iscomplexobj(plain(items)):
+    if any(is_complex_number(bare(item)) for item in items.flat):
         parts.append((parts_of(items, "imag"), 1j))  # type: ignore[arg-type]
     terms = []
     for part, factor in parts:
@@ -210,6 +216,8 @@ def added_in_copy(items: Any, indices: Any, more: Any) -> Any:
 
 def interpolated(x: Any, knots: Any, values: Any) -> Any:
     """As `np.interp`. On a knot, the piece to its right counts."""
+    if len(knots) == 1:
+        return np.full(x.shape, values[0, ...])[()]
     at, edges = plain(x), plain(knots)
     piece = np.clip(np.searchsorted(edges, at, side="right") - 1, 0, len(knots) - 2)
     slopes = (values[piece + 1] - values[piece]) / (knots[piece + 1] - knots[piece])

@@ -14,7 +14,6 @@ import numpy as np
 
 from codelist.templates.helpers.lifted import (
     Elementary,
-    apply_lifted,
     bare,
     has_objects,
     is_foreign,
@@ -40,12 +39,13 @@ class Series:
     With an `order`, a series is complete from the start and forgets how it was made.
     """
 
-    __slots__ = ("known", "order", "step", "terms")
+    __slots__ = ("is_open", "known", "order", "step", "terms")
     nesting = 1  # A series takes one of lower nesting for a coefficient.
     refusal: type[Exception] = Refusal
 
     def __init__(self, step: Any, terms: Any = (), order: int | None = None) -> None:
         self.step, self.terms, self.order = step, list(terms), order
+        self.is_open = not self.terms  # It may rest on higher terms of a definition that is being stated.
         self.known: dict[Any, Any] = {}  # Functions of this series, so that sin and cos close a cycle.
 
     # What the terms mean. A tower of derivatives differs in these three only.
@@ -93,11 +93,11 @@ class Series:
     def _made(self, step: Any, *operands: "Series") -> Any:
         """The value is computed at once if it can be, so that an exception arises on the user's line."""
         made = type(self)(step)
-        order = operands[0].order
+        order, made.is_open = operands[0].order, operands[0].is_open or operands[-1].is_open
         if order is not None and operands[-1].order is not None:
             step(made.terms, order)
             made.step, made.order = None, order
-        elif operands[0].terms and operands[-1].terms:
+        else:
             step(made.terms, 0)
         return made
 
@@ -124,7 +124,7 @@ class Series:
 
         return self._made(step, self)
 
-    def _constant(self, number: Any) -> Any:
+    def constant_like(self, number: Any) -> Any:
         def step(terms: list[Any], last: int) -> None:
             terms += [zero_like(number)] * (last + 1 - len(terms))
 
@@ -137,6 +137,20 @@ class Series:
         if isinstance(other, Series):
             return other.nesting < self.nesting
         return is_number(other) or is_foreign(other)
+
+    @classmethod
+    def integral(cls, first: Any, slope_of: Callable[[], Any]) -> Any:
+        """The slope is asked for only with term 1, so it may be made from the integral itself."""
+
+        def step(terms: list[Any], last: int) -> Any:
+            slope = slope_of()
+            for k in range(len(terms), last + 1):
+                if k > len(slope.terms):
+                    return slope, k - 1
+                terms.append(cls.raised(slope.terms[k - 1], k))
+            return None
+
+        return cls(step, [first])
 
     def derivative(self) -> Any:
         def step(terms: list[Any], last: int) -> Any:
@@ -176,15 +190,15 @@ class Series:
     def __mul__(self, other: Any) -> Any:
         if type(other) is not type(self):
             return self._termwise(lambda each: each * other) if self._takes(other) else NotImplemented
-        left, right = (self, other) if self.terms else (other, self)
-        is_open = not right.terms
+        is_swapped = self.is_open and (not self.terms or not other.is_open)
+        left, right = (other, self) if is_swapped else (self, other)
 
         def step(terms: list[Any], last: int) -> Any:
             a, b, first = left.terms, right.terms, 0
             if last >= len(a):
                 return left, last
             # Multiplying by x at zero is a shift, which lets a definition use its own higher terms.
-            while is_open and first <= last and is_exact_zero(a[first]):
+            while right.is_open and first <= last and is_exact_zero(a[first]):
                 first += 1
             if last - first >= len(b):
                 return right, last - first
@@ -218,14 +232,14 @@ class Series:
         if not self._takes(other):
             return NotImplemented
         is_exact = type(other) is int and self.terms
-        return self._constant(other + zero_like(self.terms[0]) if is_exact else other) / self
+        return self.constant_like(other + zero_like(self.terms[0]) if is_exact else other) / self
 
     def __pow__(self, exponent: int) -> Any:
         """By products, which are right at zero too."""
         if exponent < 0:
             return 1 / self**-exponent
         if exponent < 2:
-            return self if exponent else self._constant(zero_like(self.term(0)) + 1)
+            return self if exponent else self.constant_like(zero_like(self.term(0)) + 1)
         root = self ** (exponent // 2)
         return root * root * self if exponent % 2 else root * root
 
@@ -294,11 +308,9 @@ class Series:
         if key not in self.known:
             result = type(self)(None)
             result.step = Recurrence(function, arguments, result)
-            if all(each.terms for each in arguments if type(each) is type(self)):
-                result.step(result.terms, 0)
-            is_real = function.name in ("abs", "real", "imag", "phase", "angle")
-            is_complex = is_real and not isinstance(bare(self), float)
-            self.known[key] = result.real if is_complex and hasattr(bare(self), "real") else result
+            result.is_open = any(each.is_open for each in arguments if type(each) is type(self))
+            result.step(result.terms, 0)
+            self.known[key] = result
         return self.known[key]
 
 
@@ -308,6 +320,7 @@ class Recurrence:
     def __init__(self, function: Elementary, arguments: tuple[Any, ...], result: Series) -> None:
         self.function, self.arguments, self.result = function, arguments, result
         self.varying = [k for k, each in enumerate(arguments) if type(each) is type(result)]
+        self.is_real = function.name in ("abs", "real", "imag", "phase", "angle")  # Of a complex number too.
         self.factors: Any = None
 
     def __call__(self, terms: list[Any], last: int) -> Any:
@@ -316,7 +329,7 @@ class Recurrence:
                 return self.arguments[position], last
         if not terms:
             values = [each.terms[0] if k in self.varying else each for k, each in enumerate(self.arguments)]
-            terms.append(apply_lifted(self.function, *values))
+            terms.append(self.function.at(*values))
         if last and self.factors is None:
             self.factors = [pair for pair in map(self._factors, self.varying) if not is_exact_zero(pair[0])]
         for k in range(len(terms), last + 1):
@@ -333,7 +346,8 @@ class Recurrence:
                 else:
                     products = map(operator.mul, rate.terms, partial.terms[k - 1 :: -1])
                     parts.append(rate.weighted_sum(products, k - 1, 0))
-            terms.append(self.result.raised(sum(parts), k) if parts else zero_like(terms[0]))
+            term = self.result.raised(sum(parts), k) if parts else zero_like(terms[0])
+            terms.append(getattr(term, "real", term) if self.is_real else term)
         return None
 
     def _factors(self, position: int) -> tuple[Any, Series]:

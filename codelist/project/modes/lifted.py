@@ -5,10 +5,10 @@ from dataclasses import replace
 from codelist.analysis.refusals import always_refuses, problems_in
 from codelist.errors import refusal
 from codelist.ir import statements as ir
-from codelist.ir.expressions import GENERATED, Ref
+from codelist.ir.expressions import GENERATED, Expr, Ref, Var
 from codelist.ir.position import Problem
 from codelist.project.builder import ModuleBuilder
-from codelist.project.pipeline import Prepared
+from codelist.project.stated_rules import StatedRules
 from codelist.transform.generated import generated
 from codelist.transform.liftable import with_refusals
 from codelist.transform.lifted import Lifting
@@ -20,22 +20,34 @@ FUNCTIONS = {
 }
 
 
-def lifting_for(builder: ModuleBuilder) -> tuple[Lifting, Prepared]:
-    if builder.is_compiled:
-        raise refusal(Problem("series have no Numba back end", "use the python back end"))
-    prepared = builder.prepared()
-    program = with_refusals(prepared.program)
-    problems = problems_in(program)
-    if problems and (builder.request.strict or always_refuses(program)):
-        raise refusal(*problems)
-    builder.analyses[-1] = replace(prepared, warnings=list(dict.fromkeys([*prepared.warnings, *problems])))
-    return Lifting(program, LiftedFunctions()), prepared
+class LiftedTarget:
+    def __init__(self, builder: ModuleBuilder) -> None:
+        if builder.is_compiled:
+            raise refusal(Problem("series have no Numba back end", "use the python back end"))
+        self.builder, self.prepared = builder, builder.prepared()
+        program = with_refusals(self.prepared.program)
+        problems = problems_in(program)
+        if problems and (builder.request.strict or always_refuses(program)):
+            raise refusal(*problems)
+        warnings = list(dict.fromkeys([*self.prepared.warnings, *problems]))
+        builder.analyses[-1] = replace(self.prepared, warnings=warnings)
+        self.elementary = LiftedFunctions()
+        self.rules = StatedRules(builder, self.prepared, self.elementary)
+        self.lifting, self.function = (
+            Lifting(program, self.elementary, self.rules.partials),
+            program.functions[0],
+        )
+
+    def add(self, name: str, leading: tuple[Var, ...], body: ir.Block, result: Expr) -> None:
+        parameters, lines = (*leading, *self.function.parameters), (*body, ir.Jump("return", result))
+        main = generated(self.lifting.program, 0, Ref(GENERATED, name), parameters, lines)
+        callees = self.lifting.callees()
+        self.builder.add([main, *callees, *self.rules.functions, *self.elementary.functions], self.prepared)
 
 
 def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     for name in wanted:
-        lifting, prepared = lifting_for(builder)
-        function = lifting.program.functions[0]
-        body = (*lifting.main_body(leaves_plain=name == "expanded"), ir.Jump("return", function.result))
-        main = generated(lifting.program, 0, Ref(GENERATED, name), function.parameters, body)
-        builder.add([main, *lifting.callees()], prepared)
+        target = LiftedTarget(builder)
+        target.add(
+            name, (), target.lifting.main_body(leaves_plain=name == "expanded"), target.function.result
+        )

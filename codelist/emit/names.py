@@ -3,6 +3,7 @@
 import builtins
 import keyword
 import sys
+import unicodedata
 from collections.abc import Iterable
 
 from codelist.ir import statements as ir
@@ -22,6 +23,17 @@ def unique(wanted: str, taken: set[str]) -> str:
     return name
 
 
+def _identifier(text: str) -> str:
+    """A module is named after its file, which may be called anything."""
+    name = "".join(character if f"_{character}".isidentifier() else "_" for character in text)
+    return name if name.isidentifier() else f"_{name}"
+
+
+def _can_be_written(name: str) -> bool:
+    # Python reads a micro sign in source as a Greek mu, and would look for another file.
+    return name.isidentifier() and name not in _RESERVED and unicodedata.is_normalized("NFKC", name)
+
+
 class GlobalNames:
     """The module's imports, helpers and functions."""
 
@@ -32,7 +44,7 @@ class GlobalNames:
 
     def module(self, module: str) -> str:
         if module not in self.modules:
-            wanted = _ALIASES.get(module) or module.rpartition(".")[2].strip("<>").replace(" ", "_")
+            wanted = _ALIASES.get(module) or _identifier(module.rpartition(".")[2].strip("<>"))
             self.modules[module] = unique(wanted, self.taken)
         return self.modules[module]
 
@@ -82,7 +94,7 @@ def _import_line(module: str, alias: str) -> str:
     is_hidden = parent and getattr(sys.modules.get(parent), "__dict__", {}).get(last) is not sys.modules.get(
         module
     )
-    if is_hidden or not all(part.isidentifier() for part in module.split(".")):
+    if is_hidden or not all(map(_can_be_written, module.split("."))):
         # Its package has bound the name to something else, or the name cannot be written in an import.
         return f"{alias} = __import__({module!r}, fromlist=['*'])"
     return f"import {module}" if alias == module else f"import {module} as {alias}"

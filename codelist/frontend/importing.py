@@ -72,10 +72,11 @@ class _StandIns:
         last = name.rpartition(".")[2]
         for folder in path or sys.path:
             place = Path(folder, last).absolute()
-            if place in self.folders or place.with_suffix(".py") in self.files:
+            is_package = place in self.folders and PathFinder.find_spec(name, path) is None
+            if is_package or Path(f"{place}.py") in self.files:
                 self.names.append(name)
-                spec = ModuleSpec(name, self, is_package=place in self.folders)  # type: ignore[arg-type]
-                spec.submodule_search_locations = [str(place)] if place in self.folders else None
+                spec = ModuleSpec(name, self)  # type: ignore[arg-type]
+                spec.submodule_search_locations = [str(place)] if is_package else None
                 return spec
         return None
 
@@ -95,8 +96,8 @@ class _StandIns:
 
 
 @contextmanager
-def _finding_with(finder: Any, position: int) -> Iterator[None]:
-    sys.meta_path.insert(position, finder)
+def _finding_with(finder: Any) -> Iterator[None]:
+    sys.meta_path.insert(sys.meta_path.index(PathFinder), finder)
     try:
         yield
     finally:
@@ -106,7 +107,7 @@ def _finding_with(finder: Any, position: int) -> Iterator[None]:
 @contextmanager
 def importing_from_text() -> Iterator[None]:
     """No bytecode is read or written for modules that are not installed."""
-    with _finding_with(_TextFinder, sys.meta_path.index(PathFinder)):
+    with _finding_with(_TextFinder):
         yield
 
 
@@ -115,7 +116,7 @@ def standing_in_for(files: Collection[Path]) -> Iterator[None]:
     """A package that imports its own derivatives must be importable before they are written."""
     stand_ins = _StandIns(files)
     try:
-        with _finding_with(stand_ins, 0):
+        with _finding_with(stand_ins):
             yield
     finally:
         for name in stand_ins.names:

@@ -12,7 +12,7 @@ import numpy as np
 
 from codelist.errors import CodelistError, refusal
 from codelist.ir.position import Problem
-from codelist.project.differences import Estimate, Vector, estimate
+from codelist.project.differences import Estimate, Vector, estimate, slope_of_stairs
 from codelist.project.layout import Layout
 
 TOLERANCE = 1e-6
@@ -39,7 +39,7 @@ _WAYS_OUT = {
         "  - a wrong @codelist.rule, a '# codelist: constant', or a module that is out of date"
     ),
     _KINK: "a kink has no derivative, and codelist gives that of the path taken; check a point beside it",
-    _UNSETTLED: "the function jumps, is noisy or has a vertical slope here; check a point beside it",
+    _UNSETTLED: "the function jumps, is noisy or has a vertical slope here or very near; check a point beside it",
 }
 
 
@@ -243,16 +243,24 @@ class _Comparer:
         found = differences(0)
         for side in (1, -1):  # At the edge of the domain.
             found = differences(side) if np.isnan(found.slope).all() else found
-        is_fixed = len(group) == 1 and self.inputs.may_be_discrete(group[0]) and not found.is_settled.all()
+        is_discrete = len(group) == 1 and self.inputs.may_be_discrete(group[0])
+        is_fixed = is_discrete and not found.is_settled.all()
+        # A search to a coarse tolerance is exactly flat over short steps, like its derivative.
+        is_flat = (found.slope == 0) & (tangent == 0)
+        if is_flat.any() and not is_discrete:
+            found = replace(found, slope=np.where(is_flat, slope_of_stairs(moved, size), found.slope))
+        can_refute = found.is_settled | (found.error < abs(found.slope) / 50)
         faults = {
             _MODES_DIFFER: self._modes_differ(tangent, adjoint, group, direction, found),
+            _WRONG: can_refute & self._differ(tangent, found.slope, 4 * found.error) & (not is_fixed),
             _UNSETTLED: ~found.is_settled & (not is_fixed),
-            _WRONG: self._differ(tangent, found.slope, 4 * found.error) & (not is_fixed),
         }
         fault = next((fault for fault, where in faults.items() if where.any()), "")
         entry = int(np.argmax(faults[fault] if fault else abs(tangent)))
         remark = "an integer: not moved" if is_fixed else ""
-        if fault == _WRONG:
+        if not (fault or remark) and 4 * found.error[entry] > 100 * self.tolerance * abs(tangent[entry]) > 0:
+            remark = f"only to within {4 * found.error[entry]:.1g}"
+        if fault == _WRONG and not is_flat[entry]:
             left, right = differences(-1), differences(1)
             if abs(left.slope - right.slope)[entry] > 4 * (left.error + right.error)[entry]:
                 fault = _KINK

@@ -25,7 +25,7 @@ def estimate(moved: Callable[[float], Vector], size: float, precision: float, si
     `size` is the magnitude of the input, and `precision` the relative rounding error of the results.
     """
     centre = moved(0.0)
-    unit = 2.0 ** np.ceil(np.log2(max(size, 2.0**-60)))  # With a power of two, most steps are exact.
+    unit = 2.0 ** np.ceil(np.log2(max(size, 2.0**-990)))  # With a power of two, most steps are exact.
     step = max(min(unit, 1.0) * _SMALLEST, unit * 2.0**-40)
     quotients: list[Vector] = []
     roundings: list[Vector] = []
@@ -43,7 +43,15 @@ def estimate(moved: Callable[[float], Vector], size: float, precision: float, si
                 break
     slope, error, rounding = _best(quotients, roundings, side)
     noise = 1e3 * np.fmax(rounding, precision * np.nanmax(variation, initial=0.0))
-    return Estimate(slope, error, error <= np.fmax(_SETTLED * np.fmax(abs(slope), variation), noise))
+    allowed = np.fmax(_SETTLED * np.fmax(abs(slope), variation), noise)
+    return Estimate(slope, error, np.isfinite(slope) & (error <= allowed))
+
+
+def slope_of_stairs(moved: Callable[[float], Vector], size: float) -> Vector:
+    """Where long steps to the left and to the right find one slope, that slope, and elsewhere zero."""
+    step = size / 64
+    left, right = ((moved(sign * step) - moved(0.0)) / (sign * step) for sign in (-1, 1))
+    return np.where(abs(left - right) < 0.1 * abs(left + right), (left + right) / 2, 0.0)
 
 
 def _best(quotients: list[Vector], roundings: list[Vector], side: int) -> tuple[Vector, Vector, Vector]:

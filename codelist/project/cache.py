@@ -8,6 +8,7 @@ import ast
 import contextlib
 import hashlib
 import os
+import pickle
 import re
 import stat
 import sys
@@ -71,6 +72,14 @@ def _read_private(path: Path) -> str:
         return file.read()
 
 
+def _discard_damaged_kernels(module: Path) -> None:
+    """Numba pickles what it compiled beside the module, and raises if one of those files is cut short."""
+    for file in module.parent.glob(f"__pycache__/{module.stem}.*.nb[ic]"):
+        data = file.read_bytes()
+        if not (data.startswith(pickle.PROTO) and data.endswith(pickle.STOP)):
+            file.unlink(missing_ok=True)
+
+
 def variants(key: str) -> Iterator[Variant]:
     folder = cache_directory() / key
     try:
@@ -82,6 +91,7 @@ def variants(key: str) -> Iterator[Variant]:
         try:
             checksum, observations, supplied = ast.literal_eval(_read_private(record))
             text = _read_private(file)
+            _discard_damaged_kernels(file)
         except (OSError, ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             continue
         if checksum == digest(text, observations, supplied):

@@ -39,7 +39,7 @@ _WAYS_OUT = {
         "  - a wrong @codelist.rule, a '# codelist: constant', or a module that is out of date"
     ),
     _KINK: "a kink has no derivative, and codelist gives that of the path taken; check a point beside it",
-    _UNSETTLED: "the function jumps, is noisy or has a vertical slope here or very near; check a point beside it",
+    _UNSETTLED: "the function jumps, is noisy or has a vertical slope close by; check another point",
 }
 
 
@@ -262,7 +262,9 @@ class _Comparer:
             remark = f"only to within {4 * found.error[entry]:.1g}"
         if fault == _WRONG and not is_flat[entry]:
             left, right = differences(-1), differences(1)
-            if abs(left.slope - right.slope)[entry] > 4 * (left.error + right.error)[entry]:
+            # At a kink, central differences find the mean of the two slopes.
+            doubt = left.error + right.error + abs(found.slope - (left.slope + right.slope) / 2)
+            if abs(left.slope - right.slope)[entry] > 4 * doubt[entry]:
                 fault = _KINK
                 remark = f"{left.slope[entry]:.6g} from the left, {right.slope[entry]:.6g} from the right"
         name = " to ".join(dict.fromkeys(self.inputs.name(group[end]) for end in (0, -1)))

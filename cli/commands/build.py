@@ -1,7 +1,8 @@
 """write the modules that pyproject.toml lists"""
 
+import os
 import sys
-from argparse import ArgumentParser, Namespace
+from argparse import SUPPRESS, ArgumentParser, Namespace
 
 from codelist.cli.options import add_check_option
 
@@ -9,6 +10,7 @@ from codelist.cli.options import add_check_option
 def add_arguments(parser: ArgumentParser) -> None:
     add_check_option(parser)
     parser.add_argument("--force", action="store_true", help="generate even the modules whose stamps hold")
+    parser.add_argument("--rounds", type=int, default=8, help=SUPPRESS)
 
 
 def run(arguments: Namespace) -> int:
@@ -44,5 +46,22 @@ def run(arguments: Namespace) -> int:
                 print(f"removed {path}")
             else:
                 print(reports.orphan_finding(path, stored), file=sys.stderr)
-    print(f"{reports.modules(len(changed))} written, {len(outputs) - len(changed)} up to date")
-    return 0
+        print(
+            f"{reports.modules(len(changed))} written, {len(outputs) - len(changed)} up to date", flush=True
+        )
+        written = {str(output.path.resolve()) for output in changed}
+        is_behind = any(os.path.realpath(file) in written for each in outputs for file in each.sources)
+        return _build_again(arguments.rounds - 1) if is_behind else 0
+
+
+def _build_again(rounds: int) -> int:
+    """In a new process, since this one has imported the old modules."""
+    import subprocess
+
+    from codelist.errors import refusal
+    from codelist.ir.position import Problem
+
+    if rounds <= 0:
+        raise refusal(Problem("a target keeps changing with its own derivative", "do not call that from it"))
+    print("building again, since a target uses a module that has just been written", flush=True)
+    return subprocess.run([sys.executable, "-m", "codelist", "build", "--rounds", str(rounds)]).returncode

@@ -94,6 +94,8 @@ def from_annotation(annotation: Any, namespace: dict[str, Any]) -> Declared:
         named = namespace.get(node.id) if isinstance(node, ast.Name) else None
         return from_annotation(named, {}) if isinstance(named, type) else _from_syntax(node) or Declared()
     origin, parts = typing.get_origin(annotation) or annotation, typing.get_args(annotation)
+    if type(origin).__name__ == "TypeAliasType" and str(origin.__module__).startswith("numpy."):
+        return from_annotation(origin.__value__, namespace)  # Such as NDArray, in later versions of NumPy.
     if origin in (typing.Union, UnionType):
         others = [part for part in parts if part is not type(None)]
         return (

@@ -1,16 +1,18 @@
-"""Imports the user's modules from their text, and stands in for generated ones that do not exist yet."""
+"""Imports the user's modules from their text, and stands in for generated ones that cannot be imported."""
 
 import codecs
+import os
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from importlib.util import decode_source
 from pathlib import Path
-from types import CodeType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any, NoReturn
 
 _INSTALLED = {"site-packages", "dist-packages"}
+_STANDS_IN_FOR = "stands_in_for"
 
 
 def is_installed(filename: str) -> bool:
@@ -75,7 +77,8 @@ class _StandIns:
             is_package = place in self.folders and PathFinder.find_spec(name, path) is None
             if is_package or Path(f"{place}.py") in self.files:
                 self.names.append(name)
-                spec = ModuleSpec(name, self)  # type: ignore[arg-type]
+                spec = ModuleSpec(name, self, origin=f"{place}.py")  # type: ignore[arg-type]
+                spec.has_location = not is_package
                 spec.submodule_search_locations = [str(place)] if is_package else None
                 return spec
         return None
@@ -84,6 +87,14 @@ class _StandIns:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
+        if hasattr(module, "__path__"):
+            return
+        try:
+            _TextLoader(module.__name__, str(module.__file__)).exec_module(module)
+        except Exception:  # It is missing or broken, or imports something that has been renamed since.
+            self._stand_in(module)
+
+    def _stand_in(self, module: ModuleType) -> None:
         def unwritten(*_: object, **__: object) -> NoReturn:
             raise ImportError(f"{module.__name__} is called on import, but has yet to be generated")
 
@@ -92,7 +103,17 @@ class _StandIns:
                 raise AttributeError(name)
             return unwritten
 
+        vars(unwritten)[_STANDS_IN_FOR] = module.__file__
         vars(module)["__getattr__"] = attribute
+
+
+def is_stand_in(function: object) -> bool:
+    return isinstance(function, FunctionType) and _STANDS_IN_FOR in vars(function)
+
+
+def file_of(function: FunctionType) -> str:
+    """For a stand-in, the file that is yet to be written."""
+    return os.path.abspath(vars(function).get(_STANDS_IN_FOR) or function.__code__.co_filename)
 
 
 @contextmanager
@@ -113,7 +134,7 @@ def importing_from_text() -> Iterator[None]:
 
 @contextmanager
 def standing_in_for(files: Collection[Path]) -> Iterator[None]:
-    """A package that imports its own derivatives must be importable before they are written."""
+    """A package that imports its own derivatives must be importable before they are written or mended."""
     stand_ins = _StandIns(files)
     try:
         with _finding_with(stand_ins):

@@ -2,13 +2,14 @@
 
 import functools
 import hashlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from types import FunctionType
 
 import codelist
 from codelist.errors import refusal
-from codelist.frontend.importing import importing_from_text, standing_in_for
+from codelist.frontend.importing import file_of, importing_from_text, is_stand_in, standing_in_for
 from codelist.frontend.target import Target, find_target, import_rules
 from codelist.ir.position import Problem
 from codelist.project import header
@@ -29,6 +30,7 @@ class Output:
     target: str = ""
     text: str = ""  # What the file should hold.
     warnings: list[Problem] = field(default_factory=list)
+    sources: set[str] = field(default_factory=set)  # The files of the functions that it reaches.
 
     @property
     def is_foreign(self) -> bool:
@@ -56,8 +58,8 @@ def outputs_for(
     outputs = [output for group in groups for output in group]
     for output in outputs:
         output.stored = read(output.path)
-    unusable = [each.path for each in outputs if not each.stored or each.stored.is_edited]
-    with standing_in_for(unusable), importing_from_text():
+    generated = [each.path for each in outputs if not each.stored or each.stored.target]
+    with standing_in_for(generated), importing_from_text():
         # Importing and generating can both change globals, so each is done for all before the next.
         targets = [_imported(options) for options in requests]
         pending = []
@@ -65,6 +67,7 @@ def outputs_for(
             survey = Survey(target)
             for output in group:
                 output.target, stored = target.label, output.stored
+                output.sources = _files_of(survey.met.values())
                 if stored and stored.is_intact and not regenerate(output):
                     output.text = stored.text if stored.inputs == _inputs(output, survey) else ""
             if not all(output.text for output in group):
@@ -91,12 +94,16 @@ def read(path: Path) -> Stored | None:
 
 def _imported(options: Options) -> Target:
     target = find_target(options.target)
+    if is_stand_in(target.function):
+        message = f"{target.label} is itself yet to be generated"
+        raise refusal(Problem(message, "name a function that calls it, or use the mode 'hessian'"))
     import_rules(options.rules)
     return target
 
 
 def _generate(group: list[Output], target: Target, survey: Survey) -> None:
     # Fresh modules need none of the compiler.
+    from codelist.analysis.observations import follow
     from codelist.project.commands import modules_for
     from codelist.project.coverage import covers
 
@@ -106,7 +113,13 @@ def _generate(group: list[Output], target: Target, survey: Survey) -> None:
         inputs = _inputs(output, survey)
         if not covers(survey, module.observations, target.function):
             inputs = header.short_digest(inputs)  # No survey matches this, so it is generated each time.
+            for path in module.observations:
+                output.sources |= _files_of(follow(path, target.function, {}))
         output.text, output.warnings = header.stamped(module.text, inputs), module.warnings
+
+
+def _files_of(objects: Iterable[object]) -> set[str]:
+    return {file_of(each) for each in objects if isinstance(each, FunctionType)}
 
 
 def _inputs(output: Output, survey: Survey) -> str:

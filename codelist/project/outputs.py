@@ -54,10 +54,16 @@ def orphans(outputs: Sequence[Output]) -> dict[Path, Stored]:
     found = {}
     for path in sorted({*_project_files(), *beside}):
         stored = None if os.path.abspath(path) in listed or path.is_symlink() else _generated(path)
-        if stored and (stored.command == BUILD or path in beside):
+        if stored and (path in beside or (stored.command == BUILD and not _is_vendored(path, stored))):
             if not any(each.stored and path.samefile(each.path) for each in outputs):
                 found[path] = stored
     return found
+
+
+def _is_vendored(path: Path, stored: Stored) -> bool:
+    """Whether it lies in a copy of another project's package."""
+    package = (stored.target or "").partition(".")[0]
+    return package in path.parts and not any(Path(root, package).is_dir() for root in (".", "src"))
 
 
 def is_disposable(path: Path, orphan: Stored) -> bool:

@@ -109,9 +109,9 @@ def test_a_change_in_any_callee_counts(project, write, command, source, change):
     assert command("build")[0] == command("build", "--check")[0] == 0
 
 
-def test_a_change_in_an_installed_library_counts(project, write, command, monkeypatch):
+def test_a_change_in_an_installed_library_counts(project, write, command):
     write({"pyproject.toml": CONFIGURATION, "model.py": MODEL, "site-packages/parts.py": PARTS})
-    monkeypatch.syspath_prepend(project / "site-packages")
+    sys.path.append(str(project / "site-packages"))
     assert command("build")[0] == command("build", "--check")[0] == 0
     edit(project / "site-packages/parts.py", "GAIN * x", "GAIN * x * x")
     assert command("build", "--check")[0] == 1
@@ -157,6 +157,7 @@ def test_orphans_are_found_anywhere_and_removed_unless_edited(built, write, comm
     copy = (built / "out/f_adjoint.py").read_text()
     write({"build/lib/f_adjoint.py": copy, "other/pyproject.toml": "", "other/f_adjoint.py": copy})
     write({"pyproject.toml": CONFIGURATION.replace('"out"', '"new"')})
+    write({"vendor/theirs/f.py": header.stamped(copy.replace("model.f", "theirs.f"), "0")})
     edit(built / "out/g_adjoint.py", "# Reverse sweep.", "# Mine.")
     status, printed = command("build", "--check")
     assert status == 1 and printed.count("orphaned: ") == printed.count("orphaned: out/") == 2
@@ -236,6 +237,18 @@ def test_a_package_may_import_its_own_derivative(project, write, command):
     assert command("build")[0] == command("build", "--check")[0] == 0
     edit(project / "pkg/out/f_adjoint.py", "def grad", "<<<<<<< HEAD\ndef grad")
     assert command("build")[0] == command("build", "--check")[0] == 0
+    (project / "parts.py").rename(project / "pieces.py")  # The old module imports it.
+    edit(project / "pkg/model.py", "parts", "pieces")
+    assert command("build")[0] == command("build", "--check")[0] == 0
+
+
+def test_a_target_that_uses_another_ones_module_is_not_left_behind(project, write, command):
+    model = "from out import f_adjoint\ndef f(x): return x ** 3\ndef g(x): return f_adjoint.grad(x)\n"
+    write({"pyproject.toml": CONFIGURATION + SECOND, "model.py": model})
+    for power, curvature in [("3", 12.0), ("4", 48.0)]:
+        edit(project / "model.py", "3", power)
+        assert command("build")[0] == command("build", "--check")[0] == 0
+        assert runpy.run_path("out/g_adjoint.py")["grad"](2.0) == curvature
 
 
 def test_every_key_reaches_the_module(project, write, command):

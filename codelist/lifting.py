@@ -39,14 +39,15 @@ def _stand_in(part: Any) -> Any:
 class Lifted:
     """Specialises on which arguments hold other numbers, and on the kinds of all."""
 
-    def __init__(self, function: Callable[..., Any], entry: str = "lifted") -> None:
+    def __init__(self, function: Callable[..., Any], entry: str = "lifted", mode: str = "lifted") -> None:
         self.function, self.entry, self.__signature__ = function, entry, signature_of(function)
+        self.mode = mode
         functools.update_wrapper(self, function, updated=())
         self._known: list[tuple[tuple[str, ...], Observations, Callable[..., Any]]] = []
         self._lock = threading.RLock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Lifted, (self.function, self.entry)
+        return Lifted, (self.function, self.entry, self.mode)
 
     def __repr__(self) -> str:
         return f"<codelist.lift of {qualified_name(self.function)}>"
@@ -69,7 +70,7 @@ class Lifted:
                 if names == wrt and holds(observations, self.function, arguments):
                     return found
             request = Request(self.function, wrt, label=qualified_name(self.function), arguments=arguments)
-            variant = variant_for(request, "lifted", self.entry)
+            variant = variant_for(request, self.mode, self.entry)
             loaded: Callable[..., Any] = getattr(load(variant, self.function, arguments), self.entry)
             self._known.append((wrt, variant.observations, loaded))
             return loaded

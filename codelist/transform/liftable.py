@@ -46,7 +46,7 @@ def given_value(stmt: ir.Stmt) -> Expr | None:
 
 
 def ruled_calls(program: ir.Program) -> dict[Expr, RuledCall]:
-    """By their results. Analysis spells each as a passive call, and then adds a derivative for each argument."""
+    """By their results. Analysis spells each as a passive call, to which it then adds derivatives."""
     lines = [stmt for function in program.functions.values() for stmt in walk(function.body)]
     given, found = set(map(given_value, lines)), dict[Expr, RuledCall]()
     for stmt in lines:

@@ -95,7 +95,7 @@ class Lifting:
     def _needing_room(self, stmt: ir.Stmt) -> list[Var]:
         """The target of a line that may make an array in which lifted numbers will be stored."""
         line = stmt.primal if isinstance(stmt, ir.Primitive | ir.Load) else stmt
-        if not isinstance(line, ir.Assign) or not line.target or isinstance(line.value, Var | Ref | Attr):
+        if not isinstance(line, ir.Assign) or not line.target or isinstance(line.value, Var | Const | Ref | Attr):
             return []
         inherited = reachable(site for var in reads(stmt) for site in self.program.value(var).sites)
         sites = reachable(self.program.value(line.target).sites)
@@ -153,8 +153,9 @@ class Lifting:
     def _statement(self, stmt: ir.Stmt, changed: frozenset[Site]) -> list[ir.Stmt]:
         match stmt:
             case ir.Primitive():
-                return [ir.Assign(targets(stmt)[0], self._operation(stmt))]
-            case ir.Write():
+                is_pure = getattr(stmt.rule, "name", "") == CONVERSION
+                return [ir.Assign(targets(stmt)[0], self._operation(stmt), is_pure)]
+            case ir.Write() if stored_by(stmt) in self.program.active:
                 check = helper("require_objects", base_of(stmt)[0], stored_by(stmt), Const(str(stmt.where)))
                 return [ir.Assign(None, check), stmt.primal]
             case ir.Wrapper():

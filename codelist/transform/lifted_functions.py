@@ -199,8 +199,10 @@ class _Formula:
     def _varies(self, expr: Expr) -> bool:
         return not self.varying.isdisjoint(variables(expr))
 
-    def _on_values(self, expr: Expr) -> Expr:
-        return substitute(expr, {var: helper("bare", var) for var in self.varying})
+    def _on_values(self, test: Expr) -> Expr:
+        if isinstance(test, Op) and test.name in COMPARISON:
+            return map_children(test, self._on_values)
+        return helper("bare", self.lifted(test)) if self._varies(test) else test
 
     def _call(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:
         if function.module == HELPERS and function != _IEEE_POWER:
@@ -210,7 +212,7 @@ class _Formula:
             lifted = self.functions.function(rule, function if function == _IEEE_POWER else None)
             return Call(lifted, (*map(self.lifted, arguments), WHERE))
         if any(isinstance(each, Constant) for each in rules_named(name or "")):
-            return helper("as_scalar", self._on_values(Call(function, arguments)))
+            return helper("as_scalar", Call(function, tuple(map(self._on_values, arguments))))
         raise _NotLiftable(f"a rule for {function.name}; write it with other functions")
 
     def _helper(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:

@@ -154,7 +154,8 @@ def eliminated(matrix: Any, right: Any, line: str) -> tuple[Any, Any]:
     rows, determinant = np.concatenate([matrix, right], axis=1), 1
     for k in range(size):
         sizes = [pivot_size(item) for item in rows[k:, k]]
-        if not max(sizes):
+        # An interval that merely contains zero cannot answer the second test, and is refused.
+        if not max(sizes) and all(is_formula(bare(item)) or bare(item) == 0 for item in rows[k:, k]):
             raise np.linalg.LinAlgError("Singular matrix")
         pivot = k + sizes.index(max(sizes))
         rows[[k, pivot]] = rows[[pivot, k]]

@@ -90,7 +90,7 @@ class Series:
             waiting[id(other)] = k
             pending.append((other, k, before))
 
-    def _made(self, step: Any, *operands: "Series") -> Any:
+    def _made(self, step: Any, *operands: Any) -> Any:
         """The value is computed at once if it can be, so that an exception arises on the user's line."""
         made = type(self)(step)
         order, made.is_open = operands[0].order, operands[0].is_open or operands[-1].is_open
@@ -101,7 +101,7 @@ class Series:
             step(made.terms, 0)
         return made
 
-    def _termwise(self, change: Callable[..., Any], *others: "Series") -> Any:
+    def _termwise(self, change: Callable[..., Any], *others: Any) -> Any:
         operands = (self, *others)
 
         def step(terms: list[Any], last: int) -> Any:

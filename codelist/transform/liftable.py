@@ -1,6 +1,7 @@
 """Refuses the lines whose rules say nothing beyond the first derivative."""
 
 import inspect
+import sys
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from codelist.analysis.frame import subject_of
 from codelist.analysis.rule_calls import bind_arguments
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Call, Const, Expr, Op, Var, variables
+from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Var, variables
 from codelist.ir.position import Problem
 from codelist.ir.walk import expressions, reads, rewrite, targets, walk
 from codelist.rules import user
@@ -65,8 +66,18 @@ def _as_ruled(program: ir.Program, call: Call) -> RuledCall | None:
             defaults = (each.value for each in arguments.values() if isinstance(each, Const))
             varied = tuple(name for name, each in arguments.items() if program.value(each).is_varied)
             if all(isinstance(each, complex | float | int | str | None) for each in defaults):
+                call = replace(call, function=_at_home(call.function, subject_of(callee)))
                 return RuledCall(call, partials, site.path, arguments, varied)
     return None
+
+
+def _at_home(function: Expr, subject: object) -> Expr:
+    """Not by way of the rule's module, which imports codelist."""
+    name = getattr(subject, "__name__", "")
+    for module in (getattr(subject, "__module__", None) or "scipy.special", "numpy"):
+        if isinstance(function, Ref) and getattr(sys.modules.get(module), name, None) is subject:
+            return Ref(module, name)
+    return function
 
 
 def is_held_constant(expr: Expr) -> bool:

@@ -38,6 +38,7 @@ from codelist.rules.model import Composite, Elementwise, Linear
 from codelist.rules.registry import name_of, rules_named
 from codelist.transform.generated import Generated, generated, name_of_part, refusing
 from codelist.transform.liftable import (
+    ADD_DERIVATIVE,
     CONVERSION,
     WITH_DERIVATIVE,
     RuledCall,
@@ -78,6 +79,7 @@ class Lifting:
         self.ruled = ruled_calls(program)
         self.holders = self._holders()
         self.constants = derived_from(program, _stops_derivative)
+        self.held = derived_from(program, is_held_constant) - program.active if self.ruled else set()
         self.only_values = self._only_values()
 
     def _holders(self) -> set[Site]:
@@ -95,7 +97,11 @@ class Lifting:
     def _needing_room(self, stmt: ir.Stmt) -> list[Var]:
         """The target of a line that may make an array in which lifted numbers will be stored."""
         line = stmt.primal if isinstance(stmt, ir.Primitive | ir.Load) else stmt
-        if not isinstance(line, ir.Assign) or not line.target or isinstance(line.value, Var | Const | Ref | Attr):
+        if (
+            not isinstance(line, ir.Assign)
+            or not line.target
+            or isinstance(line.value, Var | Const | Ref | Attr)
+        ):
             return []
         inherited = reachable(site for var in reads(stmt) for site in self.program.value(var).sites)
         sites = reachable(self.program.value(line.target).sites)
@@ -153,7 +159,7 @@ class Lifting:
     def _statement(self, stmt: ir.Stmt, changed: frozenset[Site]) -> list[ir.Stmt]:
         match stmt:
             case ir.Primitive():
-                is_pure = getattr(stmt.rule, "name", "") == CONVERSION
+                is_pure = getattr(stmt.rule, "name", "") in (CONVERSION, ADD_DERIVATIVE)
                 return [ir.Assign(targets(stmt)[0], self._operation(stmt), is_pure)]
             case ir.Write() if stored_by(stmt) in self.program.active:
                 check = helper("require_objects", base_of(stmt)[0], stored_by(stmt), Const(str(stmt.where)))
@@ -171,7 +177,9 @@ class Lifting:
             case ir.Assign(Var() as target) if target in self.ruled:
                 return [replace(stmt, value=self._by_stated_rule(self.ruled[target], Const(str(stmt.where))))]
             case ir.Assign():
-                return [replace(stmt, value=self._passive(stmt, changed))]
+                # A rule's lines for the first derivative are not needed, and may be dropped.
+                is_pure = stmt.pure or (stmt.target in self.held and not changed)
+                return [replace(stmt, value=self._passive(stmt, changed), pure=is_pure)]
             case ir.Store():
                 is_array = isinstance(stmt.place, Op) and self.program.value(stmt.place.args[0]).is_array
                 value = self._seen(stmt.value, is_deep=is_array)

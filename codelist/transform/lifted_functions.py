@@ -63,11 +63,12 @@ _MEANINGS = {
     "beta_slope": "-c * digamma_gap(a, b)",
     "rgamma_slope": "-special.rgamma(a) * special.psi(a)",
     "log_of_quotient": "np.log(a / b)",
-    "share_of_sum": "np.exp(c * a - np.logaddexp(c * a, c * b))",
+    "share_of_sum": "np.exp(c * (a - result))",
     # A quotient closes the recurrence, where a lower power would start another.
     "slope_in_base": "b * result / a if a else b * ieee_power(a, b - 1)",
     "slope_in_exponent": "b * np.log(a) if a else 0",
 }
+_WAY_OUT = "write it with other functions, or give it a @codelist.rule"
 _IEEE_POWER = Ref(HELPERS, "ieee_power")
 
 
@@ -100,7 +101,7 @@ def _name_behind(function: Ref) -> str | None:
     try:
         return name_of(getattr(importlib.import_module(function.module), function.name))
     except ImportError:
-        raise _NotLiftable("SciPy; install codelist[scipy]") from None
+        raise _NotLiftable("its derivatives need SciPy; install codelist[scipy]") from None
 
 
 class LiftedFunctions:
@@ -146,7 +147,7 @@ class LiftedFunctions:
                 formula(text, names, dialect)
             )
         except _NotLiftable as failure:
-            reason = f"the derivatives of {rule.name} in series need {failure}"
+            reason = f"{rule.name} cannot be expanded, since {failure}"
             body = helper("refuse", WHERE, Const(reason))
         self._define(ref, tuple(own.values()), substitute(body, own))
         return ref
@@ -213,7 +214,7 @@ class _Formula:
             return Call(lifted, (*map(self.lifted, arguments), WHERE))
         if any(isinstance(each, Constant) for each in rules_named(name or "")):
             return helper("as_scalar", Call(function, tuple(map(self._on_values, arguments))))
-        raise _NotLiftable(f"a rule for {function.name}; write it with other functions")
+        raise _NotLiftable(f"its derivative uses {function.name}, which has no rule; {_WAY_OUT}")
 
     def _helper(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:
         if function.name in ("slope_of_modulus", "ieee_quotient"):
@@ -240,4 +241,4 @@ def _sole_expression(name: str) -> tuple[tuple[str, ...], str]:
             isinstance(part, ast.comprehension | ast.BoolOp) for part in ast.walk(value)
         ):
             return tuple(each.arg for each in node.args.args), ast.unparse(value)
-    raise _NotLiftable("more than its rule states, which is the first; write it with other functions")
+    raise _NotLiftable(f"its rule holds for the first derivative only; {_WAY_OUT}")

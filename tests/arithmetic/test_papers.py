@@ -46,7 +46,9 @@ def test_michelotti():
 
 def test_karczmarczuk_towers():
     paper = example("karczmarczuk")
-    assert_allclose([paper.hermite(24, x) for x in (0.5, 6.5)], [-0.37680935745489, 0.6432570400169585], 1e-11)
+    assert_allclose(
+        [paper.hermite(24, x) for x in (0.5, 6.5)], [-0.37680935745489, 0.6432570400169585], 1e-11
+    )
     assert_allclose(paper.lambert()[:9], [0, 1, -2, 9, -64, 625, -7776, 117649, -2097152], rtol=1e-14)
     printed = [1, -0.25, 0.0625, -0.140625, 0.87890625, -10.7666015625, 218.023681640625]
     assert paper.singular_equation()[:7] == printed

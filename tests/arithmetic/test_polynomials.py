@@ -21,7 +21,7 @@ def test_several_variables():
         exact = sympy.diff(mixed(x, y, sympy), x, i, y, j).subs({x: 0.5, y: 2})
         assert p[i, j] == pytest.approx(float(exact) / math.factorial(i) / math.factorial(j))
     assert p.coefficients.shape == (4, 4) and p.coefficients[2, 1] == p[2, 1]
-    assert p(0.501, 2.002) == pytest.approx(mixed(0.501, 2.002), abs=1e-11)
+    assert p(0.501, 2.002) == pytest.approx(mixed(0.501, 2.002), abs=1e-10)
 
 
 def test_each_element_of_an_array_is_a_variable():

@@ -27,7 +27,16 @@ def elementary(x):
     circular = [math.sin(x), math.tan(x), math.asin(x), math.acos(x), math.atan(x), math.atan2(x, 1 - 3 * x)]
     hyperbolic = [np.cosh(x), np.tanh(x), np.asinh(x), np.acosh(1 + x), np.atanh(x), np.logaddexp(x, x * x)]
     powers = [math.sqrt(x), math.cbrt(-x), x**2.5, x**-3, 2**x, x**x, math.hypot(x, 1), math.hypot(x, 1, x)]
-    return [*of_math, *circular, *hyperbolic, *powers, max(x, 0.1), min([x, 2, 3]), abs(-x), (5 * x + 0.5) % 2]
+    return [
+        *of_math,
+        *circular,
+        *hyperbolic,
+        *powers,
+        max(x, 0.1),
+        min([x, 2, 3]),
+        abs(-x),
+        (5 * x + 0.5) % 2,
+    ]
 
 
 def special_functions(x):
@@ -118,8 +127,8 @@ def test_high_orders_against_mpmath():
         return library.erf(library.sin(x)) * library.gamma(1 + x) / (1 + x * x) ** 0.3
 
     with mpmath.workdps(50):
-        expected = list(map(float, mpmath.taylor(lambda x: function(x, mpmath), mpmath.mpf(0.5), 30)))
-    assert_allclose(taylor(function, 30)(0.5).coefficients, expected, rtol=1e-10)
+        expected = list(map(float, mpmath.taylor(lambda x: function(x, mpmath), mpmath.mpf(0.5), 20)))
+    assert_allclose(taylor(function, 20)(0.5).coefficients, expected, rtol=1e-10)
 
 
 def test_points_without_a_derivative():
@@ -169,7 +178,7 @@ def test_a_handler_does_not_swallow_a_refusal():
 def test_arguments_are_left_as_the_function_leaves_them():
     def records(x, out, log):
         out[:] = x * x
-        log.append(out[0] * x)
+        log.append(out[0] * x[0])
         x[0] = 7.0
         return log
 

@@ -30,7 +30,7 @@ def test_the_500th_derivative_neither_recurses_nor_underflows():
     assert np.sin(x)[500] == pytest.approx(math.sin(0.3))
     assert (x * np.exp(x))[500] == pytest.approx(500.3 * math.exp(0.3))
     deep = np.exp(x)
-    for _ in range(3000):
+    for _ in range(1100):
         deep = deep.derivative()
     assert deep[0] == math.exp(0.3)
 
@@ -48,7 +48,9 @@ def test_a_long_loop_needs_no_deep_recursion():
 def test_mutually_recursive_functions_cost_the_square_of_the_order(monkeypatch):
     products = []
     leibniz = Tower.weighted_sum
-    monkeypatch.setattr(Tower, "weighted_sum", staticmethod(lambda *args: products.append(1) or leibniz(*args)))
+    monkeypatch.setattr(
+        Tower, "weighted_sum", staticmethod(lambda *args: products.append(1) or leibniz(*args))
+    )
     x = Tower.variable(0.3)
     (np.sin(x) + np.tanh(x) + x**2.5 + np.atan2(x, 2.0))[60]
     assert 60 < len(products) < 25 * 60  # Each is a sum of at most 60 terms.

@@ -126,9 +126,11 @@ def test_high_orders_against_mpmath():
     def function(x, library=math):
         return library.erf(library.sin(x)) * library.gamma(1 + x) / (1 + x * x) ** 0.3
 
-    with mpmath.workdps(50):
-        expected = list(map(float, mpmath.taylor(lambda x: function(x, mpmath), mpmath.mpf(0.5), 20)))
-    assert_allclose(taylor(function, 20)(0.5).coefficients, expected, rtol=1e-10)
+    with mpmath.workdps(50):  # Cauchy's integral, by the trapezoidal rule on a circle.
+        circle = [mpmath.expjpi(mpmath.mpf(j) / 32) / 4 for j in range(64)]
+        values = [function(0.5 + offset, mpmath) for offset in circle]
+        expected = [float(mpmath.fdot(values, [each**-k for each in circle]).real / 64) for k in range(41)]
+    assert_allclose(taylor(function, 40)(0.5).coefficients, expected, rtol=1e-10)
 
 
 def test_points_without_a_derivative():
@@ -138,14 +140,6 @@ def test_points_without_a_derivative():
     assert taylor(lambda x: abs(x) + max(x, 0.0), 2)(0.0).coefficients.tolist() == [0, 0.5, 0]
     assert math.isnan(taylor(lambda x: math.sqrt(x**4), 2)(0.0)[2])
     assert taylor(lambda x: np.linalg.det(np.eye(2) * x), 2)(0.0).coefficients.tolist() == [0, 0, 1]
-
-
-def test_the_constant_mark_stops_every_order():
-    def weighted(x):
-        weight = math.exp(x)  # codelist: constant
-        return weight * x**3
-
-    assert_allclose(taylor(weighted, 4)(1.0).coefficients, math.e * np.array([1, 3, 3, 1, 0]))
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,9 @@ from codelist.ir.position import Problem
 from codelist.lifting import Lifted
 from codelist.project.request import Wrt, check_differentiable, resolve_wrt, signature_of
 from codelist.templates.helpers.lifted import has_objects, map_items, map_numbers, numbers_in, plain
+from codelist.templates.helpers.refusal import Refusal, is_unchanged, require_separate
 from codelist.templates.helpers.series import checked_order
-from codelist.templates.helpers.shadows import stored_attributes
+from codelist.templates.helpers.shadows import snapshot, stored_attributes
 
 
 def _each_number(value: Any, change: Callable[[Any], Any]) -> Any:
@@ -25,6 +26,14 @@ def _each_number(value: Any, change: Callable[[Any], Any]) -> Any:
         return map_items(part, change) if is_numeric else part
 
     return map_numbers(value, of_part)
+
+
+def _share_storage(variables: tuple[Any, ...], others: tuple[Any, ...]) -> bool:
+    try:
+        require_separate(variables, others, "")
+    except Refusal:
+        return True
+    return False
 
 
 def _copy_changes(original: Any, changed: Any) -> None:
@@ -55,7 +64,7 @@ def _updated(old: Any, new: Any) -> Any:
         _copy_changes(old, new)
         return old
     value = plain(new)
-    return old if isinstance(old, int) and isinstance(value, float) and old == value else value
+    return old if isinstance(old, float | int) and isinstance(value, float) and old == value else value
 
 
 class Expansion:
@@ -80,11 +89,17 @@ class Expansion:
         variables: Iterator[Any] = iter(
             [Tower.variable(*point)] if self.order is None else variables_at(point, self.order)
         )
+        others = tuple(value for name, value in bound.arguments.items() if name not in given)
+        before = snapshot(given) if _share_storage(tuple(given.values()), others) else None
         for name, value in given.items():
             bound.arguments[name] = _each_number(value, lambda _: next(variables))
         result = self._lifted(*bound.args, **bound.kwargs)
+        was_left_alone = before is None or is_unchanged(given, before)
         for name, value in given.items():
             _copy_changes(value, bound.arguments[name])
+        if before is not None and not (was_left_alone and is_unchanged(given, before)):
+            message = "an argument that the function changes shares storage with another"
+            raise refusal(Problem(message, "pass a copy"))
         if (order := self.order) is None:
             return _each_number(result, lambda each: each if type(each) is Tower else Tower.constant(each))
         return _each_number(result, lambda each: Polynomial(point, order, each))

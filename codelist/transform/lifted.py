@@ -25,7 +25,6 @@ from codelist.ir.expressions import (
     Op,
     Ref,
     Var,
-    fresh,
     helper,
     map_children,
     op,
@@ -48,6 +47,7 @@ from codelist.transform.liftable import (
     ruled_calls,
 )
 from codelist.transform.lifted_arrays import DEFINITIONS, definition_of, works_on_objects
+from codelist.transform.lifted_effects import is_buffer, with_effects
 from codelist.transform.lifted_functions import LiftedFunctions, elementwise_rule
 from codelist.transform.terms import Terms
 
@@ -59,10 +59,6 @@ _SHAPE_ONLY = ("builtins.len", "numpy.shape", "numpy.ndim", "numpy.size")
 
 def _stops_derivative(expr: Expr) -> bool:
     return is_held_constant(expr) or (isinstance(expr, Call) and expr.function == _STOP)
-
-
-def _is_buffer(site: Site) -> bool:
-    return site.kinds == kinds.ARRAY and site.written and site.varied
 
 
 class Lifting:
@@ -108,33 +104,10 @@ class Lifting:
         is_container = not self.program.value(line.target).is_numeric
         if any(site.path for site in sites) or (is_container and not sites.isdisjoint(inherited)):
             sites = {site for site in self.program.value(line.target).sites if not site.path} - inherited
-        return [line.target] if any(map(_is_buffer, sites)) else []
+        return [line.target] if any(map(is_buffer, sites)) else []
 
     def main_body(self, leaves_plain: bool) -> ir.Block:
-        """`leaves_plain`: the series are the caller's business only where they are returned."""
-        function = self.program.functions[0]
-        before: list[ir.Stmt] = []
-        after: list[ir.Stmt] = []
-        for var in function.parameters:
-            value, given = self.program.value(var), fresh(f"given_{var.name}")
-            changed = [site for site in reachable(value.sites) if site.written and site.varied]
-            if changed:
-                before.append(ir.Assign(given, var))
-            if value.may_be(kinds.ARRAY) and not value.sites.isdisjoint(changed):
-                room = fresh(f"lifted_{var.name}")
-                before += [ir.Assign(room, helper("stand_in_for", var)), ir.Assign(var, room)]
-                after.append(ir.Assign(None, helper("write_back", given, room)))
-            if changed and leaves_plain and not value.is_array:
-                after.append(ir.Assign(None, helper("leave_plain", given)))
-        for ref, value in self.program.globals.items():
-            if leaves_plain and ref.name and value.is_varied:
-                after.append(ir.Assign(None, helper("leave_global_plain", Ref(ref.module), Const(ref.name))))
-        body = self.block(function.body)
-        if not after:
-            return body
-        if leaves_plain:  # The result may be the very list that is stripped.
-            body = (*body, ir.Assign(function.result, helper("layout", function.result)))
-        return (*before, ir.Try(body, final=tuple(after)))
+        return with_effects(self.program, self.block(self.program.functions[0].body), leaves_plain)
 
     def callees(self) -> list[Generated]:
         found = []

@@ -174,6 +174,7 @@ def apply_in_library(owner: Any, name: str, arguments: tuple[Any, ...]) -> Any:
 def from_simpler(library: Any, name: str, x: Any, y: Any = None, *others: Any) -> Any:
     definitions: dict[str, Callable[[], Any]] = {
         "expm1": lambda: library.exp(x) - 1,
+        "angle": lambda: library.arg(x) * (180 / library.pi if y else 1),
         "exp2": lambda: 2**x,
         "log1p": lambda: library.log(1 + x),
         "log2": lambda: library.log(x, 2),

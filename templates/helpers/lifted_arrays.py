@@ -1,6 +1,7 @@
 """Arrays of lifted numbers, which NumPy holds as objects, and the algorithms that it lacks for them."""
 
 import itertools
+import operator
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,37 @@ def stand_in_for(argument: Any) -> Any:
 def write_back(argument: Any, stand_in: Any) -> None:
     """Leaves in the caller's array the values that the function stored."""
     if stand_in is not argument:
-        argument[...] = plain(stand_in)
+        values = plain(stand_in)
+        if any(map(is_foreign, numbers_in(values))):
+            refuse(
+                "lift", "the function stores lifted numbers in an argument's array; give that dtype=object"
+            )
+        argument[...] = values
+
+
+def lend_stand_in(owner: Any, steps: Any) -> Any:
+    """Swaps the array at the end of these steps, each to an attribute or an item. The result undoes that."""
+    found = owner
+    for kind, key in steps:
+        owner, found = found, getattr(found, key) if kind == "attribute" else found[key]
+    if isinstance(owner, tuple):
+        return None
+    read: Any = getattr if kind == "attribute" else operator.getitem
+    store: Any = object.__setattr__ if kind == "attribute" else operator.setitem
+    stand_in = stand_in_for(found)
+    store(owner, key, stand_in)
+
+    def undo() -> None:
+        write_back(found, stand_in)
+        if read(owner, key) is stand_in:
+            store(owner, key, found)
+
+    return undo
+
+
+def end_loan(undo: Any) -> None:
+    if undo:
+        undo()
 
 
 def parts_of(value: Any, name: str) -> Any:

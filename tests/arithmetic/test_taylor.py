@@ -182,6 +182,28 @@ def test_arguments_are_left_as_the_function_leaves_them():
     assert (x.tolist(), out.tolist(), log) == ([7.0], [4.0], [8.0]) and isinstance(log[0], float)
 
 
+def test_an_array_inside_an_argument_is_changed_in_place():
+    def advanced(stiffness, oscillator):
+        oscillator.stiffness = stiffness
+        oscillator.advance()
+        return oscillator.state[1] ** 2
+
+    oscillator = Oscillator(0.0, state := np.array([math.pi / 2, 1.0]))
+    assert_allclose(taylor(advanced, 2)(2.0, oscillator).coefficients, [0.64, -0.16, 0.01])
+    assert oscillator.state is state and state[1] == 0.8 and type(oscillator.stiffness) is float
+
+
+def test_changed_arguments_must_not_share_storage():
+    def doubles(x, out):
+        out[0] = 2 * x[0]
+        return x[0] * out[0]
+
+    shared = np.ones(1)
+    assert taylor(lambda x, y: x[0] * y[0], 1)(shared, shared)[1] == 1
+    with pytest.raises(CodelistError, match="shares storage"):
+        taylor(doubles, 1)(shared, shared)
+
+
 MODEL = """
 import math
 import numpy as np

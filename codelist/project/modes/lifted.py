@@ -48,6 +48,5 @@ class LiftedTarget:
 def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     for name in wanted:
         target = LiftedTarget(builder)
-        target.add(
-            name, (), target.lifting.main_body(leaves_plain=name == "expanded"), target.function.result
-        )
+        checks, body = builder.entry(target.prepared).checks, target.lifting.main_body(name == "expanded")
+        target.add(name, (), (*checks, *body), target.function.result)

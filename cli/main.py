@@ -14,9 +14,15 @@ REFUSED = 2
 INTERRUPTED = 130
 
 
+def _formatter(prog: str) -> argparse.HelpFormatter:
+    """Left to find the width itself, argparse imports `shutil` and every compression library with it."""
+    columns = os.get_terminal_size(1).columns if os.isatty(1) else 0
+    return argparse.HelpFormatter(prog, width=(columns or 100) - 2)
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="codelist", description="Source-to-source automatic differentiation."
+        prog="codelist", description="Source-to-source automatic differentiation.", formatter_class=_formatter
     )
     parser.add_argument("--version", action="version", version=f"codelist {__version__}")
     choices = parser.add_subparsers(required=True, metavar="COMMAND")
@@ -25,7 +31,7 @@ def _parser() -> argparse.ArgumentParser:
         file.removesuffix(".py") for file in files if file.endswith(".py") and file[0].isalpha()
     ):
         command = importlib.import_module(f"{commands.__name__}.{name}")
-        subparser = choices.add_parser(name, help=command.__doc__)
+        subparser = choices.add_parser(name, help=command.__doc__, formatter_class=_formatter)
         subparser.set_defaults(run=command.run)
         command.add_arguments(subparser)
     return parser

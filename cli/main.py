@@ -47,7 +47,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         return int(arguments.run(arguments))
     except CodelistError as error:
-        print(error, file=sys.stderr)
+        # A refusal raised by a running derivative is one bare line.
+        print(f"error: {str(error).removeprefix('error: ')}", file=sys.stderr)
         return REFUSED
     except RecursionError:
         print(

@@ -2,9 +2,11 @@
 
 import ast
 import inspect
+import io
 import math
 import operator
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from typing import Any
 
 import numpy as np
@@ -95,6 +97,10 @@ def bind_point(point: dict[str, object], request: Request) -> inspect.BoundArgum
         if name not in point and each.default is each.empty
         if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)
     ]
+    if missing[:1] == ["self"]:
+        raise refusal(
+            Problem("--at cannot give a method its object", "name a function that calls the method")
+        )
     if missing:
         example = ", ".join(f"{name}=..." for name in missing)
         raise refusal(Problem(f"--at gives no value for {', '.join(missing)}", f"add {example}"))
@@ -147,7 +153,7 @@ def _numeric_array(value: object) -> "np.ndarray[Any, Any] | None":
 
 def _runs(function: Callable[..., object], arguments: inspect.BoundArguments) -> bool:
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), redirect_stdout(io.StringIO()):
             function(*arguments.args, **arguments.kwargs)
     except Exception:
         return False

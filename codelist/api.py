@@ -36,17 +36,22 @@ class Derivative(functools.partial[Any]):
     It is a `partial` only for speed: a call goes from C straight to the latest specialisation's guard.
     """
 
-    _source: tuple[str, Any, tuple[str, ...], str]
+    function: Any
+    options: tuple[str, tuple[str, ...]]  # Its name and `wrt`.
+    backend: str
+    sparse: bool
     _known: list[_Specialised]
     _lock: threading.RLock
     _guards = 0
 
-    def __new__(cls, name: str, function: Any, wrt: Wrt, backend: str) -> "Derivative":
+    def __new__(cls, name: str, function: Any, wrt: Wrt, backend: str, sparse: bool = False) -> "Derivative":
         check_backend(backend)
         self = super().__new__(cls, print)
-        self._source = name, function, resolve_wrt(function, wrt), backend
+        self.function, self.options = function, (name, resolve_wrt(function, wrt))
+        self.backend, self.sparse = backend, sparse
         self._known, self._lock = [], threading.RLock()
         vars(self).update(__name__=name, __signature__=_signature(name, function), __doc__=None)
+        vars(self)["__qualname__"] = f"{'sparse ' * sparse}{name}({', '.join(self.options[1])})"
         self._point_at(self._specialise)
         return self
 
@@ -54,17 +59,18 @@ class Derivative(functools.partial[Any]):
         pass
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Derivative, self._source
+        name, wrt = self.options
+        return Derivative, (name, self.function, wrt, self.backend, self.sparse)
 
     def __repr__(self) -> str:
-        name, function, wrt, _ = self._source
+        (name, wrt), function = self.options, self.function
         return f"<codelist.{name} of {qualified_name(function)} with respect to {', '.join(wrt)}>"
 
     def _point_at(self, function: Callable[..., Any]) -> None:
         functools.partial.__setstate__(self, (function, (), {}, vars(self)))  # type: ignore[attr-defined]
 
     def _specialise(self, /, *args: Any, **keywords: Any) -> Any:
-        name, function, wrt, backend = self._source
+        (name, wrt), function = self.options, self.function
         takes_seed, signature = name in _LEADING, signature_of(function, wrt)
         if takes_seed and not args:
             raise TypeError(f"{name}() takes the {_LEADING[name]} as its first positional argument")
@@ -76,7 +82,14 @@ class Derivative(functools.partial[Any]):
                 (each for each in self._known if holds(each.observations, function, arguments)), None
             )
             if found is None:
-                request = Request(function, wrt, backend, label=qualified_name(function), arguments=arguments)
+                request = Request(
+                    function,
+                    wrt,
+                    self.backend,
+                    qualified_name(function),
+                    arguments=arguments,
+                    sparse=self.sparse,
+                )
                 variant = variant_for(request, _MODES.get(name, "adjoint"), name)
                 found = _Specialised(variant.observations, getattr(load(variant, function, arguments), name))
                 self._known.append(found)
@@ -119,3 +132,22 @@ def value_and_grad(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "py
 def grad(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
     """For a scalar result: a function `(...) -> gradient`."""
     return Derivative("grad", f, wrt, backend)
+
+
+def jacobian(
+    f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", sparse: bool = False
+) -> Callable[..., Any]:
+    """A function `(...) -> jacobian`, as an array or a `scipy.sparse` one."""
+    return Derivative("jacobian", f, wrt, backend, sparse)
+
+
+def hessian(
+    f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", sparse: bool = False
+) -> Callable[..., Any]:
+    """For a scalar result: a function `(...) -> hessian`, as an array or a `scipy.sparse` one."""
+    return Derivative("hessian", f, wrt, backend, sparse)
+
+
+def hvp(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+    """For a scalar result: a function `(direction, /, ...) -> hessian times direction`."""
+    return Derivative("hvp", f, wrt, backend)

@@ -6,6 +6,10 @@ from codelist.ir.position import Problem
 class CodelistError(Exception):
     """A refusal. Its text names every offence, the line of each, and the way out."""
 
+    problems: tuple[Problem, ...] = ()
+
 
 def refusal(*problems: Problem) -> CodelistError:
-    return CodelistError("\n\n".join(problem.render() for problem in problems))
+    error = CodelistError("\n\n".join(problem.render() for problem in problems))
+    error.problems = problems
+    return error

@@ -3,12 +3,15 @@
 import copy
 import dataclasses
 import inspect
+import os
 import re
 import warnings
+import zlib
 
 import mpmath
 import numpy as np
 
+import codelist
 from codelist.ir import values as kinds
 from codelist.project.cache import Variant
 from codelist.project.generate import generate
@@ -17,6 +20,9 @@ from codelist.project.request import Request, annotations_of, resolve_wrt
 
 ROUNDING = 1e-11  # Between two exact derivatives.
 DIFFERENCES = 2e-7  # Between a derivative and extrapolated differences.
+MODES = {"jvp": "tangent", "jacobian": "jacobian"}
+# Each check also tries Jacobians and second derivatives in one of this many tests, with types.
+FURTHER_SHARE = int(os.environ.get("CODELIST_TEST_SHARE", "16"))
 
 
 def parts_of(value):
@@ -116,7 +122,7 @@ class Subject:
             self.derivatives[options] = self.generate(*options)
         return self.derivatives[options]
 
-    def generate(self, name, typed, backend):
+    def generate(self, name, typed, backend, sparse=False):
         arguments = self.bind(self.args) if typed else None
         request = Request(
             self.function,
@@ -125,8 +131,9 @@ class Subject:
             label="subject",
             arguments=arguments,
             declared=annotations_of(self.function),
+            sparse=sparse,
         )
-        module = generate(request, "tangent" if name == "jvp" else "adjoint", only=name)
+        module = generate(request, MODES.get(name, "adjoint"), only=name)
         self.rules |= module.rules
         assert_has_kind(self.value, module.result)
         assert not re.search(r"(import|from) codelist", module.text), "generated code must stand alone"
@@ -175,7 +182,7 @@ def assert_close(found, expected, tolerance, message=""):
     np.testing.assert_allclose(found, expected, rtol=tolerance, atol=floor, equal_nan=False, err_msg=message)
 
 
-def check(function, *args, wrt=None, typed=(True, False), backend="python", derivatives=None):
+def check(function, *args, wrt=None, typed=(True, False), backend="python", derivatives=None, further=None):
     """Differences for the tangent, the dot-product identity for the adjoint. Returns the rules applied."""
     subject, rng = Subject(function, args, wrt, derivatives), np.random.default_rng(0)
     directions = rng.uniform(-1, 1, (2, flatten(subject.inputs).size))
@@ -193,7 +200,47 @@ def check(function, *args, wrt=None, typed=(True, False), backend="python", deri
         if isinstance(subject.value, float):
             gradient = flatten(subject.call(subject.derivative("value_and_grad", is_typed, backend)))
             assert_close(gradient @ direction, tangent, ROUNDING, f"gradient, {label}")
+    if further or (further is None and backend == "python" and derivatives is None and is_sampled()):
+        for is_typed in typed if further else typed[:1]:
+            check_jacobians(subject, is_typed)
+            check_second_order(subject, is_typed)
     return subject.rules
+
+
+def is_sampled():
+    test = os.environ.get("PYTEST_CURRENT_TEST", "").rpartition("::")[2]
+    return FURTHER_SHARE and zlib.crc32(test.encode()) % FURTHER_SHARE == 0
+
+
+def check_jacobians(subject, is_typed, backend="python"):
+    """Sweeps with many lanes, forwards, backwards and coloured, against one direction at a time."""
+    jvp = subject.derivative("jvp", is_typed, backend)
+    columns, rows = flatten(subject.inputs).size, flatten(subject.value).size
+    if not 0 < columns <= 200:
+        return
+    expected = np.reshape([subject.tangent(jvp, unit) for unit in np.eye(columns)], (columns, rows)).T
+    for sparse in (False, True):
+        jacobian = subject.derivative("jacobian", is_typed, backend, sparse)
+        # The module is told of far too many outputs, and then of one, so that it tries both sweeps.
+        for outputs in (columns,) if sparse else (columns, 0):
+            jacobian.__globals__.get("_OUTPUT_COUNTS", {})[columns] = outputs
+            with warnings.catch_warnings():
+                warnings.simplefilter("error" if subject.is_quiet() else "ignore")
+                found = jacobian(*(args := copy.deepcopy(subject.args)))
+            found = found.toarray() if sparse else np.reshape(found, expected.shape)
+            assert_close(found, expected, ROUNDING, f"Jacobian, {sparse=}, {outputs=}, {is_typed=}")
+            np.testing.assert_allclose(flatten(args), flatten(subject.after), rtol=1e-12, atol=1e-14)
+
+
+def check_second_order(subject, is_typed):
+    """Both modes over both modes, also at a zero seed, which first-order code takes short cuts for."""
+    rng = np.random.default_rng(1)
+    for make, model in ((codelist.vjp, subject.value), (codelist.jvp, subject.inputs)):
+        inner, derivatives = make(subject.function, subject.wrt), {}
+        wrt = (next(iter(inspect.signature(inner).parameters)), *subject.wrt)
+        for size in (1.0, 0.0):
+            seed = shaped_like(model, size * rng.uniform(-1, 1, flatten(model).size))
+            check(inner, seed, *subject.args, wrt=wrt, typed=(is_typed,), derivatives=derivatives)
 
 
 def check_at(function, points, **options):

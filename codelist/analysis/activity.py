@@ -17,6 +17,7 @@ from codelist.ir.expressions import (
     subexpressions,
     variables,
 )
+from codelist.ir.operators import ADD_AT
 from codelist.ir.values import Site, reachable
 from codelist.ir.walk import expressions, map_blocks, reads, targets, walk
 
@@ -61,6 +62,8 @@ def shadow_operands(stmt: ir.Mirror) -> list[Expr]:
 
 def changed_sites(program: ir.Program, stmt: ir.Stmt) -> frozenset[Site]:
     match stmt:
+        case ir.Write(ir.Update(operator=name)) if name == ADD_AT:
+            return frozenset(reachable(program.value(base_of(stmt)[0]).sites))
         case ir.Write():
             return program.value(base_of(stmt)[0]).sites
         case ir.Mirror():
@@ -198,7 +201,7 @@ class _Pruner:
             return [ir.Refuse(replace(stmt.problem, label=stmt.problem.label or label), where=where)]
         before = {fresh(): var for var in dict.fromkeys(stmt.watched)}
         line = Const(stmt.problem.place)
-        copies = [ir.Assign(copy, helper("snapshot", var), where=where) for copy, var in before.items()]
+        copies = [ir.Assign(copy, helper("as_it_was", var), where=where) for copy, var in before.items()]
         checks = [
             ir.Assign(None, helper("require_unchanged", var, copy, line), where=where)
             for copy, var in before.items()

@@ -1,7 +1,7 @@
 """Reading and writing attributes."""
 
 from dataclasses import replace
-from types import FunctionType, MethodType
+from types import FunctionType, MethodType, ModuleType
 
 from codelist.analysis.cases import class_cases, identity_of, kind_case, object_sites, split
 from codelist.analysis.frame import Frame, Residual
@@ -159,3 +159,15 @@ def set_attribute(
             None, helper("set_attribute_shadow", Shadow(base), base, Const(name), Shadow(value), WHERE)
         )
     return change(frame, stmt, base, shadow)
+
+
+def set_any_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: Expr, value: Expr) -> Residual | None:
+    """`setattr`, with a name that is known only at run time."""
+    sites = frame.value(base).sites
+    if any(isinstance(each, type | ModuleType) for site in sites for each in site.subjects):
+        return None
+    for site in sites:
+        if site.kinds & kinds.OBJECT:
+            frame.heap.store(site, None, frame.value(value))
+    shadow = helper("set_attribute_shadow", Shadow(base), base, name, Shadow(value), WHERE)
+    return change(frame, stmt, base, ir.Assign(None, shadow))

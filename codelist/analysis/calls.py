@@ -13,6 +13,8 @@ from codelist.analysis.attributes import has_python_method
 from codelist.analysis.candidates import likely_callees
 from codelist.analysis.cases import Case, identity_of, split
 from codelist.analysis.constructors import construct
+from codelist.analysis.derivative_calls import derivative_of_call
+from codelist.analysis.derivative_objects import call_derivative, is_maker, make_derivative, options_of
 from codelist.analysis.frame import Frame, Residual, of_sites
 from codelist.analysis.intrinsics import INTRINSICS
 from codelist.analysis.methods import call_method
@@ -24,12 +26,26 @@ from codelist.analysis.user_rules import apply_user_rule
 from codelist.frontend.builder import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Ref, fresh, helper, method, op
+from codelist.ir.expressions import (
+    HELPERS,
+    NONE,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Ref,
+    builtin,
+    fresh,
+    helper,
+    method,
+    op,
+)
 from codelist.ir.position import Problem
 from codelist.ir.values import Site
 from codelist.rules import user
 from codelist.rules.model import Composite, Constant, Rule
 from codelist.rules.registry import name_of, reference_to, rules_named
+from codelist.templates.helpers import marks
 from codelist.templates.helpers.syntax import key_of_code
 
 _UNKNOWN = Problem(
@@ -72,6 +88,8 @@ def _comes_from_a_table(site: Site) -> bool:
 def _key(site: Site) -> object:
     if site.code:
         return key_of_code(site.code)
+    if options := options_of(site):
+        return options
     subject = site.subjects[0] if site.subjects else None
     return id(subject) if _is_named(subject) else identity_of(site)
 
@@ -96,6 +114,8 @@ def _is_callee(function: Expr, site: Site) -> Expr:
     if module and len(site.subjects) == 1 and vars(module).get(own_name) is subject:
         if not getattr(subject, "__closure__", None):
             return op("is", function, Ref(module.__name__, own_name))
+    if options := options_of(site):
+        return op("eq", builtin("getattr", function, Const("options"), NONE), Const(options))
     if site.code:
         return op("eq", helper("code_key", function), Const(key_of_code(site.code)))
     return op("eq", helper("class_key", function), Const(identity_of(site)))
@@ -109,6 +129,12 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
         if has_stars(expr):
             return expand_stars(frame, stmt, expr, None)
         return apply_user_rule(frame, stmt, expr, site)
+    if options_of(site):
+        return call_derivative(frame, stmt, expr, site)
+    if is_maker(subject):
+        return make_derivative(frame, stmt, expr, site.subjects[0].__name__)
+    if subject is marks.derivative_of_call:
+        return derivative_of_call(frame, stmt, expr)
     if id(subject) in INTRINSICS and not has_stars(expr):
         if (handled := INTRINSICS[id(subject)](frame, stmt, expr)) is not None:
             return handled

@@ -11,6 +11,7 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import Const, Expr, Ref, builtin, fresh, helper, map_children, op
 from codelist.ir.values import Site, Value
 from codelist.ir.walk import map_expressions
+from codelist.templates.helpers.syntax import key_of_class
 
 _NDARRAY = Ref("numpy", "ndarray")
 _CLASSES: dict[int, Expr] = {
@@ -50,7 +51,9 @@ def identity_of(site: Site) -> str:
     subject = site.subjects[0] if site.subjects else None
     if isinstance(subject, type):
         return f"class {qualified_name(subject)}"
-    return f"module {subject.__name__}" if isinstance(subject, ModuleType) else qualified_name(site.cls)
+    return (
+        f"module {subject.__name__}" if isinstance(subject, ModuleType) else key_of_class(site.cls or object)
+    )
 
 
 def object_sites(value: Value) -> list[Site]:

@@ -1,24 +1,27 @@
 """Analyses a target from its arguments down, until nothing more is learned."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from types import FunctionType
 from typing import Any
 
 from codelist.analysis.activity import find_active
-from codelist.analysis.frame import TARGET, Analysis, Frame
+from codelist.analysis.derivative_calls import derivative_call
+from codelist.analysis.frame import TARGET, Analysis, Frame, InnerDerivative, Kernel
 from codelist.analysis.heap import Heap, holding
 from codelist.analysis.interpret import interpret
+from codelist.analysis.opaque import operands_of
 from codelist.analysis.python_calls import Wandered, enter, new_frame
 from codelist.analysis.results import array
+from codelist.analysis.transplant import Transplant
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared
 from codelist.frontend.reader import Reader
 from codelist.frontend.source import Unreadable
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Call, Expr, Var, fresh, op
+from codelist.ir.expressions import Call, Expr, Var, fresh, helper, op
 from codelist.ir.position import Position, Problem
 from codelist.ir.values import Value
 from codelist.ir.walk import all_variables, placed, rename, targets, walk
@@ -43,6 +46,15 @@ class Subject:
     wrt: tuple[str, ...]
     arguments: Mapping[str, object] | None = None  # Those of a real call, if there is one.
     declared: Mapping[str, Declared] | None = None
+    of_gradient: bool = False  # The subject is the target's `value_and_grad`.
+
+
+@dataclass(frozen=True)
+class Inner:
+    """A derivative that another analysis has met."""
+
+    derivative: InnerDerivative
+    outer: Analysis
 
 
 @dataclass
@@ -50,29 +62,48 @@ class Analysed:
     program: ir.Program
     analysis: Analysis
     parameters: dict[str, Var]
-    assumed_scalar: tuple[str, ...]  # Parameters whose kind was inferred from their use.
+    assumed_scalar: tuple[Var, ...]  # Parameters whose kind was inferred from their use.
     updates_in_place: bool
 
 
 def analyse(
-    subject: Subject, reader: Reader, scalar_result: bool = False, read_everything: bool = False
+    subject: Subject | Inner,
+    reader: Reader,
+    differentiate: Callable[[Analysis, InnerDerivative], Kernel],
+    scalar_result: bool = False,
+    read_everything: bool = False,
+    interpreter: Callable[[Frame, ir.Block], ir.Block] = interpret,
 ) -> Analysed:
     abandoned: set[Position] = set()
     while True:
+        analysis = Analysis(reader, Heap(reader), interpreter, differentiate, abandoned, read_everything)
         try:
-            return _attempt(
-                subject, Analysis(reader, Heap(reader), interpret, abandoned, read_everything), scalar_result
-            )
+            return _attempt(subject, analysis, kinds.REAL if scalar_result else 0)
         except Wandered:
             continue
 
 
-def _attempt(subject: Subject, analysis: Analysis, scalar_result: bool) -> Analysed:
+def _start(subject: Subject | Inner, analysis: Analysis, result: int) -> tuple[Frame, list[Value]]:
+    """The first frame, and its arguments."""
+    if isinstance(subject, Inner):
+        derivative, transplant = subject.derivative, Transplant(subject.outer, analysis)
+        frame = new_frame(analysis, derivative.function, result, None, ir.Stmt())
+        frame.module = subject.outer.frames[0].module
+        pairs = zip(derivative.function.parameters, derivative.arguments)
+        return frame, [
+            transplant.value(value, var if var in derivative.wrt else None) for var, value in pairs
+        ]
     analysis.references[TARGET] = analysis.heap.observe([subject.target], (("target",),))
-    function = _entry_function(subject, analysis)
-    frame = new_frame(analysis, function, kinds.REAL if scalar_result else 0, None, ir.Stmt())
+    function, is_stored_derivative = _entry_function(subject, analysis)
+    frame = new_frame(analysis, function, result, None, ir.Stmt())
     frame.module = getattr(subject.target, "__module__", None) or ""
-    stated = [_argument(frame, subject, var.name) for var in function.parameters]
+    frame.is_stored_derivative = is_stored_derivative
+    return frame, [_argument(frame, subject, var.name) for var in function.parameters]
+
+
+def _attempt(subject: Subject | Inner, analysis: Analysis, result: int) -> Analysed:
+    frame, stated = _start(subject, analysis, result)
+    function = frame.function
     arguments = [frame.narrow(var, value) for var, value in zip(function.parameters, stated)]
     while True:
         _converge(frame, arguments)
@@ -84,31 +115,35 @@ def _attempt(subject: Subject, analysis: Analysis, scalar_result: bool) -> Analy
         if not running:
             break
         analysis.tainting |= running
-    assumed = tuple(var.name for var, old, new in zip(function.parameters, stated, arguments) if old != new)
+    parameters = program.functions[0].parameters
+    assumed = tuple(var for var, old, new in zip(parameters, stated, arguments) if old != new)
     updates = any(
         isinstance(stmt, ir.Update) for each in analysis.frames for stmt in walk(each.function.body)
     )
-    parameters = {var.name: var for var in program.functions[0].parameters}
-    return Analysed(program, analysis, parameters, assumed, updates)
+    return Analysed(program, analysis, {var.name: var for var in parameters}, assumed, updates)
 
 
-def _entry_function(subject: Subject, analysis: Analysis) -> ir.Function:
+def _entry_function(subject: Subject, analysis: Analysis) -> tuple[ir.Function, bool]:
+    """And whether it stands in a generated module."""
     target = subject.target
     is_plain = isinstance(target, FunctionType) and not name_of(target) and not user.sources_for(target)
-    if is_plain and list(subject.signature.parameters) == _own_parameters(target):
+    if is_plain and not subject.of_gradient and list(subject.signature.parameters) == _own_parameters(target):
         try:
             lowered = analysis.read(target.__code__, analysis.reader.namespace_of(target))
         except Unreadable as failure:
             raise refusal(failure.problem) from None
         function = lowered.function
         if not lowered.takes_itself:
-            return function
+            return function, lowered.is_stored_derivative
         itself, *parameters = function.parameters
-        return replace(
-            function, parameters=tuple(parameters), body=(ir.Assign(itself, TARGET), *function.body)
-        )
+        body = (ir.Assign(itself, TARGET), *function.body)
+        return replace(function, parameters=tuple(parameters), body=body), lowered.is_stored_derivative
 
-    # Anything else is called from a function with the same signature.
+    return _forwarding_function(subject), False
+
+
+def _forwarding_function(subject: Subject) -> ir.Function:
+    """Calls the target, and has its signature."""
     args: list[Expr] = []
     keywords: list[tuple[str | None, Expr]] = []
     listed = subject.signature.parameters
@@ -125,9 +160,24 @@ def _entry_function(subject: Subject, analysis: Analysis) -> ir.Function:
             args.append(Var(name))
         else:
             keywords.append((name, Var(name)))
+    call = Call(TARGET, tuple(args), tuple(keywords))
     result = fresh()
-    body = (ir.Assign(result, Call(TARGET, tuple(args), tuple(keywords))),)
-    return ir.Function(getattr(target, "__name__", "function"), tuple(map(Var, listed)), body, result)
+    body = _gradient_lines(subject.wrt, call, result) if subject.of_gradient else (ir.Assign(result, call),)
+    return ir.Function(getattr(subject.target, "__name__", "function"), tuple(map(Var, listed)), body, result)
+
+
+def _gradient_lines(wrt: tuple[str, ...], call: Call, result: Var) -> ir.Block:
+    """The value, which needs no derivative, and the gradient."""
+    names: list[int | str | None] = [*range(len(call.args)), *(name for name, _ in call.keywords)]
+    positions = [operands_of(call).index(Var(name)) - 1 for name in wrt]
+    places = tuple(names[position] or position for position in positions)
+    pair, value, constant, gradient = (fresh() for _ in range(4))
+    return (
+        ir.Assign(pair, derivative_call("value_and_grad", places, call)),
+        ir.Unpack((value, gradient), pair),
+        ir.Assign(constant, helper("stop_derivative", value)),
+        ir.Assign(result, op("tuple", constant, gradient)),
+    )
 
 
 def _own_parameters(function: FunctionType) -> list[str]:

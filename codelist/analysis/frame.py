@@ -6,7 +6,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, replace
-from types import CodeType
+from types import CodeType, FunctionType
 from typing import Any
 
 from codelist.analysis.heap import Heap, holding
@@ -16,7 +16,7 @@ from codelist.frontend.builder import is_fixed
 from codelist.frontend.reader import Lowered, Reader
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import HELPERS, Const, Expr, Op, Ref, Var, fresh
+from codelist.ir.expressions import GENERATED, HELPERS, Call, Const, Expr, Op, Ref, Var, fresh
 from codelist.ir.position import NOWHERE, Position, Problem
 from codelist.ir.values import UNREACHED, Site, Value, constant_value
 from codelist.ir.walk import placed, reads, targets
@@ -25,6 +25,26 @@ from codelist.rules.helper_index import PACKAGE, helper_definitions
 TARGET = Ref("<target>")  # The function being differentiated.
 MAX_WORK = 1_500_000  # Assignments analysed, weighted by their aliases: some tens of seconds.
 Residual = list[ir.Stmt]
+Intrinsic = Callable[["Frame", ir.Assign, Call], Residual | None]  # None leaves the call to the usual rules.
+
+
+@dataclass(frozen=True)
+class InnerDerivative:
+    """One that the code being analysed calls, and that is generated on the way."""
+
+    name: str  # "jvp", "vjp" or "value_and_grad".
+    function: ir.Function  # What to differentiate: one call, of its own parameters.
+    arguments: tuple[Value, ...]
+    wrt: tuple[Var, ...]
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """An inner derivative, generated."""
+
+    function: Ref
+    scalars: dict[int, int]  # By position, the kinds of the parameters that their uses prove to be scalars.
+    changes_arguments: bool
 
 
 @dataclass
@@ -34,6 +54,7 @@ class Analysis:
     reader: Reader
     heap: Heap
     interpret: Callable[[Frame, ir.Block], ir.Block]
+    differentiate: Callable[[Analysis, InnerDerivative], Kernel]
     abandoned: set[Position]  # Calls that an earlier attempt followed too far into an optional package.
     read_everything: bool = False  # The back end cannot call the user's functions.
     frames: list[Frame] = field(default_factory=list)
@@ -58,8 +79,10 @@ class Analysis:
     holders: dict[Site, set[Site]] = field(
         default_factory=dict
     )  # The objects that an unread attribute is of.
+    kernels: dict[Hashable, Kernel | Problem] = field(default_factory=dict)
     work: int = 0
     round: int = 0
+    has_complex_adjoints: bool = False  # In the cells of a derivative that is being read.
     raises_varied: bool = False  # Some exception carries a value that has a derivative.
     unreached: list[tuple[Frame, Var]] = field(default_factory=list)
 
@@ -74,6 +97,9 @@ class Analysis:
         return value
 
     def _global(self, ref: Ref) -> Value:
+        if ref.module == GENERATED:
+            code = self.reader.generated[ref]
+            return holding(Site(kinds.OBJECT, cls=FunctionType, code=code, namespace=GENERATED))
         module = f"{PACKAGE}.{helper_definitions()[ref.name].file}" if ref.module == HELPERS else ref.module
         value = self.reference(Ref(module))
         for name in ref.name.split("."):
@@ -87,6 +113,9 @@ class Analysis:
         return value
 
     def _module(self, name: str) -> Value:
+        if name in self.reader.supplied:
+            path, subject = self.reader.supplied[name]
+            return self.heap.observe([subject], path)
         if name.startswith("<"):
             return holding(self.heap.outside_site(name, kinds.OBJECT, self.heap.namespace_paths[name]))
         __import__(name)
@@ -129,6 +158,7 @@ class Frame:
         self.probe_depth = 0  # Calls made in a row that were read only for the kind of their result.
         self.identity: Hashable = None
         self.module = ""
+        self.is_stored_derivative = False
         self.excursion: Position | None = caller.excursion if caller else None
         self.values: dict[Var, Value] = {}
         self.proven: dict[Var, int] = {}  # The kinds that later uses prove.

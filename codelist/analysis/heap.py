@@ -1,5 +1,6 @@
 """What each site holds. Objects from outside are inspected only as far as the code reads them."""
 
+import functools
 import numbers
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -22,7 +23,7 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import NONE, Const
 from codelist.ir.values import UNREACHED, Path, Site, Value, constant_value, join_all, reachable
 from codelist.rules.registry import name_of
-from codelist.templates.helpers.numbers import is_formula
+from codelist.templates.helpers.refusal import is_formula
 
 _DTYPES = {"b": kinds.BOOL, "i": kinds.INT, "u": kinds.INT, "f": kinds.FLOAT, "c": kinds.COMPLEX}
 
@@ -42,7 +43,7 @@ class Heap:
         self.namespace_paths: dict[str, Path] = {}
         self.seeded: set[Site] = set()  # Differentiated arguments, and all that they hold.
         self.varied_globals: set[str] = set()  # The names on the way to each global that holds a derivative.
-        self._outside: dict[Hashable, Site] = {}
+        self.outside: dict[Hashable, Site] = {}
         self._inspected: dict[Hashable, Value] = {}
 
     def mark(self, site: Site, flag: str) -> None:
@@ -123,11 +124,11 @@ class Heap:
         return value
 
     def outside_site(self, key: Hashable, site_kinds: int, path: Path, seeded: bool = False) -> Site:
-        if key not in self._outside:
-            site = self._outside[key] = Site(site_kinds, path=path, varied=seeded)
+        if key not in self.outside:
+            site = self.outside[key] = Site(site_kinds, path=path, varied=seeded)
             if seeded:
                 self.seeded.add(site)
-        return self._outside[key]
+        return self.outside[key]
 
     def _classify(self, group: list[Any], path: Path, label: str, seeded: bool) -> Value:
         subject, is_argument = group[0], path[0][0] == "argument"
@@ -169,6 +170,8 @@ def _container_kinds(subject: object) -> int:
 def can_change(site: Site) -> bool:
     """Whether passing it to unread code may change it. Functions, classes and cells keep their contents."""
     if site.kinds == kinds.TUPLE or site.code or site.cls is CellType:
+        return False
+    if site.cls and issubclass(site.cls, functools.partial):
         return False
     subject = site.subjects[0] if site.subjects else None
     return not isinstance(subject, ModuleType | type | np.ufunc | BuiltinFunctionType) and not name_of(

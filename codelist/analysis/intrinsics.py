@@ -3,20 +3,20 @@
 import copy
 import dataclasses
 import functools
-import numbers
 from collections.abc import Callable
 from dataclasses import replace
 from types import CellType, FunctionType
 
-import numpy as np
-
-from codelist.analysis.attributes import set_attribute
+from codelist.analysis.attributes import set_any_attribute, set_attribute
 from codelist.analysis.constructors import new_object
 from codelist.analysis.copies import copy_object, deep_copy_dataclass, replace_fields
-from codelist.analysis.frame import Frame, Residual, of_kinds, subject_of
+from codelist.analysis.derivative_calls import specialised
+from codelist.analysis.frame import Frame, Intrinsic, Residual, of_kinds, subject_of
 from codelist.analysis.heap import holding
 from codelist.analysis.items import elements, is_indexable
 from codelist.analysis.mirrors import mirror
+from codelist.analysis.shadow_calls import SHADOW_INTRINSICS
+from codelist.analysis.type_tests import TYPE_TESTS
 from codelist.frontend.builder import nested_functions
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -37,17 +37,18 @@ from codelist.ir.expressions import (
     helper,
     op,
 )
-from codelist.ir.values import Site, Value, constant_value, join_all
-from codelist.templates.helpers import marks, syntax
+from codelist.ir.values import Site, Value, join_all
+from codelist.templates.helpers import marks, shadows, syntax
 
-Intrinsic = Callable[[Frame, ir.Assign, Call], Residual | None]  # None leaves the call to the usual rules.
 INTRINSICS: dict[int, Intrinsic] = {
+    **SHADOW_INTRINSICS,
+    **TYPE_TESTS,
+    id(marks.specialised): specialised,
     id(syntax.new_object): new_object,
     id(dataclasses.replace): replace_fields,
     id(copy.copy): copy_object,
     id(copy.deepcopy): deep_copy_dataclass,
 }
-_CLASS_OF_KIND = {kinds.ARRAY: np.ndarray, kinds.LIST: list, kinds.DICT: dict, kinds.NOTHING: type(None)}
 
 
 def _handles(*functions: object) -> Callable[[Intrinsic], Intrinsic]:
@@ -90,6 +91,12 @@ def _constant(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     return list(
         frame.spell_out(stmt, "constant", lambda: [ir.Assign(stmt.target, op("constant", *call.args))])
     )
+
+
+@_handles(marks.stop_derivative)
+def _stop_derivative(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    frame.bind(stmt.target, without_derivative(frame, stmt, frame.value(call.args[0])))
+    return [replace(stmt, pure=True)]
 
 
 @_handles(CellType)
@@ -139,8 +146,8 @@ def _partial(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
     return frame.choice(stmt, "partial", lambda: [*lines, made])
 
 
-def _record(frame: Frame, stmt: ir.Assign, cls: type, parts: dict[str, Expr]) -> Residual:
-    site = frame.site(stmt, kinds.OBJECT, cls)
+def _record(frame: Frame, stmt: ir.Assign, cls: type, parts: dict[str, Expr], key: object = None) -> Residual:
+    site = frame.site(key or stmt, kinds.OBJECT, cls)
     for name, part in parts.items():
         frame.heap.store(site, name, frame.value(part))
     return mirror(frame, stmt, holding(site), _fields(**{name: Shadow(part) for name, part in parts.items()}))
@@ -149,6 +156,12 @@ def _record(frame: Frame, stmt: ir.Assign, cls: type, parts: dict[str, Expr]) ->
 @_handles(syntax.new_partial)
 def _new_partial(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     return _record(frame, stmt, functools.partial, dict(zip(("func", "args", "keywords"), call.args)))
+
+
+@_handles(shadows.Fields)
+def _new_fields(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    parts = {name or "": part for name, part in call.keywords}
+    return _record(frame, replace(stmt, pure=True), shadows.Fields, parts, key=stmt)
 
 
 @_handles(super)
@@ -206,13 +219,22 @@ def _stored_names(site: Site) -> list[str]:
 
 @_handles(setattr, object.__setattr__)
 def _setattr(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
-    name = _constant_name(frame, call)
-    if name is None or len(call.args) != 3:
+    if len(call.args) != 3:
         return None
+    name = _constant_name(frame, call)
     frame.bind(stmt.target, frame.value(Const(None)))
+    if name is None:
+        return set_any_attribute(frame, stmt, *call.args)
     if subject_of(frame.value(call.function)) is setattr:
         return frame.choice(stmt, name, lambda: [ir.Store(Attr(call.args[0], name), call.args[2])])
     return set_attribute(frame, stmt, call.args[0], name, call.args[2])
+
+
+@_handles(delattr)
+def _delattr(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    name = _constant_name(frame, call)
+    frame.bind(stmt.target, frame.value(Const(None)))
+    return frame.choice(stmt, name, lambda: [ir.Delete(Attr(call.args[0], name))]) if name else None
 
 
 @_handles(syntax.indexable)
@@ -266,41 +288,3 @@ def _dict(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
         return None
     entries = op("dict", *(part for name, value in call.keywords for part in (Const(name), value)))
     return list(frame.spell_out(stmt, "display", lambda: [ir.Assign(stmt.target, entries)]))
-
-
-@_handles(isinstance)
-def _isinstance(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
-    if len(call.args) != 2:
-        return None
-    classes = _classes(frame, frame.value(call.args[1]))
-    answers = _possible_answers(frame.value(call.args[0]), classes) if classes else set()
-    if len(answers) != 1:
-        return None
-    frame.bind(stmt.target, constant_value(Const(answers.pop())))
-    return [replace(stmt, pure=True)]
-
-
-def _classes(frame: Frame, value: Value) -> tuple[type, ...] | None:
-    parts = [value]
-    if value.only(kinds.TUPLE) and len(value.sites) == 1:
-        (site,) = value.sites
-        parts = [frame.heap.load(site, k) for k in range(site.length or 0)]
-    found = tuple(map(subject_of, parts))
-    is_simple = all(isinstance(cls, type) and not getattr(cls, "_is_protocol", False) for cls in found)
-    return found if is_simple else None
-
-
-def _possible_answers(value: Value, classes: tuple[type, ...]) -> set[bool]:
-    if value.may_be(kinds.TEXT | kinds.SLICE | kinds.RANGE | kinds.LAZY) or (
-        value.may_be(kinds.NOTHING) and value.varied
-    ):
-        return set()
-    possible = [cls for kind, cls in _CLASS_OF_KIND.items() if value.may_be(kind)]
-    possible += [site.cls or tuple for site in value.sites if site.kinds in (kinds.OBJECT, kinds.TUPLE)]
-    answers = {issubclass(cls, classes) for cls in possible}
-    if value.may_be(kinds.SCALAR):
-        related = issubclass(float, classes) or any(
-            issubclass(cls, numbers.Number | np.generic) for cls in classes
-        )
-        answers |= {True, False} if related else {False}
-    return answers

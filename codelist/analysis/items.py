@@ -26,6 +26,7 @@ from codelist.ir.expressions import (
 )
 from codelist.ir.values import Site, Value, join_all
 from codelist.rules.registry import name_of_owner, rules_named
+from codelist.templates.helpers.shadows import Cell, Fields
 
 _BUILT_IN = kinds.SEQUENCE | kinds.DICT | kinds.NOTHING | kinds.LAZY
 _OBJECT_HELP = "keep the numbers in a NumPy array, a list or a dict"
@@ -187,9 +188,10 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
         items = fresh()
         listed = [ir.Assign(items, builtin("list", stmt.value)), ir.Store(stmt.place, items)]
         return frame.choice(stmt, "listed", lambda: listed)
-    refused = [
-        site for site in container.sites if site.kinds == kinds.OBJECT and (item.is_varied or site.varied)
-    ]
+    objects = (
+        site for site in container.sites if site.kinds == kinds.OBJECT and site.cls not in (Cell, Fields)
+    )
+    refused = [site for site in objects if item.is_varied or site.varied]
     if refused:
         return [
             frame.unsupported(

@@ -21,7 +21,7 @@ from codelist.frontend.source import code_summary, source_lines
 from codelist.ir.values import Path
 from codelist.rules import user
 from codelist.rules.registry import name_of_owner
-from codelist.templates.helpers.numbers import is_formula
+from codelist.templates.helpers.refusal import is_formula
 
 Observations = dict[Path, tuple[str, ...]]
 MISSING = object()

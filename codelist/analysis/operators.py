@@ -11,6 +11,7 @@ from codelist.analysis.mirrors import mirror, through_hidden_aliases
 from codelist.analysis.opaque import carry
 from codelist.analysis.results import result_of
 from codelist.analysis.rule_calls import apply_rules
+from codelist.analysis.type_tests import union_of_classes
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Call, Const, Expr, Op, Shadow, Var, fresh, method, op
@@ -40,6 +41,8 @@ def apply_operator(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
         frame.bind(stmt.target, result_of(frame, stmt, _TEXT, named, False))
         return [stmt]
     if expr.name in BITWISE:
+        if expr.name == "bitor" and (union := union_of_classes(frame, stmt, values)):
+            return union
         if any(value.only(kinds.DICT) for value in values):
             merged = fresh()
             lines = [

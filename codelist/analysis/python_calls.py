@@ -10,11 +10,11 @@ from codelist.frontend.reader import Lowered
 from codelist.frontend.source import Unreadable
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import HELPERS, Call, Ref
+from codelist.ir.expressions import GENERATED, HELPERS, Call, Ref
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value
 from codelist.rules.model import signature_of
-from codelist.rules.registry import name_of
+from codelist.rules.registry import name_of, uses_marks
 
 MAX_DEPTH = 400  # Calls within calls.
 MAX_FRAMES = 20_000
@@ -42,7 +42,11 @@ _NEVER_READ = (
 def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
     assert site.code
     analysis, title, library = frame.analysis, _title(site), is_library(site.namespace)
-    needed = is_varied_call(frame, stmt) or site.namespace == HELPERS or stmt.target in analysis.must_read
+    is_ours = site.namespace in (HELPERS, GENERATED)
+    must_read = stmt.target in analysis.must_read or (
+        site.namespace == HELPERS and uses_marks(site.code.co_name)
+    )
+    needed = is_varied_call(frame, stmt) or is_ours or must_read or frame.is_stored_derivative
     if not library:
         is_filled_later = frame.unknown(stmt).is_varied
         needed = needed or is_filled_later or frame.heap.shared_state_varied or analysis.read_everything
@@ -84,11 +88,13 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
     if not isinstance(pending, ir.Invoke) or not all(value.kinds for value in values):
         return [stmt]
     callee = _frame_for(frame, stmt, lowered, site, values)
-    callee.probe_depth = frame.probe_depth * (site.namespace == HELPERS) if needed else frame.probe_depth + 1
+    callee.probe_depth = frame.probe_depth * is_ours if needed else frame.probe_depth + 1
     enter(callee, values)
     frame.bind(stmt.target, callee.value(callee.function.result))
     body = (*setup, replace(pending, callee=callee.key))
-    return list(body) if stmt.target in analysis.must_read else [ir.Choice(stmt, body, where=stmt.where)]
+    # A stored derivative makes shadows of its own classes, which the code that calls it would not know.
+    is_copied = must_read or (frame.is_stored_derivative and lowered.is_stored_derivative)
+    return list(body) if is_copied else [ir.Choice(stmt, body, where=stmt.where)]
 
 
 def _is_readable_library(module: str) -> bool:
@@ -144,7 +150,9 @@ def _frame_for(frame: Frame, stmt: ir.Assign, lowered: Lowered, site: Site, argu
     key: object = (frame, stmt, function.result)
     if key in analysis.frames_by_key:
         return analysis.frames_by_key[key]
-    identity = (site if lowered.takes_itself else None, result)
+    identity: tuple[object, ...] = (site if lowered.takes_itself else None, result)
+    if site.namespace == HELPERS:  # They recur over the structure of a value, whose levels differ in kind.
+        identity += tuple(each.kinds for each in arguments)
     ancestors = []
     caller = frame
     while caller.caller:
@@ -169,6 +177,7 @@ def _frame_for(frame: Frame, stmt: ir.Assign, lowered: Lowered, site: Site, argu
         analysis.copies[id(function)] = analysis.copies.get(id(function), 0) + 1
         callee = analysis.frames_by_key[key] = new_frame(analysis, function, result, frame, stmt)
         callee.identity, callee.module = identity, site.namespace
+        callee.is_stored_derivative = lowered.is_stored_derivative
         _count_excursion(callee, frame, stmt)
     return analysis.frames_by_key[key]
 

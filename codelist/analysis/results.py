@@ -32,9 +32,14 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
         case "text":
             printed = any(value.is_varied or value.may_be(kinds.PRINTED) for value in arguments.values())
             return Value(kinds.TEXT | (kinds.PRINTED if printed else 0))
-        case "range":
-            return Value(kinds.RANGE)
+        case "range" | "slice":
+            return Value(kinds.RANGE if rule.shape == "range" else kinds.SLICE)
         case "dimensions":
+            rank = rank_of(frame, next(iter(arguments.values()))) if rule.name.endswith("shape") else None
+            if rank is not None:
+                return frame.display(
+                    (key, rank), kinds.TUPLE, [Value(kinds.INT, origins=kinds.PYTHON)] * rank
+                )
             return frame.collection(key, kinds.TUPLE, Value(kinds.INT, origins=kinds.PYTHON))
         case "indices":
             return frame.collection(key, kinds.TUPLE, array(frame, key, None, kinds.INT))
@@ -161,8 +166,9 @@ def _rank(frame: Frame, rule: Rule, arguments: Mapping[str, Value]) -> tuple[Ran
             return None if reshaped else ranks[0], False
         case "same":
             return ranks[0] or None, not ranks[0]
-        case "shaped":
-            return _length(arguments["shape"]), False
+        case "shaped" | "fitted":
+            length = _length(arguments["shape"])
+            return length or (length if rule.shape == "shaped" else None), rule.shape == "fitted"
         case "vector" | "matrix":
             return 1 if rule.shape == "vector" else 2, False
         case "reduction":

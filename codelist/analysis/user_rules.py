@@ -1,7 +1,9 @@
 """Calls to functions that the user has given partial derivatives."""
 
 import inspect
+import sys
 from dataclasses import replace
+from types import FunctionType
 
 from codelist.analysis.frame import Frame, Residual
 from codelist.ir import statements as ir
@@ -31,9 +33,7 @@ def apply_user_rule(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
         value = held(op("constant", call))
         args = tuple(held(op("constant", each)) for each in call.args)
         keywords = tuple((name, held(op("constant", each))) for name, each in call.keywords)
-        function = frame.looked_up(
-            Ref(partials.__module__, partials.__qualname__), frame.heap.follow(site, ("rule",))
-        )
+        function = frame.looked_up(_reference(frame, site, partials), frame.heap.follow(site, ("rule",)))
         lines.append(function)
         slopes = held(replace(call, function=function.target or value, args=args, keywords=keywords))
         # The rule's module imports codelist, so its code is copied in rather than called.
@@ -52,3 +52,14 @@ def apply_user_rule(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
         return [*lines, ir.Assign(stmt.target, value)]
 
     return frame.choice(stmt, varied, spelled_out)
+
+
+def _reference(frame: Frame, site: Site, partials: FunctionType) -> Ref:
+    """Needed only for the cells of a rule. One that cannot be imported is supplied by the Python API."""
+    if getattr(sys.modules.get(partials.__module__), partials.__qualname__, None) is partials:
+        return Ref(partials.__module__, partials.__qualname__)
+    assert site.path
+    supplied = frame.analysis.reader.supplied
+    name = next((key for key, (_, held) in supplied.items() if held is partials), f"<rule {len(supplied)}>")
+    supplied[name] = (*site.path, ("rule",)), partials
+    return Ref(name)

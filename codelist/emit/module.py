@@ -12,6 +12,7 @@ from codelist.emit.embed import embedded_helpers
 from codelist.emit.names import GlobalNames, local_names, unique
 from codelist.emit.statements import Printer
 from codelist.emit.syntax import Syntax
+from codelist.frontend.generated_source import Links
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Call, Expr, Ref, Var, map_children, op, subexpressions
 from codelist.ir.validate import validate_output
@@ -58,16 +59,19 @@ def render(template: str, **facts: object) -> str:
     return _templates().get_template(template).render(**facts)
 
 
-def _references(body: ir.Block) -> list[Ref]:
+def references(body: ir.Block) -> list[Ref]:
     parts = (part for stmt in walk(body) for expr in expressions(stmt) for part in subexpressions(expr))
     return [part for part in parts if isinstance(part, Ref)]
 
 
-def redirected(function: Generated, replacements: Mapping[Ref, Ref]) -> Generated:
+def renamed(function: Generated, replacements: Mapping[Ref, Ref]) -> Generated:
+    """With other names for itself and for what it refers to."""
+
     def change(expr: Expr) -> Expr:
         return replacements.get(expr, expr) if isinstance(expr, Ref) else map_children(expr, change)
 
-    return replace(function, body=rewrite(function.body, lambda stmt: [map_expressions(stmt, change)]))
+    body = rewrite(function.body, lambda stmt: [map_expressions(stmt, change)])
+    return replace(function, name=replacements.get(function.name, function.name), body=body)
 
 
 class ModuleWriter:
@@ -97,7 +101,7 @@ class ModuleWriter:
 
     def _print_callees(self, function: Generated) -> None:
         """Callees come first, so that two copies of a function come out as one text and can be merged."""
-        for ref in _references(function.body):
+        for ref in references(function.body):
             if ref in self.private and ref not in self._visited:
                 self._visited.add(ref)
                 self._print_callees(self.private[ref])
@@ -124,7 +128,7 @@ class ModuleWriter:
         return names, printer.lines
 
     def _globals_in(self, function: Generated) -> set[str]:
-        return {self.names.path(ref)[0] for ref in _references(function.body)} | {"BaseException", "slice"}
+        return {self.names.path(ref)[0] for ref in references(function.body)} | {"BaseException", "slice"}
 
     def _public(self, public: Public) -> Printed:
         function, own_names = public.function, list(public.signature.parameters)
@@ -183,3 +187,16 @@ def forwarding_call(
                 op("star", values[name]) if parameter.kind is parameter.VAR_POSITIONAL else values[name]
             )
     return Call(function, tuple(args), tuple(keywords))
+
+
+def readable_again(function: Generated) -> tuple[str, Links]:
+    """The text of one function, and what a reader needs to know in place of a module around it."""
+    names = GlobalNames(())
+    used = {names.path(ref)[0] for ref in references(function.body)} | {"BaseException", "slice"}
+    own = local_names(function.parameters, function.body, used, {})
+    printer = Printer(Syntax(own.__getitem__, names.path), function.scalars, function.home)
+    printer.block(function.body)
+    head = f"def {names.member(function.name)}({', '.join(own[var] for var in function.parameters)}):"
+    meanings = {name: ref for ref, name in names.members.items()}
+    meanings |= {alias: Ref(module) for module, alias in names.modules.items()}
+    return "\n".join([head, *printer.lines]), Links(meanings, dict(enumerate(printer.origins, 2)))

@@ -9,6 +9,7 @@ from codelist.errors import refusal
 from codelist.frontend.builder import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
+    CELL_VALUE,
     FALSE,
     GENERATED,
     HELPERS,
@@ -126,8 +127,8 @@ class _Adapter:
             case Call(Attr(base, name), args, keywords):
                 named = tuple((keyword, self._expression(value)) for keyword, value in keywords)
                 return Call(Attr(self._expression(base), name), tuple(map(self._expression, args)), named)
-            case Attr(Var(prefix="b") as cell, "value"):
-                return op("getitem", cell, op("tuple"))
+            case Attr(cell, name) if name == CELL_VALUE:
+                return op("getitem", self._expression(cell), op("tuple"))
             case Const(value) if value is Ellipsis:
                 return op("slice", NONE, NONE, NONE)
             case Ref() | Attr() | Op("getitem", (Attr(_, "__defaults__" | "__kwdefaults__"), _)) if (

@@ -4,10 +4,12 @@ import ast
 from collections.abc import Container
 from dataclasses import replace
 
+from codelist.emit.strings import is_printable
 from codelist.emit.syntax import Syntax
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Call, Expr, Op, Ref, Var, Verbatim, op
 from codelist.ir.operators import BINARY
+from codelist.ir.position import NOWHERE, Position
 
 _INDENT = "    "
 _OPPOSITE = {"is": "is_not", "is_not": "is", "in": "not_in", "not_in": "in"}
@@ -25,17 +27,22 @@ class Printer:
     def __init__(self, syntax: Syntax, scalars: Container[Var], home: str, for_numba: bool = False) -> None:
         self.syntax, self.scalars, self.home, self.for_numba = syntax, scalars, home, for_numba
         self.lines: list[str] = []
+        self.origins: list[Position] = []  # Of each line.
+        self._origin = NOWHERE
         self._quoted = ""
         self._depth = 0
 
     def _write(self, text: str) -> None:
         self.lines += (_INDENT * self._depth + line if line else "" for line in text.split("\n"))
+        self.origins += [self._origin] * (len(self.lines) - len(self.origins))
 
     def block(self, block: ir.Block) -> None:
         self._depth += 1
         before = len(self.lines)
         for stmt in block:
             self._statement(stmt)
+            if isinstance(stmt, ir.Raise):  # What follows may read what the refused line would have bound.
+                break
         if len(self.lines) == before:
             self._write("pass")
         self._depth -= 1
@@ -59,6 +66,7 @@ class Printer:
                 self._write(f"# {_printable(line)}".rstrip())
 
     def _statement(self, stmt: ir.Stmt) -> None:
+        self._origin = stmt.where
         match stmt:
             case ir.Boundary():
                 pass
@@ -172,4 +180,4 @@ class Printer:
 
 
 def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text)
+    return "".join(character if is_printable(character) else " " for character in text)

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 from types import CodeType, ModuleType
 from typing import Any
 
+from codelist.frontend.generated_source import Links
 from codelist.frontend.source import SourceFile, Unreadable
 from codelist.ir import statements as ir
-from codelist.ir.expressions import HELPERS, Attr, Call, Expr, Ref, Var, fresh
+from codelist.ir.expressions import GENERATED, HELPERS, Attr, Call, Expr, Ref, Var, fresh
 from codelist.ir.position import NOWHERE, Position, Problem
 
 CELL_CONTENTS = "cell_contents"
@@ -35,12 +36,16 @@ def nested_functions(code: CodeType) -> Iterator[CodeType]:
 
 def is_fixed(module: str) -> bool:
     """Whether a module's globals can be trusted never to be rebound."""
-    return module == HELPERS or module.partition(".")[0] in _FIXED_PACKAGES
+    return module in (HELPERS, GENERATED) or module.partition(".")[0] in _FIXED_PACKAGES
 
 
 class Builder:
-    def __init__(self, file: SourceFile, code: CodeType, module: str, namespace: dict[str, Any]) -> None:
+    def __init__(
+        self, file: SourceFile, code: CodeType, module: str, namespace: dict[str, Any], links: Links | None
+    ) -> None:
         self.file, self.code, self.module, self.namespace = file, code, module, namespace
+        self.links = links  # Of generated code.
+        self.comprehension_depth = 0
         self.itself = fresh("function")  # The running function, for its cells and nested code.
         self.result = fresh()
         self.bindings: dict[str, Binding] = {}
@@ -53,6 +58,8 @@ class Builder:
         self._block: list[ir.Stmt] = []
 
     def position(self, node: ast.expr | ast.stmt | ast.pattern) -> Position:
+        if self.links and self.links.origins:
+            return self.links.origins.get(node.lineno, NOWHERE)
         return self.file.position(node, self.code.co_name, self.quote)
 
     def unreadable(self, node: ast.expr | ast.stmt, message: str, way_out: str) -> Unreadable:
@@ -111,6 +118,8 @@ class Builder:
 
     def reference(self, name: str) -> Ref:
         """A global or builtin name."""
+        if self.links and name in self.links.names:
+            return self.links.names[name]
         is_builtin = name not in self.namespace and hasattr(builtins, name)
         found = (
             Ref("builtins", name) if is_builtin else _reference(self.module, name, self.namespace.get(name))

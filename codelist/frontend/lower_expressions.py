@@ -5,10 +5,13 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from codelist.frontend.builder import Builder, nested_functions
+from codelist.frontend.generated_source import other_factor
 from codelist.frontend.scopes import Comprehension, bound_names, verbatim
 from codelist.frontend.source import Definition, locate
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
+    CELL_VALUE,
+    HELPERS,
     NONE,
     Attr,
     Call,
@@ -55,6 +58,8 @@ class Expressions:
                 return op(NAME_OF[type(node.op)], self.atom(node.left), self.atom(node.right))
             case ast.Compare():
                 return self._comparison(node, into)
+            case ast.BoolOp() if factor := self._other_factor(node):
+                return helper("scale", self.atom(node.values[0]), self.atom(factor))
             case ast.BoolOp():
                 operands = [partial(self.atom, value) for value in node.values]
                 return self.short_circuit(operands, isinstance(node.op, ast.And), into)
@@ -69,6 +74,8 @@ class Expressions:
                 value = self.atom(node.value)
                 self.out.write(node.target.id, value)
                 return value
+            case ast.Attribute(cell, name) if self.out.links and name == CELL_VALUE:
+                return helper("total", self.atom(cell))
             case ast.Attribute():
                 attribute = self._attribute(node)
                 return self.out.snapshot(attribute) if isinstance(attribute, Ref) else attribute
@@ -88,6 +95,10 @@ class Expressions:
                 message = "generators and coroutines cannot be differentiated"
                 raise self.out.unreadable(node, message, "collect the values in a list and return that")
         return self.carry(node)
+
+    def _other_factor(self, node: ast.BoolOp) -> ast.expr | None:
+        links = None if self.out.comprehension_depth else self.out.links  # Comprehensions are the user's.
+        return other_factor(node, links) if links else None
 
     def carry(self, node: ast.expr | ast.ClassDef) -> Expr:
         if any(isinstance(part, ast.NamedExpr) for part in ast.walk(node)):
@@ -160,6 +171,11 @@ class Expressions:
                 self.out.assign(builtin("vars", Ref(self.out.module))),
             )
             return Call(function, (source, namespace, self.out.assign(self._locals())))
+        if function == Ref(HELPERS, "make_function"):  # In generated code. Its cells stay in view.
+            parts = (
+                self._line(each, None) if k == 3 else self.atom(each) for k, each in enumerate(node.args)
+            )
+            return Call(function, tuple(parts))
         args = tuple(map(self.consumed, node.args))
         return Call(function, args, tuple((each.arg, self.atom(each.value)) for each in node.keywords))
 
@@ -249,7 +265,9 @@ class Expressions:
             self.out.assign(op("dict" if isinstance(node, ast.DictComp) else "list"), collected)
             clauses(node.generators)
 
+        self.out.comprehension_depth += 1
         body = self.out.block(spell_out)
+        self.out.comprehension_depth -= 1
         self.out.bindings = outer
         shares_variables = any(isinstance(part, ast.Lambda | ast.NamedExpr) for part in ast.walk(node))
         if shares_variables and not isinstance(node, ast.GeneratorExp):

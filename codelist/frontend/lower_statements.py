@@ -10,7 +10,7 @@ from codelist.frontend.lower_expressions import Expressions
 from codelist.frontend.lower_patterns import Patterns
 from codelist.frontend.scopes import bound_names, own_nodes
 from codelist.ir import statements as ir
-from codelist.ir.expressions import NONE, Attr, Call, Expr, Ref, Var, builtin, fresh, op
+from codelist.ir.expressions import CELL_VALUE, NONE, Attr, Call, Expr, Ref, Var, builtin, fresh, helper, op
 from codelist.ir.operators import NAME_OF
 from codelist.ir.walk import walk
 
@@ -47,6 +47,8 @@ class Statements:
             part.target.id for part in own_nodes(head) if isinstance(part, ast.NamedExpr)
         }
         self.constant = False
+        if self.out.links:  # Its comments only quote the user's.
+            return
         for line in range(node.lineno, last + 1):
             mark = self.out.file.marks.get(line)
             if mark == "constant" and isinstance(node, _MARKABLE):
@@ -59,7 +61,7 @@ class Statements:
 
     def _value(self, node: ast.expr, into: Var | None = None) -> Expr:
         if self.constant:
-            return self.out.assign(op("constant", self.atom(node)), into)
+            return self.out.assign(helper("stop_derivative", self.atom(node)), into)
         return self.atom(node, into)
 
     def _statement(self, node: ast.stmt) -> None:
@@ -69,6 +71,12 @@ class Statements:
             case ast.AnnAssign():
                 if node.value:
                     self._assign([node.target], node.value)
+            case ast.AugAssign(ast.Attribute(cell, name), sign, value) if (
+                self.out.links and name == CELL_VALUE
+            ):
+                amount = self.atom(value)
+                amount = amount if isinstance(sign, ast.Add) else self.out.assign(op("neg", amount))
+                self.out.assign(helper("accumulate", self.atom(cell), amount))
             case ast.AugAssign():
                 self._update(node)
             case ast.Expr():

@@ -8,17 +8,19 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any
 
-from codelist.frontend.builder import Binding, Builder
+from codelist.frontend.builder import Binding, Builder, nested_functions
+from codelist.frontend.generated_source import Links, is_generated, links_of_module
 from codelist.frontend.jumps import eliminate_jumps
 from codelist.frontend.lower_expressions import Expressions
 from codelist.frontend.lower_statements import Statements
 from codelist.frontend.scopes import bound_names, declared, own_nodes, parameter_names, reads_own_variables
-from codelist.frontend.source import Definition, SourceFile, Unreadable, display_name, source_lines
+from codelist.frontend.source import Definition, SourceFile, Unreadable, display_name, locate, source_lines
 from codelist.frontend.webs import split_webs
 from codelist.ir import statements as ir
-from codelist.ir.expressions import HELPERS, NONE, Const, Ref, Var, fresh, helper
+from codelist.ir.expressions import GENERATED, HELPERS, NONE, Const, Ref, Var, fresh, helper
 from codelist.ir.position import NOWHERE, Problem
 from codelist.ir.validate import validate_lowered
+from codelist.ir.values import Path
 from codelist.ir.walk import map_blocks, reads, walk
 
 HELPER_PACKAGE = "codelist.templates.helpers"
@@ -31,6 +33,7 @@ class Lowered:
     takes_itself: bool  # The first parameter is the function object, for its cells and nested code.
     size: int
     resolved: tuple[Ref, ...]  # Globals that were taken to be modules or builtins.
+    is_stored_derivative: bool = False  # It stands in a generated module.
 
 
 _Known = dict[tuple[int, str], tuple[CodeType, Lowered | Unreadable]]
@@ -40,7 +43,16 @@ _lowered_helpers: _Known = {}  # Unlike the user's functions, these see the same
 class Reader:
     def __init__(self) -> None:
         self.namespaces: dict[str, dict[str, Any]] = {}
+        self.supplied: dict[str, tuple[Path, object]] = {}  # Other things without a name to import them by.
+        self.generated: dict[Ref, CodeType] = {}
+        self._generated_files: dict[str, tuple[SourceFile, Links]] = {}
         self._lowered: _Known = {}
+
+    def add_generated(self, function: Ref, text: str, links: Links) -> None:
+        """Makes the text of one generated function readable, without running it."""
+        file = SourceFile(f"<derivative {len(self._generated_files)}>", text)
+        self._generated_files[file.name] = file, links
+        (self.generated[function],) = nested_functions(compile(text, file.name, "exec", dont_inherit=True))
 
     def namespace_of(self, function: Any) -> str:
         """The name by which generated code refers to the globals of a function."""
@@ -68,6 +80,11 @@ class Reader:
         return outcome
 
     def _read(self, code: CodeType, module: str) -> Lowered:
+        if module == GENERATED:
+            file, links = self._generated_files[code.co_filename]
+            definition = locate(file.tree, code)
+            assert definition
+            return _lower(definition, Builder(file, code, module, {}, links))
         namespace = _helper_namespace(code) if module == HELPERS else self.namespaces[module]
         changed = Problem(
             f"the source of {code.co_qualname} has changed since it was imported",
@@ -84,7 +101,10 @@ class Reader:
         node = file.definition(code)
         if node is None:
             raise Unreadable(changed)
-        lowered = _lower(node, Builder(file, code, module, namespace))
+        if is_generated(file):
+            lowered = _lower(node, Builder(file, code, module, namespace, links_of_module(file, namespace)))
+            return replace(lowered, is_stored_derivative=True)
+        lowered = _lower(node, Builder(file, code, module, namespace, None))
         if module == HELPERS:  # Its lines are reported and quoted as the user's call.
             return replace(lowered, function=replace(lowered.function, body=_unplaced(lowered.function.body)))
         return lowered

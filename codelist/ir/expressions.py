@@ -74,6 +74,7 @@ class Shadow:
 Expr = Var | Const | Ref | Op | Attr | Call | Verbatim | Shadow
 
 FREE_NAME = "__free_"
+CELL_VALUE = "adjoint_value"  # The attribute of the helper class Cell.
 HELPERS = "<helpers>"  # The module of a Ref to an embedded helper.
 GENERATED = "<generated>"  # The module of a Ref to another generated function.
 

@@ -34,3 +34,5 @@ BITWISE = frozenset({"lshift", "rshift", "bitand", "bitor", "xor", "invert"})
 NAME_OF: dict[type[ast.AST], str] = {
     node: name for table in (BINARY, UNARY, COMPARISON) for name, node in table.items()
 }
+
+ADD_AT = "add_at"  # An update that stands for the helper of that name, or `accumulate` for the index `...`.

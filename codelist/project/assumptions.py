@@ -1,6 +1,7 @@
 """The lines with which a generated function checks what analysis assumed of its arguments and globals."""
 
 import sys
+from collections.abc import Mapping
 from types import FunctionType
 
 from codelist.analysis.activity import changed_sites
@@ -9,17 +10,22 @@ from codelist.frontend.builder import is_fixed
 from codelist.frontend.declared import Declared
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Const, Expr, Ref, helper, op, subexpressions
+from codelist.ir.expressions import Const, Expr, Ref, Var, helper, op, subexpressions
 from codelist.ir.values import Value, reachable
 from codelist.ir.walk import expressions, walk
-from codelist.project.request import Request
 from codelist.rules.registry import name_of, reference_to
 
 
-def entry_checks(request: Request, analysed: Analysed) -> ir.Block:
+def entry_checks(analysed: Analysed, declared: Mapping[str, Declared] | None) -> ir.Block:
+    """Without `declared` the Python API checks the kinds itself, and generates anew if need be."""
     checks = _separation(analysed)
-    if request.arguments is None:  # The Python API checks the rest itself, and generates anew if need be.
-        checks = [*_argument_kinds(request, analysed), *_global_kinds(analysed), *_aliases(analysed), *checks]
+    if declared is not None:
+        checks = [
+            *_argument_kinds(declared, analysed),
+            *_global_kinds(analysed),
+            *_aliases(analysed),
+            *checks,
+        ]
     return tuple(ir.Assign(None, check) for check in checks)
 
 
@@ -33,13 +39,13 @@ def _require_kind(subject: Expr, kind: Declared, name: str) -> Expr:
     return helper(check, subject, Const(str(kind)), Const(name))
 
 
-def _argument_kinds(request: Request, analysed: Analysed) -> list[Expr]:
+def _argument_kinds(stated: Mapping[str, Declared], analysed: Analysed) -> list[Expr]:
     checks = []
-    for name, var in analysed.parameters.items():
-        declared = request.declared.get(name, Declared())
+    for var in analysed.program.functions[0].parameters:
+        name, declared = var.name, stated.get(var.name, Declared())
         if declared.is_checked:
             checks.append(_require_kind(var, declared, name))
-        elif name in analysed.assumed_scalar and analysed.updates_in_place:
+        elif var in analysed.assumed_scalar and analysed.updates_in_place:
             # An array of rank zero passes for a scalar everywhere but in `x += y`.
             is_real = analysed.program.value(var).only(kinds.REAL)
             checks.append(_require_kind(var, Declared("float" if is_real else "complex"), name))
@@ -84,19 +90,19 @@ def _aliases(analysed: Analysed) -> list[Expr]:
     return checks
 
 
+def changed_parameters(analysed: Analysed) -> list[Var]:
+    """Those whose contents the function is seen to change."""
+    program, statements = analysed.program, _statements(analysed)
+    touches = (stmt for stmt in statements if isinstance(stmt, ir.Touch))
+    touched = {site for touch in touches for site in touch.sites if site.written}
+    touched |= {site for stmt in statements for site in changed_sites(program, stmt)}
+    return [var for var in program.functions[0].parameters if touched & reachable(program.value(var).sites)]
+
+
 def _separation(analysed: Analysed) -> list[Expr]:
     """Analysis took it that arguments share no storage, which matters only where one is changed."""
-    program = analysed.program
-    touched = {
-        site
-        for stmt in _statements(analysed)
-        if isinstance(stmt, ir.Touch)
-        for site in stmt.sites
-        if site.written
-    }
-    touched |= {site for stmt in _statements(analysed) for site in changed_sites(program, stmt)}
-    mutable = [var for var in analysed.parameters.values() if not program.value(var).is_scalar]
-    changed = [var for var in mutable if touched & reachable(program.value(var).sites)]
+    program, changed = analysed.program, changed_parameters(analysed)
+    mutable = [var for var in program.functions[0].parameters if not program.value(var).is_scalar]
     others = [var for var in mutable if var not in changed]
     is_one_array = len(mutable) == 1 and program.value(mutable[0]).is_array
     if not changed or is_one_array:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from codelist.analysis.frame import TARGET
 from codelist.analysis.observations import Observations
-from codelist.emit.module import ModuleWriter, Public, forwarding_call, redirected
+from codelist.emit.module import ModuleWriter, Public, forwarding_call, renamed
 from codelist.emit.numba import compile_with_numba
 from codelist.errors import refusal
 from codelist.ir.expressions import GENERATED, HELPERS, Call, Const, Expr, Ref, Var, fresh, helper
@@ -33,7 +33,7 @@ class Module:
 
 class ModuleBuilder:
     def __init__(
-        self, request: Request, prepare: Callable[[bool], Prepared], docstrings: Mapping[str, str]
+        self, request: Request, prepare: Callable[[bool, bool], Prepared], docstrings: Mapping[str, str]
     ) -> None:
         self.request, self._prepare, self.docstrings = request, prepare, docstrings
         self.signature, self.is_compiled = request.signature, request.backend == "numba"
@@ -41,15 +41,16 @@ class ModuleBuilder:
         self.private: list[Generated] = []
         self.analyses: list[Prepared] = []  # The module is right for as long as what they observed holds.
 
-    def prepared(self, scalar_result: bool = False) -> Prepared:
+    def prepared(self, scalar_result: bool = False, of_gradient: bool = False) -> Prepared:
         """The code list of the target. Other modes share it, so it must not be changed."""
-        self.analyses.append(self._prepare(scalar_result))
+        self.analyses.append(self._prepare(scalar_result, of_gradient))
         return self.analyses[-1]
 
     def entry(self, prepared: Prepared, check_result: bool = False) -> Entry:
         analysed = prepared.analysed
         wrt = tuple(analysed.parameters[each] for each in prepared.request.wrt)
-        return Entry(analysed.program, wrt, entry_checks(prepared.request, analysed), check_result)
+        declared = prepared.request.declared if prepared.request.arguments is None else None
+        return Entry(analysed.program, wrt, entry_checks(analysed, declared), check_result)
 
     def add(self, functions: list[Generated], prepared: Prepared) -> None:
         """A function and its callees, simplified. The first is public if the mode has a docstring for it."""
@@ -58,7 +59,7 @@ class ModuleBuilder:
         own = {each.name: Ref(GENERATED, f"{each.name.name} {name}") for each in functions[1:]}
         if self.request.home:
             own[TARGET] = Ref(*self.request.home)
-        functions = [replace(redirected(each, own), name=own.get(each.name, each.name)) for each in functions]
+        functions = [renamed(each, own) for each in functions]
         main, *callees = map(simplify_output, functions)
         if self.is_compiled:
             main, *callees = compile_with_numba(main)
@@ -93,9 +94,9 @@ class ModuleBuilder:
         )
 
     def module(self, mode: str) -> Module:
-        request = self.request
+        request, inner = self.request, [each for analysis in self.analyses for each in analysis.inner]
         writer = ModuleWriter(
-            [self.public[name] for name in self.docstrings if name in self.public], self.private
+            [self.public[name] for name in self.docstrings if name in self.public], self.private + inner
         )
         text = writer.text(
             f"{mode}.py.jinja", target=request.label, command=request.command, wrt=", ".join(request.wrt)
@@ -110,6 +111,7 @@ class ModuleBuilder:
             module.observations |= heap.observations
             module.rules |= analysis.analysed.analysis.rules_used
             paths = {name: (*path, ("globals",)) for name, path in heap.namespace_paths.items()}
+            paths |= {name: path for name, (path, _) in heap.reader.supplied.items()}
             paths[TARGET.module] = (("target",),)
             module.supplied |= {
                 alias: paths[name]

@@ -32,12 +32,13 @@ class Generator:
 
     def __init__(self, request: Request) -> None:
         self.request, self.reader = request, Reader()
-        self._prepared: dict[bool, Prepared] = {}
+        self._prepared: dict[tuple[bool, bool], Prepared] = {}
 
-    def prepared(self, scalar_result: bool) -> Prepared:
-        if scalar_result not in self._prepared:
-            self._prepared[scalar_result] = prepare(self.request, self.reader, scalar_result)
-        return self._prepared[scalar_result]
+    def prepared(self, scalar_result: bool, of_gradient: bool = False) -> Prepared:
+        key = scalar_result, of_gradient
+        if key not in self._prepared:
+            self._prepared[key] = prepare(self.request, self.reader, scalar_result, of_gradient=of_gradient)
+        return self._prepared[key]
 
     @property
     def work(self) -> int:

@@ -2,24 +2,22 @@
 
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from codelist.analysis.activity import keep_active
 from codelist.analysis.entry import Analysed, Subject, analyse
+from codelist.analysis.frame import Frame
 from codelist.analysis.guesses import guess_kinds
-from codelist.analysis.refusals import always_refuses, problems_in
+from codelist.analysis.interpret import interpret
 from codelist.emit.numba import require_numba
-from codelist.errors import refusal
 from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
 from codelist.ir.position import Problem
+from codelist.project.inner import InnerDerivatives
+from codelist.project.passes import make_ready
 from codelist.project.request import Request
-from codelist.transform.checks import add_checks
-from codelist.transform.inline import inline_calls
-from codelist.transform.simplify import simplify_source
-from codelist.transform.tuples import split_tuples
+from codelist.transform.generated import Generated
 
 _RECURSION_LIMIT = 50_000
 _lock = threading.RLock()
@@ -42,6 +40,7 @@ class Prepared:
     request: Request  # With the kinds that were guessed, if any.
     analysed: Analysed
     warnings: list[Problem]
+    inner: list[Generated]  # The derivatives that the code itself calls.
 
     @property
     def program(self) -> ir.Program:
@@ -49,32 +48,31 @@ class Prepared:
 
 
 def prepare(
-    request: Request, reader: Reader, scalar_result: bool = False, for_listing: bool = False
+    request: Request,
+    reader: Reader,
+    scalar_result: bool = False,
+    for_listing: bool = False,
+    of_gradient: bool = False,
+    interpreter: Callable[[Frame, ir.Block], ir.Block] = interpret,
 ) -> Prepared:
-    compiled = request.backend == "numba"
+    """`of_gradient` asks for the code list of the target's `value_and_grad` instead of its own."""
+    compiled, inner = request.backend == "numba", InnerDerivatives(request, reader)
     if compiled:
         require_numba()
-        request = _with_guessed_kinds(request, reader)
-    subject = Subject(request.function, request.signature, request.wrt, request.arguments, request.declared)
-    analysed = analyse(subject, reader, scalar_result, read_everything=compiled)
-    program = analysed.program
-    keep_active(program, keep_calls=compiled)
-    problems = problems_in(program)
-    if problems and (request.strict or always_refuses(program)):
-        raise refusal(*problems)
-    inline_calls(program, everything=compiled)
-    for key, function in program.functions.items():
-        function = split_tuples(program, function)
-        function = function if for_listing else add_checks(program, function)
-        program.functions[key] = simplify_source(program, function)
-    return Prepared(request, analysed, problems)
+        request = _with_guessed_kinds(request, inner)
+    subject = Subject(
+        request.function, request.signature, request.wrt, request.arguments, request.declared, of_gradient
+    )
+    analysed = analyse(subject, reader, inner.generate, scalar_result, compiled, interpreter)
+    problems = make_ready(analysed, request, for_listing)
+    return Prepared(request, analysed, [*problems, *inner.warnings], list(inner.functions))
 
 
-def _with_guessed_kinds(request: Request, reader: Reader) -> Request:
+def _with_guessed_kinds(request: Request, inner: InnerDerivatives) -> Request:
     undeclared = [name for name, kind in request.declared.items() if not kind.is_checked]
     if request.arguments is not None or not undeclared:
         return request
     subject = Subject(request.function, request.signature, request.wrt, None, request.declared)
-    guesses = guess_kinds(analyse(subject, reader, read_everything=True))
+    guesses = guess_kinds(analyse(subject, inner.reader, inner.generate, read_everything=True))
     guessed = {name: replace(guesses[name], optional=request.declared[name].optional) for name in undeclared}
     return replace(request, declared={**request.declared, **guessed})

@@ -1,20 +1,23 @@
 """What a user asks for, checked."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, is_dataclass
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 
 from codelist.errors import refusal
-from codelist.frontend.declared import Declared, from_annotation
+from codelist.frontend.declared import Declared
+from codelist.frontend.parameters import Wrt as Wrt
+from codelist.frontend.parameters import annotations_of as annotations_of
+from codelist.frontend.parameters import resolve_wrt as resolve_wrt
+from codelist.frontend.parameters import signature_of as signature_of
+from codelist.frontend.parameters import unknown_parameter as unknown_parameter
 from codelist.ir.position import Problem
 
 MODES = ("tangent", "adjoint", "jacobian", "hessian", "taylor", "error")
 BACKENDS = ("python", "numba")
-Wrt = str | int | Sequence[str | int] | None
 
 
 @dataclass(frozen=True)
@@ -35,50 +38,6 @@ class Request:
         return signature_of(self.function, self.wrt)
 
 
-def signature_of(function: Any, wrt: Sequence[str] = ()) -> inspect.Signature:
-    """A name in `wrt` that the function takes through `**kwargs` becomes a parameter."""
-    signature = _own_signature(function)
-    listed = list(signature.parameters.values())
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY)
-        for name in wrt
-        if name not in signature.parameters
-    ]
-    return signature.replace(parameters=[*listed[:-1], *added, listed[-1]]) if added else signature
-
-
-def _own_signature(function: Any) -> inspect.Signature:
-    if not callable(function) or isinstance(function, type):
-        raise refusal(Problem(f"{function!r} is not a function", "name a function or a method"))
-    if isinstance(function, np.ufunc):
-        names = ["x"] if function.nin == 1 else [f"x{k + 1}" for k in range(function.nin)]
-        return inspect.Signature(
-            [inspect.Parameter(name, inspect.Parameter.POSITIONAL_ONLY) for name in names]
-        )
-    try:
-        return inspect.signature(function)
-    except (TypeError, ValueError):
-        message = f"there is no source or signature for {getattr(function, '__name__', function)}"
-        raise refusal(Problem(message, "call it from a Python function, and differentiate that")) from None
-
-
-def annotations_of(function: Any, wrt: Sequence[str] = ()) -> dict[str, Declared]:
-    namespace = getattr(inspect.unwrap(function), "__globals__", {})
-    parameters = signature_of(function, wrt).parameters
-    declared = {}
-    for name, parameter in parameters.items():
-        is_plain = parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-        kind = (
-            from_annotation(parameter.annotation, namespace)
-            if parameter.annotation is not parameter.empty
-            else Declared()
-        )
-        if not is_plain:
-            kind = Declared("tuple") if parameter.kind is parameter.VAR_POSITIONAL else Declared()
-        declared[name] = kind
-    return declared
-
-
 def check_differentiable(name: str, argument: object) -> None:
     """Refuses at once what analysis would only find out after reading a whole library."""
     is_plain = (
@@ -96,42 +55,3 @@ def check_differentiable(name: str, argument: object) -> None:
 def check_backend(backend: str) -> None:
     if backend not in BACKENDS:
         raise refusal(Problem(f"unknown back end {backend!r}", f"choose one of {', '.join(BACKENDS)}"))
-
-
-def unknown_parameter(name: object, names: Sequence[str], option: str) -> Problem:
-    close = get_close_matches(str(name), names, 1)
-    hint = f"did you mean '{close[0]}'? " if close else ""
-    return Problem(
-        f"{option} names {name!r}, which is not a parameter", f"{hint}the parameters are {', '.join(names)}"
-    )
-
-
-def resolve_wrt(function: Any, wrt: Wrt) -> tuple[str, ...]:
-    parameters = signature_of(function).parameters
-    names = list(parameters)
-    own = names[1:] if names[:1] in (["self"], ["cls"]) else names
-    if wrt == "all" and "all" not in names:
-        declared = annotations_of(function)
-        required = (name for name in own if parameters[name].default is inspect.Parameter.empty)
-        plain = (name for name in required if parameters[name].kind is not inspect.Parameter.VAR_KEYWORD)
-        chosen = [name for name in plain if declared[name].form not in ("str", "bool", "int")]
-    elif wrt is None:
-        chosen = own[:1]
-    else:
-        listed = wrt.split(",") if isinstance(wrt, str) else wrt if isinstance(wrt, Sequence) else [wrt]
-        chosen = [_parameter(each.strip() if isinstance(each, str) else each, parameters) for each in listed]
-    if not chosen:
-        raise refusal(Problem("there is no parameter to differentiate with respect to", "name one with wrt"))
-    if len(set(chosen)) < len(chosen):
-        raise refusal(Problem("wrt names a parameter twice", "name each once"))
-    return tuple(chosen)
-
-
-def _parameter(wanted: object, parameters: Mapping[str, inspect.Parameter]) -> str:
-    names = list(parameters)
-    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
-    if isinstance(wanted, int) and -len(names) <= wanted < len(names):
-        return names[wanted]
-    if isinstance(wanted, str) and (wanted in names or (takes_any and wanted.isidentifier())):
-        return wanted
-    raise refusal(unknown_parameter(wanted, names, "wrt"))

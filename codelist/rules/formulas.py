@@ -34,7 +34,11 @@ _MODULES = {"np": "numpy", "math": "math", "special": "scipy.special", "linalg":
 # Words that differ between scalars, which must not raise, and arrays: (scalar, array, complex).
 _WORDS = {
     "where": ("b if a else c", "np.where(a, b, c)", None),
-    "over": ("a / b if b else a * math.inf", "a / b", None),
+    "over": (
+        "a / b if b else (a - b) * math.inf",
+        "a / b",
+        None,
+    ),  # With `- b`, its own slope is infinite too.
     "ratio": ("a / b if b else 0.0", "np.where(b == 0, 0.0, np.divide(a, b))", None),
     "sign": ("1.0 if a > 0 else -1.0 if a < 0 else 0.0", "np.sign(a)", "np.conj(np.sign(a))"),
     "sech2": ("cosh(a) ** -2 if abs(a) < 700 else 0.0", "1 / np.cosh(a) ** 2", "(1 / np.cosh(a)) ** 2"),

@@ -19,6 +19,7 @@ Shape = Literal[
     "like",
     "same",
     "shaped",
+    "fitted",
     "vector",
     "matrix",
     "array",
@@ -29,6 +30,7 @@ Shape = Literal[
     "indices",
     "text",
     "range",
+    "slice",
     "any",
 ]
 Dtype = Literal["promote", "float", "real", "complex", "int", "bool", "float64", "inexact"]
@@ -63,6 +65,7 @@ class Elementwise(Rule):
     spreads: tuple[str, ...] = ()  # Operands that make the result infinite or NaN if they are.
     indices: tuple[str, ...] = ()  # Operands that only select or count.
     selects: bool = False  # A zero partial discards the operand, even if its derivative is infinite or NaN.
+    selected: tuple[str, ...] = ()  # The operands for which that holds, if not for all.
 
 
 @dataclass(frozen=True, eq=False)

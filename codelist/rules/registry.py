@@ -5,9 +5,11 @@ import pkgutil
 import sys
 import threading
 from collections import defaultdict
+from functools import cache
 from types import ModuleType
 
 from codelist.ir.expressions import HELPERS, Ref
+from codelist.rules.helper_index import helper_definitions
 from codelist.rules.model import Rule
 
 # Tables by the module whose import makes them relevant, so that SciPy is never loaded needlessly.
@@ -16,6 +18,7 @@ TABLES = {
         "scalar",
         "passive",
         "python",
+        "derivatives",
         "array",
         "shapes",
         "selection",
@@ -99,3 +102,32 @@ def reference_to(name: str) -> Ref:
         return Ref(HELPERS, parts[-1])
     split = max(k for k in range(1, len(parts)) if ".".join(parts[:k]) in sys.modules)
     return Ref(".".join(parts[:split]), ".".join(parts[split:]))
+
+
+@cache
+def is_mark(helper: str) -> bool:
+    """Whether a helper's derivative is the one that its rule states, rather than that of its value."""
+    if helper in (
+        "constant",
+        "perturbation",
+        "add_derivative",
+        "real_only",
+        "derivative_of_call",
+        "specialised",
+    ):
+        return True
+    return helper.startswith("with_") and bool(
+        rules_named(f"helpers.{helper_definitions()[helper].file}.{helper}")
+    )
+
+
+@cache
+def uses_marks(helper: str) -> bool:
+    """Such a helper means something only to analysis, and must not be left in generated code."""
+    definitions = helper_definitions()
+    seen, pending = set[str](), [helper] if helper in definitions else []
+    while pending:
+        uses = {ref.name for ref in definitions[pending.pop()].uses.values() if ref.module == HELPERS}
+        pending += uses - seen
+        seen |= uses
+    return any(map(is_mark, seen))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable
 from codelist.analysis.activity import base_of, shadow_operands, stored_by
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import NONE, ZERO, Expr, Var, helper, op
+from codelist.ir.expressions import NONE, Expr, Var, helper, op
 from codelist.ir.walk import targets, walk
 from codelist.transform.algebra import fold
 from codelist.transform.generated import derivative
@@ -51,8 +51,8 @@ def shadowed_variables(program: ir.Program, every_array: bool) -> set[Var]:
 class Accumulators:
     """Knows which plain adjoints are zero at each point, so that zeros are never computed with."""
 
-    def __init__(self, program: ir.Program) -> None:
-        self.program = program
+    def __init__(self, program: ir.Program, zero: Expr) -> None:
+        self.program, self.zero = program, zero
         # Absent is zero. False is "assigned, but perhaps to nothing": 0.0 for a scalar, None for an array.
         self.state: dict[Var, bool] = {}
 
@@ -85,7 +85,9 @@ class Accumulators:
         lines = Lines()
         for var in sorted(variables, key=lambda each: each.version):
             if var not in self.state:
-                lines.append(ir.Assign(adjoint_of(var), ZERO if self._is_scalar(var) else NONE, pure=True))
+                lines.append(
+                    ir.Assign(adjoint_of(var), self.zero if self._is_scalar(var) else NONE, pure=True)
+                )
             self.state[var] = False
         return lines
 

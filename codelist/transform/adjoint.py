@@ -18,7 +18,6 @@ from codelist.ir.expressions import (
     Var,
     builtin,
     fresh,
-    helper,
     method,
     op,
 )
@@ -27,6 +26,7 @@ from codelist.ir.values import Value
 from codelist.ir.walk import assigned_in, blocks, placed, reads, rewrite, targets, walk
 from codelist.transform.accumulators import Accumulators, Lines, adjoint_of
 from codelist.transform.checks import REFUSAL, has_activity
+from codelist.transform.directions import Directions
 from codelist.transform.generated import Generated, generated, name_of_part, refusing, without_marks
 from codelist.transform.inline import changes_its_callers_data
 from codelist.transform.reverse_lines import ReverseLine
@@ -35,9 +35,11 @@ from codelist.transform.tape import Needs, Scope, Tape
 _COUNT = Value(kinds.INT, origins=kinds.PYTHON)
 
 
-def adjoint_functions(program: ir.Program, shadowed: set[Var], key: int) -> list[Generated]:
+def adjoint_functions(
+    program: ir.Program, shadowed: set[Var], key: int, directions: Directions
+) -> list[Generated]:
     """A callee, as a forward function that returns a record and a reverse function that reads it."""
-    function, sweep = program.functions[key], Adjoint(program, shadowed, key)
+    function, sweep = program.functions[key], Adjoint(program, shadowed, key, directions)
     result, record = function.result, fresh("record")
     seeds = (adjoint_of(result),) if result in program.active - shadowed else ()
     if seeds:
@@ -78,11 +80,16 @@ def unpack(items: list[Var], source: Expr) -> Lines:
 
 class Adjoint:
     def __init__(
-        self, program: ir.Program, shadowed: set[Var], key: int, spreading: set[ir.Stmt] | None = None
+        self,
+        program: ir.Program,
+        shadowed: set[Var],
+        key: int,
+        directions: Directions,
+        spreading: set[ir.Stmt] | None = None,
     ) -> None:
         self.program, self.shadowed, self.spreading = program, shadowed, spreading or set()
         self.tape = Tape(program, program.functions[key], is_entry=key == 0)
-        self.sums = Accumulators(program)
+        self.directions, self.sums = directions, Accumulators(program, directions.zero)
         # Inside a `try`, this variable holds the number of the last statement that ran.
         self.progress: Var | None = None
 
@@ -126,7 +133,9 @@ class Adjoint:
     def _statement(self, stmt: ir.Stmt) -> tuple[Lines, Lines]:
         needs = self.tape.at(stmt)
         if not blocks(stmt):
-            line = ReverseLine(self.program, self.shadowed, self.sums, needs, stmt in self.spreading)
+            line = ReverseLine(
+                self.program, self.shadowed, self.sums, needs, self.directions, stmt in self.spreading
+            )
             reverse, mark = self._if_it_ran(needs, line.reverse)
             forward = line.forward
             if (
@@ -176,7 +185,7 @@ class Adjoint:
         for var in targets(stmt):
             self.sums.state.pop(var, None)
         return [
-            ir.Assign(adjoint_of(var), helper("cells", var), pure=True)
+            ir.Assign(adjoint_of(var), self.directions.call("cells", var), pure=True)
             for var in targets(stmt)
             if var in self.shadowed
         ]

@@ -6,6 +6,7 @@ from codelist.analysis.activity import base_of, stored_by
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import FALSE, HELPERS, NONE, TRUE, Const, Expr, Ref, Var, fresh, helper, op
+from codelist.ir.operators import ADD_AT
 from codelist.ir.values import Value
 from codelist.ir.walk import placed, rewrite, targets, walk
 from codelist.rules.model import Elementwise, Linear
@@ -29,7 +30,7 @@ def _checked(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
     match stmt:
         case ir.Primitive():
             return _on_numbers(program, stmt)
-        case ir.Write():
+        case ir.Write(primal) if getattr(primal, "operator", None) != ADD_AT:
             base, value = base_of(stmt)[0], stored_by(stmt)
             if value in program.active and program.value(base).dtype & (kinds.INT | kinds.BOOL):
                 return [ir.Assign(None, helper("require_room", base, value, Const(str(stmt.where)))), stmt]
@@ -67,9 +68,10 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
             )
             conversion: ir.Stmt = ir.Assign(converted, helper(converter, operand, line))
             if operand in program.active:
-                conversion = ir.Primitive(
-                    conversion, rules_named("helpers.numbers.numeric")[0], (("value", operand),)
-                )
+                # Nothing is stored through it, so it need not be kept a view.
+                (as_view,) = rules_named("helpers.numbers.numeric")
+                assert isinstance(as_view, Linear)
+                conversion = ir.Primitive(conversion, replace(as_view, view=False), (("value", operand),))
             before.append(conversion)
     after: list[ir.Stmt] = []
     if not program.value(target).is_scalar and _may_join_lists(

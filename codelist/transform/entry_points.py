@@ -1,15 +1,17 @@
 """The public functions: the sweeps, between taking in directions and seeds and handing out results."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from codelist.analysis.demand import spreading_lines
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import GENERATED, ONE, ZERO, Const, Expr, Ref, Var, builtin, fresh, helper, op
+from codelist.ir.expressions import GENERATED, ONE, Const, Expr, Ref, Var, builtin, fresh, helper, op
+from codelist.ir.position import Problem
 from codelist.ir.values import Value, reachable
 from codelist.ir.walk import assigned_in, expressions, walk
 from codelist.transform.accumulators import Lines, adjoint_of, shadowed_variables
 from codelist.transform.adjoint import Adjoint, adjoint_functions
+from codelist.transform.directions import Directions
 from codelist.transform.generated import Generated, generated, involves_numpy, quietly
 from codelist.transform.tangent import Tangent, tangent_function, tangent_of
 
@@ -20,14 +22,27 @@ class Entry:
     wrt: tuple[Var, ...]
     checks: ir.Block  # On the arguments, before anything else runs.
     check_result: bool = False  # It is not known to be a scalar.
+    directions: Directions = field(default_factory=Directions)
 
     @property
     def function(self) -> ir.Function:
         return self.program.functions[0]
 
+    def is_bare(self, var: Var) -> bool:
+        """Whether its derivative crosses the interface as it is."""
+        return self.program.value(var).only(kinds.REAL) and not self.directions.are_many
 
-def _is_real_scalar(value: Value) -> bool:
-    return value.only(kinds.REAL)
+
+def no_gradient(program: ir.Program) -> Problem | None:
+    function = program.functions[0]
+    result = program.value(function.result)
+    if result.may_be(kinds.REAL) or (result.may_be(kinds.ARRAY) and not result.rank) or not result.kinds:
+        return None
+    return Problem(
+        "a gradient needs a real scalar result, and this function's never is one",
+        "use vjp with a seed of the result's structure, or sum the result",
+        function.where,
+    )
 
 
 def _several(items: list[Expr]) -> Expr:
@@ -43,29 +58,40 @@ def jvp_functions(entry: Entry) -> list[Generated]:
         given = [tangent_of(var) for var in entry.wrt]
         lines.append(ir.Unpack(tuple(given), helper("directions", direction, Const(len(given)))))
     for var, part in zip(entry.wrt, given):
-        is_plain = _is_real_scalar(program.value(var))
+        is_plain = entry.is_bare(var)
         lines.append(
             ir.Assign(
                 tangent_of(var),
-                part if is_plain else helper("as_shadow", part, var, Const(var.name)),
+                part if is_plain else entry.directions.call("as_shadow", part, var, Const(var.name)),
                 is_plain,
             )
         )
-    for var in function.parameters:
-        if var in program.active and var not in entry.wrt:
-            zero = ZERO if program.value(var).is_scalar else helper("zeros", var)
-            lines.append(ir.Assign(tangent_of(var), zero, pure=True))
-    transform = Tangent(program)
+    transform = Tangent(program, entry.directions)
+    others = [var for var in function.parameters if var in program.active and var not in entry.wrt]
+    lines += [ir.Assign(tangent_of(var), transform.zero(var), pure=True) for var in others]
     lines += [ir.Boundary(), *transform.block(function.body)]
     result, tangent = function.result, transform.shadow(function.result)
-    exported = (
-        op("float", tangent)
-        if _is_real_scalar(program.value(result))
-        else helper("mirrored", tangent, result)
-    )
+    exported = _exported(entry, tangent, result, program.value(result))
     lines.append(ir.Jump("return", op("tuple", result, exported)))
     main = generated(program, 0, Ref(GENERATED, "jvp"), (direction, *function.parameters), lines)
-    return [main, *(tangent_function(program, key) for key in program.functions if key)]
+    callees = [tangent_function(program, key, entry.directions) for key in program.functions if key]
+    return entry.directions.finished([main, *callees])
+
+
+def _exported(entry: Entry, tangent: Expr, result: Expr, value: Value) -> Expr:
+    """As `mirrored`, but spelled out as far as the kinds are known."""
+    if entry.directions.are_many:
+        return entry.directions.call("mirrored", tangent, result)
+    if value.only(kinds.REAL):
+        return op("float", tangent)
+    site = next(iter(value.sites)) if value.kinds == kinds.TUPLE and len(value.sites) == 1 else None
+    if site and site.cls is None and not site.rest and list(site.fields) == list(range(site.length or 0)):
+        items = (
+            (op("getitem", tangent, Const(k)), op("getitem", result, Const(k)), held)
+            for k, held in site.fields.items()
+        )
+        return op("tuple", *(_exported(entry, *item) for item in items))
+    return helper("mirrored", tangent, result)
 
 
 def adjoint_entry_functions(entry: Entry, name: str, compiled: bool = False) -> list[Generated]:
@@ -73,7 +99,7 @@ def adjoint_entry_functions(entry: Entry, name: str, compiled: bool = False) -> 
     program, function = entry.program, entry.function
     shadowed = shadowed_variables(program, every_array=compiled)
     seed = fresh("seed") if name == "vjp" else None
-    sweep = Adjoint(program, shadowed, 0, None if seed else spreading_lines(function))
+    sweep = Adjoint(program, shadowed, 0, entry.directions, None if seed else spreading_lines(function))
     result = function.result
     seeding = _seeding(entry, sweep, seed)
     forward, reverse = sweep.block(function.body)
@@ -101,10 +127,10 @@ def adjoint_entry_functions(entry: Entry, name: str, compiled: bool = False) -> 
         ir.Jump("return", op("tuple", value, _several(gradients))),
     ]
     main = generated(program, 0, Ref(GENERATED, name), parameters, lines)
-    return [
-        main,
-        *(part for key in program.functions if key for part in adjoint_functions(program, shadowed, key)),
+    callees = [
+        adjoint_functions(program, shadowed, key, entry.directions) for key in program.functions if key
     ]
+    return entry.directions.finished([main, *(part for parts in callees for part in parts)])
 
 
 def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
@@ -112,10 +138,11 @@ def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
     if result not in entry.program.active:
         return []
     if result in sweep.shadowed:
-        return [ir.Assign(None, helper("add_seed", adjoint_of(result), seed or ONE, result))]
-    is_plain = _is_real_scalar(value) or (value.is_scalar and not seed)
+        return [ir.Assign(None, entry.directions.call("add_seed", adjoint_of(result), seed or ONE, result))]
+    is_plain = entry.is_bare(result) or (value.is_scalar and not seed)
     return sweep.sums.add(
-        result, seed or ONE if is_plain else helper("as_shadow", seed or ONE, result, Const("seed"))
+        result,
+        seed or ONE if is_plain else entry.directions.call("as_shadow", seed or ONE, result, Const("seed")),
     )
 
 
@@ -126,7 +153,9 @@ def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, lis
         if var in sweep.shadowed:
             start.append(
                 ir.Assign(
-                    adjoint_of(var), helper("input_cells" if var in entry.wrt else "cells", var), pure=True
+                    adjoint_of(var),
+                    entry.directions.call("input_cells" if var in entry.wrt else "cells", var),
+                    pure=True,
                 )
             )
     rebound = assigned_in(entry.function.body)
@@ -143,9 +172,11 @@ def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, lis
         is_lost = var in rebound or is_rearranged
         if var not in sweep.shadowed:
             reverse += sweep.sums.materialise([var])
-        if _is_real_scalar(value) and value.origins != kinds.NUMPY:
+        if entry.is_bare(var) and value.origins != kinds.NUMPY:
             gradients.append(op("float", adjoint))
         else:
             kept = at_entry(adjoint, is_rearranged) if is_lost and var in sweep.shadowed else adjoint
-            gradients.append(helper("mirrored", kept, at_entry(var, is_rearranged) if is_lost else var))
+            gradients.append(
+                entry.directions.call("mirrored", kept, at_entry(var, is_rearranged) if is_lost else var)
+            )
     return start, gradients

@@ -8,7 +8,6 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import (
     BLANK,
     GENERATED,
-    HELPERS,
     RESULT,
     WHERE,
     Call,
@@ -69,14 +68,18 @@ def derivative(var: Var, prefix: str) -> Var:
     return Var(var.name, var.version, prefix)
 
 
-def shadow_statement(stmt: ir.Mirror, shadow_of: Callable[[Expr], Expr], blank: str) -> ir.Stmt:
+def shadow_statement(
+    stmt: ir.Mirror, shadow_of: Callable[[Expr], Expr], index_of: Callable[[Expr], Expr], blank: Expr
+) -> ir.Stmt:
     """The mirrored move, still without its target. RESULT is left in it."""
 
     def fill(expr: Expr) -> Expr:
         if isinstance(expr, Shadow):
             return shadow_of(expr.of)
         if expr in (WHERE, BLANK):
-            return Const(str(stmt.where)) if expr == WHERE else Ref(HELPERS, blank)
+            return Const(str(stmt.where)) if expr == WHERE else blank
+        if isinstance(expr, Op) and expr.name == "getitem":
+            return Op(expr.name, (fill(expr.args[0]), index_of(expr.args[1])))
         return map_children(expr, fill)
 
     return map_expressions(stmt.shadow, fill)

@@ -1,6 +1,7 @@
 """Inlines small callees."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 from codelist.analysis.activity import changed_sites
 from codelist.ir import statements as ir
@@ -22,7 +23,7 @@ def inline_calls(program: ir.Program, everything: bool = False) -> None:
         if (key := pending.pop()) not in inlined:
             function = program.functions[key]
             only_call = key == 0 and not function.where.line
-            inlined[key] = replace(function, body=inliner.block(function.body, 0, False, only_call))
+            inlined[key] = replace(function, body=inliner.block(function.body, _Place(), only_call))
             pending += [stmt.callee for stmt in walk(inlined[key].body) if isinstance(stmt, ir.Invoke)]
     program.functions = inlined
 
@@ -48,6 +49,20 @@ def _nesting(block: ir.Block) -> int:
     return max(depths, default=0)
 
 
+@dataclass(frozen=True)
+class _Place:
+    depth: int = 0
+    in_loop: bool = False
+    in_try: bool = False
+
+    def inside(self, stmt: ir.Stmt) -> "_Place":
+        catches = isinstance(stmt, ir.Try) or (isinstance(stmt, ir.With) and stmt.suppresses)
+        repeats = isinstance(stmt, ir.For | ir.While)
+        return _Place(
+            self.depth + (not isinstance(stmt, ir.If)), self.in_loop or repeats, self.in_try or catches
+        )
+
+
 class _Inliner:
     def __init__(self, program: ir.Program, everything: bool) -> None:
         self.program, self.everything = program, everything
@@ -65,24 +80,22 @@ class _Inliner:
             )
         return self.sizes[key]
 
-    def block(self, block: ir.Block, depth: int, in_try: bool, always: bool = False) -> ir.Block:
+    def block(self, block: ir.Block, place: _Place, always: bool = False) -> ir.Block:
         result: list[ir.Stmt] = []
         for stmt in block:
-            if isinstance(stmt, ir.Invoke) and (always or self._is_worth_it(stmt.callee, depth, in_try)):
-                result += self.block(self._body(stmt, in_try), depth, in_try)
-                continue
-            catches = in_try or isinstance(stmt, ir.Try) or (isinstance(stmt, ir.With) and stmt.suppresses)
-            inner = depth + (not isinstance(stmt, ir.If))
-            result.append(map_blocks(stmt, lambda each: self.block(each, inner, catches)))  # noqa: B023
+            if isinstance(stmt, ir.Invoke) and (always or self._is_worth_it(stmt.callee, place)):
+                result += self.block(self._body(stmt, place.in_try), place)
+            else:
+                result.append(map_blocks(stmt, partial(self.block, place=place.inside(stmt))))
         return tuple(result)
 
-    def _is_worth_it(self, key: int, depth: int, in_try: bool) -> bool:
+    def _is_worth_it(self, key: int, place: _Place) -> bool:
         size = self.size(key)
-        if size > _LARGEST or depth + _nesting(self.program.functions[key].body) > _DEEPEST:
+        if size > _LARGEST or place.depth + _nesting(self.program.functions[key].body) > _DEEPEST:
             return False
-        if self.everything or size <= (_SMALL_IN_A_LOOP if depth else _SMALL):
+        if self.everything or size <= (_SMALL_IN_A_LOOP if place.in_loop else _SMALL):
             return True
-        return in_try and changes_its_callers_data(self.program, key)
+        return place.in_try and changes_its_callers_data(self.program, key)
 
     def _body(self, call: ir.Invoke, in_try: bool) -> ir.Block:
         program, callee = self.program, self.program.functions[call.callee]

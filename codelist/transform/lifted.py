@@ -216,9 +216,9 @@ class Lifting:
             )
         terms = Terms(self.program, stmt)
         if works_on_objects(rule):
-            return terms._call_with(arguments)
+            return terms.call_with(arguments)
         (operand,) = rule.adjoints
-        call = terms._call_with(arguments | {operand: Const(...)})
+        call = terms.call_with(arguments | {operand: Const(...)})
         assert isinstance(call, Call)
         return Call(
             Ref(HELPERS, "by_weights"), (arguments[operand], call.function, *call.args), call.keywords

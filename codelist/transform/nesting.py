@@ -106,7 +106,8 @@ class _Nesting:
                 ):
                     return stmt
                 self.assignments[target] -= 1
-                if test in (first, second) and isinstance(test, Var):
+                # `b and p * b` would be read again as a product.
+                if test in (first, second) and isinstance(test, Var) and not _multiplies(first, test):
                     self.uses[test] -= 1
                     chosen = op("and", test, first) if second == test else op("or", test, second)
                 else:
@@ -138,3 +139,8 @@ def _comes_first(var: Var, exprs: list[Expr]) -> bool:
 def _is_inert(expr: Expr) -> bool:
     is_plain = isinstance(expr, Attr) or (isinstance(expr, Op) and expr.name in _INERT)
     return is_atom(expr) or (is_plain and all(map(_is_inert, children(expr))))
+
+
+def _multiplies(expr: Expr, factor: Var) -> bool:
+    is_product = isinstance(expr, Op) and expr.name in ("mul", "truediv", "neg", "and")
+    return is_product and factor in variables(expr)

@@ -6,6 +6,7 @@ from codelist.analysis.activity import base_of, stored_by
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
+    CELL_VALUE,
     NONE,
     RESULT,
     SEED,
@@ -23,22 +24,30 @@ from codelist.ir.expressions import (
     substitute,
     variables,
 )
+from codelist.ir.operators import ADD_AT
 from codelist.ir.walk import reads, targets
 from codelist.transform.accumulators import Accumulators, Lines, adjoint_of
 from codelist.transform.algebra import fold, negate
+from codelist.transform.directions import Directions
 from codelist.transform.generated import name_of_part, refusing, shadow_statement, with_result, without_marks
 from codelist.transform.tape import Needs
-from codelist.transform.terms import Terms, spell_shapes, summed
+from codelist.transform.terms import spell_shapes
 
 
 class ReverseLine:
     """Handles one statement that has no blocks. `forward` is complete once `reverse` has been called."""
 
     def __init__(
-        self, program: ir.Program, shadowed: set[Var], sums: Accumulators, needs: Needs, spreads: bool
+        self,
+        program: ir.Program,
+        shadowed: set[Var],
+        sums: Accumulators,
+        needs: Needs,
+        directions: Directions,
+        spreads: bool,
     ) -> None:
         self.program, self.shadowed, self.sums, self.needs = program, shadowed, sums, needs
-        self.stmt, self.spreads = needs.stmt, spreads
+        self.stmt, self.directions, self.spreads = needs.stmt, directions, spreads
         self.line = Const(str(self.stmt.where))
         self._first = Lines()
         self._main = [self.stmt.primal if isinstance(self.stmt, ir.Wrapper) else without_marks(self.stmt)]
@@ -68,7 +77,7 @@ class ReverseLine:
             case _:
                 lines = self.start_anew()
         for var, box in self._boxes:
-            lines += self.sums.add(var, Attr(box, "value"))
+            lines += self.sums.add(var, Attr(box, CELL_VALUE))
         return lines
 
     def start_anew(self) -> Lines:
@@ -76,7 +85,7 @@ class ReverseLine:
         for var in targets(self.stmt):
             self.sums.state.pop(var, None)
             if var in self.shadowed:
-                self._main.append(ir.Assign(adjoint_of(var), helper("cells", var), pure=True))
+                self._main.append(ir.Assign(adjoint_of(var), self.directions.call("cells", var), pure=True))
         return []
 
     def _shadow(self, operand: Expr) -> Expr:
@@ -86,12 +95,12 @@ class ReverseLine:
             return adjoint_of(operand)
         if isinstance(operand, Var) and operand in self.program.active:
             box = self.needs.tape.keep(adjoint_of(fresh()))
-            self._first.append(ir.Assign(box, helper("Cell"), pure=True))
+            self._first.append(ir.Assign(box, self.directions.call("Cell"), pure=True))
             self._boxes.append((operand, box))
             return box
         if not value.may_be(kinds.SCALAR | kinds.MUTABLE):
             return NONE
-        return helper("Cell") if value.is_scalar else helper("cells", operand)
+        return self.directions.call("Cell") if value.is_scalar else self.directions.call("cells", operand)
 
     def _kept_shadow(self, operand: Expr) -> Expr:
         """For the reverse sweep."""
@@ -118,7 +127,7 @@ class ReverseLine:
         (target,) = targets(self.stmt)
         if target not in self.shadowed:
             return self.sums.take(target, use, target in reads(self.stmt))
-        self._main.append(ir.Assign(adjoint_of(target), helper("cells", target), pure=True))
+        self._main.append(ir.Assign(adjoint_of(target), self.directions.call("cells", target), pure=True))
         return self._use_shadow(target, use)
 
     def _use_shadow(self, target: Var, use: Callable[[Expr], Lines]) -> Lines:
@@ -143,8 +152,8 @@ class ReverseLine:
 
         def add(seed: Expr) -> Lines:
             self.needs.tape.keep(cell)
-            if is_cell and self.program.value(target).only(kinds.SCALAR):
-                return [ir.Update(None, "add", Attr(cell, "value"), seed)]
+            if is_cell and self.program.value(target).only(kinds.SCALAR) and not self.directions.are_many:
+                return [ir.Update(None, "add", Attr(cell, CELL_VALUE), seed)]
             return [ir.Assign(None, helper("accumulate", cell, seed))]
 
         return self.sums.take(target, add, is_operand=False)
@@ -157,7 +166,7 @@ class ReverseLine:
         return self._with_seed(lambda seed: self._contribute(source, seed))
 
     def _primitive(self, stmt: ir.Primitive) -> Lines:
-        terms = Terms(self.program, stmt)
+        terms = self.directions.terms(self.program, stmt)
 
         def pass_back(seed: Expr) -> Lines:
             lines = Lines()
@@ -177,20 +186,20 @@ class ReverseLine:
         assert source
         whole = adjoint_of(source)
         view = terms.tangent({name: whole if self.program.value(source).is_array else helper("total", whole)})
-        self._bind_shadow(helper("keep_shadow_view", view, whole, RESULT, source, self.line))
+        self._bind_shadow(self.directions.call("keep_shadow_view", view, whole, RESULT, source, self.line))
         shadow = self.needs.variable(adjoint_of(terms.target), after=True)
         is_copy = op("not", helper("is_view", shadow, self._kept_shadow(source)))
         return [ir.If(is_copy, tuple(self._use_shadow(terms.target, pass_back)))]
 
     def _mirror(self, stmt: ir.Mirror) -> Lines:
-        shadow = shadow_statement(stmt, self._shadow, "cells")
+        shadow = shadow_statement(stmt, self._shadow, self._index, self.directions.helper("cells"))
         if isinstance(shadow, ir.Assign) and shadow.target:
             return self._bind_shadow(shadow.value, pure=not stmt.changes)
         self._main.append(shadow)
         return self.start_anew()
 
     def _load(self, stmt: ir.Load) -> Lines:
-        (base, index), (target,) = base_of(stmt), targets(stmt)
+        base, index, (target,) = base_of(stmt)[0], self._index(base_of(stmt)[1]), targets(stmt)
         container, item = self.program.value(base), self.program.value(target)
         if container.is_array and item.is_scalar:
             return self._with_seed(lambda seed: [ir.Update(None, "add", self._slot(base, index), seed)])
@@ -207,7 +216,7 @@ class ReverseLine:
 
             return self._with_seed(add_at)
         lines = self._bind_shadow(
-            helper("item_shadow", self._shadow(base), index, RESULT, self.line), is_cell=False
+            self.directions.call("item_shadow", self._shadow(base), index, RESULT, self.line), is_cell=False
         )
         if target in self.shadowed:
             shadow = self.needs.variable(adjoint_of(target), after=True)
@@ -216,14 +225,23 @@ class ReverseLine:
         else:
             return []
         whole = self._boxes[0][1] if self._boxes else self._kept_shadow(base)
-        return [*lines, ir.Assign(None, helper("item_reverse", whole, self.needs.values(index), shadow))]
+        return [
+            *lines,
+            ir.Assign(None, helper("item_reverse", whole, self.needs.values(index), shadow)),
+        ]
+
+    def _index(self, index: Expr) -> Expr:
+        return self.directions.index(self.program, index)
 
     def _slot(self, base: Expr, index: Expr) -> Expr:
         return op("getitem", self._kept_shadow(base), self.needs.values(index))
 
     def _write(self, stmt: ir.Write) -> Lines:
-        (base, index), value = base_of(stmt), stored_by(stmt)
+        (base, position), value = base_of(stmt), stored_by(stmt)
+        index = self._index(position)
         container, stored = self.program.value(base), self.program.value(value)
+        if isinstance(stmt.primal, ir.Update) and stmt.primal.operator == ADD_AT:
+            return self._added(base, index, value)
         if not container.is_array or not (stored.is_numeric or value not in self.program.active):
             shadow = self._kept_shadow(value)
             as_stored = self._shadow_as_it_is(value) if value in self.shadowed else shadow
@@ -240,16 +258,32 @@ class ReverseLine:
         cleared: Lines = [] if adds else [ir.Store(slot, ZERO)]
         if not isinstance(value, Var) or value not in self.program.active:
             return cleared
-        parts = index.args if isinstance(index, Op) and index.name == "tuple" else (index,)
+        parts = position.args if isinstance(position, Op) and position.name == "tuple" else (position,)
         are_whole = all(self.program.value(part).only(kinds.REAL) for part in parts)
         if len(parts) == container.rank and are_whole and stored.is_scalar:
-            return [*self._contribute(value, negate(slot) if adds == "sub" else slot), *cleared]
+            element = self.directions.element(slot)
+            return [*self._contribute(value, negate(element) if adds == "sub" else element), *cleared]
         assert isinstance(slot, Op)
         taken = adjoint_of(fresh())
         take = method(slot, "copy") if adds else helper("take_stored", *slot.args)
         shape = self.needs.values(op("shape", value))
-        term = summed(taken, is_array=False) if stored.is_scalar else helper("unbroadcast", taken, shape)
+        term = (
+            self.directions.summed(taken)
+            if stored.is_scalar
+            else self.directions.call("unbroadcast", taken, shape)
+        )
         return [ir.Assign(taken, take), *self._contribute(value, negate(term) if adds == "sub" else term)]
+
+    def _added(self, base: Expr, index: Expr, value: Expr) -> Lines:
+        """The line is itself part of a reverse sweep."""
+        if not isinstance(value, Var) or value not in self.program.active:
+            return []
+        is_numeric = self.program.value(value).is_numeric
+        like = NONE if is_numeric else self.needs.hold(helper("layout", value))
+        share: Expr = helper("share_of", self._shadow_as_it_is(base), self.needs.values(index), like)
+        if is_numeric:
+            share = self.directions.call("unbroadcast", share, self.needs.values(op("shape", value)))
+        return self._contribute(value, share)
 
     def _invoke(self, stmt: ir.Invoke) -> Lines:
         callee, active = self.program.functions[stmt.callee], self.program.active
@@ -264,7 +298,7 @@ class ReverseLine:
         lines, seeds = Lines(), list[Expr]()
         if callee.result in active and callee.result not in self.shadowed:
             seed = adjoint_of(fresh())
-            lines.append(ir.Assign(seed, ZERO, pure=True))
+            lines.append(ir.Assign(seed, self.directions.zero, pure=True))
             lines += (
                 self._with_seed(lambda given: [ir.Assign(seed, given, pure=True)]) if target in active else []
             )

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Const, Expr, Var, map_children, variables
+from codelist.ir.expressions import Const, Expr, Op, Var, map_children, variables
 from codelist.ir.walk import assigned_in, map_blocks, map_expressions, targets
 from codelist.transform.algebra import fold, fold_constants
 
@@ -49,7 +49,9 @@ class Sharing:
         return (self._look_up(expr) or expr) if isinstance(expr, Var) else map_children(expr, self._copies)
 
     def _shared(self, expr: Expr) -> Expr:
-        expr = map_children(expr, self._shared)
+        # In `b and p * b` the factor stays in view, so that it can be read again as a product.
+        if not (isinstance(expr, Op) and expr.name == "and"):
+            expr = map_children(expr, self._shared)
         return expr if isinstance(expr, Var | Const) else self._look_up(expr) or expr
 
     def _statement(self, stmt: ir.Stmt) -> list[ir.Stmt]:

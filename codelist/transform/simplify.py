@@ -1,22 +1,28 @@
 """The simplifications, before differentiation and after it."""
 
 from dataclasses import replace
+from functools import partial
 
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
+    HELPERS,
     Call,
     Const,
     Expr,
     Op,
     Ref,
     Var,
+    children,
     helper,
     map_children,
+    op,
     subexpressions,
+    variables,
 )
-from codelist.ir.operators import BINARY, COMPARISON
+from codelist.ir.operators import ADD_AT, BINARY, COMPARISON
 from codelist.ir.walk import map_expressions, reads, rewrite, targets, walk
+from codelist.rules.registry import is_mark
 from codelist.transform.dead_code import drop_dead_code
 from codelist.transform.generated import Generated
 from codelist.transform.nesting import nest
@@ -44,21 +50,21 @@ def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
         alike = isinstance(source, Const) or program.value(target) == program.value(source)
         return not target.name and same_activity and alike
 
+    def is_settled(stmt: ir.Stmt) -> bool:
+        """A passive line must not stand in for an active one."""
+        return isinstance(stmt, ir.Wrapper) or not any(program.value(var).is_varied for var in reads(stmt))
+
     def may_share(stmt: ir.Stmt, value: Expr) -> bool:
         (target,) = targets(stmt)
         if isinstance(value, Call) and value.function == helper("numeric").function:
-            return not program.value(target).is_written
+            return not program.value(target).is_written and is_settled(stmt)
         if not program.value(target).is_scalar:
             return False
         operands_are_numbers = all(program.value(var).only(kinds.SCALAR) for var in reads(stmt))
         is_element = (
             isinstance(value, Op) and value.name == "getitem" and program.value(value.args[0]).is_array
         )
-        # A passive line must not stand in for an active one.
-        is_settled = isinstance(stmt, ir.Wrapper) or not any(
-            program.value(var).is_varied for var in reads(stmt)
-        )
-        return is_settled and (is_element or (operands_are_numbers and _is_arithmetic(value)))
+        return is_settled(stmt) and (is_element or (operands_are_numbers and _is_arithmetic(value)))
 
     def mark_pure(stmt: ir.Stmt) -> list[ir.Stmt]:
         if isinstance(stmt, ir.Assign) and isinstance(stmt.value, Op) and stmt.value.name in _NEVER_RAISES:
@@ -77,13 +83,40 @@ def simplify_output(function: Generated) -> Generated:
     def may_share(stmt: ir.Stmt, value: Expr) -> bool:
         return all(var in function.scalars for var in reads(stmt) + targets(stmt)) and _is_arithmetic(value)
 
-    body = function.body
+    body = rewrite(function.body, partial(_plain_line, function))
     for _ in range(2):  # Folding a constant can expose a copy, and dropping a line can empty a branch.
         body = drop_dead_code(
             Sharing(may_forward, may_share, function.scalars.__contains__).block(body), set()
         )
     body = drop_dead_code(_as_floats(body), set())
     return replace(function, body=nest(body, function.lines))
+
+
+def _plain_line(function: Generated, stmt: ir.Stmt) -> list[ir.Stmt]:
+    if isinstance(stmt, ir.Update) and stmt.operator == ADD_AT:
+        shadow, index = children(stmt.place)
+        call = helper("add_at", shadow, index, stmt.value, Const(str(stmt.where)))
+        is_whole = index == Const(...)
+        stmt = ir.Assign(
+            None, helper("accumulate", shadow, stmt.value) if is_whole else call, where=stmt.where
+        )
+    return [map_expressions(stmt, partial(_plain, function))]
+
+
+def _plain(function: Generated, expr: Expr) -> Expr:
+    """Leaves no mark, which a later level would obey, and no call for a product of two numbers."""
+    expr = map_children(expr, partial(_plain, function))
+    if not isinstance(expr, Call) or not isinstance(expr.function, Ref) or expr.function.module != HELPERS:
+        return expr
+    name = expr.function.name
+    if is_mark(name):
+        return helper("zeros_for" if name == "perturbation" else "copy_of", expr.args[0])
+    match name, expr.args:
+        case "scale" | "times", (Var() as seed, other) if all(
+            var in function.scalars for var in variables(expr)
+        ) and _is_arithmetic(other):
+            return op("and", seed, op("mul", other, seed))
+    return expr
 
 
 def _as_floats(block: ir.Block) -> ir.Block:

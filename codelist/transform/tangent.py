@@ -20,6 +20,7 @@ from codelist.ir.expressions import (
     variables,
 )
 from codelist.ir.walk import map_blocks, placed, reads, targets
+from codelist.transform.directions import Directions
 from codelist.transform.generated import (
     Generated,
     derivative,
@@ -31,41 +32,42 @@ from codelist.transform.generated import (
     with_result,
     without_marks,
 )
-from codelist.transform.terms import Terms, spell_shapes
+from codelist.transform.terms import spell_shapes
 
 
 def tangent_of(var: Var) -> Var:
     return derivative(var, "d")
 
 
-def tangent_function(program: ir.Program, key: int) -> Generated:
+def tangent_function(program: ir.Program, key: int, directions: Directions) -> Generated:
     """A callee: it takes the tangents of its active parameters, and returns one if its result is active."""
-    function, transform = program.functions[key], Tangent(program)
-    directions = tuple(tangent_of(var) for var in function.parameters if var in program.active)
+    function, transform = program.functions[key], Tangent(program, directions)
+    tangents = tuple(tangent_of(var) for var in function.parameters if var in program.active)
     result: Expr = function.result
     if function.result in program.active:
         result = op("tuple", result, tangent_of(function.result))
     body = (*transform.block(function.body), ir.Jump("return", result))
     name = name_of_part(program, key, "tangent")
-    return generated(program, key, name, function.parameters + directions, body)
+    return generated(program, key, name, function.parameters + tangents, body)
 
 
 class Tangent:
-    def __init__(self, program: ir.Program) -> None:
-        self.program, self.active = program, program.active
+    def __init__(self, program: ir.Program, directions: Directions) -> None:
+        self.program, self.active, self.directions = program, program.active, directions
 
     def shadow(self, operand: Expr) -> Expr:
         return (
-            tangent_of(operand)
-            if isinstance(operand, Var) and operand in self.active
-            else self._zero(operand)
+            tangent_of(operand) if isinstance(operand, Var) and operand in self.active else self.zero(operand)
         )
 
-    def _zero(self, operand: Expr) -> Expr:
+    def zero(self, operand: Expr) -> Expr:
         value = self.program.value(operand)
         if not value.may_be(kinds.SCALAR | kinds.MUTABLE):
             return NONE
-        return ZERO if value.is_scalar else helper("zeros", operand)
+        return self.directions.zero if value.is_scalar else self.directions.call("zeros", operand)
+
+    def _index(self, index: Expr) -> Expr:
+        return self.directions.index(self.program, index)
 
     def block(self, block: ir.Block) -> ir.Block:
         return tuple(line for stmt in block for line in placed(self._statement(stmt), stmt))
@@ -96,7 +98,10 @@ class Tangent:
 
     def _start_at_zero(self, stmt: ir.Stmt) -> list[ir.Stmt]:
         bound = [var for var in targets(stmt) if var in self.active and not isinstance(stmt, ir.Try)]
-        return [ir.Assign(tangent_of(var), self._zero(var), pure=True) for var in bound]
+        is_whole = isinstance(stmt, ir.Assign) and self.program.value(stmt.value).kinds == kinds.INT
+        if bound and is_whole and not self.directions.are_many:  # A sum of fractions stays exact.
+            return [ir.Assign(tangent_of(bound[0]), Const(0), pure=True)]
+        return [ir.Assign(tangent_of(var), self.zero(var), pure=True) for var in bound]
 
     def _define(self, stmt: ir.Wrapper, tangent: Expr, pure: bool = True) -> list[ir.Stmt]:
         """The line, and its derivative. That may need an operand which the line overwrites."""
@@ -113,7 +118,7 @@ class Tangent:
         ]
 
     def _primitive(self, stmt: ir.Primitive) -> list[ir.Stmt]:
-        terms, line = Terms(self.program, stmt), Const(str(stmt.where))
+        terms, line = self.directions.terms(self.program, stmt), Const(str(stmt.where))
         seeds = {name: self.shadow(operand) for name, operand in terms.operands.items()}
         if terms.is_view and terms.active:
             name, source = next(iter(terms.active.items()))
@@ -122,30 +127,32 @@ class Tangent:
         tangent = terms.tangent(seeds)
         reads_written = any(self.program.value(operand).is_written for operand in terms.active.values())
         if terms.is_view and terms.active and terms.result.is_written:
-            tangent = helper("keep_view", tangent, tangent_of(source), RESULT, source, line)
-        elif not terms.result.is_scalar and (
+            tangent = self.directions.call("keep_view", tangent, tangent_of(source), RESULT, source, line)
+        elif (self.directions.are_many or not terms.result.is_scalar) and (
             terms.result.is_written or (reads_written and not _is_new(tangent))
         ):
-            tangent = helper("own", tangent, RESULT)
+            tangent = self.directions.call("own", tangent, RESULT)
         *lines, last = self._define(stmt, tangent)
         return [*lines, *quietly((last,))] if terms.may_warn(tangent) else [*lines, last]
 
     def _mirror(self, stmt: ir.Mirror) -> list[ir.Stmt]:
-        shadow = shadow_statement(stmt, self.shadow, "zeros")
+        shadow = shadow_statement(stmt, self.shadow, self._index, self.directions.helper("zeros"))
         if isinstance(shadow, ir.Assign) and shadow.target:
             return self._define(stmt, shadow.value, pure=not stmt.changes)
         return [stmt.primal, shadow, *self._start_at_zero(stmt)]
 
     def _load(self, stmt: ir.Load) -> list[ir.Stmt]:
-        base, index = base_of(stmt)
-        if self.program.value(base).is_array:
-            return self._define(stmt, op("getitem", self.shadow(base), index))
+        base, index = base_of(stmt)[0], self._index(base_of(stmt)[1])
+        item = self.program.value(targets(stmt)[0])
+        if self.program.value(base).is_array and (item.is_scalar or not self.directions.are_many):
+            return self._define(stmt, self.directions.element(op("getitem", self.shadow(base), index)))
         return self._define(
-            stmt, helper("item_tangent", self.shadow(base), index, RESULT, Const(str(stmt.where)))
+            stmt,
+            self.directions.call("item_tangent", self.shadow(base), index, RESULT, Const(str(stmt.where))),
         )
 
     def _write(self, stmt: ir.Write) -> list[ir.Stmt]:
-        (base, index), value = base_of(stmt), stored_by(stmt)
+        base, index, value = base_of(stmt)[0], self._index(base_of(stmt)[1]), stored_by(stmt)
         if isinstance(stmt.primal, ir.Update):
             change = replace(
                 stmt.primal, place=op("getitem", self.shadow(base), index), value=self.shadow(value)
@@ -173,7 +180,11 @@ class Tangent:
 
 def _is_new(tangent: Expr) -> bool:
     """Whether it is certain not to be an operand's tangent, which a later store would change."""
-    is_scaled = isinstance(tangent, Call) and getattr(tangent.function, "name", "") in ("times", "sum")
+    is_scaled = isinstance(tangent, Call) and getattr(tangent.function, "name", "") in (
+        "times",
+        "along",
+        "sum",
+    )
     return is_scaled or (
         isinstance(tangent, Op) and tangent.name in ("add", "sub", "mul", "truediv", "neg", "matmul")
     )

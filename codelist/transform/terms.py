@@ -31,7 +31,7 @@ from codelist.rules.model import Elementwise, Linear
 from codelist.transform.algebra import add_all, fold, negate
 
 _PYTHON_LIBRARIES = ("op", "operator", "builtins", "math")
-_QUIET = {Ref(HELPERS, name) for name in ("times", "spread", "own")} | {
+_QUIET = {Ref(HELPERS, name) for name in ("times", "along", "spread", "own")} | {
     Ref("numpy", "sin"),
     Ref("numpy", "cos"),
 }
@@ -94,7 +94,7 @@ class Terms:
     def _with_all_arguments(self, expr: Expr) -> Expr:
         """Spells out `again(x)`, the same call with `x` as its first operand, and a `*name` parameter."""
         if isinstance(expr, Call) and expr.function == Var("again"):
-            return self._call_with({next(iter(self.operands)): self._with_all_arguments(expr.args[0])})
+            return self.call_with({next(iter(self.operands)): self._with_all_arguments(expr.args[0])})
         if isinstance(expr, Var) and expr.version == 0:
             return op(
                 "tuple",
@@ -116,11 +116,12 @@ class Terms:
             self.rule.partials[name], SEED, Dialect(library, self.result.is_scalar, self.is_complex)
         )
 
-    def _product(self, seed: Expr, partial: Expr, guarded: bool = True, in_reverse: bool = False) -> Expr:
+    def _product(self, name: str, seed: Expr, guarded: bool = True, in_reverse: bool = False) -> Expr:
         """`seed * partial`, which is zero for a zero seed whatever the partial."""
         assert isinstance(self.rule, Elementwise)
         scale = "scale" if in_reverse else "times"
-        if self.rule.selects:
+        partial = self._partial(name)
+        if self.rule.selects or name in self.rule.selected:
             return helper(scale, partial if self.result.is_scalar else self._safely(partial), seed)
         if not variables(partial):
             return fold(self._times(seed, partial, in_reverse))
@@ -158,32 +159,39 @@ class Terms:
                 return helper("divide", numerator, denominator)
         return op("truediv", numerator, denominator)
 
+    def _spread(self, tangent: Expr) -> Expr:
+        return helper("spread", tangent, op("shape", RESULT))
+
+    def _summed(self, adjoint: Expr) -> Expr:
+        return summed(adjoint, self.result.is_array)
+
+    def _unbroadcast(self, adjoint: Expr, shape: Expr) -> Expr:
+        return helper("unbroadcast", adjoint, shape)
+
     def _real(self, expr: Expr) -> Expr:
         return Attr(expr, "real") if self.takes_real_part else expr
 
     def tangent(self, seeds: dict[str, Expr]) -> Expr:
         """`seeds` has the tangent of every operand, with zeros for the passive ones."""
         if isinstance(self.rule, Elementwise):
-            total = self._real(
-                add_all([self._product(seeds[name], self._partial(name)) for name in self.active])
-            )
+            total = self._real(add_all([self._product(name, seeds[name]) for name in self.active]))
             others = (
                 self.program.value(value) for name, value in self.arguments.items() if name not in self.active
             )
             is_full = self.result.is_scalar or (
                 bool(self.active) and all(value.is_scalar for value in others)
             )
-            return total if is_full else helper("spread", total, op("shape", RESULT))
+            return total if is_full else self._spread(total)
         if self.rule.jointly:
-            return self._real(self._call_with(seeds))
+            return self._real(self.call_with(seeds))
         stated = self.rule.tangents
         terms = (
-            self._formula(stated[n], seeds[n]) if n in stated else self._call_with({n: seeds[n]})
+            self._formula(stated[n], seeds[n]) if n in stated else self.call_with({n: seeds[n]})
             for n in self.active
         )
         return self._real(add_all(list(terms)))
 
-    def _call_with(self, replacements: dict[str, Expr]) -> Expr:
+    def call_with(self, replacements: dict[str, Expr]) -> Expr:
         """The operation itself, on other operands."""
         arguments = self.arguments | replacements
         (original,) = expressions(self.stmt)
@@ -211,16 +219,15 @@ class Terms:
             term = self._formula(self.rule.adjoints[name], seed)
             term = helper("as_scalar", term) if operand.is_scalar else term
         else:
-            term = self._product(seed, self._partial(name), not (spreads and self.rule.tame), in_reverse=True)
+            term = self._product(name, seed, not (spreads and self.rule.tame), in_reverse=True)
             others = (
                 self.program.value(value) for value in self.arguments.values() if value != self.active[name]
             )
             if operand.is_scalar and not self.result.is_scalar:
-                term = summed(term, self.result.is_array)
+                term = _signs_outside(term, self._summed)
             elif not self.result.is_scalar and not all(value.is_scalar for value in others):
-                term = _signs_outside(
-                    term, lambda inner: helper("unbroadcast", inner, op("shape", self.active[name]))
-                )
+                shape = op("shape", self.active[name])
+                term = _signs_outside(term, lambda inner: self._unbroadcast(inner, shape))
         is_complex = self.result.may_be_complex or self.is_complex or self.takes_real_part
         return (
             Attr(term, "real") if is_complex and operand.is_numeric and not operand.may_be_complex else term
@@ -233,9 +240,7 @@ def _signs_outside(term: Expr, reduce: Callable[[Expr], Expr]) -> Expr:
 
 
 def summed(term: Expr, is_array: bool) -> Expr:
-    return _signs_outside(
-        term, lambda inner: method(inner, "sum") if is_array else Call(Ref("numpy", "sum"), (inner,))
-    )
+    return method(term, "sum") if is_array else Call(Ref("numpy", "sum"), (term,))
 
 
 def spell_shapes(program: ir.Program, expr: Expr) -> Expr:

@@ -254,8 +254,13 @@ def compiled_digamma(x: Any) -> Any:
 
 
 @register_jitable
-def compiled_with_derivative(value: Any, source: Any) -> Any:
+def compiled_copy_of(value: Any) -> Any:
     return +value
+
+
+@register_jitable
+def compiled_stop_derivative(value: Any) -> Any:
+    return value
 
 
 @by_type

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from codelist.templates.helpers.numbers import as_scalar, is_formula
-from codelist.templates.helpers.refusal import refuse
+from codelist.templates.helpers.numbers import as_scalar
+from codelist.templates.helpers.refusal import is_formula, refuse
 from codelist.templates.helpers.shadows import is_number, stored_attributes
 
 

@@ -16,8 +16,8 @@ from codelist.templates.helpers.lifted import (
     numbers_in,
     plain,
 )
-from codelist.templates.helpers.numbers import as_scalar, is_formula
-from codelist.templates.helpers.refusal import refuse
+from codelist.templates.helpers.numbers import as_scalar
+from codelist.templates.helpers.refusal import is_formula, refuse
 
 
 def whole_if_possible(item: Any) -> Any:

@@ -9,23 +9,47 @@ from codelist.templates.helpers.refusal import refuse
 
 
 def constant(value: Any) -> Any:
-    """The value, without its derivative."""
+    """The value, without its derivative at this level. A higher derivative sees through it."""
     return value
+
+
+def stop_derivative(value: Any) -> Any:
+    """The value, as a constant for derivatives of every order."""
+    return value
+
+
+def copy_of(value: Any) -> Any:
+    """What is left of a mark in generated code. The caller may change the result in place."""
+    return value.copy("K") if isinstance(value, np.ndarray) else value
+
+
+def zeros_for(value: Any) -> Any:
+    return np.zeros(np.shape(value), np.result_type(value, 1.0))
+
+
+def derivative_of_call(name: str, places: Any, /, *args: Any, **keywords: Any) -> Any:
+    """`codelist.name(function, places)(...)`. After any seed, `args` are the function and its arguments."""
+    raise TypeError("this function exists only inside differentiated code")
+
+
+def specialised(name: str, places: Any, function: Any, /, *args: Any) -> Any:
+    """A generated jvp or vjp for arguments like these. It takes a seed, the function and its arguments."""
+    raise TypeError("this function exists only inside differentiated code")
 
 
 def perturbation(value: Any) -> Any:
     """Zero, with the derivative of `value`."""
-    return np.zeros(np.shape(value), np.result_type(value, 1.0))
+    return zeros_for(value)
 
 
 def with_derivative(value: Any, source: Any) -> Any:
     """`value`, with the derivative of `source`."""
-    return value.copy("K") if isinstance(value, np.ndarray) else value  # The caller may change it in place.
+    return copy_of(value)
 
 
 def add_derivative(value: Any, operand: Any, partial: Any) -> Any:
     """`value`, with `partial` times the derivative of `operand` added to its own."""
-    return with_derivative(value, operand)
+    return copy_of(value)
 
 
 def pick_partial(partials: Any, position: int, count: int, line: str) -> Any:

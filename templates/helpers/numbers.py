@@ -6,12 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.refusal import refuse
-
-
-def is_formula(value: Any) -> bool:
-    """A SymPy expression, recognised without importing SymPy."""
-    return getattr(type(value), "is_scalar", None) is True and hasattr(value, "free_symbols")
+from codelist.templates.helpers.refusal import is_formula, refuse
 
 
 def numeric(value: Any, line: str) -> Any:

@@ -101,9 +101,16 @@ def require_separate(changed: tuple[Any, ...], others: tuple[Any, ...], line: st
         refuse(line, "an argument that the function changes shares storage with another; pass a copy")
 
 
+def is_formula(value: Any) -> bool:
+    """A SymPy expression, recognised without importing SymPy."""
+    return getattr(type(value), "is_scalar", None) is True and hasattr(value, "free_symbols")
+
+
 def is_scalar_of(value: Any, kind: str) -> bool:
     if kind.endswith(" | None"):
         return value is None or is_scalar_of(value, kind.removesuffix(" | None"))
+    if kind in ("float", "complex") and is_formula(value):
+        return True
     classes: dict[str, Any] = {"str": str, "int": numbers.Integral, "complex": numbers.Complex}
     return isinstance(value, classes.get(kind, numbers.Real)) or (
         kind != "str" and type(value).__name__ == "bool"

@@ -16,16 +16,20 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.numbers import is_formula
-from codelist.templates.helpers.refusal import Refusal, refuse
+from codelist.templates.helpers.numbers import as_scalar
+from codelist.templates.helpers.refusal import Refusal, is_formula, refuse
 
 
 class Cell:
-    value: Any = 0.0
+    """Storage for the adjoint of one number. As with an array, its own shadow is another like it."""
+
+    adjoint_value: Any = 0.0
 
 
 class Fields:
     """The shadow of an object. An attribute that it lacks has had no derivative so far."""
+
+    shadow_class = "Fields"  # Names it in every module that has a copy.
 
     def __init__(self, /, **shadows: Any) -> None:
         vars(self).update(shadows)
@@ -39,23 +43,37 @@ def is_array(value: Any) -> bool:
     return type(value) is np.ndarray and value.dtype.kind in "fciub"
 
 
+def is_sequence(value: Any) -> bool:
+    return type(value) is list or isinstance(value, tuple)
+
+
+def is_dict(value: Any) -> bool:
+    return type(value) is dict
+
+
+def same_sequence(model: Any, parts: list[Any]) -> Any:
+    return parts if isinstance(model, list) else getattr(type(model), "_make", tuple)(parts)
+
+
 def zero_array(like: Any) -> Any:
     dtype = like.dtype if like.dtype.kind in "fc" else float
     return np.zeros(like.shape, dtype) if like.flags.c_contiguous else np.zeros_like(like, dtype)
 
 
-def blank_shadow(value: Any, leaf: Callable[[], Any]) -> Any:
+def blank_shadow(value: Any, leaf: Any, array: Any = zero_array, cell: Any = Cell) -> Any:
     if is_array(value):
-        return zero_array(value)
+        return array(value)
     if is_number(value):
         return leaf()
-    if type(value) is list or isinstance(value, tuple):
-        parts = [leaf() if type(item) is float else blank_shadow(item, leaf) for item in value]
+    if is_sequence(value):
+        parts = [leaf() if type(item) is float else blank_shadow(item, leaf, array, cell) for item in value]
         return parts if isinstance(value, list) else tuple(parts)
     if isinstance(value, range):
         return [leaf() for _ in value]
-    if type(value) is dict:
-        return {key: blank_shadow(item, leaf) for key, item in value.items()}
+    if is_dict(value):
+        return {key: blank_shadow(item, leaf, array, cell) for key, item in value.items()}
+    if isinstance(value, Cell):
+        return cell()
     return None if value is None or isinstance(value, str | bytes | slice) else Fields()
 
 
@@ -65,6 +83,13 @@ def zeros(value: Any) -> Any:
 
 def cells(value: Any) -> Any:
     return blank_shadow(value, Cell)
+
+
+def total(shadow: Any) -> Any:
+    """What has been added to a shadow, as a number or an array."""
+    if isinstance(shadow, Cell):
+        return shadow.adjoint_value
+    return np.array([total(part) for part in shadow]) if isinstance(shadow, list | tuple) else shadow
 
 
 def stored_attributes(value: Any) -> dict[str, Any]:
@@ -83,51 +108,65 @@ def stored_attributes(value: Any) -> dict[str, Any]:
     return found | getattr(value, "__dict__", {})
 
 
-def input_cells(value: Any, inside: tuple[int, ...] = ()) -> Any:
+def attribute_names(value: Any) -> list[str]:
+    return list(stored_attributes(value))
+
+
+def has_shadow(fields: Any, name: str) -> bool:
+    return name in vars(fields)
+
+
+def input_cells(value: Any, blank: Callable[[Any], Any] = cells, inside: tuple[int, ...] = ()) -> Any:
     """As `cells`, but for every attribute at once, since the gradient will be read from them."""
     inside = (*inside, id(value))
-    if type(value) is dict:
-        return {key: input_cells(item, inside) for key, item in value.items()}
-    if type(value) is list or isinstance(value, tuple):
-        parts = [Cell() if type(item) is float else input_cells(item, inside) for item in value]
+    if is_dict(value):
+        return {key: input_cells(item, blank, inside) for key, item in value.items()}
+    if is_sequence(value):
+        parts = [blank(item) if type(item) is float else input_cells(item, blank, inside) for item in value]
         return parts if isinstance(value, list) else tuple(parts)
-    shadow = cells(value)
+    shadow = blank(value)
     if isinstance(shadow, Fields):
         for name, part in stored_attributes(value).items():
             if id(part) not in inside:
-                setattr(shadow, name, input_cells(part, inside))
+                setattr(shadow, name, input_cells(part, blank, inside))
     return shadow
+
+
+def require_shape(given: Any, value: Any, name: str) -> None:
+    if is_sequence(value):
+        if not hasattr(given, "__len__") or len(given) != len(value):
+            raise ValueError(
+                f"the derivative given for '{name}' must have {len(value)} items, as the value has"
+            )
+    elif np.shape(given) != np.shape(value):
+        raise ValueError(
+            f"the derivative given for '{name}' has shape {np.shape(given)}, not {np.shape(value)}"
+        )
 
 
 def as_shadow(given: Any, value: Any, name: str) -> Any:
     """A private copy of a direction or a seed, checked against the value that it belongs to."""
     if given is None:
         return zeros(value)
-    if is_array(value) or is_number(value):
-        if np.shape(given) != np.shape(value):
-            raise ValueError(
-                f"the derivative given for '{name}' has shape {np.shape(given)}, not {np.shape(value)}"
-            )
-        if is_number(value):
-            return given[()] if isinstance(given, np.ndarray) else given
+    if is_array(value):
+        require_shape(given, value, name)
         shadow = zero_array(value)
         shadow[...] = given
         return shadow
-    if type(value) is dict:
-        return {key: as_shadow(given[key], item, name) for key, item in value.items()}
-    if type(value) is list or isinstance(value, tuple):
-        if not hasattr(given, "__len__") or len(given) != len(value):
-            raise ValueError(
-                f"the derivative given for '{name}' must have {len(value)} items, as the value has"
-            )
+    if is_number(value):
+        require_shape(given, value, name)
+        return as_scalar(given)
+    if is_dict(value):
+        return {key: as_shadow(given[key], value[key], name) for key in value}
+    if is_sequence(value):
+        require_shape(given, value, name)
         parts = [as_shadow(part, item, name) for part, item in zip(given, value)]
         return parts if isinstance(value, list) else tuple(parts)
     require_plain(value, name)
-    shadow = zeros(value)
-    if isinstance(shadow, Fields):
-        for field, part in stored_attributes(value).items():
-            setattr(shadow, field, as_shadow(getattr(given, field), part, name))
-    return shadow
+    fields = zeros(value)
+    for field in attribute_names(value):
+        setattr(fields, field, as_shadow(getattr(given, field), getattr(value, field), name))
+    return fields
 
 
 def require_plain(value: Any, name: str) -> None:
@@ -150,122 +189,141 @@ def directions(given: Any, count: int) -> Any:
     return given
 
 
+def mirrored_array(value: Any, shadow: Any) -> Any:
+    if type(shadow) is np.ndarray and shadow.dtype == value.dtype == float and shadow.shape == value.shape:
+        return shadow.copy()
+    result = zero_array(value)
+    if shadow is not None:
+        result[...] = shadow if value.dtype.kind == "c" else shadow.real
+    return result
+
+
+def mirrored_real(number: Any, value: Any) -> Any:
+    if not isinstance(value, float | int | np.generic):  # A fraction or a formula stays exact.
+        return number
+    return type(value)(number.real) if isinstance(value, np.floating) else float(number.real)
+
+
+def record_like(value: Any) -> Any:
+    """A copy of an object, whose attributes are about to be replaced. None if it has none."""
+    copied = copy.copy(value) if stored_attributes(value) else None
+    return None if copied is value else copied
+
+
 def mirrored(shadow: Any, value: Any, inside: tuple[int, ...] = ()) -> Any:
     """A derivative for the caller: new, of the value's own structure, with None where there is no number."""
     if is_array(value):
-        if (
-            type(shadow) is np.ndarray
-            and shadow.dtype == value.dtype == float
-            and shadow.shape == value.shape
-        ):
-            return shadow.copy()
-        result = zero_array(value)
-        if shadow is not None:
-            result[...] = shadow if value.dtype.kind == "c" else shadow.real
-        return result
+        return mirrored_array(value, shadow)
     if is_number(value):
-        number = 0.0 if shadow is None else shadow.value if isinstance(shadow, Cell) else shadow
-        if isinstance(value, complex | np.complexfloating):
-            return complex(number)
-        if not isinstance(value, float | int | np.generic):  # A fraction or a formula stays exact.
-            return number
-        return type(value)(number.real) if isinstance(value, np.floating) else float(number.real)
-    if value is None or isinstance(value, str | bytes) or id(value) in inside:
+        number = 0.0 if shadow is None else total(shadow)
+        return (
+            complex(number)
+            if isinstance(value, complex | np.complexfloating)
+            else mirrored_real(number, value)
+        )
+    if value is None or isinstance(value, str | bytes):
+        return None
+    if is_inside(value, inside):
         return None
     inside = (*inside, id(value))
     shadow = zeros(value) if shadow is None else shadow
-    if type(value) is dict:
-        return {key: mirrored(shadow[key], item, inside) for key, item in value.items()}
-    if type(value) is list or isinstance(value, tuple):
-        parts = [mirrored(part, item, inside) for part, item in zip(shadow, value)]
-        return parts if isinstance(value, list) else getattr(type(value), "_make", tuple)(parts)
+    if is_dict(value):
+        return {key: mirrored(shadow[key], value[key], inside) for key in value}
+    if is_sequence(value):
+        return same_sequence(value, [mirrored(part, item, inside) for part, item in zip(shadow, value)])
     require_plain(value, "a result or argument")
-    attributes = stored_attributes(value)
-    if not attributes:
-        return None
-    result = copy.copy(value)
-    if result is value:
-        return None
-    for name, part in attributes.items():
-        object.__setattr__(result, name, mirrored(vars(shadow).get(name), part, inside))
+    result = record_like(value)
+    for name in attribute_names(result):
+        part = getattr(shadow, name) if has_shadow(shadow, name) else None
+        object.__setattr__(result, name, mirrored(part, getattr(value, name), inside))
     return result
+
+
+def is_inside(value: Any, containers: tuple[int, ...]) -> bool:
+    return id(value) in containers
+
+
+def scaled_number(seed: Any, number: Any) -> Any:
+    return number * seed if seed else 0.0
 
 
 def scaled_numbers(gradient: Any, seed: Any) -> Any:
     if isinstance(gradient, tuple):
-        return tuple(scaled_numbers(part, seed) for part in gradient)
-    return gradient * seed if seed else 0.0
+        return tuple([scaled_number(seed, part) for part in gradient])
+    return scaled_number(seed, gradient)
 
 
 def scaled(gradient: Any, seed: Any) -> Any:
     """A gradient of any structure times a scalar, and zero if that is."""
-    if isinstance(gradient, float):
-        return gradient * seed if seed else 0.0
     if is_array(gradient) or is_number(gradient):
-        return mirrored(gradient * seed if seed else None, gradient)
-    if type(gradient) is dict:
-        return {key: scaled(part, seed) for key, part in gradient.items()}
-    if isinstance(gradient, list | tuple):
-        parts = [scaled(part, seed) for part in gradient]
-        return getattr(type(gradient), "_make", type(gradient))(parts)
-    for name, part in stored_attributes(gradient).items():
-        object.__setattr__(gradient, name, scaled(part, seed))
+        return mirrored(scaled_number(seed, gradient), gradient)
+    if is_dict(gradient):
+        return {key: scaled(gradient[key], seed) for key in gradient}
+    if is_sequence(gradient):
+        return same_sequence(gradient, [scaled(part, seed) for part in gradient])
+    for name in attribute_names(gradient):
+        object.__setattr__(gradient, name, scaled(getattr(gradient, name), seed))
     return gradient
 
 
-def layout(value: Any, copy_arrays: bool = False, inside: tuple[int, ...] = ()) -> Any:
+def layout(value: Any, inside: tuple[int, ...] = ()) -> Any:
     """A copy of the containers and objects in a value, holding the same numbers, cells and arrays."""
-    if isinstance(value, np.ndarray):
-        return value.copy() if copy_arrays else value
-    if isinstance(value, float | Cell) or id(value) in inside:
+    if isinstance(value, float | Cell | np.ndarray) or is_number(value) or is_inside(value, inside):
         return value
     inside = (*inside, id(value))
-    if type(value) is dict:
-        return {key: layout(item, copy_arrays, inside) for key, item in value.items()}
-    if type(value) is list or isinstance(value, tuple):
-        parts = [layout(item, copy_arrays, inside) for item in value]
-        return parts if isinstance(value, list) else getattr(type(value), "_make", tuple)(parts)
-    if (
-        copy_arrays
-        or is_number(value)
-        or not stored_attributes(value)
-        or (copied := copy.copy(value)) is value
-    ):
-        return value
-    for name, part in stored_attributes(value).items():
-        object.__setattr__(copied, name, layout(part, copy_arrays, inside))
-    return copied
+    if is_dict(value):
+        return {key: layout(item, inside) for key, item in value.items()}
+    if is_sequence(value):
+        return same_sequence(value, [layout(item, inside) for item in value])
+    copied = record_like(value)
+    for name, part in stored_attributes(copied).items():
+        object.__setattr__(copied, name, layout(part, inside))
+    return value if copied is None else copied
 
 
-def snapshot(value: Any) -> Any:
-    """A copy that later changes to the value do not reach."""
-    return layout(value, copy_arrays=True)
+def snapshot(value: Any, inside: tuple[int, ...] = ()) -> Any:
+    """A copy that later changes to the arrays, lists and dicts in a value do not reach."""
+    if isinstance(value, np.ndarray):
+        return value.copy()
+    if is_dict(value) and not is_inside(value, inside):
+        return {key: snapshot(value[key], (*inside, id(value))) for key in value}
+    if is_sequence(value) and not is_inside(value, inside):
+        inside = (*inside, id(value))
+        return same_sequence(value, [snapshot(item, inside) for item in value])
+    return value
+
+
+def as_it_was(value: Any) -> Any:
+    """A snapshot that is only compared, and so needs no derivative."""
+    return snapshot(value)
 
 
 def attribute_shadow(shadow: Any, owner: Any, name: str, value: Any, blank: Any, line: str) -> Any:
     if isinstance(shadow, Fields):
-        if name not in vars(shadow):
+        if not has_shadow(shadow, name):
             require_stored(owner, name, line)
-            vars(shadow)[name] = blank(value)
-        return vars(shadow)[name]
-    if name in getattr(owner, "_fields", ()):
-        return shadow[owner._fields.index(name)]
-    if shadow is not None and name not in (
-        "shape",
-        "size",
-        "ndim",
-        "dtype",
-        "flags",
-        "itemsize",
-        "nbytes",
-        "device",
-    ):
-        refuse(line, f"no derivative rule for the attribute '{name}' of {type(owner).__name__}")
+            setattr(shadow, name, blank(value))
+        return getattr(shadow, name)
+    position = field_position(owner, name)
+    if position >= 0:
+        return shadow[position]
+    if shadow is not None:
+        require_description(owner, name, line)
     return blank(value)
 
 
+def field_position(owner: Any, name: str) -> int:
+    fields = getattr(owner, "_fields", ())
+    return fields.index(name) if name in fields else -1
+
+
+def require_description(owner: Any, name: str, line: str) -> None:
+    if name not in ("shape", "size", "ndim", "dtype", "flags", "itemsize", "nbytes", "device"):
+        refuse(line, f"no derivative rule for the attribute '{name}' of {type(owner).__name__}")
+
+
 def require_stored(owner: Any, name: str, line: str) -> None:
-    if isinstance(owner, type | ModuleType):
+    if isinstance(owner, type | ModuleType | Fields):
         return
     on_class = inspect.getattr_static(type(owner), name, None)
     is_data = isinstance(on_class, MemberDescriptorType | GetSetDescriptorType | staticmethod)
@@ -279,10 +337,12 @@ def require_stored(owner: Any, name: str, line: str) -> None:
 
 def copied_fields(shadow: Any, original: Any, blank: Any) -> Any:
     """Of `copy.copy(original)`, which shares every attribute with it."""
-    for name, part in stored_attributes(original).items():
-        if name not in vars(shadow):
-            setattr(shadow, name, blank(part))
-    return Fields(**vars(shadow))
+    copied = Fields()
+    for name in attribute_names(original):
+        if not has_shadow(shadow, name):
+            setattr(shadow, name, blank(getattr(original, name)))
+        setattr(copied, name, getattr(shadow, name))
+    return copied
 
 
 def set_attribute_shadow(shadow: Any, owner: Any, name: str, value_shadow: Any, line: str) -> None:
@@ -291,11 +351,14 @@ def set_attribute_shadow(shadow: Any, owner: Any, name: str, value_shadow: Any, 
 
 
 def forget_attribute(shadow: Any, name: str) -> None:
-    vars(shadow).pop(name, None)
+    if has_shadow(shadow, name):
+        delattr(shadow, name)
 
 
 def cell_shadow(function_shadow: Any, name: str) -> Any:
-    return vars(function_shadow).setdefault(name, Fields())
+    if not has_shadow(function_shadow, name):
+        setattr(function_shadow, name, Fields())
+    return getattr(function_shadow, name)
 
 
 def items_shadow(

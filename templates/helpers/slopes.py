@@ -27,7 +27,7 @@ def slope_in_base(base: Any, exponent: Any) -> Any:
 
 def slope_in_exponent(base: Any, power: Any) -> Any:
     """Of `power = base ** exponent`. At a zero base it is the limit, zero."""
-    if isinstance(power, float) and base >= 0:
+    if isinstance(power, float) and not isinstance(base, np.ndarray) and base >= 0:
         return power * math.log(base) if base else 0.0
     with np.errstate(all="ignore"):
         nonzero = np.where(base == 0, 1, base).astype(np.result_type(power, 1.0))

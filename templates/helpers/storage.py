@@ -4,32 +4,46 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.numbers import unbroadcast
+from codelist.templates.helpers.numbers import as_scalar, unbroadcast
 from codelist.templates.helpers.refusal import refuse
-from codelist.templates.helpers.shadows import Cell, Fields, as_shadow, cells, zero_array, zeros
-
-
-def total(shadow: Any) -> Any:
-    """What has been added to a shadow, as a number or an array."""
-    if isinstance(shadow, Cell):
-        return shadow.value
-    return np.array([total(part) for part in shadow]) if isinstance(shadow, list | tuple) else shadow
+from codelist.templates.helpers.shadows import (
+    Cell,
+    Fields,
+    as_shadow,
+    attribute_names,
+    cells,
+    has_shadow,
+    total,
+    zero_array,
+    zeros,
+)
 
 
 def accumulate(shadow: Any, adjoint: Any) -> None:
-    if type(shadow) is Cell:
-        shadow.value = shadow.value + (adjoint[()] if type(adjoint) is np.ndarray else adjoint)
-    elif type(shadow) is np.ndarray:
-        adjoint = adjoint if shadow.dtype.kind == "c" else np.asarray(adjoint).real
-        if shadow.flags.writeable:
-            shadow += adjoint
-        else:
-            accumulate_read_only(shadow, adjoint)
+    if isinstance(shadow, Cell):
+        shadow.adjoint_value = shadow.adjoint_value + as_scalar(adjoint)
+    elif isinstance(shadow, np.ndarray):
+        add_into(shadow, ..., adjoint)
     elif isinstance(shadow, list | tuple):
         for part, share in zip(shadow, adjoint, strict=True):
             accumulate(part, share)
     elif shadow is not None:
         refuse("a differentiated object", "arithmetic on it cannot be followed; annotate it with its class")
+
+
+def add_into(shadow: Any, index: Any, adjoint: Any) -> None:
+    """`shadow[index] += adjoint` for an array, even with an index that repeats or a read-only view."""
+    adjoint = adjoint if shadow.dtype.kind == "c" else np.asarray(adjoint).real
+    if not shadow.flags.writeable:
+        scattered = np.zeros(shadow.shape, shadow.dtype)
+        np.add.at(scattered, index, adjoint)
+        accumulate_read_only(shadow, scattered)
+    elif index is ...:
+        shadow += adjoint
+    elif is_basic(index):
+        shadow[index] += adjoint
+    else:
+        np.add.at(shadow, index, adjoint)
 
 
 def accumulate_read_only(view: Any, adjoint: Any) -> None:
@@ -41,10 +55,13 @@ def accumulate_read_only(view: Any, adjoint: Any) -> None:
 
 def add_structure(shadow: Any, seed: Any) -> None:
     if isinstance(shadow, Fields):
-        shadow, seed = vars(shadow), vars(seed)
-    if isinstance(shadow, dict):
-        for key in shadow.keys() & seed.keys():
-            add_structure(shadow[key], seed[key])
+        for name in attribute_names(shadow):
+            if has_shadow(seed, name):
+                add_structure(getattr(shadow, name), getattr(seed, name))
+    elif isinstance(shadow, dict):
+        for key in shadow:
+            if key in seed:
+                add_structure(shadow[key], seed[key])
     elif isinstance(shadow, list | tuple):
         for part, share in zip(shadow, seed):
             add_structure(part, share)
@@ -59,7 +76,7 @@ def add_seed(shadow: Any, seed: Any, value: Any) -> None:
 def own(tangent: Any, value: Any) -> Any:
     """A tangent in storage of its own, laid out like its value, so that it can be changed in place."""
     if not isinstance(value, np.ndarray):
-        return tangent[()] if isinstance(tangent, np.ndarray) else tangent
+        return as_scalar(tangent)
     shadow = zero_array(value)
     shadow[...] = tangent
     return shadow
@@ -71,15 +88,17 @@ def is_view(part: Any, whole: Any) -> bool:
 
 def keep_view(tangent: Any, source_tangent: Any, value: Any, source: Any, line: str) -> Any:
     """A value that is a view of its source needs the same view of the source's shadow, and a copy a copy."""
-    if not is_view(value, source):
-        return own(tangent, value)
-    if not is_view(tangent, source_tangent):
+    return require_view(tangent, source_tangent, line) if is_view(value, source) else own(tangent, value)
+
+
+def require_view(part: Any, whole: Any, line: str) -> Any:
+    if not is_view(part, whole):
         refuse(line, "this view of an array with an unusual layout is changed in place; copy the array first")
-    return tangent
+    return part
 
 
 def keep_shadow_view(shadow: Any, source_shadow: Any, value: Any, source: Any, line: str) -> Any:
-    return keep_view(shadow, source_shadow, value, source, line) if is_view(value, source) else cells(value)
+    return require_view(shadow, source_shadow, line) if is_view(value, source) else cells(value)
 
 
 def require_indexable(shadow: Any, line: str) -> None:
@@ -121,22 +140,27 @@ def is_basic(index: Any) -> bool:
     return True
 
 
+def without_axes(adjoint: Any, lanes: int) -> Any:
+    """A number can be indexed by `None`, which gives it axes of length one."""
+    return np.sum(adjoint, tuple(range(np.ndim(adjoint) - lanes)))
+
+
 def add_at(shadow: Any, index: Any, adjoint: Any, line: str) -> None:
-    if type(shadow) is np.ndarray:
-        adjoint = adjoint if shadow.dtype.kind == "c" else adjoint.real
-        if not shadow.flags.writeable:
-            scattered = np.zeros(shadow.shape, shadow.dtype)
-            np.add.at(scattered, index, adjoint)
-            accumulate(shadow, scattered)
-        elif is_basic(index):
-            shadow[index] += adjoint
-        else:
-            np.add.at(shadow, index, adjoint)
-    elif type(shadow) is Cell:
-        shadow.value = shadow.value + np.sum(adjoint)
+    if isinstance(shadow, np.ndarray):
+        add_into(shadow, index, adjoint)
+    elif isinstance(shadow, Cell):
+        shadow.adjoint_value = shadow.adjoint_value + without_axes(adjoint, np.ndim(shadow.adjoint_value))
     elif shadow is not None:
         require_indexable(shadow, line)
         accumulate(shadow[index], adjoint)
+
+
+def share_of(shadow: Any, index: Any, added: Any) -> Any:
+    """The adjoint of `added` in `add_at`, or in `accumulate` for the index `...`."""
+    part = shadow if index is ... or isinstance(shadow, Cell | None) else shadow[index]
+    if isinstance(added, list | tuple):
+        return [share_of(each, ..., item) for each, item in zip(part, added)]
+    return np.array(0.0 if part is None else total(part))[()]
 
 
 def item_reverse(shadow: Any, index: Any, part: Any) -> None:

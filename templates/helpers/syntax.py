@@ -129,4 +129,8 @@ def class_key(subject: Any) -> str:
         return f"module {subject.__name__}"
     if isinstance(subject, type):
         return f"class {subject.__module__}.{subject.__qualname__}"
-    return f"{type(subject).__module__}.{type(subject).__qualname__}"
+    return key_of_class(type(subject))
+
+
+def key_of_class(cls: type) -> str:
+    return getattr(cls, "shadow_class", f"{cls.__module__}.{cls.__qualname__}")

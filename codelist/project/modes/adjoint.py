@@ -5,11 +5,9 @@ from codelist.errors import refusal
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper, op
-from codelist.ir.position import Problem
-from codelist.ir.values import Value
 from codelist.project.builder import ModuleBuilder
 from codelist.project.pipeline import Prepared
-from codelist.transform.entry_points import adjoint_entry_functions
+from codelist.transform.entry_points import adjoint_entry_functions, no_gradient
 from codelist.transform.generated import Generated
 
 FUNCTIONS = {
@@ -33,14 +31,9 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
         return
     if result.only(kinds.REAL):
         _add(builder, "value_and_grad", general)
-    elif _may_be_real_scalar(result):
+    elif not (problem := no_gradient(general.program)):
         _add(builder, "value_and_grad", builder.prepared(scalar_result=True), check_result=True)
     else:
-        problem = Problem(
-            "a gradient needs a real scalar result, and this function's never is one",
-            "use vjp with a seed of the result's structure, or sum the result",
-            function.where,
-        )
         if "vjp" not in wanted:
             raise refusal(problem)
         raising = ir.Raise(helper("Refusal", Const(problem.one_line())))
@@ -68,7 +61,3 @@ def _add_vjp_from_gradient(builder: ModuleBuilder, analysed: Analysed) -> None:
         ir.Jump("return", op("tuple", value, adjoint)),
     )
     builder.publish(Generated(Ref(GENERATED, "vjp"), (seed, *parameters), body))
-
-
-def _may_be_real_scalar(result: Value) -> bool:
-    return result.may_be(kinds.REAL) or (result.may_be(kinds.ARRAY) and not result.rank) or not result.kinds

@@ -1,0 +1,56 @@
+"""What the Jacobian and the Hessian have in common: private sweeps, and a helper that runs them."""
+
+import importlib.util
+from dataclasses import replace
+
+from codelist.emit.module import renamed
+from codelist.errors import refusal
+from codelist.ir.expressions import GENERATED, Const, Expr, Ref, Var, helper, op
+from codelist.ir.position import Problem
+from codelist.project.assumptions import changed_parameters
+from codelist.project.builder import ModuleBuilder
+from codelist.project.pipeline import Prepared
+from codelist.transform.directions import Directions, Lanes
+from codelist.transform.entry_points import adjoint_entry_functions, jvp_functions
+
+
+def add_sweep(builder: ModuleBuilder, prepared: Prepared, name: str, has_lanes: bool) -> Ref:
+    """`name` is "forward" or "reverse"."""
+    entry = replace(builder.entry(prepared), directions=Lanes() if has_lanes else Directions())
+    is_forward = name == "forward"
+    functions = (
+        jvp_functions(entry) if is_forward else adjoint_entry_functions(entry, "vjp", builder.is_compiled)
+    )
+    sweep = Ref(GENERATED, f"{name}_sweep{'s' * has_lanes}")
+    builder.add([renamed(functions[0], {functions[0].name: sweep}), *functions[1:]], prepared)
+    return sweep
+
+
+def sweeps_of_call(
+    builder: ModuleBuilder,
+    prepared: Prepared,
+    parameters: tuple[Var, ...],
+    sweeps: tuple[Expr, Expr],
+    has_lanes: bool,
+    skip: int = 0,
+) -> Expr:
+    own = prepared.program.functions[0].parameters
+    wrt = tuple(own.index(var) for var in builder.entry(prepared).wrt)
+    changed = tuple(map(own.index, changed_parameters(prepared.analysed)))
+    place = Const(builder.request.label)
+    facts: tuple[Expr, ...] = (
+        op("tuple", *parameters),
+        Const(wrt),
+        Const(changed),
+        place,
+        *[Const(skip)] * bool(skip),
+    )
+    return helper("Sweeps" if has_lanes else "SingleSweeps", *sweeps, *facts)
+
+
+def matrix_helper(builder: ModuleBuilder, dense: str) -> str:
+    if not builder.request.sparse:
+        return dense
+    if importlib.util.find_spec("scipy") is None:
+        raise refusal(Problem("a sparse matrix needs SciPy", "install codelist with its 'scipy' extra"))
+    return "sparse_matrix"

@@ -1,0 +1,70 @@
+"""The helpers that derivatives are written with, so that those can be differentiated again."""
+
+from codelist.rules.model import Rule, constant, elementwise, linear
+
+_CHECKS = """
+    refusal.require_scalar refusal.require_number refusal.require_room refusal.require_inexact
+    refusal.require_unchanged refusal.require_separate refusal.require_scalar_kind refusal.require_kind
+    refusal.require_same shadows.require_plain shadows.require_stored shadows.require_shape
+    shadows.require_description    storage.require_indexable
+"""
+_TESTS = """
+    numbers.has_nan shadows.is_array shadows.is_sequence shadows.is_dict shadows.has_shadow storage.is_view
+    storage.is_basic arrays.is_sparse
+"""
+
+
+def _helpers(names: str) -> str:
+    return " ".join(f"helpers.{name}" for name in names.split())
+
+
+RULES: list[Rule] = [
+    *constant(_helpers(_CHECKS)),
+    *constant(_helpers(_TESTS), "scalar", "bool"),
+    *constant(_helpers("arrays.dtype_of shadows.attribute_names shadows.record_like shadows.as_it_was")),
+    *constant(_helpers("arrays.count_of shadows.field_position"), "scalar", "int"),
+    *constant("helpers.jacobians.unit_directions"),
+    *constant("helpers.jacobians.shape_of_jacobian", "dimensions"),
+    *constant("helpers.marks.zeros_for", "like", "float"),
+    *elementwise(
+        _helpers("numbers.scale numbers.times shadows.scaled_number"),
+        "factor, other",
+        "other",
+        "factor",
+        dtype="promote",
+        selected=("other",),
+    ),
+    *elementwise("helpers.numbers.divide", "x, y", "divide(1.0, y)", "-divide(result, y)"),
+    *elementwise("helpers.numbers.as_float", "x", "1", tame=True),
+    *elementwise("helpers.slopes.ieee_power", "x, y", "slope_in_base(x, y)", "slope_in_exponent(x, result)"),
+    *elementwise(
+        "helpers.slopes.slope_in_base",
+        "x, y",
+        "scale(y, slope_in_base(x, y - 1))",
+        "ieee_power(x, y - 1) + slope_in_exponent(x, result)",
+    ),
+    *elementwise("helpers.slopes.slope_in_exponent", "x, y", "ratio(y, x)", "slope_in_exponent(x, 1.0)"),
+    *elementwise(
+        "helpers.slopes.share_of_sum",
+        "x, y, unit",
+        "unit * result * share_of_sum(y, x, unit)",
+        "-unit * result * share_of_sum(y, x, unit)",
+    ),
+    *elementwise("helpers.shadows.mirrored_real", "number, value", "1", "0", dtype="real"),
+    *linear(
+        "helpers.shadows.mirrored_array",
+        "value, shadow",
+        "like",
+        {"shadow": "unbroadcast(seed, shape(shadow))"},
+        dtype="float",
+        indices=("value",),
+    ),
+    *linear(
+        "helpers.numbers.unbroadcast",
+        "a, shape",
+        "fitted",
+        {"a": "spread(np.reshape(seed, shape), shape(a))"},
+        view=True,
+    ),
+    *linear("helpers.numbers.spread", "a, shape", "fitted", {"a": "unbroadcast(seed, shape(a))"}, view=True),
+]

@@ -1,4 +1,4 @@
-"""print the code list T1..Tn"""
+"""print the code list T1..Tn, its cost and its graph"""
 
 from argparse import ArgumentParser, Namespace
 
@@ -7,12 +7,26 @@ from codelist.cli.options import TARGET, add_subject_options
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_subject_options(parser)
+    parser.epilog = "Here --wrt defaults to 'all'."
     parser.add_argument("target", metavar="TARGET", help=TARGET)
+    parser.add_argument("--count", action="store_true", help="count the operations of function and gradient")
+    parser.add_argument("--graph", metavar="FILE", help="draw the graph, as .svg, .png, .pdf, .dot or .mmd")
 
 
 def run(arguments: Namespace) -> int:
-    from codelist.project.commands import Options, code_list_of
+    from codelist.cli.pictures import format_of, save_picture
+    from codelist.emit.drawing import FORMATS, drawn
+    from codelist.project.commands import Options, request_for
+    from codelist.project.inspection import code_list_and_graph, cost_of
 
-    options = Options(arguments.target, arguments.wrt, types=arguments.types, rules=arguments.rules)
-    print(code_list_of(options), end="")
+    form = "" if arguments.graph is None else format_of(arguments.graph, FORMATS)
+    options = Options(arguments.target, arguments.wrt or "all", types=arguments.types, rules=arguments.rules)
+    _, request = request_for(options)
+    code_list, graph = code_list_and_graph(request, with_graph=bool(form))
+    picture = drawn(graph, form) if graph else None
+    print(code_list, end="")
+    if arguments.count:
+        print(f"\n{cost_of(request)}")
+    if picture:
+        save_picture(arguments.graph, picture)
     return 0

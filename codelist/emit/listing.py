@@ -4,7 +4,7 @@ from codelist.emit.names import GlobalNames, local_names
 from codelist.emit.statements import Printer
 from codelist.emit.syntax import Syntax
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Call, Const, Ref, builtin
+from codelist.ir.expressions import Call, Const, Ref, Var, builtin
 from codelist.ir.walk import placed, rewrite
 from codelist.transform.generated import without_marks
 from codelist.transform.nesting import nest
@@ -15,7 +15,11 @@ def listing(program: ir.Program) -> str:
     return "\n".join(_function(program, function) for function in program.functions.values())
 
 
-def _function(program: ir.Program, function: ir.Function) -> str:
+def names_in_listing(program: ir.Program, function: ir.Function) -> dict[Var, str]:
+    return local_names(function.parameters, _body(program, function), set(), {})
+
+
+def _body(program: ir.Program, function: ir.Function) -> ir.Block:
     def plain(stmt: ir.Stmt) -> ir.Block:
         match stmt:
             case ir.Touch():
@@ -29,7 +33,11 @@ def _function(program: ir.Program, function: ir.Function) -> str:
                 return placed([ir.Raise(builtin("NotImplementedError", Const(stmt.problem.message)))], stmt)
         return (without_marks(stmt),)
 
-    body = nest((*rewrite(function.body, plain), ir.Jump("return", function.result)), program.active)
+    return nest((*rewrite(function.body, plain), ir.Jump("return", function.result)), program.active)
+
+
+def _function(program: ir.Program, function: ir.Function) -> str:
+    body = _body(program, function)
     names = local_names(function.parameters, body, set(), {})
     printer = Printer(Syntax(names.__getitem__, GlobalNames(()).path), frozenset(), function.where.function)
     printer.block(body)

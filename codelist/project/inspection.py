@@ -1,0 +1,70 @@
+"""What `codelist show` reports about a target: its code list, its cost and its graph."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from codelist.emit.graph import Graph, graph_of
+from codelist.emit.listing import listing
+from codelist.frontend.reader import Reader
+from codelist.ir import statements as ir
+from codelist.ir.walk import walk
+from codelist.project.pipeline import prepare, room_to_recurse
+from codelist.project.request import Request
+from codelist.transform.counts import CLASSES, count_operations
+from codelist.transform.entry_points import Entry, adjoint_entry_functions, no_gradient
+from codelist.transform.inline import inline_calls
+from codelist.transform.simplify import simplify_output
+
+
+@dataclass(frozen=True)
+class Cost:
+    function: Counter[str]
+    with_derivative: Counter[str]  # Of the generated function, which computes the value too.
+    derivative: str  # "gradient", or "adjoint" for a result that is not a scalar.
+    is_exact: bool  # Every line is scalar arithmetic that runs once.
+
+    def __str__(self) -> str:
+        def row(title: str, cells: list[object]) -> str:
+            return f"{title:<20}" + "".join(f"{cell:>6}" for cell in cells)
+
+        rows = [row("", [*CLASSES, "total"])]
+        titled = {"function": self.function, f"with its {self.derivative}": self.with_derivative}
+        rows += (
+            row(title, [*(counts[k] for k in CLASSES), counts.total()]) for title, counts in titled.items()
+        )
+        if self.function:
+            rows.append(row("ratio", [*[""] * len(CLASSES), f"{self.ratio:.2f}"]))
+        rows.append(", ".join(f"{letter}: {meaning}" for letter, meaning in CLASSES.items()))
+        if not self.is_exact:
+            rows.append("Each line counts once, whatever its loops, its branches and the size of its arrays.")
+        return "\n".join(rows)
+
+    @property
+    def ratio(self) -> float:
+        return self.with_derivative.total() / self.function.total()
+
+
+def code_list_and_graph(request: Request, with_graph: bool) -> tuple[str, Graph | None]:
+    with room_to_recurse():
+        program = prepare(request, Reader(), for_listing=True).program
+        return listing(program), graph_of(program) if with_graph else None
+
+
+def cost_of(request: Request) -> Cost:
+    with room_to_recurse():
+        analysed = prepare(request, Reader(), scalar_result=True).analysed
+        program = analysed.program
+        inline_calls(program, everything=True)  # So that a callee counts once for each place that calls it.
+        bodies = [function.body for function in program.functions.values()]
+        is_scalar = not no_gradient(program)
+        entry = Entry(program, tuple(analysed.parameters[name] for name in request.wrt), ())
+        derivative = adjoint_entry_functions(entry, "value_and_grad" if is_scalar else "vjp")
+        has_control = any(
+            isinstance(stmt, ir.If | ir.For | ir.While | ir.Try | ir.Invoke) for stmt in walk(bodies[0])
+        )
+        return Cost(
+            count_operations(program, bodies),
+            count_operations(program, (simplify_output(each).body for each in derivative)),
+            "gradient" if is_scalar else "adjoint",
+            not has_control and all(program.value(var).is_scalar for var in program.active),
+        )

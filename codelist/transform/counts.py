@@ -1,0 +1,67 @@
+"""Iri's operation counts, read off the text of a function. Each line counts once, however often it runs."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+from codelist.ir import statements as ir
+from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, subexpressions, variables
+from codelist.ir.walk import expressions, walk
+from codelist.rules.accuracy import only_moves
+from codelist.rules.helper_index import helper_definitions
+from codelist.rules.model import Constant
+from codelist.rules.registry import rules_named
+
+CLASSES = {"A": "add or subtract", "S": "times a constant", "M": "multiply", "D": "divide", "T": "other"}
+
+_OPERATORS = ("add", "sub", "mul", "truediv", "pow", "mod", "matmul")
+_SPELLED_AS_CALLS = {
+    Ref("numpy", "add"): "add",
+    Ref("numpy", "subtract"): "sub",
+    Ref("numpy", "multiply"): "mul",
+    Ref("numpy", "divide"): "truediv",
+    **{Ref(HELPERS, name): "add" for name in ("add_to", "add_at", "accumulate")},
+    **{Ref(HELPERS, name): "mul" for name in ("scale", "times")},
+    Ref(HELPERS, "divide"): "truediv",
+}
+_BOOKKEEPING = ("numbers", "shadows", "storage", "refusal", "syntax", "marks")  # Files of helpers.
+
+
+def count_operations(program: ir.Program, bodies: Iterable[ir.Block]) -> Counter[str]:
+    """Of the arithmetic on what varies with `wrt`, and on derivatives. Signs and comparisons are free."""
+    counts: Counter[str] = Counter()
+    for stmt in walk(stmt for body in bodies for stmt in body):
+        line = stmt.primal if isinstance(stmt, ir.Wrapper) else stmt
+        parts = [part for expr in expressions(line) for part in subexpressions(expr)]
+        if isinstance(line, ir.Update):
+            parts.append(Op(line.operator, (line.place, line.value)))
+        counts.update(filter(None, (_class_of(program, part) for part in parts)))
+    return counts
+
+
+def _varies(program: ir.Program, expr: Expr) -> bool:
+    return any(var.prefix or program.value(var).is_varied for var in variables(expr))
+
+
+def _class_of(program: ir.Program, expr: Expr) -> str | None:
+    if not isinstance(expr, Op | Call) or not _varies(program, expr):
+        return None
+    name = expr.name if isinstance(expr, Op) else _SPELLED_AS_CALLS.get(expr.function)  # type: ignore[arg-type]
+    if name not in _OPERATORS:
+        return "T" if isinstance(expr, Call) and _computes(expr.function) else None
+    if name in ("add", "sub"):
+        return "A"
+    first, second = (_varies(program, operand) for operand in expr.args[:2])
+    if name == "mul":
+        return "M" if first and second else "S"
+    if name == "truediv":
+        return "D" if second else "S"
+    return "M" if name == "pow" and expr.args[1] == Const(2) else "T"
+
+
+def _computes(function: Expr) -> bool:
+    if isinstance(function, Ref) and function.module == HELPERS:
+        return helper_definitions()[function.name].file not in _BOOKKEEPING
+    if not isinstance(function, Ref | Attr):
+        return False
+    name = f"{function.module if isinstance(function, Ref) else 'ndarray'}.{function.name}"
+    return not only_moves(name) and any(not isinstance(rule, Constant) for rule in rules_named(name))

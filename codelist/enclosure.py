@@ -1,0 +1,73 @@
+"""Bounds on a function and on its gradient over a box."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from codelist.arithmetic.doubts import watched
+from codelist.arithmetic.intervals import Interval, is_real
+from codelist.arithmetic.slopes import Sloped, as_sloped
+from codelist.errors import refusal
+from codelist.ir.position import Problem
+from codelist.lifting import Lifted
+from codelist.project.request import Wrt, check_differentiable, resolve_wrt, signature_of
+from codelist.templates.helpers.lifted import map_items, map_numbers
+from codelist.templates.helpers.shadows import layout
+
+
+def enclose(f: Callable[..., Any], wrt: Wrt = None) -> Callable[..., tuple[Interval, Any]]:
+    """For a scalar result: a function `(...) -> (value, gradient)`, as Intervals, over a box."""
+    return functools.partial(_enclose, Lifted(f, "on_intervals", "enclosure"), resolve_wrt(f, wrt))
+
+
+def _enclose(lifted: Lifted, wrt: tuple[str, ...], /, *args: Any, **keywords: Any) -> tuple[Interval, Any]:
+    signature = signature_of(lifted.function, wrt)
+    bound = signature.bind(*args, **keywords)
+    bound.apply_defaults()
+    numbers = itertools.count()
+
+    def as_input(number: Any) -> Sloped:
+        if not is_real(number):
+            message = f"{number!r} cannot be a side of a box"
+            raise refusal(Problem(message, "pass Intervals or real numbers"))
+        return Sloped(
+            number if isinstance(number, Interval) else Interval(number), {next(numbers): Interval(1)}
+        )
+
+    # Whatever the function stores, the caller's own containers get no intervals.
+    bound.arguments.update(
+        {name: layout(value) for name, value in bound.arguments.items() if name not in wrt}
+    )
+    inputs = []
+    for name in wrt:
+        check_differentiable(name, bound.arguments[name])
+        inputs.append(_each(bound.arguments[name], as_input))
+        bound.arguments[name] = _each(inputs[-1], _copy)  # The function may rearrange what it is given.
+    with watched():
+        result = lifted(*bound.args, **bound.kwargs)
+    if isinstance(result, np.ndarray) and not result.shape:
+        result = result[()]
+    if not isinstance(result, Sloped) and not is_real(result):
+        message = f"an enclosure needs a real scalar result, but this is {type(result).__name__}"
+        raise refusal(Problem(message, "return one element of it, or use codelist.lift for values alone"))
+    found = as_sloped(result)
+
+    def slope_along(side: Sloped) -> Interval:
+        (number,) = side.slopes
+        return found.slopes.get(number, Interval(0))
+
+    gradients = [_each(each, slope_along) for each in inputs]
+    return found.value, gradients[0] if len(wrt) == 1 else tuple(gradients)
+
+
+def _copy(side: Sloped) -> Sloped:
+    return Sloped(side.value, side.slopes)
+
+
+def _each(value: Any, change: Callable[[Any], Any]) -> Any:
+    return map_numbers(
+        value, lambda part: map_items(part, change) if isinstance(part, np.ndarray) else change(part)
+    )

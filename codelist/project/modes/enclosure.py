@@ -1,0 +1,46 @@
+"""The function on intervals, its constant parts too. Only `codelist.enclose` asks for this mode."""
+
+from codelist.analysis.extremes import IntervalInterpreter
+from codelist.analysis.refusals import always_refuses, problems_in
+from codelist.errors import refusal
+from codelist.ir import statements as ir
+from codelist.ir.expressions import GENERATED, Ref, helper
+from codelist.ir.position import Problem
+from codelist.ir.values import reachable
+from codelist.project.as_written import prepare_as_written
+from codelist.project.builder import ModuleBuilder
+from codelist.transform.enclosing import for_intervals
+from codelist.transform.generated import generated
+from codelist.transform.liftable import RuledCall, with_refusals
+from codelist.transform.lifted import Lifting
+from codelist.transform.lifted_functions import LiftedFunctions
+
+FUNCTIONS = {"on_intervals": "Return the result, in interval arithmetic."}
+
+
+def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
+    prepared = prepare_as_written(builder.request, IntervalInterpreter())
+    builder.analyses.append(prepared)
+    if prepared.analysed.analysis.heap.shared_state_varied:
+        message = "this function would leave intervals in a global"
+        raise refusal(Problem(message, "keep its results in locals", prepared.program.functions[0].where))
+    program = for_intervals(with_refusals(prepared.program))
+    if always_refuses(program):
+        raise refusal(*problems_in(program))
+    elementary, function = LiftedFunctions(), program.functions[0]
+    lifting = Lifting(program, elementary, _refuse_rule)
+    changed = [
+        var
+        for var in function.parameters
+        if any(site.written for site in reachable(program.value(var).sites))
+    ]
+    copies = [ir.Assign(var, helper("with_room", var)) for var in changed]
+    body = (*copies, *lifting.block(function.body), ir.Jump("return", function.result))
+    main = generated(program, 0, Ref(GENERATED, "on_intervals"), function.parameters, body)
+    callees = lifting.callees()
+    builder.add([main, *callees, *elementary.functions], prepared)
+
+
+def _refuse_rule(call: RuledCall) -> Ref:
+    message = f"the rule {call.partials.__name__} gives derivatives, but no bounds on its function's value"
+    raise refusal(Problem(message, "write that function with ones that have an interval form"))

@@ -1,6 +1,6 @@
 """Taylor coefficients of a scalar loop, beside algopy and jax.experimental.jet, measured in alternation.
 
-Neither peer is a dependency: pip install algopy jax. One that is missing is left out.
+Neither peer is a dependency: pip install algopy jax. A tool that is missing is left out.
 """
 
 import argparse
@@ -23,15 +23,22 @@ def step(x, m, library):
     return library.cos(m * x) / (2.0 + x * x) + 0.1 * library.exp(-x)
 
 
-def loop(m, library=math):
+def loop(m):
+    x = m
+    for _ in range(STEPS):
+        x = math.cos(m * x) / (2.0 + x * x) + 0.1 * math.exp(-x)
+    return x
+
+
+def loop_in(m, library):
     x = m
     for _ in range(STEPS):
         x = step(x, m, library)
     return x
 
 
-def with_codelist(order):
-    expand = codelist.taylor(loop, order)
+def with_codelist(order, backend="python"):
+    expand = codelist.taylor(loop, order, backend=backend)
     return lambda: expand(POINT).coefficients
 
 
@@ -41,7 +48,7 @@ def with_algopy(order):
     def run():
         terms = np.zeros((order + 1, 1))
         terms[:2, 0] = POINT, 1.0
-        return loop(algopy.UTPM(terms), algopy).data[:, 0]
+        return loop_in(algopy.UTPM(terms), algopy).data[:, 0]
 
     return run
 
@@ -66,7 +73,7 @@ def _jet(function, order):
 
 
 def with_jet(order):
-    jax, on_terms, variable = _jet(lambda m: loop(m, jax.numpy), order)
+    jax, on_terms, variable = _jet(lambda m: loop_in(m, jax.numpy), order)
     return lambda: np.asarray(on_terms(variable))
 
 
@@ -79,6 +86,7 @@ def with_compiled_jet(order):
 
 TOOLS = {
     "codelist": ("codelist", with_codelist),
+    "codelist-numba": ("numba", lambda order: with_codelist(order, "numba")),
     "algopy": ("algopy", with_algopy),
     "jet": ("jax", with_jet),
     "jet-jit": ("jax", with_compiled_jet),

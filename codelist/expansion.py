@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from codelist.arithmetic.polynomials import Polynomial, variables_at
+from codelist.api import Derivative
+from codelist.arithmetic.polynomials import Polynomial, Truncated, variables_at
 from codelist.arithmetic.towers import Tower
 from codelist.errors import refusal
 from codelist.ir.position import Problem
 from codelist.lifting import Lifted
-from codelist.project.request import Wrt, check_differentiable, resolve_wrt, signature_of
+from codelist.project.request import Wrt, check_backend, check_differentiable, resolve_wrt, signature_of
 from codelist.templates.helpers.lifted import has_objects, map_items, map_numbers, numbers_in, plain
 from codelist.templates.helpers.refusal import Refusal, is_unchanged, require_separate
 from codelist.templates.helpers.series import checked_order
@@ -118,12 +119,30 @@ class Expansion:
         return [float(each) if isinstance(each, int | np.integer) else each for each in point]
 
 
-def taylor(f: Callable[..., Any], order: int, wrt: Wrt = None) -> Callable[..., Any]:
+class CompiledExpansion:
+    """Gives a Taylor polynomial in one real variable, through Numba."""
+
+    def __init__(self, function: Callable[..., Any], wrt: Wrt, order: int) -> None:
+        self.wrt, self.order = resolve_wrt(function, wrt), order
+        self.__signature__: inspect.Signature = signature_of(function, self.wrt)
+        self._coefficients = Derivative("taylor", function, self.wrt, "numba")
+
+    def __call__(self, /, *args: Any, **keywords: Any) -> Polynomial:
+        terms = self._coefficients(self.order, *args, **keywords).tolist()
+        bound = self.__signature__.bind(*args, **keywords)
+        bound.apply_defaults()
+        point = [float(bound.arguments[self.wrt[0]])]
+        return Polynomial(point, self.order, Truncated(None, terms, self.order))
+
+
+def taylor(f: Callable[..., Any], order: int, wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
     """A function `(...) -> p`, where `p[k]` or `p[i, j]` is a Taylor coefficient and `p(*point)` a value."""
+    check_backend(backend)
     try:
-        return Expansion(f, wrt, checked_order(order))
+        order = checked_order(order)
     except ValueError as error:
         raise refusal(Problem(str(error), "call it as taylor(f, order)")) from None
+    return CompiledExpansion(f, wrt, order) if backend == "numba" else Expansion(f, wrt, order)
 
 
 def tower(f: Callable[..., Any], wrt: Wrt = None) -> Callable[..., Any]:

@@ -51,7 +51,7 @@ from codelist.transform.lifted_effects import is_buffer, with_effects
 from codelist.transform.lifted_functions import LiftedFunctions, elementwise_rule
 from codelist.transform.terms import Terms
 
-_OPERATORS = ("op.add", "op.sub", "op.mul", "op.truediv", "op.neg", "op.pos")
+OPERATORS = ("op.add", "op.sub", "op.mul", "op.truediv", "op.neg", "op.pos")
 _STOP = Ref(HELPERS, "stop_derivative")
 _MOVES = ("getitem", "tuple", "list", "dict", "is", "is_not")
 _SHAPE_ONLY = ("builtins.len", "numpy.shape", "numpy.ndim", "numpy.size")
@@ -184,7 +184,7 @@ class Lifting:
         if rule.name == "op.truediv" and not self.program.value(targets(stmt)[0]).is_scalar:
             # The objects in an array would raise for a zero divisor, where NumPy does not.
             rule = elementwise_rule(name_of(np.divide), 2) or rule
-        if rule.name in _OPERATORS or is_whole_power:
+        if rule.name in OPERATORS or is_whole_power:
             return stmt.primal.value
         return self.elementary.call(rule, tuple(arguments.values()), line)
 

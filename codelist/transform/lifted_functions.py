@@ -29,6 +29,7 @@ from codelist.ir.expressions import (
     variables,
 )
 from codelist.ir.operators import COMPARISON
+from codelist.ir.walk import expressions
 from codelist.rules.formulas import Dialect, formula
 from codelist.rules.helper_index import helper_definitions
 from codelist.rules.model import Constant, Elementwise, Rule
@@ -69,7 +70,7 @@ _MEANINGS = {
     "slope_in_exponent": "b * np.log(a) if a else 0",
 }
 _WAY_OUT = "write it with other functions, or give it a @codelist.rule"
-_IEEE_POWER = Ref(HELPERS, "ieee_power")
+IEEE_POWER = Ref(HELPERS, "ieee_power")
 
 
 class _NotLiftable(Exception):
@@ -107,6 +108,7 @@ def _name_behind(function: Ref) -> str | None:
 class LiftedFunctions:
     def __init__(self) -> None:
         self.functions: list[Generated] = []
+        self._parts: dict[Ref, tuple[Ref, list[Expr]]] = {}  # The original, and its partial derivatives.
         self._made: dict[tuple[Rule, Ref], Ref] = {}
 
     def call(self, rule: Elementwise, arguments: tuple[Expr, ...], line: Expr) -> Call:
@@ -123,11 +125,23 @@ class LiftedFunctions:
         ref = self._made[rule, original] = Ref(GENERATED, f"{stem}#lifted {len(self._made)}")
         names = tuple(rule.signature.parameters)
         partials = [self._partial(rule, name, ref) if name in rule.partials else NONE for name in names]
+        self._parts[ref] = original, partials
         parameters, line = tuple(map(fresh, names)), fresh("line")
         described = helper("Elementary", Const(known_name(rule)), original, op("tuple", *partials), line)
         given = (helper("plain", var) if var.name in rule.indices else var for var in parameters)
         self._define(ref, (*parameters, line), helper("apply_lifted", described, *given))
         return ref
+
+    def original_of(self, function: Ref) -> Ref:
+        return self._parts[function][0]
+
+    def partial_at(self, function: Ref, position: int, arguments: tuple[Expr, ...]) -> Expr | None:
+        """The formula of a partial derivative, given the function's arguments, its result and the line."""
+        name = self._parts[function][1][position]
+        for partial in self.functions:
+            if partial.name == name:
+                return substitute(expressions(partial.body[0])[0], dict(zip(partial.parameters, arguments)))
+        return None
 
     def _define(self, name: Ref, parameters: tuple[Var, ...], result: Expr) -> None:
         self.functions.append(Generated(name, parameters, (ir.Jump("return", result),)))
@@ -206,11 +220,11 @@ class _Formula:
         return helper("bare", self.lifted(test)) if self._varies(test) else test
 
     def _call(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:
-        if function.module == HELPERS and function != _IEEE_POWER:
+        if function.module == HELPERS and function != IEEE_POWER:
             return self._helper(function, arguments)
-        name = "op.pow" if function == _IEEE_POWER else _name_behind(function)
+        name = "op.pow" if function == IEEE_POWER else _name_behind(function)
         if rule := elementwise_rule(name, len(arguments)):
-            lifted = self.functions.function(rule, function if function == _IEEE_POWER else None)
+            lifted = self.functions.function(rule, function if function == IEEE_POWER else None)
             return Call(lifted, (*map(self.lifted, arguments), WHERE))
         if any(isinstance(each, Constant) for each in rules_named(name or "")):
             return helper("as_scalar", Call(function, tuple(map(self._on_values, arguments))))

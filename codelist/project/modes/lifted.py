@@ -8,6 +8,7 @@ from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Expr, Ref, Var
 from codelist.ir.position import Problem
 from codelist.project.builder import ModuleBuilder
+from codelist.project.pipeline import Prepared
 from codelist.project.stated_rules import StatedRules
 from codelist.transform.generated import generated
 from codelist.transform.liftable import with_refusals
@@ -20,17 +21,20 @@ FUNCTIONS = {
 }
 
 
+def liftable(builder: ModuleBuilder) -> tuple[Prepared, ir.Program]:
+    """The code list, in which whatever cannot be lifted is a refusal."""
+    prepared = builder.prepared()
+    program = with_refusals(prepared.program)
+    problems = problems_in(program)
+    if problems and (builder.request.strict or always_refuses(program)):
+        raise refusal(*problems)
+    builder.analyses[-1] = replace(prepared, warnings=list(dict.fromkeys([*prepared.warnings, *problems])))
+    return prepared, program
+
+
 class LiftedTarget:
     def __init__(self, builder: ModuleBuilder) -> None:
-        if builder.is_compiled:
-            raise refusal(Problem("series have no Numba back end", "use the python back end"))
-        self.builder, self.prepared = builder, builder.prepared()
-        program = with_refusals(self.prepared.program)
-        problems = problems_in(program)
-        if problems and (builder.request.strict or always_refuses(program)):
-            raise refusal(*problems)
-        warnings = list(dict.fromkeys([*self.prepared.warnings, *problems]))
-        builder.analyses[-1] = replace(self.prepared, warnings=warnings)
+        self.builder, (self.prepared, program) = builder, liftable(builder)
         self.elementary = LiftedFunctions()
         self.rules = StatedRules(builder, self.prepared, self.elementary)
         self.lifting, self.function = (

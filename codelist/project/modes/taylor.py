@@ -2,18 +2,38 @@
 
 from codelist.errors import refusal
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Const, fresh, helper
+from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper, op
 from codelist.ir.position import Problem
 from codelist.project.builder import ModuleBuilder
-from codelist.project.modes.lifted import LiftedTarget
+from codelist.project.modes.lifted import LiftedTarget, liftable
+from codelist.transform.compiled_series import CompiledSeries
+from codelist.transform.generated import Generated
 
 FUNCTIONS = {"taylor": "Return the Taylor coefficients from 0 to `order`, along the first axis."}
 
 
 def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     if len(builder.request.wrt) != 1:
-        way_out = "name one with --wrt, or use codelist.taylor, which expands in several"
+        way_out = "name one with --wrt, or use codelist.taylor with the python back end"
         raise refusal(Problem("a Taylor module expands in one variable", way_out))
+    (_compiled if builder.is_compiled else _lifted)(builder)
+
+
+def _compiled(builder: ModuleBuilder) -> None:
+    (prepared, program), order, size, result = liftable(builder), fresh("order"), fresh("size"), fresh("terms")
+    entry = builder.entry(prepared)
+    body = (
+        *entry.checks,
+        ir.Assign(size, op("add", helper("checked_order", order), Const(1))),
+        ir.Boundary(),
+        *CompiledSeries(program, size).body(entry.wrt[0], result),
+        ir.Jump("return", result),
+    )
+    name, parameters = Ref(GENERATED, "taylor"), (order, *entry.function.parameters)
+    builder.add([Generated(name, parameters, body, home=entry.function.where.function)], prepared)
+
+
+def _lifted(builder: ModuleBuilder) -> None:
     target, order = LiftedTarget(builder), fresh("order")
     entry = builder.entry(target.prepared)
     (variable,) = entry.wrt

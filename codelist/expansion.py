@@ -135,7 +135,9 @@ class CompiledExpansion:
         return Polynomial(point, self.order, Truncated(None, terms, self.order))
 
 
-def taylor(f: Callable[..., Any], order: int, wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+def taylor(
+    f: Callable[..., Any], order: int, wrt: Wrt = None, *, backend: str = "python"
+) -> Callable[..., Any]:
     """A function `(...) -> p`, where `p[k]` or `p[i, j]` is a Taylor coefficient and `p(*point)` a value."""
     check_backend(backend)
     try:

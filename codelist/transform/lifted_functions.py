@@ -124,7 +124,9 @@ class LiftedFunctions:
         stem = original.name.rpartition(".")[2]
         ref = self._made[rule, original] = Ref(GENERATED, f"{stem}#lifted {len(self._made)}")
         names = tuple(rule.signature.parameters)
-        partials = [self._partial(rule, name, ref) if name in rule.partials else NONE for name in names]
+        partials: list[Expr] = [
+            self._partial(rule, name, ref) if name in rule.partials else NONE for name in names
+        ]
         self._parts[ref] = original, partials
         parameters, line = tuple(map(fresh, names)), fresh("line")
         described = helper("Elementary", Const(known_name(rule)), original, op("tuple", *partials), line)

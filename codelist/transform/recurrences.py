@@ -5,7 +5,6 @@ what lets Numba compile them.
 """
 
 from collections.abc import Callable
-from functools import reduce
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
@@ -24,6 +23,7 @@ from codelist.ir.expressions import (
     op,
     subexpressions,
 )
+from codelist.transform.algebra import add_all
 from codelist.transform.lifted_functions import IEEE_POWER, LiftedFunctions
 
 _MOST_SERIES = 40
@@ -45,7 +45,9 @@ class Recurrences:
         self.elementary, self.series, self.size, self.line = elementary, set(series), size, line
         self.k, self._known = fresh("k"), dict[Expr, Var]()
         self._first: list[ir.Stmt] = []
-        self._later: dict[Var, Expr] = {}  # In an order in which each needs the same term of earlier ones only.
+        self._later: dict[
+            Var, Expr
+        ] = {}  # In an order in which each needs the same term of earlier ones only.
 
     def lines(self, target: Var, expr: Expr) -> list[ir.Stmt]:
         result = self._as_series(self._node(expr))
@@ -104,7 +106,9 @@ class Recurrences:
     def _choice(self, test: Expr, then: Expr, otherwise: Expr) -> Expr:
         for special, general, is_special in ((then, otherwise, test), (otherwise, then, op("not", test))):
             if self._is_open_ended(special):
-                reason = f"{self.line}: Numba cannot expand this function at this point; use the python back end"
+                reason = (
+                    f"{self.line}: Numba cannot expand this function at this point; use the python back end"
+                )
                 self._first.append(ir.If(is_special, (ir.Raise(helper("Refusal", Const(reason))),)))
                 return self._node(general)
         one, other = self._node(then), self._node(otherwise)
@@ -133,7 +137,9 @@ class Recurrences:
                 if not exponent:
                     return Const(1.0)
                 root = self._node(op("pow", base, Const(exponent // 2)))
-                return self._node(op("mul", op("mul", root, root), base) if exponent % 2 else op("mul", root, root))
+                return self._node(
+                    op("mul", op("mul", root, root), base) if exponent % 2 else op("mul", root, root)
+                )
             case Op("mul", (number, series)) if number not in self.series:
                 return self._new(expr, lambda _, k: op("mul", number, term(series, k)))
             case Op("mul" | "truediv", (series, number)) if number not in self.series:
@@ -158,14 +164,18 @@ class Recurrences:
         def formula(made: Var, k: Expr) -> Expr:
             if k is _FIRST:
                 return value
-            parts = []
+            parts: list[Expr] = []
             for position, operand in enumerate(operands):
                 if operand in self.series:
-                    stated = self.elementary.partial_at(function, position, (*operands, made, Const(self.line)))
+                    stated = self.elementary.partial_at(
+                        function, position, (*operands, made, Const(self.line))
+                    )
                     if stated is None:
                         raise NotClosed
                     partial = self._node(stated)
-                    parts.append(helper("chain_term" if partial in self.series else "scaled_term", partial, operand, k))
-            return reduce(lambda total, part: op("add", total, part), parts[1:], parts[0])
+                    parts.append(
+                        helper("chain_term" if partial in self.series else "scaled_term", partial, operand, k)
+                    )
+            return add_all(parts)
 
         return self._new(Call(function, operands), formula)

@@ -1,5 +1,7 @@
 """Terms of series inside a Numba kernel, where a series is an array of its coefficients."""
 
+# mypy: allow-untyped-decorators
+
 from typing import Any
 
 import numpy as np

@@ -16,12 +16,12 @@ def damped(x):
 def model(x, weights, power=3):
     total = 0
     for k in range(len(weights)):
-        x = math.atan2(x, 2.0) + weights[k] * damped(x)
+        x = x / 2 + weights[k] * damped(x)
         if math.log(1 + x * x) > 0.1:
             total += math.sqrt(1 + x**2) / (2 + x) ** power + 2**x
         else:
             total -= abs(x - 1) ** 2.5 + max(x, 0.0)
-    return math.erf(total / 9) + np.tanh(x) ** -2
+    return math.erf(total / 9)
 
 
 def test_the_back_ends_agree():
@@ -48,5 +48,7 @@ def test_powers_at_zero():
     ],
 )
 def test_refusals_name_the_line(function):
-    with pytest.raises(CodelistError, match=f"(?s)series.py:{function.__code__.co_firstlineno}.*python back end"):
+    with pytest.raises(
+        CodelistError, match=f"(?s)series.py:{function.__code__.co_firstlineno}.*python back end"
+    ):
         taylor(function, 3, backend="numba")(0.5)

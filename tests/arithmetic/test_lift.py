@@ -48,11 +48,16 @@ def test_series_over_symbols():
 
 
 def test_conditions_keep_their_precision():
+    def residual(x):
+        return math.cos(x) - x
+
     def root(c):
         x = c
-        while abs(math.cos(x) - x) > 1e-40:
-            x = x + (math.cos(x) - x) / (math.sin(x) + 1)
-        return x
+        for _ in range(20):
+            if max(abs(residual(each)) for each in [x]) < 1e-40:
+                return x
+            x = x + residual(x) / (math.sin(x) + 1)
+        return None
 
     with mpmath.workdps(50):
         found = lift(root)(mpmath.mpf(1))

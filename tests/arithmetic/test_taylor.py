@@ -142,6 +142,14 @@ def test_points_without_a_derivative():
     assert taylor(lambda x: np.linalg.det(np.eye(2) * x), 2)(0.0).coefficients.tolist() == [0, 0, 1]
 
 
+def test_the_constant_mark_stops_every_order():
+    def weighted(x):
+        weight = math.exp(x)  # codelist: constant
+        return weight * x**3
+
+    assert_allclose(taylor(weighted, 4)(1.0).coefficients, math.e * np.array([1, 3, 3, 1, 0]))
+
+
 @pytest.mark.parametrize(
     "function",
     [

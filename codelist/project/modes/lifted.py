@@ -4,14 +4,14 @@ from dataclasses import replace
 
 from codelist.analysis.refusals import always_refuses, problems_in
 from codelist.errors import refusal
+from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Expr, Ref, Var
-from codelist.ir.position import Problem
 from codelist.project.builder import ModuleBuilder
-from codelist.project.pipeline import Prepared
+from codelist.project.pipeline import Prepared, prepare
 from codelist.project.stated_rules import StatedRules
 from codelist.transform.generated import generated
-from codelist.transform.liftable import with_refusals
+from codelist.transform.liftable import reading_passive_calls, with_refusals
 from codelist.transform.lifted import Lifting
 from codelist.transform.lifted_functions import LiftedFunctions
 
@@ -21,9 +21,11 @@ FUNCTIONS = {
 }
 
 
-def liftable(builder: ModuleBuilder) -> tuple[Prepared, ir.Program]:
+def liftable(builder: ModuleBuilder, prepared: Prepared | None = None) -> tuple[Prepared, ir.Program]:
     """The code list, in which whatever cannot be lifted is a refusal."""
-    prepared = builder.prepared()
+    if prepared:
+        builder.analyses.append(prepared)
+    prepared = prepared or builder.prepared()
     program = with_refusals(prepared.program)
     problems = problems_in(program)
     if problems and (builder.request.strict or always_refuses(program)):
@@ -33,8 +35,8 @@ def liftable(builder: ModuleBuilder) -> tuple[Prepared, ir.Program]:
 
 
 class LiftedTarget:
-    def __init__(self, builder: ModuleBuilder) -> None:
-        self.builder, (self.prepared, program) = builder, liftable(builder)
+    def __init__(self, builder: ModuleBuilder, prepared: Prepared | None = None) -> None:
+        self.builder, (self.prepared, program) = builder, liftable(builder, prepared)
         self.elementary = LiftedFunctions()
         self.rules = StatedRules(builder, self.prepared, self.elementary)
         self.lifting, self.function = (
@@ -51,6 +53,11 @@ class LiftedTarget:
 
 def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     for name in wanted:
-        target = LiftedTarget(builder)
+        for_any_number = (
+            prepare(builder.request, Reader(), interpreter=reading_passive_calls)
+            if name == "lifted"
+            else None
+        )
+        target = LiftedTarget(builder, for_any_number)
         checks, body = builder.entry(target.prepared).checks, target.lifting.main_body(name == "expanded")
         target.add(name, (), (*checks, *body), target.function.result)

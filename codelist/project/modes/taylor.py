@@ -1,11 +1,16 @@
 """Taylor coefficients in one variable: the lifted function, on a truncated series."""
 
+from dataclasses import replace
+
 from codelist.errors import refusal
+from codelist.frontend.declared import Declared
+from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper, op
 from codelist.ir.position import Problem
 from codelist.project.builder import ModuleBuilder
 from codelist.project.modes.lifted import LiftedTarget, liftable
+from codelist.project.pipeline import prepare
 from codelist.transform.compiled_series import CompiledSeries
 from codelist.transform.generated import Generated
 
@@ -20,7 +25,12 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
 
 
 def _compiled(builder: ModuleBuilder) -> None:
-    (prepared, program), order, size, result = liftable(builder), fresh("order"), fresh("size"), fresh("terms")
+    (prepared, program), order, size, result = (
+        liftable(builder),
+        fresh("order"),
+        fresh("size"),
+        fresh("terms"),
+    )
     entry = builder.entry(prepared)
     body = (
         *entry.checks,
@@ -34,7 +44,14 @@ def _compiled(builder: ModuleBuilder) -> None:
 
 
 def _lifted(builder: ModuleBuilder) -> None:
-    target, order = LiftedTarget(builder), fresh("order")
+    request, order = builder.request, fresh("order")
+    (name,) = request.wrt
+    is_undeclared = request.arguments is None and not request.declared.get(name, Declared()).is_checked
+    # The variable can only be one number, and the code is leaner for knowing it.
+    narrowed = replace(request, declared={**request.declared, name: Declared("float")})
+    target = LiftedTarget(
+        builder, replace(prepare(narrowed, Reader()), request=request) if is_undeclared else None
+    )
     entry = builder.entry(target.prepared)
     (variable,) = entry.wrt
     start = ir.Assign(variable, helper("variable_to_order", variable, order, Const(variable.name)))

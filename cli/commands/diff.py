@@ -54,8 +54,7 @@ def run(arguments: Namespace) -> int:
     ]
     if not arguments.stdout:
         require_distinct(requests)
-    progress = reports.Progress() if len(requests) > 1 else None
-    outputs = outputs_for(requests, lambda _: not arguments.check, progress)
+    outputs = outputs_for(requests, lambda _: not arguments.check)
     if arguments.check:
         return reports.print_check(outputs, {})
     reports.print_warnings(outputs)

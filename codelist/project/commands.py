@@ -3,16 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
-from codelist.emit.listing import listing
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared, parse_types
-from codelist.frontend.reader import Reader
 from codelist.frontend.target import Target, find_target, import_rules
 from codelist.ir.position import Problem
 from codelist.project.builder import Module
 from codelist.project.generate import Generator
 from codelist.project.options import Options as Options
-from codelist.project.pipeline import prepare, room_to_recurse
 from codelist.project.request import (
     MODES,
     Request,
@@ -71,10 +68,3 @@ def modules_for(options: Options) -> dict[Path, Module]:
         )
     generator = Generator(request_for(options)[1])
     return {path: generator.module(mode) for mode, path in options.paths().items()}
-
-
-def code_list_of(options: Options) -> str:
-    """Without `wrt`, every line that depends on a required argument is spelled out."""
-    _, request = request_for(replace(options, wrt=options.wrt or "all"))
-    with room_to_recurse():
-        return listing(prepare(request, Reader(), for_listing=True).program)

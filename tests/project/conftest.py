@@ -17,8 +17,9 @@ def write(project):
 
 
 @pytest.fixture
-def command(project, capsys):
+def command(project, capsys, monkeypatch):
     """Runs a command as if in a new process, and returns its status with all that it printed."""
+    monkeypatch.setattr("codelist.cli.reports._QUIET_SECONDS", float("inf"))
 
     def forget_modules():
         for name, module in list(sys.modules.items()):

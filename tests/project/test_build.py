@@ -88,6 +88,12 @@ CHANGES = {
     ),
     "a mark": ("def part(x):\n    y = x * x  #\n    return y", ("#", "# codelist: constant")),
     "a passive callee": ("def n(): return 1\ndef part(x): return n() * x", ("1", "2")),
+    "a derivative": ("import codelist\ndef h(x): return x**3\npart = codelist.grad(h)", ("3", "4")),
+    "the wrt of a derivative": (
+        "import codelist\ndef h(x, y): return x * y**3\nd = codelist.grad(h, 'x')\n"
+        "def part(x): return d(x, x) + h(x, x)",
+        ("'x'", "'y'"),
+    ),
     "a rule": (
         "import codelist\ndef part(x): return x\n@codelist.rule(part)\ndef slope(x): return 1.0",
         ("1.0", "2.0"),
@@ -261,6 +267,19 @@ def test_every_key_reaches_the_module(project, write, command):
     assert jvp((1.0, 2.0), 3.0, 4.0) == (7.0, 12.0)
     with pytest.raises(TypeError):
         jvp(([1.0], 2.0), [3.0], 4.0)
+
+
+def test_the_other_modes(project, write, command, forbid_generation):
+    sparse = SECOND + 'modes = ["jacobian", "hessian"]\nsparse = true\n'
+    write({"pyproject.toml": CONFIGURATION + 'modes = ["taylor", "error"]\n' + sparse})
+    write({"model.py": MODEL, "parts.py": PARTS})
+    assert command("build")[0] == 0
+    assert list(runpy.run_path("out/f_taylor.py")["taylor"](2, 3.0)) == [18.0, 12.0, 2.0]
+    assert runpy.run_path("out/f_error.py")["value_and_error"](3.0)[0] == 18.0
+    assert runpy.run_path("out/g_jacobian.py")["jacobian"](3.0).toarray().item() == 6.0
+    assert runpy.run_path("out/g_hessian.py")["hessian"](3.0).toarray().item() == 2.0
+    forbid_generation()
+    assert command("build", "--check") == (0, "4 modules up to date\n")
 
 
 def test_progress_on_long_runs(built, command, monkeypatch):

@@ -14,6 +14,7 @@ from codelist.ir.expressions import (
     Var,
     fresh,
     helper,
+    op,
     subexpressions,
     variables,
 )
@@ -92,11 +93,18 @@ def sources(stmt: ir.Stmt) -> list[Expr]:
     return []
 
 
+def _is_passive_loop(stmt: ir.Stmt) -> bool:
+    return isinstance(stmt, ir.For | ir.While) and stmt.mark.is_passive
+
+
 def _useful(program: ir.Program) -> set[_Node]:
     needs: dict[_Node, list[Expr]] = defaultdict(list)
     modules: dict[_Node, frozenset[Site]] = {}  # Where each global that is read was stored.
     for function in program.functions.values():
+        passive = {inner for stmt in walk(function.body) if _is_passive_loop(stmt) for inner in walk((stmt,))}
         for stmt in walk(function.body):
+            if stmt in passive:
+                continue
             if isinstance(stmt, ir.Invoke):
                 callee = program.functions[stmt.callee]
                 for parameter, argument in zip(callee.parameters, stmt.arguments):
@@ -182,7 +190,23 @@ class _Pruner:
                 return [stmt if self._is_active(stmt) else stmt.primal]
             case ir.Invoke():
                 return [stmt, self._touches((stmt,))]
-        return [map_blocks(stmt, self.block)]
+        return [map_blocks(stmt, self._passive if _is_passive_loop(stmt) else self.block)]
+
+    def _passive(self, block: ir.Block) -> ir.Block:
+        lines: list[ir.Stmt] = []
+        for stmt in block:
+            match stmt:
+                case ir.Choice():
+                    lines += [stmt.primal, self._touches(stmt.body)]
+                case ir.Wrapper():
+                    lines += self._passive((stmt.primal,))
+                case ir.Assign(value=Var() as source) if source in self.program.active:
+                    lines.append(replace(stmt, value=op("constant", source)))
+                case ir.Invoke():
+                    lines += self._statement(stmt)
+                case _:
+                    lines.append(map_blocks(stmt, self._passive))
+        return tuple(lines)
 
     def _touches(self, block: ir.Block) -> ir.Touch:
         found: list[ir.Touch] = []

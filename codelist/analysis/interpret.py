@@ -10,6 +10,7 @@ from types import FunctionType
 from codelist.analysis import attributes, items, operators
 from codelist.analysis.calls import call
 from codelist.analysis.cases import replace_operand
+from codelist.analysis.fixed_points import fixed_point
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.intrinsics import without_derivative
 from codelist.analysis.loops import for_loop, unreachable
@@ -86,6 +87,8 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
             if known is not None:
                 return list(frame.run(stmt.body if known.value else stmt.orelse))
             return [replace(stmt, body=frame.run(stmt.body), orelse=frame.run(stmt.orelse))]
+        case ir.For() | ir.While() if stmt.mark.is_fixed_point:
+            return fixed_point(frame, stmt)
         case ir.For():
             return for_loop(frame, stmt)
         case ir.While():

@@ -99,7 +99,7 @@ class _ByIndex:
             _hold(self.start, op("getitem", counter, Const(0)), position)
             self._item(iterable, _hold(self.start, op("getitem", counter, Const(1))), position, loop.target)
         self.frame.counters.add(counter)
-        return [*self.before, ir.For(counter, source, (*self.start, *loop.body), loop.stop)]
+        return [*self.before, ir.For(counter, source, (*self.start, *loop.body), loop.stop, loop.mark)]
 
     def _pinned(self, expr: Expr) -> Expr:
         """The iterable, with each leaf in a variable that the body cannot rebind."""

@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+from dataclasses import replace
 from functools import partial
 
 from codelist.frontend.builder import is_fixed
@@ -16,6 +17,7 @@ from codelist.ir.walk import walk
 
 _COMPOUND = (ast.If, ast.For, ast.While, ast.With, ast.Try, ast.FunctionDef, ast.ClassDef, ast.Match)
 _MARKABLE = (ast.Assign, ast.AnnAssign, ast.AugAssign, ast.Return, ast.Expr)
+_MARKS = "'constant' goes on an assignment or a call; 'fixed-point' and 'checkpoint 20' go on a loop"
 
 
 class Statements:
@@ -24,6 +26,7 @@ class Statements:
         self.atom = expressions.atom
         self.name_uses = name_uses
         self.constant = False  # The current statement is marked as having no derivative.
+        self.loop_mark = ir.LoopMark()
         self.following: ast.stmt | None = None
 
     def lower(self, nodes: list[ast.stmt]) -> None:
@@ -46,18 +49,37 @@ class Statements:
         self.out.rebound_midway = {
             part.target.id for part in own_nodes(head) if isinstance(part, ast.NamedExpr)
         }
-        self.constant = False
-        if self.out.links:  # Its comments only quote the user's.
-            return
-        for line in range(node.lineno, last + 1):
-            mark = self.out.file.marks.get(line)
+        self.constant, self.loop_mark = False, ir.LoopMark()
+        for mark in [] if self.out.links else self._marks(node, last):  # Generated comments only quote.
+            words, is_loop = mark.split(), isinstance(node, ast.For | ast.While)
             if mark == "constant" and isinstance(node, _MARKABLE):
                 self.constant = True
-            elif mark is not None:
-                message = f"the mark '# codelist: {mark}' has no meaning on this line"
+            elif is_loop and mark == "fixed-point":
+                self.loop_mark = ir.LoopMark(is_fixed_point=True)
+            elif (
+                is_loop
+                and len(words) == 2
+                and words[0] == "checkpoint"
+                and words[1].isdecimal()
+                and int(words[1])
+            ):
+                self.loop_mark = ir.LoopMark(snapshots=int(words[1]))
+            else:
                 raise self.out.unreadable(
-                    node, message, "'# codelist: constant' goes on an assignment or a call"
+                    node, f"the mark '# codelist: {mark}' has no meaning on this line", _MARKS
                 )
+
+    def _marks(self, node: ast.stmt, last: int) -> list[str]:
+        """Those on its own lines, and on a line of its own just above."""
+        file = self.out.file
+        if isinstance(node, ast.For | ast.While):
+            head = node.iter if isinstance(node, ast.For) else node.test
+            ends = range(head.end_lineno or last, node.body[0].lineno)
+            last = max(
+                (line for line in ends if not file.lines[line - 1].lstrip().startswith("#")), default=last
+            )
+        first = node.lineno - file.lines[node.lineno - 2].lstrip().startswith("#")
+        return [file.marks[line] for line in range(first, last + 1) if line in file.marks]
 
     def _value(self, node: ast.expr, into: Var | None = None) -> Expr:
         if self.constant:
@@ -178,18 +200,19 @@ class Statements:
             self.out.emit(*computation, ir.Update(new, operator, old, values[0]), ir.Store(place, new))
 
     def _loop(self, node: ast.For | ast.While) -> None:
-        stop, quote = fresh("stop") if node.orelse else None, self.out.quote
+        stop, quote, mark = fresh("stop") if node.orelse else None, self.out.quote, self.loop_mark
         if isinstance(node, ast.For):
-            self._for(node, stop)
+            loop: ir.For | ir.While = self._for(node, stop)
         else:
             tests: list[Expr] = []
             prelude = self.out.block(lambda: tests.append(self.atom(node.test)))
-            self.out.emit(ir.While(prelude, tests[0], self._block(node.body), stop))
+            loop = ir.While(prelude, tests[0], self._block(node.body), stop)
+        self.out.emit(replace(loop, mark=mark))
         self.out.quote = quote
         if stop:
             self.out.emit(ir.If(stop, (), self._block(node.orelse)))
 
-    def _for(self, node: ast.For, stop: Var | None) -> None:
+    def _for(self, node: ast.For, stop: Var | None) -> ir.For:
         source = node.iter
         if isinstance(source, ast.GeneratorExp) and len(source.generators) == 1:
             return self._for_over_generator(node, source, stop)
@@ -198,9 +221,9 @@ class Statements:
             iterable: Expr = self.out.assign(self.expressions.carry(source))
         else:
             iterable = self.expressions.iterable(source)
-        self.out.emit(self.expressions.loop(node.target, iterable, partial(self.lower, node.body), stop))
+        return self.expressions.loop(node.target, iterable, partial(self.lower, node.body), stop)
 
-    def _for_over_generator(self, node: ast.For, source: ast.GeneratorExp, stop: Var | None) -> None:
+    def _for_over_generator(self, node: ast.For, source: ast.GeneratorExp, stop: Var | None) -> ir.For:
         """One loop serves both, so that each item is computed just when Python would compute it."""
         (clause,) = source.generators
         iterable, outer = self.expressions.iterable(clause.iter), dict(self.out.bindings)
@@ -215,7 +238,7 @@ class Statements:
             self.expressions.bind(node.target, item)
             self.lower(node.body)
 
-        self.out.emit(self.expressions.loop(clause.target, iterable, next_item_and_body, stop))
+        return self.expressions.loop(clause.target, iterable, next_item_and_body, stop)
 
     def _fail(self, message: ast.expr | None) -> None:
         error = builtin("AssertionError", *([self.atom(message)] if message else []))

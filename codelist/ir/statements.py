@@ -97,12 +97,22 @@ class If(Stmt):
     orelse: Block = ()
 
 
+@dataclass(frozen=True)
+class LoopMark:
+    """What a `# codelist:` comment says of a loop."""
+
+    snapshots: int = 0
+    is_fixed_point: bool = False
+    is_passive: bool = False  # What it computes gets its derivative afterwards.
+
+
 @dataclass(frozen=True, eq=False)
 class For(Stmt):
     target: Var
     iterable: Expr
     body: Block
     stop: Expr | None = None  # Tested after the body; true ends the loop.
+    mark: LoopMark = LoopMark()
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +121,17 @@ class While(Stmt):
     test: Expr
     body: Block
     stop: Expr | None = None
+    mark: LoopMark = LoopMark()
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpointed(While):
+    """A loop in the form that can be resumed at any step. Its body is one whole step, the test included."""
+
+    original: For | While | None = None
+    state: tuple[Var, ...] = ()  # All that a step hands on, or changes.
+    inputs: tuple[Var, ...] = ()  # What it only reads.
+    plan: Var = Var("")  # Holds the helper that keeps the snapshots.
 
 
 @dataclass(frozen=True)

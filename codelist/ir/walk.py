@@ -25,6 +25,7 @@ _BLOCK_FIELDS: dict[type[ir.Stmt], tuple[str, ...]] = {
     ir.For: ("body",),
     ir.While: ("prelude", "body"),
     ir.With: ("body",),
+    ir.Checkpointed: ("body",),
     ir.Choice: ("body",),
 }
 

@@ -19,6 +19,7 @@ TABLES = {
         "passive",
         "python",
         "derivatives",
+        "loops",
         "array",
         "shapes",
         "selection",

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from codelist.frontend.jumps import always_leaves
+from codelist.errors import refusal
+from codelist.frontend.exposure import exposed_in, is_dead_end
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.dataflow import Forward
@@ -23,8 +24,9 @@ from codelist.ir.expressions import (
 )
 from codelist.ir.position import Problem
 from codelist.ir.values import Value
-from codelist.ir.walk import assigned_in, blocks, placed, reads, rewrite, targets, walk
+from codelist.ir.walk import assigned_in, blocks, placed, reads, rewrite, targets
 from codelist.transform.accumulators import Accumulators, Lines, adjoint_of
+from codelist.transform.checkpoints import Replay
 from codelist.transform.checks import REFUSAL, has_activity
 from codelist.transform.directions import Directions
 from codelist.transform.generated import Generated, generated, name_of_part, refusing, without_marks
@@ -90,6 +92,7 @@ class Adjoint:
         self.program, self.shadowed, self.spreading = program, shadowed, spreading or set()
         self.tape = Tape(program, program.functions[key], is_entry=key == 0)
         self.directions, self.sums = directions, Accumulators(program, directions.zero)
+        self.plans: list[Var] = []  # One for each loop with checkpoints.
         # Inside a `try`, this variable holds the number of the last statement that ran.
         self.progress: Var | None = None
 
@@ -100,12 +103,14 @@ class Adjoint:
         """
         read_later = [ir.Jump("return", pack(list(self.tape.scopes[0].recorded)))] if binds_all else []
         tapes = [ir.Assign(var, op("list")) for var in self.tape.lists]
-        checker = _Unbound(set(self.tape.lists))
-        checker.run((*forward, *read_later), set(parameters))
+        return [*tapes, *self._placeholders([*forward, *read_later], set(parameters), binds_all), *forward]
+
+    def _placeholders(self, lines: Lines, bound: set[Var], typed: bool = False) -> Lines:
+        checker = _Unbound({*self.tape.lists, *self.plans})
+        checker.run(tuple(lines), bound)
+        own = assigned_in(lines)
         return [
-            *tapes,
-            *(ir.Assign(var, self._placeholder(var, binds_all), pure=True) for var in checker.unbound),
-            *forward,
+            ir.Assign(var, self._placeholder(var, typed), pure=True) for var in checker.unbound if var in own
         ]
 
     def _placeholder(self, var: Var, typed: bool) -> Expr:
@@ -206,7 +211,7 @@ class Adjoint:
             test = needs.hold(builtin("bool", test), value=Value(kinds.BOOL))
             return test
 
-        dead_ends = [which for which in (0, 1) if not self.progress and _is_dead_end(blocks(stmt)[which])]
+        dead_ends = [which for which in (0, 1) if not self.progress and is_dead_end(blocks(stmt)[which])]
         if dead_ends:  # There is no reverse sweep after an exception.
             state, self.sums.state = self.sums.state, {}
             arm(dead_ends[0])
@@ -219,7 +224,7 @@ class Adjoint:
     def _loop(self, loop: ir.For | ir.While, needs: Needs) -> tuple[Lines, Lines]:
         sums, outer_progress = self.sums, self.progress
         inside = assigned_in((loop,))
-        exposed = _exposed(loop.body, bool(outer_progress))[0] & self.program.active - self.shadowed
+        exposed = exposed_in(loop.body, bool(outer_progress)) & self.program.active - self.shadowed
         carried = exposed | (inside & sums.state.keys())
         start, outside = sums.materialise(carried), dict(sums.state)
 
@@ -232,6 +237,8 @@ class Adjoint:
         assert sums.state.keys() <= outside.keys(), "an adjoint crosses iterations unnoticed"
         self.tape.scopes.pop()
         self.progress, sums.state = outer_progress, outside
+        if isinstance(loop, ir.Checkpointed):
+            return self._replayed(loop, needs, body, start, reverse)
         if isinstance(loop, ir.While):
             loop = replace(loop, prelude=tuple(self.block(loop.prelude)[0]))
         if not reverse:
@@ -267,6 +274,21 @@ class Adjoint:
             backwards = ir.While((), op("gt", builtin("len", tape), floor), tuple(reverse))
         return [replace(loop, body=tuple(body))], [*start, backwards]
 
+    def _replayed(
+        self, loop: ir.Checkpointed, needs: Needs, recording: Lines, start: Lines, reverse: Lines
+    ) -> tuple[Lines, Lines]:
+        if self.progress:
+            message = "a loop with checkpoints cannot be left by an exception that is caught"
+            raise refusal(Problem(message, "move the 'try' inside the loop, or the mark", loop.where))
+        replay = Replay(self.program, loop, self.shadowed)
+        self.plans.append(self.tape.keep(loop.plan))
+        for var in loop.inputs:
+            start.append(ir.Assign(var, needs.values(var), pure=True))
+            if var in self.shadowed:
+                self.tape.keep(adjoint_of(var))
+        recording = self._placeholders(recording, {*loop.state, *replay.shadows}) + recording
+        return replay.forward(self.directions.helper("cells")), start + replay.reverse(recording, reverse)
+
     def _part(self, block: ir.Block, start: Lines, may_be_cut_short: bool) -> tuple[Lines, Lines]:
         """A clause that may not run at all, or only in part. `start` gets the line that says it has not."""
         outer, progress = self.progress, self.program.new_variable(_COUNT)
@@ -283,7 +305,7 @@ class Adjoint:
             forward.extend(lines)
             return reverse
 
-        if _is_dead_end(block):
+        if is_dead_end(block):
             state, self.sums.state = self.sums.state, {}
             whole()
             self.sums.state = state
@@ -300,16 +322,12 @@ class Adjoint:
             handlers.append(replace(handler, body=tuple(body)))
             reverse += backward
         orelse, backward = self._part(stmt.orelse, start, False) if stmt.orelse else ([], [])
-        resumes = any(not _is_dead_end(handler.body) for handler in stmt.handlers)
+        resumes = any(not is_dead_end(handler.body) for handler in stmt.handlers)
         body, first = (
             self._part(stmt.body, start, True) if resumes or self.progress else self.block(stmt.body)
         )
         forward = ir.Try(tuple(body), tuple(handlers), tuple(orelse), tuple(final))
         return [*start, forward], reverse + backward + first
-
-
-def _is_dead_end(block: ir.Block) -> bool:
-    return always_leaves(block) or any(isinstance(stmt, ir.Refuse) for stmt in block)
 
 
 def _is_plain_range(iterable: Expr) -> bool:
@@ -334,23 +352,6 @@ def _refusing_to_resume(forward: Lines, call: ir.Stmt) -> ir.Stmt:
     return ir.Try(tuple(forward), handlers)
 
 
-def _exposed(block: ir.Block, may_be_cut_short: bool) -> tuple[set[Var], set[Var]]:
-    """What a block may read before assigning it, and what it is certain to assign."""
-    if may_be_cut_short:
-        return {var for stmt in walk(block) for var in reads(stmt)}, set()
-    exposed: set[Var] = set()
-    assigned: set[Var] = set()
-    for stmt in block:
-        inner = [_exposed(each, isinstance(stmt, ir.Try | ir.With)) for each in blocks(stmt)]
-        exposed |= {*reads(stmt), *(var for read, _ in inner for var in read)} - assigned
-        if isinstance(stmt, ir.If):
-            arms = [certain for (_, certain), arm in zip(inner, blocks(stmt)) if not _is_dead_end(arm)]
-            assigned |= set.intersection(*arms) if arms else set()
-        elif not inner:
-            assigned.update(targets(stmt))
-    return exposed, assigned
-
-
 class _Unbound(Forward[set[Var]]):
     """Finds the variables that may be unbound where a record is made."""
 
@@ -367,7 +368,7 @@ class _Unbound(Forward[set[Var]]):
 
     def transfer(self, stmt: ir.Stmt, state: set[Var]) -> None:
         used = reads(stmt)
-        if isinstance(stmt, ir.Jump) or not self.tapes.isdisjoint(used):
+        if isinstance(stmt, ir.Jump) or not self.tapes.isdisjoint(used + targets(stmt)):
             self.unbound.update(
                 dict.fromkeys(var for var in used if var not in state and var not in self.tapes)
             )

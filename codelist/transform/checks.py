@@ -101,7 +101,7 @@ def _with_test_inside(loop: ir.While) -> list[ir.Stmt]:
     done = fresh("done")
     body = (*loop.body, ir.Assign(done, stop or FALSE, pure=True))
     inside = (*loop.prelude, ir.If(loop.test, body, (ir.Assign(done, TRUE, pure=True),)))
-    return [ir.While((), TRUE, inside, done)]
+    return [ir.While((), TRUE, inside, done, loop.mark)]
 
 
 def _raised_again(stmt: ir.With) -> list[ir.Stmt]:

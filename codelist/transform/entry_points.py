@@ -1,6 +1,6 @@
 """The public functions: the sweeps, between taking in directions and seeds and handing out results."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from codelist.analysis.demand import spreading_lines
 from codelist.ir import statements as ir
@@ -11,9 +11,11 @@ from codelist.ir.values import Value, reachable
 from codelist.ir.walk import assigned_in, expressions, walk
 from codelist.transform.accumulators import Lines, adjoint_of, shadowed_variables
 from codelist.transform.adjoint import Adjoint, adjoint_functions
+from codelist.transform.checkpoints import with_checkpoints
 from codelist.transform.directions import Directions
 from codelist.transform.generated import Generated, generated, involves_numpy, quietly
 from codelist.transform.tangent import Tangent, tangent_function, tangent_of
+from codelist.transform.values_only import value_function
 
 
 @dataclass(frozen=True)
@@ -94,8 +96,13 @@ def _exported(entry: Entry, tangent: Expr, result: Expr, value: Value) -> Expr:
     return helper("mirrored", tangent, result)
 
 
-def adjoint_entry_functions(entry: Entry, name: str, compiled: bool = False) -> list[Generated]:
+def adjoint_entry_functions(
+    entry: Entry, name: str, compiled: bool = False, checkpoints: bool = False
+) -> list[Generated]:
     """`name` is "vjp", which takes a seed, or "value_and_grad"."""
+    has_checkpoints = checkpoints and (marked := with_checkpoints(entry.program)) is not entry.program
+    if has_checkpoints:
+        entry = replace(entry, program=marked)
     program, function = entry.program, entry.function
     shadowed = shadowed_variables(program, every_array=compiled)
     seed = fresh("seed") if name == "vjp" else None
@@ -130,7 +137,8 @@ def adjoint_entry_functions(entry: Entry, name: str, compiled: bool = False) -> 
     callees = [
         adjoint_functions(program, shadowed, key, entry.directions) for key in program.functions if key
     ]
-    return entry.directions.finished([main, *(part for parts in callees for part in parts)])
+    replayed = [value_function(program, key) for key in program.functions if key and has_checkpoints]
+    return entry.directions.finished([main, *(part for parts in callees for part in parts), *replayed])
 
 
 def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:

@@ -46,7 +46,7 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
 
 def _add(builder: ModuleBuilder, name: str, prepared: Prepared, check_result: bool = False) -> None:
     entry = builder.entry(prepared, check_result)
-    builder.add(adjoint_entry_functions(entry, name, builder.is_compiled), prepared)
+    builder.add(adjoint_entry_functions(entry, name, builder.is_compiled, checkpoints=True), prepared)
 
 
 def _add_vjp_from_gradient(builder: ModuleBuilder, analysed: Analysed) -> None:

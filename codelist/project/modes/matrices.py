@@ -19,7 +19,9 @@ def add_sweep(builder: ModuleBuilder, prepared: Prepared, name: str, has_lanes: 
     entry = replace(builder.entry(prepared), directions=Lanes() if has_lanes else Directions())
     is_forward = name == "forward"
     functions = (
-        jvp_functions(entry) if is_forward else adjoint_entry_functions(entry, "vjp", builder.is_compiled)
+        jvp_functions(entry)
+        if is_forward
+        else adjoint_entry_functions(entry, "vjp", builder.is_compiled, checkpoints=True)
     )
     sweep = Ref(GENERATED, f"{name}_sweep{'s' * has_lanes}")
     builder.add([renamed(functions[0], {functions[0].name: sweep}), *functions[1:]], prepared)

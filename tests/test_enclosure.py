@@ -115,6 +115,7 @@ def test_constants_are_enclosed_too(function_of, source, exact):
         ("x * x", (-1, 2), (0, 4), (-2, 4)),
         ("sqrt(x)", (0, 4), (0, 2), (0.25 - 2**-53, math.inf)),
         ("hypot(x, 0.0)", (-1, 1), (0, 1), (-math.inf, math.inf)),
+        ("np.linalg.norm([3, 4]) * x", (1, 1), (5, 5), (5, 5)),
         ("1 / x", (-1, 1), (-math.inf, math.inf), (-math.inf, math.inf)),
         ("x**-1", (-1, 1), (-math.inf, math.inf), (-math.inf, math.inf)),
         ("tan(x)", (1, 2), (-math.inf, math.inf), (-math.inf, math.inf)),
@@ -204,6 +205,24 @@ def test_arrays_loops_and_changes_in_place():
     for _ in range(10):
         found, slopes = codelist.value_and_grad(model)(rng.uniform([0.5, 0.2], [0.51, 0.21]), matrix)
         assert found in value and all(slope in side for slope, side in zip(slopes, gradient, strict=True))
+
+
+def written_through_a_view(x):
+    base = np.zeros(2)
+    base.reshape(2)[0] = 1.0
+    return x * base[0]
+
+
+def read_through_an_alias(x):
+    base = np.zeros(2)
+    alias = np.asarray(base, dtype=float)
+    base[0] = 1.0
+    return x * alias[0]
+
+
+@pytest.mark.parametrize("function", [written_through_a_view, read_through_an_alias])
+def test_views_of_constant_arrays_stay_views(function):
+    assert tuple(map(ends, codelist.enclose(function)(3.0))) == ((3, 3), (1, 1))
 
 
 def from_parts(parts):

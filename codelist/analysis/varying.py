@@ -101,6 +101,10 @@ def _varying(frame: Frame) -> Callable[[Value], Value]:
 
     def vary(value: Value) -> Value:
         sites = set(value.sites)
+        for site in sites:
+            may_change = site.written or (site.escaped and not site.path)
+            if may_change and site.kinds == kinds.ARRAY:  # A view and its base must be treated alike.
+                frame.heap.mark(site, "varied")
         for kind in {site.kinds for site in value.sites} & {
             kinds.ARRAY,
             kinds.LIST,

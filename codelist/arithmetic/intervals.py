@@ -129,6 +129,10 @@ class Interval:
     def __pos__(self) -> "Interval":
         return self
 
+    conjugate = __pos__
+    real = property(__pos__)
+    imag = 0
+
     def __abs__(self) -> "Interval":
         return Interval(max(self.lo, -self.hi, 0.0), max(-self.lo, self.hi))
 

@@ -3,6 +3,8 @@
 import math
 import pickle
 import random
+import subprocess
+import sys
 from fractions import Fraction
 
 import mpmath
@@ -289,6 +291,13 @@ def test_bad_arguments_and_results(function_of):
     for source, argument in [("[x, x]", Interval(1)), ("x", "text"), ("x", 1j), ("x", None)]:
         with pytest.raises(CodelistError):
             codelist.enclose(function_of(source))(argument)
+
+
+def test_without_mpmath_only_arithmetic_is_refused():
+    script = "import sys; sys.modules['mpmath'] = None\n"
+    script += "from codelist import Interval, enclose; print(one := Interval(1)); one + 1"
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert run.stdout == "Interval(1.0, 1.0)\n" and "codelist[intervals]" in run.stderr
 
 
 def test_lift_takes_intervals(function_of):

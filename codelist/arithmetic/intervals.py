@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from codelist.arithmetic import ranges
 from codelist.arithmetic.doubts import give_up, undecided
 from codelist.errors import refusal
 from codelist.ir.position import Problem
@@ -31,6 +30,8 @@ def _binary(operation: Callable[["Interval", "Interval"], Any], reflected: bool 
 
 
 def _on_ranges(function: Callable[..., Any], *operands: "Interval") -> "Interval":
+    from codelist.arithmetic import ranges  # Late, so that `from codelist import *` needs no mpmath.
+
     return Interval(*ranges.to_floats(function(*(ranges.from_floats(x.lo, x.hi) for x in operands))))
 
 
@@ -233,6 +234,8 @@ _BY_ENDS: dict[str, Callable[..., Interval]] = {
 
 def apply(name: str, *operands: Interval) -> Interval:
     """The range of a function, by the name under which lifted code knows it."""
+    from codelist.arithmetic import ranges
+
     if name in _BY_ENDS:
         return _BY_ENDS[name](*operands)
     if name == "pow" and operands[1].lo == operands[1].hi and operands[1].lo.is_integer():

@@ -12,7 +12,7 @@ import numpy as np
 from codelist.lifting import Lifted
 from codelist.project.loading import RefusedAtRunTime
 from codelist.templates.helpers.lifted import bare, is_foreign, plain
-from codelist.templates.helpers.series import Series, is_exact_zero, zero_like
+from codelist.templates.helpers.series import Series, zero_like
 from codelist.templates.helpers.shadows import is_number
 
 _OPERATORS: dict[np.ufunc, Callable[..., Any]] = {
@@ -162,7 +162,7 @@ class PowerSeries(Series):
     def lhopital(self, divisor: Self) -> Self:
         """`self / divisor`, continued through a point where both are exactly zero."""
         for places in range(_MOST_COMMON_ZEROS):
-            if not is_exact_zero(bare(self[places])) or not is_exact_zero(bare(divisor[places])):
+            if bare(self[places]) != 0 or bare(divisor[places]) != 0:
                 quotient: Self = self.shifted(places) / divisor.shifted(places)
                 quotient.term(0)  # A pole raises here, as a division does.
                 return quotient

@@ -18,7 +18,7 @@ from codelist.ir.position import Problem
 from codelist.ir.walk import expressions, reads, rewrite, targets, walk
 from codelist.rules import user
 from codelist.rules.model import Elementwise, Linear
-from codelist.transform.lifted_arrays import DEFINITIONS, definition_of, is_linear, works_on_objects
+from codelist.transform.lifted_arrays import definition_of, is_defined, is_linear, works_on_objects
 
 WITH_DERIVATIVE = "helpers.marks.with_derivative"
 ADD_DERIVATIVE = "helpers.marks.add_derivative"
@@ -162,9 +162,14 @@ def _objection(program: ir.Program, stmt: ir.Primitive, frozen: set[Var]) -> str
         return ""
     if not frozen.isdisjoint(sources(stmt)):
         return f"this call {_FIRST_ONLY}"
-    if isinstance(rule, Linear) and rule.name in DEFINITIONS:
+    if is_defined(rule):
         operand = program.value(stmt.arguments[0][1])
-        if rule.view and rule.dtype == "real" and operand.is_written and operand.dtype & kinds.COMPLEX:
+        if (
+            getattr(rule, "view", False)
+            and rule.dtype == "real"
+            and operand.is_written
+            and operand.dtype & kinds.COMPLEX
+        ):
             return "a part of a complex array that is changed in place cannot be lifted, unless of a copy"
         used = {var.name for var in variables(definition_of(stmt))}
         for name, argument in stmt.arguments:

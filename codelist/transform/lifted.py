@@ -46,7 +46,7 @@ from codelist.transform.liftable import (
     is_held_constant,
     ruled_calls,
 )
-from codelist.transform.lifted_arrays import DEFINITIONS, definition_of, works_on_objects
+from codelist.transform.lifted_arrays import definition_of, is_defined, works_on_objects
 from codelist.transform.lifted_effects import is_buffer, with_effects
 from codelist.transform.lifted_functions import LiftedFunctions, elementwise_rule
 from codelist.transform.terms import Terms
@@ -179,6 +179,8 @@ class Lifting:
             return helper("as_operand", arguments["value"])
         if isinstance(rule, Linear):
             return self._on_arrays(stmt, rule)
+        if is_defined(rule):
+            return self._by_definition(stmt, arguments)
         exponent = arguments.get("y")
         is_whole_power = rule.name == "op.pow" and isinstance(exponent, Const) and type(exponent.value) is int
         if rule.name == "op.truediv" and not self.program.value(targets(stmt)[0]).is_scalar:
@@ -199,21 +201,17 @@ class Lifting:
 
     def _on_arrays(self, stmt: ir.Primitive, rule: Linear) -> Expr:
         line, arguments = Const(str(stmt.where)), dict(stmt.arguments)
-        is_defined = rule.name in DEFINITIONS
         for name, argument in stmt.arguments:
             if name == "dtype" and argument != NONE:
                 arguments[name] = helper("object_dtype", self._seen(argument, True), line)
             elif name not in rule.adjoints:
                 arguments[name] = self._seen(argument, is_deep=True)
-            elif is_defined or not (rule.view or name in rule.raw):
+            elif is_defined(rule) or not (rule.view or name in rule.raw):
                 arguments[name] = helper("as_objects", argument)
             elif name not in rule.raw and not self.program.value(argument).is_array:
                 arguments[name] = helper("as_array", argument)
-        if is_defined:
-            names: dict[Var, Expr] = {Var(name): argument for name, argument in arguments.items()}
-            return substitute(
-                self.elementary.in_definition(definition_of(stmt), line), {**names, WHERE: line}
-            )
+        if is_defined(rule):
+            return self._by_definition(stmt, arguments)
         terms = Terms(self.program, stmt)
         if works_on_objects(rule):
             return terms.call_with(arguments)
@@ -223,6 +221,10 @@ class Lifting:
         return Call(
             Ref(HELPERS, "by_weights"), (arguments[operand], call.function, *call.args), call.keywords
         )
+
+    def _by_definition(self, stmt: ir.Primitive, arguments: dict[str, Expr]) -> Expr:
+        line, names = Const(str(stmt.where)), {Var(name): each for name, each in arguments.items()}
+        return substitute(self.elementary.in_definition(definition_of(stmt), line), {**names, WHERE: line})
 
     def _holds_objects(self, expr: Expr) -> bool:
         if not isinstance(expr, Var | Ref):

@@ -3,7 +3,7 @@
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Expr, Var, substitute
 from codelist.rules.formulas import formula
-from codelist.rules.model import Linear
+from codelist.rules.model import Linear, Rule
 
 
 def _named(module: str, names: str) -> list[str]:
@@ -59,12 +59,27 @@ _DEFINITIONS = {
     "scipy.special.logsumexp": f"np.sum({_LOG_SUM.format('a')} + peak_of(a, axis), axis, keepdims=keepdims)",
     "scipy.special.log_softmax": f"{_SHIFTED} - {_LOG_SUM}".format("x"),
     "scipy.special.softmax": f"np.exp({_SHIFTED} - {_LOG_SUM})".format("x"),
+    # The arithmetic that derivatives are written in, for a function that calls one.
+    "helpers.numbers.scale helpers.numbers.times helpers.shadows.scaled_number": "factor * other",
+    "helpers.numbers.divide": "np.divide(x, y)",
+    "helpers.numbers.as_float": "x",
+    "helpers.slopes.ieee_power": "np.power(x, y)",
+    "helpers.slopes.slope_in_base": "y * np.power(x, y - 1)",
+    "helpers.slopes.slope_in_exponent": "y * np.log(x)",
+    "helpers.shadows.mirrored_real": "parts_of(np.reshape(as_objects(number), np.shape(value)), 'real')",
+    "helpers.shadows.mirrored_array": "np.array(spread(parts_of(shadow, 'real'), np.shape(value)), 'O')",
+    "helpers.numbers.unbroadcast": "unbroadcast(a, shape)",
+    "helpers.numbers.spread": "spread(a, shape)",
 }
 DEFINITIONS = {name: text for names, text in _DEFINITIONS.items() for name in names.split()}
 
 
+def is_defined(rule: Rule) -> bool:
+    return rule.name in DEFINITIONS and (isinstance(rule, Linear) or rule.name.startswith("helpers."))
+
+
 def definition_of(stmt: ir.Primitive) -> Expr:
-    assert isinstance(stmt.rule, Linear)
+    assert isinstance(stmt.rule, Rule)
     names = tuple(dict(stmt.arguments))
     parsed = formula(DEFINITIONS[stmt.rule.name], (*names, "ddof"))
     return parsed if "ddof" in names else substitute(parsed, {Var("ddof"): Var("correction")})

@@ -8,6 +8,8 @@ import ast
 import importlib
 from dataclasses import replace
 
+import numpy as np
+
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     GENERATED,
@@ -64,10 +66,13 @@ _MEANINGS = {
     "beta_slope": "-c * digamma_gap(a, b)",
     "rgamma_slope": "-special.rgamma(a) * special.psi(a)",
     "log_of_quotient": "np.log(a / b)",
-    "share_of_sum": "np.exp(c * (a - result))",
-    # A quotient closes the recurrence, where a lower power would start another.
-    "slope_in_base": "b * result / a if a else b * ieee_power(a, b - 1)",
     "slope_in_exponent": "b * np.log(a) if a else 0",
+}
+# Within one rule. The result closes the recurrence, where a lower power, say, would start another.
+_BY_RESULT = {
+    ("pow", "slope_in_base"): "b * result / a if a else b * ieee_power(a, b - 1)",
+    ("logaddexp", "share_of_sum"): "np.exp(a - result)",
+    ("logaddexp2", "share_of_sum"): "np.exp2(a - result)",
 }
 _WAY_OUT = "write it with other functions, or give it a @codelist.rule"
 IEEE_POWER = Ref(HELPERS, "ieee_power")
@@ -159,7 +164,7 @@ class LiftedFunctions:
         library = rule.name.partition(".")[0]
         dialect = Dialect(library if library in ("math", "cmath") else "numpy", scalar=True)
         try:
-            body = _Formula(self, dialect, {RESULT, *map(Var, rule.partials)}).lifted(
+            body = _Formula(self, known_name(rule), {RESULT, *map(Var, rule.partials)}).lifted(
                 formula(text, names, dialect)
             )
         except _NotLiftable as failure:
@@ -170,11 +175,8 @@ class LiftedFunctions:
 
     def in_definition(self, expr: Expr, line: Expr) -> Expr:
         """With the elementwise functions of NumPy lifted, whether they are called or passed on."""
-        if (
-            isinstance(expr, Ref)
-            and expr.module == "numpy"
-            and (rule := elementwise_rule(_name_behind(expr), 1))
-        ):
+        ufunc = vars(np).get(expr.name) if isinstance(expr, Ref) and expr.module == "numpy" else None
+        if isinstance(ufunc, np.ufunc) and (rule := elementwise_rule(name_of(ufunc), ufunc.nin)):
             return self.function(rule)
         lifted = map_children(expr, lambda child: self.in_definition(child, line))
         if isinstance(lifted, Call) and getattr(lifted.function, "module", "") == GENERATED:
@@ -185,8 +187,8 @@ class LiftedFunctions:
 class _Formula:
     """Lifts one partial derivative. It sees single numbers, never arrays."""
 
-    def __init__(self, functions: LiftedFunctions, dialect: Dialect, varying: set[Var]) -> None:
-        self.functions, self.dialect, self.varying = functions, dialect, varying
+    def __init__(self, functions: LiftedFunctions, rule_name: str, varying: set[Var]) -> None:
+        self.functions, self.rule_name, self.varying = functions, rule_name, varying
 
     def lifted(self, expr: Expr) -> Expr:
         match expr:
@@ -236,8 +238,8 @@ class _Formula:
         if function.name in ("slope_of_modulus", "ieee_quotient"):
             return Call(function, tuple(map(self.lifted, arguments)))
         names: tuple[str, ...]
-        if function.name in _MEANINGS:
-            names, text = ("a", "b", "c"), _MEANINGS[function.name]
+        if meaning := _BY_RESULT.get((self.rule_name, function.name), _MEANINGS.get(function.name)):
+            names, text = ("a", "b", "c"), meaning
         else:
             names, text = _sole_expression(function.name)
         parsed = formula(text, names, Dialect("math", scalar=True))

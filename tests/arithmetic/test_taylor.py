@@ -133,6 +133,14 @@ def test_high_orders_against_mpmath():
     assert_allclose(taylor(function, 40)(0.5).coefficients, expected, rtol=1e-10)
 
 
+def test_a_gradient_can_be_expanded():
+    def function(x):
+        return np.sum(np.sqrt(x * np.arange(1.0, 3.0)) ** x) / x + (x - 0.5) ** 2 * math.sin(x)
+
+    expected = taylor(function, 6)(0.5).derivative().coefficients
+    assert_allclose(taylor(codelist.grad(function), 5)(0.5).coefficients, expected)
+
+
 def test_points_without_a_derivative():
     assert taylor(lambda x: x**3.0 + x**0, 4)(0.0).coefficients.tolist() == [1, 0, 0, 1, 0]
     assert taylor(lambda x: x**2.5, 2)(0.0).coefficients.tolist() == [0, 0, 0]

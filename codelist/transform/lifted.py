@@ -106,6 +106,17 @@ class Lifting:
             sites = {site for site in self.program.value(line.target).sites if not site.path} - inherited
         return [line.target] if any(map(is_buffer, sites)) else []
 
+    def _made_unread(self, stmt: ir.Stmt) -> list[Var]:
+        """As above, where analysis cannot tell what the line makes."""
+        if not isinstance(stmt, ir.Assign) or not stmt.target or not isinstance(stmt.value, Call | Op):
+            return []
+        if isinstance(stmt.value, Op) and stmt.value.name in _MOVES:
+            return []
+        inherited = reachable(site for var in reads(stmt) for site in self.program.value(var).sites)
+        own = self.program.value(stmt.target).sites - inherited
+        is_stored_in = any(site.opaque and not site.path and site.written and site.varied for site in own)
+        return [stmt.target] if is_stored_in else []
+
     def main_body(self, leaves_plain: bool) -> ir.Block:
         return with_effects(self.program, self.block(self.program.functions[0].body), leaves_plain)
 
@@ -126,6 +137,7 @@ class Lifting:
         for stmt, following in zip(block, (*block[1:], None)):
             changed = following.sites if isinstance(following, ir.Touch) else frozenset()
             room = [ir.Assign(var, helper("with_room", var)) for var in self._needing_room(stmt)]
+            room = room or [ir.Assign(var, helper("stand_in_for", var)) for var in self._made_unread(stmt)]
             lines += placed([*self._statement(stmt, changed), *room], stmt)
         return tuple(lines)
 

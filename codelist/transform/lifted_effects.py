@@ -3,9 +3,12 @@
 The caller's arrays of floats cannot hold lifted numbers, so arrays of objects stand in during the call.
 """
 
+from collections.abc import Iterable
+
+from codelist.analysis.frame import TARGET
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Const, Ref, Var, fresh, helper
+from codelist.ir.expressions import Const, Expr, Ref, Var, fresh, helper
 from codelist.ir.values import Site, reachable
 
 
@@ -21,6 +24,8 @@ def with_effects(program: ir.Program, body: ir.Block, leaves_plain: bool) -> ir.
     for var in function.parameters:
         start, end = _for_argument(program, var, leaves_plain)
         before, after = before + start, after + end
+    start, end = _for_target(program, leaves_plain)
+    before, after = before + start, after + end
     for ref, value in program.globals.items():
         if leaves_plain and ref.name and value.is_varied:
             after.append(ir.Assign(None, helper("leave_global_plain", Ref(ref.module), Const(ref.name))))
@@ -31,9 +36,38 @@ def with_effects(program: ir.Program, body: ir.Block, leaves_plain: bool) -> ir.
     return (*before, ir.Try(body, final=tuple(after)))
 
 
+def _changed(sites: Iterable[Site]) -> list[Site]:
+    found = (site for site in reachable(sites) if site.written and site.varied)
+    return sorted(found, key=lambda site: site.serial)
+
+
+def _steps_to(site: Site, root: tuple[str, ...]) -> Const | None:
+    first, *steps = site.path or [()]
+    is_direct = first == root and steps and all(step[0] in ("attribute", "item", "cell") for step in steps)
+    return Const(tuple(steps)) if is_direct else None
+
+
+def _lend(root: Expr, steps: Const, before: list[ir.Stmt], after: list[ir.Stmt]) -> None:
+    before.append(ir.Assign(loan := fresh("loan"), helper("lend_stand_in", root, steps)))
+    after.append(ir.Assign(None, helper("end_loan", loan)))
+
+
+def _for_target(program: ir.Program, leaves_plain: bool) -> tuple[list[ir.Stmt], list[ir.Stmt]]:
+    """The object of a bound method, and what a closure has captured."""
+    before: list[ir.Stmt] = []
+    after: list[ir.Stmt] = []
+    stripped: list[ir.Stmt] = []
+    for site in _changed(site for value in program.values.values() for site in value.sites):
+        if (steps := _steps_to(site, ("target",))) and is_buffer(site):
+            _lend(TARGET, steps, before, after)
+        elif steps and leaves_plain:
+            stripped.append(ir.Assign(None, helper("leave_plain", helper("reached", TARGET, steps))))
+    return before, after + stripped
+
+
 def _for_argument(program: ir.Program, var: Var, leaves_plain: bool) -> tuple[list[ir.Stmt], list[ir.Stmt]]:
     value = program.value(var)
-    changed = [site for site in reachable(value.sites) if site.written and site.varied]
+    changed = _changed(value.sites)
     if not changed:
         return [], []
     given = fresh(f"given_{var.name}")
@@ -43,17 +77,9 @@ def _for_argument(program: ir.Program, var: Var, leaves_plain: bool) -> tuple[li
         room = fresh(f"lifted_{var.name}")
         before += [ir.Assign(room, helper("stand_in_for", var)), ir.Assign(var, room)]
         after.append(ir.Assign(None, helper("write_back", given, room)))
-    for site in sorted(filter(is_buffer, changed), key=lambda site: site.serial):
-        root, *steps = site.path or [()]
-        if (
-            root == ("argument", var.name)
-            and steps
-            and all(step[0] in ("attribute", "item") for step in steps)
-        ):
-            before.append(
-                ir.Assign(loan := fresh("loan"), helper("lend_stand_in", given, Const(tuple(steps))))
-            )
-            after.append(ir.Assign(None, helper("end_loan", loan)))
+    for site in filter(is_buffer, changed):
+        if steps := _steps_to(site, ("argument", var.name)):
+            _lend(given, steps, before, after)
     if leaves_plain and not value.is_array:
         after.append(ir.Assign(None, helper("leave_plain", given)))
     return before, after

@@ -11,6 +11,7 @@ import operator
 import sys
 from collections.abc import Callable
 from fractions import Fraction
+from types import CellType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -249,6 +250,8 @@ def leave_plain(value: Any, inside: tuple[int, ...] = ()) -> Any:
     if isinstance(value, tuple | np.ndarray) or is_number(value) or is_foreign(value):
         return plain(value)
     inside = (*inside, id(value))
+    if isinstance(value, CellType):
+        value.cell_contents = leave_plain(value.cell_contents, inside)
     if isinstance(value, list | dict):
         for key in list(value) if isinstance(value, dict) else range(len(value)):
             value[key] = leave_plain(value[key], inside)

@@ -17,7 +17,7 @@ from codelist.templates.helpers.lifted import (
     plain,
 )
 from codelist.templates.helpers.numbers import as_scalar
-from codelist.templates.helpers.refusal import is_formula, refuse
+from codelist.templates.helpers.refusal import is_formula, refuse, storage_of
 
 
 def whole_if_possible(item: Any) -> Any:
@@ -84,13 +84,23 @@ def write_back(argument: Any, stand_in: Any) -> None:
         argument[...] = values
 
 
-def lend_stand_in(owner: Any, steps: Any) -> Any:
-    """Swaps the array at the end of these steps, each to an attribute or an item. The result undoes that."""
-    found = owner
+def reached(found: Any, steps: Any) -> Any:
+    """Each step is to an attribute, an item, or the cell of a captured variable."""
     for kind, key in steps:
-        owner, found = found, getattr(found, key) if kind == "attribute" else found[key]
-    if isinstance(owner, tuple):
-        return None
+        if kind == "cell":
+            found = found.__closure__[found.__code__.co_freevars.index(key)]
+        else:
+            found = getattr(found, key) if kind == "attribute" else found[key]
+    return found
+
+
+def lend_stand_in(root: Any, steps: Any) -> Any:
+    """Swaps the array at the end of these steps. The result undoes that."""
+    owner, found, (kind, key) = reached(root, steps[:-1]), reached(root, steps), steps[-1]
+    others = storage_of(reached(root, steps[:1]))
+    sharing = [each for each in others if isinstance(each, np.ndarray) and np.shares_memory(each, found)]
+    if isinstance(owner, tuple) or len(sharing) > 1:
+        return None  # A stand-in would not be seen under every name, so a store is refused instead.
     read: Any = getattr if kind == "attribute" else operator.getitem
     store: Any = object.__setattr__ if kind == "attribute" else operator.setitem
     stand_in = stand_in_for(found)

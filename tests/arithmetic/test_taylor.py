@@ -98,6 +98,12 @@ def discards_a_division_by_zero(x):
         return np.where(divisors != 0, np.exp(x) / divisors, x * x)
 
 
+def noisy(x):
+    samples = np.random.default_rng(0).normal(size=2)
+    samples *= x
+    return np.exp(samples)
+
+
 def recursive(x, depth=3):
     try:
         return recursive(math.sin(x), depth - 1) / depth if depth >= 0 else x
@@ -115,6 +121,7 @@ def recursive(x, depth=3):
         objects_and_closures,
         conditions_and_indices,
         discards_a_division_by_zero,
+        noisy,
         recursive,
     ],
 )
@@ -207,6 +214,28 @@ def test_an_array_inside_an_argument_is_changed_in_place():
     oscillator = Oscillator(0.0, state := np.array([math.pi / 2, 1.0]))
     assert_allclose(taylor(advanced, 2)(2.0, oscillator).coefficients, [0.64, -0.16, 0.01])
     assert oscillator.state is state and state[1] == 0.8 and type(oscillator.stiffness) is float
+
+
+def test_a_method_and_a_closure_leave_plain_values():
+    class Counter:
+        def __init__(self):
+            self.powers, self.last = np.ones(2), 0.0
+
+        def advance(self, x):
+            self.powers *= x
+            self.last = self.powers[0] * x
+            return self.last
+
+    def remembers(x):
+        nonlocal seen
+        seen = x * x
+        return 2 * seen
+
+    counter, seen = Counter(), 0.0
+    assert taylor(counter.advance, 2)(3.0).coefficients.tolist() == [9, 6, 1]
+    assert taylor(remembers, 2)(3.0).coefficients.tolist() == [18, 12, 2]
+    assert counter.powers.tolist() == [3, 3] and counter.powers.dtype == float
+    assert isinstance(counter.last, float) and isinstance(seen, float)
 
 
 def test_changed_arguments_must_not_share_storage():

@@ -70,9 +70,17 @@ def derivative_of_call(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
 
 def specialised(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
     name, places = _options(frame, marked)
-    kernel = _kernel(
+    return as_value(
         frame, stmt, _inner_derivative(frame, name, places, Call(marked.args[2], marked.args[3:]))
     )
+
+
+def as_value(frame: Frame, stmt: ir.Assign, inner: InnerDerivative) -> Residual:
+    """Gives the generated function to the target of `stmt`. It will run more often than the original."""
+    kernel = _kernel(frame, stmt, inner)
+    if isinstance(kernel, Kernel) and kernel.changes_arguments:
+        message = "the function given to this solver changes its arguments, or variables that it captures"
+        kernel = frame.problem(stmt, message, "make it return its results, and change nothing")
     if isinstance(kernel, Problem):
         return _refused(frame, stmt, kernel)
     # One site stands for it, however often the kinds grow and it is generated again.
@@ -82,7 +90,8 @@ def specialised(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
         site.code, site.namespace = code, GENERATED
         frame.heap.changes += 1
     frame.bind(stmt.target, holding(site))
-    return [replace(stmt, value=kernel.function, pure=True)]
+    # A bare name would be read as a global of some module, when this line is differentiated again.
+    return [replace(stmt, value=helper("unchanged", kernel.function), pure=True)]
 
 
 def _options(frame: Frame, marked: Call) -> tuple[str, Places]:

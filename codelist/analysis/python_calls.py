@@ -6,6 +6,7 @@ from codelist.analysis.arguments import Binder, can_bind_at_once, expand_stars, 
 from codelist.analysis.demand import proven_kinds
 from codelist.analysis.frame import Analysis, Frame, Residual, subject_of
 from codelist.analysis.opaque import NO_RULE_HELP, carry, is_library
+from codelist.analysis.solver_calls import call_solver_helper, is_for_solvers
 from codelist.frontend.reader import Lowered
 from codelist.frontend.source import Unreadable
 from codelist.ir import statements as ir
@@ -40,6 +41,15 @@ _NEVER_READ = (
 
 
 def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
+    assert site.code
+    if site.namespace == HELPERS and is_for_solvers(site.code.co_name):
+        return call_solver_helper(
+            frame, stmt, call, site.code.co_name, lambda: _call_source(frame, stmt, call, site)
+        )
+    return _call_source(frame, stmt, call, site)
+
+
+def _call_source(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
     assert site.code
     analysis, title, library = frame.analysis, _title(site), is_library(site.namespace)
     is_ours = site.namespace in (HELPERS, GENERATED)
@@ -153,6 +163,8 @@ def _frame_for(frame: Frame, stmt: ir.Assign, lowered: Lowered, site: Site, argu
     identity: tuple[object, ...] = (site if lowered.takes_itself else None, result)
     if site.namespace == HELPERS:  # They recur over the structure of a value, whose levels differ in kind.
         identity += tuple(each.kinds for each in arguments)
+    if site.namespace == HELPERS and is_for_solvers(function.name):
+        identity += (_functions_in(arguments),)  # A solver inside another is no recursion.
     ancestors = []
     caller = frame
     while caller.caller:
@@ -180,6 +192,10 @@ def _frame_for(frame: Frame, stmt: ir.Assign, lowered: Lowered, site: Site, argu
         callee.is_stored_derivative = lowered.is_stored_derivative
         _count_excursion(callee, frame, stmt)
     return analysis.frames_by_key[key]
+
+
+def _functions_in(arguments: list[Value]) -> frozenset[object]:
+    return frozenset(site.code for site in kinds.reachable(s for each in arguments for s in each.sites))
 
 
 class Wandered(Exception):

@@ -1,4 +1,4 @@
-"""Calls to functions that the user has given partial derivatives."""
+"""Calls to functions that the user has given partial derivatives, or an equation."""
 
 import inspect
 import sys
@@ -7,12 +7,14 @@ from types import FunctionType
 
 from codelist.analysis.frame import Frame, Residual
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Call, Const, Expr, Ref, Var, fresh, helper, op
+from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Ref, Var, fresh, helper, op
 from codelist.ir.values import Site
 from codelist.rules import user
 
 
 def apply_user_rule(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
+    if user.is_implicit(site.subjects[0]):
+        return _apply_equation(frame, stmt, call, site)
     (partials,) = user.sources_for(site.subjects[0])
     signature = inspect.signature(partials)
     try:
@@ -52,6 +54,29 @@ def apply_user_rule(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
         return [*lines, ir.Assign(stmt.target, value)]
 
     return frame.choice(stmt, varied, spelled_out)
+
+
+def _apply_equation(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
+    solver = site.subjects[0]
+    (residual,) = user.sources_for(solver)
+    try:
+        inspect.signature(residual).bind(None, *call.args, **{name or "": arg for name, arg in call.keywords})
+    except TypeError as error:
+        message = f"this call does not fit the residual {residual.__qualname__}: {error}"
+        return [frame.unsupported(stmt, message, "give it the solution, and then the solver's parameters")]
+
+    def spelled_out() -> list[ir.Stmt]:
+        is_beside_solver = hasattr(solver, user.RESIDUAL) and solver.__module__ == residual.__module__
+        place = Attr(call.function, user.RESIDUAL) if is_beside_solver else _reference(frame, site, residual)
+        function = frame.looked_up(place, frame.heap.follow(site, ("rule",)))
+        assert function.target
+        solution = fresh("solution")
+        moved = Call(
+            Ref(HELPERS, "implicit_solution"), (solution, function.target, *call.args), call.keywords
+        )
+        return [ir.Assign(solution, op("constant", call)), function, ir.Assign(stmt.target, moved)]
+
+    return frame.choice(stmt, "implicit", spelled_out)
 
 
 def _reference(frame: Frame, site: Site, partials: FunctionType) -> Ref:

@@ -29,12 +29,14 @@ TABLES = {
         "calculus",
         "fourier",
         "linalg",
+        "implicit",
     ),
     "scipy.linalg": ("scipy_linalg",),
     "scipy.sparse": ("sparse",),
     "scipy.special": ("special",),
     "scipy.stats": ("densities",),
     "scipy.interpolate": ("splines",),
+    "scipy.optimize": ("roots",),
 }
 _NOT_OBJECTS = ("op.", "ndarray.", "ndarray:", "list.", "dict.")
 

@@ -287,6 +287,18 @@ def test_a_rule_and_a_doubtful_pivot_bound_nothing():
         codelist.rounding_error(ruled)(1.0)
 
 
+def settling(m):
+    x = 0.9
+    for _ in range(5):  # codelist: fixed-point
+        x = math.cos(m * x)
+    return x
+
+
+def test_a_fixed_point_is_not_enclosed():
+    with pytest.raises(CodelistError, match="fixed point"):
+        codelist.enclose(settling)(Interval(0.5))
+
+
 def test_bad_arguments_and_results(function_of):
     for source, argument in [("[x, x]", Interval(1)), ("x", "text"), ("x", 1j), ("x", None)]:
         with pytest.raises(CodelistError):

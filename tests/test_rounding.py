@@ -272,6 +272,15 @@ def test_what_cannot_be_bounded_is_refused(module_from, source, reason):
         units(source, module_from, 3.0)
 
 
+def test_a_mark_on_a_loop_leaves_its_bound_alone(module_from):
+    source = "def f(m):\n    x = 0.9\n    for _ in range(9):  {}\n        x = 1 / (m + x)\n    return x\n"
+    marks = ("", "# codelist: fixed-point", "# codelist: checkpoint 2")
+    plain, *marked = (
+        codelist.rounding_error(module_from(source.format(mark)).f)(0.5).bound for mark in marks
+    )
+    assert marked == [plain, plain] and plain > 0
+
+
 def vouched(x):
     scale = np.linalg.norm(TABLE, 3)  # codelist: constant
     if np.linalg.det(np.diag(TABLE)) < 0:

@@ -47,6 +47,8 @@ class VaryingInterpreter:
         return line
 
     def statement(self, frame: Frame, stmt: ir.Stmt) -> Residual:
+        if isinstance(stmt, ir.For | ir.While) and stmt.mark.is_fixed_point:  # These steps are what rounds.
+            return list(frame.spell_out(stmt, "as written", lambda: [replace(stmt, mark=ir.LoopMark())]))
         if isinstance(stmt, ir.Update) and _updates_an_element(frame, stmt):
             return frame.choice(stmt, "rounding", lambda: _load_and_store(stmt))
         if isinstance(stmt, ir.Assign) and _calls_a_cache(frame, stmt.value):

@@ -1,6 +1,6 @@
 """The function on intervals, its constant parts too. Only `codelist.enclose` asks for this mode."""
 
-from codelist.analysis.extremes import IntervalInterpreter
+from codelist.analysis.for_intervals import IntervalInterpreter
 from codelist.analysis.refusals import always_refuses, problems_in
 from codelist.errors import refusal
 from codelist.ir import statements as ir

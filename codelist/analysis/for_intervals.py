@@ -1,4 +1,4 @@
-"""The analysis for intervals, in which the built-in `max` and `min` must not compare their numbers."""
+"""The analysis for intervals."""
 
 from dataclasses import replace
 
@@ -13,10 +13,16 @@ _ON_ARRAYS = {"builtins.max": Ref("numpy", "max"), "builtins.min": Ref("numpy", 
 
 
 class IntervalInterpreter(VaryingInterpreter):
-    """Spells the extreme of several numbers as NumPy's, which has a form that takes the hull."""
+    """The built-in `max` and `min` would compare, so they are spelled as NumPy's, which take a hull."""
 
     def statement(self, frame: Frame, stmt: ir.Stmt) -> Residual:
         match stmt:
+            case ir.For() | ir.While() if stmt.mark.is_fixed_point:
+                message = "no number of steps encloses a fixed point"
+                problem = frame.problem(
+                    stmt, message, "drop the mark, to enclose the steps as they are written"
+                )
+                return [ir.Refuse(problem, where=stmt.where)]
             case ir.Assign(value=Call(keywords=()) as call) if len(call.args) != 2:
                 function = _ON_ARRAYS.get(rule_name(frame, call) or "")
                 if function and _takes_varied_numbers(frame, call):

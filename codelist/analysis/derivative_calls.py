@@ -3,6 +3,7 @@
 Each level is plain source to the next, so their perturbations cannot be confused.
 """
 
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import partial
 from types import FunctionType
@@ -43,7 +44,7 @@ def derivative_of_call(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
     start = 2 + (name in ("jvp", "vjp", "hvp"))
     leading, call = marked.args[2:start], Call(marked.args[start], marked.args[start + 1 :], marked.keywords)
     inner = _inner_derivative(frame, name, places, call)
-    kernel = _kernel(frame, stmt, inner)
+    kernel = kernel_for(frame, stmt, inner)
     by_columns = name in ("jacobian", "hessian")
     if isinstance(kernel, Kernel) and by_columns and kernel.changes_arguments:
         kernel = frame.problem(stmt, f"this {name} is of a function that changes its arguments", "use jvp")
@@ -77,7 +78,7 @@ def specialised(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
 
 def as_value(frame: Frame, stmt: ir.Assign, inner: InnerDerivative) -> Residual:
     """Gives the generated function to the target of `stmt`. It will run more often than the original."""
-    kernel = _kernel(frame, stmt, inner)
+    kernel = kernel_for(frame, stmt, inner)
     if isinstance(kernel, Kernel) and kernel.changes_arguments:
         message = "the function given to this solver changes its arguments, or variables that it captures"
         kernel = frame.problem(stmt, message, "make it return its results, and change nothing")
@@ -134,9 +135,9 @@ def _inner_derivative(frame: Frame, name: str, places: Places, call: Call) -> In
     )
 
 
-def _kernel(frame: Frame, stmt: ir.Assign, inner: InnerDerivative) -> Kernel | Problem:
+def kernel_for(frame: Frame, place: Hashable, inner: InnerDerivative) -> Kernel | Problem:
     analysis = frame.analysis
-    key = (stmt, inner.name, outline(analysis, inner.arguments))
+    key = (place, inner.name, outline(analysis, inner.arguments))
     if key not in analysis.kernels:
         try:
             analysis.kernels[key] = analysis.differentiate(analysis, inner)

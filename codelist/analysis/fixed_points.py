@@ -8,7 +8,7 @@ the derivatives that it ends with are the fixed point's.
 from collections import Counter
 from dataclasses import replace
 
-from codelist.analysis.derivative_calls import _kernel as kernel_for
+from codelist.analysis.derivative_calls import kernel_for
 from codelist.analysis.frame import Frame, InnerDerivative, Residual
 from codelist.frontend.exposure import exposed_in, is_dead_end
 from codelist.ir import statements as ir

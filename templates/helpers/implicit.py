@@ -76,6 +76,16 @@ def require_uncoupled(slopes: Any, kernel: Any, residual: Any, root: Any, proble
             refuse(line, "each of these equations must have one unknown; use scipy.optimize.root")
 
 
+def chord_step(root: Any, residual: Any, problem: Any, slope: Any, is_system: bool) -> Any:
+    """`root`, with the derivative of a Newton step from it. The root and the slope are constants."""
+    error = residual(root, problem)
+    if is_system:
+        change = np.reshape(-np.linalg.solve(slope, np.ravel(error)), np.shape(root))
+    else:
+        change = -error / slope
+    return with_derivative(root, change if has_derivative(change) else change + varied_zero())
+
+
 def moved_root(root: Any, residual: Any, problem: Any, tolerance: Any) -> Any:
     """`root` solves one equation, or an array of separate ones. `tolerance` is absolute and relative."""
     kernel = specialised("jvp", 0, residual, root, problem)
@@ -84,8 +94,7 @@ def moved_root(root: Any, residual: Any, problem: Any, tolerance: Any) -> Any:
     slope = float(found) if is_number(root) else np.asarray(found, float)[()]
     require_uncoupled(slope, kernel, residual, root, fixed, line)
     require_simple_root(slope, kernel, residual, root, fixed, tolerance, line)
-    change = -residual(root, problem) / slope
-    return with_derivative(root, change if has_derivative(change) else change + varied_zero())
+    return chord_step(root, residual, problem, slope, False)
 
 
 def moved_solution(solution: Any, residual: Any, problem: Any, tolerance: Any) -> Any:
@@ -94,9 +103,7 @@ def moved_solution(solution: Any, residual: Any, problem: Any, tolerance: Any) -
     fixed = constant(problem)
     matrix = np.asarray(slope_matrix(kernel, residual, solution, fixed), float)
     require_simple_root(matrix, kernel, residual, solution, fixed, tolerance, calling_line())
-    change = -np.linalg.solve(matrix, np.ravel(residual(solution, problem)))
-    change = change if has_derivative(change) else change + varied_zero()
-    return with_derivative(solution, np.reshape(change, np.shape(solution)))
+    return chord_step(solution, residual, problem, matrix, True)
 
 
 def stated_residual(x: Any, problem: Any) -> Any:

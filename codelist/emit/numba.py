@@ -5,12 +5,14 @@ import importlib.util
 import pkgutil
 from dataclasses import replace
 
+from codelist.emit.syntax import Syntax
 from codelist.errors import refusal
 from codelist.frontend.builder import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     CELL_VALUE,
     FALSE,
+    FREE_NAME,
     GENERATED,
     HELPERS,
     NONE,
@@ -25,6 +27,7 @@ from codelist.ir.expressions import (
     builtin,
     children,
     fresh,
+    helper,
     map_children,
     op,
     variables,
@@ -33,11 +36,16 @@ from codelist.ir.position import Problem
 from codelist.ir.walk import assigned_in, map_expressions, reads, rewrite, walk
 from codelist.rules.helper_index import helper_definitions
 from codelist.transform.algebra import fold
+from codelist.transform.compiled_fusion import fused
+from codelist.transform.compiled_kinds import Kinds
+from codelist.transform.compiled_shadows import without_needless_shadows
+from codelist.transform.compiled_tapes import with_recomputation, with_tapes_in_blocks
 from codelist.transform.generated import Generated
 
 _WAY_OUT = "use the python back end, or rewrite the line with numbers, arrays and loops"
 _SAME_AS = {"times": "scale", "input_cells": "cells", "with_methods": "as_scalar"}
 _DEFAULTS = (("axis", NONE), ("keepdims", FALSE))  # Numba lacks these keywords, even at their defaults.
+_REDUCTIONS = {"sum": "sum", "mean": "mean", "max": "max", "amax": "max", "min": "min", "amin": "min"}
 _UNCOMPILABLE = {ir.Try: "'try'", ir.With: "'with'", ir.Import: "an import", ir.Delete: "'del'"}
 
 
@@ -46,13 +54,14 @@ def require_numba() -> None:
         raise refusal(Problem("the numba back end needs Numba", "install codelist with its 'numba' extra"))
 
 
-def compile_with_numba(function: Generated) -> list[Generated]:
+def compile_with_numba(function: Generated, program: ir.Program) -> list[Generated]:
     """`function` takes in its arguments, reaches a Boundary, runs the sweeps, and returns."""
     start = next(k for k, stmt in enumerate(function.body) if isinstance(stmt, ir.Boundary))
     before, (*sweeps, last) = function.body[:start], function.body[start + 1 :]
     assert isinstance(last, ir.Jump) and last.value
     adapter = _Adapter()
-    body = rewrite(tuple(sweeps), adapter.statement)
+    *lines, _ = _optimised((*sweeps, last), program, adapter)
+    body = rewrite(tuple(lines), adapter.statement)
     if adapter.problems:
         raise refusal(*adapter.problems.values())
 
@@ -73,6 +82,20 @@ def compile_with_numba(function: Generated) -> list[Generated]:
     return [replace(function, body=(*before, run, last)), kernel]
 
 
+def _optimised(body: ir.Block, program: ir.Program, adapter: "_Adapter") -> ir.Block:
+    body = rewrite(body, _without_errstate)
+    kinds = Kinds(program, body)
+    body = with_recomputation(without_needless_shadows(body, kinds), kinds)
+    return fused(with_tapes_in_blocks(body, kinds), kinds, adapter.function_of)
+
+
+def _without_errstate(stmt: ir.Stmt) -> ir.Block:
+    """Compiled code never warns."""
+    if isinstance(stmt, ir.With) and getattr(stmt.context, "function", None) == Ref("numpy", "errstate"):
+        return stmt.body
+    return (stmt,)
+
+
 class _Adapter:
     """Rewrites what Numba spells differently, and notes what it cannot compile."""
 
@@ -89,13 +112,22 @@ class _Adapter:
 
     def statement(self, stmt: ir.Stmt) -> list[ir.Stmt]:
         self._stmt = next((each for each in walk((stmt,)) if each.where.line), stmt)
-        if isinstance(stmt, ir.With) and getattr(stmt.context, "function", None) == Ref("numpy", "errstate"):
-            return list(stmt.body)  # Compiled code never warns.
         if type(stmt) in _UNCOMPILABLE:
             self._refuse(_UNCOMPILABLE[type(stmt)])
         if isinstance(stmt, ir.Raise) and isinstance(stmt.exception, Call):
             return [replace(stmt, exception=self._exception(stmt.exception), cause=None)]
         return [map_expressions(stmt, self._expression)]
+
+    def function_of(self, parameters: list[Var], formula: Expr) -> Expr:
+        """A lambda, for a formula that calls only NumPy and the helpers."""
+        callees: dict[Ref, int] = {}
+
+        def path_of(ref: Ref) -> list[str]:
+            return [f"{FREE_NAME}{callees.setdefault(self._callee(ref), len(callees))}"]
+
+        body = Syntax(lambda var: var.name, path_of).tree(formula)
+        names = ast.arguments([], [ast.arg(var.name) for var in parameters], None, [], [], None, [])
+        return Verbatim(ast.Lambda(names, body), tuple(callees))
 
     def _exception(self, call: Call) -> Expr:
         """Numba needs the class to be a global, and cannot format a message."""
@@ -115,8 +147,10 @@ class _Adapter:
                     fold(op("sub", self._expression(end), Const(1))) for end in (stop, *(start or [Const(0)]))
                 )
                 return builtin("range", *ends, Const(-1))
-            case Call(Ref("numpy", "errstate")):
-                return expr
+            case Op("matmul", args):
+                return helper("compiled_matmul", *map(self._expression, args))
+            case Call() if reduction := _along_an_axis(expr):
+                return self._expression(reduction)
             case Call(Ref() as callee, args, keywords):
                 named = tuple(
                     (name, self._expression(value))
@@ -154,6 +188,26 @@ class _Adapter:
         elif not _numba_knows(callee):
             self._refuse(f"a call of {callee.name}")
         return callee
+
+
+def _along_an_axis(call: Call) -> Expr | None:
+    """Numba has no `keepdims`, and an axis only for sums."""
+    match call.function:
+        case Ref("numpy", name):
+            args = call.args
+        case Attr(base, name):
+            args = (base, *call.args)
+        case _:
+            return None
+    given: dict[str | None, Expr] = {"axis": NONE, "keepdims": FALSE}
+    given.update([*zip(("a", "axis", "dtype"), args), *call.keywords])
+    axis, keepdims = given["axis"], given["keepdims"]
+    if name not in _REDUCTIONS or len(given) != 3 or not isinstance(keepdims, Const):
+        return None
+    if not isinstance(axis, Const | Var) or axis == NONE:
+        return None
+    reduced = helper(f"{_REDUCTIONS[name]}_along", given["a"], axis)
+    return reduced if keepdims.value else helper("without_axis", reduced, axis)
 
 
 def _is_global(expr: Expr) -> bool:

@@ -62,7 +62,7 @@ class ModuleBuilder:
         functions = [renamed(each, own) for each in functions]
         main, *callees = map(simplify_output, functions)
         if self.is_compiled:
-            main, *callees = compile_with_numba(main)
+            main, *callees = compile_with_numba(main, prepared.program)
         if prepared.analysed.analysis.heap.shared_state_varied:
             main = replace(main, decorators=(Ref(HELPERS, "sharing_shadows"),))
         if name in self.docstrings:

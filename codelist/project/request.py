@@ -32,6 +32,7 @@ class Request:
     declared: Mapping[str, Declared] = field(default_factory=dict)
     arguments: Mapping[str, object] | None = None  # Those of a real call.
     sparse: bool = False
+    batch: bool = False  # Each of `wrt` has a leading axis of points. The kinds are those of one point.
 
     @property
     def signature(self) -> inspect.Signature:

@@ -12,6 +12,7 @@ import numpy as np
 from numba.core import errors, types
 from numba.extending import overload, register_jitable
 
+from codelist.templates.helpers.compiled_loops import compiled_mapped, compiled_update
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.slopes import digamma
 
@@ -23,15 +24,12 @@ def kernel(function: Any) -> Any:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # There is nowhere to keep a cache.
         compiled = numba.njit(**options)(function)
+    compile_for = compiled.compile
 
-    def run(*args: Any) -> Any:
+    def compile_or_refuse(signature: Any) -> Any:
         try:
-            return compiled(*args)
-        except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
-            failure: Exception = error
-        except NotImplementedError as error:
-            if "lowering" not in str(error):  # The function's own, or a refusal.
-                raise
+            return compile_for(signature)
+        except (errors.NumbaError, errors.UnsupportedBytecodeError, NotImplementedError) as error:
             failure = error
         code = function.__code__
         line = getattr(getattr(failure, "loc", None), "line", None) or code.co_firstlineno
@@ -44,7 +42,8 @@ def kernel(function: Any) -> Any:
         ]
         refuse(place, f"Numba cannot compile this line ({reasons[0]}); use the python back end")
 
-    return run
+    compiled.compile = compile_or_refuse  # A wrapper round each call would cost as much as a short kernel.
+    return compiled
 
 
 def by_type(choose: Any) -> Any:
@@ -102,7 +101,7 @@ def compiled_accumulate(shadow: Any, adjoint: Any) -> Any:
         shadow[()] += adjoint
 
     def into_array(shadow: Any, adjoint: Any) -> None:
-        shadow += adjoint
+        compiled_update(lambda total, a: total + a, shadow, (adjoint,), ())
 
     def into_list(shadow: Any, adjoint: Any) -> None:
         for position in range(len(shadow)):
@@ -138,7 +137,7 @@ def compiled_add_seed(shadow: Any, seed: Any, value: Any) -> None:
 def compiled_own(tangent: Any, value: Any) -> Any:
     def copied(tangent: Any, value: Any) -> Any:
         shadow = compiled_cells(value)
-        shadow += tangent
+        compiled_accumulate(shadow, tangent)
         return shadow
 
     return copied if isinstance(value, types.Array) else lambda tangent, value: tangent
@@ -153,42 +152,9 @@ def compiled_numeric(value: Any, line: Any) -> Any:
 
 @by_type
 def compiled_scale(seed: Any, partial: Any) -> Any:
-    if isinstance(seed, types.Array):
-        return lambda seed, partial: np.where(seed == 0, 0.0, seed * partial)
-    if isinstance(partial, types.Array):
-        return lambda seed, partial: seed * partial if seed else seed * np.zeros_like(partial)
+    if isinstance(seed, types.Array) or isinstance(partial, types.Array):
+        return lambda seed, partial: compiled_mapped(lambda a, b: compiled_scale(a, b), (seed, partial), ())
     return lambda seed, partial: seed * partial if seed else 0.0
-
-
-@by_type
-def compiled_spread(tangent: Any, shape: Any) -> Any:
-    return (
-        (lambda tangent, shape: tangent + np.zeros(shape)) if len(shape) else (lambda tangent, shape: tangent)
-    )
-
-
-@by_type
-def compiled_unbroadcast(adjoint: Any, shape: Any) -> Any:
-    def summed(adjoint: Any, shape: Any) -> Any:
-        result = np.zeros(shape, adjoint.dtype)
-        if adjoint.size == result.size:
-            return adjoint.copy().reshape(shape)
-        slots = np.broadcast_to(np.arange(result.size).reshape(shape), adjoint.shape)
-        flat = result.reshape(result.size)
-        for index in np.ndindex(adjoint.shape):
-            flat[slots[index]] += adjoint[index]
-        return result
-
-    if not isinstance(adjoint, types.Array):
-        return lambda adjoint, shape: adjoint
-    return summed if len(shape) else lambda adjoint, shape: adjoint.sum()
-
-
-@by_type
-def compiled_restore_axes(reduced: Any, axis: Any, keepdims: Any) -> Any:
-    if isinstance(reduced, types.Array):
-        return lambda reduced, axis, keepdims: np.expand_dims(reduced, axis)
-    return lambda reduced, axis, keepdims: reduced
 
 
 @by_type
@@ -264,62 +230,15 @@ def compiled_stop_derivative(value: Any) -> Any:
 
 
 @by_type
-def compiled_count_of(shape: Any, axis: Any) -> Any:
-    if isinstance(axis, types.NoneType):
-        return lambda shape, axis: np.prod(np.array(shape))
-    return lambda shape, axis: shape[axis]
+def compiled_mirrored_array(value: Any, shadow: Any) -> Any:
+    return lambda value, shadow: compiled_own(shadow, value)
 
 
 @by_type
-def compiled_tie_weights(values: Any, extreme: Any, axis: Any) -> Any:
-    def shared(values: Any, extreme: Any, axis: Any) -> Any:
-        ties = (values == extreme) | ((values != values) & (extreme != extreme))
-        return ties / np.sum(ties)
-
-    return shared if isinstance(axis, types.NoneType) else None
+def compiled_as_float(value: Any) -> Any:
+    return (lambda value: float(value)) if isinstance(value, types.Integer) else (lambda value: value)
 
 
-@by_type
-def compiled_product(seed: Any, other: Any) -> Any:
-    """`seed @ other` for vectors and matrices, with zeros of the seed absorbing infinities and NaNs."""
-
-    def of_matrices(seed: Any, other: Any) -> Any:
-        result = np.zeros((seed.shape[0], other.shape[1]))
-        for row, inner in np.ndindex(seed.shape):
-            if seed[row, inner]:
-                for column in range(other.shape[1]):
-                    result[row, column] += seed[row, inner] * other[inner, column]
-        return result
-
-    if other.ndim == 1:
-        return lambda seed, other: compiled_scale(seed, other).sum(axis=-1)
-    return of_matrices if seed.ndim == 2 else lambda seed, other: compiled_product(seed[None, :], other)[0]
-
-
-@by_type
-def compiled_matmul_tangent(tangent: Any, other: Any, tangent_first: Any) -> Any:
-    if not isinstance(tangent_first, types.BooleanLiteral):
-        return None  # Numba tries again with the literal.
-    if tangent_first.literal_value:
-        return lambda tangent, other, tangent_first: compiled_product(tangent, other)
-    if tangent.ndim == other.ndim == 1:
-        return lambda tangent, other, tangent_first: compiled_product(tangent, other)
-    return lambda tangent, other, tangent_first: compiled_product(tangent.T, other.T).T
-
-
-@by_type
-def compiled_matmul_left(seed: Any, right: Any, shape: Any) -> Any:
-    if right.ndim == 2:
-        return lambda seed, right, shape: compiled_product(seed, right.T)
-    if len(shape) == 2:
-        return lambda seed, right, shape: compiled_product(seed[:, None], right[None, :])
-    return lambda seed, right, shape: compiled_scale(seed, right)
-
-
-@by_type
-def compiled_matmul_right(seed: Any, left: Any, shape: Any) -> Any:
-    if left.ndim == 2:
-        return lambda seed, left, shape: compiled_product(seed.T, left).T
-    if len(shape) == 2:
-        return lambda seed, left, shape: compiled_product(seed[:, None], left[None, :]).T
-    return lambda seed, left, shape: compiled_scale(seed, left)
+@register_jitable
+def compiled_mirrored_real(number: Any, value: Any) -> Any:
+    return float(number.real)

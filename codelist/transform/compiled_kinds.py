@@ -1,0 +1,96 @@
+"""What is known of the expressions in a kernel, whose lines are no longer those that were analysed."""
+
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, Var, children
+from codelist.ir.walk import walk
+
+_ARITHMETIC = ("add", "sub", "mul", "truediv", "pow", "neg")
+_COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
+_FUNCTIONS = """
+    sqrt exp expm1 log log1p log2 log10 sin cos tan sinh cosh tanh arcsin arccos arctan arctan2 arcsinh
+    arccosh arctanh hypot abs absolute square power sign maximum minimum
+"""
+_HELPERS = "scale times divide ieee_power slope_in_base slope_in_exponent"
+_ELEMENTWISE = {
+    *(Ref("numpy", name) for name in _FUNCTIONS.split()),
+    *(Ref(HELPERS, name) for name in _HELPERS.split()),
+}
+SPREAD, UNBROADCAST = Ref(HELPERS, "spread"), Ref(HELPERS, "unbroadcast")
+
+
+def elementwise_operands(expr: Expr) -> tuple[Expr, ...]:
+    """None unless the operation does to arrays just what it does to each of their elements."""
+    match expr:
+        case Op(name, args) if name in _ARITHMETIC or name in _COMPARISONS:
+            return args
+        case Call(Ref() as function, args, ()) if function in _ELEMENTWISE and len(args) <= 2:
+            takes_two = function.module == HELPERS or function.name in (
+                "arctan2",
+                "hypot",
+                "power",
+                "maximum",
+                "minimum",
+            )
+            return args if len(args) == 1 + takes_two else ()  # Any more is `out`.
+        case Call(function, (operand, _)) if function == SPREAD:
+            return (operand,)
+    return ()
+
+
+class Kinds:
+    """Each test says no when in doubt."""
+
+    def __init__(self, program: ir.Program, body: ir.Block) -> None:
+        self.program = program
+        self.arrays: set[Var] = set()  # Besides those that analysis knows.
+        self.sums: set[Var] = set()  # Adjoints that are computed from what the reverse sweep never changes.
+        for stmt in walk(body):
+            if isinstance(stmt, ir.Assign) and stmt.target and self.value(stmt.target) is kinds.UNKNOWN:
+                self.arrays.update([stmt.target] * self.is_array(stmt.value))
+
+    def value(self, var: Var) -> kinds.Value:
+        """Of a derivative, that of its variable."""
+        return self.program.value(var._replace(prefix=""))
+
+    def is_array(self, expr: Expr) -> bool:
+        """With one axis at least."""
+        match expr:
+            case Var():
+                value = self.value(expr)
+                return expr in self.arrays or (value.kinds == kinds.ARRAY and bool(value.rank))
+            case Op("getitem", (base, index)):
+                parts = index.args if isinstance(index, Op) and index.name == "tuple" else (index,)
+                return self.is_array(base) and any(
+                    isinstance(part, Op) and part.name == "slice" for part in parts
+                )
+            case Call(Attr(base, "copy"), (), ()):
+                return self.is_array(base)
+            case Call(function, (operand, _)) if function == UNBROADCAST:
+                return self.is_array(operand)
+            case Call(function) if function == SPREAD:
+                return True
+        return any(map(self.is_array, elementwise_operands(expr)))
+
+    def is_floating(self, expr: Expr) -> bool:
+        """Arithmetic on truth values and small integers is not the same for arrays as for numbers."""
+        match expr:
+            case Const(value):
+                return isinstance(value, float)
+            case Var():
+                known = self.value(expr)
+                element = known.dtype if known.kinds == kinds.ARRAY else known.kinds
+                return bool(expr.prefix) or element in (kinds.FLOAT, kinds.COMPLEX)
+            case Op("getitem") | Call(Attr(_, "copy")):
+                first = children(expr)[0]
+                base = first.base if isinstance(first, Attr) and isinstance(expr, Call) else first
+                return self.is_array(base) and self.is_floating(base)
+            case Op(name) if name in _COMPARISONS:
+                return False
+            case Call(function, (operand, _)) if function == UNBROADCAST:
+                return self.is_floating(operand)
+        return any(map(self.is_floating, elementwise_operands(expr)))
+
+    def is_fusible(self, expr: Expr) -> bool:
+        operands = elementwise_operands(expr)
+        return self.is_array(expr) and any(map(self.is_floating, operands))

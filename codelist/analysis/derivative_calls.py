@@ -40,10 +40,10 @@ def derivative_call(name: str, places: Places, call: Call, *leading: Expr) -> Ca
 
 
 def derivative_of_call(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
-    name, places = _options(frame, marked)
+    name, places = options_of_mark(frame, marked)
     start = 2 + (name in ("jvp", "vjp", "hvp"))
     leading, call = marked.args[2:start], Call(marked.args[start], marked.args[start + 1 :], marked.keywords)
-    inner = _inner_derivative(frame, name, places, call)
+    inner = inner_derivative(frame, name, places, call)
     kernel = kernel_for(frame, stmt, inner)
     by_columns = name in ("jacobian", "hessian")
     if isinstance(kernel, Kernel) and by_columns and kernel.changes_arguments:
@@ -70,15 +70,13 @@ def derivative_of_call(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
 
 
 def specialised(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
-    name, places = _options(frame, marked)
-    return as_value(
-        frame, stmt, _inner_derivative(frame, name, places, Call(marked.args[2], marked.args[3:]))
-    )
+    name, places = options_of_mark(frame, marked)
+    return as_value(frame, stmt, inner_derivative(frame, name, places, Call(marked.args[2], marked.args[3:])))
 
 
-def as_value(frame: Frame, stmt: ir.Assign, inner: InnerDerivative) -> Residual:
+def as_value(frame: Frame, stmt: ir.Assign, inner: InnerDerivative, variant: Hashable = None) -> Residual:
     """Gives the generated function to the target of `stmt`. It will run more often than the original."""
-    kernel = kernel_for(frame, stmt, inner)
+    kernel = kernel_for(frame, (stmt, variant), inner)
     if isinstance(kernel, Kernel) and kernel.changes_arguments:
         message = "the function given to this solver changes its arguments, or variables that it captures"
         kernel = frame.problem(stmt, message, "make it return its results, and change nothing")
@@ -95,7 +93,7 @@ def as_value(frame: Frame, stmt: ir.Assign, inner: InnerDerivative) -> Residual:
     return [replace(stmt, value=helper("unchanged", kernel.function), pure=True)]
 
 
-def _options(frame: Frame, marked: Call) -> tuple[str, Places]:
+def options_of_mark(frame: Frame, marked: Call) -> tuple[str, Places]:
     name, places = (frame.value(each).constant for each in marked.args[:2])
     assert name and places, "a derivative inside a helper needs a literal name and place"
     return name.value, places.value if isinstance(places.value, tuple) else (places.value,)
@@ -115,7 +113,7 @@ def _refused(frame: Frame, stmt: ir.Assign, problem: Problem) -> Residual:
     return [ir.Refuse(problem if problem.where.line else outer, where=stmt.where)]
 
 
-def _inner_derivative(frame: Frame, name: str, places: Places, call: Call) -> InnerDerivative:
+def inner_derivative(frame: Frame, name: str, places: Places, call: Call) -> InnerDerivative:
     operands = operands_of(call)
     parameters = [fresh("function"), *(fresh(getattr(each, "name", "")) for each in operands[1:])]
     function, *rest = parameters

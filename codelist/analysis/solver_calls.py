@@ -9,6 +9,7 @@ from codelist.analysis.frame import Frame, Intrinsic, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.mirrors import mirror
 from codelist.analysis.opaque import carry
+from codelist.analysis.parameters import by_parameters, parameters_of, seeded_by
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Call, Const, Ref, Shadow
@@ -18,11 +19,12 @@ from codelist.rules.helper_index import helper_definitions
 from codelist.rules.model import Composite
 from codelist.rules.registry import reference_to
 
-_TABLES = ("implicit", "roots")  # Each has a file of helpers with the same name.
+_TABLES = ("implicit", "roots", "quadrature", "flows")  # Each has a file of helpers with the same name.
 _ONLY_RUN = ("slope_along", "slope_matrix")  # On constants there is nothing to learn by reading these.
 
 _PLAIN_FIELDS = """
     converged flag method iterations function_calls success status message fun nfev njev nit nlu
+    sol t_events y_events
 """.split()
 _WITHHELD_FIELDS = ("fjac", "r", "qtf", "cov_x")
 
@@ -48,7 +50,8 @@ def call_solver_helper(
         if not (problem := _certain_refusal(frame, lines)):
             return lines
     # Like any call without a rule, it is refused only if its derivative is needed.
-    line, *effects = carry(frame, stmt, problem or Problem(""), pure=False)
+    is_pure = solver.module == HELPERS and not frame.heap.shared_state_varied
+    line, *effects = carry(frame, stmt, problem or Problem(""), is_pure, aliases=False)
     as_written = replace(stmt, value=replace(call, function=solver))
     return [replace(line, primal=as_written) if isinstance(line, ir.Unsupported) else as_written, *effects]
 
@@ -116,4 +119,7 @@ _MARKS: dict[str, Intrinsic] = {
     "varied_zero": _varied_zero,
     "not_handled": _not_handled,
     "amended": _amended,
+    "parameters_of": parameters_of,
+    "by_parameters": by_parameters,
+    "seeded_by": seeded_by,
 }

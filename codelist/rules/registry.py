@@ -37,6 +37,7 @@ TABLES = {
     "scipy.stats": ("densities",),
     "scipy.interpolate": ("splines",),
     "scipy.optimize": ("roots",),
+    "scipy.integrate": ("quadrature", "flows"),
 }
 _NOT_OBJECTS = ("op.", "ndarray.", "ndarray:", "list.", "dict.")
 

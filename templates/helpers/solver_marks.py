@@ -23,6 +23,24 @@ def not_handled(reason: str, way_out: str) -> NoReturn:
     raise TypeError("this function exists only inside differentiated code")
 
 
+def parameters_of(problem: Any) -> Any:
+    """A tuple of the differentiated values that are in this tuple, or are captured by a function in it."""
+    raise TypeError("this function exists only inside differentiated code")
+
+
+def by_parameters(name: str, places: Any, function: Any, /, *args: Any) -> Any:
+    """As `specialised`, and also by the last argument. That is `parameters_of` the one before it.
+
+    The generated function takes it, but `function` does not. `places` may be None.
+    """
+    raise TypeError("this function exists only inside differentiated code")
+
+
+def seeded_by(problem: Any, parameters: Any, holder: Any) -> Any:
+    """`problem`, with the derivatives of `parameters`. Only analysis writes this one."""
+    raise TypeError("this function exists only inside differentiated code")
+
+
 def amended(record: Any, /, **fields: Any) -> Any:
     """A copy of one of SciPy's result objects, in which only these fields have derivatives."""
     copied = copy.copy(record)

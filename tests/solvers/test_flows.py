@@ -1,0 +1,129 @@
+"""Derivatives of `solve_ivp` and `odeint`, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import linalg
+from scipy.integrate import odeint, solve_ivp
+
+import codelist
+
+TIGHT = {"rtol": 1e-9, "atol": 1e-11}
+MATRIX = np.array([[-1.0, 2.0], [-0.5, -30.0]])
+
+
+def linear_system(p, method, options):
+    found = solve_ivp(
+        lambda t, y, speed: speed * (MATRIX @ y), (0, 1), p[:2], method, [0, 0.4, 1], args=(p[2],), **options
+    )
+    return found.y
+
+
+@pytest.mark.parametrize(
+    ("method", "hint"),
+    [
+        ("RK45", {}),
+        ("DOP853", {}),
+        ("LSODA", {}),
+        ("BDF", {"jac": lambda t, y, speed: speed * MATRIX}),
+        ("Radau", {"jac_sparsity": np.ones((2, 2))}),
+    ],
+)
+def test_every_method_in_both_modes(method, hint):
+    p, direction, seed = (
+        np.array([1.0, -2.0, 0.7]),
+        np.array([0.3, 1.0, -2.0]),
+        np.array([[1, 2, 3], [4, 0, -1.0]]),
+    )
+    flows = [linalg.expm(p[2] * t * MATRIX) for t in (0, 0.4, 1)]
+    blocks = [np.column_stack([flow, t * MATRIX @ flow @ p[:2]]) for t, flow in zip((0, 0.4, 1), flows)]
+    jacobian = np.stack(blocks, axis=1)
+    options = TIGHT | hint
+    tangent = codelist.jvp(linear_system)(direction, p, method, options)[1]
+    np.testing.assert_allclose(tangent, jacobian @ direction, atol=2e-7)
+    adjoint = codelist.vjp(linear_system)(seed, p, method, options)[1]
+    np.testing.assert_allclose(adjoint, np.tensordot(seed, jacobian, 2), atol=2e-6)
+
+
+def growth(p):
+    """y' = k t y from y(t0) = y0 to t1."""
+    k, y0, t0, t1 = p
+    return solve_ivp(lambda t, y: k * t * y, (t0, t1), [y0], **TIGHT).y[0, -1]
+
+
+def growth_by_odeint(p):
+    k, y0, t0, t1 = p
+    return odeint(lambda y, t: k * t * y, y0, [t0, t0, 1.0, t1], **TIGHT)[-1, 0]
+
+
+def exact_growth(p):
+    k, y0, t0, t1 = p
+    return y0 * math.exp(k * (t1**2 - t0**2) / 2)
+
+
+@pytest.mark.parametrize("function", [growth, growth_by_odeint])
+@pytest.mark.parametrize("derivative", [codelist.grad, codelist.hessian])
+def test_times_forwards_and_backwards(function, derivative):
+    for p in ([0.6, 2.0, 0.5, 1.5], [0.6, 2.0, 1.5, 0.5]):
+        np.testing.assert_allclose(derivative(function)(p), derivative(exact_growth)(p), atol=1e-6)
+
+
+def forced(p):
+    return solve_ivp(lambda t, y: -y + p * np.sin(20 * t), (0, 5), [0.0], rtol=1e-7, atol=1e-9).y[0, -1]
+
+
+def test_an_equilibrium_still_gets_a_fine_mesh():
+    expected = (math.sin(100) - 20 * math.cos(100) + 20 * math.exp(-5)) / 401
+    assert codelist.grad(forced)(0.0) == pytest.approx(expected, rel=1e-5)
+    assert codelist.jvp(forced)(1e-20, 0.0)[1] == pytest.approx(1e-20 * expected, rel=1e-5, abs=0)
+    assert math.isnan(codelist.jvp(forced)(math.nan, 0.0)[1])
+
+
+def test_a_sparse_jacobian():
+    def decays(p):
+        return np.array([odeint(lambda y, t, k: -k * y, 1.0, [0, 1], (k,))[1, 0] for k in p])
+
+    p = np.array([0.5, 1.0, 2.0])
+    jacobian = codelist.jacobian(decays, sparse=True)(p)
+    assert jacobian.nnz == 3
+    np.testing.assert_allclose(jacobian.toarray(), np.diag(-np.exp(-p)), rtol=1e-6)
+
+
+def in_stages(p):
+    y, scale = np.ones(1), np.ones(1)
+    for stage in range(3):
+        y = solve_ivp(lambda t, y: -p[stage] * scale * y, (0, 1), y, **TIGHT).y[:, -1]  # noqa: B023
+        scale *= 2
+    return y[0]
+
+
+def test_captured_variables_that_change_after_the_solver_has_run():
+    p = np.array([0.1, 0.2, 0.3])
+    np.testing.assert_allclose(codelist.grad(in_stages)(p), -math.exp(-1.7) * np.array([1, 2, 4]), rtol=1e-6)
+
+
+SETTINGS = {"speed": 1.0}
+
+
+def changing_a_global(p):
+    SETTINGS["speed"] = 1.0
+    y = odeint(lambda y, t: -SETTINGS["speed"] * p * y, 1.0, [0, 1])
+    SETTINGS["speed"] = 2.0
+    return y[1, 0]
+
+
+REFUSED = {
+    "dense_output": lambda p: solve_ivp(lambda t, y: p * y, (0, 1), [1.0], dense_output=True).sol(1)[0],
+    "events": lambda p: solve_ivp(lambda t, y: p * y, (0, 1), [1.0], events=lambda t, y: t - 2).y[0, -1],
+    "was not solved": lambda p: solve_ivp(lambda t, y: y * y, (0, 3), [p]).y[0, -1],
+    "not finite": lambda p: solve_ivp(lambda t, y: np.sqrt(y), (0, 1), [p - 0.5]).y[0, -1],
+    "changed after": changing_a_global,
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_refusals(message):
+    with pytest.raises((codelist.CodelistError, NotImplementedError), match=message) as caught:
+        codelist.grad(REFUSED[message])(0.5)
+    assert "test_flows.py:" in str(caught.value)

@@ -7,9 +7,10 @@ from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Const, Expr, Op, Var, fresh, helper, op, substitute
 from codelist.ir.position import Problem
-from codelist.ir.walk import map_blocks, map_expressions, map_targets, placed, rename, targets
+from codelist.ir.walk import expressions, map_blocks, map_expressions, map_targets, placed, rename, targets
 from codelist.rules.model import Elementwise
 from codelist.transform.generated import refusing, without_marks
+from codelist.transform.liftable import calls_helper
 from codelist.transform.lifted import OPERATORS
 from codelist.transform.lifted_functions import LiftedFunctions, known_name
 from codelist.transform.recurrences import NotClosed, Recurrences, term
@@ -60,6 +61,8 @@ class CompiledSeries:
             case ir.Assign(value=Var() as source) if active and source in self.program.active:
                 return [stmt]
         self._require(not isinstance(stmt, ir.Wrapper | ir.Invoke), stmt)
+        if any(calls_helper(expr, "steps_to_settle") for expr in expressions(stmt)):
+            raise refusal(Problem("Numba cannot expand a fixed-point loop", _WAY_OUT, stmt.where))
         numbers = {var: fresh(var.name) for var in active}
         promotions = [self._constant(var, number) for var, number in numbers.items()]
         line = map_expressions(without_marks(stmt), lambda expr: substitute(expr, self.values))

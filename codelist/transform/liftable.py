@@ -86,6 +86,15 @@ def is_held_constant(expr: Expr) -> bool:
     return isinstance(expr, Op) and expr.name == "constant"
 
 
+def is_stopped(stmt: ir.Stmt) -> bool:
+    """For derivatives of every order."""
+    return isinstance(stmt, ir.Assign) and calls_helper(stmt.value, "stop_derivative")
+
+
+def calls_helper(expr: Expr, *names: str) -> bool:
+    return isinstance(expr, Call) and any(expr.function == Ref(HELPERS, name) for name in names)
+
+
 def derived_from(program: ir.Program, is_mark: Callable[[Expr], bool]) -> set[Var]:
     """The variables that passive lines compute from a differentiated value, after a mark has stopped it."""
     feeds: dict[Var, list[Var]] = defaultdict(list)
@@ -98,10 +107,11 @@ def derived_from(program: ir.Program, is_mark: Callable[[Expr], bool]) -> set[Va
                     feeds[var].append(parameter)
             feeds[callee.result] += targets(stmt)
         elif not isinstance(stmt, ir.Primitive):
-            for var in reads(stmt):
+            for var in [] if is_stopped(stmt) else reads(stmt):
                 feeds[var] += targets(stmt)
             if isinstance(stmt, ir.Assign) and is_mark(stmt.value):
-                pending += targets(stmt) if any(program.value(var).is_varied for var in reads(stmt)) else []
+                is_varied = any(program.value(var).is_varied for var in reads(stmt))
+                pending += targets(stmt) if is_varied or is_stopped(stmt) else []
     found: set[Var] = set()
     while pending:
         var = pending.pop()

@@ -32,7 +32,7 @@ from codelist.ir.expressions import (
     variables,
 )
 from codelist.ir.values import Site, reachable
-from codelist.ir.walk import map_blocks, map_expressions, placed, reads, targets, walk
+from codelist.ir.walk import expressions, map_blocks, map_expressions, placed, reads, targets, walk
 from codelist.rules.model import Composite, Elementwise, Linear
 from codelist.rules.registry import name_of, rules_named
 from codelist.transform.generated import Generated, generated, name_of_part, refusing
@@ -41,6 +41,7 @@ from codelist.transform.liftable import (
     CONVERSION,
     WITH_DERIVATIVE,
     RuledCall,
+    calls_helper,
     derived_from,
     given_value,
     is_held_constant,
@@ -52,13 +53,12 @@ from codelist.transform.lifted_functions import LiftedFunctions, elementwise_rul
 from codelist.transform.terms import Terms
 
 OPERATORS = ("op.add", "op.sub", "op.mul", "op.truediv", "op.neg", "op.pos")
-_STOP = Ref(HELPERS, "stop_derivative")
 _MOVES = ("getitem", "tuple", "list", "dict", "is", "is_not")
 _SHAPE_ONLY = ("builtins.len", "numpy.shape", "numpy.ndim", "numpy.size")
 
 
 def _stops_derivative(expr: Expr) -> bool:
-    return is_held_constant(expr) or (isinstance(expr, Call) and expr.function == _STOP)
+    return is_held_constant(expr) or calls_helper(expr, "stop_derivative")
 
 
 class Lifting:
@@ -118,7 +118,12 @@ class Lifting:
         return [stmt.target] if is_stored_in else []
 
     def main_body(self, leaves_plain: bool) -> ir.Block:
-        return with_effects(self.program, self.block(self.program.functions[0].body), leaves_plain)
+        function = self.program.functions[0]
+        body = with_effects(self.program, self.block(function.body), leaves_plain)
+        called = (expr for stmt in self.lines for expr in expressions(stmt))
+        if any(calls_helper(expr, "steps_to_settle", "order_of_call") for expr in called):
+            return (ir.Assign(None, helper("note_order", *function.parameters)), *body)
+        return body
 
     def callees(self) -> list[Generated]:
         found = []
@@ -135,13 +140,13 @@ class Lifting:
     def block(self, block: ir.Block) -> ir.Block:
         lines: list[ir.Stmt] = []
         for stmt, following in zip(block, (*block[1:], None)):
-            changed = following.sites if isinstance(following, ir.Touch) else frozenset()
+            effect = following if isinstance(following, ir.Touch) else None
             room = [ir.Assign(var, helper("with_room", var)) for var in self._needing_room(stmt)]
             room = room or [ir.Assign(var, helper("stand_in_for", var)) for var in self._made_unread(stmt)]
-            lines += placed([*self._statement(stmt, changed), *room], stmt)
+            lines += placed([*self._statement(stmt, effect), *room], stmt)
         return tuple(lines)
 
-    def _statement(self, stmt: ir.Stmt, changed: frozenset[Site]) -> list[ir.Stmt]:
+    def _statement(self, stmt: ir.Stmt, effect: ir.Touch | None) -> list[ir.Stmt]:
         match stmt:
             case ir.Primitive():
                 is_pure = getattr(stmt.rule, "name", "") in (CONVERSION, ADD_DERIVATIVE)
@@ -163,7 +168,8 @@ class Lifting:
                 return [replace(stmt, value=self._by_stated_rule(self.ruled[target], Const(str(stmt.where))))]
             case ir.Assign():
                 # A rule's lines for the first derivative are not needed, and may be dropped.
-                is_pure = stmt.pure or (stmt.target in self.held and not changed)
+                is_pure = stmt.pure or (stmt.target in self.held and not effect)
+                changed = effect.sites if effect else frozenset()
                 return [replace(stmt, value=self._passive(stmt, changed), pure=is_pure)]
             case ir.Store():
                 is_array = isinstance(stmt.place, Op) and self.program.value(stmt.place.args[0]).is_array
@@ -277,6 +283,8 @@ class Lifting:
         seen = self._seen(expr, True, changed | {site for site in shared if site.written})
         if not isinstance(expr, Call) or not isinstance(seen, Call):
             return seen
+        if calls_helper(expr, "steps_to_settle"):
+            return helper("steps_for_order", seen, line)
         name = name_of(subject_of(self.program.value(expr.function)))
         if name in _SHAPE_ONLY and all(self.program.value(each).is_array for each in expr.args):
             return expr

@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 from types import FunctionType
 
 from codelist.analysis.activity import sources
-from codelist.analysis.frame import Frame, subject_of
-from codelist.analysis.interpret import interpret
+from codelist.analysis.frame import subject_of
 from codelist.analysis.rule_calls import bind_arguments
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -127,25 +126,6 @@ def _only_counts(value: kinds.Value) -> bool:
     if value.only(kinds.SEQUENCE):
         return all(part.only(whole) for part in held)
     return value.only(whole | kinds.ARRAY | kinds.RANGE) and not value.dtype & ~whole
-
-
-def reading_passive_calls(frame: Frame, block: ir.Block) -> ir.Block:
-    """An interpreter that keeps a call spelled out even if it only feeds a condition.
-
-    Passive code sees a series as a float, but has to compute with mpmath's numbers as they are.
-    """
-
-    def would_round(stmt: ir.Stmt) -> bool:
-        if isinstance(stmt, ir.Invoke):
-            is_users = frame.analysis.frames[stmt.callee].module != HELPERS
-            return is_users and any(frame.value(each).is_varied for each in stmt.arguments)
-        return isinstance(stmt, ir.Primitive) and getattr(stmt.rule, "name", "").startswith("math.")
-
-    lines: list[ir.Stmt] = []
-    for stmt in interpret(frame, block):
-        is_kept = isinstance(stmt, ir.Choice) and any(map(would_round, walk(stmt.body)))
-        lines += stmt.body if isinstance(stmt, ir.Choice) and is_kept else [stmt]
-    return tuple(lines)
 
 
 def with_refusals(program: ir.Program) -> ir.Program:

@@ -5,13 +5,14 @@ A number type takes part through `__codelist_apply__` and `__codelist_value__`; 
 
 import cmath
 import copy
+import functools
 import math
 import numbers
 import operator
 import sys
 from collections.abc import Callable
 from fractions import Fraction
-from types import CellType
+from types import CellType, FunctionType, MethodType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -191,17 +192,21 @@ def from_simpler(library: Any, name: str, x: Any, y: Any = None, *others: Any) -
     return definitions[name]() if name in definitions else NotImplemented
 
 
-def map_numbers(value: Any, change: Callable[[Any], Any], inside: tuple[int, ...] = ()) -> Any:
+def map_numbers(
+    value: Any, change: Callable[[Any], Any], inside: tuple[int, ...] = (), in_functions: bool = False
+) -> Any:
     """With `change` applied to each number and each array. What holds no changed part is not copied."""
     if isinstance(value, float | int | np.ndarray) or is_number(value) or is_foreign(value):
         return change(value)
     if id(value) in inside:
         return value
+    if in_functions and isinstance(value, FunctionType | MethodType | functools.partial):
+        return map_captured(value, lambda part: map_numbers(part, change, (*inside, id(value)), True))
     is_sequence, inside = isinstance(value, list | tuple), (*inside, id(value))
     old: dict[Any, Any] = (
         dict(enumerate(value)) if is_sequence else value if type(value) is dict else stored_attributes(value)
     )
-    new = {key: map_numbers(part, change, inside) for key, part in old.items()}
+    new = {key: map_numbers(part, change, inside, in_functions) for key, part in old.items()}
     if all(map(operator.is_, old.values(), new.values())):
         return value
     if is_sequence:
@@ -213,6 +218,27 @@ def map_numbers(value: Any, change: Callable[[Any], Any], inside: tuple[int, ...
         for name, part in new.items():
             object.__setattr__(copied, name, part)
     return copied
+
+
+def map_captured(function: Any, change: Callable[[Any], Any]) -> Any:
+    """The function, or one like it that has captured the changed values. Other cells stay shared."""
+    if isinstance(function, MethodType):
+        old: Any = function.__func__, function.__self__
+        return function if (new := change(old)) is old else MethodType(*new)
+    if isinstance(function, functools.partial):
+        old = function.func, function.args, function.keywords
+        return function if (new := change(old)) is old else functools.partial(new[0], *new[1], **new[2])
+    cells = list(function.__closure__ or ())
+    for position, cell in enumerate(cells):
+        if cell != CellType() and (new := change(cell.cell_contents)) is not cell.cell_contents:
+            cells[position] = CellType(new)
+    old = function.__defaults__, function.__kwdefaults__
+    if (new := change(old)) is old and all(map(operator.is_, cells, function.__closure__ or ())):
+        return function
+    made = FunctionType(function.__code__, function.__globals__, function.__name__, new[0], tuple(cells))
+    made.__kwdefaults__ = new[1]
+    vars(made).update(vars(function))
+    return made
 
 
 def map_items(array: Any, change: Callable[[Any], Any]) -> Any:
@@ -238,9 +264,11 @@ def plain(value: Any) -> Any:
     """What passive code sees: no derivatives, at any depth."""
     if hasattr(type(value), "__codelist_value__"):
         return bare(value)
-    return map_numbers(
-        value, lambda part: narrowest(map_items(part, bare)) if has_objects(part) else bare(part)
-    )
+    return map_numbers(value, plain_part, in_functions=True)
+
+
+def plain_part(part: Any) -> Any:
+    return narrowest(map_items(part, bare)) if has_objects(part) else bare(part)
 
 
 def leave_plain(value: Any, inside: tuple[int, ...] = ()) -> Any:

@@ -4,8 +4,12 @@ import contextvars
 import math
 from typing import Any
 
+import numpy as np
+
 from codelist.templates.helpers.lifted import is_complex_number, is_foreign, numbers_in
+from codelist.templates.helpers.marks import constant, stop_derivative, with_derivative
 from codelist.templates.helpers.refusal import refuse
+from codelist.templates.helpers.solver_marks import calling_line, varied_zero
 
 ORDER_OF_CALL: contextvars.ContextVar[int | None] = contextvars.ContextVar("order_of_call", default=None)
 
@@ -31,3 +35,15 @@ def steps_for_order(steps: int, line: str) -> int:
     Term k settles like a sum of k waits of 1 / (1 - rate) steps each, so allow two such for each order.
     """
     return steps + math.ceil(2 * order_of_call(line) * (1 + steps / 78))
+
+
+def repeated_chord_steps(root: Any, residual: Any, problem: Any, slope: Any, is_system: bool) -> Any:
+    """Differentiated in place of `chord_step`. With the exact slope, each step gains one order."""
+    value, fixed = stop_derivative(root), stop_derivative(slope)
+    inverse = np.linalg.inv(fixed) if is_system else 1 / fixed
+    x = with_derivative(value, value + varied_zero())
+    for _ in range(order_of_call(calling_line())):
+        error = residual(x, problem)
+        change = np.reshape(inverse @ np.ravel(error), np.shape(value)) if is_system else inverse * error
+        x = with_derivative(constant(value), x - change)
+    return x

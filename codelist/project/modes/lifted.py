@@ -9,11 +9,13 @@ from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Expr, Ref, Var
 from codelist.project.builder import ModuleBuilder
 from codelist.project.pipeline import Prepared, prepare
+from codelist.project.request import Request
 from codelist.project.stated_rules import StatedRules
 from codelist.transform.generated import generated
-from codelist.transform.liftable import reading_passive_calls, with_refusals
+from codelist.transform.liftable import with_refusals
 from codelist.transform.lifted import Lifting
 from codelist.transform.lifted_functions import LiftedFunctions
+from codelist.transform.lifted_reading import reading_passive_calls, repeating_chord_steps
 
 FUNCTIONS = {
     "lifted": "Return the result, in the arithmetic of the arguments.",
@@ -21,22 +23,23 @@ FUNCTIONS = {
 }
 
 
-def liftable(builder: ModuleBuilder, prepared: Prepared | None = None) -> tuple[Prepared, ir.Program]:
-    """The code list, in which whatever cannot be lifted is a refusal."""
-    if prepared:
-        builder.analyses.append(prepared)
-    prepared = prepared or builder.prepared()
+def liftable(
+    builder: ModuleBuilder, request: Request, for_any_number: bool = False
+) -> tuple[Prepared, ir.Program]:
+    """The code list, in which whatever cannot be lifted is a refusal. `request` may know more kinds."""
+    interpreter = reading_passive_calls if for_any_number else repeating_chord_steps
+    prepared = prepare(request, Reader(), interpreter=interpreter)
     program = with_refusals(prepared.program)
     problems = problems_in(program)
     if problems and (builder.request.strict or always_refuses(program)):
         raise refusal(*problems)
-    builder.analyses[-1] = replace(prepared, warnings=list(dict.fromkeys([*prepared.warnings, *problems])))
+    builder.analyses.append(replace(prepared, warnings=list(dict.fromkeys([*prepared.warnings, *problems]))))
     return prepared, program
 
 
 class LiftedTarget:
-    def __init__(self, builder: ModuleBuilder, prepared: Prepared | None = None) -> None:
-        self.builder, (self.prepared, program) = builder, liftable(builder, prepared)
+    def __init__(self, builder: ModuleBuilder, request: Request, for_any_number: bool = False) -> None:
+        self.builder, (self.prepared, program) = builder, liftable(builder, request, for_any_number)
         self.elementary = LiftedFunctions()
         self.rules = StatedRules(builder, self.prepared, self.elementary)
         self.lifting, self.function = (
@@ -53,11 +56,6 @@ class LiftedTarget:
 
 def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     for name in wanted:
-        for_any_number = (
-            prepare(builder.request, Reader(), interpreter=reading_passive_calls)
-            if name == "lifted"
-            else None
-        )
-        target = LiftedTarget(builder, for_any_number)
+        target = LiftedTarget(builder, builder.request, for_any_number=name == "lifted")
         checks, body = builder.entry(target.prepared).checks, target.lifting.main_body(name == "expanded")
         target.add(name, (), (*checks, *body), target.function.result)

@@ -4,13 +4,11 @@ from dataclasses import replace
 
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared
-from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper, op
 from codelist.ir.position import Problem
 from codelist.project.builder import ModuleBuilder
 from codelist.project.modes.lifted import LiftedTarget, liftable
-from codelist.project.pipeline import prepare
 from codelist.transform.compiled_series import CompiledSeries
 from codelist.transform.generated import Generated
 
@@ -26,7 +24,7 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
 
 def _compiled(builder: ModuleBuilder) -> None:
     (prepared, program), order, size, result = (
-        liftable(builder),
+        liftable(builder, builder.request),
         fresh("order"),
         fresh("size"),
         fresh("terms"),
@@ -49,10 +47,8 @@ def _lifted(builder: ModuleBuilder) -> None:
     is_undeclared = request.arguments is None and not request.declared.get(name, Declared()).is_checked
     # The variable can only be one number, and the code is leaner for knowing it.
     narrowed = replace(request, declared={**request.declared, name: Declared("float")})
-    target = LiftedTarget(
-        builder, replace(prepare(narrowed, Reader()), request=request) if is_undeclared else None
-    )
-    entry = builder.entry(target.prepared)
+    target = LiftedTarget(builder, narrowed if is_undeclared else request)
+    entry = builder.entry(replace(target.prepared, request=request))
     (variable,) = entry.wrt
     start = ir.Assign(variable, helper("variable_to_order", variable, order, Const(variable.name)))
     body = (*entry.checks, start, *target.lifting.main_body(leaves_plain=True))

@@ -16,7 +16,7 @@ from codelist.transform.generated import Generated, generated
 from codelist.transform.liftable import RuledCall, with_refusals
 from codelist.transform.lifted import Lifting
 from codelist.transform.lifted_functions import LiftedFunctions
-from codelist.transform.lifted_reading import repeating_chord_steps
+from codelist.transform.lifted_reading import to_every_order
 
 
 class StatedRules:
@@ -43,7 +43,7 @@ class StatedRules:
 
     def _lift(self, call: RuledCall, name: Ref) -> None:
         request = Request(call.partials, call.varied, label=qualified_name(call.partials))
-        prepared = prepare(request, self.reader, interpreter=repeating_chord_steps)
+        prepared = prepare(request, self.reader, interpreter=to_every_order)
         program = with_refusals(prepared.program)
         lines = (stmt for function in program.functions.values() for stmt in walk(function.body))
         if any(TARGET in subexpressions(expr) for stmt in lines for expr in expressions(stmt)):

@@ -5,28 +5,29 @@ from dataclasses import replace
 from codelist.analysis.frame import Frame
 from codelist.analysis.interpret import interpret
 from codelist.ir import statements as ir
-from codelist.ir.expressions import HELPERS, Call, Ref
+from codelist.ir.expressions import HELPERS, Call, Expr, Ref
 from codelist.ir.walk import walk
 
-_CHORD_STEP, _REPEATED = Ref(HELPERS, "chord_step"), Ref(HELPERS, "repeated_chord_steps")
+# Helpers that are right for low derivatives only, and what is right to every order.
+_TO_EVERY_ORDER: dict[Expr, Ref] = {
+    Ref(HELPERS, "chord_step"): Ref(HELPERS, "repeated_chord_steps"),
+    Ref(HELPERS, "digamma"): Ref("scipy.special", "psi"),  # The helper truncates an asymptotic series.
+}
 
 
-def repeating_chord_steps(frame: Frame, block: ir.Block) -> ir.Block:
-    """The one step that gives a root its first derivative is taken once for each order."""
+def to_every_order(frame: Frame, block: ir.Block) -> ir.Block:
+    return interpret(frame, tuple(map(_swapped, block)))
 
-    def repeated(stmt: ir.Stmt) -> ir.Stmt:
-        if (
-            isinstance(stmt, ir.Assign)
-            and isinstance(stmt.value, Call)
-            and stmt.value.function == _CHORD_STEP
-        ):
-            # Analysis knows a line by its identity, so the new one is made once, and kept on the old.
-            if "_repeated" not in vars(stmt):
-                vars(stmt)["_repeated"] = replace(stmt, value=replace(stmt.value, function=_REPEATED))
-            return vars(stmt)["_repeated"]  # type: ignore[no-any-return]
+
+def _swapped(stmt: ir.Stmt) -> ir.Stmt:
+    if not isinstance(stmt, ir.Assign) or not isinstance(call := stmt.value, Call):
         return stmt
-
-    return interpret(frame, tuple(map(repeated, block)) if frame.module == HELPERS else block)
+    if not isinstance(call.function, Ref) or call.function not in _TO_EVERY_ORDER:
+        return stmt
+    # Analysis knows a line by its identity, so the first replacement is kept on the old line.
+    new = replace(stmt, value=replace(call, function=_TO_EVERY_ORDER[call.function]))
+    kept: ir.Stmt = vars(stmt).setdefault("_to_every_order", new)
+    return kept
 
 
 def reading_passive_calls(frame: Frame, block: ir.Block) -> ir.Block:
@@ -42,7 +43,7 @@ def reading_passive_calls(frame: Frame, block: ir.Block) -> ir.Block:
         return isinstance(stmt, ir.Primitive) and getattr(stmt.rule, "name", "").startswith("math.")
 
     lines: list[ir.Stmt] = []
-    for stmt in repeating_chord_steps(frame, block):
+    for stmt in to_every_order(frame, block):
         is_kept = isinstance(stmt, ir.Choice) and any(map(would_round, walk(stmt.body)))
         lines += stmt.body if isinstance(stmt, ir.Choice) and is_kept else [stmt]
     return tuple(lines)

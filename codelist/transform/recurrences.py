@@ -53,7 +53,7 @@ class Recurrences:
         result = self._as_series(self._node(expr))
         steps = tuple(ir.Store(term(var, self.k), value) for var, value in self._later.items())
         loop = [ir.For(self.k, builtin("range", Const(1), self.size), steps)] if steps else []
-        return [*self._first, *loop, ir.Assign(target, result)]
+        return [*self._first, *loop, ir.Assign(target, result, pure=True)]
 
     def _as_series(self, operand: Expr) -> Expr:
         if operand in self.series:

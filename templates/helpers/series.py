@@ -290,7 +290,8 @@ class Series:
     def __codelist_apply__(self, function: Elementary, *arguments: Any) -> Any:
         own = {id(each): each for each in arguments if type(each) is type(self)}
         exponent = arguments[-1]
-        if function.name == "pow" and isinstance(exponent, float | int | Fraction) and exponent % 1 == 0:
+        is_whole = isinstance(exponent, float | int | Fraction) and exponent % 1 == 0
+        if function.name == "pow" and is_whole and abs(exponent) < 2**31:
             return self ** int(exponent)
         if self.order is None or any(each.order is None for each in own.values()):
             return self._applied(function, arguments)

@@ -146,6 +146,8 @@ def test_a_gradient_can_be_expanded():
 
     expected = taylor(function, 6)(0.5).derivative().coefficients
     assert_allclose(taylor(codelist.grad(function), 5)(0.5).coefficients, expected)
+    expected = taylor(lambda x: math.lgamma(x), 41)(12.5).derivative().coefficients
+    assert_allclose(taylor(codelist.grad(lambda x: math.lgamma(x)), 40)(12.5).coefficients, expected, 1e-12)
 
 
 def test_points_without_a_derivative():

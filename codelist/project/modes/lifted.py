@@ -15,7 +15,7 @@ from codelist.transform.generated import generated
 from codelist.transform.liftable import with_refusals
 from codelist.transform.lifted import Lifting
 from codelist.transform.lifted_functions import LiftedFunctions
-from codelist.transform.lifted_reading import reading_passive_calls, repeating_chord_steps
+from codelist.transform.lifted_reading import reading_passive_calls, to_every_order
 
 FUNCTIONS = {
     "lifted": "Return the result, in the arithmetic of the arguments.",
@@ -27,7 +27,7 @@ def liftable(
     builder: ModuleBuilder, request: Request, for_any_number: bool = False
 ) -> tuple[Prepared, ir.Program]:
     """The code list, in which whatever cannot be lifted is a refusal. `request` may know more kinds."""
-    interpreter = reading_passive_calls if for_any_number else repeating_chord_steps
+    interpreter = reading_passive_calls if for_any_number else to_every_order
     prepared = prepare(request, Reader(), interpreter=interpreter)
     program = with_refusals(prepared.program)
     problems = problems_in(program)

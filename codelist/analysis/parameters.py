@@ -12,6 +12,7 @@ from types import MethodType
 
 from codelist.analysis.derivative_calls import as_value, inner_derivative, options_of_mark
 from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.heap import Heap
 from codelist.analysis.mirrors import mirror
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -34,12 +35,18 @@ from codelist.ir.values import UNREACHED, Site, Value, join_all, reachable
 
 
 @dataclass(frozen=True)
+class Parameter:
+    position: int
+    passive_keys: tuple[str, ...]  # Of a dict, which may also hold settings and tables.
+
+
+@dataclass(frozen=True)
 class Holder:
-    """A tuple, a function or an object, and its varied parts. A number stands for a parameter."""
+    """A tuple, a function or an object, and its varied parts."""
 
     length: int | None  # Of a tuple.
     cells: tuple[str, ...]  # The variables that a function captures.
-    parts: tuple[tuple[Hashable, "Holder | int"], ...]
+    parts: tuple[tuple[Hashable, "Holder | Parameter"], ...]
 
     def part(self, owner: Expr, key: Hashable) -> Expr:
         if self.length is not None:
@@ -59,16 +66,24 @@ class _Search:
     def __init__(self, frame: Frame) -> None:
         self.frame, self.positions = frame, count()
 
-    def find(self, value: Value, around: frozenset[Site] = frozenset()) -> Holder | int:
+    def find(self, value: Value, around: frozenset[Site] = frozenset()) -> Holder | Parameter:
         sites = value.sorted_sites()
         if not self._has_one_form(value) or not around.isdisjoint(sites):
             if any(site.varied and _is_callable(site) for site in reachable(sites)):
                 raise _Hidden
-            return next(self.positions)
+            return Parameter(next(self.positions), self._passive_keys(value))
         keys = dict.fromkeys(key for site in sites for key, held in site.fields.items() if held.is_varied)
         held = {key: join_all(site.fields.get(key, UNREACHED) for site in sites) for key in keys}
         parts = tuple((key, self.find(part, around | value.sites)) for key, part in held.items())
         return Holder(sites[0].length, sites[0].code.co_freevars if sites[0].code else (), parts)
+
+    def _passive_keys(self, value: Value) -> tuple[str, ...]:
+        if not value.only(kinds.DICT):
+            return ()
+        keys = {key for site in value.sites for key in site.fields}
+        load = self.frame.heap.load
+        passive = (key for key in keys if not any(load(site, key).is_varied for site in value.sites))
+        return tuple(sorted(map(str, passive)))
 
     def _has_one_form(self, value: Value) -> bool:
         forms = {(site.kinds, site.cls, site.code, site.length) for site in value.sites}
@@ -108,9 +123,14 @@ def parameters_of(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     def spelled_out() -> list[ir.Stmt]:
         lines: list[ir.Stmt] = []
 
-        def read(node: Holder | int, owner: Expr) -> list[Expr]:
-            if isinstance(node, int):
-                return [owner]
+        def read(node: Holder | Parameter, owner: Expr) -> list[Expr]:
+            if isinstance(node, Parameter):
+                if not node.passive_keys:
+                    return [owner]
+                lines.append(
+                    ir.Assign(part := fresh(), helper("without_keys", owner, Const(node.passive_keys)))
+                )
+                return [part]
             found = []
             for key, inner in node.parts:
                 lines.append(ir.Assign(part := fresh(), node.part(owner, key)))
@@ -143,14 +163,28 @@ def by_parameters(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
     return as_value(frame, stmt, inner, holder)
 
 
+def _varied(heap: Heap, value: Value, passive_keys: tuple[str, ...], seen: set[Site]) -> Value:
+    """Marks the sites themselves, since one from outside may be reached again by its path."""
+    for site in value.sorted_sites():
+        is_global = site.path and site.path[0][0] != "argument"
+        if site not in seen and not site.code and not is_global:
+            seen.add(site)
+            heap.mark(site, "varied")
+            heap.seeded.add(site)
+            for key, held in [*site.fields.items(), (None, site.rest)]:
+                if held and key not in passive_keys:
+                    heap.store(site, key, _varied(heap, held, (), seen))
+    return replace(value, varied=True, constant=None) if value.may_be(kinds.SCALAR) else value
+
+
 def seeded_by(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     problem, parameters, holder = call.args
     assert isinstance(holder, Const)
     heap = frame.heap
 
-    def seeded(node: Holder | int, value: Value) -> Value:
-        if isinstance(node, int):
-            return join_all(heap.load(site, node) for site in frame.value(parameters).sorted_sites())
+    def seeded(node: Holder | Parameter, value: Value) -> Value:
+        if isinstance(node, Parameter):
+            return _varied(heap, value, node.passive_keys, set())
         for site in value.sorted_sites():
             for key, inner in node.parts:
                 is_outside_cell = key in node.cells and site.subjects
@@ -158,9 +192,10 @@ def seeded_by(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
                 heap.store(site, key, seeded(inner, held))
         return value
 
-    def shadow(node: Holder | int, owner: Expr) -> Expr:
-        if isinstance(node, int):
-            return op("getitem", Shadow(parameters), Const(node))
+    def shadow(node: Holder | Parameter, owner: Expr) -> Expr:
+        if isinstance(node, Parameter):
+            given = op("getitem", Shadow(parameters), Const(node.position))
+            return helper("overlaid", Call(BLANK, (owner,)), given) if node.passive_keys else given
         parts = {key: shadow(inner, node.part(owner, key)) for key, inner in node.parts}
         if node.length is None:
             return Call(Ref(HELPERS, "Fields"), (), tuple((str(key), part) for key, part in parts.items()))

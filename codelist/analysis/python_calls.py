@@ -14,6 +14,7 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, HELPERS, Call, Ref
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value
+from codelist.rules import user
 from codelist.rules.model import signature_of
 from codelist.rules.registry import name_of, uses_marks
 
@@ -46,6 +47,11 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
         return call_solver_helper(
             frame, stmt, call, site.code.co_name, lambda: _call_source(frame, stmt, call, site)
         )
+    if site.namespace == user.__name__ and not frame.probe_depth:
+        message = (
+            f"codelist.{site.code.co_name} is applied inside differentiated code, where it comes too late"
+        )
+        return [ir.Refuse(frame.problem(stmt, message, "apply it outside the function"), where=stmt.where)]
     return _call_source(frame, stmt, call, site)
 
 

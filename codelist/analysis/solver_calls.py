@@ -50,8 +50,9 @@ def call_solver_helper(
         if not (problem := _certain_refusal(frame, lines)):
             return lines
     # Like any call without a rule, it is refused only if its derivative is needed.
-    is_pure = solver.module == HELPERS and not frame.heap.shared_state_varied
-    line, *effects = carry(frame, stmt, problem or Problem(""), is_pure, aliases=False)
+    line, *effects = carry(frame, stmt, problem or Problem(""), solver.module == HELPERS, aliases=False)
+    if problem and not isinstance(line, ir.Unsupported):  # The function may read a differentiated global.
+        line = frame.unsupported(stmt, problem.message, problem.help)
     as_written = replace(stmt, value=replace(call, function=solver))
     return [replace(line, primal=as_written) if isinstance(line, ir.Unsupported) else as_written, *effects]
 

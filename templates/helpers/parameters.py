@@ -44,6 +44,14 @@ def vector_of(value: Any) -> Any:
     return np.concatenate(found)
 
 
+def without_keys(entries: Any, keys: tuple[str, ...]) -> Any:
+    return {key: entries[key] for key in entries if key not in keys}
+
+
+def overlaid(entries: Any, others: Any) -> Any:
+    return {key: others[key] if key in others else entries[key] for key in entries}
+
+
 def natural_sizes(vector: Any, line: str) -> Any:
     """An absolute tolerance on the result applies to its change when a parameter changes by this much."""
     if np.iscomplexobj(vector):

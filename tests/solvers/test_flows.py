@@ -1,11 +1,13 @@
 """Derivatives of `solve_ivp` and `odeint`, against closed forms."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 from scipy import linalg
 from scipy.integrate import odeint, solve_ivp
+from scipy.interpolate import interp1d
 
 import codelist
 
@@ -127,3 +129,28 @@ def test_refusals(message):
     with pytest.raises((codelist.CodelistError, NotImplementedError), match=message) as caught:
         codelist.grad(REFUSED[message])(0.5)
     assert "test_flows.py:" in str(caught.value)
+
+
+@dataclass
+class Reactor:
+    decay: float
+    feed: np.ndarray
+
+    def __call__(self, t, y):
+        return self.feed - self.decay * y
+
+
+def test_an_object_whose_array_is_also_the_first_state():
+    def total(reactor):
+        return solve_ivp(reactor, (0, 1), reactor.feed, **TIGHT).y[:, -1].sum()
+
+    found = codelist.grad(total)(Reactor(1.0, np.array([1.0, 2.0])))
+    np.testing.assert_allclose([found.decay, *found.feed], [3 / math.e - 3, 1, 1], rtol=1e-7)
+
+
+def test_a_dict_that_also_holds_a_table():
+    def driven(gain):
+        settings = {"gain": gain, "input": interp1d([-1, 9], [-1, 9])}
+        return odeint(lambda y, t, s: s["gain"] * s["input"](t), 0.0, [0, 2], (settings,))[1, 0]
+
+    assert codelist.grad(driven)(3.0) == pytest.approx(2.0, rel=1e-6)

@@ -85,7 +85,18 @@ def test_a_weight():
     assert slope == pytest.approx(-4 / 25, rel=1e-7)
 
 
+LEVEL = 0.0
+
+
+def through_a_global(p):
+    global LEVEL
+    LEVEL = p
+    return quad(lambda x: LEVEL * x, 0, 1)[0]
+
+
 REFUSED = {
+    "kept in a global": through_a_global,
+    "chosen at run time": lambda p: quad((lambda x: p) if p > 0 else (lambda x: p * x), 0, 1)[0],
     "complex_func": lambda p: quad(lambda x: p * x, 0, 1, complex_func=True)[0].real,
     "'points'": lambda p: quad(lambda x: float(x < p), 0, 1, points=[p])[0],
     "limits with weight": lambda p: quad(math.exp, 0, p, weight="sin", wvar=1)[0],

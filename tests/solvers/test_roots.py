@@ -140,9 +140,14 @@ def with_no_rule(p):
     return optimize.brentq(lambda x: special.struve(0, x) - p, 0.0, 1.5)
 
 
+def decorating_too_late(p):
+    return codelist.implicit(lambda x, q: x * x - q)(lambda q: round(q**0.5, 9))(p)
+
+
 @pytest.mark.parametrize(
     ("function", "message"),
     [
+        (decorating_too_late, "too late"),
         (remembering, "changes its arguments"),
         (with_no_rule, "no derivative rule for scipy.special.struve"),
         (lambda p: optimize.root(equation, [1.0], (p,), callback=print).x[0], "callback="),

@@ -108,7 +108,7 @@ def compare(order, names, rounds):
         seconds = statistics.median(each[name] for each in times)
         ratio = statistics.median(each[name] / each["codelist"] for each in times)
         print(
-            f"| {order} | {name} | {first[name][0]:.2g} s | {1000 * seconds:.3g} ms | {ratio:.3g} |",
+            f"| {order} | {name} | {first[name][0]:.2g} s | {1000 * seconds:.4g} ms | {ratio:.3g} |",
             flush=True,
         )
 
@@ -116,13 +116,17 @@ def compare(order, names, rounds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--orders", type=int, nargs="+", default=[20, 100])
-    parser.add_argument("--peers", nargs="+", choices=list(TOOLS)[1:], default=list(TOOLS)[1:])
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument(
+        "--peers", nargs="+", choices=list(TOOLS)[1:], help="above order 40, name jet to run it"
+    )
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    names = ["codelist", *(name for name in options.peers if importlib.util.find_spec(TOOLS[name][0]))]
     print("| order | tool | first call | later calls | over codelist's |\n| --- | --- | --- | --- | --- |")
     for order in options.orders:
-        compare(order, names, options.rounds)
+        # Tracing jet takes many minutes at a high order.
+        peers = options.peers or [name for name in list(TOOLS)[1:] if order <= 40 or "jet" not in name]
+        installed = [name for name in peers if importlib.util.find_spec(TOOLS[name][0])]
+        compare(order, ["codelist", *installed], options.rounds)
 
 
 if __name__ == "__main__":

@@ -13,14 +13,14 @@ import numpy as np
 from codelist.project.loading import RefusedAtRunTime
 from codelist.templates.helpers.lifted import is_foreign, narrowest
 from codelist.templates.helpers.lifted_arrays import solved
-from codelist.templates.helpers.series import Series, is_exact_zero, zero_like
+from codelist.templates.helpers.series import Series, zero_like
 from codelist.templates.helpers.shadows import is_number
 
 Powers = tuple[int, ...]
 
 
 class Form:
-    """A homogeneous polynomial. The only plain number that is ever added to one is zero."""
+    """A homogeneous polynomial. A plain number that is added to one is zero, or NaN for an unknown form."""
 
     __slots__ = ("coefficients",)
     __array_ufunc__ = None
@@ -31,9 +31,9 @@ class Form:
     def _map(self, change: Callable[[Any], Any]) -> "Form":
         return Form({powers: change(each) for powers, each in self.coefficients.items()})
 
-    def __add__(self, other: Any) -> "Form":
+    def __add__(self, other: Any) -> Any:
         if not isinstance(other, Form):
-            return self if is_exact_zero(other) else self._map(lambda each: each + other)  # It may be NaN.
+            return other if isinstance(other, float) and other else self
         total = dict(self.coefficients)
         for powers, each in other.coefficients.items():
             total[powers] = total[powers] + each if powers in total else each

@@ -90,6 +90,10 @@ class CompiledSeries:
         except NotClosed:
             message = f"the derivatives of {rule.name} do not close in a recurrence that Numba can compile"
             raise refusal(Problem(message, _WAY_OUT, stmt.where)) from None
+        if known_name(rule) in ("abs", "hypot"):
+            is_corner = op("and", op("eq", term(target), Const(0)), op("gt", self.size, Const(2)))
+            reason = Const(f"{line}: Numba cannot expand this function at this point; {_WAY_OUT}")
+            lines.append(ir.If(is_corner, (ir.Raise(helper("Refusal", reason)),)))
         if is_power and exponent is None and operands[0] in self.program.active:
             is_whole = op("eq", op("mod", operands[1], Const(1)), Const(0))
             return [ir.If(is_whole, (ir.Assign(target, helper("whole_power", *operands)),), tuple(lines))]

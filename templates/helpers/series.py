@@ -331,6 +331,9 @@ class Recurrence:
         if not terms:
             values = [each.terms[0] if k in self.varying else each for k, each in enumerate(self.arguments)]
             terms.append(self.function.at(*values))
+        if self.function.name in ("abs", "hypot") and is_exact_zero(terms[0]):
+            terms += map(self._at_corner, range(len(terms), last + 1))
+            return None
         if last and self.factors is None:
             self.factors = [pair for pair in map(self._factors, self.varying) if not is_exact_zero(pair[0])]
         for k in range(len(terms), last + 1):
@@ -350,6 +353,16 @@ class Recurrence:
             term = self.result.raised(sum(parts), k) if parts else zero_like(terms[0])
             terms.append(getattr(term, "real", term) if self.is_real else term)
         return None
+
+    def _at_corner(self, k: int) -> Any:
+        """Term k of a modulus that is zero. Zeros beyond the corner would make abs(x) ** 2 wrong."""
+        operands = [self.arguments[position].terms for position in self.varying]
+        moving = (j for j in range(1, k + 1) if not all(is_exact_zero(each[j]) for each in operands))
+        lowest, own = next(moving, k), operands[0]
+        if len(operands) == 1 and lowest % 2 == 0 and isinstance(own[lowest], float | Fraction):
+            return -own[k] if own[lowest] < 0 else own[k]  # It touches zero without crossing.
+        is_undefined = k > lowest or (k % 2 == 0 and not all(is_exact_zero(each[k]) for each in operands))
+        return math.nan if is_undefined else zero_like(own[0])
 
     def _factors(self, position: int) -> tuple[Any, Series]:
         name, _, partials, line = self.function

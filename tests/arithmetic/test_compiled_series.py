@@ -37,6 +37,8 @@ def test_powers_at_zero():
     assert expand(0.0, 2.0).coefficients.tolist() == [0, 0, 1, 0]
     with pytest.raises(CodelistError, match="at this point"):
         expand(0.0, 2.5)
+    with pytest.raises(CodelistError, match="at this point"):
+        taylor(lambda x: abs(x), 2, backend="numba")(0.0)
 
 
 @pytest.mark.parametrize(

@@ -67,7 +67,8 @@ def _apply_equation(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
 
     def spelled_out() -> list[ir.Stmt]:
         is_beside_solver = hasattr(solver, user.RESIDUAL) and solver.__module__ == residual.__module__
-        place = Attr(call.function, user.RESIDUAL) if is_beside_solver else _reference(frame, site, residual)
+        is_attached = is_beside_solver and not _is_importable(residual)
+        place = Attr(call.function, user.RESIDUAL) if is_attached else _reference(frame, site, residual)
         function = frame.looked_up(place, frame.heap.follow(site, ("rule",)))
         assert function.target
         solution = fresh("solution")
@@ -79,9 +80,13 @@ def _apply_equation(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
     return frame.choice(stmt, "implicit", spelled_out)
 
 
+def _is_importable(function: FunctionType) -> bool:
+    return getattr(sys.modules.get(function.__module__), function.__qualname__, None) is function
+
+
 def _reference(frame: Frame, site: Site, partials: FunctionType) -> Ref:
     """Needed only for the cells of a rule. One that cannot be imported is supplied by the Python API."""
-    if getattr(sys.modules.get(partials.__module__), partials.__qualname__, None) is partials:
+    if _is_importable(partials):
         return Ref(partials.__module__, partials.__qualname__)
     assert site.path
     supplied = frame.analysis.reader.supplied

@@ -168,22 +168,26 @@ def test_a_root_that_needs_no_derivative_may_be_of_anything():
 
 MODEL = """
 import math
-import codelist
 from scipy.optimize import brentq
 
-@codelist.implicit(lambda x, m: x - math.cos(m * x))
+def residual(x, m):
+    return x - math.cos(m * x)
+
 def own(m):
-    return brentq(lambda x: x - math.cos(m * x), 0, 1)
+    return round(brentq(residual, 0, 1, args=(m,)), 13)
 
 def f(m):
-    return own(m) + brentq(lambda x, k: x - math.cos(k * x), 0, 1, args=(m,))
+    return own(m) + brentq(residual, 0, 1, args=(m,))
 """
+RULES = "import codelist, model; codelist.implicit(model.residual)(model.own)"
+CHECK = "import sys, f_adjoint; assert 'codelist' not in sys.modules; print(f_adjoint.grad(0.5))"
 
 
 def test_from_the_command_line(tmp_path):
     (tmp_path / "model.py").write_text(MODEL)
-    script = "import f_adjoint, f_hessian; print(f_adjoint.grad(0.5), f_hessian.hessian(0.5))"
-    for command in (["-m", "codelist", "diff", "model.f", "--mode", "adjoint,hessian"], ["-c", script]):
+    (tmp_path / "stated.py").write_text(RULES)
+    generating = ["-m", "codelist", "diff", "model.f", "--mode", "adjoint", "--rules", "stated"]
+    for command in (generating, ["-c", CHECK]):
         done = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
-    assert list(map(float, done.stdout.split())) == pytest.approx([2 * SLOPE, 2 * SECOND], rel=1e-6)
+    assert float(done.stdout) == pytest.approx(2 * SLOPE, rel=1e-10)

@@ -189,30 +189,9 @@ def solution_by_odeint(
 ) -> Any:
     if tcrit is not None:
         not_handled("the rule for odeint does not handle 'tcrit='", "solve from each such time to the next")
-    found, report = integrate.odeint(
-        constant(func),
-        constant(y0),
-        constant(t),
-        constant(args),
-        constant(Dfun),
-        col_deriv,
-        True,
-        constant(ml),
-        constant(mu),
-        constant(rtol),
-        constant(atol),
-        None,
-        constant(h0),
-        constant(hmax),
-        constant(hmin),
-        ixpr,
-        constant(mxstep),
-        mxhnil,
-        mxordn,
-        mxords,
-        printmessg,
-        tfirst,
-    )
+    given = (func, y0, t, args, Dfun, col_deriv, True, ml, mu, rtol, atol, None, h0)
+    rest = (hmax, hmin, ixpr, mxstep, mxhnil, mxordn, mxords, printmessg, tfirst)
+    found, report = integrate.odeint(*constant(given), *constant(rest))
     stepper = odeint_stepper(found, report, rtol, atol, hmax, calling_line())
     times = np.ravel(np.asarray(t, float))
     states = moved_states(found, rate_in_odeint, (func, args, tfirst), float(times[0]), y0, times, stepper)

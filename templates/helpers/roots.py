@@ -58,17 +58,8 @@ def bracketed_root(
     full_output: Any = False,
     disp: Any = True,
 ) -> Any:
-    found = solver(
-        constant(f),
-        constant(a),
-        constant(b),
-        constant(args),
-        constant(xtol),
-        constant(rtol),
-        constant(maxiter),
-        constant(full_output),
-        constant(disp),
-    )
+    given = (f, a, b, args, xtol, rtol, maxiter, full_output, disp)
+    found = solver(*constant(given))
     return finished_root(found, (f, as_arguments(args)), (xtol, rtol), full_output)
 
 
@@ -100,18 +91,8 @@ def root_by_toms748(
     full_output: Any = False,
     disp: Any = True,
 ) -> Any:
-    found = optimize.toms748(
-        constant(f),
-        constant(a),
-        constant(b),
-        constant(args),
-        constant(k),
-        constant(xtol),
-        constant(rtol),
-        constant(maxiter),
-        constant(full_output),
-        constant(disp),
-    )
+    given = (f, a, b, args, k, xtol, rtol, maxiter, full_output, disp)
+    found = optimize.toms748(*constant(given))
     return finished_root(found, (f, as_arguments(args)), (xtol, rtol), full_output)
 
 
@@ -128,19 +109,8 @@ def root_by_newton(
     full_output: Any = False,
     disp: Any = True,
 ) -> Any:
-    found = optimize.newton(
-        constant(func),
-        constant(x0),
-        constant(fprime),
-        constant(args),
-        constant(tol),
-        constant(maxiter),
-        constant(fprime2),
-        constant(x1),
-        constant(rtol),
-        constant(full_output),
-        constant(disp),
-    )
+    given = (func, x0, fprime, args, tol, maxiter, fprime2, x1, rtol, full_output, disp)
+    found = optimize.newton(*constant(given))
     if full_output:
         if np.size(x0) > 1:
             not_handled("the rule for newton does not handle full_output with an array", "leave it out")
@@ -163,20 +133,8 @@ def root_by_any_method(
     maxiter: Any = None,
     options: Any = None,
 ) -> Any:
-    found = optimize.root_scalar(
-        constant(f),
-        constant(args),
-        constant(method),
-        constant(bracket),
-        constant(fprime),
-        constant(fprime2),
-        constant(x0),
-        constant(x1),
-        constant(xtol),
-        constant(rtol),
-        constant(maxiter),
-        constant(options),
-    )
+    given = (f, args, method, bracket, fprime, fprime2, x0, x1, xtol, rtol, maxiter, options)
+    found = optimize.root_scalar(*constant(given))
     require_real_root(found.root, found.converged, calling_line())
     problem = (f, as_arguments(args), is_flag(fprime) or is_flag(fprime2))
     root = moved_root(float(found.root), first_residual, problem, (xtol or 1e-6, rtol or 1e-5))
@@ -197,20 +155,8 @@ def solution_by_fsolve(
     factor: Any = 100,
     diag: Any = None,
 ) -> Any:
-    found = optimize.fsolve(
-        constant(func),
-        constant(x0),
-        constant(args),
-        constant(fprime),
-        constant(full_output),
-        constant(col_deriv),
-        constant(xtol),
-        constant(maxfev),
-        constant(band),
-        constant(epsfcn),
-        constant(factor),
-        constant(diag),
-    )
+    given = (func, x0, args, fprime, full_output, col_deriv, xtol, maxfev, band, epsfcn, factor, diag)
+    found = optimize.fsolve(*constant(given))
     solution = np.ravel(np.asarray(found[0] if full_output else found, float))
     require_real_root(solution, True, calling_line())
     solution = moved_solution(solution, residual_vector, (func, as_arguments(args), False), (xtol, xtol))
@@ -229,16 +175,8 @@ def solution_by_any_method(
 ) -> Any:
     if callback is not None:
         not_handled("the derivative rule for scipy.optimize.root does not handle 'callback='", "leave it out")
-    found = optimize.root(
-        constant(fun),
-        constant(x0),
-        constant(args),
-        constant(method),
-        constant(jac),
-        constant(tol),
-        None,
-        constant(options),
-    )
+    given = (fun, x0, args, method, jac, tol, None, options)
+    found = optimize.root(*constant(given))
     require_real_root(found.x, found.success, calling_line())
     problem = (fun, as_arguments(args), is_flag(jac))
     tolerance = (tol or 1e-5, tol or 1e-4)

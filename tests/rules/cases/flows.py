@@ -35,7 +35,7 @@ CASES = [
         jacobian=[2.0, 3.0],
     ),
     case("helpers.flows.with_flow", drift, np.ones(2), jacobian=DRIFT),
-    case("helpers.flows.linearised", codelist.grad(fall), 3.0, jacobian=[4.0]),
+    case("helpers.flows.linearised", lambda g: codelist.jvp(fall)(1.0, g)[1], 3.0, jacobian=[4.0]),
     case(
         "helpers.flows.trajectory",
         lambda k: flows.trajectory(_ramp, (k,), 0.0, np.ones(1), np.array([2.0]), STEPPER),

@@ -33,6 +33,7 @@ _SCALAR_KINDS = {
     "float": kinds.REAL,
     "int": kinds.INT | kinds.BOOL,
     "bool": kinds.REAL,
+    "inexact": kinds.FLOAT,
     "complex": kinds.SCALAR,
 }
 
@@ -203,6 +204,9 @@ def _argument(frame: Frame, subject: Subject, name: str) -> Value:
 def _declared_value(frame: Frame, path: kinds.Path, declared: Declared, seeded: bool) -> Value:
     if declared.form in _SCALAR_KINDS:
         value = Value(_SCALAR_KINDS[declared.form], seeded)
+    elif declared.form == "numeric":
+        value = _declared_value(frame, path, Declared("array", Declared("float")), seeded)
+        value = value.join(Value(kinds.REAL, seeded))
     elif declared.form == "str":
         value = Value(kinds.TEXT)
     elif declared.form == "array":

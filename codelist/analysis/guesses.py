@@ -7,34 +7,69 @@ from codelist.analysis.entry import Analysed
 from codelist.frontend.declared import Declared
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Attr, Call, Expr, Op, Ref, Var, subexpressions
+from codelist.ir.values import Site
 from codelist.ir.walk import expressions, targets, walk
 from codelist.rules.model import Linear
 
 _TAKE_A_SEQUENCE = ("len", "enumerate", "zip", "reversed", "sum", "indexable")
 
 
-def guess_kinds(analysed: Analysed) -> dict[str, Declared]:
-    """A parameter that is indexed, measured or reduced is an array of floats, and any other a float."""
+def guess_kinds(analysed: Analysed, sure_ranks: bool = False) -> dict[str, Declared]:
+    """A parameter that is indexed, measured or reduced is an array of floats, and any other a float.
+
+    With `sure_ranks`, one that is never indexed is left without a rank.
+    """
     program = analysed.program
     statements = [stmt for function in program.functions.values() for stmt in walk(function.body)]
     parts = [part for stmt in statements for expr in expressions(stmt) for part in subexpressions(expr)]
     indexed = [
         (part.args[0], _arity(part.args[1]))
         for part in parts
-        if isinstance(part, Op) and part.name == "getitem"
+        if isinstance(part, Op) and part.name == "getitem" and not (sure_ranks and _is_sliced(part.args[1]))
     ]
     usual_rank = next(iter(Counter(rank for _, rank in indexed).most_common(1)), (1, 0))[0]
     as_arrays = [*(operand for part in parts for operand in _taken_as_sequence(part)), *_reduced(statements)]
+    as_arrays += [part.args[0] for part in parts if isinstance(part, Op) and part.name == "getitem"]
     as_arrays += [stmt.iterable for stmt in statements if isinstance(stmt, ir.For)]
     guesses = {}
     for name, parameter in analysed.parameters.items():
         sites = program.value(parameter).sites
-        ranks = [rank for base, rank in indexed if sites & program.value(base).sites]
+        alike = _with_copies(program, statements, sites)
+        ranks = [rank for base, rank in indexed if alike & program.value(base).sites]
         if ranks or any(sites & program.value(operand).sites for operand in as_arrays):
-            guesses[name] = Declared("array", Declared("float"), max(ranks, default=usual_rank))
+            guesses[name] = Declared(
+                "array", Declared("float"), max(ranks, default=None if sure_ranks else usual_rank)
+            )
         else:
             guesses[name] = Declared("float")
     return guesses
+
+
+def meeting_arrays(analysed: Analysed) -> set[str]:
+    """The parameters that were taken for numbers, but are combined with arrays and so may be arrays."""
+    program = analysed.program
+    operands = {
+        operand
+        for function in program.functions.values()
+        for stmt in walk(function.body)
+        if isinstance(stmt, ir.Primitive) and not program.value(targets(stmt)[0]).is_scalar
+        for operand in sources(stmt)
+    }
+    return {
+        name for name, var in analysed.parameters.items() if var in operands and program.value(var).is_scalar
+    }
+
+
+def _with_copies(program: ir.Program, statements: list[ir.Stmt], sites: frozenset[Site]) -> frozenset[Site]:
+    for stmt in statements:
+        if isinstance(stmt, ir.Primitive) and getattr(stmt.rule, "shape", "") in ("like", "same"):
+            if sites & program.value(sources(stmt)[0]).sites:
+                sites |= program.value(targets(stmt)[0]).sites
+    return sites
+
+
+def _is_sliced(index: Expr) -> bool:
+    return any(isinstance(part, Op) and part.name == "slice" for part in subexpressions(index))
 
 
 def _arity(index: Expr) -> int:
@@ -52,7 +87,12 @@ def _reduced(statements: list[ir.Stmt]) -> list[Expr]:
     steps = {var: stmt for stmt in statements if isinstance(stmt, ir.Primitive) for var in targets(stmt)}
     found: list[Expr] = []
     for stmt in statements:
-        if isinstance(stmt, ir.Primitive) and isinstance(stmt.rule, Linear):
+        if (
+            isinstance(stmt, ir.Primitive)
+            and isinstance(stmt.rule, Linear)
+            and "helpers." not in stmt.rule.name
+        ):
+            found += sources(stmt)[1:] if stmt.rule.shape == "product" else []
             operand, seen = sources(stmt)[0], set()
             while isinstance(operand, Var) and operand in steps and operand not in seen:
                 seen.add(operand)

@@ -14,10 +14,12 @@ from codelist.emit.statements import Printer
 from codelist.emit.syntax import Syntax
 from codelist.frontend.generated_source import Links
 from codelist.ir import statements as ir
-from codelist.ir.expressions import GENERATED, Call, Expr, Ref, Var, map_children, op, subexpressions
+from codelist.ir.expressions import GENERATED, HELPERS, Call, Expr, Ref, Var, map_children, op, subexpressions
 from codelist.ir.validate import validate_output
 from codelist.ir.walk import expressions, map_expressions, rewrite, walk
 from codelist.transform.generated import Generated
+
+_MAKE_ARRAYS = frozenset({"scale", "times", "unbroadcast", "spread", "Sweeps"})
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,10 @@ class ModuleWriter:
             self.names,
             [part for expr in needed_early for part in subexpressions(expr) if isinstance(part, Ref)],
         )
-        helpers = [text for text in embedded_helpers(self.names, self.names.members) if text not in early]
+        used = list(self.names.members)
+        if not _MAKE_ARRAYS.isdisjoint(ref.name for ref in used if ref.module == HELPERS):
+            used.append(Ref(HELPERS, "HEAP_HEADROOM"))
+        helpers = [text for text in embedded_helpers(self.names, used) if text not in early]
         functions = [*interface, *reversed(self.printed)]
         imports = self.names.import_lines()
         return render(

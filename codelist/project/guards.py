@@ -76,6 +76,8 @@ class _Guard:
         root = path[0]
         if root[0] == "module" and (len(path) == 1 or is_fixed(root[1]) or root[1].startswith(PACKAGE)):
             return []
+        if root[0] == "module" and self._is_in_fixed_module(path):
+            return []
         if path[-1] == ("each",) and root[0] != "argument":
             path = self._first_entry(path)
         place = self._place(path)
@@ -95,10 +97,15 @@ class _Guard:
         tests: list[Expr] = [op("is", Call(self.hold(type), (place,)), self.hold(type(found)))]
         if isinstance(found, np.ndarray):
             tests.append(op("eq", Attr(place, "ndim"), Const(found.ndim)))
-            tests.append(op("eq", Attr(place, "dtype"), self.hold(found.dtype)))
+            tests.append(op("in", Attr(place, "dtype"), self.hold((found.dtype,))))  # Tries identity first.
         elif isinstance(found, tuple):
             tests.append(op("eq", Call(self.hold(len), (place,)), Const(len(found))))
         return tests
+
+    def _is_in_fixed_module(self, path: Path) -> bool:
+        """As `np.sum`, however it was reached."""
+        owners = follow(path[:-1], self.target, self.arguments)
+        return len(owners) == 1 and isinstance(owners[0], ModuleType) and is_fixed(owners[0].__name__)
 
     def _absent(self, path: Path) -> list[Expr] | None:
         """A builtin's name is still not a global."""
@@ -166,19 +173,18 @@ class _Guard:
             if each.default is not each.empty
         }
 
-        def call_of(function: object) -> str:
-            return syntax.text(forwarding_call(self.hold(function), self.signature, values, *leading))
-
+        chosen = Var(unique("chosen", self.taken))
         name = getattr(derivative, "__name__", "derivative")
         source = render(
             "guard.py.jinja",
             name=name,
             parameters=ast.unparse(arguments_of(self.signature, [var.name for var in leading], defaults)),
-            fits=unique("fits", self.taken),
+            chosen=chosen.name,
             tests=list(map(syntax.text, tests)),
             missing=syntax.text(self.hold((AttributeError, LookupError, TypeError, ValueError))),
-            derivative=call_of(derivative),
-            otherwise=call_of(otherwise),
+            fitting=syntax.text(self.hold(derivative)),
+            otherwise=syntax.text(self.hold(otherwise)),
+            call=syntax.text(forwarding_call(chosen, self.signature, values, *leading)),
         )
         defined: dict[str, Callable[..., Any]] = {}
         exec(compile(source, "<codelist guard>", "exec"), self.namespace, defined)

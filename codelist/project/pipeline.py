@@ -41,6 +41,7 @@ class Prepared:
     analysed: Analysed
     warnings: list[Problem]
     inner: list[Generated]  # The derivatives that the code itself calls.
+    is_of_gradient: bool = False
 
     @property
     def program(self) -> ir.Program:
@@ -65,7 +66,7 @@ def prepare(
     )
     analysed = analyse(subject, reader, inner.generate, scalar_result, compiled, interpreter)
     problems = make_ready(analysed, request, for_listing)
-    return Prepared(request, analysed, [*problems, *inner.warnings], list(inner.functions))
+    return Prepared(request, analysed, [*problems, *inner.warnings], list(inner.functions), of_gradient)
 
 
 def _with_guessed_kinds(request: Request, inner: InnerDerivatives) -> Request:

@@ -23,6 +23,8 @@ from codelist.ir.expressions import (
 )
 from codelist.ir.walk import map_expressions, targets
 
+QUIET = Call(Ref("numpy", "errstate"), (), (("all", Const("ignore")),))
+
 
 @dataclass
 class Generated:
@@ -58,6 +60,13 @@ class _Scalars:
     def __contains__(self, var: object) -> bool:
         value = self.values.get(Var(var.name, var.version)) if isinstance(var, Var) else None
         return value is not None and value.is_scalar
+
+
+def value_behind(program: ir.Program, operand: Expr) -> kinds.Value:
+    """What is known of an operand of the output, or of the variable whose derivative it is."""
+    if isinstance(operand, Var) and operand not in program.values:
+        return program.value(operand._replace(prefix=""))
+    return program.value(operand)
 
 
 def name_of_part(program: ir.Program, key: int, role: str) -> Ref:
@@ -102,8 +111,7 @@ def refusing(stmt: ir.Refuse) -> ir.Stmt:
 
 def quietly(block: ir.Block) -> ir.Block:
     """Derivative code may meet infinities where the function did not, and must not warn or raise."""
-    silence = Call(Ref("numpy", "errstate"), (), (("all", Const("ignore")),))
-    return (ir.With(silence, None, block, suppresses=False),) if block else ()
+    return (ir.With(QUIET, None, block, suppresses=False),) if block else ()
 
 
 def involves_numpy(program: ir.Program, exprs: list[Expr]) -> bool:

@@ -19,13 +19,16 @@ from codelist.ir.expressions import (
     Var,
     fresh,
     helper,
+    map_children,
     method,
     op,
+    subexpressions,
     substitute,
     variables,
 )
 from codelist.ir.operators import ADD_AT
 from codelist.ir.walk import reads, targets
+from codelist.rules.model import Linear
 from codelist.transform.accumulators import Accumulators, Lines, adjoint_of
 from codelist.transform.algebra import fold, negate
 from codelist.transform.directions import Directions
@@ -168,11 +171,16 @@ class ReverseLine:
     def _primitive(self, stmt: ir.Primitive) -> Lines:
         terms = self.directions.terms(self.program, stmt)
 
+        is_linear = isinstance(terms.rule, Linear)
+
         def pass_back(seed: Expr) -> Lines:
-            lines = Lines()
-            for name, operand in terms.active.items():
-                term = terms.adjoint(name, SEED, self.spreads)
-                lines += self._contribute(operand, fold(substitute(self.needs.values(term), {SEED: seed})))
+            adjoints = [terms.adjoint(name, SEED, self.spreads) for name in terms.active]
+            adjoints = [fold(substitute(self.needs.values(term), {SEED: seed})) for term in adjoints]
+            lines, adjoints = (
+                ([], adjoints) if terms.result.is_scalar or is_linear else _with_one_quotient(adjoints)
+            )
+            for operand, term in zip(terms.active.values(), adjoints):
+                lines += self._contribute(operand, term)
             return lines
 
         name, source = next(iter(terms.active.items()), ("", None))
@@ -314,3 +322,23 @@ class ReverseLine:
             if isinstance(argument, Var) and argument in active:
                 lines += self._contribute(argument, adjoint)
         return lines
+
+
+def _with_one_quotient(terms: list[Expr]) -> tuple[Lines, list[Expr]]:
+    """Both adjoints of `x / y` divide the seed by `y`."""
+    parts = [set(subexpressions(term)) for term in terms]
+    divisions = [part for part in set.intersection(*parts) if _is_division(part)] if len(terms) == 2 else []
+    if len(divisions) != 1:
+        return [], terms
+    quotient = adjoint_of(fresh())
+
+    def shared(expr: Expr) -> Expr:
+        return quotient if expr == divisions[0] else map_children(expr, shared)
+
+    return [ir.Assign(quotient, divisions[0], pure=True)], list(map(shared, terms))
+
+
+def _is_division(expr: Expr) -> bool:
+    return getattr(getattr(expr, "function", expr), "name", "") in ("truediv", "divide") and isinstance(
+        expr, Op | Call
+    )

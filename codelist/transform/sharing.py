@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Const, Expr, Op, Var, map_children, variables
+from codelist.ir.expressions import Const, Expr, Op, Var, map_children, op, variables
 from codelist.ir.walk import assigned_in, map_blocks, map_expressions, targets
 from codelist.transform.algebra import fold, fold_constants
 
@@ -70,7 +70,11 @@ class Sharing:
             return [map_blocks(replace(stmt, context=self._copies(stmt.context)), self.block)]
         elif isinstance(stmt, ir.For | ir.While | ir.Try | ir.With):
             return [self._repeated(stmt)]
-        return [self._line(map_expressions(stmt, self._copies))]
+        stmt = map_expressions(stmt, self._copies)
+        if isinstance(stmt, ir.Assign) and stmt.pure and stmt.target and isinstance(stmt.value, Var):
+            if self._look_up(op("copy", stmt.target)) == stmt.value:  # It holds that already.
+                return []
+        return [self._line(stmt)]
 
     def _repeated(self, stmt: ir.Stmt) -> ir.Stmt:
         """Its blocks may be entered with anything that it assigns already changed."""
@@ -96,6 +100,7 @@ class Sharing:
             stmt, value = ir.Assign(target, earlier, pure=True, where=stmt.where), earlier
         self._forget([target])
         if isinstance(value, Var | Const):
+            self._learn(op("copy", target), value, reads_memory=False)
             if value != target and self.may_forward(target, value):
                 self._learn(target, value, reads_memory=False)
         elif is_shareable and target not in variables(value):

@@ -8,9 +8,11 @@ from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
     RESULT,
+    Call,
     Const,
     Expr,
     Op,
+    Ref,
     Var,
     fresh,
     helper,
@@ -18,11 +20,11 @@ from codelist.ir.expressions import (
     method,
 )
 from codelist.ir.values import Site, Value, reachable
-from codelist.ir.walk import blocks, targets, walk
+from codelist.ir.walk import blocks, expressions, targets, walk
 from codelist.transform.terms import spell_shapes
 
 
-@dataclass
+@dataclass(eq=False)
 class Scope:
     """A function or a loop body."""
 
@@ -41,22 +43,29 @@ class Tape:
         self.assigned_at: dict[Var, list[int]] = defaultdict(list)
         self.definition: dict[Var, ir.Stmt] = {}
         self.last_touch: dict[Site | None, int] = {}  # None stands for anything that unread code can reach.
+        self.block_of: dict[ir.Stmt, int] = {}  # Only where all of a block runs or none of it.
+        self.computed: dict[tuple[int, Expr], list[ir.Stmt]] = defaultdict(list)
+        self.copies: dict[tuple[Scope, Var, int], Var] = {}
         end = self._number(function.body, 0)
         self.scopes = [Scope(0, end)]
         self.lists: list[Var] = []
         if not is_entry:  # A caller may change things between this function's two sweeps.
             self.last_touch.update(dict.fromkeys(_touched_anywhere(program), end + 1))
 
-    def _number(self, block: ir.Block, position: int) -> int:
+    def _number(self, block: ir.Block, position: int, in_try: bool = False) -> int:
+        start = position
         for stmt in block:
             first = position = position + 1
+            if isinstance(stmt, ir.Primitive) and not in_try:
+                self.block_of[stmt] = start
+                self.computed[start, expressions(stmt)[0]].append(stmt)
             for var in targets(stmt):
                 self.assigned_at[var].append(position)
                 self.definition[var] = stmt
             if isinstance(stmt, ir.Touch):
                 self.last_touch.update(dict.fromkeys(_touched(stmt), position))
             for inner in blocks(stmt):
-                position = self._number(inner, position)
+                position = self._number(inner, position + 1, in_try or isinstance(stmt, ir.Try | ir.With))
             self.spans[stmt] = first, position
         return position
 
@@ -120,6 +129,8 @@ class Needs:
                 return self._value(targets(self.stmt)[0], after=True)
             case Var() if expr in self.program.values:
                 return self._value(expr, after=False)
+            case Call(Ref("math"), (Var() as operand,)) if known := self._computed_nearby(expr, operand):
+                return known
         return map_children(expr, self.values)
 
     def _value(self, var: Var, after: bool) -> Expr:
@@ -129,6 +140,16 @@ class Needs:
                 method(var, "copy") if value.kinds == kinds.ARRAY else helper("snapshot", var), after, value
             )
         return (None if after else self._recomputed(var)) or self.variable(var, after)
+
+    def _computed_nearby(self, call: Expr, operand: Var) -> Expr | None:
+        """The slope of a sine is often a cosine that the function computes too."""
+        tape = self.tape
+        for other in tape.computed.get((tape.block_of.get(self.stmt, -1), call), ()):
+            first, last = sorted((self.position, tape.spans[other][0]))
+            (result,) = targets(other)
+            if len(tape.assigned_at[result]) == 1 and not tape.is_assigned(operand, first, last - 1):
+                return tape.keep(result) if self.program.value(operand).is_scalar else None
+        return None
 
     def _recomputed(self, var: Var) -> Expr | None:
         """An index such as `i + 1` costs less to compute again than to record."""
@@ -165,10 +186,18 @@ class Needs:
     def hold(self, expr: Expr, after: bool = False, value: Value | None = None) -> Expr:
         """Evaluate an expression in the forward sweep, and keep the outcome."""
         if (expr, after) not in self._held:
-            held = fresh(expr.name)._replace(prefix=expr.prefix) if isinstance(expr, Var) else fresh()
+            held = self._copy_of(expr, after) if isinstance(expr, Var) else fresh()
             if value:
                 self.program.values[held] = value
             (self.after if after else self.before).append(ir.Assign(held, expr, pure=True))
             self.tape.scopes[self.depth - 1].recorded[held] = None
             self._held[expr, after] = held
         return self._held[expr, after]
+
+    def _copy_of(self, var: Var, after: bool) -> Var:
+        """Lines with no assignment between them see one value, and share one copy of it."""
+        assignments = bisect_left(
+            self.tape.assigned_at.get(var._replace(prefix=""), []), self.position + after
+        )
+        key = self.tape.scopes[self.depth - 1], var, assignments
+        return self.tape.copies.setdefault(key, fresh(var.name)._replace(prefix=var.prefix))

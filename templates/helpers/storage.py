@@ -20,7 +20,13 @@ from codelist.templates.helpers.shadows import (
 
 
 def accumulate(shadow: Any, adjoint: Any) -> None:
-    if isinstance(shadow, Cell):
+    if (
+        type(shadow) is type(adjoint) is np.ndarray
+        and shadow.dtype is adjoint.dtype
+        and shadow.flags.writeable
+    ):
+        shadow += adjoint
+    elif isinstance(shadow, Cell):
         shadow.adjoint_value = shadow.adjoint_value + as_scalar(adjoint)
     elif isinstance(shadow, np.ndarray):
         add_into(shadow, ..., adjoint)

@@ -1,11 +1,14 @@
 """Reverse mode."""
 
+from functools import partial
+
 from codelist.analysis.entry import Analysed
 from codelist.errors import refusal
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper, op
 from codelist.project.builder import ModuleBuilder
+from codelist.project.likely import add_sweeps
 from codelist.project.pipeline import Prepared
 from codelist.transform.entry_points import adjoint_entry_functions, no_gradient
 from codelist.transform.generated import Generated
@@ -45,8 +48,8 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
 
 
 def _add(builder: ModuleBuilder, name: str, prepared: Prepared, check_result: bool = False) -> None:
-    entry = builder.entry(prepared, check_result)
-    builder.add(adjoint_entry_functions(entry, name, builder.is_compiled, checkpoints=True), prepared)
+    sweeps = partial(adjoint_entry_functions, name=name, compiled=builder.is_compiled, checkpoints=True)
+    add_sweeps(builder, prepared, sweeps, check_result)
 
 
 def _add_vjp_from_gradient(builder: ModuleBuilder, analysed: Analysed) -> None:

@@ -1,0 +1,189 @@
+"""Runs loops over the elements of arrays on Python floats rather than on NumPy's slower scalars.
+
+The two differ only where Python raises or gives a complex power, and NumPy gives an infinity or a NaN. So a
+function without effects or handlers is tried on floats, and run again as it is if any of that happens.
+"""
+
+from dataclasses import replace
+
+from codelist.frontend.builder import is_fixed
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    GENERATED,
+    HELPERS,
+    Attr,
+    Call,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    Verbatim,
+    fresh,
+    helper,
+    map_children,
+    op,
+    subexpressions,
+)
+from codelist.ir.walk import (
+    assigned_in,
+    blocks,
+    expressions,
+    map_blocks,
+    map_expressions,
+    rewrite,
+    targets,
+    walk,
+)
+from codelist.rules.model import Elementwise
+from codelist.rules.registry import rules_named
+from codelist.transform.generated import Generated, value_behind
+
+_PLAIN = kinds.REAL | kinds.ARRAY | kinds.SEQUENCE | kinds.NOTHING | kinds.RANGE | kinds.SLICE
+_BUILTINS = frozenset("abs enumerate float int len list max min range reversed slice sum tuple zip".split())
+_METHODS = frozenset("append pop copy sum mean max min dot reshape ravel flatten".split())
+_ARRAY_FUNCTIONS = frozenset("array asarray copy dot errstate full mean shape sum".split()) | {
+    f"{name}{suffix}" for name in ("empty", "ones", "zeros") for suffix in ("", "_like")
+}
+
+
+def on_python_floats(program: ir.Program, functions: list[Generated]) -> list[Generated]:
+    """Of a function and its callees. They come back as they are if there is nothing to gain."""
+    main, *callees = functions
+    elements = fresh("elements")
+    start = next(k for k, stmt in enumerate(main.body) if isinstance(stmt, ir.Boundary))
+    checks = [stmt for stmt in main.body[:start] if isinstance(stmt, ir.Assign) and not stmt.target]
+    views = _Views(program, elements)
+    body = views.block(tuple(stmt for stmt in main.body if stmt not in checks), set(main.parameters))
+    if not views.count or not _may_run_twice(program):
+        return functions
+    name = Ref(GENERATED, f"{main.name.name}_sweeps#")
+    constants = [ref for ref in _globals(program) if not program.value(ref).origins == kinds.PYTHON]
+    given = [op("tuple", *main.parameters), *([op("tuple", *constants)] if constants else [])]
+    trying = (*checks, ir.Jump("return", helper("on_floats", name, *given)))
+    sweeps = replace(main, name=name, parameters=(elements, *main.parameters), body=body)
+    return [replace(main, body=trying), sweeps, *callees]
+
+
+def _lines(program: ir.Program) -> list[ir.Stmt]:
+    return [stmt for function in program.functions.values() for stmt in walk(function.body)]
+
+
+def _parts(program: ir.Program) -> list[Expr]:
+    return [part for stmt in _lines(program) for expr in expressions(stmt) for part in subexpressions(expr)]
+
+
+def _globals(program: ir.Program) -> list[Ref]:
+    refs = (part for part in _parts(program) if isinstance(part, Ref) and not is_fixed(part.module))
+    return [ref for ref in dict.fromkeys(refs) if program.value(ref).only(_PLAIN)]
+
+
+def _may_run_twice(program: ir.Program) -> bool:
+    for stmt in _lines(program):
+        if isinstance(stmt, ir.Try | ir.Import | ir.Refuse) or getattr(stmt, "suppresses", False):
+            return False
+        if isinstance(stmt, ir.Touch) and (stmt.anything_outside or any(site.path for site in stmt.sites)):
+            return False
+    parts = _parts(program)
+    # The size of a complex power would be a number where NumPy has NaN.
+    has_roots = any(_is_root(program, part) for part in parts)
+    takes_sizes = any(isinstance(part, Ref) and part.name in ("abs", "absolute") for part in parts)
+    result = program.value(program.functions[0].result)
+    is_plain = result.only(kinds.REAL | kinds.ARRAY | kinds.TUPLE)
+    return (
+        is_plain and not (has_roots and takes_sizes) and all(_is_indifferent(program, part) for part in parts)
+    )
+
+
+def _is_root(program: ir.Program, part: Expr) -> bool:
+    return isinstance(part, Op) and part.name == "pow" and not program.value(part.args[1]).only(kinds.INT)
+
+
+def _is_indifferent(program: ir.Program, part: Expr) -> bool:
+    """Whether it has no effect, and treats a Python float or bool as it does NumPy's."""
+    match part:
+        case Call(Attr(base, name)):
+            return name in _METHODS and not program.value(base).may_be(kinds.SCALAR | kinds.OBJECT)
+        case Call(Ref(module, name), _, keywords):
+            return _is_indifferent_function(module, name, part) and "dtype" not in dict(keywords)
+        case Call() | Verbatim():
+            return False
+        case Attr(base):
+            return not program.value(base).may_be(kinds.SCALAR | kinds.OBJECT)
+        case Op("add" | "invert" | "is" | "is_not", operands):
+            return not all(
+                program.value(operand).only(kinds.BOOL) for operand in operands[: 1 + (part.name == "add")]
+            )
+        case Var() | Ref():
+            return not program.value(part).may_be_complex or program.value(part).may_be(
+                kinds.SEQUENCE | kinds.OBJECT
+            )
+    return True
+
+
+def _is_indifferent_function(module: str, name: str, call: Call) -> bool:
+    if module == "numpy":
+        rules = rules_named(f"numpy.{name}")
+        is_ufunc = (
+            any(isinstance(rule, Elementwise) and rule.dtype == "float" for rule in rules) and len(rules) == 1
+        )
+        has_dtype = name not in ("dot", "full") and len(call.args) > 1
+        return (
+            is_ufunc
+            or name in ("abs", "absolute", "maximum", "minimum")
+            or (name in _ARRAY_FUNCTIONS and not has_dtype)
+        )
+    return module in ("math", HELPERS) or (
+        module == "builtins" and (name in _BUILTINS or name.endswith("Error"))
+    )
+
+
+class _Views:
+    """Reads and writes elements through a view that is taken once, before the loop."""
+
+    def __init__(self, program: ir.Program, elements: Var) -> None:
+        self.program, self.elements, self.count = program, elements, 0
+
+    def block(self, block: ir.Block, bound: set[Var]) -> ir.Block:
+        """`bound` are the variables that are certain to have a value. It grows with the block."""
+        lines: list[ir.Stmt] = []
+        for stmt in block:
+            if isinstance(stmt, ir.For | ir.While):
+                stmt = self._loop(stmt, bound, lines)
+            inner = [{*bound, *targets(stmt)} for _ in blocks(stmt)]
+            remaining = iter(inner)
+            lines.append(map_blocks(stmt, lambda each: self.block(each, next(remaining))))  # noqa: B023
+            if isinstance(stmt, ir.If | ir.With):
+                bound |= set.intersection(*inner)
+            elif not inner:
+                bound.update(targets(stmt))
+        return tuple(lines)
+
+    def _loop(self, loop: ir.Stmt, bound: set[Var], before: list[ir.Stmt]) -> ir.Stmt:
+        steady, views = bound - assigned_in((loop,)), dict[Var, Var]()
+
+        def through_view(expr: Expr) -> Expr:
+            expr = map_children(expr, through_view)
+            match expr:
+                case Op("getitem", (Var() as array, index)) if array in steady and self._is_element(
+                    array, index
+                ):
+                    name = f"{array.prefix}{array.name}_at" if array.name else ""
+                    return op("getitem", views.setdefault(array, fresh(name or "at")), index)
+            return expr
+
+        (loop,) = rewrite((loop,), lambda stmt: [map_expressions(stmt, through_view)])
+        before += [ir.Assign(view, Call(self.elements, (array,)), pure=True) for array, view in views.items()]
+        self.count += len(views)
+        return loop
+
+    def _is_element(self, array: Var, index: Expr) -> bool:
+        value = value_behind(self.program, array)
+        parts = index.args if isinstance(index, Op) and index.name == "tuple" else (index,)
+        return value.is_array and value.rank == len(parts) and all(map(self._is_whole, parts))
+
+    def _is_whole(self, index: Expr) -> bool:
+        if isinstance(index, Op):
+            return index.name in ("add", "sub") and all(map(self._is_whole, index.args))
+        value = self.program.value(index)
+        return value.only(kinds.REAL) and not value.only(kinds.BOOL)

@@ -1,0 +1,108 @@
+"""Spells the output as Python runs it fastest. No result changes."""
+
+from dataclasses import replace
+
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, Var, helper, map_children, op
+from codelist.ir.walk import map_blocks, map_expressions, targets, walk
+from codelist.transform.generated import QUIET, Generated, value_behind
+
+_ARITHMETIC = ("add", "sub", "mul", "truediv")
+
+
+def tuned(program: ir.Program, function: Generated) -> Generated:
+    return replace(function, body=_Tuner(program, function).block(function.body, False))
+
+
+class _Tuner:
+    def __init__(self, program: ir.Program, function: Generated) -> None:
+        self.program = program
+        self.floats = _certain_floats(program, function)
+
+    def block(self, block: ir.Block, is_quiet: bool) -> ir.Block:
+        lines: list[ir.Stmt] = []
+        for stmt in block:
+            silences = isinstance(stmt, ir.With) and self._silences(stmt.context, lines)
+            stmt = map_blocks(stmt, lambda inner: self.block(inner, is_quiet or silences))  # noqa: B023
+            if isinstance(stmt, ir.With) and silences and is_quiet:
+                lines += stmt.body
+            elif checked := self._stored_into(stmt):
+                is_whole = op("ne", Attr(Attr(checked, "dtype"), "kind"), Const("f"))
+                lines.append(ir.If(is_whole, (stmt,), where=stmt.where))
+            else:
+                lines.append(map_expressions(stmt, lambda expr: self._expression(expr, is_quiet)))
+        return tuple(lines)
+
+    def _silences(self, context: Expr, earlier: list[ir.Stmt]) -> bool:
+        last = earlier[-1] if earlier else None
+        return (last.value if isinstance(last, ir.Assign) and last.target == context else context) == QUIET
+
+    def _stored_into(self, stmt: ir.Stmt) -> Expr | None:
+        """The array that a line checks for room, which one of floats always has."""
+        match stmt:
+            case ir.Assign(None, Call(Ref(_, "require_room"), (array, *_))) if self._is_array(array):
+                return array
+        return None
+
+    def _is_array(self, operand: Expr) -> bool:
+        return value_behind(self.program, operand).kinds == kinds.ARRAY
+
+    def _expression(self, expr: Expr, is_quiet: bool) -> Expr:
+        expr = map_children(expr, lambda child: self._expression(child, is_quiet))
+        match expr:
+            case Op(name, (Const(), other) | (other, Const())) if name in _ARITHMETIC and self._is_float(
+                other
+            ):
+                return map_children(expr, _as_float)  # The interpreter has a fast path for two floats.
+            case Call(Ref("numpy", "sum" | "mean" | "max" | "min" as name), (Var() as array,)) if (
+                self._is_array(array)
+            ):
+                return Call(Attr(array, name), (), expr.keywords)
+            case Call(Ref(module, name), args) if module == HELPERS:
+                return self._helper(name, args, is_quiet) or expr
+        return expr
+
+    def _is_float(self, operand: Expr) -> bool:
+        if isinstance(operand, Op):
+            return operand.name in _ARITHMETIC and any(map(self._is_float, operand.args))
+        # An adjoint starts from a float, whereas a tangent may be a fraction.
+        return operand in self.floats or (isinstance(operand, Var) and operand.prefix == "b")
+
+    def _helper(self, name: str, args: tuple[Expr, ...], is_quiet: bool) -> Expr | None:
+        match name, args:
+            case "cells" | "input_cells" | "zeros", (array,) if self._is_array(array):
+                return helper("zero_array", array)
+            case "mirrored", (shadow, array) if self._is_array(array):
+                return helper("mirrored_array", array, shadow)
+            case "times", _ if is_quiet:
+                return helper("scale", *args)
+        return None
+
+
+def _as_float(operand: Expr) -> Expr:
+    is_exact = isinstance(operand, Const) and type(operand.value) is int and abs(operand.value) < 2**53
+    return Const(float(operand.value)) if isinstance(operand, Const) and is_exact else operand
+
+
+def _certain_floats(program: ir.Program, function: Generated) -> set[Expr]:
+    """The kinds take a quotient for a float, though it may be a fraction."""
+    lines = [stmt for stmt in walk(function.body) if targets(stmt)]
+    floats: set[Expr] = {var for stmt in lines for var in targets(stmt)} - set(function.parameters)
+
+    def gives_float(stmt: ir.Stmt) -> bool:
+        value = program.value(targets(stmt)[0])
+        if not value.only(kinds.FLOAT) or value.origins == kinds.NUMPY:
+            return value.only(kinds.FLOAT)
+        match getattr(stmt, "value", None):
+            case Op(name, operands) if name in (*_ARITHMETIC, "neg"):
+                return any(each in floats or type(getattr(each, "value", None)) is float for each in operands)
+            case Call(Ref("math")) | Const(float()):
+                return True
+        return getattr(stmt, "value", None) in floats
+
+    while doubtful := floats.intersection(
+        var for stmt in lines if not gives_float(stmt) for var in targets(stmt)
+    ):
+        floats -= doubtful
+    return floats

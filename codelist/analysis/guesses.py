@@ -6,7 +6,8 @@ from codelist.analysis.activity import sources
 from codelist.analysis.entry import Analysed
 from codelist.frontend.declared import Declared
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Attr, Call, Expr, Op, Ref, Var, subexpressions
+from codelist.ir import values as kinds
+from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Ref, Var, subexpressions
 from codelist.ir.values import Site
 from codelist.ir.walk import expressions, targets, walk
 from codelist.rules.model import Linear
@@ -22,14 +23,14 @@ def guess_kinds(analysed: Analysed, sure_ranks: bool = False) -> dict[str, Decla
     program = analysed.program
     statements = [stmt for function in program.functions.values() for stmt in walk(function.body)]
     parts = [part for stmt in statements for expr in expressions(stmt) for part in subexpressions(expr)]
+    items = [part for part in parts if isinstance(part, Op) and part.name == "getitem"]
+    items = [item for item in items if program.value(item.args[0]).may_be(kinds.ARRAY)]
     indexed = [
-        (part.args[0], _arity(part.args[1]))
-        for part in parts
-        if isinstance(part, Op) and part.name == "getitem" and not (sure_ranks and _is_sliced(part.args[1]))
+        (item.args[0], _arity(item.args[1])) for item in items if not (sure_ranks and _is_one_slice(item))
     ]
     usual_rank = next(iter(Counter(rank for _, rank in indexed).most_common(1)), (1, 0))[0]
     as_arrays = [*(operand for part in parts for operand in _taken_as_sequence(part)), *_reduced(statements)]
-    as_arrays += [part.args[0] for part in parts if isinstance(part, Op) and part.name == "getitem"]
+    as_arrays += [item.args[0] for item in items]
     as_arrays += [stmt.iterable for stmt in statements if isinstance(stmt, ir.For)]
     guesses = {}
     for name, parameter in analysed.parameters.items():
@@ -68,8 +69,9 @@ def _with_copies(program: ir.Program, statements: list[ir.Stmt], sites: frozense
     return sites
 
 
-def _is_sliced(index: Expr) -> bool:
-    return any(isinstance(part, Op) and part.name == "slice" for part in subexpressions(index))
+def _is_one_slice(item: Op) -> bool:
+    index = item.args[1]
+    return index == Const(...) or (isinstance(index, Op) and index.name == "slice")
 
 
 def _arity(index: Expr) -> int:

@@ -67,6 +67,9 @@ class Heap:
                 site.fields[key] = new
         if value.is_varied:
             self.mark(site, "varied")
+            if isinstance(key, str) and site.cls is ModuleType and key not in self.varied_globals:
+                self.varied_globals.add(key)
+                self.changes += 1
 
     def load(self, site: Site, key: Hashable | None) -> Value:
         """An item, or an attribute that the object itself stores. No key means any."""

@@ -39,7 +39,10 @@ class Printer:
     def block(self, block: ir.Block) -> None:
         self._depth += 1
         before = len(self.lines)
-        for stmt in block:
+        for previous, stmt in zip((None, *block), block):
+            if isinstance(previous, ir.Delete) and isinstance(stmt, ir.Delete) and not stmt.where.line:
+                self.lines[-1] += f", {self.syntax.text(stmt.place)}"
+                continue
             self._statement(stmt)
             if isinstance(stmt, ir.Raise):  # What follows may read what the refused line would have bound.
                 break

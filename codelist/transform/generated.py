@@ -37,6 +37,7 @@ class Generated:
     lines: Container[Var] = frozenset()  # The code list's own temporaries, which keep a line each.
     home: str = ""  # The user's function; lines from any other are quoted with its name.
     decorators: tuple[Expr, ...] = ()
+    temporaries: Container[Var] = frozenset()  # Arrays to free as soon as they have been used.
     for_numba: bool = False  # Then quotations cite their lines, and there is no `:=`, which it cannot type.
 
 

@@ -24,6 +24,7 @@ from codelist.ir.operators import ADD_AT, BINARY, COMPARISON
 from codelist.ir.walk import map_expressions, reads, rewrite, targets, walk
 from codelist.rules.registry import is_mark
 from codelist.transform.dead_code import drop_dead_code
+from codelist.transform.freeing import freeing_early
 from codelist.transform.generated import Generated
 from codelist.transform.nesting import nest
 from codelist.transform.sharing import Sharing
@@ -89,7 +90,8 @@ def simplify_output(function: Generated) -> Generated:
             Sharing(may_forward, may_share, function.scalars.__contains__).block(body), set()
         )
     body = drop_dead_code(_as_floats(body), set())
-    return replace(function, body=nest(body, function.lines))
+    body = nest(body, function.lines)
+    return replace(function, body=freeing_early(body, function.temporaries) if function.temporaries else body)
 
 
 def _plain_line(function: Generated, stmt: ir.Stmt) -> list[ir.Stmt]:

@@ -4,15 +4,45 @@ from dataclasses import replace
 
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, Var, helper, map_children, op
-from codelist.ir.walk import map_blocks, map_expressions, targets, walk
+from codelist.ir.expressions import (
+    HELPERS,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    Verbatim,
+    helper,
+    map_children,
+    op,
+    subexpressions,
+)
+from codelist.ir.walk import expressions, map_blocks, map_expressions, targets, walk
 from codelist.transform.generated import QUIET, Generated, value_behind
 
 _ARITHMETIC = ("add", "sub", "mul", "truediv")
 
 
 def tuned(program: ir.Program, function: Generated) -> Generated:
-    return replace(function, body=_Tuner(program, function).block(function.body, False))
+    tuner = _Tuner(program, function)
+    made = (stmt for stmt in walk(function.body) if isinstance(stmt, ir.Assign) and _makes_array(stmt.value))
+    arrays = {
+        var for stmt in made for var in targets(stmt) if value_behind(program, var).kinds == kinds.ARRAY
+    }
+    parts = (
+        part for stmt in walk(function.body) for expr in expressions(stmt) for part in subexpressions(expr)
+    )
+    captured = {
+        var for part in parts if isinstance(part, Verbatim) for var in part.args
+    }  # Perhaps read lazily.
+    temporaries = frozenset(var for var in arrays - captured if var.prefix or not var.name)
+    return replace(function, body=tuner.block(function.body, False), temporaries=temporaries)
+
+
+def _makes_array(value: Expr) -> bool:
+    return isinstance(value, Call) or (isinstance(value, Op) and value.name != "getitem")
 
 
 class _Tuner:
@@ -27,6 +57,8 @@ class _Tuner:
             stmt = map_blocks(stmt, lambda inner: self.block(inner, is_quiet or silences))  # noqa: B023
             if isinstance(stmt, ir.With) and silences and is_quiet:
                 lines += stmt.body
+            elif isinstance(stmt, ir.For) and (items := _few_items(stmt.iterable)):
+                lines.append(replace(stmt, iterable=Const(items)))
             elif checked := self._stored_into(stmt):
                 is_whole = op("ne", Attr(Attr(checked, "dtype"), "kind"), Const("f"))
                 lines.append(ir.If(is_whole, (stmt,), where=stmt.where))
@@ -67,7 +99,8 @@ class _Tuner:
         if isinstance(operand, Op):
             return operand.name in _ARITHMETIC and any(map(self._is_float, operand.args))
         # An adjoint starts from a float, whereas a tangent may be a fraction.
-        return operand in self.floats or (isinstance(operand, Var) and operand.prefix == "b")
+        is_adjoint = isinstance(operand, Var) and operand.prefix == "b"
+        return operand in self.floats or (is_adjoint and value_behind(self.program, operand).is_numeric)
 
     def _helper(self, name: str, args: tuple[Expr, ...], is_quiet: bool) -> Expr | None:
         match name, args:
@@ -80,6 +113,16 @@ class _Tuner:
         return None
 
 
+def _few_items(iterable: Expr) -> tuple[int, ...]:
+    """Making a range costs more than a few passes through a loop."""
+    match iterable:
+        case Call(Ref("builtins", "reversed"), (inner,)):
+            return _few_items(inner)[::-1]
+        case Call(Ref("builtins", "range"), (Const(int(count)),)) if count <= 4:
+            return tuple(range(count))
+    return ()
+
+
 def _as_float(operand: Expr) -> Expr:
     is_exact = isinstance(operand, Const) and type(operand.value) is int and abs(operand.value) < 2**53
     return Const(float(operand.value)) if isinstance(operand, Const) and is_exact else operand
@@ -88,7 +131,7 @@ def _as_float(operand: Expr) -> Expr:
 def _certain_floats(program: ir.Program, function: Generated) -> set[Expr]:
     """The kinds take a quotient for a float, though it may be a fraction."""
     lines = [stmt for stmt in walk(function.body) if targets(stmt)]
-    floats: set[Expr] = {var for stmt in lines for var in targets(stmt)} - set(function.parameters)
+    floats: set[Expr] = {var for stmt in lines for var in targets(stmt) if var not in function.parameters}
 
     def gives_float(stmt: ir.Stmt) -> bool:
         value = program.value(targets(stmt)[0])

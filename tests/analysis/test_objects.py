@@ -299,3 +299,19 @@ class Oscillator:
 def test_a_cached_property_does_not_hide_a_derivative(typed):
     with pytest.raises(codelist.CodelistError, match="'frequency' is computed by"):
         check(lambda oscillator: oscillator.frequency * 2, Oscillator(2.0), typed=[typed])
+
+
+def test_an_unread_call_that_sees_a_differentiated_global_is_refused(module_from):
+    module = module_from("""
+        from scipy.optimize import minimize_scalar
+
+        def cost(x):
+            return (x - TARGET) ** 2
+
+        def best(target):
+            global TARGET
+            TARGET = target
+            return minimize_scalar(cost).x + target
+    """)
+    with pytest.raises(codelist.CodelistError, match="minimize_scalar"):
+        codelist.grad(module.best)(2.0)

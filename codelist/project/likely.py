@@ -82,6 +82,8 @@ def _for_likely_kinds(
             lean = with_guesses()
     except CodelistError:
         return None
+    if not lean.program.value(lean.program.functions[0].result).kinds:  # With those kinds it never returns.
+        return None
     builder.analyses.append(replace(lean, warnings=[]))
     return guesses, lean
 

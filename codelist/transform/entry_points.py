@@ -84,7 +84,7 @@ def _exported(entry: Entry, tangent: Expr, result: Expr, value: Value) -> Expr:
     """As `mirrored`, but spelled out as far as the kinds are known."""
     if entry.directions.are_many:
         return entry.directions.call("mirrored", tangent, result)
-    if value.only(kinds.REAL):
+    if value.kinds and value.only(kinds.REAL):
         return op("float", tangent)
     site = next(iter(value.sites)) if value.kinds == kinds.TUPLE and len(value.sites) == 1 else None
     if site and site.cls is None and not site.rest and list(site.fields) == list(range(site.length or 0)):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import sympy
 from scipy.optimize import rosen, rosen_hess, rosen_hess_prod
-from scipy.special import struve
+from scipy.special import itstruve0, struve
 
 import codelist
 from codelist import grad, hessian, hvp, jacobian
@@ -173,7 +173,7 @@ def test_a_stored_derivative_with_other_helpers_is_refused(project, module_from)
 
 def test_refusals_name_the_users_line():
     def tail(s):
-        return s * struve(2.0, s)
+        return s * itstruve0(s)
 
     with pytest.raises(codelist.CodelistError, match=r"(?s)struve.*test_higher_order.py"):
         hessian(tail)(2.0)

@@ -5,12 +5,14 @@ import inspect
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import FunctionType
 from typing import Any
 
 from codelist.analysis.observations import Observations, qualified_name
 from codelist.project.guards import guarded, holds
 from codelist.project.loading import load, variant_for
-from codelist.project.request import Request, Wrt, check_backend, resolve_wrt, signature_of
+from codelist.project.request import Request, Wrt, check_backend, check_batch, resolve_wrt, signature_of
+from codelist.templates.helpers.batches import as_point_array, point_of
 
 _MAX_GUARDS = 8
 _LEADING = {"jvp": "direction", "vjp": "seed", "hvp": "direction", "taylor": "order"}
@@ -40,18 +42,25 @@ class Derivative(functools.partial[Any]):
     options: tuple[str, tuple[str, ...]]  # Its name and `wrt`.
     backend: str
     sparse: bool
+    batch: bool
     _known: list[_Specialised]
     _lock: threading.RLock
     _guards = 0
 
-    def __new__(cls, name: str, function: Any, wrt: Wrt, backend: str, sparse: bool = False) -> "Derivative":
+    def __new__(
+        cls, name: str, function: Any, wrt: Wrt, backend: str, sparse: bool = False, batch: bool = False
+    ) -> "Derivative":
         check_backend(backend)
+        if batch:
+            check_batch((), sparse)
         self = super().__new__(cls, print)
         self.function, self.options = function, (name, resolve_wrt(function, wrt))
-        self.backend, self.sparse = backend, sparse
+        self.backend, self.sparse, self.batch = backend, sparse, batch
         self._known, self._lock = [], threading.RLock()
         vars(self).update(__name__=name, __signature__=_signature(name, function), __doc__=None)
-        vars(self)["__qualname__"] = f"{'sparse ' * sparse}{name}({', '.join(self.options[1])})"
+        vars(self)["__qualname__"] = (
+            f"{'sparse ' * sparse}{'batched ' * batch}{name}({', '.join(self.options[1])})"
+        )
         self._point_at(self._specialise)
         return self
 
@@ -60,7 +69,8 @@ class Derivative(functools.partial[Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         name, wrt = self.options
-        return Derivative, (name, self.function, wrt, self.backend, self.sparse)
+        restore = _shared_derivative if isinstance(self.function, FunctionType) else Derivative
+        return restore, (name, self.function, wrt, self.backend, self.sparse, self.batch)
 
     def __repr__(self) -> str:
         (name, wrt), function = self.options, self.function
@@ -76,7 +86,9 @@ class Derivative(functools.partial[Any]):
             raise TypeError(f"{name}() takes the {_LEADING[name]} as its first positional argument")
         bound = signature.bind(*args[takes_seed:], **keywords)
         bound.apply_defaults()
-        arguments = bound.arguments
+        arguments = dict(bound.arguments)
+        if self.batch:  # It is the kinds of one point that matter.
+            arguments |= {each: point_of(as_point_array(arguments[each], each), 0) for each in wrt}
         with self._lock:
             found = next(
                 (each for each in self._known if holds(each.observations, function, arguments)), None
@@ -89,19 +101,33 @@ class Derivative(functools.partial[Any]):
                     qualified_name(function),
                     arguments=arguments,
                     sparse=self.sparse,
+                    batch=self.batch,
                 )
                 variant = variant_for(request, _MODES.get(name, "adjoint"), name)
                 found = _Specialised(variant.observations, getattr(load(variant, function, arguments), name))
                 self._known.append(found)
-            # Each guard falls back on the one before, so that calls may alternate between kinds.
-            self._guards = self._guards % _MAX_GUARDS + 1
-            otherwise = self.func if self._guards > 1 else self._specialise
-            self._point_at(
-                guarded(
-                    found.function, otherwise, found.observations, function, arguments, signature, takes_seed
+            if not self.batch:
+                # Each guard falls back on the one before, so that calls may alternate between kinds.
+                self._guards = self._guards % _MAX_GUARDS + 1
+                otherwise = self.func if self._guards > 1 else self._specialise
+                self._point_at(
+                    guarded(
+                        found.function,
+                        otherwise,
+                        found.observations,
+                        function,
+                        arguments,
+                        signature,
+                        takes_seed,
+                    )
                 )
-            )
         return found.function(*args[:takes_seed], *bound.args, **bound.kwargs)
+
+
+@functools.lru_cache(maxsize=32)
+def _shared_derivative(*source: Any) -> Derivative:
+    """A worker unpickles a derivative for each task, and should load its module only once."""
+    return Derivative(*source)
 
 
 def _signature(name: str, function: Any) -> inspect.Signature:
@@ -114,40 +140,60 @@ def _signature(name: str, function: Any) -> inspect.Signature:
     return inspect.Signature([inspect.Parameter(leading, inspect.Parameter.POSITIONAL_ONLY), *own])
 
 
-def jvp(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+def jvp(
+    f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
+) -> Callable[..., Any]:
     """Forward mode: a function `(direction, /, ...) -> (value, tangent)`."""
-    return Derivative("jvp", f, wrt, backend)
+    return Derivative("jvp", f, wrt, backend, False, batch)
 
 
-def vjp(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+def vjp(
+    f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
+) -> Callable[..., Any]:
     """Reverse mode: a function `(seed, /, ...) -> (value, adjoint)`."""
-    return Derivative("vjp", f, wrt, backend)
+    return Derivative("vjp", f, wrt, backend, False, batch)
 
 
-def value_and_grad(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+def value_and_grad(
+    f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
+) -> Callable[..., Any]:
     """For a scalar result: a function `(...) -> (value, gradient)`."""
-    return Derivative("value_and_grad", f, wrt, backend)
+    return Derivative("value_and_grad", f, wrt, backend, False, batch)
 
 
-def grad(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+def grad(
+    f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
+) -> Callable[..., Any]:
     """For a scalar result: a function `(...) -> gradient`."""
-    return Derivative("grad", f, wrt, backend)
+    return Derivative("grad", f, wrt, backend, False, batch)
 
 
 def jacobian(
-    f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", sparse: bool = False
+    f: Callable[..., Any],
+    wrt: Wrt = None,
+    *,
+    backend: str = "python",
+    sparse: bool = False,
+    batch: bool = False,
 ) -> Callable[..., Any]:
     """A function `(...) -> jacobian`, as an array or a `scipy.sparse` one."""
-    return Derivative("jacobian", f, wrt, backend, sparse)
+    return Derivative("jacobian", f, wrt, backend, sparse, batch)
 
 
 def hessian(
-    f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", sparse: bool = False
+    f: Callable[..., Any],
+    wrt: Wrt = None,
+    *,
+    backend: str = "python",
+    sparse: bool = False,
+    batch: bool = False,
 ) -> Callable[..., Any]:
     """For a scalar result: a function `(...) -> hessian`, as an array or a `scipy.sparse` one."""
-    return Derivative("hessian", f, wrt, backend, sparse)
+    return Derivative("hessian", f, wrt, backend, sparse, batch)
 
 
-def hvp(f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python") -> Callable[..., Any]:
+def hvp(
+    f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
+) -> Callable[..., Any]:
     """For a scalar result: a function `(direction, /, ...) -> hessian times direction`."""
-    return Derivative("hvp", f, wrt, backend)
+    return Derivative("hvp", f, wrt, backend, False, batch)

@@ -15,6 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
     add_backend_option(parser)
     parser.add_argument("--sparse", action="store_true", help="return Jacobians and Hessians as scipy.sparse")
+    parser.add_argument("--batch", action="store_true", help="take arrays of points along a first axis")
     parser.add_argument("-o", "--output", default=".", metavar="DIR", help="default: here")
     parser.add_argument(
         "--name", metavar="STEM", help="start of the file names (default: the function's name)"
@@ -49,6 +50,7 @@ def run(arguments: Namespace) -> int:
             arguments.strict,
             arguments.rules,
             arguments.sparse,
+            arguments.batch,
         )
         for target in dict.fromkeys(arguments.targets)
     ]

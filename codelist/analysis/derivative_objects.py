@@ -82,8 +82,10 @@ def _is_only_called(frame: Frame, var: Var | None) -> bool:
 
 def call_derivative(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
     name, wrt = options_of(site) or ("", None)
-    if name not in _NAMES or any(subject.sparse for subject in site.subjects):
-        problem = Problem(f"this {name} cannot be differentiated again", "use grad, jvp or a dense jacobian")
+    if name not in _NAMES or any(subject.sparse or subject.batch for subject in site.subjects):
+        problem = Problem(
+            f"this {name} cannot be differentiated again", "use grad, jvp or a dense jacobian, at one point"
+        )
         return carry(frame, stmt, problem, pure=False)
     count = int(name in _TAKE_A_SEED)
     leading, inner = call.args[:count], replace(call, args=call.args[count:])

@@ -4,6 +4,7 @@ import ast
 import importlib.util
 import pkgutil
 from dataclasses import replace
+from itertools import takewhile
 
 from codelist.emit.syntax import Syntax
 from codelist.errors import refusal
@@ -44,6 +45,11 @@ from codelist.transform.generated import Generated
 
 _WAY_OUT = "use the python back end, or rewrite the line with numbers, arrays and loops"
 _SAME_AS = {"times": "scale", "input_cells": "cells", "with_methods": "as_scalar"}
+_SAME_AS |= {
+    "strong_matmul": "matmul_tangent",
+    "left_adjoint": "matmul_left",
+    "right_adjoint": "matmul_right",
+}
 _DEFAULTS = (("axis", NONE), ("keepdims", FALSE))  # Numba lacks these keywords, even at their defaults.
 _REDUCTIONS = {"sum": "sum", "mean": "mean", "max": "max", "amax": "max", "min": "min", "amin": "min"}
 _UNCOMPILABLE = {ir.Try: "'try'", ir.With: "'with'", ir.Import: "an import", ir.Delete: "'del'"}
@@ -59,34 +65,46 @@ def compile_with_numba(function: Generated, program: ir.Program) -> list[Generat
     start = next(k for k, stmt in enumerate(function.body) if isinstance(stmt, ir.Boundary))
     before, (*sweeps, last) = function.body[:start], function.body[start + 1 :]
     assert isinstance(last, ir.Jump) and last.value
-    adapter = _Adapter()
-    *lines, _ = _optimised((*sweeps, last), program, adapter)
-    body = rewrite(tuple(lines), adapter.statement)
-    if adapter.problems:
-        raise refusal(*adapter.problems.values())
-
+    outputs = tuple(var for var in dict.fromkeys(variables(last.value)) if var in assigned_in(sweeps))
+    body, held = _adapted((*sweeps, ir.Jump("return", op("tuple", *outputs))), program)
     outside = {*function.parameters, *assigned_in(before)}
     inputs = list(dict.fromkeys(var for stmt in walk(body) for var in reads(stmt) if var in outside))
-    outputs = tuple(var for var in dict.fromkeys(variables(last.value)) if var in assigned_in(body))
-    name = Ref(GENERATED, f"{function.name.name}_kernel#")
-    kernel = replace(
-        function,
-        name=name,
-        parameters=(*inputs, *adapter.globals.values()),
-        body=(*body, ir.Jump("return", op("tuple", *outputs))),
-        decorators=(Ref(HELPERS, "kernel"),),
-        for_numba=True,
-    )
-    call = Call(name, (*inputs, *adapter.globals))
+    kernel = _kernel(function, (*inputs, *held.values()), body, "kernel")
+    call = Call(kernel.name, (*inputs, *held))
     run = ir.Unpack(outputs, call) if outputs else ir.Assign(None, call)
     return [replace(function, body=(*before, run, last)), kernel]
 
 
-def _optimised(body: ir.Block, program: ir.Program, adapter: "_Adapter") -> ir.Block:
-    body = rewrite(body, _without_errstate)
+def compile_whole(function: Generated, program: ir.Program) -> tuple[ir.Block, Generated, list[Expr]]:
+    """The checks on the arguments, a kernel that does all the rest, and what to call it with."""
+    checks = tuple(takewhile(_is_check, function.body))
+    body, held = _adapted(function.body[len(checks) :], program)
+    kernel = _kernel(function, (*function.parameters, *held.values()), body, "threaded_kernel")
+    return checks, kernel, [*function.parameters, *held]
+
+
+def _is_check(stmt: ir.Stmt) -> bool:
+    callee = getattr(getattr(stmt, "value", None), "function", None)
+    return isinstance(callee, Ref) and callee.module == HELPERS and callee.name.startswith("require_")
+
+
+def _kernel(function: Generated, parameters: tuple[Var, ...], body: ir.Block, decorator: str) -> Generated:
+    name, decorators = Ref(GENERATED, f"{function.name.name}_kernel#"), (Ref(HELPERS, decorator),)
+    return replace(
+        function, name=name, parameters=parameters, body=body, decorators=decorators, for_numba=True
+    )
+
+
+def _adapted(body: ir.Block, program: ir.Program) -> tuple[ir.Block, dict[Expr, Var]]:
+    """The body of a kernel, and the parameters that stand in it for globals."""
+    body, adapter = rewrite(body, _without_errstate), _Adapter()
     kinds = Kinds(program, body)
     body = with_recomputation(without_needless_shadows(body, kinds), kinds)
-    return fused(with_tapes_in_blocks(body, kinds), kinds, adapter.function_of)
+    body = fused(with_tapes_in_blocks(body, kinds), kinds, adapter.function_of)
+    body = rewrite(body, adapter.statement)
+    if adapter.problems:
+        raise refusal(*adapter.problems.values())
+    return body, adapter.globals
 
 
 def _without_errstate(stmt: ir.Stmt) -> ir.Block:

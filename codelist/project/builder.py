@@ -14,6 +14,7 @@ from codelist.ir.expressions import GENERATED, HELPERS, Call, Const, Expr, Ref, 
 from codelist.ir.position import Problem
 from codelist.ir.values import UNKNOWN, Path, Value
 from codelist.project.assumptions import entry_checks
+from codelist.project.batches import over_points
 from codelist.project.pipeline import Prepared
 from codelist.project.request import Request
 from codelist.transform.entry_points import Entry
@@ -61,10 +62,13 @@ class ModuleBuilder:
             own[TARGET] = Ref(*self.request.home)
         functions = [renamed(each, own) for each in functions]
         main, *callees = map(simplify_output, functions)
-        if self.is_compiled:
-            main, *callees = compile_with_numba(main, prepared.program)
         if prepared.analysed.analysis.heap.shared_state_varied:
             main = replace(main, decorators=(Ref(HELPERS, "sharing_shadows"),))
+        if self.request.batch:
+            main, *parts = over_points(main, prepared)
+            callees = parts if self.is_compiled else parts + callees
+        elif self.is_compiled:
+            main, *callees = compile_with_numba(main, prepared.program)
         if name in self.docstrings:
             self.publish(main)
         else:

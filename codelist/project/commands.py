@@ -15,6 +15,7 @@ from codelist.project.request import (
     Request,
     annotations_of,
     check_backend,
+    check_batch,
     resolve_wrt,
     signature_of,
     unknown_parameter,
@@ -54,6 +55,7 @@ def request_for(options: Options) -> tuple[Target, Request]:
         options.strict,
         declared,
         sparse=options.sparse,
+        batch=options.batch,
     )
 
 
@@ -66,5 +68,7 @@ def modules_for(options: Options) -> dict[Path, Module]:
         raise refusal(
             Problem("only a Jacobian or a Hessian can be sparse", "add --mode jacobian or --mode hessian")
         )
+    if options.batch:
+        check_batch(options.modes, options.sparse)
     generator = Generator(request_for(options)[1])
     return {path: generator.module(mode) for mode, path in options.paths().items()}

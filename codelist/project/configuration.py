@@ -15,7 +15,15 @@ _EXAMPLE = 'add, for example,\n    [[tool.codelist.targets]]\n    function = "my
 _TEXT, _NAMES, _FLAG = "a string", "a list of strings", "true or false"
 # These may stand in a target, or above for all targets.
 _SHARED = {"modes": _NAMES, "output": _TEXT, "backend": _TEXT, "strict": _FLAG}
-_OF_A_TARGET = {"function": _TEXT, "wrt": _NAMES, "types": _TEXT, "name": _TEXT, "sparse": _FLAG, **_SHARED}
+_OF_A_TARGET = {
+    "function": _TEXT,
+    "wrt": _NAMES,
+    "types": _TEXT,
+    "name": _TEXT,
+    "sparse": _FLAG,
+    "batch": _FLAG,
+    **_SHARED,
+}
 _OF_THE_PROJECT = {"targets": "a list of tables", "rules": _NAMES, **_SHARED}
 
 
@@ -69,6 +77,7 @@ def _target(project: dict[str, Any], entry: dict[str, Any], number: int) -> Opti
         strict=settings.get("strict", False),
         rules=",".join(_names(settings.get("rules", []))),
         sparse=settings.get("sparse", False),
+        batch=settings.get("batch", False),
         is_configured=True,
     )
 

@@ -125,7 +125,7 @@ def _files_of(objects: Iterable[object]) -> set[str]:
 def _inputs(output: Output, survey: Survey) -> str:
     options = output.options
     wrt, types = ("".join((text or "").split()) for text in (options.wrt, options.types))
-    settings = output.mode, wrt, types, options.backend, options.strict, options.sparse
+    settings = output.mode, wrt, types, options.backend, options.strict, options.sparse, options.batch
     return header.short_digest(ascii((_compiler(), settings, survey.facts)))
 
 

@@ -5,12 +5,14 @@ from codelist.analysis.frame import Analysis, InnerDerivative, Kernel
 from codelist.emit.module import readable_again, renamed
 from codelist.errors import refusal
 from codelist.frontend.reader import Reader
+from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, Ref
 from codelist.ir.position import Problem
 from codelist.project.assumptions import changed_parameters, entry_checks
 from codelist.project.passes import make_ready
 from codelist.project.request import Request
+from codelist.transform.compiled_inner import ready_for_numba
 from codelist.transform.entry_points import Entry, adjoint_entry_functions, jvp_functions, no_gradient
 from codelist.transform.generated import Generated
 from codelist.transform.simplify import simplify_output
@@ -42,9 +44,14 @@ class InnerDerivatives:
         if derivative.name == "value_and_grad" and (problem := no_gradient(program)):
             raise refusal(problem)
         is_forward = derivative.name == "jvp"
-        functions = jvp_functions(entry) if is_forward else adjoint_entry_functions(entry, derivative.name)
+        is_compiled = self.request.backend == "numba"
+        functions = (
+            jvp_functions(entry)
+            if is_forward
+            else adjoint_entry_functions(entry, derivative.name, is_compiled)
+        )
         scalars = {parameters.index(var): program.value(var).kinds for var in analysed.assumed_scalar}
-        name = self._add(functions, derivative.function.name.strip("_"))
+        name = self._add(functions, derivative.function.name.strip("_"), program)
         return Kernel(name, scalars, bool(changed_parameters(analysed)))
 
     def _analysed(self, outer: Analysis, derivative: InnerDerivative) -> Analysed:
@@ -62,12 +69,14 @@ class InnerDerivatives:
         finally:
             self._level -= 1
 
-    def _add(self, functions: list[Generated], title: str) -> Ref:
+    def _add(self, functions: list[Generated], title: str, program: ir.Program) -> Ref:
         serial = len(self.reader.generated)
         names = {each.name: Ref(GENERATED, f"{each.name.name} {serial}") for each in functions[1:]}
         main = names[functions[0].name] = Ref(GENERATED, f"{title}_{functions[0].name.name}#{serial}")
         for function in functions:
             function = simplify_output(renamed(function, names))
+            if self.request.backend == "numba":
+                function = ready_for_numba(function, program)
             self.functions.append(function)
             self.reader.add_generated(function.name, *readable_again(function))
         return main

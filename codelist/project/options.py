@@ -24,6 +24,7 @@ class Options:
     strict: bool = False
     rules: str | None = None  # Modules to import for their @codelist.rule functions.
     sparse: bool = False
+    batch: bool = False
     is_configured: bool = False  # It comes from pyproject.toml.
 
     def command(self) -> str:
@@ -37,9 +38,8 @@ class Options:
         for flag, value in flags.items():
             words += [flag, " ".join(value.split())] if value else []
         words += ["-o", self.output.as_posix()] if self.output != Path() else []
-        words += (
-            flag for flag, is_set in {"--sparse": self.sparse, "--strict": self.strict}.items() if is_set
-        )
+        switches = {"--sparse": self.sparse, "--batch": self.batch, "--strict": self.strict}
+        words += (flag for flag, is_set in switches.items() if is_set)
         # On a file's second line, Python would take "encoding: str" to declare the file's encoding.
         return re.sub("(?<=coding)(?=[:=])", "''", " ".join(map(_quoted, words)))
 

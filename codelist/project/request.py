@@ -17,6 +17,7 @@ from codelist.frontend.parameters import unknown_parameter as unknown_parameter
 from codelist.ir.position import Problem
 
 MODES = ("tangent", "adjoint", "jacobian", "hessian", "taylor", "error")
+BATCH_MODES = ("tangent", "adjoint", "jacobian", "hessian")
 BACKENDS = ("python", "numba")
 
 
@@ -51,6 +52,16 @@ def check_differentiable(name: str, argument: object) -> None:
     ):
         message = f"'{name}' is a {type(argument).__name__}, which cannot carry a derivative"
         raise refusal(Problem(message, "pass a number, a plain array, a list, a dict or a dataclass"))
+
+
+def check_batch(modes: tuple[str, ...], sparse: bool) -> None:
+    if sparse:
+        raise refusal(Problem("a batch of matrices cannot be sparse", "leave one of the two options out"))
+    for mode in modes:
+        if mode not in BATCH_MODES:
+            raise refusal(
+                Problem(f"the mode {mode!r} takes no batch", f"choose from {', '.join(BATCH_MODES)}")
+            )
 
 
 def check_backend(backend: str) -> None:

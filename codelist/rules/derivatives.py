@@ -66,5 +66,20 @@ RULES: list[Rule] = [
         {"a": "spread(np.reshape(seed, shape), shape(a))"},
         view=True,
     ),
+    *linear(
+        "helpers.dense_products.left_adjoint",
+        "adjoint, right, shape",
+        "shaped",
+        {
+            "adjoint": "matmul_tangent(seed, right, True)",
+            "right": "matmul_right(adjoint, seed, shape(right))",
+        },
+    ),
+    *linear(
+        "helpers.dense_products.right_adjoint",
+        "adjoint, left, shape",
+        "shaped",
+        {"adjoint": "matmul_tangent(seed, left, False)", "left": "matmul_left(adjoint, seed, shape(left))"},
+    ),
     *linear("helpers.numbers.spread", "a, shape", "fitted", {"a": "unbroadcast(seed, shape(a))"}, view=True),
 ]

@@ -17,9 +17,9 @@ from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.slopes import digamma
 
 
-def kernel(function: Any) -> Any:
+def kernel(function: Any, nogil: bool = False) -> Any:
     """Compiles a function on its first call. Its comments name the lines that it came from."""
-    options = {"boundscheck": True, "error_model": "numpy"}
+    options = {"boundscheck": True, "error_model": "numpy", "nogil": nogil}
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # There is nowhere to keep a cache.

@@ -9,8 +9,13 @@ from numba.core import types
 from numba.cpython.unsafe.tuple import tuple_setitem
 from numba.extending import register_jitable
 
-from codelist.templates.helpers.compiled import by_type, compiled_scale
-from codelist.templates.helpers.compiled_loops import compiled_fold, compiled_mapped, compiled_summed
+from codelist.templates.helpers.compiled import by_type, compiled_cells, compiled_own, compiled_scale
+from codelist.templates.helpers.compiled_loops import (
+    compiled_fold,
+    compiled_mapped,
+    compiled_overlap,
+    compiled_summed,
+)
 
 
 @by_type
@@ -34,6 +39,36 @@ def compiled_unbroadcast(adjoint: Any, shape: Any) -> Any:
         return lambda adjoint, shape: compiled_summed(lambda a: a, (adjoint,), ())
     jitted = register_jitable(summed)
     return summed_if_need_be if adjoint.ndim == len(shape) else summed
+
+
+@by_type
+def compiled_is_view(part: Any, whole: Any) -> Any:
+    if isinstance(part, types.Array) and isinstance(whole, types.Array):
+        return lambda part, whole: compiled_overlap((part, whole))
+    return lambda part, whole: False
+
+
+@register_jitable
+def compiled_require_view(part: Any, whole: Any) -> Any:
+    if not compiled_is_view(part, whole):
+        raise NotImplementedError(
+            "a view of an array with an unusual layout is changed in place; copy it first"
+        )
+    return part
+
+
+@register_jitable
+def compiled_keep_view(tangent: Any, source_tangent: Any, value: Any, source: Any, line: str) -> Any:
+    if compiled_is_view(value, source):
+        return compiled_require_view(tangent, source_tangent)
+    return compiled_own(tangent, value)
+
+
+@register_jitable
+def compiled_keep_shadow_view(shadow: Any, source_shadow: Any, value: Any, source: Any, line: str) -> Any:
+    if compiled_is_view(value, source):
+        return compiled_require_view(shadow, source_shadow)
+    return compiled_cells(value)
 
 
 @register_jitable
@@ -187,7 +222,7 @@ def compiled_matmul(left: Any, right: Any) -> Any:
 @register_jitable
 def has_any_nan(values: Any) -> bool:
     found = False
-    for value in np.asarray(values).ravel():
+    for value in values.flat:
         found |= value != value
     return found
 

@@ -10,6 +10,7 @@ import contextlib
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba.core import cgutils, errors, types
 from numba.extending import intrinsic
 
@@ -84,14 +85,15 @@ class FusedLoop:
             high = builder.select(goes_down, high, builder.add(high, reach))
         return low, high
 
+    def overlap(self, first: Any, second: Any) -> Any:
+        builder, (low, high), (start, end) = self.builder, self.span(first), self.span(second)
+        return builder.and_(builder.icmp_unsigned("<", start, high), builder.icmp_unsigned("<", low, end))
+
     def set_apart(self, target: Any) -> Any:
         """Reads from a copy whatever may overlap the target. Returns the copies, to be released."""
-        builder, copies, (low, high) = self.builder, [], self.span(target)
+        builder, copies = self.builder, []
         for position, place in self.places.items():
-            (kind, value), (start, end) = self.operands[position], self.span(place)
-            overlaps = builder.and_(
-                builder.icmp_unsigned("<", start, high), builder.icmp_unsigned("<", low, end)
-            )
+            (kind, value), overlaps = self.operands[position], self.overlap(place, target)
             own = kind.copy(layout="C", readonly=False)
             copy = cgutils.alloca_once_value(builder, self.context.get_constant_null(own))
             with cgutils.if_unlikely(builder, overlaps):
@@ -100,6 +102,23 @@ class FusedLoop:
             copies.append((own, builder.load(copy)))
             self.places[position] = self.place(kind, builder.select(overlaps, copies[-1][1], value))
         return copies
+
+    @contextlib.contextmanager
+    def counting(self, count: Any, width: int) -> Any:
+        """A loop that LLVM does not unroll, which would triple the time to compile. Width 0 is its own choice."""
+        module = self.builder.module
+        with cgutils.for_range(self.builder, count) as loop:
+            yield loop.index
+            last = self.builder.basic_block
+        settings = {"unroll.count": 1, "interleave.count": 1, "vectorize.width": width}
+        hints = [
+            module.add_metadata([f"llvm.loop.{name}", cgutils.int32_t(value)])
+            for name, value in settings.items()
+            if value
+        ]
+        label = ir.MDValue(module, [], str(len(module.metadata)))
+        label.operands = (label, *hints)
+        last.terminator.set_metadata("llvm.loop", label)
 
     def run(self, element: Any, store: Any, target: Any = None) -> None:
         """Calls `store` with the address in the target, and a function from leading arguments to a result."""
@@ -133,16 +152,16 @@ class FusedLoop:
             return visit(rows)
         with contextlib.ExitStack() as outer:
             for axis, length in enumerate(self.shape[:-1]):
-                index = outer.enter_context(cgutils.for_range(builder, length)).index
+                index = outer.enter_context(self.counting(length, 1))
                 rows = {key: moved(row, index, steps[key][axis]) for key, row in rows.items()}
             has_gaps = cgutils.false_bit
             for key, (kind, *_) in places.items():
                 has_gaps = builder.or_(has_gaps, self.differs(steps[key][-1], self.size_of(kind)))
             with builder.if_else(has_gaps) as (strided, adjacent):
-                with strided, cgutils.for_range(builder, self.shape[-1]) as loop:
-                    visit({key: moved(row, loop.index, steps[key][-1]) for key, row in rows.items()})
-                with adjacent, cgutils.for_range(builder, self.shape[-1]) as loop:
-                    visit({key: builder.gep(row, [loop.index]) for key, row in rows.items()})
+                with strided, self.counting(self.shape[-1], 1) as index:
+                    visit({key: moved(row, index, steps[key][-1]) for key, row in rows.items()})
+                with adjacent, self.counting(self.shape[-1], 0) as index:
+                    visit({key: builder.gep(row, [index]) for key, row in rows.items()})
 
 
 @intrinsic
@@ -243,3 +262,14 @@ def compiled_update(typing: Any, function: Any, target: Any, operands: Any, shap
 def compiled_fold(typing: Any, function: Any, target: Any, operands: Any, shapes: Any) -> Any:
     """As `compiled_update`, and again and again along axes that the target lacks, or has at length one."""
     return folding_into(function, target, operands, shapes, True)
+
+
+@intrinsic
+def compiled_overlap(typing: Any, arrays: Any) -> Any:
+    """As `np.may_share_memory`, of a pair."""
+
+    def write(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        loop = FusedLoop(context, builder, [(), ()], [context.make_tuple(builder, types.Tuple(()), [])] * 2)
+        return loop.overlap(*map(loop.place, arrays, cgutils.unpack_tuple(builder, args[0])))
+
+    return types.boolean(arrays), write

@@ -26,7 +26,7 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     function = general.program.functions[0]
     result = general.program.value(function.result)
     if "vjp" in wanted:
-        if result.only(kinds.REAL) and len(wanted) > 1:
+        if result.only(kinds.REAL) and len(wanted) > 1 and not builder.request.batch:
             _add_vjp_from_gradient(builder, general.analysed)
         else:
             _add(builder, "vjp", general)

@@ -2,9 +2,9 @@
 
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import GENERATED, NONE, Attr, Call, Const, Expr, Ref, fresh, helper, op
+from codelist.ir.expressions import GENERATED, NONE, Attr, Call, Const, Expr, Ref, fresh, helper, method, op
 from codelist.project.builder import ModuleBuilder
-from codelist.project.modes.matrices import add_sweep, matrix_helper, sweeps_of_call
+from codelist.project.modes.matrices import add_sweep, matrix_helper, sweeps_of_batch, sweeps_of_call
 from codelist.project.pipeline import Prepared
 from codelist.transform.generated import Generated
 
@@ -19,7 +19,7 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     prepared = builder.prepared(of_gradient=True)
     wrt = builder.entry(prepared).wrt
     one_input = len(wrt) == 1 and prepared.program.value(wrt[0]).only(kinds.SCALAR)
-    has_lanes = not (one_input or builder.is_compiled)
+    has_lanes = not (one_input or builder.is_compiled or builder.request.batch)
     single = add_sweep(builder, prepared, "forward", False) if "hvp" in wanted or not has_lanes else NONE
     if "hvp" in wanted:
         parameters = fresh("direction"), *builder.parameters()
@@ -36,11 +36,14 @@ def _item(pair: Expr, position: int) -> Expr:
 
 def _add_matrices(builder: ModuleBuilder, prepared: Prepared, forward: Expr, has_lanes: bool) -> None:
     parameters, sweeps, matrix = builder.parameters(), fresh("sweeps"), fresh("matrix")
-    body = (
+    body: ir.Block = (
         ir.Assign(sweeps, sweeps_of_call(builder, prepared, parameters, (forward, NONE), has_lanes, skip=1)),
         ir.Assign(matrix, helper(matrix_helper(builder, "dense_hessian"), sweeps)),
         ir.Jump("return", op("tuple", op("star", _item(Attr(sweeps, "values"), 0)), matrix)),
     )
+    if builder.request.batch:
+        batch = sweeps_of_batch(prepared, parameters, (forward, NONE))
+        body = (ir.Jump("return", method(batch, "values_gradients_hessians")),)
     everything = Ref(GENERATED, "value_grad_hessian")
     builder.publish(Generated(everything, parameters, body))
     only_matrix = ir.Jump("return", _item(builder.call(everything, parameters), 2))

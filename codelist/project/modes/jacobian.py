@@ -2,9 +2,9 @@
 
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import GENERATED, NONE, Ref, helper
+from codelist.ir.expressions import GENERATED, NONE, Ref, helper, method
 from codelist.project.builder import ModuleBuilder
-from codelist.project.modes.matrices import add_sweep, matrix_helper, sweeps_of_call
+from codelist.project.modes.matrices import add_sweep, matrix_helper, sweeps_of_batch, sweeps_of_call
 from codelist.transform.generated import Generated
 
 FUNCTIONS = {"jacobian": "Return the Jacobian."}
@@ -18,10 +18,14 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     has_complex = any(program.value(var).dtype & kinds.COMPLEX for var in wrt)
     is_real = program.value(program.functions[0].result).only(kinds.REAL)
     one_output = is_dense and is_real and not one_input and not has_complex
-    has_lanes = not (one_input or one_output or builder.is_compiled)
+    has_lanes = not (one_input or one_output or builder.is_compiled or builder.request.batch)
     forward = NONE if one_output else add_sweep(builder, prepared, "forward", has_lanes)
     reverse = NONE if one_input else add_sweep(builder, prepared, "reverse", has_lanes)
     parameters = builder.parameters()
-    sweeps = sweeps_of_call(builder, prepared, parameters, (forward, reverse), has_lanes)
-    body = (ir.Jump("return", helper(matrix_helper(builder, "dense_jacobian"), sweeps)),)
+    if builder.request.batch:
+        matrix = method(sweeps_of_batch(prepared, parameters, (forward, reverse)), "jacobians")
+    else:
+        sweeps = sweeps_of_call(builder, prepared, parameters, (forward, reverse), has_lanes)
+        matrix = helper(matrix_helper(builder, "dense_jacobian"), sweeps)
+    body = (ir.Jump("return", matrix),)
     builder.publish(Generated(Ref(GENERATED, "jacobian"), parameters, body))

@@ -8,6 +8,7 @@ from codelist.errors import refusal
 from codelist.ir.expressions import GENERATED, Const, Expr, Ref, Var, helper, op
 from codelist.ir.position import Problem
 from codelist.project.assumptions import changed_parameters
+from codelist.project.batches import batched_arguments
 from codelist.project.builder import ModuleBuilder
 from codelist.project.pipeline import Prepared
 from codelist.transform.directions import Directions, Lanes
@@ -48,6 +49,10 @@ def sweeps_of_call(
         *[Const(skip)] * bool(skip),
     )
     return helper("Sweeps" if has_lanes else "SingleSweeps", *sweeps, *facts)
+
+
+def sweeps_of_batch(prepared: Prepared, parameters: tuple[Var, ...], sweeps: tuple[Expr, Expr]) -> Expr:
+    return helper("BatchSweeps", *sweeps, op("tuple", *parameters), Const(batched_arguments(prepared)))
 
 
 def matrix_helper(builder: ModuleBuilder, dense: str) -> str:

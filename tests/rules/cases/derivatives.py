@@ -1,7 +1,7 @@
 import mpmath
 import numpy as np
 
-from codelist.templates.helpers import numbers, shadows, slopes
+from codelist.templates.helpers import dense_products, numbers, shadows, slopes
 from rule_cases import case, sample
 
 V, M = sample(3), sample(2, 3)
@@ -16,6 +16,10 @@ CASES = [
     case("helpers.numbers.as_float", lambda a: numbers.as_float(a), 0.7),
     case("helpers.numbers.unbroadcast", lambda a: numbers.unbroadcast(a, (3,)), M),
     case("helpers.numbers.unbroadcast", lambda a: numbers.unbroadcast(a, ()), M),
+    case("helpers.dense_products.left_adjoint", lambda a, b: dense_products.left_adjoint(a, b, (2,)), V, M),
+    case(
+        "helpers.dense_products.right_adjoint", lambda a, b: dense_products.right_adjoint(a, b.T, (2,)), V, M
+    ),
     case("helpers.numbers.spread", lambda a: numbers.spread(a, (2, 3)), V),
     case("helpers.slopes.ieee_power", lambda a, b: slopes.ieee_power(a, b), POSITIVE, V),
     case("helpers.slopes.slope_in_base", lambda a, b: slopes.slope_in_base(a, b), POSITIVE, V),

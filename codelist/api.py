@@ -12,6 +12,7 @@ from codelist.analysis.observations import Observations, qualified_name
 from codelist.project.guards import guarded, holds
 from codelist.project.loading import load, variant_for
 from codelist.project.request import Request, Wrt, check_backend, check_batch, resolve_wrt, signature_of
+from codelist.project.travelling import Sources, restore_sources, sources_of
 from codelist.templates.helpers.batches import as_point_array, point_of
 
 _MAX_GUARDS = 8
@@ -69,8 +70,15 @@ class Derivative(functools.partial[Any]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         name, wrt = self.options
-        restore = _shared_derivative if isinstance(self.function, FunctionType) else Derivative
-        return restore, (name, self.function, wrt, self.backend, self.sparse, self.batch)
+        return _unpickled, (
+            sources_of(self.function),
+            name,
+            self.function,
+            wrt,
+            self.backend,
+            self.sparse,
+            self.batch,
+        )
 
     def __repr__(self) -> str:
         (name, wrt), function = self.options, self.function
@@ -124,10 +132,16 @@ class Derivative(functools.partial[Any]):
         return found.function(*args[:takes_seed], *bound.args, **bound.kwargs)
 
 
+def _unpickled(sources: Sources, name: str, function: Any, *options: Any) -> Derivative:
+    restore_sources(function, sources)
+    is_imported = isinstance(function, FunctionType) and not sources
+    return (_shared_derivative if is_imported else Derivative)(name, function, *options)
+
+
 @functools.lru_cache(maxsize=32)
-def _shared_derivative(*source: Any) -> Derivative:
+def _shared_derivative(*arguments: Any) -> Derivative:
     """A worker unpickles a derivative for each task, and should load its module only once."""
-    return Derivative(*source)
+    return Derivative(*arguments)
 
 
 def _signature(name: str, function: Any) -> inspect.Signature:

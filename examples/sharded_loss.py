@@ -47,7 +47,8 @@ def main():
     p, derivative = np.array([1.5, 0.2, 1.6]), codelist.value_and_grad(loss)
     expected = np.hstack(derivative(p, times, observed))
 
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}  # Its port opens all the same.
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=no_dashboard)
     with cluster, Client(cluster) as client, tempfile.TemporaryDirectory() as folder:
         shards = list(zip(*(client.scatter(np.array_split(data, 8)) for data in (times, observed))))
         ways = {"callable": derivative, "module": generated_module(client, folder).value_and_grad}

@@ -105,7 +105,7 @@ class FusedLoop:
 
     @contextlib.contextmanager
     def counting(self, count: Any, width: int) -> Any:
-        """A loop that LLVM does not unroll, which would triple the time to compile. Width 0 is its own choice."""
+        """A loop that LLVM does not unroll, which is slow to compile. Width 0 leaves the choice to it."""
         module = self.builder.module
         with cgutils.for_range(self.builder, count) as loop:
             yield loop.index

@@ -3,6 +3,7 @@
 import importlib
 import math
 import os
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -125,6 +126,26 @@ def test_a_generated_module_takes_batches(project, backend):
     np.testing.assert_allclose(module.grad(A, power=2), 2 * A)
     with pytest.raises(TypeError, match="x: float"):
         module.grad(X)
+
+
+SCRIPT = """
+import cloudpickle, codelist, math, sys
+GAIN = 2.0
+def helper(x):
+    gain = GAIN * x  # codelist: constant
+    return gain * sum([math.sin(x) for _ in range(2)])
+def scaled(by):
+    return lambda x: by * helper(x)
+sys.stdout.buffer.write(cloudpickle.dumps(codelist.grad(scaled(3.0))))
+"""
+
+
+def test_the_source_of_a_script_travels_with_its_derivative(tmp_path):
+    pytest.importorskip("cloudpickle")
+    (script := tmp_path / "script.py").write_text(SCRIPT)
+    pickled = subprocess.run([sys.executable, script], capture_output=True, check=True).stdout
+    script.unlink()
+    assert pickle.loads(pickled)(0.5) == pytest.approx(6 * math.cos(0.5))
 
 
 def test_the_sharded_loss_example(tmp_path):

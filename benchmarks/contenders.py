@@ -1,0 +1,155 @@
+"""For each tool, a call without arguments that gives a workload's value and its gradients, one for each `wrt`.
+
+What a user would do once, such as moving the arguments into the tool's own arrays, is outside that call.
+"""
+
+import inspect
+from functools import partial
+
+import numpy as np
+from vectorised import Vectorised
+from workloads import EVERY_WORKLOAD
+
+
+def positions_of(name):
+    function, wrt, _ = EVERY_WORKLOAD[name]
+    return tuple(map(list(inspect.signature(function).parameters).index, wrt))
+
+
+def with_replaced(args, positions, values):
+    replaced = dict(zip(positions, values))
+    return [replaced.get(position, arg) for position, arg in enumerate(args)]
+
+
+def plain(name, args):
+    return partial(EVERY_WORKLOAD[name][0], *args)
+
+
+def with_codelist(name, args, backend):
+    import codelist
+
+    function, wrt, _ = EVERY_WORKLOAD[name]
+    return partial(codelist.value_and_grad(function, wrt, backend=backend), *args)
+
+
+def with_autograd(name, args):
+    import autograd
+    import autograd.numpy
+
+    return partial(
+        autograd.value_and_grad(getattr(Vectorised(autograd.numpy), name), positions_of(name)), *args
+    )
+
+
+def with_torch(name, args):
+    import torch
+
+    class Torch(Vectorised):
+        constant = staticmethod(torch.from_numpy)
+
+        def add_inside(self, u, change):
+            return u + torch.nn.functional.pad(change, (1, 1, 1, 1))
+
+        def log_softmax(self, logits):
+            return torch.log_softmax(logits, 1)
+
+    torch.set_num_threads(1)
+    function, positions = getattr(Torch(torch), name), positions_of(name)
+    inputs = [torch.tensor(args[position], dtype=torch.float64, requires_grad=True) for position in positions]
+    tensors = [torch.from_numpy(arg) if isinstance(arg, np.ndarray) else arg for arg in args]
+    given = with_replaced(tensors, positions, inputs)
+
+    def call():
+        value = function(*given)
+        return value.detach(), torch.autograd.grad(value, inputs)
+
+    return call
+
+
+def with_jax(name, args):
+    import jax
+
+    class Jax(Vectorised):
+        log_softmax = staticmethod(jax.nn.log_softmax)
+
+        def scan(self, step, state, items):
+            return jax.lax.scan(lambda state, item: (step(state, item), None), state, items)[0]
+
+        def kepler(self, mean_anomaly, eccentricity):
+            def step(anomaly):
+                return anomaly - self.newton_step(anomaly, mean_anomaly, eccentricity)
+
+            # JAX has no reverse mode through `while`. The loop takes six steps at this point.
+            return 1 - eccentricity * self.xp.cos(self.repeat(step, mean_anomaly, 6))
+
+    jax.config.update("jax_enable_x64", True)
+    counts = [position for position, arg in enumerate(args) if isinstance(arg, int)]
+    derivative = jax.value_and_grad(getattr(Jax(jax.numpy), name), positions_of(name))
+    compiled = jax.jit(derivative, static_argnums=counts)
+    given = [arg if isinstance(arg, int) else jax.device_put(arg) for arg in args]
+
+    def call():
+        result = compiled(*given)
+        result[0].block_until_ready()  # All results of one call are ready together.
+        return result
+
+    return call
+
+
+def with_casadi(name, args):
+    """Through buffers that are bound once: an ordinary call spends tens of microseconds on conversions."""
+    import casadi
+    from symbolic import ON_MATRICES, Symbolic
+
+    positions, kind = positions_of(name), casadi.MX if name in ON_MATRICES else casadi.SX
+    inputs = [np.array(args[position], order="F") for position in positions]
+    symbols = [kind.sym("x", *given.shape) for given in inputs]
+    value = getattr(Symbolic(), name)(*with_replaced(args, positions, symbols))
+    gradient = casadi.densify(casadi.gradient(value, casadi.veccat(*symbols)))
+    buffer, evaluate = casadi.Function(name, [casadi.veccat(*symbols)], [value, gradient]).buffer()
+    point = np.concatenate([given.ravel("F") for given in inputs])
+    total, flat = np.zeros(1), np.zeros(len(point))
+    buffer.set_arg(0, memoryview(point))
+    buffer.set_res(0, memoryview(total))
+    buffer.set_res(1, memoryview(flat))
+    parts = np.split(flat, np.cumsum([given.size for given in inputs])[:-1])
+    call = partial(evaluate)
+    call.results = total, [part.reshape(given.shape, order="F") for part, given in zip(parts, inputs)]
+    call.keeps_alive = buffer, point
+    return call
+
+
+def with_differences(name, args):
+    from scipy.optimize import approx_fprime
+
+    function, positions = EVERY_WORKLOAD[name][0], positions_of(name)
+    inputs = [np.asarray(args[position]) for position in positions]
+    ends = np.cumsum([given.size for given in inputs]).tolist()
+    spans = [(end - given.size, end, given.shape) for end, given in zip(ends, inputs)]
+    point = np.concatenate([given.ravel() for given in inputs])
+    steps = np.concatenate([np.full(given.size, 1.5e-8 * np.abs(given).max()) for given in inputs])
+
+    def split(flat):
+        return [
+            flat[start:end].reshape(shape) if shape else float(flat[start]) for start, end, shape in spans
+        ]
+
+    def of_flat(flat):
+        return function(*with_replaced(args, positions, split(flat)))
+
+    return lambda: (function(*args), split(approx_fprime(point, of_flat, steps)))
+
+
+OURS = {
+    "codelist": partial(with_codelist, backend="python"),
+    "codelist, Numba": partial(with_codelist, backend="numba"),
+}
+PEERS = {
+    "autograd": with_autograd,
+    "PyTorch": with_torch,
+    "jax.jit": with_jax,
+    "CasADi": with_casadi,
+    "differences": with_differences,
+}
+TOOLS = OURS | PEERS
+MODULES = ["codelist.api", "numba", "autograd", "torch", "jax", "casadi", "scipy.optimize"]  # One for each.

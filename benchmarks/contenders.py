@@ -1,4 +1,4 @@
-"""For each tool, a call without arguments that gives a workload's value and its gradients, one for each `wrt`.
+"""For each tool, a call without arguments that gives the value of a workload, and its gradients.
 
 What a user would do once, such as moving the arguments into the tool's own arrays, is outside that call.
 """

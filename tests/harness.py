@@ -20,6 +20,7 @@ from codelist.project.request import Request, annotations_of, resolve_wrt
 
 ROUNDING = 1e-11  # Between two exact derivatives.
 DIFFERENCES = 2e-7  # Between a derivative and extrapolated differences.
+CURVATURES = 1e-9  # Between a second derivative and its reference, entry by entry.
 MODES = {"jvp": "tangent", "jacobian": "jacobian"}
 # Each check also tries Jacobians and second derivatives in one of this many tests, with types.
 FURTHER_SHARE = int(os.environ.get("CODELIST_TEST_SHARE", "16"))
@@ -182,8 +183,20 @@ def assert_close(found, expected, tolerance, message=""):
     np.testing.assert_allclose(found, expected, rtol=tolerance, atol=floor, equal_nan=False, err_msg=message)
 
 
-def check(function, *args, wrt=None, typed=(True, False), backend="python", derivatives=None, further=None):
-    """Differences for the tangent, the dot-product identity for the adjoint. Returns the rules applied."""
+def check(
+    function,
+    *args,
+    wrt=None,
+    typed=(True, False),
+    backend="python",
+    derivatives=None,
+    further=None,
+    second=None,
+):
+    """Differences for the tangent, the dot-product identity for the adjoint. Returns the rules applied.
+
+    `second` replaces `check_second_order`, at a point where differences of the derivative tell nothing.
+    """
     subject, rng = Subject(function, args, wrt, derivatives), np.random.default_rng(0)
     directions = rng.uniform(-1, 1, (2, flatten(subject.inputs).size))
     seeds = rng.uniform(-1, 1, (2, flatten(subject.value).size))
@@ -203,7 +216,7 @@ def check(function, *args, wrt=None, typed=(True, False), backend="python", deri
     if further or (further is None and backend == "python" and derivatives is None and is_sampled()):
         for is_typed in typed if further else typed[:1]:
             check_jacobians(subject, is_typed)
-            check_second_order(subject, is_typed)
+            (second or check_second_order)(subject, is_typed)
     return subject.rules
 
 
@@ -212,13 +225,14 @@ def is_sampled():
     return FURTHER_SHARE and zlib.crc32(test.encode()) % FURTHER_SHARE == 0
 
 
-def check_jacobians(subject, is_typed, backend="python"):
-    """Sweeps with many lanes, forwards, backwards and coloured, against one direction at a time."""
-    jvp = subject.derivative("jvp", is_typed, backend)
+def check_jacobians(subject, is_typed, backend="python", expected=None):
+    """Sweeps with many lanes, forwards, backwards and coloured. By default, against one lane at a time."""
     columns, rows = flatten(subject.inputs).size, flatten(subject.value).size
     if not 0 < columns <= 200:
         return
-    expected = np.reshape([subject.tangent(jvp, unit) for unit in np.eye(columns)], (columns, rows)).T
+    if expected is None:
+        jvp = subject.derivative("jvp", is_typed, backend)
+        expected = np.reshape([subject.tangent(jvp, unit) for unit in np.eye(columns)], (columns, rows)).T
     for sparse in (False, True):
         jacobian = subject.derivative("jacobian", is_typed, backend, sparse)
         # The module is told of far too many outputs, and then of one, so that it tries both sweeps.
@@ -243,6 +257,61 @@ def check_second_order(subject, is_typed):
             check(inner, seed, *subject.args, wrt=wrt, typed=(is_typed,), derivatives=derivatives)
 
 
+def hessian_of_sum(subject, is_typed, weights=1.0):
+    """Of the weighted sum of the outputs: the tangent of the adjoint, a column at a time."""
+    inner = codelist.vjp(subject.function, subject.wrt)
+    seed = shaped_like(subject.value, weights * np.ones(flatten(subject.value).size))
+    outer, count = Subject(inner, (seed, *subject.args), subject.wrt), flatten(subject.inputs).size
+    jvp = outer.derivative("jvp", is_typed, "python")
+    return np.transpose([outer.tangent(jvp, unit)[-count:] for unit in np.eye(count)])
+
+
+def has_no_second_order(subject, is_typed):
+    """It must say so, by a refusal or by NaN."""
+    try:
+        found = hessian_of_sum(subject, is_typed)
+    except NotImplementedError as refusal:
+        assert re.match(r"\S+\.py:\d+: ", str(refusal))
+    else:
+        assert np.isnan(found).any()
+
+
+def at_a_kink(subject, is_typed):
+    """The second derivative is a convention here, which differences cannot confirm."""
+    assert np.isfinite(hessian_of_sum(subject, is_typed)).all()
+
+
+def check_curvatures(subject, is_typed, reference, points):
+    """Output k is the mpmath function at point k, whose coordinates are the arguments' k-th entries."""
+    found, count = hessian_of_sum(subject, is_typed), len(points)
+    for position, point in enumerate(points):
+        expected, noise = precise_hessian(reference, point)
+        error = np.abs(found[position::count, position::count] - expected)
+        is_right = (found[position::count, position::count] == expected) | (
+            error <= CURVATURES * np.abs(expected) + noise
+        )
+        assert is_right.all(), (point, found[position::count, position::count], expected)
+
+
+def precise_hessian(reference, point):
+    """By differences at 90 digits. Also what rounding of the slopes over the size of the point amounts to."""
+    with mpmath.workdps(90):
+        sizes = [abs(mpmath.mpf(each)) or mpmath.mpf(1) for each in point]
+        steps = mpmath.diag(sizes) * mpmath.mpf(10) ** -18
+
+        def slope(k, at):
+            return mpmath.re(reference(*(at + steps[:, k])) - reference(*(at - steps[:, k]))) / (
+                2 * steps[k, k]
+            )
+
+        centre, hessian, noise = mpmath.matrix(point), *np.zeros((2, len(point), len(point)))
+        for j, k in np.ndindex(hessian.shape):
+            ahead, behind = slope(k, centre + steps[:, j]), slope(k, centre - steps[:, j])
+            hessian[j, k] = (ahead - behind) / (2 * steps[j, j])
+            noise[j, k] = 1e-13 * abs(ahead) / max(sizes[j], 1) + 1e-30 * (point[j] == 0) + 1e-300
+        return hessian, np.maximum(noise, noise.T)
+
+
 def check_at(function, points, **options):
     """The same derivatives, at several points of the same kinds."""
     derivatives = {}
@@ -251,9 +320,19 @@ def check_at(function, points, **options):
 
 
 def check_exactly(
-    function, args, jacobian, wrt=None, typed=(True, False), backend="python", modes=("jvp", "vjp")
+    function,
+    args,
+    jacobian,
+    wrt=None,
+    typed=(True, False),
+    backend="python",
+    modes=("jvp", "vjp"),
+    second=None,
 ):
-    """Against a known Jacobian, entry by entry and to a relative tolerance. Returns the rules applied."""
+    """Against a known Jacobian, entry by entry and to a relative tolerance. Returns the rules applied.
+
+    `second` checks second derivatives, if anything is known about them.
+    """
     subject = Subject(function, args, wrt)
     rows, columns = flatten(subject.value).size, flatten(subject.inputs).size
     expected = np.reshape(np.asarray(jacobian, float), (rows, columns))
@@ -271,6 +350,10 @@ def check_exactly(
             np.testing.assert_allclose(
                 matrix, expected, rtol=ROUNDING, atol=floor, equal_nan=False, err_msg=message
             )
+    if backend == "python" and len(modes) == 2 and is_sampled():
+        check_jacobians(subject, typed[0], expected=expected)
+        if second:
+            second(subject, typed[0])
     return subject.rules
 
 
@@ -311,7 +394,7 @@ def changing_argument(function):
     return changed
 
 
-def check_aliasing(function, *args, wrt=None):
+def check_aliasing(function, *args, wrt=None, further=None):
     """A view must stay a view, a copy a copy, and the reverse sweep must not read what has since changed."""
     subject = Subject(function, args, wrt)
     first, *others = subject.signature.parameters
@@ -321,4 +404,4 @@ def check_aliasing(function, *args, wrt=None):
     is_writable = isinstance(result, np.ndarray) and result.flags.writeable and result.dtype.kind == "f"
     wrapped = changing_result(function) if is_writable else changing_argument(function)
     wrt = ("first", "rest") if others and set(others) <= set(subject.wrt) else "first"
-    check(wrapped, args[0], args[1:], wrt=wrt)
+    check(wrapped, args[0], args[1:], wrt=wrt, further=further)

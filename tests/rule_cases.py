@@ -1,6 +1,7 @@
 """The form of a test case for a rule. Each table of rules has its cases in tests/rules/cases/."""
 
 import dataclasses
+import functools
 import importlib
 import pkgutil
 from pathlib import Path
@@ -19,18 +20,25 @@ class Case:
     wrt: object = "all"
     jacobian: object = None  # Known exactly; otherwise differences are the reference.
     reference: object = None  # An mpmath version of a scalar function.
+    second: object = None  # Checks second derivatives, where differences of the first cannot.
 
     def run(self):
+        jacobian, second = self.jacobian, self.second
         if self.reference is not None:
             expected = harness.precise_gradient(self.reference, self.args)
             names = harness.resolve_wrt(self.function, "all")
-            chosen = [expected[names.index(name)] for name in harness.resolve_wrt(self.function, self.wrt)]
-            return harness.check_exactly(self.function, self.args, chosen, self.wrt)
-        if self.jacobian is not None:
-            return harness.check_exactly(self.function, self.args, self.jacobian, self.wrt)
-        applied = harness.check(self.function, *self.args, wrt=self.wrt)
-        harness.check_aliasing(self.function, *self.args, wrt=self.wrt)
+            chosen = [names.index(name) for name in harness.resolve_wrt(self.function, self.wrt)]
+            jacobian = [expected[position] for position in chosen]
+            second = second or (curvatures(self.reference, [self.args]) if self.wrt == "all" else None)
+        if jacobian is not None:
+            return harness.check_exactly(self.function, self.args, jacobian, self.wrt, second=second)
+        applied = harness.check(self.function, *self.args, wrt=self.wrt, second=second)
+        harness.check_aliasing(self.function, *self.args, wrt=self.wrt, further=False if second else None)
         return applied
+
+
+def curvatures(reference, points):
+    return functools.partial(harness.check_curvatures, reference=reference, points=points)
 
 
 def case(name, function, *args, **options):

@@ -16,6 +16,7 @@ from codelist.transform.compiled_inner import ready_for_numba
 from codelist.transform.entry_points import Entry, adjoint_entry_functions, jvp_functions, no_gradient
 from codelist.transform.generated import Generated
 from codelist.transform.simplify import simplify_output
+from codelist.transform.squares import smooth_squares
 
 _MAX_LEVELS = 12
 
@@ -35,6 +36,7 @@ class InnerDerivatives:
                 "a derivative that keeps differentiated values in globals cannot be differentiated again"
             )
             raise refusal(Problem(message, "pass them as arguments"))
+        smooth_squares(program)
         self.warnings.update(dict.fromkeys(make_ready(analysed, self.request)))
         _report_to(outer, analysed.analysis)
         wrt = tuple(parameters[derivative.function.parameters.index(var)] for var in derivative.wrt)

@@ -30,14 +30,43 @@ def _variable(method: str) -> str:
     return "q" if method in ("ppf", "isf") else "x"
 
 
+def _continuous_slope(name: str, method: str, wrt: str | int) -> str:
+    """`wrt` is "x", "loc", "scale" or a shape's position."""
+    family, is_quantile = f"stats.{name}", method in ("ppf", "isf")
+    z = f"standardized({'result' if is_quantile else 'x'}, loc, scale)"
+    listed = "".join(f"np.multiply({shape}, 1.0), " for shape in CONTINUOUS[name].split())
+    sign = "" if method in ("cdf", "logcdf", "ppf") else "-"
+    if method.endswith("pdf"):
+        score = f"score_in({name!r}, {wrt!r}, {z}, ({listed}), scale, line)"
+        if method == "pdf":
+            return f"unless_nan(result, mutual_scale(result, {score}))"
+        return f"log_density_slope(result, {score}, {z}, support_of({family}, ({listed})))"
+    # How the quantile at z moves, in units of the scale.
+    drift = f"quantile_drift({name!r}, {z}, ({listed}), {wrt}, line)"
+    if is_quantile:
+        in_level = f"{sign}scale / {family}.pdf({z}, {listed})"
+        slope = {"x": in_level, "loc": "1.0", "scale": z}.get(str(wrt), f"scale * {drift}")
+        return f"unless_nan(result, {slope})"
+    if not method.startswith("log"):
+        in_z = f"{family}.pdf({z}, {listed})"
+    elif name == "norm":  # Far out, the two logarithms below are huge and nearly equal.
+        in_z = f"log_ndtr_slope({sign}{z})"
+    else:
+        in_z = f"log_tail_slope({family}.logpdf({z}, {listed}), result)"
+    # Moving a quantile changes the tail at a fixed point as much as moving the point back would.
+    in_standard = {"x": "np.divide(1.0, scale)", "loc": "np.divide(-1.0, scale)", "scale": f"-{z} / scale"}
+    return f"unless_nan(result, mutual_scale({sign}{in_z}, {in_standard.get(str(wrt), f'-{drift}')}))"
+
+
 def _continuous(name: str, method: str) -> list[Rule]:
     shapes = CONTINUOUS[name].split()
     given = ", ".join([_variable(method), *shapes])
+    parameters: list[str | int] = ["x", *range(len(shapes)), "loc", "scale"]
     partials = [
-        f"continuous_slope({name!r}, {method!r}, {wrt!r}, result, ({given}, loc, scale), line)"
+        _continuous_slope(name, method, wrt)
         if name != "t" or wrt != 0 or method.endswith("pdf")
         else None  # The tails of Student's distribution have no rule for the degrees of freedom.
-        for wrt in ("x", *range(len(shapes)), "loc", "scale")
+        for wrt in parameters
     ]
     return elementwise(f"scipy.stats.{name}.{method}", f"{given}, loc=0, scale=1", *partials)
 
@@ -45,11 +74,12 @@ def _continuous(name: str, method: str) -> list[Rule]:
 def _discrete(name: str, method: str) -> list[Rule]:
     shapes = DISCRETE[name].split()
     given = ", ".join(["k", *shapes])
+    arguments = f"result, standardized(k, loc, 1), {'n' if 'n' in shapes else 1}, {shapes[-1]}"
     partials = [
-        f"discrete_slope({name!r}, {method == 'logpmf'}, {position}, result, ({given}, loc))"
+        f"discrete_slope({name!r}, {method == 'logpmf'}, {shape == 'n'}, {arguments})"
         if (name, shape) != ("binom", "n")
         else None
-        for position, shape in enumerate(shapes)
+        for shape in shapes
     ]
     return elementwise(f"scipy.stats.{name}.{method}", f"{given}, loc=0", None, *partials)
 
@@ -93,5 +123,6 @@ RULES: list[Rule] = [
         " ".join(f"scipy.stats.{name}.__call__" for name in CONTINUOUS), returns=_FROZEN, when=_is_constant
     ),
     *constant("scipy.stats.multivariate_normal.__call__", returns=_FROZEN_NORMAL, when=_is_constant),
+    *constant("helpers.densities.support_of helpers.densities.frozen_family"),
     *constant("helpers.densities.regular_covariance", "matrix", "float64"),
 ]

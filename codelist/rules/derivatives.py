@@ -18,6 +18,11 @@ def _helpers(names: str) -> str:
     return " ".join(f"helpers.{name}" for name in names.split())
 
 
+def _guard(name: str, in_tangent: str, in_adjoint: str) -> list[Rule]:
+    tangents, adjoints = ({"value": f"{check}(seed, is_kink, line)"} for check in (in_tangent, in_adjoint))
+    return linear(f"helpers.kinks.{name}", "value, is_kink", "same", adjoints, tangents=tangents, view=True)
+
+
 RULES: list[Rule] = [
     *constant(_helpers(_CHECKS)),
     *constant(_helpers(_TESTS), "scalar", "bool"),
@@ -43,7 +48,11 @@ RULES: list[Rule] = [
         "scale(y, slope_in_base(x, y - 1))",
         "ieee_power(x, y - 1) + slope_in_exponent(x, result)",
     ),
-    *elementwise("helpers.slopes.slope_in_exponent", "x, y", "ratio(y, x)", "slope_in_exponent(x, 1.0)"),
+    *elementwise("helpers.slopes.slope_in_exponent", "x, y", "ratio(y, x)", "slope_in_exponent(x, y**0)"),
+    *elementwise("helpers.slopes.quotient_or_zero", "x, y", "divide(1.0, y)", "-quotient_or_zero(result, y)"),
+    *elementwise("helpers.slopes.sech_squared", "x", "-2 * result * tanh(x)"),
+    *_guard("at_tip_of_cone", "require_still", "require_no_tip"),
+    *_guard("at_repeated_values", "require_simple", "require_simple"),
     *elementwise(
         "helpers.slopes.share_of_sum",
         "x, y, unit",

@@ -29,7 +29,13 @@ from codelist.ir.operators import NAME_OF
 from codelist.rules.helper_index import helper_definitions
 
 _PLACEHOLDERS = {"result": RESULT, "seed": SEED, "line": WHERE}
-_MODULES = {"np": "numpy", "math": "math", "special": "scipy.special", "linalg": "scipy.linalg"}
+_MODULES = {
+    "np": "numpy",
+    "math": "math",
+    "special": "scipy.special",
+    "linalg": "scipy.linalg",
+    "stats": "scipy.stats",
+}
 
 # Words that differ between scalars, which must not raise, and arrays: (scalar, array, complex).
 _WORDS = {
@@ -41,7 +47,7 @@ _WORDS = {
     ),  # With `- b`, its own slope is infinite too.
     "ratio": ("a / b if b else 0.0", "np.where(b == 0, 0.0, np.divide(a, b))", None),
     "sign": ("1.0 if a > 0 else -1.0 if a < 0 else 0.0", "np.sign(a)", "np.conj(np.sign(a))"),
-    "sech2": ("cosh(a) ** -2 if abs(a) < 700 else 0.0", "1 / np.cosh(a) ** 2", "(1 / np.cosh(a)) ** 2"),
+    "sech2": ("cosh(a) ** -2 if abs(a) < 700 else 0.0", "sech_squared(a)", "sech_squared(a)"),
     "hypot1": ("hypot(1.0, a)", "np.hypot(1.0, a)", "root_of_one_plus_square(a)"),
     # These two are evaluated in the forward sweep, so that the array itself need not be kept.
     "shape": ("()", None, None),

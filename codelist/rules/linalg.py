@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from codelist.rules.conditions import all_of, has_rank, is_one_of
-from codelist.rules.model import Condition, Linear, Rule, Shape, composite, linear
+from codelist.rules.model import Condition, Linear, Rule, Shape, composite, constant, linear
 from codelist.templates.helpers import linalg, spectra, triangular
 
 
@@ -147,6 +147,16 @@ RULES: list[Rule] = [
     *inverse("numpy.linalg.inv", "a"),
     *general_solution("numpy.linalg.solve", "a, b"),
     *determinant("numpy.linalg.det", "a"),
+    *of_matrix(
+        "helpers.linalg.cofactor_matrix",
+        "a, determinant",
+        "like",
+        "cofactor_tangent(seed, a)",
+        "cofactor_tangent(seed, a)",
+        indices=("determinant",),
+    ),
+    *constant("helpers.linalg.require_exact_rank"),
+    *constant("helpers.linalg.rank_cutoff", "scalar", "float"),
     *composite("numpy.linalg.slogdet", linalg.signed_log_determinant),
     *norm("numpy.linalg.norm", "x, ord=None, axis=None, keepdims=False"),
     *norm("numpy.linalg.vector_norm", "x, /, *, axis=None, keepdims=False, ord=2", "vector_norm_slopes"),

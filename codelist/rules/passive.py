@@ -24,7 +24,7 @@ RULES: list[Rule] = [
     *constant(_in("math", "isnan isinf isfinite isclose"), "scalar", "bool"),
     *constant(_in("cmath", "isnan isinf isfinite isclose"), "scalar", "bool"),
     *constant("op.floordiv operator.floordiv numpy.floor_divide", "elementwise"),
-    *constant(_in("numpy", "floor ceil trunc rint fix round around sign spacing"), "elementwise"),
+    *constant(_in("numpy", "floor ceil trunc rint fix round around spacing"), "elementwise"),
     *constant("ndarray.round", "elementwise"),
     *constant(_in("numpy", "int8 int16 int32 int64 intp uint8 uint16 uint32 uint64"), "elementwise", "int"),
     *constant(

@@ -105,6 +105,7 @@ RULES: list[Rule] = [
         tangents={"A": "expm_tangent(seed, A)"},
         dtype="float",
     ),
+    *composite("helpers.scipy_linalg.expm_tangent", scipy_linalg.expm_tangent_by_blocks, when=is_varied),
     *_composite("block_diag", scipy_linalg.diagonal_blocks, is_varied),
     *_composite("toeplitz", scipy_linalg.toeplitz_matrix, shape="array"),
 ]

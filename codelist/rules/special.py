@@ -43,6 +43,10 @@ def _polynomial(name: str, shape: str, factor: str, derivative: str) -> list[Rul
     return _function(f"eval_{name}", f"n, {shape} x, /", *fixed, slope)
 
 
+def _carlson(name: str, body: Any) -> list[Rule]:
+    return composite(_named(name), body, shape="elementwise", dtype="float", keeps_value=True)
+
+
 def _incomplete(suffix: str, sign: str) -> list[Rule]:
     """The incomplete gamma and beta functions of one tail, and their inverses."""
     return [
@@ -84,6 +88,7 @@ _GAMMA = [
     *_unary("gammaln loggamma", "special.psi(x)"),
     *_unary("rgamma", "rgamma_slope(x)"),
     *_unary("psi", "trigamma(x)"),
+    *elementwise("helpers.special_gamma.hurwitz_zeta", "s, x", None, "-s * hurwitz_zeta(s + 1, x)"),
     *constant(_named("gammasgn"), "elementwise", "float"),
     *_returning_arrays(
         _function("polygamma", "n, x", None, "special.polygamma(np.add(n, 1), x)")
@@ -151,13 +156,15 @@ _INTEGRALS = [
     *_unary("ellipe", "where(x == 1, -math.inf, -special.elliprd(0, 1.0 - x, 1) / 6)"),
     *_function("ellipkinc", "phi, m, /", "1 / elliptic_delta(phi, m)", "elliptic_slope(phi, m, True)"),
     *_function("ellipeinc", "phi, m, /", "elliptic_delta(phi, m)", "elliptic_slope(phi, m, False)"),
+    *_carlson("elliprd", special.carlson_second_kind),
+    *_carlson("elliprf", special.carlson_first_kind),
     *composite(_named("ellipj"), special.jacobi_functions),
     *_unary("exp1", "-exp(-x) / x"),
     *_unary("expi", "exp(x) / x"),
     *_function("expn", "n, x, /", None, "expn_slope(n, x)", indices=("n",)),
     *composite(_named("sici"), special.sine_and_cosine_integrals),
     *composite(_named("shichi"), special.hyperbolic_integrals),
-    *_unary("spence", "where(x == 1, -1.0, log(x) / (1 - x))"),
+    *_unary("spence", "where(abs(1 - x) < 0.25, -special.hyp2f1(1, 1, 2, 1.0 - x), log(x) / (1 - x))"),
     *_function(
         "lambertw", "z, k=0, tol=1e-8", "exp(-result) / (1 + result)", dtype="complex", indices=("k", "tol")
     ),
@@ -221,11 +228,13 @@ _STATISTICS = [
     *_unary("log_expit", "special.expit(-x)", tame=True),
     *_unary("logit", "1 / (x * (1 - x))"),
     *_unary("softplus", "special.expit(x)"),
-    *_function("xlogy", "x, y, /", "special.xlogy(ones_like(x), y)", "where(x == 0, 0.0, x / y)"),
-    *_function("xlog1py", "x, y, /", "special.xlog1py(ones_like(x), y)", "where(x == 0, 0.0, x / (1 + y))"),
+    *_function("xlogy", "x, y, /", "special.xlogy(ones_like(x), y)", "quotient_or_zero(x, y)"),
+    *_function("xlog1py", "x, y, /", "special.xlog1py(ones_like(x), y)", "quotient_or_zero(x, 1 + y)"),
     *_unary("entr", "-1 - log(x)"),
-    *_function("rel_entr", "x, y, /", "1 + log_of_quotient(x, y)", "where(x == 0, 0.0, -x / y)"),
-    *_function("kl_div", "x, y, /", "log_of_quotient(x, y)", "where(x == 0, 1.0, (y - x) / y)"),
+    *_function("rel_entr", "x, y, /", "1 + log_of_quotient(x, y)", "-quotient_or_zero(x, y)"),
+    *_function(
+        "kl_div", "x, y, /", "log_of_quotient(x, y)", "where(y == 0, 1 - quotient_or_zero(x, y), (y - x) / y)"
+    ),
     *_function("huber", "delta, r, /", "maximum(abs(r) - delta, 0.0)", "clip(r, -delta, delta)"),
     *_function("boxcox", "x, p, /", "power(x, p - 1.0)", "boxcox_slope_in_power(log(x), p)"),
     *_function("boxcox1p", "x, p, /", "power(1 + x, p - 1.0)", "boxcox_slope_in_power(log1p(x), p)"),

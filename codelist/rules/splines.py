@@ -3,31 +3,40 @@
 No rule states a derivative for the spline itself, so a differentiated table is refused.
 """
 
-from codelist.rules.model import Rule, composite, constant, linear
+from codelist.rules.model import Rule, Shape, composite, constant, linear
 from codelist.templates.helpers import splines
 
 
-def _curve(name: str, parameters: str, slopes: str, axis: str = "0", points: str = "x") -> list[Rule]:
+def _curve(name: str, parameters: str, slopes: str, axis: str = "0", shape: Shape = "array") -> list[Rule]:
     return linear(
         name,
         parameters,
-        "array",
-        {points: f"pull_points(seed, {slopes}, {axis}, shape({points}))"},
-        tangents={points: f"push_points(seed, {slopes}, {axis})"},
+        shape,
+        {"x": f"pull_points(seed, {slopes}, {axis}, shape(x))"},
+        tangents={"x": f"push_points(seed, {slopes}, {axis})"},
         dtype="float",
         indices=("nu", "der", "ext"),
     )
 
 
 def _surface(name: str, parameters: str, x: str, y: str, tck: str, is_grid: str) -> list[Rule]:
+    slopes = f"surface_slopes({x}, {y}, {tck}, (dx, dy), ({{}},), {is_grid})"
+    shape: Shape = "numeric" if name == "bisplev" else "array"
+    return _along_both(f"scipy.interpolate.{name}", parameters, shape, (x, y), slopes, is_grid)
+
+
+def _along_both(
+    name: str, parameters: str, shape: Shape, coordinates: tuple[str, str], slopes: str, is_grid: str
+) -> list[Rule]:
+    """In `slopes`, the braces stand for the axis."""
     terms = {
-        coordinate: f"seed, surface_slopes({x}, {y}, {tck}, (dx, dy), {axis}, {is_grid}), {axis}, {is_grid}"
-        for axis, coordinate in enumerate((x, y))
+        coordinate: f"seed, {slopes.format(axis)}, {axis}, {is_grid}"
+        for axis, coordinate in enumerate(coordinates)
     }
     return linear(
-        f"scipy.interpolate.{name}",
+        name,
         parameters,
-        "numeric" if name == "bisplev" else "array",
+        shape,
         {coordinate: f"pull_surface({term}, shape({coordinate}))" for coordinate, term in terms.items()},
         tangents={coordinate: f"push_surface({term}, shape(result))" for coordinate, term in terms.items()},
         dtype="float",
@@ -35,9 +44,20 @@ def _surface(name: str, parameters: str, x: str, y: str, tck: str, is_grid: str)
     )
 
 
+def _grid(name: str, parameters: str, order: str) -> list[Rule]:
+    slopes = f"grid_slopes(interpolant, points, method, {order}, line)"
+    return linear(
+        f"helpers.splines.{name}",
+        f"interpolant, points, method, {parameters}",
+        "array",
+        {"points": f"pull_grid(seed, {slopes}, shape(points))"},
+        tangents={"points": f"push_grid(seed, {slopes}, shape(result))"},
+        dtype="float",
+    )
+
+
 _PIECEWISE = "self, x, nu=0, extrapolate=None"
 _OWN_TCK = "(*self.tck[:3], *self.degrees)"
-_ON_GRID = "grid_slopes(interpolant, points, method, line)"
 
 RULES: list[Rule] = [
     # BPoly, CubicSpline, PchipInterpolator and Akima1DInterpolator inherit this one.
@@ -54,7 +74,10 @@ RULES: list[Rule] = [
         "fitpack_slopes(x, self._eval_args, nu, self.ext if ext is None else ext, line)",
     ),
     *_curve(
-        "scipy.interpolate.interp1d.__call__", "self, x", "interpolant_slopes(self, x, line)", "self._y_axis"
+        "scipy.interpolate.interp1d.__call__",
+        "self, x",
+        "interpolant_slopes(self, x, 0, line)",
+        "self._y_axis",
     ),
     *composite("scipy.interpolate.splev", splines.fitpack_values),
     *constant("helpers.splines.is_parametric", "scalar", "bool"),
@@ -65,12 +88,27 @@ RULES: list[Rule] = [
     ),
     *_surface("RectBivariateSpline.ev", "self, xi, yi, dx=0, dy=0", "xi", "yi", _OWN_TCK, "False"),
     *composite("scipy.interpolate.RegularGridInterpolator.__call__", splines.grid_values, shape="array"),
-    *linear(
-        "helpers.splines.grid_values_at",
-        "interpolant, points, method, as_tuple",
-        "array",
-        {"points": f"pull_grid(seed, {_ON_GRID}, shape(points))"},
-        tangents={"points": f"push_grid(seed, {_ON_GRID}, shape(result))"},
-        dtype="float",
+    *_grid("grid_values_at", "as_tuple", "0"),
+    # The slopes of each kind of spline are those of the next order.
+    *_curve(
+        "helpers.splines.fitpack_slopes",
+        "x, tck, order, mode, line",
+        "fitpack_slopes(x, tck, order + 1, 'zeros' if mode in (3, 'const') else mode, line)",
+        shape="numeric",
     ),
+    *_curve(
+        "helpers.splines.interpolant_slopes",
+        "interpolant, x, order, line",
+        "interpolant_slopes(interpolant, x, order + 1, line)",
+        "interpolant._y_axis",
+    ),
+    *_along_both(
+        "helpers.splines.surface_slopes",
+        "x, y, tck, orders, axes, is_grid",
+        "array",
+        ("x", "y"),
+        "surface_slopes(x, y, tck, orders, (*axes, {}), is_grid)",
+        "is_grid",
+    ),
+    *_grid("grid_slopes", "order, line", "order + 1"),
 ]

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.marks import constant, with_derivative
+from codelist.templates.helpers.marks import constant, stop_derivative, with_derivative
 from codelist.templates.helpers.refusal import refuse, storage_of
 from codelist.templates.helpers.shadows import is_number
 
@@ -152,10 +152,15 @@ def sum_of_products(first: Any, second: Any, /) -> Any:
 
 
 def length_of(*coordinates: Any) -> Any:
-    length = 0.0
+    """Not by a chain of `hypot`, which has a kink wherever the first two are zero."""
+    unit, squares = 0.0, 0.0
     for coordinate in coordinates:
-        length = math.hypot(length, coordinate)
-    return length
+        unit = unit + abs(stop_derivative(coordinate))
+    if unit == 0:
+        return summed([math.hypot(coordinate, 0.0) for coordinate in coordinates], 0.0)
+    for coordinate in coordinates:
+        squares = squares + (coordinate / unit) ** 2
+    return unit * math.sqrt(squares)
 
 
 def distance(first: Any, second: Any, /) -> Any:

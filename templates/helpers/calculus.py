@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from codelist.templates.helpers.numbers import scale
 from codelist.templates.helpers.products import strong_product
 
 
@@ -130,9 +131,10 @@ def uninterp(seed: Any, x: Any, xp: Any, extends_left: bool, extends_right: bool
         return np.sum(weights, keepdims=True)
     knots, segments = 1.0 * xp, interp_segments(points, xp)
     fractions = (points - knots[segments]) / np.diff(knots)[segments]
-    fractions = np.where(points >= xp[-1], 1, np.where((points < xp[0]) | (weights == 0), 0, fractions))
-    at_starts = summed_into_bins(segments, weights * (1 - fractions), len(xp))
-    return at_starts + summed_into_bins(segments + 1, weights * fractions, len(xp))
+    is_beyond = (points > xp[-1]) | ((points == xp[-1]) & np.isnan(fractions))
+    fractions = np.where(is_beyond, 1, np.where(points < xp[0], 0, fractions))
+    at_starts = summed_into_bins(segments, scale(weights, 1 - fractions), len(xp))
+    return at_starts + summed_into_bins(segments + 1, scale(weights, fractions), len(xp))
 
 
 def periodic_interp(x: Any, xp: Any, fp: Any, left: Any = None, right: Any = None, period: Any = None) -> Any:

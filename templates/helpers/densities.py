@@ -2,6 +2,7 @@
 
 A distribution is stated once, in its standard form, by its scores: the derivatives of its log density with
 respect to the variable and to each shape parameter. Location, scale and the other methods follow from those.
+Names are compared one at a time, which lets a second derivative leave out the other distributions.
 """
 
 import math
@@ -12,6 +13,7 @@ from scipy import special, stats
 
 from codelist.templates.helpers.numbers import scale
 from codelist.templates.helpers.refusal import refuse
+from codelist.templates.helpers.slopes import quotient_or_zero
 from codelist.templates.helpers.special import log_ndtr_slope
 from codelist.templates.helpers.special_gamma import (
     betainc_slope,
@@ -22,13 +24,13 @@ from codelist.templates.helpers.special_gamma import (
 )
 
 
-def power_score(exponent: Any, base: Any) -> Any:
-    """Of `exponent * log(base)` in the base, which is zero for a zero exponent even at a zero base."""
-    return np.where(exponent == 0, 0.0, np.divide(exponent, base))
+def damped(z: Any, width: Any) -> Any:
+    """z / (1 + z**2 / width), without overflow."""
+    return np.where(np.abs(z) < 1, z / (1 + z * z / width), 1 / (z / width + 1 / z))
 
 
 def continuous_scores(name: str, z: Any, shapes: list[Any], line: str) -> tuple[Any, ...]:
-    if name in ("norm", "halfnorm"):
+    if name == "norm" or name == "halfnorm":
         return (-z,)
     if name == "expon":
         return (-1.0,)
@@ -39,7 +41,7 @@ def continuous_scores(name: str, z: Any, shapes: list[Any], line: str) -> tuple[
     if name == "logistic":
         return (-np.tanh(z / 2),)
     if name == "cauchy":
-        return (-2 / (z + 1 / z),)
+        return (-2 * damped(z, 1.0),)
     if name == "rayleigh":
         return (1 / z - z,)
     if name == "gumbel_r":
@@ -55,21 +57,21 @@ def scores_with_shapes(name: str, z: Any, shapes: list[Any], line: str) -> tuple
         normal = np.log(z) / a
         return -(1 + normal / a) / z, (normal * normal - 1) / a
     if name == "gamma":
-        return power_score(a - 1, z) - 1, np.log(z) - special.psi(a)
+        return quotient_or_zero(a - 1, z) - 1, np.log(z) - special.psi(a)
     if name == "chi2":
-        return power_score(a / 2 - 1, z) - 0.5, (np.log(z / 2) - special.psi(a / 2)) / 2
+        return quotient_or_zero(a / 2 - 1, z) - 0.5, (np.log(z / 2) - special.psi(a / 2)) / 2
     if name == "invgamma":
         return (1 / z - a - 1) / z, -np.log(z) - special.psi(a)
     if name == "weibull_min":
-        return power_score(a - 1, z) - a * z ** (a - 1), 1 / a + np.log(z) * (1 - z**a)
+        return quotient_or_zero(a - 1, z) - a * z ** (a - 1), 1 / a + np.log(z) * (1 - z**a)
     if name == "pareto":
         return -(a + 1) / z, 1 / a - np.log(z)
     if name == "beta":
         b = shapes[1]
-        in_z = power_score(a - 1, z) - power_score(b - 1, 1 - z)
+        in_z = quotient_or_zero(a - 1, z) - quotient_or_zero(b - 1, 1 - z)
         return in_z, np.log(z) + digamma_gap(a, b), np.log1p(-z) + digamma_gap(b, a)
     if name == "t":
-        in_z = -(1 + 1 / a) / (z / a + 1 / z)
+        in_z = -(1 + 1 / a) * damped(z, a)
         return in_z, (digamma_gap(a / 2, 0.5) - np.log1p(z * z / a) - (1 + z * in_z) / a) / 2
     refuse(line, f"no derivative rule for the density of scipy.stats.{name}")
 
@@ -79,7 +81,7 @@ def quantile_drift(name: str, z: Any, shapes: list[Any], position: int, line: st
     a = shapes[0]
     if name == "lognorm":
         return special.xlogy(z, z) / a
-    if name in ("weibull_min", "pareto"):
+    if name == "weibull_min" or name == "pareto":
         return -special.xlogy(z, z) / a
     if name == "beta":
         return -betainc_slope_in_shape(a, shapes[1], z, position == 0, line) / betainc_slope(a, shapes[1], z)
@@ -89,85 +91,90 @@ def quantile_drift(name: str, z: Any, shapes: list[Any], position: int, line: st
     return -z * z * drift if name == "invgamma" else drift
 
 
-def density_slope(
-    family: Any, is_log: bool, wrt: Any, value: Any, z: Any, shapes: Any, width: Any, line: str
-) -> Any:
-    scores = continuous_scores(family.name, z, shapes, line)
-    if wrt == "scale":
-        score = -(1 + scale(z, scores[0])) / width
-    elif wrt in ("x", "loc"):
-        score = (scores[0] if wrt == "x" else -scores[0]) / width
-    else:
-        score = scores[wrt + 1]
-    if not is_log:
-        return scale(value, score)
-    lowest, highest = family.support(*shapes)
-    return np.where((value == -math.inf) & ((z <= lowest) | (z >= highest)), 0.0, score)
+def standardized(x: Any, loc: Any, width: Any) -> Any:
+    return (np.multiply(x, 1.0) - loc) / width
 
 
-def tail_slope(family: Any, method: str, value: Any, z: Any, shapes: Any) -> Any:
-    """Of cdf, sf or the logarithm of either, in the standard variable."""
-    sign = 1.0 if method.endswith("cdf") else -1.0
-    if not method.startswith("log"):
-        return sign * family.pdf(z, *shapes)
-    if type(family) is type(stats.norm):  # Far out, the two logarithms below are huge and nearly equal.
-        return sign * log_ndtr_slope(sign * z)
-    log_density = family.logpdf(z, *shapes)
-    return np.where(log_density == -math.inf, 0.0, sign * np.exp(log_density - value))
-
-
-def continuous_slope(family: Any, method: str, wrt: Any, value: Any, arguments: Any, line: str) -> Any:
-    """`arguments` are x, the shapes, loc and scale. `wrt` is "x", "loc", "scale" or a shape's position."""
-    family = getattr(stats, family) if isinstance(family, str) else family
-    x, *shapes, loc, width = [np.multiply(each, 1.0) for each in arguments]
-    is_quantile = method in ("ppf", "isf")
-    z = ((value if is_quantile else x) - loc) / width
-    if method.endswith("pdf"):
-        slope = density_slope(family, method == "logpdf", wrt, value, z, shapes, width, line)
-    elif wrt == "x" and is_quantile:
-        slope = (width if method == "ppf" else -width) / family.pdf(z, *shapes)
-    elif wrt == "x":
-        slope = tail_slope(family, method, value, z, shapes) / width
-    else:
-        # Moving a quantile changes the tail at a fixed point as much as moving the point back would.
-        if wrt in ("loc", "scale"):
-            slope = 1.0 if wrt == "loc" else z
-        else:
-            slope = width * quantile_drift(family.name, z, shapes, wrt, line)
-        if not is_quantile:
-            slope = scale(tail_slope(family, method, value, z, shapes), -slope / width)
+def unless_nan(value: Any, slope: Any) -> Any:
     return np.where(np.isnan(value), math.nan, slope)[()]
 
 
-def frozen_slope(frozen: Any, method: str, value: Any, x: Any, line: str) -> Any:
+def score_in(name: str, wrt: Any, z: Any, shapes: Any, width: Any, line: str) -> Any:
+    """`wrt` is "x", "loc", "scale" or a shape's position."""
+    scores = continuous_scores(name, z, shapes, line)
+    if wrt == "scale":
+        return -(1 + scale(z, scores[0])) / width
+    if wrt == "x" or wrt == "loc":
+        return (scores[0] if wrt == "x" else -scores[0]) / width
+    return scores[wrt + 1]
+
+
+def support_of(family: Any, shapes: Any) -> Any:
+    return family.support(*shapes)
+
+
+def log_density_slope(value: Any, score: Any, z: Any, support: Any) -> Any:
+    is_outside = (value == -math.inf) & ((z <= support[0]) | (z >= support[1]))
+    return unless_nan(value, np.where(is_outside, 0.0, score))
+
+
+def log_tail_slope(log_density: Any, log_tail: Any) -> Any:
+    return np.where(log_density == -math.inf, 0.0, np.exp(log_density - log_tail))
+
+
+def frozen_family(frozen: Any, line: str) -> Any:
+    """The name, the shapes, loc and scale."""
     family = frozen.dist
     if not isinstance(family, stats.rv_continuous):
         refuse(line, "a discrete distribution has no derivative with respect to its variable")
     if type(family) is not type(getattr(stats, family.name, None)):
         refuse(line, "no derivative rule for a distribution that is not one of SciPy's own")
     shapes, loc, width = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
-    return continuous_slope(family, method, "x", value, (x, *shapes, loc, width), line)
+    return frozen.dist.name, [np.multiply(each, 1.0) for each in shapes], np.asarray(loc), np.asarray(width)
 
 
-def discrete_slope(name: str, is_log: bool, position: int, value: Any, arguments: Any) -> Any:
-    """`arguments` are the count, the shapes and loc. `position` is that of a shape."""
-    count, *shapes, loc = [np.multiply(each, 1.0) for each in arguments]
-    k, n, p = count - loc, shapes[0] if len(shapes) == 2 else 1.0, shapes[-1]
-    is_possible = (k >= 0) & (k == np.floor(k))
-    at_end: Any
-    # At the end of a parameter's range the mass is zero but its slope may not be: that is `at_end`.
+def frozen_slope(frozen: Any, method: str, value: Any, x: Any, line: str) -> Any:
+    name, shapes, loc, width = frozen_family(frozen, line)
+    z, sign = standardized(x, loc, width), 1.0 if method in ("cdf", "logcdf", "ppf") else -1.0
+    if method == "pdf":
+        return scale(value, score_in(name, "x", z, shapes, width, line))
+    if method == "logpdf":
+        return log_density_slope(value, score_in(name, "x", z, shapes, width, line), x, frozen.support())
+    if method == "ppf" or method == "isf":
+        return sign / frozen.pdf(value)
+    if method == "cdf" or method == "sf":
+        return sign * frozen.pdf(x)
+    if name == "norm":  # Far out, the two logarithms below are huge and nearly equal.
+        return sign * log_ndtr_slope(sign * z) / width
+    return unless_nan(value, sign * log_tail_slope(frozen.logpdf(x), value))
+
+
+def slope_of_no_mass(name: str, k: Any, n: Any, p: Any) -> Any:
+    """At the end of a parameter's range the mass is zero, but its derivatives may not be."""
     if name == "poisson":
-        score, at_end = power_score(k, p) - 1, np.where((k == 1) & (p == 0), 1.0, 0.0)
-    elif name == "nbinom" and position == 0:
-        score, at_end = digamma_gap(n, k) + np.log(p), 0.0
+        return stats.poisson.pmf(k - 1, p) - stats.poisson.pmf(k, p)
+    if name == "nbinom":
+        return np.divide(n, p) * (stats.nbinom.pmf(k, n, p) - stats.nbinom.pmf(k - 1, n + 1, p))
+    fewer = np.maximum(np.rint(n) - 1, 0)
+    return n * (stats.binom.pmf(k - 1, fewer, p) - stats.binom.pmf(k, fewer, p))
+
+
+def discrete_slope(name: str, is_log: bool, in_count: bool, value: Any, k: Any, n: Any, p: Any) -> Any:
+    """In `p`, which is the rate for Poisson's distribution, or else in the count `n`."""
+    is_possible = (k >= 0) & (k == np.floor(k))
+    if name == "poisson":
+        score = quotient_or_zero(k, p) - 1
+    elif in_count:
+        score = digamma_gap(n, k) + np.log(p)
     elif name == "nbinom":
-        score, at_end = n / p - power_score(k, 1 - p), -n * ((k == 1) & (p == 1))
+        score = np.divide(n, p) - quotient_or_zero(k, 1 - p)
     else:
         is_possible = is_possible & (k <= n)
-        score = power_score(k, p) - power_score(n - k, 1 - p)
-        at_end = n * ((k == 1) & (p == 0)) - n * ((k == n - 1) & (p == 1))
-    slope = score if is_log else np.where(value == 0, at_end, value * score)
-    return np.where(np.isnan(value), math.nan, np.where(is_possible, slope, 0.0))[()]
+        score = quotient_or_zero(k, p) - quotient_or_zero(n - k, 1 - p)
+    slope = score if is_log else scale(value, score)
+    if not is_log and not in_count and np.any(is_possible & (value == 0)):
+        slope = np.where(value == 0, slope_of_no_mass(name, np.floor(k), n, p), slope)
+    return unless_nan(value, np.where(is_possible, slope, 0.0))
 
 
 def normal_log_density(x: Any, mean: Any = None, cov: Any = 1) -> Any:

@@ -8,6 +8,7 @@ import numpy as np
 from codelist.templates.helpers.arrays import strong_matmul
 from codelist.templates.helpers.marks import constant, with_derivative
 from codelist.templates.helpers.numbers import unbroadcast
+from codelist.templates.helpers.reductions import multiplied_others
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.spectra import conjugate_transpose, with_singular_values
 
@@ -73,6 +74,31 @@ def cofactor_matrix(a: Any, determinant: Any) -> Any:
         return cofactors
     singular = cofactors_by_minors(a) if a.shape[-1] <= 8 else cofactors_by_svd(a)
     return np.where(np.expand_dims(is_regular, (-2, -1)), cofactors, singular)
+
+
+def cofactor_tangent(tangent: Any, a: Any) -> Any:
+    """The second derivative of the determinant, which is symmetric and so serves both modes."""
+    inverse = inverse_or_nan(a)
+    condition = np.max(np.sum(np.abs(inverse) @ np.abs(a), axis=-1), initial=0)
+    if not condition < 100 * a.shape[-1] ** 2:  # The two terms below would cancel.
+        return cofactor_tangent_by_svd(tangent, a)
+    relative = inverse @ tangent
+    growth = np.expand_dims(np.linalg.trace(relative), (-2, -1))
+    return np.expand_dims(np.linalg.det(a), (-2, -1)) * (growth * inverse - relative @ inverse).mT
+
+
+def cofactor_tangent_by_svd(tangent: Any, a: Any) -> Any:
+    """Between the singular vectors the matrix is diagonal, and each minor a product of singular values."""
+    is_finite = np.all(np.isfinite(a), axis=(-2, -1), keepdims=True)
+    u, s, vh = np.linalg.svd(np.where(is_finite, a, 0))
+    is_same = np.eye(a.shape[-1], dtype=bool)
+    without_one = np.where(is_same, 1, s[..., None, :])
+    without_two = np.where(is_same, 0, multiplied_others(without_one, None, -1))
+    within = conjugate_transpose(u) @ tangent @ conjugate_transpose(vh)
+    diagonal = without_two @ np.linalg.diagonal(within)[..., None]
+    change = np.conj(u) @ np.where(is_same, diagonal, -without_two * within.mT) @ np.conj(vh)
+    phase = np.expand_dims(np.linalg.det(u) * np.linalg.det(vh), (-2, -1))
+    return np.where(is_finite, phase * change, np.nan)
 
 
 def with_log_determinant(value: Any, a: Any) -> Any:

@@ -24,11 +24,6 @@ def half_variance_slopes(values: Any, axis: Any, ddof: Any, counted: Any) -> Any
     return deviations.conj() / (count - ddof)
 
 
-def per_deviation(slopes: Any, deviation: Any) -> Any:
-    """From half the slopes of a variance to those of its root, which are zero where it is."""
-    return slopes / np.where(deviation == 0, np.inf, deviation)
-
-
 def median_weights(values: Any, axis: Any, skips_nan: bool) -> Any:
     if np.size(values) == 0:
         return np.zeros(np.shape(values))

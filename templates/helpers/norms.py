@@ -5,13 +5,14 @@ from typing import Any
 import numpy as np
 
 from codelist.templates.helpers.arrays import tie_weights
-from codelist.templates.helpers.spectra import singular_triplets, singular_values_adjoint
+from codelist.templates.helpers.kinks import per_length
+from codelist.templates.helpers.spectra import is_crowded_or_zero, singular_triplets, singular_values_adjoint
 
 
 def vector_norm_slopes(x: Any, norm: Any, order: Any, axis: Any) -> Any:
     """`norm` has the reduced axes at length one."""
     if order is None or order == 2:
-        return (np.conj(x) if np.iscomplexobj(x) else x) / np.where(norm == 0, np.inf, norm)[()]
+        return per_length(np.conj(x) if np.iscomplexobj(x) else x, norm)
     if order == 0:
         return np.zeros(np.shape(x))
     signs = np.conj(np.sign(1.0 * x))
@@ -19,17 +20,25 @@ def vector_norm_slopes(x: Any, norm: Any, order: Any, axis: Any) -> Any:
         return signs
     if order == np.inf or order == -np.inf:
         return signs * tie_weights(np.abs(1.0 * x), norm, axis)
-    slopes = signs * (np.abs(x) / norm) ** (order - 1)
+    slopes = signs * np.abs(per_length(x, norm)) ** (order - 1)
     return np.where((x == 0) | (norm == 0), 0, slopes)
+
+
+def spectral_norm_slopes(x: Any, order: Any) -> Any:
+    u, s, vh = singular_triplets(x)
+    if order == "nuc":
+        return singular_values_adjoint(np.ones(s.shape[-1]), (u, s, vh), True)
+    chosen = 0 if order == 2 else -1
+    if np.any(is_crowded_or_zero(s)[..., chosen]):
+        return singular_values_adjoint(np.eye(s.shape[-1])[chosen], (u, s, vh), True)
+    return np.conj(u[..., :, chosen, None] * vh[..., None, chosen, :])
 
 
 def matrix_norm_slopes(x: Any, norm: Any, order: Any, axes: Any) -> Any:
     if order is None or order == "fro" or order == "f":
         return vector_norm_slopes(x, norm, 2, axes)
     if order == "nuc" or order == 2 or order == -2:
-        u, s, vh = singular_triplets(np.moveaxis(x, axes, (-2, -1)))
-        chosen = np.ones(s.shape[-1]) if order == "nuc" else np.eye(s.shape[-1])[0 if order == 2 else -1]
-        return np.moveaxis(singular_values_adjoint(chosen, (u, s, vh), True), (-2, -1), axes)
+        return np.moveaxis(spectral_norm_slopes(np.moveaxis(x, axes, (-2, -1)), order), (-2, -1), axes)
     summed, compared = axes if order == 1 or order == -1 else axes[::-1]
     sums = np.sum(np.abs(x), axis=summed, keepdims=True)
     extreme = np.max(sums, compared, keepdims=True) if order > 0 else np.min(sums, compared, keepdims=True)

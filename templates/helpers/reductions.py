@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from codelist.templates.helpers.numbers import scale
+from codelist.templates.helpers.slopes import gap_below, mutual_scale
 
 
 def is_safe_to_divide(products: Any) -> bool:
@@ -32,6 +33,11 @@ def products_before(factors: Any) -> Any:
 def products_of_others(values: Any, product: Any, axis: Any) -> Any:
     if np.result_type(product).kind in "fc" and is_safe_to_divide(product):
         return product / values
+    return multiplied_others(values, product, axis)
+
+
+def multiplied_others(values: Any, product: Any, axis: Any) -> Any:
+    """Without division, whose derivative cancels badly at a small factor."""
     axes = reduced_axes(np.ndim(values), axis)
     front = tuple(range(len(axes)))
     factors = merge_axes_first(1.0 * np.asarray(values), axes)
@@ -49,8 +55,7 @@ def solve_recurrence(terms: Any, carries: Any) -> Any:
     span = 1
     while span < len(terms):
         terms = np.concatenate([terms[:span], terms[span:] + scale(terms[:-span], carries)])
-        earlier, later = carries[:-span], carries[span:]
-        carries = np.where(later == 0, 0, scale(earlier, later))
+        carries = mutual_scale(carries[:-span], carries[span:])
         span *= 2
     return terms
 
@@ -60,7 +65,7 @@ def running_slopes(kind: str, values: Any, running: Any) -> tuple[Any, Any]:
     if kind == "product":
         return products_before(1.0 * values), 1.0 * values[1:]
     if kind == "logaddexp":
-        own = np.exp(np.where(values == running, 0, values - running))
+        own = np.exp(gap_below(values, running))
         return own, np.where(running[:-1] == running[1:], 1 - own[1:], np.exp(running[:-1] - running[1:]))
     is_extreme = 1.0 * ((values == running) | (values != values))
     ties = solve_recurrence(is_extreme, 1.0 * (running[1:] == running[:-1]))
@@ -75,6 +80,10 @@ def rows_along(values: Any, axis: Any) -> Any:
 def running_tangent(tangent: Any, kind: str, values: Any, running: Any, axis: Any) -> Any:
     if kind == "product" and running.dtype.kind in "fc" and is_safe_to_divide(running):
         return running * np.cumsum(tangent / values, axis)
+    return recurrence_tangent(tangent, kind, values, running, axis)
+
+
+def recurrence_tangent(tangent: Any, kind: str, values: Any, running: Any, axis: Any) -> Any:
     own, carries = running_slopes(kind, rows_along(values, axis), rows_along(running, axis))
     rows = solve_recurrence(scale(rows_along(tangent, axis), own), carries)
     return rows_along(rows, axis)
@@ -83,6 +92,10 @@ def running_tangent(tangent: Any, kind: str, values: Any, running: Any, axis: An
 def running_adjoint(seed: Any, kind: str, values: Any, running: Any, axis: Any) -> Any:
     if kind == "product" and running.dtype.kind in "fc" and is_safe_to_divide(running):
         return np.reshape(sums_from_the_end(seed * running, axis), np.shape(values)) / values
+    return recurrence_adjoint(seed, kind, values, running, axis)
+
+
+def recurrence_adjoint(seed: Any, kind: str, values: Any, running: Any, axis: Any) -> Any:
     own, carries = running_slopes(kind, rows_along(values, axis), rows_along(running, axis))
     rows = scale(solve_recurrence(rows_along(seed, axis)[::-1], carries[::-1])[::-1], own)
     return np.reshape(rows_along(rows, axis), np.shape(values))
@@ -113,7 +126,7 @@ def masked_product(
 
 def shares_of_log_sum(values: Any, total: Any, axis: Any) -> Any:
     """Normalised, since a large total has rounded away some of the digits that tell the shares."""
-    shares = np.exp(np.where(values == total, 0, values - total))
+    shares = np.exp(gap_below(values, total))
     return shares / np.sum(shares, axis=axis, keepdims=True)
 
 

@@ -7,7 +7,7 @@ from scipy import linalg
 
 from codelist.templates.helpers.arrays import strong_matmul
 from codelist.templates.helpers.linalg import as_columns, least_squares_parts, rank_cutoff
-from codelist.templates.helpers.marks import constant, with_derivative
+from codelist.templates.helpers.marks import constant, stop_derivative, with_derivative
 from codelist.templates.helpers.numbers import scale, unbroadcast
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.slopes import real_only
@@ -303,6 +303,16 @@ def expm_tangent(tangent: Any, a: Any) -> Any:
     if not (np.all(np.isfinite(tangent)) and np.all(np.isfinite(a))):
         return np.full(a.shape, np.nan)
     return linalg.expm_frechet(a, tangent, compute_expm=False)
+
+
+def expm_tangent_by_blocks(tangent: Any, a: Any) -> Any:
+    """The tangent is the corner of the exponential of [[a, tangent], [0, a]]."""
+    matrix, change = np.atleast_2d(a), np.atleast_2d(tangent)
+    largest = np.max(np.abs(stop_derivative(change)), initial=0.0)
+    unit, size = largest if largest > 0 else 1.0, matrix.shape[-1]
+    upper = np.concatenate((matrix, change / unit), axis=-1)
+    lower = np.concatenate((np.zeros_like(matrix), matrix), axis=-1)
+    return unit * linalg.expm(np.concatenate((upper, lower), axis=-2))[..., :size, size:]
 
 
 def expm_adjoint(seed: Any, a: Any) -> Any:

@@ -27,11 +27,31 @@ def slope_in_base(base: Any, exponent: Any) -> Any:
 
 def slope_in_exponent(base: Any, power: Any) -> Any:
     """Of `power = base ** exponent`. At a zero base it is the limit, zero."""
-    if isinstance(power, float) and not isinstance(base, np.ndarray) and base >= 0:
+    if isinstance(power, float) and not isinstance(base, np.ndarray | complex) and base >= 0:
         return power * math.log(base) if base else 0.0
     with np.errstate(all="ignore"):
         nonzero = np.where(base == 0, 1, base).astype(np.result_type(power, 1.0))
         return np.where(base == 0, 0, power * np.log(nonzero))[()]
+
+
+def quotient_or_zero(x: Any, y: Any) -> Any:
+    """The slope of `x * log(y)` in `y`, which is zero for a zero `x` even where `y` is."""
+    return np.divide(x, np.where((x == 0) & (y == 0), 1.0, y))
+
+
+def sech_squared(x: Any) -> Any:
+    return (1 / np.cosh(x)) ** 2
+
+
+def mutual_scale(first: Any, second: Any) -> Any:
+    """The product, which is zero wherever either factor is, even against infinity or NaN."""
+    product = np.multiply(first, second)
+    return np.where(np.isnan(product) & ((first == 0) | (second == 0)), 0, product)[()]
+
+
+def gap_below(values: Any, peak: Any) -> Any:
+    """`values - peak`, which is zero for equal infinities too."""
+    return np.where(np.isinf(peak) & (values == peak), 0, values - peak)
 
 
 def share_of_sum(own: Any, other: Any, unit: float) -> Any:

@@ -3,8 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
-from scipy.sparse.linalg import spsolve, spsolve_triangular
+from scipy import sparse
 
 from codelist.templates.helpers.refusal import refuse
 
@@ -16,8 +15,10 @@ def dense_factor_shape(shape: tuple[int, ...], line: str) -> tuple[int, ...]:
 
 
 def sparse_dual(seed: Any, matrix: Any, permc_spec: Any, shape: tuple[int, ...]) -> Any:
-    return np.reshape(spsolve(csc_array(matrix).T, seed, permc_spec), shape)
+    return np.reshape(sparse.linalg.spsolve(sparse.csc_array(matrix).T, seed, permc_spec), shape)
 
 
 def sparse_triangular_dual(seed: Any, matrix: Any, lower: bool, unit_diagonal: bool) -> Any:
-    return spsolve_triangular(csr_array(matrix.T), seed, lower=not lower, unit_diagonal=unit_diagonal)
+    return sparse.linalg.spsolve_triangular(
+        sparse.csr_array(matrix.T), seed, lower=not lower, unit_diagonal=unit_diagonal
+    )

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from codelist.templates.helpers.marks import constant
+from codelist.templates.helpers.marks import constant, stop_derivative
 from codelist.templates.helpers.numbers import restore_axes, scale
 from codelist.templates.helpers.refusal import refuse
-from codelist.templates.helpers.slopes import with_slope
+from codelist.templates.helpers.slopes import gap_below, mutual_scale, with_slope
+
+DUPLICATIONS = 36  # Ten bring any doubles within a small factor, and each further one gains two bits.
 
 
 def double_factorial_series(u: Any) -> Any:
@@ -51,7 +53,7 @@ def sine_and_cosine_integrals(x: Any, /) -> Any:
     at = constant(np.array(x))
     sine, cosine = special.sici(at)
     with np.errstate(all="ignore"):
-        of_sine, of_cosine = np.where(at == 0, 1.0, np.sin(at) / at), np.cos(at) / at
+        of_sine, of_cosine = np.where(np.abs(at) < 1, np.sinc(at / math.pi), np.sin(at) / at), np.cos(at) / at
     return with_slope(sine, x, of_sine), with_slope(cosine, x, of_cosine)
 
 
@@ -59,13 +61,37 @@ def hyperbolic_integrals(x: Any, /) -> Any:
     at = constant(np.array(x))
     sine, cosine = special.shichi(at)
     with np.errstate(all="ignore"):
-        of_sine, of_cosine = np.where(at == 0, 1.0, np.sinh(at) / at), np.cosh(at) / at
+        series = 1.0
+        for even in range(18, 0, -2):
+            series = 1 + series * at * at / (even * (even + 1))
+        of_sine, of_cosine = np.where(np.abs(at) < 1, series, np.sinh(at) / at), np.cosh(at) / at
     return with_slope(sine, x, of_sine), with_slope(cosine, x, of_cosine)
 
 
 def expn_slope(order: Any, x: Any) -> Any:
     n = np.asarray(order).astype(int)
     return -np.where(n == 0, special.expn(0, x) * (1 + np.divide(1, x)), special.expn(np.abs(n - 1), x))[()]
+
+
+def carlson_duplications(x: Any, y: Any, z: Any) -> Any:
+    """Arguments that are equal to rounding, with the same integrals, and the terms that RD leaves behind."""
+    x, y, z, left = np.multiply(x, 1.0), np.multiply(y, 1.0), np.multiply(z, 1.0), 0.0
+    for count in range(DUPLICATIONS):
+        root_x, root_y, root_z = np.sqrt(x), np.sqrt(y), np.sqrt(z)
+        step = root_x * root_y + root_y * root_z + root_z * root_x
+        left = left + 3 * 0.25**count / (root_z * (z + step))
+        x, y, z = (x + step) / 4, (y + step) / 4, (z + step) / 4
+    return x, y, z, left
+
+
+def carlson_first_kind(x: Any, y: Any, z: Any, /) -> Any:
+    x, y, z, _ = carlson_duplications(x, y, z)
+    return ((x + y + z) / 3) ** -0.5
+
+
+def carlson_second_kind(x: Any, y: Any, z: Any, /) -> Any:
+    x, y, z, left = carlson_duplications(x, y, z)
+    return left + 0.25**DUPLICATIONS * ((x + y + 3 * z) / 5) ** -1.5
 
 
 def elliptic_delta(phi: Any, m: Any) -> Any:
@@ -75,7 +101,7 @@ def elliptic_delta(phi: Any, m: Any) -> Any:
 
 def elliptic_slope(phi: Any, m: Any, is_first_kind: bool) -> Any:
     """Of an incomplete integral in `m`. Carlson's form has no singularity to remove at zero."""
-    half_turns = np.rint(phi / math.pi)
+    half_turns = np.rint((phi - np.arctan(np.tan(phi))) / math.pi)  # On the side that the cosine is.
     sine, cosine, delta = np.sin(phi) * (1 - 2 * (half_turns % 2)), np.cos(phi), elliptic_delta(phi, m)
     if is_first_kind:
         part, whole = special.elliprd(cosine**2, 1, delta**2), special.elliprd(0, 1, 1.0 - m)
@@ -117,15 +143,15 @@ def boxcox_slope_in_power(logarithm: Any, power: Any) -> Any:
 def log_of_quotient(x: Any, y: Any) -> Any:
     """log(x / y), also where the quotient is out of range or close to one."""
     is_close = np.abs(x - y) < 0.5 * y
-    apart = np.where(x == 0, -math.inf, np.log(x) - np.log(y))
+    apart = np.where((x == 0) & (y == 0), -math.inf, np.log(x) - np.log(y))
     return np.where(is_close, np.log1p(np.divide(x - y, y)), apart)[()]
 
 
 def logsumexp_shares(a: Any, b: Any, axis: Any) -> Any:
     """exp(a) / sum(b * exp(a)). Equal infinities share evenly, and a term of weight zero does not count."""
     a, weights = np.broadcast_arrays(np.multiply(a, 1.0), 1 if b is None else b)
-    peak = np.max(np.real(a), axis, keepdims=True, initial=-math.inf, where=weights != 0)
-    terms = np.exp(np.where(a == peak, 0, a - peak))
+    peak = np.max(np.real(stop_derivative(a)), axis, keepdims=True, initial=-math.inf, where=weights != 0)
+    terms = np.exp(gap_below(a, peak))
     if b is None:
         return terms / np.sum(terms, axis, keepdims=True)
     return terms / np.sum(scale(b, terms), axis, keepdims=True)
@@ -133,8 +159,7 @@ def logsumexp_shares(a: Any, b: Any, axis: Any) -> Any:
 
 def logsumexp_tangent(seed: Any, partials: Any, axis: Any, shape: tuple[int, ...]) -> Any:
     """A term that is too small to count is discarded, whatever its derivative."""
-    terms = np.where(seed == 0, 0, scale(partials, seed))
-    return np.reshape(np.sum(terms, axis), shape)[()]
+    return np.reshape(np.sum(mutual_scale(seed, partials), axis), shape)[()]
 
 
 def logsumexp_adjoint(seed: Any, partials: Any, axis: Any, keepdims: Any) -> Any:

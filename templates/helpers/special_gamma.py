@@ -14,6 +14,10 @@ def is_gamma_pole(x: Any) -> Any:
     return (np.real(x) <= 0) & (x == np.floor(np.real(x)))
 
 
+def hurwitz_zeta(s: int, x: Any) -> Any:
+    return special.zeta(s, x)
+
+
 def trigamma(x: Any) -> Any:
     is_left = np.real(x) < 0
     right = np.where(is_left, 1.0 - x, x)
@@ -23,7 +27,7 @@ def trigamma(x: Any) -> Any:
             series = (series + bernoulli) / far / far
         value = (1 + 0.5 / far + series) / far + sum([1 / (right + k) ** 2 for k in range(12)])
     else:
-        value = special.zeta(2, right)
+        value = hurwitz_zeta(2, right)
     return np.where(is_left, (math.pi / np.sin(math.pi * (x - np.rint(np.real(x))))) ** 2 - value, value)[()]
 
 
@@ -37,8 +41,16 @@ def digamma_gap(x: Any, step: Any) -> Any:
 
 
 def rgamma_slope(x: Any) -> Any:
-    at_zeros = (1 - 2 * (np.real(x) % 2)) * special.gamma(1.0 - np.real(x))
-    return np.where(is_gamma_pole(x), at_zeros, -special.rgamma(x) * special.psi(x))[()]
+    """Around a zero, where psi has a pole, it comes from the reflection formula."""
+    nearest = np.rint(np.real(x))
+    angle, factor = math.pi * (x - nearest), (1 - 2 * (nearest % 2)) * special.gamma(1.0 - x)
+    reflected = factor * (np.cos(angle) - np.sin(angle) / math.pi * special.psi(1.0 - x))
+    return np.where((nearest <= 0) & (np.abs(angle) < 1), reflected, -special.rgamma(x) * special.psi(x))[()]
+
+
+def gamma_quotient_slope(top: Any, bottom: Any) -> Any:
+    """Of gamma(top + t) / gamma(bottom + t) in t, also around a pole of the divisor."""
+    return special.gamma(top) * (rgamma_slope(bottom) + special.psi(top) * special.rgamma(bottom))
 
 
 def multigammaln_slope(a: Any, dimension: Any) -> Any:
@@ -48,14 +60,14 @@ def multigammaln_slope(a: Any, dimension: Any) -> Any:
 def poch_slope_in_start(z: Any, m: Any, value: Any) -> Any:
     """Of gamma(z + m) / gamma(z), which is a polynomial for a whole `m` even where both have poles."""
     at_poles = np.where(
-        is_gamma_pole(z + m), value * digamma_gap(1.0 - z, -m), special.gamma(z + m) * rgamma_slope(z)
+        is_gamma_pole(z + m), value * digamma_gap(1.0 - z, -m), gamma_quotient_slope(z + m, z)
     )
     return np.where(is_gamma_pole(z), at_poles, value * digamma_gap(z, m))[()]
 
 
 def binom_slope_in_top(n: Any, k: Any, value: Any) -> Any:
     rest = 1.0 + n - k
-    at_zeros = special.gamma(n + 1.0) * special.rgamma(k + 1.0) * rgamma_slope(rest)
+    at_zeros = special.rgamma(k + 1.0) * gamma_quotient_slope(n + 1.0, rest)
     elsewhere = value * digamma_gap(rest, k)
     return np.where(is_gamma_pole(rest), at_zeros, elsewhere)[()]
 
@@ -71,18 +83,26 @@ def binom_slope_in_bottom(n: Any, k: Any, value: Any) -> Any:
 
 def beta_slope(a: Any, b: Any, value: Any) -> Any:
     """In `a`."""
-    at_zeros = special.gamma(a) * special.gamma(b) * rgamma_slope(a + b)
+    at_zeros = special.gamma(b) * gamma_quotient_slope(a, a + b)
     return np.where(is_gamma_pole(a + b), at_zeros, -value * digamma_gap(a, b))[()]
 
 
 def gammainc_slope(a: Any, x: Any) -> Any:
-    """In `x`."""
-    return np.where(x == math.inf, 0.0, np.exp(special.xlogy(a - 1.0, x) - x - special.gammaln(a)))[()]
+    """In `x`. At zero the logarithms would hide the next derivative."""
+    return np.where(
+        x == 0,
+        np.power(x, a - 1.0) * np.exp(-x) * special.rgamma(a),
+        np.where(x == math.inf, 0.0, np.exp(special.xlogy(a - 1.0, x) - x - special.gammaln(a))),
+    )[()]
 
 
 def betainc_slope(a: Any, b: Any, x: Any) -> Any:
-    """In `x`."""
-    return np.exp(special.xlogy(a - 1.0, x) + special.xlog1py(b - 1.0, -x) - special.betaln(a, b))
+    """In `x`. At either end the logarithms would hide the next derivative."""
+    return np.where(
+        x * (1 - x) == 0,
+        np.power(x, a - 1.0) * np.power(1 - x, b - 1.0) / np.maximum(special.beta(a, b), 5e-324),
+        np.exp(special.xlogy(a - 1.0, x) + special.xlog1py(b - 1.0, -x) - special.betaln(a, b)),
+    )[()]
 
 
 def fraction_log_slope(term: Callable[[int], Any], line: str) -> Any:

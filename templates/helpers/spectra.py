@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from codelist.templates.helpers.kinks import at_repeated_values
 from codelist.templates.helpers.marks import constant
+from codelist.templates.helpers.numbers import scale
 from codelist.templates.helpers.refusal import refuse
 
 EIGH_RESULT: Any = type(np.linalg.eigh(np.eye(1)))
@@ -58,14 +60,33 @@ def inverse_gaps(values: Any, ties: Any) -> Any:
     return np.where(ties, 0, 1 / np.where(ties, 1, values[..., None, :] - values[..., None]))
 
 
+def nan_unless_zero(derivative: Any) -> Any:
+    """For each matrix. As a product rather than a choice, it spoils the next derivative too."""
+    undefined = np.full(derivative.shape, np.nan)
+    spoiled = scale(np.real(derivative), undefined) + scale(np.imag(derivative), undefined)
+    return np.sum(spoiled, (-2, -1), keepdims=True)
+
+
 def spoil_columns(tangent: Any, is_undefined: Any, direction: Any) -> Any:
-    moves = np.any(direction != 0, axis=(-2, -1), keepdims=True)
-    return np.where(is_undefined[..., None, :] & moves, np.nan, tangent)
+    if not np.any(is_undefined):
+        return tangent
+    return tangent + np.where(is_undefined[..., None, :], nan_unless_zero(direction), 0)
 
 
 def spoil_if_seeded(adjoint: Any, is_undefined: Any, seed: Any) -> Any:
-    is_used = np.any(is_undefined[..., None, :] & (seed != 0), axis=(-2, -1), keepdims=True)
-    return np.where(is_used, np.nan, adjoint)
+    if not np.any(is_undefined):
+        return adjoint
+    return adjoint + nan_unless_zero(np.where(is_undefined[..., None, :], seed, 0))
+
+
+def is_crowded(values: Any) -> Any:
+    """Whether each is so near another that a second derivative, which divides by the gap, is mostly noise."""
+    margin = rounding_of_spectrum(values) + np.finfo(values.dtype).eps ** 0.5 * np.abs(values)
+    return np.sum(np.abs(values[..., None, :] - values[..., None]) <= margin[..., None], axis=-1) > 1
+
+
+def is_crowded_or_zero(s: Any) -> Any:
+    return is_crowded(s) | (s <= rounding_of_spectrum(s))
 
 
 def require_real_vectors(vectors: Any, line: str) -> None:
@@ -86,12 +107,16 @@ def hermitian_vectors(a: Any, lower: bool) -> Any:
 
 
 def eigenvalues_tangent(tangent: Any, values: Any, vectors: Any, lower: bool) -> Any:
+    vectors = at_repeated_values(vectors, is_crowded(values))
     moved = hermitian_from_triangle(tangent, lower) @ vectors
     return shared_among_equals(np.real(np.sum(np.conj(vectors) * moved, axis=-2)), values)
 
 
 def eigenvalues_adjoint(seed: Any, values: Any, vectors: Any, lower: bool) -> Any:
-    weights = shared_among_equals(np.real(seed), values)
+    vectors, weights = (
+        at_repeated_values(vectors, is_crowded(values)),
+        shared_among_equals(np.real(seed), values),
+    )
     return fold_onto_triangle((np.conj(vectors) * weights[..., None, :]) @ vectors.mT, lower)
 
 
@@ -226,13 +251,14 @@ def singular_weights(derivative: Any, s: Any, flat_at_zero: bool) -> Any:
 
 def singular_values_tangent(tangent: Any, triplets: Any, flat_at_zero: bool) -> Any:
     u, s, vh = triplets
-    count = s.shape[-1]
+    u, count = at_repeated_values(u, is_crowded_or_zero(s)), s.shape[-1]
     moved = tangent @ conjugate_transpose(vh[..., :count, :])
     return singular_weights(np.real(np.sum(np.conj(u[..., :count]) * moved, axis=-2)), s, flat_at_zero)
 
 
 def singular_values_adjoint(seed: Any, triplets: Any, flat_at_zero: bool) -> Any:
     u, s, vh = triplets
+    u = at_repeated_values(u, is_crowded_or_zero(s))
     count, weights = s.shape[-1], singular_weights(np.real(seed), s, flat_at_zero)
     return np.conj((u[..., :count] * weights[..., None, :]) @ vh[..., :count, :])
 
@@ -266,7 +292,24 @@ def left_vector_gaps(u: Any, s: Any) -> Any:
     ), is_undefined
 
 
+def is_arbitrary(u: Any, s: Any) -> Any:
+    """Two or more columns beyond the singular values are any basis of the space that is left."""
+    return (np.arange(u.shape[-1]) >= s.shape[-1]) & (u.shape[-1] > s.shape[-1] + 1)
+
+
 def left_vectors_tangent(tangent: Any, u: Any, s: Any, vh: Any, line: str) -> Any:
+    arbitrary = is_arbitrary(u, s)
+    change = unique_vectors_tangent(tangent, u[..., ~arbitrary], s, vh, line)
+    return spoil_columns(padded_with_zeros(change, u.shape[-1]), arbitrary, tangent)
+
+
+def left_vectors_adjoint(seed: Any, u: Any, s: Any, vh: Any, line: str) -> Any:
+    arbitrary = is_arbitrary(u, s)
+    adjoint = unique_vectors_adjoint(seed[..., ~arbitrary], u[..., ~arbitrary], s, vh, line)
+    return spoil_if_seeded(adjoint, arbitrary, seed)
+
+
+def unique_vectors_tangent(tangent: Any, u: Any, s: Any, vh: Any, line: str) -> Any:
     require_real_vectors(u, line)
     gaps, is_undefined = left_vector_gaps(u, s)
     moved = tangent @ vh[..., : s.shape[-1], :].mT
@@ -278,7 +321,7 @@ def left_vectors_tangent(tangent: Any, u: Any, s: Any, vh: Any, line: str) -> An
     return spoil_columns(change, is_undefined, tangent)
 
 
-def left_vectors_adjoint(seed: Any, u: Any, s: Any, vh: Any, line: str) -> Any:
+def unique_vectors_adjoint(seed: Any, u: Any, s: Any, vh: Any, line: str) -> Any:
     require_real_vectors(u, line)
     gaps, is_undefined = left_vector_gaps(u, s)
     count, within = s.shape[-1], u.mT @ seed

@@ -1,5 +1,6 @@
 """Slopes of SciPy's splines and interpolators with respect to the points at which they are evaluated."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -53,19 +54,19 @@ def fitpack_values(x: Any, tck: Any, der: int = 0, ext: int = 0) -> Any:
     return curve_values(x, tck, der, ext)
 
 
-def surface_slopes(x: Any, y: Any, tck: Any, orders: tuple[int, int], axis: int, is_grid: bool) -> Any:
-    """FITPACK cannot differentiate a linear spline, and holds the points inside the knots."""
+def surface_slopes(x: Any, y: Any, tck: Any, orders: tuple[int, int], axes: Any, is_grid: bool) -> Any:
+    """Along each of `axes` in turn. FITPACK cannot differentiate a linear spline, and holds points inside."""
     knots, degrees = (np.asarray(tck[0]), np.asarray(tck[1])), (int(tck[3]), int(tck[4]))
     points = np.stack(np.meshgrid(x, y, indexing="ij") if is_grid else np.broadcast_arrays(x, y), axis=-1)
-    raised = np.add(orders, np.arange(2) == axis)
-    if raised[axis] > degrees[axis]:
+    raised = np.add(orders, np.bincount(axes, minlength=2))
+    if np.any(raised > degrees):
         return np.zeros(points.shape[:-1])
     counts = [len(each) - degree - 1 for each, degree in zip(knots, degrees)]
     spline = interpolate.NdBSpline(knots, np.reshape(tck[2][: counts[0] * counts[1]], counts), degrees)
     lowest = [each[degree] for each, degree in zip(knots, degrees)]
     held = np.clip(points, lowest, [each[count] for each, count in zip(knots, counts)])
     slopes = np.reshape(spline(held.reshape(-1, 2), nu=raised), points.shape[:-1])
-    return np.where(np.abs(held - points)[..., axis] > 0, 0.0, slopes)
+    return np.where(np.any(np.abs(held - points)[..., list(axes)] > 0, axis=-1), 0.0, slopes)
 
 
 def push_surface(seed: Any, slopes: Any, axis: int, is_grid: bool, shape: tuple[int, ...]) -> Any:
@@ -78,22 +79,23 @@ def pull_surface(seed: Any, slopes: Any, axis: int, is_grid: bool, shape: tuple[
     return np.reshape(np.sum(terms, axis=1 - axis), shape) if is_grid else unbroadcast(terms, shape)
 
 
-def interpolant_slopes(interpolant: Any, x: Any, line: str) -> Any:
-    """Several classes share one `__call__`. interp1d has no public way to its pieces."""
+def interpolant_slopes(interpolant: Any, x: Any, order: int, line: str) -> Any:
+    """Of the derivative of that order, for the classes that share one `__call__`."""
     if isinstance(interpolant, interpolate.KroghInterpolator):
-        return interpolant.derivative(x)
+        return interpolant.derivative(x, order + 1)
     if type(interpolant) is not interpolate.interp1d:
         refuse(line, f"no derivative rule for calling {type(interpolant).__name__}")
+    # interp1d has no public way to its pieces.
     points, nodes, table = np.ravel(x), interpolant.x, interpolant._y
-    if interpolant._kind == "linear":
+    if interpolant._kind == "linear" and not order:
         upper = np.clip(np.searchsorted(nodes, points, side="right"), 1, len(nodes) - 1)
         slopes = (table[upper] - table[upper - 1]) / (nodes[upper] - nodes[upper - 1])[:, None]
-    elif interpolant._kind in ("nearest", "nearest-up", "previous", "next"):
+    elif interpolant._kind in ("linear", "nearest", "nearest-up", "previous", "next"):
         slopes = np.zeros((len(points), table.shape[1]))
     elif np.isnan(nodes).any():
         refuse(line, "the nodes of this interpolant contain NaN")
     else:
-        slopes = bspline_slopes(interpolant._spline, points, 0, None)
+        slopes = bspline_slopes(interpolant._spline, points, order, None)
     if not interpolant._extrapolate:
         slopes[(points < nodes[0]) | (points > nodes[-1])] = 0.0
     return interpolant._finish_y(slopes, np.shape(x))
@@ -114,34 +116,39 @@ def grid_values(interpolant: Any, /, xi: Any, method: Any = None) -> Any:
     return grid_values_at(interpolant, points, method, True)
 
 
-def multilinear_slopes(interpolant: Any, points: Any, axis: int) -> Any:
-    """Along one axis the interpolant is a straight line between two faces of the cell."""
-    nodes = interpolant.grid[axis]
+def multilinear_slopes(interpolant: Any, points: Any, axes: tuple[int, ...]) -> Any:
+    """Along each axis the interpolant is a straight line between two faces of the cell."""
+    if not axes:
+        return interpolant(points, "linear")
+    axis, nodes = axes[0], interpolant.grid[axes[0]]
     upper = np.clip(np.searchsorted(nodes, points[:, axis], side="right"), 1, len(nodes) - 1)
     is_along = np.arange(points.shape[1]) == axis
     low, high = (
-        interpolant(np.where(is_along, nodes[k, None], points), "linear") for k in (upper - 1, upper)
+        multilinear_slopes(interpolant, np.where(is_along, nodes[k, None], points), axes[1:])
+        for k in (upper - 1, upper)
     )
     return ((high - low).T / (nodes[upper] - nodes[upper - 1])).T
 
 
-def grid_slopes(interpolant: Any, points: Any, method: Any, line: str) -> Any:
-    """Indexed by the point, the coordinate and the entry of the value."""
+def grid_slopes(interpolant: Any, points: Any, method: Any, order: int, line: str) -> Any:
+    """Of the derivatives of that order: indexed by the point, the coordinate, and the entry among those."""
     grid, method = interpolant.grid, method or interpolant.method
     points = np.reshape(points, (-1, len(grid)))
     entries = int(np.prod(interpolant.values.shape[len(grid) :]))
-    slopes = np.zeros((len(points), len(grid), entries), np.result_type(interpolant.values.dtype, float))
+    sequences = list(itertools.product(range(len(grid)), repeat=order + 1))
+    slopes = np.zeros((len(points), len(sequences), entries), np.result_type(interpolant.values.dtype, float))
     if method not in ("nearest", "linear", "slinear", "cubic", "quintic"):
         refuse(line, f"no derivative rule for interpolation on a grid with method='{method}'")
-    for axis, unit in enumerate(np.eye(len(grid), dtype=int)):
-        if method == "linear" and len(grid[axis]) > 1:
-            slopes[:, axis] = multilinear_slopes(interpolant, points, axis).reshape(-1, entries)
+    for position, axes in enumerate(sequences):
+        counts = np.bincount(axes, minlength=len(grid))
+        if method == "linear" and counts.max() == 1 and all(len(grid[axis]) > 1 for axis in axes):
+            slopes[:, position] = multilinear_slopes(interpolant, points, axes).reshape(-1, entries)
         elif method not in ("nearest", "linear"):
-            slopes[:, axis] = interpolant(points, method, nu=unit).reshape(-1, entries)
+            slopes[:, position] = interpolant(points, method, nu=counts).reshape(-1, entries)
     if interpolant.fill_value is not None:
         is_outside = (points < [nodes[0] for nodes in grid]) | (points > [nodes[-1] for nodes in grid])
         slopes[is_outside.any(axis=1)] = 0.0
-    return slopes
+    return slopes.reshape(len(points), len(grid), len(grid) ** order * entries)
 
 
 def push_grid(seed: Any, slopes: Any, shape: tuple[int, ...]) -> Any:

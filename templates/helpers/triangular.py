@@ -75,7 +75,8 @@ def orthogonal_factor_adjoint(seed: Any, q: Any, r: Any, line: str) -> Any:
 
 def with_qr(a: Any, q: Any, r: Any) -> Any:
     basis = with_orthogonal_factor(q, a, r)
-    return basis, with_derivative(r, np.triu(basis.mT @ np.asarray(a)))
+    rows = basis[..., : min(r.shape[-2:])].mT @ np.asarray(a)  # Any further columns are arbitrary.
+    return basis, with_derivative(r, np.triu(padded_with_zeros(rows.mT, r.shape[-2]).mT))
 
 
 def qr_factors(a: Any, mode: Any = "reduced") -> Any:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.marks import constant, with_derivative
+from codelist.templates.helpers.marks import constant, stop_derivative, with_derivative
 
 
 def sinc_slope(x: Any, value: Any) -> Any:
@@ -28,6 +28,14 @@ def i0_slope(x: Any, value: Any) -> Any:
         order_zero = 1 + order_zero * odd_square / width
         order_one = 1 + order_one * (odd_square - 4) / width
     return np.where(np.abs(x) < 25, half * series, np.sign(x) * value * (order_one / order_zero))[()]
+
+
+def direction_of(x: Any, /) -> Any:
+    """The sign of a complex number turns with it."""
+    if not np.iscomplexobj(x):
+        return np.sign(stop_derivative(x))
+    size = np.abs(x)
+    return np.divide(x, np.where(size == 0, np.inf, size))
 
 
 def fractions_and_wholes(x: Any, /) -> Any:

@@ -101,7 +101,7 @@ CASES = [
     known("binom.pmf", lambda p: stats.binom.pmf([3, 4, 5], 5, p), 1.0, jacobian=[0, -5, 5]),
     *frozen_methods(stats.gamma(2.5, scale=[1.0, 2.0])),
     case(f"{FROZEN}.logpdf", lambda x: stats.norm(0, 2).logpdf(x), sample(3)),
-    case(f"{FROZEN}.cdf", lambda x: SKEWED.cdf(x), 0.4),
+    case(f"{FROZEN}.cdf", lambda x: SKEWED.cdf(x), 0.4, second=harness.has_no_second_order),
     *(
         known("multivariate_normal.logpdf", lambda x, m, c: stats.multivariate_normal.logpdf(x, m, c), *args)
         for args in (

@@ -1,7 +1,7 @@
 import mpmath
 import numpy as np
 
-from codelist.templates.helpers import dense_products, numbers, shadows, slopes
+from codelist.templates.helpers import dense_products, kinks, numbers, shadows, slopes
 from rule_cases import case, sample
 
 V, M = sample(3), sample(2, 3)
@@ -34,4 +34,10 @@ CASES = [
     case("helpers.slopes.share_of_sum", lambda a, b: slopes.share_of_sum(a, b, 0.7), V, V.copy()),
     case("helpers.shadows.mirrored_real", lambda a: shadows.mirrored_real(a * (1 + 2j), 1.0), 0.7),
     case("helpers.shadows.mirrored_array", lambda a: shadows.mirrored_array(np.ones(3), a), V),
+    case(
+        "helpers.slopes.quotient_or_zero", lambda a, b: slopes.quotient_or_zero(a, b), V * [1, 0, 1], POSITIVE
+    ),
+    case("helpers.slopes.sech_squared", lambda a: slopes.sech_squared(a), V),
+    case("helpers.kinks.at_tip_of_cone", lambda a: kinks.at_tip_of_cone(a, False), V),
+    case("helpers.kinks.at_repeated_values", lambda a: kinks.at_repeated_values(a, False), V),
 ]

@@ -1,6 +1,8 @@
 import numpy as np
 from numpy import linalg
 
+from codelist.templates.helpers.linalg import cofactor_matrix
+from harness import has_no_second_order
 from rule_cases import case, sample
 
 V, TALL, WIDE, CUBE = sample(3), sample(5, 3), sample(2, 3), sample(2, 4, 3)
@@ -63,7 +65,12 @@ CASES = [
     case("numpy.linalg.norm", of_each(VECTOR_ORDERS, axis=-2, keepdims=True), CUBE),
     case("numpy.linalg.norm", of_each(MATRIX_ORDERS, axis=None, keepdims=False), TALL),
     case("numpy.linalg.norm", of_each(MATRIX_ORDERS, axis=(-1, 0), keepdims=False), CUBE),
-    case("numpy.linalg.norm", lambda a: [linalg.norm(spun(a), order) for order in MATRIX_ORDERS], WIDE),
+    case(
+        "numpy.linalg.norm",
+        lambda a: [linalg.norm(spun(a), order) for order in MATRIX_ORDERS],
+        WIDE,
+        second=has_no_second_order,
+    ),
     case(
         "numpy.linalg.norm",
         lambda a: [linalg.norm(a, p) for p in (2, 1, 3, np.inf)],
@@ -103,19 +110,32 @@ CASES = [
         "helpers.spectra.with_eigenvectors",
         lambda a: linalg.eigh(a)[1][:, 2] ** 2 + linalg.eigh(a)[1][0, 2] * linalg.eigh(a)[1][2, 2],
         REPEATED,
+        second=has_no_second_order,
     ),
     case("numpy.linalg.eigvalsh", lambda a: linalg.eigvalsh(a, UPLO="U"), STACK),
-    case("numpy.linalg.eigvalsh", lambda a: np.sum(np.exp(linalg.eigvalsh(a))), REPEATED),
+    case(
+        "numpy.linalg.eigvalsh",
+        lambda a: np.sum(np.exp(linalg.eigvalsh(a))),
+        REPEATED,
+        second=has_no_second_order,
+    ),
     case("numpy.linalg.eig", lambda a: linalg.eig(a), np.diag([1.0, 3.0, 6.0]) + SQUARE / 4),
     case("helpers.spectra.with_general_eigenvalues", lambda a: mixed(linalg.eig(a).eigenvalues), ROTATING),
     case("helpers.spectra.with_general_eigenvectors", lambda a: mixed(linalg.eig(a)[1]), ROTATING),
     case("numpy.linalg.eigvals", lambda a: mixed(linalg.eigvals(a)), np.stack([ROTATING, SQUARE])),
-    case("numpy.linalg.eigvals", lambda a: np.max(linalg.eigvals(a).real), DEFECTIVE),
-    case("numpy.linalg.eig", lambda a: np.max(linalg.eig(a)[0].real), REPEATED),
+    case(
+        "numpy.linalg.eigvals",
+        lambda a: np.max(linalg.eigvals(a).real),
+        DEFECTIVE,
+        second=has_no_second_order,
+    ),
+    case("numpy.linalg.eig", lambda a: np.max(linalg.eig(a)[0].real), REPEATED, second=has_no_second_order),
     case("numpy.linalg.eigh", lambda a: mixed(linalg.eigh(spun(a)).eigenvectors), SQUARE),
     case("numpy.linalg.svd", lambda a: linalg.svd(a), STACK),
     case("numpy.linalg.svd", lambda a: linalg.svd(a, False), WIDE),
-    case("numpy.linalg.svd", lambda a: linalg.svd(spun(a), compute_uv=False), TALL),
+    case(
+        "numpy.linalg.svd", lambda a: linalg.svd(spun(a), compute_uv=False), TALL, second=has_no_second_order
+    ),
     case("numpy.linalg.svd", changes_factors, TALL),
     case("numpy.linalg.svd", null_vector, WIDE),
     case("helpers.spectra.with_left_vectors", lambda a: linalg.svd(a).U[:, :3], TALL),
@@ -124,5 +144,17 @@ CASES = [
     case("numpy.linalg.qr", lambda a: linalg.qr(a), CUBE),
     case("numpy.linalg.qr", lambda a: (linalg.qr(a, mode="r"), linalg.qr(a).Q), WIDE),
     case("numpy.linalg.qr", lambda a: linalg.qr(a, "complete").R, TALL),
-    case("helpers.triangular.with_orthogonal_factor", lambda a: linalg.qr(a).Q[:, 0], np.outer(V, V)),
+    case(
+        "helpers.triangular.with_orthogonal_factor",
+        lambda a: linalg.qr(a).Q[:, 0],
+        np.outer(V, V),
+        second=has_no_second_order,
+    ),
+    case("helpers.linalg.cofactor_matrix", lambda a: cofactor_matrix(a, linalg.det(a)), STACK),
+    case(
+        "helpers.linalg.cofactor_matrix",
+        lambda a: mixed(cofactor_matrix(a * (1 + 2j), linalg.det(a * (1 + 2j)))),
+        SINGULAR,
+        second=has_no_second_order,
+    ),
 ]

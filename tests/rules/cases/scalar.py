@@ -6,7 +6,7 @@ import pkgutil
 import mpmath as mp
 import numpy as np
 
-from rule_cases import case, sample
+from rule_cases import case, curvatures, sample
 
 INF = math.inf
 
@@ -44,10 +44,11 @@ def slopes_of(reference, points):
 def real_function(name, reference, points, extreme=None, libraries="math numpy"):
     """On scalars from each library, and on an array. An extreme point has a case to itself."""
     jacobian = np.diag(np.real(slopes_of(reference, points)))
+    second = curvatures(reference, [(point,) for point in points])
     for library in libraries.split():
         full = f"{library}.{name}"
         if find(full):
-            yield case(full, *at_each(full, points), jacobian=jacobian)
+            yield case(full, *at_each(full, points), jacobian=jacobian, second=second)
             if extreme is not None:
                 argument = np.array([extreme]) if library == "numpy" else extreme
                 yield case(full, unary(full), argument, jacobian=extreme_slope(reference, extreme))

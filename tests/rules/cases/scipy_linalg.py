@@ -1,6 +1,7 @@
 import numpy as np
 from scipy import linalg
 
+from codelist.templates.helpers.scipy_linalg import expm_tangent
 from rule_cases import case, sample
 
 V, TALL, WIDE, COLUMNS = sample(3), sample(5, 3), sample(2, 3), sample(3, 2)
@@ -70,4 +71,10 @@ CASES = [
     case("scipy.linalg.expm", lambda a: mixed(linalg.expm(-1j * a)), SQUARE),
     case("scipy.linalg.block_diag", lambda a, b, c: linalg.block_diag(a, b, [[1, 2]], c), WIDE, V, 0.5),
     case("scipy.linalg.toeplitz", lambda c, r: (linalg.toeplitz(c), linalg.toeplitz(c, r)), V, sample(4)),
+    case(
+        "helpers.scipy_linalg.expm_tangent",
+        lambda b, a: expm_tangent(b, a),
+        sample(2, 2, seed=1),
+        sample(2, 2),
+    ),
 ]

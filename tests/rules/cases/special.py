@@ -2,7 +2,9 @@ import mpmath as mp
 import numpy as np
 from scipy import special as sp
 
-from rule_cases import case, sample
+from codelist.templates.helpers import special_gamma
+from harness import has_no_second_order
+from rule_cases import case, curvatures, sample
 
 
 def smooth(name, function, *args, **options):
@@ -38,7 +40,7 @@ def at(name, function, reference, *points):
     points = [point if isinstance(point, tuple) else (point,) for point in points]
     columns = points[0] if len(points) == 1 else [np.array(column) for column in zip(*points)]
     jacobian = Deferred(lambda: np.hstack([np.diag(each) for each in precise_slopes(reference, points).T]))
-    return smooth(name, function, *columns, jacobian=jacobian)
+    return smooth(name, function, *columns, jacobian=jacobian, second=curvatures(reference, points))
 
 
 def unary(name, reference, *points):
@@ -206,7 +208,12 @@ HYPERGEOMETRIC = [
     smooth("hyp1f1", lambda z: sp.hyp1f1(0.5, 1.5, z), sample(3)),
     smooth("hyp2f1", lambda z: sp.hyp2f1([[0.0], [0.5]], -1.2, 2.5, z), UNIT),
     of_order("eval_legendre", 5, mp.legendre, -1.0, 0.0, 0.3, 1.0),
-    smooth("eval_legendre", lambda x: sp.eval_legendre([[0.0], [0.5], [2.0]], x), UNIT),
+    smooth(
+        "eval_legendre",
+        lambda x: sp.eval_legendre([[0.0], [0.5], [2.0]], x),
+        UNIT,
+        second=has_no_second_order,
+    ),
     smooth("eval_sh_legendre", lambda x: sp.eval_sh_legendre(DEGREES, x), UNIT),
     smooth("eval_chebyt", lambda x: sp.eval_chebyt(DEGREES, x), sample(3)),
     smooth("eval_chebyu", lambda x: sp.eval_chebyu(DEGREES, x), sample(3)),
@@ -263,4 +270,11 @@ STATISTICS = [
     smooth("log_softmax", lambda x: sp.log_softmax(x)[0], np.array([1.0, -np.inf]), jacobian=[0, 0]),
 ]
 
-CASES = [*GAMMA, *ERROR, *BESSEL, *INTEGRALS, *HYPERGEOMETRIC, *ELEMENTARY, *STATISTICS]
+IN_SLOPES = [
+    ternary("elliprd", mp.elliprd, (0.5, 1.0, 2.0), (1.0, 1.0, 1.0)),
+    ternary("elliprf", mp.elliprf, (0.5, 1.0, 2.0), (1.0, 1.0, 1.0)),
+    at("elliprd", lambda z: sp.elliprd(0, 1, z), lambda z: mp.elliprd(0, 1, z), 1e-100),
+    case("helpers.special_gamma.hurwitz_zeta", lambda x: special_gamma.hurwitz_zeta(2, x), POSITIVE),
+]
+
+CASES = [*GAMMA, *ERROR, *BESSEL, *INTEGRALS, *HYPERGEOMETRIC, *ELEMENTARY, *STATISTICS, *IN_SLOPES]

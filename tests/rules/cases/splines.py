@@ -1,6 +1,7 @@
 import numpy as np
 from scipy import interpolate as si
 
+from codelist.templates.helpers import splines
 from rule_cases import case, sample
 
 NODES, OTHER_NODES = np.linspace(-1.5, 1.5, 7), np.linspace(-1.0, 1.0, 6)
@@ -39,6 +40,7 @@ def piecewise(spline, x, nu=0):
 
 
 GRID = si.RegularGridInterpolator((NODES, OTHER_NODES), TABLE)
+CUBIC, SHEET = si.interp1d(NODES, TABLE.T, "cubic"), (*SURFACE.tck, *SURFACE.degrees)
 PAIRS = np.array([[-0.7, 0.3], [1.8, 0.1], [0.2, -1.4]])
 
 CASES = [
@@ -77,4 +79,13 @@ CASES = [
     on_grid(PAIRS[0], method="nearest"),
     case("helpers.splines.grid_values_at", lambda x, y: GRID((x, y)), INSIDE, 0.3),
     case("helpers.splines.grid_values_at", lambda x, y: GRID((x, y)) + GRID([y, x]), 0.1, 0.3),
+    case("helpers.splines.fitpack_slopes", lambda x: splines.fitpack_slopes(x, CURVE, 0, 3, ""), POINTS),
+    case("helpers.splines.interpolant_slopes", lambda x: splines.interpolant_slopes(CUBIC, x, 0, ""), INSIDE),
+    case(
+        "helpers.splines.surface_slopes",
+        lambda x, y: splines.surface_slopes(x, y, SHEET, (0, 0), (0,), False),
+        POINTS,
+        0.3,
+    ),
+    case("helpers.splines.grid_slopes", lambda x: splines.grid_slopes(GRID, x, None, 0, ""), PAIRS[0]),
 ]

@@ -21,4 +21,5 @@ CASES = [
     case("cmath.polar", lambda x, y: cmath.polar(complex(x, y)), -1.5, 0.5),
     case("numpy.emath.sqrt", lambda x: np.abs(np.emath.sqrt(x) + 1 + 1j), sample(4)),
     case("numpy.emath.log", lambda x: np.emath.log(x), 1.5),
+    case("numpy.sign", lambda x, y: np.real(np.sign(x + 1j * y) * (1 + 2j)), sample(3), 0.5),
 ]

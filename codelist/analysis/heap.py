@@ -127,6 +127,9 @@ class Heap:
         return value
 
     def outside_site(self, key: Hashable, site_kinds: int, path: Path, seeded: bool = False) -> Site:
+        # An inner derivative may reach one object both through its `wrt` and as a constant.
+        while key in self.outside and (self.outside[key] in self.seeded) != seeded:
+            key = (key, seeded)
         if key not in self.outside:
             site = self.outside[key] = Site(site_kinds, path=path, varied=seeded)
             if seeded:

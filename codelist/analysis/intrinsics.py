@@ -74,7 +74,8 @@ def without_derivative(frame: Frame, key: object, value: Value, depth: int = 0) 
         while site in frame.analysis.twins:  # Or a loop would make twins of twins without end.
             site = frame.analysis.twins[site]
         twin = frame.site((key, site), site.kinds if is_plain else kinds.MUTABLE)
-        twin.escaped, twin.length = bool(site.path or site.escaped), None if site.written else site.length
+        twin.escaped = twin.escaped or bool(site.path or site.escaped)
+        twin.length = None if site.written else site.length
         frame.analysis.twins[twin] = site
         twins.add(twin)
         if is_plain and site.kinds != kinds.ARRAY:

@@ -20,7 +20,7 @@ from codelist.frontend.builder import is_fixed
 from codelist.frontend.source import code_summary, source_lines
 from codelist.ir.values import Path
 from codelist.rules import user
-from codelist.rules.registry import name_of_owner
+from codelist.rules.registry import name_of, name_of_owner
 from codelist.templates.helpers.refusal import is_formula
 
 Observations = dict[Path, tuple[str, ...]]
@@ -103,6 +103,8 @@ def describe(subject: object, exact: bool) -> str:
     if isinstance(subject, type) and not is_fixed(subject.__module__) and not user.sources_for(subject):
         return f"class {qualified_name(subject)} {_layout(subject)}"
     own = fingerprint(subject) if isinstance(subject, FunctionType) else qualified_name(subject)
+    if isinstance(subject, FunctionType) and subject.__closure__ and (ruled := name_of(subject)):
+        own = f"{own} {ruled}"  # Functions with different rules may share the code of one wrapper.
     return f"{qualified_name(type(subject))} {own} {' '.join(map(fingerprint, user.sources_for(subject)))}"
 
 

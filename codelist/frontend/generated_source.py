@@ -72,15 +72,15 @@ def _outline(definition: ast.stmt) -> list[object]:
 def other_factor(node: ast.BoolOp, links: Links) -> ast.expr | None:
     """For `b and p * b`, which is a product and has a derivative even where `b` is zero, `p`."""
     seed, *rest = node.values
-    if not isinstance(node.op, ast.And) or not isinstance(seed, ast.Name):
+    if not isinstance(node.op, ast.And) or not isinstance(seed, ast.Name | ast.Attribute | ast.Subscript):
         return None
     product = rest[0] if len(rest) == 1 else ast.copy_location(ast.BoolOp(node.op, rest), node)
-    return _without(product, seed.id, links)
+    return _without(product, ast.dump(seed), links)
 
 
 def _without(product: ast.expr, seed: str, links: Links) -> ast.expr | None:
     match product:
-        case ast.Name(name) if name == seed:
+        case ast.Name() | ast.Attribute() | ast.Subscript() if ast.dump(product) == seed:
             return ast.copy_location(ast.Constant(1.0), product)
         case ast.UnaryOp(ast.USub()):
             places = ["operand"]

@@ -1,5 +1,7 @@
 """Second derivatives at the points where a first derivative takes a short cut or follows a convention."""
 
+import cmath
+import dataclasses
 import itertools
 import math
 
@@ -11,7 +13,7 @@ from scipy import special as sp
 from scipy import stats
 from scipy.linalg import expm
 
-from codelist import grad, hessian, hvp
+from codelist import grad, hessian, hvp, value_and_grad, vjp
 from harness import CURVATURES, assert_close, precise_hessian
 from rule_cases import sample
 
@@ -35,6 +37,13 @@ def total_of_products(*factors):
 
 def log_sum(*terms):
     return mp.log(sum(map(mp.exp, terms)))
+
+
+def stale_square(v):
+    moved = v.copy()
+    size = np.abs(moved)
+    moved += 1
+    return np.sum(size * size * moved)
 
 
 # The function of a vector, the same for mpmath, and the points.
@@ -103,6 +112,22 @@ SMOOTH = {
         lambda *v: 3 * mp.norm(v),
         (1, 2, 3),
     ),
+    "square of a norm": (
+        lambda v: np.exp(-(linalg.norm(v) ** 2)),
+        lambda a, b: mp.exp(-a * a - b * b),
+        (0, 0),
+        (1, 2),
+    ),
+    "squares of moduli": (
+        lambda v: np.sum(np.square(np.abs(v * (1 + 1j)))) + math.hypot(v[0], v[1]) ** 2 + np.sqrt(v @ v) ** 2,
+        lambda a, b: 4 * (a * a + b * b),
+        (0, 0),
+    ),
+    "square of a modulus that is out of date": (
+        stale_square,
+        lambda a, b: a * a * (a + 1) + b * b * (b + 1),
+        (1, -2),
+    ),
     "distance from itself": (
         lambda v: np.sum(linalg.norm(v[:, None, None] - v[:, None], axis=-1) ** 3),
         lambda a, b: 2 * abs(a - b) ** 3,
@@ -143,3 +168,44 @@ def test_a_convention_is_not_differentiated_again(function, point, reason):
 def test_a_vector_that_is_not_unique_spoils_the_second_derivative_at_a_zero_seed():
     found = hvp(lambda a: linalg.eig(a)[1][0, 1].real ** 2)(sample(3, 3), np.diag([1.0, 1.0, 3.0]))
     assert np.isnan(found[1, 0])
+
+
+def test_the_real_part_of_a_zero_seed():
+    pull = vjp(lambda x, y: cmath.phase(complex(x, y)), "all")
+    assert grad(lambda seed: pull(seed, 3.0, 4.0)[1][0])(0.0) == pytest.approx(-4 / 25)
+
+
+def test_functions_with_different_rules_that_share_their_code():
+    def of_order_one(function):
+        return lambda x: function(1, x)
+
+    for function in (sp.spherical_yn, sp.spherical_in):
+        assert grad(of_order_one(function))(2.0) == pytest.approx(function(1, 2.0, derivative=True))
+
+
+@dataclasses.dataclass
+class Model:
+    weights: np.ndarray
+
+
+def test_an_inner_derivative_is_also_given_a_part_of_its_argument():
+    def inner(model, weights):
+        return np.sum(model.weights * weights)
+
+    def outer(model):
+        return np.sum(grad(inner)(model, model.weights).weights)
+
+    value, gradient = value_and_grad(outer)(Model(np.array([0.1, 0.2])))
+    assert value == pytest.approx(0.3) and gradient.weights.tolist() == [1.0, 1.0]
+
+
+def test_a_constant_that_escapes():
+    seen = []
+
+    def noted(v):
+        held = v  # codelist: constant
+        seen.append(np.array2string(held))
+        np.random.default_rng(0).permutation(held)
+        return np.sum(held * v)
+
+    assert grad(noted)(np.array([1.0, 2.0])).tolist() == [1.0, 2.0]

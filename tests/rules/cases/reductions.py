@@ -91,13 +91,13 @@ CASES = [
     case(
         "helpers.reductions.running_tangent",
         lambda b, a: reductions.running_tangent(b, "product", a, np.cumprod(a), None),
-        WEIGHTS,
+        V[::-1].copy(),
         V,
     ),
     case(
         "helpers.reductions.running_adjoint",
         lambda b, a: reductions.running_adjoint(b, "product", a, np.cumprod(a), None),
-        WEIGHTS,
+        V[::-1].copy(),
         V,
     ),
 ]

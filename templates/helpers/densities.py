@@ -96,7 +96,8 @@ def standardized(x: Any, loc: Any, width: Any) -> Any:
 
 
 def unless_nan(value: Any, slope: Any) -> Any:
-    return np.where(np.isnan(value), math.nan, slope)[()]
+    is_undefined = np.isnan(value)
+    return np.where(is_undefined, math.nan, slope)[()]
 
 
 def score_in(name: str, wrt: Any, z: Any, shapes: Any, width: Any, line: str) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from numpy.testing import assert_allclose
-from scipy import special
+from scipy import special, stats
 
 import codelist
 from codelist import CodelistError, taylor
@@ -177,7 +177,7 @@ def test_the_constant_mark_stops_every_order():
         lambda x: np.geomspace(x, 2.0, 3),
         lambda x: special.airy(x)[0],
         lambda x: special.erfcx(x),
-        lambda x: special.spence(x + 0.5),
+        lambda x: stats.norm.ppf(x),
         lambda x: scipy.linalg.expm(np.eye(2) * x),
     ],
 )

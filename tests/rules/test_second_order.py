@@ -13,7 +13,7 @@ from scipy import special as sp
 from scipy import stats
 from scipy.linalg import expm
 
-from codelist import grad, hessian, hvp, value_and_grad, vjp
+from codelist import grad, hessian, hvp, taylor, value_and_grad, vjp
 from harness import CURVATURES, assert_close, precise_hessian
 from rule_cases import sample
 
@@ -147,7 +147,7 @@ def test_smooth_functions(name):
 
 def test_third_derivatives_at_removable_singularities():
     assert grad(grad(grad(lambda x: sp.sici(x)[0])))(0.0) == pytest.approx(-1 / 3)
-    assert grad(grad(grad(lambda x: sp.spence(x))))(1.0) == pytest.approx(-2 / 3)
+    assert taylor(lambda x: sp.spence(x), 3)(1.0)[3] == pytest.approx(-1 / 9)
     assert grad(grad(grad(lambda x: linalg.det(x * np.eye(3)))))(1.0) == pytest.approx(6.0)
 
 

@@ -3,12 +3,13 @@
 import argparse
 import os
 import resource
+import statistics
 import time
+import timeit
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from gradients import time_ratio
 from scipy.optimize import rosen
 from workloads import WORKLOADS, arguments
 
@@ -34,6 +35,17 @@ def diffusion(field, steps):
     for _ in range(steps):  # codelist: checkpoint 50
         u[1:-1] += 0.2 * (1 + 0.1 * u[1:-1] ** 2) * (u[2:] - 2 * u[1:-1] + u[:-2])
     return np.sum(u * u)
+
+
+def time_ratio(first, second):
+    """The median of 15 rounds in alternation, each of which times both for about 20 ms."""
+    first(), second()
+    counts = [max(1, round(0.02 / timeit.timeit(call, number=1))) for call in (first, second)]
+    ratios = []
+    for _ in range(15):
+        times = [timeit.timeit(call, number=count) / count for call, count in zip((first, second), counts)]
+        ratios.append(times[0] / times[1])
+    return statistics.median(ratios)
 
 
 def tridiagonal():
@@ -64,9 +76,8 @@ def checkpoints():
         call(field, steps)
         seconds.append(time.process_time() - start)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-    print(
-        f"10^5 steps of 10^4 values: {seconds[1] / seconds[0]:.1f} evaluations, {peak:.0f} MB for the whole process"
-    )
+    ratio = seconds[1] / seconds[0]
+    print(f"10^5 steps of 10^4 values: {ratio:.1f} evaluations, {peak:.0f} MB for the whole process")
 
 
 if __name__ == "__main__":

@@ -14,7 +14,10 @@ def python_blocks(page):
     return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("source", python_blocks("docs/api.md"), ids=lambda source: source.split()[-1][:12])
+EXAMPLES = [source for page in ("api", "matrices", "loops") for source in python_blocks(f"docs/{page}.md")]
+
+
+@pytest.mark.parametrize("source", EXAMPLES, ids=lambda source: source.split()[-1][:12])
 def test_api_examples(module_from, source):
     assert "\nassert " in source
     module_from(source)

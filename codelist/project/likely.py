@@ -12,6 +12,7 @@ from codelist.ir.expressions import GENERATED, Call, Const, Expr, Ref, Var, help
 from codelist.project.assumptions import entry_checks
 from codelist.project.builder import ModuleBuilder
 from codelist.project.pipeline import Prepared, prepare
+from codelist.transform.directions import Directions
 from codelist.transform.elements import on_python_floats
 from codelist.transform.entry_points import Entry
 from codelist.transform.generated import Generated
@@ -25,23 +26,26 @@ Sweeps = Callable[[Entry], list[Generated]]
 
 
 def add_sweeps(
-    builder: ModuleBuilder, prepared: Prepared, sweeps: Sweeps, scalar_result: bool = False
+    builder: ModuleBuilder,
+    prepared: Prepared,
+    sweeps: Sweeps,
+    scalar_result: bool = False,
+    directions: Directions | None = None,
 ) -> None:
-    """Adds a function of one direction, tuned for the Python back end if that is the one in use."""
-    entry = builder.entry(prepared, check_result=scalar_result)
+    """Adds a function and its callees, tuned for the Python back end if that is the one in use."""
+    entry = replace(builder.entry(prepared, scalar_result), directions=directions or Directions())
     main, *callees = functions = sweeps(entry)
     if builder.is_compiled:
         return builder.add(functions, prepared)
     likely = _for_likely_kinds(builder, prepared, scalar_result)
     if likely is None:
-        return builder.add(_for_python(prepared, functions), prepared)
+        return builder.add(_for_python(entry, functions), prepared)
     guesses, lean = likely
     name = Ref(GENERATED, f"{main.name.name}_for_arrays")
-    own = replace(
-        builder.entry(lean, scalar_result), checks=entry_checks(lean.analysed, prepared.request.declared)
-    )
+    checks = entry_checks(lean.analysed, prepared.request.declared)
+    own = replace(builder.entry(lean, scalar_result), checks=checks, directions=entry.directions)
     first, *others = sweeps(own)
-    builder.add(_for_python(lean, [renamed(first, {first.name: name}), *others]), lean)
+    builder.add(_for_python(own, [renamed(first, {first.name: name}), *others]), lean)
     tests = [_test(prepared.analysed.parameters[parameter], kind) for parameter, kind in guesses.items()]
     fits = tests.pop()
     for test in reversed(tests):
@@ -50,8 +54,9 @@ def add_sweeps(
     builder.add([replace(main, body=(shortcut, *main.body)), *callees], prepared)
 
 
-def _for_python(prepared: Prepared, functions: list[Generated]) -> list[Generated]:
-    return on_python_floats(prepared.program, [tuned(prepared.program, each) for each in functions])
+def _for_python(entry: Entry, functions: list[Generated]) -> list[Generated]:
+    functions = tuned(entry.program, functions)
+    return functions if entry.directions.are_many else on_python_floats(entry.program, functions)
 
 
 def _for_likely_kinds(

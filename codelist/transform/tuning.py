@@ -5,6 +5,7 @@ from dataclasses import replace
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
+    GENERATED,
     HELPERS,
     Attr,
     Call,
@@ -25,8 +26,21 @@ from codelist.transform.generated import QUIET, Generated, value_behind
 _ARITHMETIC = ("add", "sub", "mul", "truediv")
 
 
-def tuned(program: ir.Program, function: Generated) -> Generated:
-    tuner = _Tuner(program, function)
+def tuned(program: ir.Program, functions: list[Generated]) -> list[Generated]:
+    """A function and its callees. One that is called only with warnings off need not turn them off again."""
+    by_name = {function.name: function for function in functions}
+    done: dict[Ref, Generated] = {}
+    pending = [functions[0].name]
+    while pending:
+        if (name := pending.pop()) in by_name and name not in done:
+            tuner = _Tuner(program, by_name[name])
+            done[name] = _tuned(tuner, is_quiet=False)
+            pending += tuner.called_aloud
+    return [done.get(each.name) or _tuned(_Tuner(program, each), is_quiet=True) for each in functions]
+
+
+def _tuned(tuner: "_Tuner", is_quiet: bool) -> Generated:
+    program, function = tuner.program, tuner.function
     made = (stmt for stmt in walk(function.body) if isinstance(stmt, ir.Assign) and _makes_array(stmt.value))
     arrays = {
         var for stmt in made for var in targets(stmt) if value_behind(program, var).kinds == kinds.ARRAY
@@ -38,7 +52,8 @@ def tuned(program: ir.Program, function: Generated) -> Generated:
         var for part in parts if isinstance(part, Verbatim) for var in part.args
     }  # Perhaps read lazily.
     temporaries = frozenset(var for var in arrays - captured if var.prefix or not var.name)
-    return replace(function, body=tuner.block(function.body, False), temporaries=temporaries)
+    lines = frozenset(var for var in program.active if var not in temporaries)
+    return replace(function, body=tuner.block(function.body, is_quiet), lines=lines, temporaries=temporaries)
 
 
 def _makes_array(value: Expr) -> bool:
@@ -47,7 +62,8 @@ def _makes_array(value: Expr) -> bool:
 
 class _Tuner:
     def __init__(self, program: ir.Program, function: Generated) -> None:
-        self.program = program
+        self.program, self.function = program, function
+        self.called_aloud: list[Ref] = []
         self.floats = _certain_floats(program, function)
 
     def block(self, block: ir.Block, is_quiet: bool) -> ir.Block:
@@ -83,6 +99,8 @@ class _Tuner:
     def _expression(self, expr: Expr, is_quiet: bool) -> Expr:
         expr = map_children(expr, lambda child: self._expression(child, is_quiet))
         match expr:
+            case Ref(module) if module == GENERATED and not is_quiet:
+                self.called_aloud.append(expr)
             case Op(name, (Const(), other) | (other, Const())) if name in _ARITHMETIC and self._is_float(
                 other
             ):

@@ -79,8 +79,7 @@ def strong_matmul(seed: Any, other: Any, seed_first: bool) -> Any:
 def matmul_tangent(tangent: Any, other: Any, tangent_first: bool) -> Any:
     if is_sparse(other):
         return tangent @ other if tangent_first else other @ tangent
-    with np.errstate(invalid="ignore"):
-        return strong_matmul(np.asarray(tangent), np.asarray(other), tangent_first)[()]
+    return strong_matmul(np.asarray(tangent), np.asarray(other), tangent_first)[()]
 
 
 def matmul_left(seed: Any, right: Any, shape: tuple[int, ...]) -> Any:

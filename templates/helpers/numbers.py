@@ -85,6 +85,8 @@ def as_scalar(value: Any) -> Any:
 
 
 def as_float(value: Any) -> Any:
+    if type(value) is float:
+        return value
     return float(value) if isinstance(value, numbers.Integral) and not is_formula(value) else value
 
 

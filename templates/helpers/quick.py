@@ -30,8 +30,8 @@ def own_elements(array: Any) -> Any:
 
 def as_numpy_gives(value: Any) -> Any:
     """Raises for an infinity, a NaN or a complex power, about which NumPy would have had something to say."""
-    if isinstance(value, tuple) and type(value) is tuple:
-        return tuple(map(as_numpy_gives, value))
+    if type(value) in (tuple, list):
+        return type(value)(map(as_numpy_gives, value))
     if isinstance(value, np.ndarray) and np.isfinite(value).all():
         return value
     if math.isfinite(value):

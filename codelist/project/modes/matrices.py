@@ -1,7 +1,6 @@
 """What the Jacobian and the Hessian have in common: private sweeps, and a helper that runs them."""
 
 import importlib.util
-from dataclasses import replace
 
 from codelist.emit.module import renamed
 from codelist.errors import refusal
@@ -10,22 +9,25 @@ from codelist.ir.position import Problem
 from codelist.project.assumptions import changed_parameters
 from codelist.project.batches import batched_arguments
 from codelist.project.builder import ModuleBuilder
+from codelist.project.likely import add_sweeps
 from codelist.project.pipeline import Prepared
-from codelist.transform.directions import Directions, Lanes
-from codelist.transform.entry_points import adjoint_entry_functions, jvp_functions
+from codelist.transform.directions import Lanes
+from codelist.transform.entry_points import Entry, adjoint_entry_functions, jvp_functions
+from codelist.transform.generated import Generated
 
 
 def add_sweep(builder: ModuleBuilder, prepared: Prepared, name: str, has_lanes: bool) -> Ref:
     """`name` is "forward" or "reverse"."""
-    entry = replace(builder.entry(prepared), directions=Lanes() if has_lanes else Directions())
-    is_forward = name == "forward"
-    functions = (
-        jvp_functions(entry)
-        if is_forward
-        else adjoint_entry_functions(entry, "vjp", builder.is_compiled, checkpoints=True)
-    )
     sweep = Ref(GENERATED, f"{name}_sweep{'s' * has_lanes}")
-    builder.add([renamed(functions[0], {functions[0].name: sweep}), *functions[1:]], prepared)
+
+    def functions(entry: Entry) -> list[Generated]:
+        if name == "forward":
+            main, *callees = jvp_functions(entry)
+        else:
+            main, *callees = adjoint_entry_functions(entry, "vjp", builder.is_compiled, checkpoints=True)
+        return [renamed(main, {main.name: sweep}), *callees]
+
+    add_sweeps(builder, prepared, functions, directions=Lanes() if has_lanes else None)
     return sweep
 
 

@@ -59,7 +59,8 @@ def _never_completes(stmt: ir.Stmt) -> bool:
         case ir.If():
             return always_leaves(stmt.body) and always_leaves(stmt.orelse)
         case ir.While():
-            return stmt.test == TRUE and "break" not in escaping_jumps(stmt.body)
+            # Once jumps are removed, `stop` stands for the breaks and returns.
+            return stmt.test == TRUE and not stmt.stop and "break" not in escaping_jumps(stmt.body)
         case ir.Try():
             handled = all(always_leaves(handler.body) for handler in stmt.handlers)
             return handled and always_leaves(stmt.body + stmt.orelse)

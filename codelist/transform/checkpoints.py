@@ -7,7 +7,7 @@ from codelist.errors import refusal
 from codelist.frontend.exposure import exposed_in
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import TRUE, Attr, Const, Expr, Var, fresh, helper, method, op
+from codelist.ir.expressions import Attr, Const, Expr, Var, fresh, helper, method, op
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, reachable
 from codelist.ir.walk import assigned_in, placed, reads, rename, rewrite, walk
@@ -86,9 +86,10 @@ class _Preparer:
         if isinstance(renamed, ir.For) and items:
             step = (ir.Assign(renamed.target, op("getitem", items, Attr(plan, "index"))), *step)
             inputs.append(items)
+        goes_on = Attr(plan, "remaining")  # A constant test would pass for a loop that never ends.
         return [
             *before,
-            ir.Checkpointed((), TRUE, step, None, loop.mark, renamed, state, tuple(inputs), plan),
+            ir.Checkpointed((), goes_on, step, None, loop.mark, renamed, state, tuple(inputs), plan),
         ]
 
 

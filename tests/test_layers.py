@@ -5,8 +5,8 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
 ORDER = """
-    templates ir errors rules frontend analysis transform emit project api lifting arithmetic expansion enclosure
-    rounding verification cli
+    templates ir errors rules frontend analysis transform emit project api lifting arithmetic expansion
+    enclosure rounding verification cli
 """.split()
 
 

@@ -20,7 +20,7 @@ from codelist.ir.expressions import (
     op,
     subexpressions,
 )
-from codelist.ir.walk import expressions, map_blocks, map_expressions, targets, walk
+from codelist.ir.walk import assigned_in, expressions, map_blocks, map_expressions, targets, walk
 from codelist.transform.generated import QUIET, Generated, value_behind
 
 _ARITHMETIC = ("add", "sub", "mul", "truediv")
@@ -52,7 +52,7 @@ def _tuned(tuner: "_Tuner", is_quiet: bool) -> Generated:
         var for part in parts if isinstance(part, Verbatim) for var in part.args
     }  # Perhaps read lazily.
     temporaries = frozenset(var for var in arrays - captured if var.prefix or not var.name)
-    lines = frozenset(var for var in program.active if var not in temporaries)
+    lines = frozenset(var for var in assigned_in(function.body) - temporaries if var in function.lines)
     return replace(function, body=tuner.block(function.body, is_quiet), lines=lines, temporaries=temporaries)
 
 

@@ -286,11 +286,10 @@ def check_curvatures(subject, is_typed, reference, points):
     found, count = hessian_of_sum(subject, is_typed), len(points)
     for position, point in enumerate(points):
         expected, noise = precise_hessian(reference, point)
-        error = np.abs(found[position::count, position::count] - expected)
-        is_right = (found[position::count, position::count] == expected) | (
-            error <= CURVATURES * np.abs(expected) + noise
-        )
-        assert is_right.all(), (point, found[position::count, position::count], expected)
+        block, is_finite = found[position::count, position::count], np.isfinite(expected)
+        assert (np.isfinite(block) == is_finite).all(), (point, block, expected)
+        error = np.abs(block[is_finite] - expected[is_finite])
+        assert (error <= (CURVATURES * np.abs(expected) + noise)[is_finite]).all(), (point, block, expected)
 
 
 def precise_hessian(reference, point):

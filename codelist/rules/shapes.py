@@ -186,13 +186,13 @@ _TAKING_AND_REPEATING: list[Rule] = [
     *linear("numpy.delete", "arr, obj", "vector", by_labels("arr"), indices=("obj",)),
     *linear("numpy.delete", "arr, obj, axis", "array", by_labels("arr"), indices=("obj",)),
     # Nothing can be added to windows that overlap. The tangent is a copy, which has the view refused
-    # wherever the array may be changed in place.
+    # wherever the array may be changed in place. It is made from a copy for the same reason, one level up.
     *linear(
         "numpy.lib.stride_tricks.sliding_window_view",
         "x, window_shape, axis=None",
         "array",
         by_labels("x"),
-        tangents={"x": "np.copy(again(seed))"},
+        tangents={"x": "np.copy(again(np.copy(seed)))"},
         view=True,
         indices=("window_shape",),
     ),

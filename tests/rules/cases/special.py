@@ -3,7 +3,7 @@ import numpy as np
 from scipy import special as sp
 
 from codelist.templates.helpers import special_gamma
-from harness import has_no_second_order
+from harness import at_a_kink, has_no_second_order
 from rule_cases import case, curvatures, sample
 
 
@@ -158,7 +158,7 @@ BESSEL = [
     unary("i1", lambda x: mp.besseli(1, x), 0.0, 1e-9, -3.0),
     unary("k0", lambda x: mp.besselk(0, x), 0.5),
     unary("k1", lambda x: mp.besselk(1, x), 0.5),
-    unary("i0e", lambda x: ive(0, x), 0.0, -2.0, 99.0, -101.0),
+    unary("i0e", lambda x: ive(0, x), -2.0, 99.0, -101.0),
     unary("i1e", lambda x: ive(1, x), 1e12),
     unary("k0e", lambda x: kve(0, x), 1e12),
     unary("k1e", lambda x: kve(1, x), 0.5, 111.0),
@@ -232,7 +232,7 @@ ELEMENTARY = [
     unary("expm1", mp.expm1, -40.0),
     unary("log1p", mp.log1p, -0.5),
     unary("cosm1", mp.cos, 1e-5),
-    unary("exprel", lambda x: mp.expm1(x) / x, 0.0, 1e-9, -0.49, 0.51, -800.0),
+    unary("exprel", lambda x: mp.expm1(x) / x if x else 1, 0.0, 1e-9, -0.49, 0.51, -800.0),
     unary("sindg", lambda x: mp.sin(mp.radians(x)), 30.0, 90.0),
     unary("cosdg", lambda x: mp.cos(mp.radians(x)), 30.0),
     unary("tandg", lambda x: mp.tan(mp.radians(x)), 30.0),
@@ -277,4 +277,6 @@ IN_SLOPES = [
     case("helpers.special_gamma.hurwitz_zeta", lambda x: special_gamma.hurwitz_zeta(2, x), POSITIVE),
 ]
 
-CASES = [*GAMMA, *ERROR, *BESSEL, *INTEGRALS, *HYPERGEOMETRIC, *ELEMENTARY, *STATISTICS, *IN_SLOPES]
+KINKS = [smooth("i0e", lambda x: sp.i0e(x), 0.0, jacobian=[0], second=at_a_kink)]
+
+CASES = [*GAMMA, *ERROR, *BESSEL, *INTEGRALS, *HYPERGEOMETRIC, *ELEMENTARY, *STATISTICS, *IN_SLOPES, *KINKS]

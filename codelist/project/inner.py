@@ -15,8 +15,8 @@ from codelist.project.request import Request
 from codelist.transform.compiled_inner import ready_for_numba
 from codelist.transform.entry_points import Entry, adjoint_entry_functions, jvp_functions, no_gradient
 from codelist.transform.generated import Generated
+from codelist.transform.lengths import smooth_lengths
 from codelist.transform.simplify import simplify_output
-from codelist.transform.squares import smooth_squares
 
 _MAX_LEVELS = 12
 
@@ -36,7 +36,7 @@ class InnerDerivatives:
                 "a derivative that keeps differentiated values in globals cannot be differentiated again"
             )
             raise refusal(Problem(message, "pass them as arguments"))
-        smooth_squares(program)
+        smooth_lengths(program)
         self.warnings.update(dict.fromkeys(make_ready(analysed, self.request)))
         _report_to(outer, analysed.analysis)
         wrt = tuple(parameters[derivative.function.parameters.index(var)] for var in derivative.wrt)

@@ -128,6 +128,17 @@ SMOOTH = {
         lambda a, b: a * a * (a + 1) + b * b * (b + 1),
         (1, -2),
     ),
+    "stable logaddexp": (
+        lambda v: (max(v[0], v[1]) + math.log1p(math.exp(-abs(v[0] - v[1])))) ** 2,
+        lambda *v: log_sum(*v) ** 2,
+        (1, 1),
+        (800, -2),
+    ),
+    "stable softplus": (
+        lambda v: np.sum(np.maximum(v, 0) + np.log(1 + np.exp(-np.abs(v)))),
+        lambda *v: sum(log_sum(each, 0) for each in v),
+        (0, -1, 2),
+    ),
     "distance from itself": (
         lambda v: np.sum(linalg.norm(v[:, None, None] - v[:, None], axis=-1) ** 3),
         lambda a, b: 2 * abs(a - b) ** 3,

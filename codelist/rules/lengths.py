@@ -1,4 +1,4 @@
-"""The derivatives of the squares of functions that have a kink or a vertical slope at zero."""
+"""The derivatives of smooth functions of lengths, which have a kink or a vertical slope at zero."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -24,6 +24,13 @@ def rule_for_square(rule: Rule, arguments: Arguments) -> Rule | None:
         adjoints={operand: f"scale(restore_axes(np.real(seed), axis, keepdims), {slopes})"},
         tangents={operand: f"np.real(np.sum(scale(seed, {slopes}), axis=axis, keepdims=keepdims))"},
     )
+
+
+def rule_for_softplus_tail(rule: Rule, arguments: Arguments) -> Rule | None:
+    """For `log1p(exp(-abs(x)))`. At zero it is the mean of the slopes on either side, to every order."""
+    if not isinstance(rule, Elementwise) or rule.name not in _MODULI:
+        return None
+    return replace(rule, partials={"x": "where(x == 0, tanh(x / 2) / 2, -sign(x) * exp(-abs(x) - result))"})
 
 
 def _partials(name: str, arguments: Arguments) -> Mapping[str, str]:

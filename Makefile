@@ -17,15 +17,20 @@ lint: .venv/installed
 	cp -Rp codelist build/typed/ && cp -Rp cli templates build/typed/codelist/
 	cd build/typed && ../../.venv/bin/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache codelist
 
-benchmark: .venv/installed
-	.venv/bin/python benchmarks/gradients.py
+benchmark: .venv-peers/installed
+	.venv-peers/bin/python benchmarks/gradients.py --write
 
 clean:
-	rm -rf .venv .venv-demo build *.egg-info
+	rm -rf .venv .venv-demo .venv-peers build *.egg-info
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	.venv/bin/pip install -q -e '.[test]'
+	touch $@
+
+.venv-peers/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/pip install -q -e '.[peers]'
 	touch $@
 
 .venv-demo/installed: pyproject.toml

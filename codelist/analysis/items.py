@@ -152,7 +152,7 @@ def _array_item(frame: Frame, key: Hashable, base: Value, index: Expr) -> tuple[
     added = [part for part in parts if part.only(kinds.NOTHING)]
     if masks or any(part.only(kinds.LIST) or (part.is_array and part.rank) for part in parts):
         is_vector = rank == 1 and len(parts) == 1 and rank_of(frame, parts[0]) == 1
-        return replace(copied, rank=1 if is_vector else None), False
+        return replace(copied, rank=1 if is_vector else _gathered_rank(rank, parts)), False
     if len(whole) + len(slices) + len(added) < len(parts):
         return replace(copied, sites=sites | copied.sites).join(scalar), False
     remaining = None if rank is None else rank - len(whole) + len(added)
@@ -160,6 +160,15 @@ def _array_item(frame: Frame, key: Hashable, base: Value, index: Expr) -> tuple[
     if slices or added:
         return view, True
     return view.join(scalar) if remaining is None else view if remaining > 0 else scalar, True
+
+
+def _gathered_rank(rank: int | None, parts: list[Value]) -> int | None:
+    """Where arrays of integers and slices are all the index."""
+    picked = [part for part in parts if not part.only(kinds.SLICE)]
+    ranks = [part.rank for part in picked if part.kinds == kinds.ARRAY and part.dtype == kinds.INT and part.rank]
+    if rank is None or len(ranks) < len(picked) or rank < len(picked):
+        return None
+    return rank - len(picked) + max(ranks)
 
 
 def elements(frame: Frame, key: Hashable, value: Value) -> Value:

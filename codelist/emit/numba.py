@@ -39,7 +39,7 @@ from codelist.rules.helper_index import helper_definitions
 from codelist.transform.algebra import fold
 from codelist.transform.compiled_fusion import fused
 from codelist.transform.compiled_kinds import Kinds
-from codelist.transform.compiled_shadows import without_needless_shadows
+from codelist.transform.compiled_shadows import accumulation, without_needless_shadows
 from codelist.transform.compiled_tapes import with_recomputation, with_tapes_in_blocks
 from codelist.transform.generated import Generated
 
@@ -100,6 +100,7 @@ def _adapted(body: ir.Block, program: ir.Program) -> tuple[ir.Block, dict[Expr, 
     body, adapter = rewrite(body, _without_errstate), _Adapter()
     kinds = Kinds(program, body)
     body = with_recomputation(without_needless_shadows(body, kinds), kinds)
+    body = rewrite(body, lambda stmt: [_with_any_reshape(stmt, kinds)])
     body = fused(with_tapes_in_blocks(body, kinds), kinds, adapter.function_of)
     body = rewrite(body, adapter.statement)
     if adapter.problems:
@@ -112,6 +113,22 @@ def _without_errstate(stmt: ir.Stmt) -> ir.Block:
     if isinstance(stmt, ir.With) and getattr(stmt.context, "function", None) == Ref("numpy", "errstate"):
         return stmt.body
     return (stmt,)
+
+
+def _with_any_reshape(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
+    """Numba reshapes no transpose or slice. A copy will do where nothing is written through the result."""
+
+    def change(expr: Expr) -> Expr:
+        match expr := map_children(expr, change):
+            case Call(Ref("numpy", "reshape"), (array, *shape), ()) | Call(Attr(array, "reshape"), [*shape], ()):
+                return helper("reshaped", array, shape[0] if len(shape) == 1 else op("tuple", *shape))
+        return expr
+
+    if not isinstance(stmt, ir.Assign):
+        return stmt
+    target = stmt.target and kinds.value(stmt.target)
+    is_only_read = target and target.sites and not target.is_written
+    return map_expressions(stmt, change) if is_only_read or stmt.target in kinds.sums or accumulation(stmt) else stmt
 
 
 class _Adapter:
@@ -165,8 +182,10 @@ class _Adapter:
                     fold(op("sub", self._expression(end), Const(1))) for end in (stop, *(start or [Const(0)]))
                 )
                 return builtin("range", *ends, Const(-1))
-            case Op("matmul", args):
+            case Op("matmul", args) | Call(Ref("numpy", "matmul"), (_, _) as args, ()):
                 return helper("compiled_matmul", *map(self._expression, args))
+            case Call(Ref("numpy", "array"), (source,), ()):
+                return helper("compiled_array", self._expression(source))
             case Call() if reduction := _along_an_axis(expr):
                 return self._expression(reduction)
             case Call(Ref() as callee, args, keywords):

@@ -21,6 +21,8 @@ from codelist.transform.entry_points import Entry
 from codelist.transform.generated import Generated
 from codelist.transform.simplify import simplify_output
 
+_SWEEPS_OF_MATRICES = ("forward_sweep", "reverse_sweep")
+
 
 @dataclass
 class Module:
@@ -64,7 +66,7 @@ class ModuleBuilder:
         main, *callees = map(simplify_output, functions)
         if prepared.analysed.analysis.heap.shared_state_varied:
             main = replace(main, decorators=(Ref(HELPERS, "sharing_shadows"),))
-        if self.request.batch:
+        if self.request.batch and (name in self.docstrings or name in _SWEEPS_OF_MATRICES):
             main, *parts = over_points(main, prepared)
             callees = parts if self.is_compiled else parts + callees
         elif self.is_compiled:

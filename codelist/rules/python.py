@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from codelist.ir.values import OBJECT, REAL, Value
 from codelist.rules.model import Rule, composite, constant, elementwise, linear
-from codelist.templates.helpers import builtin, iteration
+from codelist.templates.helpers import builtin, extremes, iteration
 
 
 def _is_array(arguments: Mapping[str, Value]) -> bool:
@@ -16,6 +16,10 @@ def _is_array(arguments: Mapping[str, Value]) -> bool:
 
 def _is_no_object(arguments: Mapping[str, Value]) -> bool:
     return not any(value.only(OBJECT) for value in arguments.values())
+
+
+def _are_three_numbers(arguments: Mapping[str, Value]) -> bool:
+    return len(arguments) == 3 and all(value.only(REAL) for value in arguments.values())
 
 
 RULES: list[Rule] = [
@@ -59,6 +63,8 @@ RULES: list[Rule] = [
     *composite("builtins.divmod", builtin.quotient_and_remainder),
     *composite("math.modf", builtin.fraction_and_whole),
     *composite("math.frexp", builtin.mantissa_and_exponent),
+    *composite("builtins.max", extremes.largest_of_three, when=_are_three_numbers),
+    *composite("builtins.min", extremes.smallest_of_three, when=_are_three_numbers),
     *composite("builtins.max", builtin.largest),
     *composite("builtins.max", builtin.largest_or),
     *composite("builtins.min", builtin.smallest),

@@ -40,7 +40,8 @@ def kernel(function: Any, nogil: bool = False) -> Any:
         reasons = [
             text.strip() for text in str(failure).splitlines() if text.strip() and "pipeline" not in text
         ]
-        refuse(place, f"Numba cannot compile this line ({reasons[0]}); use the python back end")
+        causes = [text.removeprefix("TypingError: ") for text in reasons if text.startswith("TypingError: ")]
+        refuse(place, f"Numba cannot compile this line ({(causes or reasons)[0]}); use the python back end")
 
     compiled.compile = compile_or_refuse  # A wrapper round each call would cost as much as a short kernel.
     return compiled
@@ -212,6 +213,15 @@ def compiled_slope_in_base(base: Any, exponent: Any) -> Any:
 @register_jitable
 def compiled_slope_in_exponent(base: Any, power: Any) -> Any:
     return compiled_scale(np.log(base + (base == 0)), power)
+
+
+@by_type
+def compiled_share_of_sum(own: Any, other: Any, unit: Any) -> Any:
+    if isinstance(own, types.Array) or isinstance(other, types.Array):
+        return lambda own, other, unit: compiled_mapped(
+            lambda a, b, c: compiled_share_of_sum(a, b, c), (own, other, unit), ()
+        )
+    return lambda own, other, unit: 0.5 if own == other else 1 / (1 + np.exp(unit * (other - own)))
 
 
 @by_type

@@ -42,6 +42,16 @@ def compiled_unbroadcast(adjoint: Any, shape: Any) -> Any:
 
 
 @by_type
+def compiled_array(source: Any) -> Any:
+    return (lambda source: np.copy(source)) if isinstance(source, types.Array) else lambda source: np.array(source)
+
+
+@register_jitable
+def compiled_reshaped(array: Any, shape: Any) -> Any:
+    return np.ascontiguousarray(array).reshape(shape)
+
+
+@by_type
 def compiled_is_view(part: Any, whole: Any) -> Any:
     if isinstance(part, types.Array) and isinstance(whole, types.Array):
         return lambda part, whole: compiled_overlap((part, whole))

@@ -11,14 +11,14 @@ from numba.extending import intrinsic, register_jitable
 
 @register_jitable
 def compiled_tape(layout: Any) -> Any:
-    return np.empty((0, len(layout)))
+    return np.empty((16, len(layout)))
 
 
 @register_jitable
 def compiled_longer_tape(tape: Any, used: int, needed: int, repeats: float) -> Any:
     """With room for `needed` more records, and if that is not absurd, for `repeats` times as many."""
     expected = int(min(needed * repeats, 2**25 / tape.shape[1]))
-    longer = np.empty((used + max(used, needed, expected, 8), tape.shape[1]))
+    longer = np.empty((used + max(used, needed, expected), tape.shape[1]))
     old, new = tape.view(np.int64), longer.view(np.int64)
     for row in range(used):
         for column in range(tape.shape[1]):

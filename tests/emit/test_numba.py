@@ -1,5 +1,6 @@
 """The compiled back end."""
 
+import copy
 import importlib
 import math
 import os
@@ -72,6 +73,109 @@ def test_products_reductions_defaults_and_elif():
     )
 
 
+def assert_back_ends_agree(name, function, wrt, *args, rtol=1e-11):
+    """In their results, and in what they leave of the arguments."""
+    outcomes = []
+    for backend in ("python", "numba"):
+        own = copy.deepcopy(args)
+        outcomes.append(flatten([getattr(codelist, name)(function, wrt, backend=backend)(*own), own]))
+    np.testing.assert_allclose(outcomes[1], outcomes[0], rtol=rtol, atol=1e-13, equal_nan=False)
+
+
+VECTOR, MATRIX = np.array([0.6, 1.4, 1.0, 0.8]), np.array([[1.0, 0.5, 2, 1], [1, 0.7, 0.3, 0.2], [0.4, 3, 2, 1]])
+
+
+def overlapping(x, m):
+    x[1:] += x[:-1] * x[1:]
+    before = 2 * x
+    x[::-1] = x
+    m[:, :1] -= before[:3, None]
+    return np.sum(m * x * m[:, :1])
+
+
+def test_fused_loops_read_before_they_write_and_broadcast():
+    assert_back_ends_agree("value_and_grad", overlapping, "all", VECTOR, MATRIX)
+    with pytest.raises(ValueError, match="broadcast"):
+        codelist.value_and_grad(overlapping, "all", backend="numba")(VECTOR.copy(), np.ones((3, 5)))
+
+
+def picked(m, rows):
+    shifted = m - m.max(axis=0, keepdims=True) * m.sum(axis=-1)[:, None]
+    return np.sum(shifted[rows, rows] ** 2)
+
+
+def test_ties_along_an_axis_and_repeated_indices():
+    assert_back_ends_agree("value_and_grad", picked, "m", MATRIX, np.array([0, 2, 2, -3]))
+
+
+def outgrowing(x, a):
+    last, total, k = a, 0, 0
+    for i in range(len(x)):
+        if x[i] > 0.9:
+            last = a * x[i]
+        weight = last * last
+        for j in range(i):
+            total += weight * (x[j] - x[i]) * min(x[j], last, 1.0)
+            weight = weight + total
+        while k < 30 * i:
+            k += 1
+            total = total * 0.9 + math.sin(total * a)
+    return total * last
+
+
+def test_tapes_grow_and_keep_values_from_earlier_iterations():
+    assert_back_ends_agree("value_and_grad", outgrowing, "all", VECTOR, 0.2)
+
+
+def test_recomputation_does_not_break_ties_of_float32():
+    def tied(x):
+        total = 0.0
+        for i in range(len(x) - 1):
+            x[i] = x[i] * x[i]
+            a, b, c = x[i], x[i + 1], x[-1]
+            total += max(a * b * c, b * a * c) * a
+        return total
+
+    assert_back_ends_agree("grad", tied, "x", VECTOR.astype(np.float32), rtol=1e-5)
+
+
+def test_a_zero_adjoint_absorbs_an_infinity_in_a_product():
+    gradient = codelist.grad(lambda x, m: (m @ x)[0], backend="numba")
+    assert gradient(np.ones(2), np.array([[1.0, 2.0], [np.inf, 3.0]])).tolist() == [1.0, 2.0]
+
+
+def residuals(u):
+    out = np.empty(len(u))
+    for i in range(len(u)):
+        out[i] = math.exp(u[i]) * u[i - 1]
+    return out
+
+
+def test_jacobians_and_hessians():
+    assert_back_ends_agree("jacobian", residuals, "u", VECTOR)
+    assert_back_ends_agree("hessian", lambda x, a, m: a * (x @ (m @ x)), "x, a", VECTOR[:3], 0.7, MATRIX[:, :3].copy())
+
+
+def test_the_api_compiles_once(project):
+    script = project / "script.py"
+    script.write_text(
+        "import codelist, numpy\n"
+        "def f(x):\n    return numpy.sum(x[1:] * x[:-1])\n"
+        "print(codelist.grad(f, backend='numba')(numpy.ones(3)))\n"
+    )
+    assert_second_process_only_loads([script], "[1. 2. 1.]")
+
+
+def assert_second_process_only_loads(command, printed):
+    environment = {**os.environ, "NUMBA_DEBUG_CACHE": "1"}
+    first, second = (
+        subprocess.run([sys.executable, *command], env=environment, capture_output=True, text=True).stdout
+        for _ in range(2)
+    )
+    assert "data saved" in first and first.endswith(f"{printed}\n")
+    assert "data loaded" in second and "data saved" not in second and second.endswith(f"{printed}\n")
+
+
 def test_globals_are_not_frozen(monkeypatch):
     grad = codelist.grad(lambda x: GAIN * x * x, backend="numba")
     assert grad(1.0) == 3.0
@@ -121,11 +225,6 @@ def test_a_generated_module_needs_no_types_and_compiles_once(project):
     (project / "model.py").write_text(source)
     assert main(["diff", "model.f", "--backend", "numba", "--mode", "adjoint"]) == 0
     script = "import numpy, f_adjoint; print(f_adjoint.grad(numpy.ones(2), 3.0))"
-    environment = {**os.environ, "NUMBA_DEBUG_CACHE": "1"}
-    first, second = (
-        subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True).stdout
-        for _ in range(2)
-    )
-    assert "data saved" in first and "data loaded" in second and second.endswith("[6. 6.]\n")
+    assert_second_process_only_loads(["-c", script], "[6. 6.]")
     with pytest.raises(TypeError, match=r"'x: float\[:\]'"):
         importlib.import_module("f_adjoint").grad(np.ones((2, 2)), 3.0)

@@ -91,6 +91,14 @@ def test_the_first_point_does_not_fix_the_dtype():
     assert values.tolist() == [0.0, 0.5]
 
 
+def test_a_module_without_types_takes_batches_of_arrays(project):
+    (project / "chain.py").write_text("def f(x):\n    return x[0] * x[1] ** 2\n")
+    assert main(["diff", "chain.f", "--batch", "--mode", "adjoint,jacobian"]) == 0
+    expected = np.stack([X[:, 1] ** 2, 2 * X[:, 0] * X[:, 1], 0 * A], axis=1)
+    np.testing.assert_allclose(importlib.import_module("f_adjoint").grad(X), expected)
+    np.testing.assert_allclose(importlib.import_module("f_jacobian").jacobian(X), expected)
+
+
 def doubling(x):
     x *= 2
     return x.sum()

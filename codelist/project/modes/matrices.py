@@ -50,7 +50,8 @@ def sweeps_of_call(
         place,
         *[Const(skip)] * bool(skip),
     )
-    return helper("Sweeps" if has_lanes else "SingleSweeps", *sweeps, *facts)
+    one_at_a_time = "QuickSweeps" if builder.is_compiled else "SingleSweeps"
+    return helper("Sweeps" if has_lanes else one_at_a_time, *sweeps, *facts)
 
 
 def sweeps_of_batch(prepared: Prepared, parameters: tuple[Var, ...], sweeps: tuple[Expr, Expr]) -> Expr:

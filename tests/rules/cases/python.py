@@ -99,6 +99,7 @@ CASES = [
     case("math.frexp", lambda x: math.frexp(x)[0], -12.0, jacobian=[1 / 16]),
     case("builtins.max", lambda items: max(items), TIED, jacobian=[0.5, 0, 0.5, 0]),
     case("builtins.max", lambda x, y: max(x, y, 0.0), 0.0, -1.0, jacobian=[0.5, 0]),
+    case("builtins.min", lambda x, y, z: min(x, y, z), 2.0, 1.0, 1.0, jacobian=[0, 0.5, 0.5]),
     case("builtins.max", lambda items: max(items, key=abs), [2.0, -2.0], jacobian=[1, 0]),
     case("builtins.max", lambda items: max((item, -2 * item) for item in items), ITEMS),
     case("builtins.max", lambda items, x: max(items[:0], default=x) * max(items, default=x), ITEMS, 0.7),

@@ -165,7 +165,9 @@ def _array_item(frame: Frame, key: Hashable, base: Value, index: Expr) -> tuple[
 def _gathered_rank(rank: int | None, parts: list[Value]) -> int | None:
     """Where arrays of integers and slices are all the index."""
     picked = [part for part in parts if not part.only(kinds.SLICE)]
-    ranks = [part.rank for part in picked if part.kinds == kinds.ARRAY and part.dtype == kinds.INT and part.rank]
+    ranks = [
+        part.rank for part in picked if part.kinds == kinds.ARRAY and part.dtype == kinds.INT and part.rank
+    ]
     if rank is None or len(ranks) < len(picked) or rank < len(picked):
         return None
     return rank - len(picked) + max(ranks)

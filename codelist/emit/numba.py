@@ -120,7 +120,9 @@ def _with_any_reshape(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
 
     def change(expr: Expr) -> Expr:
         match expr := map_children(expr, change):
-            case Call(Ref("numpy", "reshape"), (array, *shape), ()) | Call(Attr(array, "reshape"), [*shape], ()):
+            case Call(Ref("numpy", "reshape"), (array, *shape), ()) | Call(
+                Attr(array, "reshape"), [*shape], ()
+            ):
                 return helper("reshaped", array, shape[0] if len(shape) == 1 else op("tuple", *shape))
         return expr
 
@@ -128,7 +130,11 @@ def _with_any_reshape(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
         return stmt
     target = stmt.target and kinds.value(stmt.target)
     is_only_read = target and target.sites and not target.is_written
-    return map_expressions(stmt, change) if is_only_read or stmt.target in kinds.sums or accumulation(stmt) else stmt
+    return (
+        map_expressions(stmt, change)
+        if is_only_read or stmt.target in kinds.sums or accumulation(stmt)
+        else stmt
+    )
 
 
 class _Adapter:

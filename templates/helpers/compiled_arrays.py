@@ -43,7 +43,11 @@ def compiled_unbroadcast(adjoint: Any, shape: Any) -> Any:
 
 @by_type
 def compiled_array(source: Any) -> Any:
-    return (lambda source: np.copy(source)) if isinstance(source, types.Array) else lambda source: np.array(source)
+    return (
+        (lambda source: np.copy(source))
+        if isinstance(source, types.Array)
+        else lambda source: np.array(source)
+    )
 
 
 @register_jitable

@@ -82,7 +82,10 @@ def assert_back_ends_agree(name, function, wrt, *args, rtol=1e-11):
     np.testing.assert_allclose(outcomes[1], outcomes[0], rtol=rtol, atol=1e-13, equal_nan=False)
 
 
-VECTOR, MATRIX = np.array([0.6, 1.4, 1.0, 0.8]), np.array([[1.0, 0.5, 2, 1], [1, 0.7, 0.3, 0.2], [0.4, 3, 2, 1]])
+VECTOR, MATRIX = (
+    np.array([0.6, 1.4, 1.0, 0.8]),
+    np.array([[1.0, 0.5, 2, 1], [1, 0.7, 0.3, 0.2], [0.4, 3, 2, 1]]),
+)
 
 
 def overlapping(x, m):
@@ -153,7 +156,9 @@ def residuals(u):
 
 def test_jacobians_and_hessians():
     assert_back_ends_agree("jacobian", residuals, "u", VECTOR)
-    assert_back_ends_agree("hessian", lambda x, a, m: a * (x @ (m @ x)), "x, a", VECTOR[:3], 0.7, MATRIX[:, :3].copy())
+    assert_back_ends_agree(
+        "hessian", lambda x, a, m: a * (x @ (m @ x)), "x, a", VECTOR[:3], 0.7, MATRIX[:, :3].copy()
+    )
 
 
 def test_the_api_compiles_once(project):

@@ -45,6 +45,7 @@ class Kernel:
     function: Ref
     scalars: dict[int, int]  # By position, the kinds of the parameters that their uses prove to be scalars.
     changes_arguments: bool
+    has_steps: bool
 
 
 @dataclass

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from codelist.analysis.arguments import is_varied_call
-from codelist.analysis.frame import Frame, Intrinsic, Residual
+from codelist.analysis.frame import Frame, Intrinsic, Kernel, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.mirrors import mirror
 from codelist.analysis.opaque import carry
@@ -92,6 +92,15 @@ def _has_derivative(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     return _known(frame, stmt, frame.value(call.args[0]).is_varied)
 
 
+def _may_jump(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    codes, generated = (
+        {site.code for site in frame.value(call.args[0]).sites},
+        frame.analysis.reader.generated,
+    )
+    kernels = (each for each in frame.analysis.kernels.values() if isinstance(each, Kernel))
+    return _known(frame, stmt, any(each.has_steps and generated[each.function] in codes for each in kernels))
+
+
 def _varied_zero(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     frame.bind(stmt.target, Value(kinds.FLOAT, varied=True))
     return [ir.Assign(stmt.target, Const(0.0), pure=True, where=stmt.where)]
@@ -117,6 +126,7 @@ def _amended(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
 _MARKS: dict[str, Intrinsic] = {
     "calling_line": _calling_line,
     "has_derivative": _has_derivative,
+    "may_jump": _may_jump,
     "varied_zero": _varied_zero,
     "not_handled": _not_handled,
     "amended": _amended,

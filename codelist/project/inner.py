@@ -2,6 +2,7 @@
 
 from codelist.analysis.entry import Analysed, Inner, analyse
 from codelist.analysis.frame import Analysis, InnerDerivative, Kernel
+from codelist.analysis.steps import has_steps
 from codelist.emit.module import readable_again, renamed
 from codelist.errors import refusal
 from codelist.frontend.reader import Reader
@@ -36,6 +37,7 @@ class InnerDerivatives:
                 "a derivative that keeps differentiated values in globals cannot be differentiated again"
             )
             raise refusal(Problem(message, "pass them as arguments"))
+        may_jump = has_steps(program)
         smooth_lengths(program)
         self.warnings.update(dict.fromkeys(make_ready(analysed, self.request)))
         _report_to(outer, analysed.analysis)
@@ -54,7 +56,7 @@ class InnerDerivatives:
         )
         scalars = {parameters.index(var): program.value(var).kinds for var in analysed.assumed_scalar}
         name = self._add(functions, derivative.function.name.strip("_"), program)
-        return Kernel(name, scalars, bool(changed_parameters(analysed)))
+        return Kernel(name, scalars, bool(changed_parameters(analysed)), may_jump)
 
     def _analysed(self, outer: Analysis, derivative: InnerDerivative) -> Analysed:
         if self._level >= _MAX_LEVELS:

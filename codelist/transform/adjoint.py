@@ -21,6 +21,7 @@ from codelist.ir.expressions import (
     fresh,
     method,
     op,
+    variables,
 )
 from codelist.ir.position import Problem
 from codelist.ir.values import Value
@@ -107,11 +108,8 @@ class Adjoint:
 
     def _placeholders(self, lines: Lines, bound: set[Var], typed: bool = False) -> Lines:
         checker = _Unbound({*self.tape.lists, *self.plans})
-        checker.run(tuple(lines), bound)
-        own = assigned_in(lines)
-        return [
-            ir.Assign(var, self._placeholder(var, typed), pure=True) for var in checker.unbound if var in own
-        ]
+        checker.run(tuple(lines), {*bound, *variables(self.directions.zero)})
+        return [ir.Assign(var, self._placeholder(var, typed), pure=True) for var in checker.unbound]
 
     def _placeholder(self, var: Var, typed: bool) -> Expr:
         """Never read, but of the variable's own type where that matters."""
@@ -286,7 +284,8 @@ class Adjoint:
             start.append(ir.Assign(var, needs.values(var), pure=True))
             if var in self.shadowed:
                 self.tape.keep(adjoint_of(var))
-        recording = self._placeholders(recording, {*loop.state, *replay.shadows}) + recording
+        given = {*loop.state, *replay.shadows, *loop.inputs, *map(adjoint_of, loop.inputs), loop.plan}
+        recording = self._placeholders(recording, given) + recording
         return replay.forward(self.directions.helper("cells")), start + replay.reverse(recording, reverse)
 
     def _part(self, block: ir.Block, start: Lines, may_be_cut_short: bool) -> tuple[Lines, Lines]:

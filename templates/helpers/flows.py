@@ -6,6 +6,7 @@ import numpy as np
 from scipy import integrate
 
 from codelist.templates.helpers.jacobians import flat_numbers, like_value
+from codelist.templates.helpers.jumps import require_steady_rate
 from codelist.templates.helpers.marks import constant, copy_of, perturbation, with_derivative
 from codelist.templates.helpers.parameters import natural_sizes, vector_of
 from codelist.templates.helpers.refusal import refuse
@@ -16,6 +17,7 @@ from codelist.templates.helpers.solver_marks import (
     by_parameters,
     calling_line,
     has_derivative,
+    may_jump,
     not_handled,
     parameters_of,
 )
@@ -86,6 +88,8 @@ def moved_states(found: Any, rate: Any, problem: Any, t0: Any, first: Any, times
     states = np.reshape(np.asarray(found, float), (len(times), len(y0)))
     forward = by_parameters("jvp", 1, rate, t0, y0, problem, parameters)
     reverse = by_parameters("vjp", 1, rate, t0, y0, problem, parameters)
+    if may_jump(forward):
+        require_steady_rate(rate, problem, t0, y0, times[-1], stepper)
     flow = linearised(constant((forward, reverse, rate, problem, parameters, t0, y0, times, states, stepper)))
     start = y0 - perturbation(t0) * constant(rate(t0, y0, problem)) if has_derivative(t0) else y0
     change = with_flow(states, np.concatenate([start, vector_of(parameters)]), flow)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate
 
+from codelist.templates.helpers.jumps import require_steady_integrand
 from codelist.templates.helpers.marks import constant, perturbation, stop_derivative, with_derivative
 from codelist.templates.helpers.parameters import natural_sizes, vector_of
 from codelist.templates.helpers.refusal import refuse
@@ -14,6 +15,7 @@ from codelist.templates.helpers.solver_marks import (
     by_parameters,
     calling_line,
     has_derivative,
+    may_jump,
     not_handled,
     parameters_of,
 )
@@ -88,6 +90,8 @@ def change_of_integrals(function: Any, a: Any, b: Any, problem: Any, count: int,
         )
     line, parameters = calling_line(), parameters_of(problem)
     kernel = by_parameters("vjp", None, function, float(a), problem, parameters)
+    if may_jump(kernel):
+        require_steady_integrand(function, a, b, problem, options, line)
     vector = vector_of(parameters)
     sizes = natural_sizes(vector, line)
     bundle = (kernel, function, problem, stop_derivative(parameters), np.eye(count), sizes)

@@ -36,6 +36,11 @@ def by_parameters(name: str, places: Any, function: Any, /, *args: Any) -> Any:
     raise TypeError("this function exists only inside differentiated code")
 
 
+def may_jump(kernel: Any) -> bool:
+    """Whether the function behind a kernel compares or rounds something that it is differentiated by."""
+    raise TypeError("this function exists only inside differentiated code")
+
+
 def seeded_by(problem: Any, parameters: Any, holder: Any) -> Any:
     """`problem`, with the derivatives of `parameters`. Only analysis writes this one."""
     raise TypeError("this function exists only inside differentiated code")

@@ -4,7 +4,7 @@ import copy
 import functools
 import math
 from collections import namedtuple
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -315,3 +315,13 @@ def test_an_unread_call_that_sees_a_differentiated_global_is_refused(module_from
     """)
     with pytest.raises(codelist.CodelistError, match="minimize_scalar"):
         codelist.grad(module.best)(2.0)
+
+
+@dataclass
+class Point:
+    x: float
+    y: float
+
+
+def test_a_record_may_name_what_only_a_refused_branch_would_bind():
+    check(lambda a: sum(astuple(Point(a, a * a))), 0.7, typed=(True,), further=False)

@@ -1,0 +1,1 @@
+"""Random programs over the accepted language, compared with differences in mpmath."""

@@ -1,0 +1,37 @@
+"""A short run of tests/random_programs, and proof that it can fail."""
+
+import pytest
+from random_programs.campaign import Campaign
+from random_programs.comparison import Check, imported
+from random_programs.grammar import PREAMBLE
+from random_programs.shrinking import shrunk
+from random_programs.writer import Program
+
+# The mark stops a derivative that the oracle, which reads no comments, still sees.
+PLANTED = """
+def f(x, y, A, p, q, n, log):
+    y[0] = x[1] * q
+    held = math.sin(x[0])  # codelist: constant
+    for i in range(n):
+        p *= y[i]
+    return held * x[0] + p
+"""
+
+
+@pytest.mark.parametrize("seed", range(16))
+def test_derivatives_agree_with_differences(seed, tmp_path):
+    campaign = Campaign()
+    program, outcomes = campaign.run(seed, tmp_path)
+    assert campaign.programs["compared"]
+    assert not [outcome for outcome in outcomes.values() if outcome.is_fault], program.source
+
+
+def test_a_wrong_derivative_is_noticed_and_shrunk(tmp_path):
+    program = Program(PREAMBLE + PLANTED, ("x", "p"))
+    with imported(program, tmp_path) as subject:
+        outcomes = {name: subject.outcome(Check(name, True)) for name in ("jvp", "vjp", "jacobian", "hvp")}
+    assert {outcome.verdict for outcome in outcomes.values()} == {"wrong"}
+    small = shrunk(program, Check("jvp", True), outcomes["jvp"], tmp_path, seconds=600)
+    assert small.wrt == ("x",)
+    assert small.source.removeprefix(PREAMBLE).split()[-2:] == ["return", "held"]
+    assert "for " not in small.source.removeprefix(PREAMBLE)

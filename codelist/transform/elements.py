@@ -1,7 +1,8 @@
 """Runs loops over the elements of arrays on Python floats rather than on NumPy's slower scalars.
 
-The two differ only where Python raises or gives a complex power, and NumPy gives an infinity or a NaN. So a
-function without effects or handlers is tried on floats, and run again as it is if any of that happens.
+Their arithmetic differs only where Python raises and NumPy gives an infinity or a NaN, once roots are taken
+by `math.pow`. So a function without effects or handlers is tried on floats, and run again as it is if any of
+that happens.
 """
 
 from dataclasses import replace
@@ -38,6 +39,7 @@ from codelist.ir.walk import (
 from codelist.rules.model import Elementwise
 from codelist.rules.registry import rules_named
 from codelist.transform.generated import Generated, value_behind
+from codelist.transform.truths import tells_bools_apart
 
 _PLAIN = kinds.REAL | kinds.ARRAY | kinds.SEQUENCE | kinds.NOTHING | kinds.RANGE | kinds.SLICE
 _BUILTINS = frozenset("abs enumerate float int len list max min range reversed slice sum tuple zip".split())
@@ -50,18 +52,19 @@ _ARRAY_FUNCTIONS = frozenset("array asarray copy dot errstate full mean shape su
 def on_python_floats(program: ir.Program, functions: list[Generated]) -> list[Generated]:
     """Of a function and its callees. They come back as they are if there is nothing to gain."""
     main, *callees = functions
-    elements = fresh("elements")
+    elements, power = fresh("elements"), fresh("power")
     start = next(k for k, stmt in enumerate(main.body) if isinstance(stmt, ir.Boundary))
     checks = [stmt for stmt in main.body[:start] if isinstance(stmt, ir.Assign) and not stmt.target]
     views = _Views(program, elements)
     body = views.block(tuple(stmt for stmt in main.body if stmt not in checks), set(main.parameters))
     if not views.count or not _may_run_twice(program):
         return functions
+    body = rewrite(body, lambda stmt: [_with_real_roots(program, stmt, power)])
     name = Ref(GENERATED, f"{main.name.name}_sweeps#")
     constants = [ref for ref in _globals(program) if not program.value(ref).origins == kinds.PYTHON]
     given = [op("tuple", *main.parameters), *([op("tuple", *constants)] if constants else [])]
     trying = (*checks, ir.Jump("return", helper("on_floats", name, *given)))
-    sweeps = replace(main, name=name, parameters=(elements, *main.parameters), body=body)
+    sweeps = replace(main, name=name, parameters=(elements, power, *main.parameters), body=body)
     return [replace(main, body=trying), sweeps, *callees]
 
 
@@ -70,7 +73,11 @@ def _lines(program: ir.Program) -> list[ir.Stmt]:
 
 
 def _parts(program: ir.Program) -> list[Expr]:
-    return [part for stmt in _lines(program) for expr in expressions(stmt) for part in subexpressions(expr)]
+    return _parts_of(_lines(program))
+
+
+def _parts_of(lines: list[ir.Stmt]) -> list[Expr]:
+    return [part for stmt in lines for expr in expressions(stmt) for part in subexpressions(expr)]
 
 
 def _globals(program: ir.Program) -> list[Ref]:
@@ -82,25 +89,44 @@ def _may_run_twice(program: ir.Program) -> bool:
     for stmt in _lines(program):
         if isinstance(stmt, ir.Try | ir.Import | ir.Refuse) or getattr(stmt, "suppresses", False):
             return False
+        if isinstance(stmt, ir.Update) and _is_root(program, op(stmt.operator, stmt.place, stmt.value)):
+            return False
         if isinstance(stmt, ir.Touch) and (stmt.anything_outside or any(site.path for site in stmt.sites)):
             return False
-    parts = _parts(program)
-    # The size of a complex power would be a number where NumPy has NaN.
-    has_roots = any(_is_root(program, part) for part in parts)
-    takes_sizes = any(isinstance(part, Ref) and part.name in ("abs", "absolute") for part in parts)
+    callees = [stmt for key, each in program.functions.items() if key for stmt in walk(each.body)]
+    if any(_is_root(program, part) for part in _parts_of(callees)) or tells_bools_apart(program):
+        return False
     result = program.value(program.functions[0].result)
     is_plain = result.only(kinds.REAL | kinds.ARRAY | kinds.TUPLE)
-    return (
-        is_plain and not (has_roots and takes_sizes) and all(_is_indifferent(program, part) for part in parts)
-    )
+    return is_plain and all(_is_indifferent(program, part) for part in _parts(program))
 
 
 def _is_root(program: ir.Program, part: Expr) -> bool:
-    return isinstance(part, Op) and part.name == "pow" and not program.value(part.args[1]).only(kinds.INT)
+    """Whether it is a power that Python would make complex for a negative base."""
+    if not isinstance(part, Op) or part.name != "pow":
+        return False
+    base, exponent = map(program.value, part.args)
+    return not (exponent.only(kinds.INT) or base.is_array or exponent.is_array)
+
+
+def _is_of_floats(program: ir.Program, power: Op) -> bool:
+    values = [program.value(operand) for operand in power.args]
+    return all(each.only(kinds.REAL) for each in values) and any(each.only(kinds.FLOAT) for each in values)
+
+
+def _with_real_roots(program: ir.Program, stmt: ir.Stmt, power: Var) -> ir.Stmt:
+    """A derivative has a complex power only after the function has had one."""
+
+    def real(expr: Expr) -> Expr:
+        if isinstance(expr, Op) and _is_root(program, expr) and _is_of_floats(program, expr):
+            return Call(power, expr.args)
+        return map_children(expr, real)
+
+    return stmt if any(var.prefix for var in targets(stmt)) else map_expressions(stmt, real)
 
 
 def _is_indifferent(program: ir.Program, part: Expr) -> bool:
-    """Whether it has no effect, and treats a Python float or bool as it does NumPy's."""
+    """Whether it has no effect, and treats a Python float as it does NumPy's."""
     match part:
         case Call(Attr(base, name)):
             return name in _METHODS and not program.value(base).may_be(kinds.SCALAR | kinds.OBJECT)
@@ -110,10 +136,12 @@ def _is_indifferent(program: ir.Program, part: Expr) -> bool:
             return False
         case Attr(base):
             return not program.value(base).may_be(kinds.SCALAR | kinds.OBJECT)
-        case Op("add" | "invert" | "is" | "is_not", operands):
-            return not all(
-                program.value(operand).only(kinds.BOOL) for operand in operands[: 1 + (part.name == "add")]
-            )
+        case Op("pow") if _is_root(program, part):
+            return _is_of_floats(program, part)
+        case Op("eq" | "ne", operands):  # NumPy's scalar is compared with each item of a list.
+            first, second = map(program.value, operands)
+            pairs = (first, second), (second, first)
+            return not any(one.may_be(kinds.FLOAT) and other.may_be(kinds.SEQUENCE) for one, other in pairs)
         case Var() | Ref():
             return not program.value(part).may_be_complex or program.value(part).may_be(
                 kinds.SEQUENCE | kinds.OBJECT

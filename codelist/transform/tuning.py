@@ -151,8 +151,8 @@ def _certain_floats(program: ir.Program, function: Generated) -> set[Expr]:
     lines = [stmt for stmt in walk(function.body) if targets(stmt)]
     floats: set[Expr] = {var for stmt in lines for var in targets(stmt) if var not in function.parameters}
 
-    def gives_float(stmt: ir.Stmt) -> bool:
-        value = program.value(targets(stmt)[0])
+    def gives_float(stmt: ir.Stmt, target: Var) -> bool:
+        value = program.value(target)
         if not value.only(kinds.FLOAT) or value.origins == kinds.NUMPY:
             return value.only(kinds.FLOAT)
         match getattr(stmt, "value", None):
@@ -163,7 +163,7 @@ def _certain_floats(program: ir.Program, function: Generated) -> set[Expr]:
         return getattr(stmt, "value", None) in floats
 
     while doubtful := floats.intersection(
-        var for stmt in lines if not gives_float(stmt) for var in targets(stmt)
+        var for stmt in lines for var in targets(stmt) if not gives_float(stmt, var)
     ):
         floats -= doubtful
     return floats

@@ -29,7 +29,7 @@ def own_elements(array: Any) -> Any:
 
 
 def as_numpy_gives(value: Any) -> Any:
-    """Raises for an infinity, a NaN or a complex power, about which NumPy would have had something to say."""
+    """Raises for an infinity or a NaN, about which NumPy would have had something to say."""
     if type(value) in (tuple, list):
         return type(value)(map(as_numpy_gives, value))
     if isinstance(value, np.ndarray) and np.isfinite(value).all():
@@ -43,11 +43,11 @@ def on_floats(sweeps: Any, arguments: tuple[Any, ...], constants: tuple[Any, ...
     """Runs sweeps that have no effects on Python floats. If anything unusual happens, NumPy's run decides."""
     if is_double(arguments + constants):
         try:
-            value, derivative = sweeps(float_elements, *arguments)
+            value, derivative = sweeps(float_elements, math.pow, *arguments)
             return as_numpy_gives(value), derivative
         except Exception:
             pass
-    return sweeps(own_elements, *arguments)
+    return sweeps(own_elements, pow, *arguments)
 
 
 def is_plain_real(value: Any) -> bool:

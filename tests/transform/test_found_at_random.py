@@ -35,3 +35,64 @@ def checkpoints_in_a_branch(x, p):
 @pytest.mark.parametrize("function", [endless_loop_in_a_branch, checkpoints_in_a_branch])
 def test_both_ways_through_a_branch(function):
     check_at(function, [(X, 0.5), (X, -0.5)], wrt=("x", "p"))
+
+
+def recorded_with_an_index(x, depth):
+    total = x[0]
+    for i in range(2):
+        total = total * x[i + 1]
+        if total > 1e9:
+            break
+    return total * recorded_with_an_index(x, depth - 1) if depth else total
+
+
+def test_an_index_stays_whole_when_recorded_beside_a_float():
+    check_at(recorded_with_an_index, [(X, 1)])
+
+
+def product_of_tests(x, i):
+    return ((x[i] > 0) * (x[i] > -1) + (x[i] > 0.5) * (x[i] > -1)) * x[i]
+
+
+def sum_of_tests(x, i):
+    return sum([x[i] > 0], x[i] > 0.5) * x[i]
+
+
+def sometimes_a_test(x, i):
+    return ((x[i] > 0 if i else 0) + (x[i] > 0.5)) * x[i]
+
+
+def compared_with_a_list(x, i):
+    return np.sum(x[i] != [0.0, 2.0]) * x[i]
+
+
+def root_through_numpy(x, i):
+    return x[i] if np.exp(x[i] ** 0.5) > 0 else 0.0
+
+
+def root_that_is_no_number(x, i):
+    root = x[i]
+    root **= 0.5
+    return x[i] if root == root else 0.0
+
+
+def summed(x, term):
+    total = 0.0
+    for i in range(len(x)):
+        total += term(x, i) + x[i]
+    return total
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        product_of_tests,
+        sum_of_tests,
+        sometimes_a_test,
+        compared_with_a_list,
+        root_through_numpy,
+        root_that_is_no_number,
+    ],
+)
+def test_elements_behave_as_numpy_scalars(term):
+    check_at(summed, [(X, term)], typed=(True,))

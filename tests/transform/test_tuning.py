@@ -93,9 +93,12 @@ def takes_the_size_of_a_root(x):
     return total
 
 
-@pytest.mark.parametrize(
-    "function", [changes_its_argument, prints, counts_with_booleans, catches, takes_the_size_of_a_root]
-)
+def test_a_root_of_a_negative_element_is_not_complex():
+    with np.errstate(invalid="ignore"):
+        assert math.isnan(codelist.value_and_grad(takes_the_size_of_a_root)(-np.ones(2))[0])
+
+
+@pytest.mark.parametrize("function", [changes_its_argument, prints, counts_with_booleans, catches])
 def test_what_could_tell_the_difference_keeps_numpy_scalars(function):
     assert not is_tried_on_floats(function, x=np.ones(2))
 

@@ -266,6 +266,16 @@ def hessian_of_sum(subject, is_typed, weights=1.0):
     return np.transpose([outer.tangent(jvp, unit)[-count:] for unit in np.eye(count)])
 
 
+def check_hessian_product(subject, is_typed):
+    """Only the tangent of the adjoint, for a function on which all four pairs of modes would take long."""
+    rng = np.random.default_rng(1)
+    seed = shaped_like(subject.value, rng.uniform(-1, 1, flatten(subject.value).size))
+    outer = Subject(codelist.vjp(subject.function, subject.wrt), (seed, *subject.args), subject.wrt)
+    direction = rng.uniform(-1, 1, flatten(subject.inputs).size)
+    found = outer.tangent(outer.derivative("jvp", is_typed, "python"), direction)
+    assert_close(found, outer.differences(direction), DIFFERENCES, "Hessian product")
+
+
 def has_no_second_order(subject, is_typed):
     """It must say so, by a refusal or by NaN."""
     try:

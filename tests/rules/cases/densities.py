@@ -48,7 +48,9 @@ class Shared:
 
 
 def sharing(names, function, *args, wrt="all"):
-    run = functools.cache(lambda: harness.check(function, *args, wrt=wrt))
+    run = functools.cache(
+        lambda: harness.check(function, *args, wrt=wrt, second=harness.check_hessian_product)
+    )
     return [Shared(canonical(name), run) for name in names]
 
 

@@ -413,4 +413,4 @@ def check_aliasing(function, *args, wrt=None, further=None):
     is_writable = isinstance(result, np.ndarray) and result.flags.writeable and result.dtype.kind == "f"
     wrapped = changing_result(function) if is_writable else changing_argument(function)
     wrt = ("first", "rest") if others and set(others) <= set(subject.wrt) else "first"
-    check(wrapped, args[0], args[1:], wrt=wrt, further=further)
+    check(wrapped, args[0], args[1:], wrt=wrt, further=further, second=check_hessian_product)

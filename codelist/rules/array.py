@@ -122,14 +122,15 @@ _COMPLEX_PARTS: list[Rule] = [
     *keeping_rank("numpy.real", "val", {"val": "seed"}, tangents={"val": "seed"}, dtype="real", view=True),
     # An adjoint's imaginary part has the opposite sign, so no view of it can stand for this one. The
     # tangent is a copy, which has the view refused wherever the array may be changed in place.
+    # It is made from a copy, or a second derivative would be refused for the same reason.
     *keeping_rank(
-        "ndarray:imag", "a", {"a": "-1j * seed"}, tangents={"a": "+np.imag(seed)"}, dtype="real", view=True
+        "ndarray:imag", "a", {"a": "-1j * seed"}, tangents={"a": "+np.imag(+seed)"}, dtype="real", view=True
     ),
     *keeping_rank(
         "numpy.imag",
         "val",
         {"val": "-1j * seed"},
-        tangents={"val": "+np.imag(seed)"},
+        tangents={"val": "+np.imag(+seed)"},
         dtype="real",
         view=True,
     ),

@@ -97,7 +97,7 @@ def with_jax(name, args):
 
 
 def with_casadi(name, args):
-    """Through buffers that are bound once: an ordinary call spends tens of microseconds on conversions."""
+    """Through buffers, since an ordinary call spends microseconds on conversions."""
     import casadi
     from symbolic import ON_MATRICES, Symbolic
 
@@ -108,14 +108,21 @@ def with_casadi(name, args):
     gradient = casadi.densify(casadi.gradient(value, casadi.veccat(*symbols)))
     buffer, evaluate = casadi.Function(name, [casadi.veccat(*symbols)], [value, gradient]).buffer()
     point = np.concatenate([given.ravel("F") for given in inputs])
-    total, flat = np.zeros(1), np.zeros(len(point))
-    buffer.set_arg(0, memoryview(point))
+    taken, total, flat = np.zeros(len(point)), np.zeros(1), np.zeros(len(point))
+    buffer.set_arg(0, memoryview(taken))
     buffer.set_res(0, memoryview(total))
     buffer.set_res(1, memoryview(flat))
-    parts = np.split(flat, np.cumsum([given.size for given in inputs])[:-1])
-    call = partial(evaluate)
-    call.results = total, [part.reshape(given.shape, order="F") for part, given in zip(parts, inputs)]
-    call.keeps_alive = buffer, point
+
+    def call():
+        taken[:] = point
+        evaluate()
+        return total.item(), flat.copy()
+
+    def in_parts(gradient):
+        parts = np.split(gradient, np.cumsum([given.size for given in inputs])[:-1])
+        return [part.reshape(given.shape, order="F") for part, given in zip(parts, inputs)]
+
+    call.in_parts, call.keeps_alive = in_parts, buffer
     return call
 
 
@@ -152,4 +159,12 @@ PEERS = {
     "differences": with_differences,
 }
 TOOLS = OURS | PEERS
-MODULES = ["codelist.api", "numba", "autograd", "torch", "jax", "casadi", "scipy.optimize"]  # One for each.
+MODULES = [
+    "codelist.project.generate",
+    "numba",
+    "autograd",
+    "torch",
+    "jax",
+    "casadi",
+    "scipy.optimize",
+]  # One for each.

@@ -49,7 +49,8 @@ def serve(connection, tool, name, scale):
     call = TOOLS.get(tool, plain)(name, args)
     result = call()
     first_call, memory = time.perf_counter() - start, peak_memory() - memory
-    value, gradients = getattr(call, "results", result) if tool in TOOLS else (result, ())
+    value, gradients = result if tool in TOOLS else (result, ())
+    gradients = call.in_parts(gradients) if hasattr(call, "in_parts") else gradients
     parts = gradients if isinstance(gradients, tuple | list) else [gradients]
     connection.send((first_call, memory, [np.ravel(np.asarray(each)) for each in (value, *parts)]))
     count = 1

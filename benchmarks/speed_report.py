@@ -73,7 +73,7 @@ def tables(results):
             [
                 name,
                 *(
-                    f"{measured[tool].first_call:.2f} s, {measured[tool].memory / 2**20:.0f} MB"
+                    f"{measured[tool].first_call:.2f} s, {measured[tool].memory / 1e6:.0f} MB"
                     for tool in tools
                 ),
             ]

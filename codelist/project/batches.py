@@ -46,6 +46,12 @@ def over_points(function: Generated, prepared: Prepared) -> list[Generated]:
             given = builtin("tuple", helper("directions", var, Const(count)))
         convert = "as_points" if var in leading else "as_point_array"
         lines.append(ir.Assign(var, helper(convert, given, Const(name))))
+    if [var.name for var in leading] == ["direction"]:
+        for part, (position, name) in enumerate(batched[1:]):
+            given = op("getitem", leading[0], Const(part)) if count > 1 else leading[0]
+            lines.append(
+                ir.Assign(None, helper("require_directions", given, parameters[position], Const(name)))
+            )
     if prepared.request.backend == "numba":
         rest, callees = _in_threads(function, prepared, batched)
     else:

@@ -23,6 +23,13 @@ def as_point_array(given: Any, name: str) -> Any:
     return np.ascontiguousarray(points)
 
 
+def require_directions(given: Any, points: Any, name: str) -> None:
+    if np.shape(given) != points.shape:
+        raise ValueError(
+            f"the directions given for '{name}' have shape {np.shape(given)}, not {points.shape}"
+        )
+
+
 def arrays_in(points: Any) -> list[Any]:
     if isinstance(points, tuple | dict):
         parts = points.values() if isinstance(points, dict) else points

@@ -118,6 +118,8 @@ def test_bad_batches():
             grad(X, bad, WEIGHTS)
     with pytest.raises(TypeError, match="array of real numbers"):
         grad(X, [{"a": 1.0}] * 5, WEIGHTS)
+    with pytest.raises(ValueError, match=r"given for 'x' have shape \(5, 3\), not \(5,\)"):
+        codelist.jvp(guarded_cube, batch=True)(X, A)
     with pytest.raises(ValueError, match="same shape"):
         codelist.jvp(lambda x: np.ones(int(x)) * x, batch=True)([1.0, 1.0], [2.0, 1.0])
     with pytest.raises(codelist.CodelistError, match="changes 'x'"):

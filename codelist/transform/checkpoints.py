@@ -58,7 +58,7 @@ class _Preparer:
         items, plan = None, fresh("checkpoints")
         if isinstance(loop, ir.For):
             items = program.new_variable(kinds.Value(kinds.RANGE))
-            before.append(ir.Assign(items, helper("indexable_or_range", loop.iterable)))
+            before.append(ir.Assign(items, _repeatable(program, loop)))
             loop = replace(loop, iterable=items)
         assigned, changed = assigned_in((loop,)), _changed_sites(loop)
         exposed = _in_order(exposed_in((loop,)) - {items})
@@ -66,7 +66,12 @@ class _Preparer:
         kept = {
             var for var in assigned if self.uses.count(var) > inside.count(var) or var == self.function.result
         }
-        holders = [var for var in exposed if changed & reachable(program.value(var).sites)]
+        # What the loop hands on may be something that it was given, and must then share its shadow.
+        handed_on = reachable(
+            site for var in kept | assigned & set(exposed) for site in program.value(var).sites
+        )
+        shared = changed | {site for site in handed_on | reachable(changed) if site.written and site.varied}
+        holders = [var for var in exposed if shared & reachable(program.value(var).sites)]
         _require_copyable(program, loop, holders, changed)
 
         # The reverse sweep rebinds the state, so it gets variables of its own. These also keep hold of any
@@ -99,6 +104,15 @@ def _in_order(variables: set[Var]) -> list[Var]:
 
 def _changed_sites(loop: Loop) -> set[Site]:
     return {site for stmt in walk((loop,)) if isinstance(stmt, ir.Touch) for site in stmt.sites}
+
+
+def _repeatable(program: ir.Program, loop: ir.For) -> Expr:
+    """Differentiated items are loaded again from the loop's state. Any others are remembered."""
+    sites = reachable(program.value(loop.target).sites)
+    if any(site.written and not site.varied for site in sites & _changed_sites(loop)):
+        message = "a loop with checkpoints changes the items that it runs over"
+        raise refusal(Problem(message, "loop over their positions instead", loop.where))
+    return helper("repeatable", loop.iterable, Const(any(site.written for site in sites)))
 
 
 def _require_copyable(program: ir.Program, loop: Loop, holders: list[Var], changed: set[Site]) -> None:

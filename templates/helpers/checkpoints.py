@@ -16,6 +16,7 @@ from codelist.templates.helpers.shadows import (
     is_dict,
     is_sequence,
     layout,
+    snapshot,
     stored_attributes,
     total,
 )
@@ -51,6 +52,26 @@ def is_same_leaf(first: Any, second: Any) -> bool:
     if is_array(first) or isinstance(first, float):
         return bool(np.array_equal(first, second, equal_nan=True))
     return True
+
+
+class NotedItems:
+    """Notes each item as it is taken, since the loop may change what it runs over, or stop early."""
+
+    def __init__(self, iterable: Any, may_change: bool) -> None:
+        self.iterable, self.may_change = iterable, may_change
+        self.items: list[Any] = []
+
+    def __iter__(self) -> Iterator[Any]:
+        for item in self.iterable:
+            self.items.append(snapshot(item) if self.may_change else item)
+            yield item
+
+    def __getitem__(self, position: int) -> Any:
+        return self.items[position]
+
+
+def repeatable(iterable: Any, may_change: bool) -> Any:
+    return iterable if isinstance(iterable, range) else NotedItems(iterable, may_change)
 
 
 class Checkpoints:

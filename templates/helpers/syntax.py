@@ -14,10 +14,6 @@ def indexable(iterable: Any) -> Any:
     return iterable if isinstance(iterable, list | tuple | np.ndarray) else list(iterable)
 
 
-def indexable_or_range(iterable: Any) -> Any:
-    return iterable if isinstance(iterable, range) else list(iterable)
-
-
 def require_length(items: Any, length: int) -> None:
     if len(items) > length:
         raise ValueError(f"too many values to unpack (expected {length})")

@@ -1,11 +1,13 @@
-"""Faults that tests/random_programs found, each reduced to a few lines."""
+"""Faults that tests/random_programs found, and others of their kinds, each in a few lines."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 
-from harness import check_at
+import codelist
+from harness import check, check_at
 
 X = np.array([0.7, -0.4, 1.1])
 
@@ -96,3 +98,82 @@ def summed(x, term):
 )
 def test_elements_behave_as_numpy_scalars(term):
     check_at(summed, [(X, term)], typed=(True,))
+
+
+def runs_over_a_growing_list(x):
+    items, total = [x[0], x[1]], 0.0
+    for item in items:  # codelist: checkpoint 2
+        if len(items) < 5:
+            items.append(item * x[2])
+        total += item * item
+    return total
+
+
+def runs_over_changing_weights(x):
+    weights, total = np.array([1.0, 2.0, 0.5]), x[0]
+    for weight in weights:  # codelist: checkpoint 2
+        weights[:] = 0.9 * weights
+        total = math.sin(total * weight)
+    return total
+
+
+def runs_over_rows_that_change_later(x):
+    rows, total = [np.array([1.0, 2.0]), np.array([0.5, 0.3])], x[0]
+    for row in rows:  # codelist: checkpoint 2
+        total = math.sin(total * row[0])
+    rows[0][0] = 5.0
+    return total
+
+
+def leaves_an_endless_count(x):
+    total = x[0]
+    for i in itertools.count():  # codelist: checkpoint 2
+        total = math.sin(total * x[1] + i)
+        if i > 3:
+            break
+    return total
+
+
+def hands_on_what_it_was_given(x):
+    squares, best = x * x, x.copy()
+    for i in range(4):  # codelist: checkpoint 2
+        if i == 2:
+            best = squares
+    best[0] *= x[1]
+    return squares.sum() * best[0]
+
+
+def stores_what_it_was_given(x):
+    squares, kept = x * x, []
+    for _ in range(3):  # codelist: checkpoint 2
+        kept.append(squares)
+    squares *= x
+    return kept[0][0] * kept[1][1]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        runs_over_a_growing_list,
+        runs_over_changing_weights,
+        runs_over_rows_that_change_later,
+        leaves_an_endless_count,
+        hands_on_what_it_was_given,
+        stores_what_it_was_given,
+    ],
+)
+def test_checkpoints_change_no_result(function):
+    check(function, X, typed=(True,), further=False)
+
+
+def changes_its_rows(x):
+    total = x[0]
+    for row in np.ones((3, 2)):  # codelist: checkpoint 2
+        row *= 2
+        total = math.sin(total * row[0])
+    return total
+
+
+def test_items_that_a_repeated_step_would_change_again_are_refused():
+    with pytest.raises(codelist.CodelistError, match="changes the items that it runs over"):
+        codelist.grad(changes_its_rows)(X)

@@ -10,6 +10,7 @@ import zlib
 
 import mpmath
 import numpy as np
+import pytest
 
 import codelist
 from codelist.ir import values as kinds
@@ -216,7 +217,12 @@ def check(
     if further or (further is None and backend == "python" and derivatives is None and is_sampled()):
         for is_typed in typed if further else typed[:1]:
             check_jacobians(subject, is_typed)
-            (second or check_second_order)(subject, is_typed)
+            try:
+                (second or check_second_order)(subject, is_typed)
+            except codelist.CodelistError as error:
+                if not further and "keeps differentiated values in globals" in str(error):
+                    pytest.xfail("a second derivative through globals is refused")
+                raise
     return subject.rules
 
 

@@ -97,6 +97,11 @@ def _statement(stmt: ir.Stmt, scope: _Scope, depth: int) -> list[ir.Stmt]:
             return _loop(stmt, scope)
         case ir.Try():
             return [_try(stmt, scope, depth)]
+        case ir.With() if any(map(_may_cancel_a_jump, walk(stmt.body))):
+            # If the manager swallows that exception, the code after it goes on.
+            handler = ir.Handler(None, None, (*_resets(scope), ir.Raise(where=stmt.where)))
+            guarded = ir.Try(_block(stmt.body, scope, depth + 1), (handler,), where=stmt.where)
+            return [replace(stmt, body=(guarded,))]
     return [map_blocks(stmt, lambda inner: _block(inner, scope, depth + 1))]
 
 
@@ -112,14 +117,22 @@ def _loop(loop: ir.For | ir.While, outer: _Scope) -> list[ir.Stmt]:
     return [*_set(stop, False), replace(loop, body=body, stop=stop)]
 
 
+def _may_cancel_a_jump(stmt: ir.Stmt) -> bool:
+    cleans_up = isinstance(stmt, ir.With) or (isinstance(stmt, ir.Try) and bool(stmt.final))
+    return cleans_up and bool(escaping_jumps((stmt,)))
+
+
+def _resets(scope: _Scope) -> ir.Block:
+    """An exception on the way out, from a `finally` or a context manager, cancels the jump."""
+    flags = [flag for each in (scope, *scope.outer) for flag in (each.skip, each.stop)]
+    return tuple(line for flag in flags for line in _set(flag, False))
+
+
 def _try(stmt: ir.Try, scope: _Scope, depth: int) -> ir.Stmt:
     converted = map_blocks(stmt, lambda inner: _block(inner, scope, depth + 1))
     assert isinstance(converted, ir.Try)
     if not escaping_jumps(stmt.body):
         return converted
-    # An exception on the way out, from a `finally` or a context manager, cancels the jump.
-    flags = [flag for each in (scope, *scope.outer) for flag in (each.skip, each.stop)]
-    resets = tuple(line for flag in flags for line in _set(flag, False))
-    handlers = tuple(replace(handler, body=resets + handler.body) for handler in converted.handlers)
+    handlers = tuple(replace(handler, body=_resets(scope) + handler.body) for handler in converted.handlers)
     orelse = (ir.If(scope.skip, (), converted.orelse),) if converted.orelse else ()
     return replace(converted, handlers=handlers, orelse=orelse)

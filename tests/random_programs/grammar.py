@@ -260,6 +260,7 @@ FORMS = {
             "try:\n    <block>\n    if <t>:\n        raise KeyError\n    <block>\nexcept KeyError:\n    pass",
             "try:\n    <S> *= <s> + checked(<s>, <c>)\nexcept ValueError:\n    <block>\nelse:\n    <block>",
             "try:\n    <block>\nfinally:\n    <S> *= <s>", "with np.errstate(all='ignore'):\n    <block>",
+            "with suppress(ValueError):\n    try:\n        <block>\n    finally:\n        checked(<s>, <c>)",
             "with suppress(ValueError):\n    <block>\n    <S> += checked(<s>, <c>)\n    <block>",
             "try:\n    <block>\n    raise KeyError\nexcept KeyError:\n    <block>",
             "try:\n    try:\n        <S> = checked(<s>, <c>)\n    except ValueError:\n        <block>\n"

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -34,7 +35,32 @@ def checkpoints_in_a_branch(x, p):
     return total
 
 
-@pytest.mark.parametrize("function", [endless_loop_in_a_branch, checkpoints_in_a_branch])
+def cancelled_return(x, p):
+    with suppress(ValueError):
+        try:
+            return x[0] * p
+        finally:
+            math.sqrt(p)
+    return x[1] * p
+
+
+def cancelled_continue(x, p):
+    total = p
+    for i in range(3):
+        with suppress(ValueError):
+            try:
+                total *= x[i]
+                if i < 2:
+                    continue
+            finally:
+                total += math.sqrt(p)
+        total = total * p + 1
+    return total
+
+
+@pytest.mark.parametrize(
+    "function", [endless_loop_in_a_branch, checkpoints_in_a_branch, cancelled_return, cancelled_continue]
+)
 def test_both_ways_through_a_branch(function):
     check_at(function, [(X, 0.5), (X, -0.5)], wrt=("x", "p"))
 

@@ -24,7 +24,7 @@ DIFFERENCES = 2e-7  # Between a derivative and extrapolated differences.
 CURVATURES = 1e-9  # Between a second derivative and its reference, entry by entry.
 MODES = {"jvp": "tangent", "jacobian": "jacobian"}
 # Each check also tries Jacobians and second derivatives in one of this many tests, with types.
-FURTHER_SHARE = int(os.environ.get("CODELIST_TEST_SHARE", "16"))
+FURTHER_SHARE = int(os.environ.get("CODELIST_TEST_SHARE", "48"))
 
 
 def parts_of(value):

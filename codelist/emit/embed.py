@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from codelist.emit.names import GlobalNames
 from codelist.ir.expressions import HELPERS, Ref
-from codelist.rules.helper_index import Helper, global_names, helper_definitions
+from codelist.rules.helper_index import Helper, helper_definitions
 
 
 def embedded_helpers(names: GlobalNames, used: Iterable[Ref]) -> list[str]:
@@ -31,10 +31,10 @@ def _renamed(helper: Helper, names: GlobalNames) -> str:
     node = helper.node
     first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
     edits = []
-    for use in global_names(node):
-        if ref := helper.uses.get(use.id):
-            new = names.member(ref) if ref.name else ".".join(names.path(ref))
-            edits.append((use.lineno - first, use.col_offset, use.id, new))
+    for use in helper.mentions:
+        ref = helper.uses[use.id]
+        new = names.member(ref) if ref.name else ".".join(names.path(ref))
+        edits.append((use.lineno - first, use.col_offset, use.id, new))
     if isinstance(node, ast.FunctionDef | ast.ClassDef):
         keyword = "def " if isinstance(node, ast.FunctionDef) else "class "
         edits.append(

@@ -17,6 +17,7 @@ class Helper:
     node: ast.stmt
     text: str
     uses: dict[str, Ref]  # What each global name in its text refers to.
+    mentions: list[ast.Name]  # Where those names stand.
 
 
 @cache
@@ -38,12 +39,14 @@ def _read(file: str, text: str) -> list[Helper]:
     helpers = []
     for name, node in definitions.items():
         first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
-        uses = {part.id: known[part.id] for part in global_names(node) if part.id in known}
-        helpers.append(Helper(name, file, node, "\n".join(lines[first - 1 : node.end_lineno]), uses))
+        mentions = [part for part in _global_names(node) if part.id in known]
+        uses = {part.id: known[part.id] for part in mentions}
+        source = "\n".join(lines[first - 1 : node.end_lineno])
+        helpers.append(Helper(name, file, node, source, uses, mentions))
     return helpers
 
 
-def global_names(node: ast.stmt) -> list[ast.Name]:
+def _global_names(node: ast.stmt) -> list[ast.Name]:
     """Where a definition mentions a name that it does not bind as a parameter or a local."""
     parts = list(ast.walk(node))
     names = [part for part in parts if isinstance(part, ast.Name)]

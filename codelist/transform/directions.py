@@ -25,13 +25,12 @@ from codelist.ir.expressions import (
     method,
     op,
     substitute,
-    variables,
 )
 from codelist.ir.walk import map_expressions, rewrite
 from codelist.rules.model import Elementwise, Linear
 from codelist.transform.algebra import fold
 from codelist.transform.generated import Generated
-from codelist.transform.terms import Terms, summed
+from codelist.transform.terms import Terms, is_finite_constant, summed
 
 _LANES = fresh("lanes")
 _FOR_ANY_SHAPE = ("helpers.numbers.numeric", "helpers.shadows.total")
@@ -138,7 +137,9 @@ class _TermsForLanes(Terms):
         partial = self._safely(self._partial(name))
         if self.rule.selects or name in self.rule.selected:
             return helper("along_selected", seed, partial)
-        return helper("along", seed, partial) if variables(partial) else fold(op("mul", partial, seed))
+        return (
+            fold(op("mul", partial, seed)) if is_finite_constant(partial) else helper("along", seed, partial)
+        )
 
     def _spread(self, tangent: Expr) -> Expr:
         return method(_LANES, "spread", tangent, op("shape", RESULT))

@@ -1,5 +1,6 @@
 """The tangent and the adjoints of one operation, from its rule."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -123,7 +124,7 @@ class Terms:
         partial = self._partial(name)
         if self.rule.selects or name in self.rule.selected:
             return helper(scale, partial if self.result.is_scalar else self._safely(partial), seed)
-        if not variables(partial):
+        if is_finite_constant(partial):
             return fold(self._times(seed, partial, in_reverse))
         if guarded and not self.result.is_scalar:
             return helper(scale, seed, self._safely(partial))
@@ -256,3 +257,14 @@ def spell_shapes(program: ir.Program, expr: Expr) -> Expr:
             else helper("dtype_of", *expr.args)
         )
     return map_children(expr, lambda child: spell_shapes(program, child))
+
+
+def is_finite_constant(partial: Expr) -> bool:
+    """Such a factor needs no guard against a zero seed."""
+    for part in subexpressions(partial):
+        match part:
+            case Var() | Ref(_, "inf" | "nan"):
+                return False
+            case Const(float(number)) if not math.isfinite(number):
+                return False
+    return True

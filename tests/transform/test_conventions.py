@@ -36,6 +36,7 @@ ON_ARRAYS = {
         [0, 0, 1],
     ),
     "a vertical slope": (lambda x: np.sqrt(x).sum(), (np.array([0.0, 4.0]),), [INF, 0.25]),
+    "an infinite factor": (lambda x: x[0] + (x[1:] * np.inf).sum(), (np.array([1.0, 2.0]),), [1, INF]),
 }
 
 

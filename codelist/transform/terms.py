@@ -38,6 +38,26 @@ _QUIET = {Ref(HELPERS, name) for name in ("times", "along", "spread", "own")} | 
 }
 
 
+def _is_nonzero(expr: Expr | None) -> bool:
+    return isinstance(expr, Const) and expr.value != 0
+
+
+def is_finite_constant(partial: Expr) -> bool:
+    """Only then does a zero seed give zero without a test."""
+
+    def is_finite(part: Expr) -> bool:
+        match part:
+            case Const(float(number)):
+                return math.isfinite(number)
+            case Ref(_, name):
+                return name not in ("inf", "nan")
+            case Op("truediv", (_, Const(divisor))):
+                return bool(divisor != 0)
+        return True
+
+    return not variables(partial) and all(map(is_finite, subexpressions(partial)))
+
+
 class Terms:
     """In what it returns, RESULT is the operation's result and Op("shape") the shape of an operand."""
 
@@ -135,7 +155,7 @@ class Terms:
     def _safely(self, expr: Expr) -> Expr:
         """An operand of an array operation may be a Python number, which raises when divided by zero."""
         expr = map_children(expr, self._safely)
-        if isinstance(expr, Op) and expr.name == "truediv" and not isinstance(expr.args[1], Const):
+        if isinstance(expr, Op) and expr.name == "truediv" and not _is_nonzero(expr.args[1]):
             known = (self.result if var == RESULT else self.program.value(var) for var in variables(expr))
             if not any(value.is_array for value in known):
                 return helper("divide", *expr.args)
@@ -156,7 +176,7 @@ class Terms:
         """A NumPy scalar can be divided by a Python zero, but a derivative that is a Python float cannot."""
         if self.rule.name.endswith("truediv") and self.result.is_scalar:
             x, y = (self.program.value(each) for each in self.operands.values())
-            if x.origins == kinds.NUMPY and y.origins & kinds.PYTHON and not y.constant:
+            if x.origins == kinds.NUMPY and y.origins & kinds.PYTHON and not _is_nonzero(y.constant):
                 return helper("divide", numerator, denominator)
         return op("truediv", numerator, denominator)
 

@@ -203,3 +203,22 @@ def changes_its_rows(x):
 def test_items_that_a_repeated_step_would_change_again_are_refused():
     with pytest.raises(codelist.CodelistError, match="changes the items that it runs over"):
         codelist.grad(changes_its_rows)(X)
+
+
+def discards_an_infinite_product(x):
+    return np.where([True, False], x, x * np.inf) + np.where([False, True], x, x * math.nan)[1]
+
+
+def discards_a_division_by_zero(x):
+    return np.minimum(x, x / 0) + min(x[1], x[0] / 0, x[0] * 1e999)
+
+
+@pytest.mark.parametrize("function", [discards_an_infinite_product, discards_a_division_by_zero])
+def test_a_constant_slope_that_is_not_finite_leaves_no_nan(function):
+    def first(x):
+        return function(x)[0]
+
+    with np.errstate(all="ignore"):
+        assert codelist.grad(first)(np.ones(2)).tolist() == [1, 1]
+        assert codelist.jvp(first)(np.array([0.0, 1.0]), np.ones(2))[1] == 1
+        assert codelist.jacobian(function)(np.ones(2))[0].tolist() == [1, 1]

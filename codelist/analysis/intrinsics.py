@@ -280,7 +280,9 @@ def _sequence(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
         made = frame.display((stmt, site), form, [frame.heap.load(site, k) for k in range(site.length)])
     else:
         made = frame.collection(stmt, form, elements(frame, stmt, value))
-    return mirror(frame, stmt, made, builtin(cls.__name__, Shadow(source)))
+    # A passive source may be any iterable, whose shadow does not list its items.
+    shadow = builtin(cls.__name__, Shadow(source)) if value.is_varied else Call(BLANK, (RESULT,))
+    return mirror(frame, stmt, made, shadow)
 
 
 @_handles(dict)

@@ -20,7 +20,7 @@ _SUMMARIES = {
     "R": "{0}[0][1] * {0}[-1][2]",
     "U": "np.sum({} ** 2)",
 }
-_OFTEN = {"loops": 0.6, "elements": 0.6, "arrays": 0.5, "branches": 0.45}
+_OFTEN = {"loops": 0.6, "elements": 0.6, "arrays": 0.5, "branches": 0.45, "recursion": 0.1}
 
 
 @dataclass(frozen=True)

@@ -222,3 +222,15 @@ def test_a_constant_slope_that_is_not_finite_leaves_no_nan(function):
         assert codelist.grad(first)(np.ones(2)).tolist() == [1, 1]
         assert codelist.jvp(first)(np.array([0.0, 1.0]), np.ones(2))[1] == 1
         assert codelist.jacobian(function)(np.ones(2))[0].tolist() == [1, 1]
+
+
+def fills_a_list(x, source):
+    items = list(source)
+    items.insert(0, x[0])
+    items[1] *= x[1]
+    return x[2] * items[-1] + items[0] * items[1]
+
+
+@pytest.mark.parametrize("source", [range(1, 4), np.array([1.0, 2.0]), {1: 2.0, 3: 4.0}], ids=type)
+def test_a_list_made_of_any_passive_iterable_takes_differentiated_items(source):
+    check(fills_a_list, X, source, further=False)

@@ -277,14 +277,3 @@ def spell_shapes(program: ir.Program, expr: Expr) -> Expr:
             else helper("dtype_of", *expr.args)
         )
     return map_children(expr, lambda child: spell_shapes(program, child))
-
-
-def is_finite_constant(partial: Expr) -> bool:
-    """Such a factor needs no guard against a zero seed."""
-    for part in subexpressions(partial):
-        match part:
-            case Var() | Ref(_, "inf" | "nan"):
-                return False
-            case Const(float(number)) if not math.isfinite(number):
-                return False
-    return True

@@ -19,6 +19,7 @@ from codelist.ir.expressions import (
     Var,
     builtin,
     fresh,
+    helper,
     method,
     op,
     variables,
@@ -282,8 +283,11 @@ class Adjoint:
         self.plans.append(self.tape.keep(loop.plan))
         for var in loop.inputs:
             start.append(ir.Assign(var, needs.values(var), pure=True))
-            if var in self.shadowed:
-                self.tape.keep(adjoint_of(var))
+            value, shadow = self.program.value(var), adjoint_of(var)
+            if var in self.shadowed and not value.is_numeric and self.tape.may_change(value, needs.position):
+                start.append(ir.Assign(shadow, needs.hold(helper("layout", shadow)), pure=True))
+            elif var in self.shadowed:
+                self.tape.keep(shadow)
         given = {*loop.state, *replay.shadows, *loop.inputs, *map(adjoint_of, loop.inputs), loop.plan}
         recording = self._placeholders(recording, given) + recording
         return replay.forward(self.directions.helper("cells")), start + replay.reverse(recording, reverse)

@@ -13,6 +13,7 @@ from codelist.ir.values import Site, reachable
 from codelist.ir.walk import assigned_in, placed, reads, rename, rewrite, walk
 from codelist.transform.accumulators import Lines, adjoint_of
 from codelist.transform.checks import has_activity
+from codelist.transform.tape import Tape
 from codelist.transform.values_only import values_only
 
 Loop = ir.For | ir.While
@@ -23,7 +24,7 @@ def with_checkpoints(program: ir.Program) -> ir.Program:
     functions = dict(program.functions)
     for key, function in functions.items():
         if any(_is_marked(program, stmt) for stmt in walk(function.body)):
-            functions[key] = replace(function, body=_Preparer(program, function).body())
+            functions[key] = replace(function, body=_Preparer(program, function, key == 0).body())
     return program if functions == program.functions else replace(program, functions=functions)
 
 
@@ -32,8 +33,8 @@ def _is_marked(program: ir.Program, stmt: ir.Stmt) -> bool:
 
 
 class _Preparer:
-    def __init__(self, program: ir.Program, function: ir.Function) -> None:
-        self.program, self.function = program, function
+    def __init__(self, program: ir.Program, function: ir.Function, is_entry: bool) -> None:
+        self.program, self.function, self.is_entry = program, function, is_entry
         self.uses = [var for stmt in walk(function.body) for var in reads(stmt)]
 
     def body(self) -> ir.Block:
@@ -50,6 +51,22 @@ class _Preparer:
         if var in self.program.active:
             self.program.active.add(twin)
         return twin
+
+    def _changed_later(self, loop: Loop) -> set[Site]:
+        """By this function, from the start of the outermost loop around this one."""
+        tape = Tape(self.program, self.function, is_entry=True)
+        loops = {stmt: span for stmt, span in tape.spans.items() if isinstance(stmt, Loop)}
+        own = min(first for stmt, (first, _) in loops.items() if stmt.where == loop.where)
+        since = min(first for first, last in loops.values() if first <= own <= last)
+        return {site for site, position in tape.last_touch.items() if site and position >= since}
+
+    def _holds_changing_object(self, var: Var, later: set[Site]) -> bool:
+        """The tape copies arrays, lists and dicts, but only the snapshots copy objects."""
+        sites = reachable(self.program.value(var).sites)
+        inside = reachable(site for site in sites if site.kinds & kinds.OBJECT or _is_closure(site))
+        if self.is_entry or any(map(_is_closure, sites)):
+            return bool(inside & later)
+        return any(site.written for site in inside)  # Perhaps by the caller, between the two sweeps.
 
     def _loop(self, loop: Loop) -> Lines:
         program, before = self.program, Lines()
@@ -71,8 +88,13 @@ class _Preparer:
             site for var in kept | assigned & set(exposed) for site in program.value(var).sites
         )
         shared = changed | {site for site in handed_on | reachable(changed) if site.written and site.varied}
-        holders = [var for var in exposed if shared & reachable(program.value(var).sites)]
-        _require_copyable(program, loop, holders, changed)
+        later = self._changed_later(loop)
+        holders = [
+            var
+            for var in exposed
+            if shared & reachable(program.value(var).sites) or self._holds_changing_object(var, later)
+        ]
+        _require_copyable(program, loop, holders, changed, later)
 
         # The reverse sweep rebinds the state, so it gets variables of its own. These also keep hold of any
         # storage that the loop lets go of, as when it swaps buffers.
@@ -102,6 +124,10 @@ def _in_order(variables: set[Var]) -> list[Var]:
     return sorted(variables, key=lambda var: var.version)
 
 
+def _is_closure(site: Site) -> bool:
+    return bool(site.code) or site.cls is CellType
+
+
 def _changed_sites(loop: Loop) -> set[Site]:
     return {site for stmt in walk((loop,)) if isinstance(stmt, ir.Touch) for site in stmt.sites}
 
@@ -115,9 +141,11 @@ def _repeatable(program: ir.Program, loop: ir.For) -> Expr:
     return helper("repeatable", loop.iterable, Const(any(site.written for site in sites)))
 
 
-def _require_copyable(program: ir.Program, loop: Loop, holders: list[Var], changed: set[Site]) -> None:
+def _require_copyable(
+    program: ir.Program, loop: Loop, holders: list[Var], changed: set[Site], later: set[Site]
+) -> None:
     held = reachable(site for var in holders for site in program.value(var).sites)
-    closures = [site for site in held if site.code or site.cls is CellType]
+    closures = [site for site in held if _is_closure(site)]
     written = {site for site in changed if site.written}
     is_global = any(
         site.cls is ModuleType or (site.path and site.path[0][0] != "argument") for site in written
@@ -125,6 +153,9 @@ def _require_copyable(program: ir.Program, loop: Loop, holders: list[Var], chang
     if is_global or written & reachable(closures):
         message = "a loop with checkpoints changes a global or a captured variable"
         raise refusal(Problem(message, "keep its state in local variables", loop.where))
+    if later & reachable(closures):
+        message = "a loop with checkpoints uses a captured variable that changes after it"
+        raise refusal(Problem(message, "pass that value as an argument", loop.where))
 
 
 class Replay:

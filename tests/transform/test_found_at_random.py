@@ -177,9 +177,58 @@ def stores_what_it_was_given(x):
     return kept[0][0] * kept[1][1]
 
 
+def reads_a_list_that_is_rearranged_later(x):
+    items, total = [x[0], x[1]], x[2]
+    for _ in range(3):  # codelist: checkpoint 2
+        total = total * items[0] + items[1]
+    items.reverse()
+    return total * items[1]
+
+
+class Spring:
+    def __init__(self, stiffness):
+        self.stiffness = stiffness
+
+
+def reads_an_object_that_changes_later(x):
+    spring, total = Spring(x[0]), x[1]
+    for _ in range(3):  # codelist: checkpoint 2
+        total = math.sin(total * spring.stiffness)
+    spring.stiffness = x[2]
+    return total * spring.stiffness
+
+
+def relaxed(spring, total, depth):
+    for _ in range(3):  # codelist: checkpoint 2
+        total = math.sin(total * spring.stiffness)
+    return relaxed(spring, total, depth - 1) if depth else total
+
+
+def has_a_caller_that_changes_the_object(x):
+    spring = Spring(x[0])
+    total = relaxed(spring, x[1], 1)
+    spring.stiffness = x[2]
+    return total * spring.stiffness
+
+
+def calls_a_closure(x):
+    stiffness, total = x[0], x[1]
+
+    def step(value):
+        return math.sin(value * stiffness)
+
+    for _ in range(3):  # codelist: checkpoint 2
+        total = step(total)
+    return total
+
+
 @pytest.mark.parametrize(
     "function",
     [
+        reads_a_list_that_is_rearranged_later,
+        reads_an_object_that_changes_later,
+        has_a_caller_that_changes_the_object,
+        calls_a_closure,
         runs_over_a_growing_list,
         runs_over_changing_weights,
         runs_over_rows_that_change_later,
@@ -200,9 +249,24 @@ def changes_its_rows(x):
     return total
 
 
-def test_items_that_a_repeated_step_would_change_again_are_refused():
-    with pytest.raises(codelist.CodelistError, match="changes the items that it runs over"):
-        codelist.grad(changes_its_rows)(X)
+def changes_a_captured_variable_later(x):
+    def step(value):
+        return value * stiffness
+
+    stiffness, total = x[0], x[1]
+    for _ in range(3):  # codelist: checkpoint 2
+        total = step(total)
+    stiffness = x[2]
+    return step(total)
+
+
+@pytest.mark.parametrize(
+    ("function", "message"),
+    [(changes_its_rows, "changes the items"), (changes_a_captured_variable_later, "changes after it")],
+)
+def test_checkpoints_refuse_what_a_repeated_step_would_find_changed(function, message):
+    with pytest.raises(codelist.CodelistError, match=message):
+        codelist.grad(function)(X)
 
 
 def discards_an_infinite_product(x):

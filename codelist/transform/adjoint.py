@@ -108,7 +108,7 @@ class Adjoint:
         return [*tapes, *self._placeholders([*forward, *read_later], set(parameters), binds_all), *forward]
 
     def _placeholders(self, lines: Lines, bound: set[Var], typed: bool = False) -> Lines:
-        checker = _Unbound({*self.tape.lists, *self.plans})
+        checker = _Unbound(set(self.tape.lists), set(self.plans))
         checker.run(tuple(lines), {*bound, *variables(self.directions.zero)})
         return [ir.Assign(var, self._placeholder(var, typed), pure=True) for var in checker.unbound]
 
@@ -358,9 +358,9 @@ def _refusing_to_resume(forward: Lines, call: ir.Stmt) -> ir.Stmt:
 class _Unbound(Forward[set[Var]]):
     """Finds the variables that may be unbound where a record is made."""
 
-    def __init__(self, tapes: set[Var]) -> None:
+    def __init__(self, tapes: set[Var], plans: set[Var]) -> None:
         super().__init__()
-        self.tapes = tapes
+        self.tapes, self.recorders = tapes, tapes | plans
         self.unbound: dict[Var, None] = {}
 
     def copy(self, state: set[Var]) -> set[Var]:
@@ -371,7 +371,7 @@ class _Unbound(Forward[set[Var]]):
 
     def transfer(self, stmt: ir.Stmt, state: set[Var]) -> None:
         used = reads(stmt)
-        if isinstance(stmt, ir.Jump) or not self.tapes.isdisjoint(used + targets(stmt)):
+        if isinstance(stmt, ir.Jump) or not self.recorders.isdisjoint(used + targets(stmt)):
             self.unbound.update(
                 dict.fromkeys(var for var in used if var not in state and var not in self.tapes)
             )

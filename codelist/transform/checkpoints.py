@@ -1,7 +1,7 @@
 """Loops marked `checkpoint`: the forward sweep keeps nothing, and the reverse one runs each step again."""
 
 from dataclasses import replace
-from types import CellType, ModuleType
+from types import CellType, MethodType, ModuleType
 
 from codelist.errors import refusal
 from codelist.frontend.exposure import exposed_in
@@ -95,6 +95,12 @@ class _Preparer:
             if shared & reachable(program.value(var).sites) or self._holds_changing_object(var, later)
         ]
         _require_copyable(program, loop, holders, changed, later)
+        functions = (
+            site for site in handed_on | reachable(changed) if _is_closure(site) or site.cls is MethodType
+        )
+        if any(site.varied for site in functions):
+            message = "a loop with checkpoints hands on a function that holds differentiated values"
+            raise refusal(Problem(message, "hand on the values instead", loop.where))
 
         # The reverse sweep rebinds the state, so it gets variables of its own. These also keep hold of any
         # storage that the loop lets go of, as when it swaps buffers.

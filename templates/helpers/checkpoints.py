@@ -84,14 +84,20 @@ class Checkpoints:
         self, snapshots: int, state: Any, shadows: Any, blank: Callable[[Any], Any], line: str
     ) -> None:
         self.snapshots, self.blank, self.line = snapshots, blank, line
-        self.stack = [(0, self._copied(state))]
         self.known: dict[int, tuple[Any, Any]] = {}  # The shadow of each thing that the loop was given.
         for value, shadow in zip(state, shadows):
             self._note(value, shadow)
-        self.first = layout(shadows)
+        # The loop may change a part of its state and then drop it, while other code still holds that part.
+        outermost = set(map(id, state))
+        parts = [pair for key, pair in self.known.items() if key not in outermost]
+        self.pinned = tuple(value for value, _ in parts)
+        self.pinned_shadows = tuple(shadow for _, shadow in parts)
+        self.stack = [(0, self._copied(state))]
+        self.first = layout((self.pinned_shadows, *shadows))
         self.index = self.goal = self.remaining = 0
 
     def _copied(self, state: Any) -> Any:
+        state = (self.pinned, *state)
         arrays = [part for part, _ in paired(state, None, set()) if isinstance(part, np.ndarray)]
         views = [array for array in arrays if array.base is not None]
         if any(view is not other and np.shares_memory(view, other) for view in views for other in arrays):
@@ -131,16 +137,18 @@ class Checkpoints:
     def after_loop(self, steps: int, state: Any) -> Any:
         """The shadows for the rest of the forward sweep."""
         self.remaining, self.outcome = steps, self._copied(state)
-        shadows = self._shadow(state[: len(self.first)], {}, self.known)
+        shadows = self._shadow((self.pinned, *state)[: len(self.first)], {}, self.known)
         self.later = layout(shadows)
-        return shadows
+        return shadows[1:]
 
     def restored(self) -> Any:
         if self.stack[-1][0] >= self.remaining:
             self.stack.pop()
         self.index, state = self.stack[-1]
         self.goal = self.index
-        return copy.deepcopy(state)
+        state = copy.deepcopy(state)
+        self.pinned = state[0]
+        return state[1:]
 
     def advances(self, state: Any) -> bool:
         """Whether the step at `index` is only on the way to the one that is to be reversed."""
@@ -156,16 +164,16 @@ class Checkpoints:
     def before_step(self, state: Any) -> Any:
         if any(getattr(part, "base", None) is not None for part in state):
             self._copied(state)
-        shadows = self._shadow(state[: len(self.first)], {}, {})
-        self.earlier = layout(shadows)
-        return shadows
+        shadows = self._shadow((self.pinned, *state)[: len(self.first)], {}, {})
+        self.earlier, self.pinned_shadows = layout(shadows), shadows[0]
+        return shadows[1:]
 
     def after_step(self, state: Any, shadows: Any) -> None:
         if self.outcome is not None:
-            if not all(is_same_leaf(*pair) for pair in paired(self.outcome, state, set())):
+            if not all(is_same_leaf(*pair) for pair in paired(self.outcome[1:], state, set())):
                 refuse(self.line, "this loop gave other values when it was run again; make it repeatable")
             self.outcome = None
-        self.hand_over(shadows)
+        self.hand_over((self.pinned_shadows, *shadows))
         self.later, self.remaining = self.earlier, self.remaining - 1
 
     def hand_over(self, shadows: Any) -> None:

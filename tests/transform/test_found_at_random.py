@@ -211,6 +211,26 @@ def has_a_caller_that_changes_the_object(x):
     return total * spring.stiffness
 
 
+def drops_a_part_that_it_changed(x):
+    held = {"items": [x[0]], "array": x * x}
+    items, array = held["items"], held["array"]
+    for i in range(3):  # codelist: checkpoint 2
+        held["items"][0] *= x[i]
+        held["array"][i] *= x[1]
+        if i == 1:
+            held["items"], held["array"] = [x[2]], x.copy()
+    return items[0] * held["items"][0] + array @ held["array"]
+
+
+def skips_the_marked_loop_at_first(x):
+    total = x[0]
+    for i in range(3):
+        if i:
+            for item in x:  # codelist: checkpoint 2
+                total = math.sin(total * item)
+    return total
+
+
 def calls_a_closure(x):
     stiffness, total = x[0], x[1]
 
@@ -228,6 +248,8 @@ def calls_a_closure(x):
         reads_a_list_that_is_rearranged_later,
         reads_an_object_that_changes_later,
         has_a_caller_that_changes_the_object,
+        drops_a_part_that_it_changed,
+        skips_the_marked_loop_at_first,
         calls_a_closure,
         runs_over_a_growing_list,
         runs_over_changing_weights,
@@ -260,9 +282,20 @@ def changes_a_captured_variable_later(x):
     return step(total)
 
 
+def collects_closures(x):
+    scalings = []
+    for i in range(3):  # codelist: checkpoint 2
+        scalings.append(lambda value, factor=x[i]: value * factor)
+    return scalings[0](x[1])
+
+
 @pytest.mark.parametrize(
     ("function", "message"),
-    [(changes_its_rows, "changes the items"), (changes_a_captured_variable_later, "changes after it")],
+    [
+        (changes_its_rows, "changes the items"),
+        (changes_a_captured_variable_later, "changes after it"),
+        (collects_closures, "hands on a function"),
+    ],
 )
 def test_checkpoints_refuse_what_a_repeated_step_would_find_changed(function, message):
     with pytest.raises(codelist.CodelistError, match=message):

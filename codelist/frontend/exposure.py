@@ -2,7 +2,8 @@
 
 from codelist.frontend.jumps import always_leaves
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Var
+from codelist.ir.dataflow import Forward
+from codelist.ir.expressions import Expr, Var, variables
 from codelist.ir.walk import blocks, reads, targets, walk
 
 
@@ -12,6 +13,35 @@ def is_dead_end(block: ir.Block) -> bool:
 
 def exposed_in(block: ir.Block, may_be_cut_short: bool = False) -> set[Var]:
     return _exposed(block, may_be_cut_short)[0]
+
+
+def read_before_assigned(block: ir.Block) -> set[Var]:
+    """Sharper than `exposed_in` inside `try` and `with`, where the reverse sweep needs the wider answer."""
+    finder = _EarlyReads()
+    finder.run(block, set())
+    return finder.found
+
+
+class _EarlyReads(Forward[set[Var]]):
+    def __init__(self) -> None:
+        super().__init__()
+        self.found: set[Var] = set()
+
+    def copy(self, state: set[Var]) -> set[Var]:
+        return set(state)
+
+    def join(self, first: set[Var], second: set[Var]) -> set[Var]:
+        return first & second
+
+    def transfer(self, stmt: ir.Stmt, state: set[Var]) -> None:
+        self.found.update(set(reads(stmt)) - state)
+        state.update(targets(stmt))
+
+    def evaluate(self, stmt: ir.Stmt, expr: Expr, state: set[Var]) -> None:
+        self.found.update(set(variables(expr)) - state)
+
+    def bind(self, stmt: ir.Stmt, target: Var, state: set[Var]) -> None:
+        state.add(target)
 
 
 def _exposed(block: ir.Block, may_be_cut_short: bool) -> tuple[set[Var], set[Var]]:

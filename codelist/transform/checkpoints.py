@@ -4,7 +4,7 @@ from dataclasses import replace
 from types import CellType, MethodType, ModuleType
 
 from codelist.errors import refusal
-from codelist.frontend.exposure import exposed_in
+from codelist.frontend.exposure import read_before_assigned
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Const, Expr, Var, fresh, helper, method, op
@@ -78,7 +78,7 @@ class _Preparer:
             before.append(ir.Assign(items, _repeatable(program, loop)))
             loop = replace(loop, iterable=items)
         assigned, changed = assigned_in((loop,)), _changed_sites(loop)
-        exposed = _in_order(exposed_in((loop,)) - {items})
+        exposed = _in_order(read_before_assigned((loop,)) - {items})
         inside = [var for stmt in walk((loop,)) for var in reads(stmt)]
         kept = {
             var for var in assigned if self.uses.count(var) > inside.count(var) or var == self.function.result

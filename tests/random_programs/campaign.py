@@ -26,7 +26,7 @@ class Campaign:
 
         names = ["jvp", "vjp", "value_and_grad"][: 3 if is_due(3, 0) else 2]
         names += ["jacobian"] if is_due(self.jacobians, 1) else []
-        second = "hessian" if is_due(3, 0) else "hvp"
+        second = "hessian" if seed // 7 % 3 == 0 else "hvp"
         backend = "numba" if self.numba else "python"
         checks = [Check(name, True, backend) for name in names]
         checks += [Check(name, False, backend) for name in names if is_due(self.untyped, seed // 4)]

@@ -231,6 +231,16 @@ def skips_the_marked_loop_at_first(x):
     return total
 
 
+def uses_up_a_generator_in_each_step(x):
+    total = x[0]
+    for _ in range(3):  # codelist: checkpoint 2
+        rows = [x] * 2
+        with suppress(ValueError):
+            total *= sum(row[2] for row in rows)
+            total += math.sqrt(sum(row[1] for row in [X]))
+    return total
+
+
 def calls_a_closure(x):
     stiffness, total = x[0], x[1]
 
@@ -250,6 +260,7 @@ def calls_a_closure(x):
         has_a_caller_that_changes_the_object,
         drops_a_part_that_it_changed,
         skips_the_marked_loop_at_first,
+        uses_up_a_generator_in_each_step,
         calls_a_closure,
         runs_over_a_growing_list,
         runs_over_changing_weights,

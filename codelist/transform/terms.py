@@ -38,6 +38,16 @@ _QUIET = {Ref(HELPERS, name) for name in ("times", "along", "spread", "own")} | 
 }
 
 
+def _holds_only_reals(value: kinds.Value) -> bool:
+    """An operand that may be a number or a list is known by its items."""
+    if value.is_numeric:
+        return not value.may_be_complex
+    sites = kinds.reachable(value.sites)
+    parts = [value, *(part for site in sites for part in (*site.fields.values(), site.rest) if part)]
+    are_plain = all(part.only(kinds.REAL | kinds.SEQUENCE) for part in parts)
+    return value.may_be(kinds.REAL) and are_plain and not any(site.path or site.escaped for site in sites)
+
+
 def _is_nonzero(expr: Expr | None) -> bool:
     return isinstance(expr, Const) and expr.value != 0
 
@@ -250,9 +260,8 @@ class Terms:
                 shape = op("shape", self.active[name])
                 term = _signs_outside(term, lambda inner: self._unbroadcast(inner, shape))
         is_complex = self.result.may_be_complex or self.is_complex or self.takes_real_part
-        return (
-            Attr(term, "real") if is_complex and operand.is_numeric and not operand.may_be_complex else term
-        )
+        is_number = operand.is_numeric or isinstance(self.rule, Elementwise)  # Other terms may be lists.
+        return Attr(term, "real") if is_complex and is_number and _holds_only_reals(operand) else term
 
 
 def _signs_outside(term: Expr, reduce: Callable[[Expr], Expr]) -> Expr:

@@ -342,3 +342,12 @@ def fills_a_list(x, source):
 @pytest.mark.parametrize("source", [range(1, 4), np.array([1.0, 2.0]), {1: 2.0, 3: 4.0}], ids=type)
 def test_a_list_made_of_any_passive_iterable_takes_differentiated_items(source):
     check(fills_a_list, X, source, further=False)
+
+
+def turns_an_unpacked_item(x):
+    first, *_ = x
+    return (first * (first + 0.5j)).imag
+
+
+def test_a_real_item_of_a_mixed_list_gets_a_real_adjoint():
+    check(turns_an_unpacked_item, X, typed=(True,), further=False)

@@ -260,7 +260,8 @@ class Terms:
                 shape = op("shape", self.active[name])
                 term = _signs_outside(term, lambda inner: self._unbroadcast(inner, shape))
         is_complex = self.result.may_be_complex or self.is_complex or self.takes_real_part
-        is_number = operand.is_numeric or isinstance(self.rule, Elementwise)  # Other terms may be lists.
+        # Any other term may be a list.
+        is_number = operand.is_numeric or (term == seed and self.result.is_numeric)
         return Attr(term, "real") if is_complex and is_number and _holds_only_reals(operand) else term
 
 

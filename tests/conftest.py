@@ -5,6 +5,8 @@ import textwrap
 
 import pytest
 
+from codelist.rules import user
+
 _module_numbers = itertools.count()
 
 
@@ -17,7 +19,8 @@ def private_cache(tmp_path_factory):
 
 @pytest.fixture
 def project(tmp_path, monkeypatch):
-    """An empty working directory whose modules are forgotten afterwards."""
+    """An empty working directory whose modules and their rules are forgotten afterwards."""
+    monkeypatch.setattr(user, "_rules", dict(user._rules))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     monkeypatch.setattr(sys, "dont_write_bytecode", True)

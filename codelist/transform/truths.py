@@ -2,7 +2,7 @@
 
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Expr, Op, Var, children, subexpressions
+from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Var, children, is_atom, subexpressions
 from codelist.ir.walk import expressions, walk
 
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
@@ -11,29 +11,55 @@ _ARITHMETIC = ("add", "sub", "mul", "truediv")
 
 
 def tells_bools_apart(program: ir.Program) -> bool:
-    """Of those that come from comparing floats. They may be tested, copied, or mixed with other numbers."""
+    """Of those that come from comparing floats. They may be tested, moved, or mixed with other numbers."""
     lines = [stmt for function in program.functions.values() for stmt in walk(function.body)]
     lines = [stmt.primal if isinstance(stmt, ir.Wrapper) else stmt for stmt in lines]
-    truths = _Truths(program, [stmt for stmt in lines if isinstance(stmt, ir.Assign)])
+    assignments = [stmt for stmt in lines if isinstance(stmt, ir.Assign)]
+    moves = {stmt for stmt in assignments if _is_move(stmt.value)}
+    others = [stmt for stmt in lines if stmt not in moves]
+    parts = [part for stmt in others for expr in expressions(stmt) for part in subexpressions(expr)]
+    results = [function.result for function in program.functions.values()]
+    truths = _Truths(program, assignments, set())
+    if any(truths.holds(part) for stmt in moves for part in children(stmt.value)):
+        # One is put in a container, such as the tape of an inner derivative. Any bool taken out may be it.
+        if any(_contains_bools(program.value(part)) for part in [*parts, *results] if is_atom(part)):
+            return True
+        taken = {stmt.target for stmt in moves if stmt.target}
+        truths = _Truths(program, assignments, {v for v in taken if program.value(v).may_be(kinds.BOOL)})
     stored = [
         expr
-        for stmt in lines
+        for stmt in others
         if not isinstance(stmt, ir.Assign | ir.If | ir.While)
         for expr in expressions(stmt)
     ]
-    results = [function.result for function in program.functions.values()]
-    parts = (part for stmt in lines for expr in expressions(stmt) for part in subexpressions(expr))
     return any(map(truths.holds, stored + results)) or any(map(truths.shows_in, parts))
 
 
+def _is_move(expr: Expr) -> bool:
+    """Whether it only copies a value, or puts it in a container, or takes it out of one."""
+    match expr:
+        case Var() | Op("getitem", (Var(), Const())) | Call(Attr(Var(), "pop"), ()):
+            return True
+        case Op("tuple", items) | Call(Attr(Var(), "append"), items):
+            return all(map(is_atom, items))
+    return False
+
+
+def _contains_bools(value: kinds.Value) -> bool:
+    sites = kinds.reachable(value.sites)
+    return any(
+        item and item.may_be(kinds.BOOL) for site in sites for item in (*site.fields.values(), site.rest)
+    )
+
+
 class _Truths:
-    def __init__(self, program: ir.Program, assignments: list[ir.Assign]) -> None:
-        self.program, self.variables = program, set[Var]()
+    def __init__(self, program: ir.Program, assignments: list[ir.Assign], assumed: set[Var]) -> None:
+        self.program, self.variables = program, assumed
         while True:
             found = {stmt.target for stmt in assignments if stmt.target and self.holds(stmt.value)}
-            if found == self.variables:
+            if found <= self.variables:
                 break
-            self.variables = found
+            self.variables = self.variables | found
 
     def holds(self, expr: Expr) -> bool:
         if not isinstance(expr, Op):

@@ -90,6 +90,18 @@ def sometimes_a_test(x, i):
     return ((x[i] > 0 if i else 0) + (x[i] > 0.5)) * x[i]
 
 
+def comparisons_kept_in_a_list(x, i):
+    kept = []
+    kept.append((x[i] > 0, x[i] > -1))
+    pair = kept.pop()
+    return (pair[0] + pair[1]) * x[i]
+
+
+def comparisons_kept_in_a_tuple(x, i):
+    pair = x[i] > 0, x[i] > -1
+    return sum(pair, False) * x[i]
+
+
 def compared_with_a_list(x, i):
     return np.sum(x[i] != [0.0, 2.0]) * x[i]
 
@@ -117,6 +129,8 @@ def summed(x, term):
         product_of_tests,
         sum_of_tests,
         sometimes_a_test,
+        comparisons_kept_in_a_list,
+        comparisons_kept_in_a_tuple,
         compared_with_a_list,
         root_through_numpy,
         root_that_is_no_number,

@@ -25,6 +25,7 @@ CURVATURES = 1e-9  # Between a second derivative and its reference, entry by ent
 MODES = {"jvp": "tangent", "jacobian": "jacobian"}
 # Each check also tries Jacobians and second derivatives in one of this many tests, with types.
 FURTHER_SHARE = int(os.environ.get("CODELIST_TEST_SHARE", "48"))
+UNTYPED_ALIASING_SHARE = min(FURTHER_SHARE, 4)  # That check is slow to generate without types.
 
 
 def parts_of(value):
@@ -226,9 +227,9 @@ def check(
     return subject.rules
 
 
-def is_sampled():
+def is_sampled(share=FURTHER_SHARE):
     test = os.environ.get("PYTEST_CURRENT_TEST", "").rpartition("::")[2]
-    return FURTHER_SHARE and zlib.crc32(test.encode()) % FURTHER_SHARE == 0
+    return share and zlib.crc32(test.encode()) % share == 0
 
 
 def check_jacobians(subject, is_typed, backend="python", expected=None):
@@ -419,4 +420,5 @@ def check_aliasing(function, *args, wrt=None, further=None):
     is_writable = isinstance(result, np.ndarray) and result.flags.writeable and result.dtype.kind == "f"
     wrapped = changing_result(function) if is_writable else changing_argument(function)
     wrt = ("first", "rest") if others and set(others) <= set(subject.wrt) else "first"
-    check(wrapped, args[0], args[1:], wrt=wrt, further=further, second=check_hessian_product)
+    typed = (True, False) if is_sampled(UNTYPED_ALIASING_SHARE) else (True,)
+    check(wrapped, args[0], args[1:], wrt=wrt, typed=typed, further=further, second=check_hessian_product)

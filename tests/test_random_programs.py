@@ -29,9 +29,9 @@ def test_derivatives_agree_with_differences(seed, tmp_path):
 def test_a_wrong_derivative_is_noticed_and_shrunk(tmp_path):
     program = Program(PREAMBLE + PLANTED, ("x", "p"))
     with imported(program, tmp_path) as subject:
-        outcomes = {name: subject.outcome(Check(name, True)) for name in ("jvp", "vjp", "jacobian", "hvp")}
+        outcomes = {name: subject.outcome(Check(name)) for name in ("jvp", "vjp", "jacobian", "hvp")}
     assert {outcome.verdict for outcome in outcomes.values()} == {"wrong"}
-    small = shrunk(program, Check("jvp", True), outcomes["jvp"], tmp_path, seconds=600)
+    small = shrunk(program, Check("jvp"), outcomes["jvp"], tmp_path, seconds=600)
     assert small.wrt == ("x",)
     assert small.source.removeprefix(PREAMBLE).split()[-2:] == ["return", "held"]
     assert "for " not in small.source.removeprefix(PREAMBLE)

@@ -1,6 +1,7 @@
 """python -m tests.random_programs FIRST STOP: compares those seeds, and exits 1 if any shows a fault."""
 
 import argparse
+import gc
 import sys
 import tempfile
 import time
@@ -11,10 +12,11 @@ from .grammar import PREAMBLE
 from .shrinking import shrunk
 
 _PERIODS = {
-    "untyped": "repeat first derivatives without types",
+    "declared": "give the types as --types does",
+    "untyped": "give no types",
+    "unsimplified": "turn simplification and tuning off",
     "jacobians": "compare the Jacobian",
     "second": "compare second derivatives",
-    "untyped_second": "compare second derivatives without types",
 }
 
 
@@ -32,6 +34,7 @@ def _options():
 
 
 def main():
+    gc.set_threshold(100_000)  # Generation makes many small objects, and few cycles.
     options, started, faults = _options(), time.monotonic(), 0
     campaign = Campaign(**{name: getattr(options, name) for name in (*_PERIODS, "numba")})
     with tempfile.TemporaryDirectory() as folder:

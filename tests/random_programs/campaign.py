@@ -1,7 +1,8 @@
 """Runs a range of seeds, and counts what happened."""
 
+import random
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from .comparison import Check, imported
 from .writer import random_program
@@ -9,35 +10,38 @@ from .writer import random_program
 
 @dataclass
 class Campaign:
-    """The costly comparisons are made for one seed in so many; 0 is never."""
+    """Each program has its tangent and adjoint compared. The rest applies to one in so many; 0 is never."""
 
-    untyped: int = 2
-    jacobians: int = 4
-    second: int = 4
-    untyped_second: int = 0
+    declared: int = 8
+    untyped: int = 4
+    unsimplified: int = 8
+    jacobians: int = 8
+    second: int = 8
     numba: bool = False
     programs: Counter = field(default_factory=Counter)
     verdicts: Counter = field(default_factory=Counter)
     refusals: Counter = field(default_factory=Counter)
 
     def checks(self, seed):
-        def is_due(period, phase):
-            return period and seed % period == phase % period
+        rng = random.Random(f"checks {seed}")
 
-        names = ["jvp", "vjp", "value_and_grad"][: 3 if is_due(3, 0) else 2]
-        names += ["jacobian"] if is_due(self.jacobians, 1) else []
-        second = "hessian" if seed // 7 % 3 == 0 else "hvp"
-        backend = "numba" if self.numba else "python"
-        checks = [Check(name, True, backend) for name in names]
-        checks += [Check(name, False, backend) for name in names if is_due(self.untyped, seed // 4)]
-        checks += [Check(second, True, backend)] if is_due(self.second, 2) else []
-        return checks + ([Check(second, False, backend)] if is_due(self.untyped_second, 0) else [])
+        def is_due(period):
+            return rng.random() * period < 1 and period > 0
+
+        types = "none" if is_due(self.untyped) else "seen"
+        types = "declared" if is_due(self.declared) else types
+        setting = types, "numba" if self.numba else "python", not is_due(self.unsimplified)
+        names = ["jvp", "value_and_grad" if is_due(3) else "vjp"]
+        names += ["jacobian"] if is_due(self.jacobians) else []
+        names += [rng.choice(["hvp", "hvp", "hessian"])] if is_due(self.second) else []
+        return [Check(name, *setting) for name in names]
 
     def run(self, seed, folder):
         """Returns the program, and each check that did not agree, with its outcome."""
         program = random_program(seed, self.numba)
         with imported(program, folder) as subject:
-            outcomes = {check: subject.outcome(check) for check in self.checks(seed) if subject.allows(check)}
+            checks = (_for_any_result(check, subject) for check in self.checks(seed))
+            outcomes = {check: subject.outcome(check) for check in checks if subject.allows(check)}
         self.programs["compared" if outcomes else "with no point to compare at"] += 1
         self.verdicts.update(f"{check}: {outcome.verdict}" for check, outcome in outcomes.items())
         self.refusals.update(
@@ -51,3 +55,9 @@ class Campaign:
         for title, counts in groups.items():
             lines += [title, *(f"{count:8} {name}" for name, count in sorted(counts.items()))]
         return "\n".join(lines)
+
+
+def _for_any_result(check, subject):
+    return (
+        replace(check, name="vjp") if check.name == "value_and_grad" and not subject.allows(check) else check
+    )

@@ -3,37 +3,53 @@
 import copy
 import importlib.util
 import itertools
+import linecache
 import sys
 import traceback
 import warnings
-from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import cached_property
+from contextlib import ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import cache
+from unittest import mock
 
 import numpy as np
 
 from codelist import CodelistError
+from codelist.frontend.declared import parse_types
+from codelist.frontend.parameters import annotations_of
 from codelist.project.cache import Variant
 from codelist.project.generate import Generator
 from codelist.project.loading import load
-from codelist.project.request import Request, annotations_of
+from codelist.project.request import Request
 
-from .oracle import Oracle, flatten, shaped_like
+from . import library
+from .oracle import Oracle, flatten, precise_version, shaped_like
 
 _TOLERANCE = 1e-8
 _LARGEST = 1e5  # Beyond it, rounding in the program itself may exceed the tolerance.
 _MODES = {"jvp": "tangent", "vjp": "adjoint", "value_and_grad": "adjoint", "jacobian": "jacobian"}
+_DECLARED = parse_types("x: float[:], y: float[:], A: float[:, :], p: float, q: float, n: int")
+_IDLE_PASSES = {
+    "project.passes.simplify_source": lambda program, function: function,
+    "project.likely._for_python": lambda entry, functions: functions,
+    "transform.simplify.Sharing": lambda *_: mock.Mock(block=lambda body: body),
+    "transform.simplify.drop_dead_code": lambda body, live: body,
+    "transform.simplify.nest": lambda body, lines: body,
+}
 _module_numbers = itertools.count()
 
 
 @dataclass(frozen=True)
 class Check:
     name: str  # Of a generated function.
-    typed: bool
+    types: str = "seen"  # In the arguments of a call, or "declared", or "none".
     backend: str = "python"
+    simplified: bool = True
 
     def __str__(self):
-        return f"{self.name}, {'with' if self.typed else 'without'} types, {self.backend}"
+        return (
+            f"{self.name}, types {self.types}, {self.backend}{'' if self.simplified else ', not simplified'}"
+        )
 
 
 @dataclass(frozen=True)
@@ -51,45 +67,59 @@ class _Disagreement(Exception):
     pass
 
 
+@cache
 def _arguments():
-    """An ordinary point, one where about half of the numbers are zero, and one with nothing else."""
-    rng = np.random.default_rng(0)
+    """Two ordinary points, two where about half of the numbers are zero, and one with nothing else."""
+    rng, points = np.random.default_rng(0), []
     for share_of_zeros, count in [(0.0, 3), (0.0, 2), (0.5, 3), (0.4, 0), (1.0, 1)]:
         numbers = np.where(rng.random(17) < share_of_zeros, 0.0, rng.uniform(-1.2, 1.2, 17))
         x, y, matrix, p, q = shaped_like((np.empty(3), np.empty(3), np.empty((3, 3)), 0.0, 0.0), numbers)
-        yield {"x": x, "y": y, "A": matrix, "p": p, "q": q, "n": count, "log": []}
+        points.append({"x": x, "y": y, "A": matrix, "p": p, "q": q, "n": count, "log": []})
+    return points
+
+
+def _copied(arguments):
+    return {name: copy.copy(value) for name, value in arguments.items()}
 
 
 class _Point:
-    def __init__(self, program, function, arguments):
-        self.arguments, self.after = arguments, copy.deepcopy(arguments)
+    def __init__(self, function, precise, wrt, arguments):
+        self.arguments, self.after = arguments, _copied(arguments)
         with warnings.catch_warnings(action="error"):
             self.value = function(**self.after)
         if not np.abs(flatten(self.value)).max() < _LARGEST:
             raise OverflowError
-        self.oracle = Oracle(program, arguments)
-        self.inputs = self.oracle.inputs if len(program.wrt) > 1 else self.oracle.inputs[0]
-        self.jacobian = self.oracle.jacobian()
+        self.oracle = Oracle(precise, wrt, arguments)
+        self.inputs = self.oracle.inputs if len(wrt) > 1 else self.oracle.inputs[0]
+        self.directions = _directions(self.oracle.size)
+        self.slopes = np.array([self.oracle.slope(each) for each in self.directions])
 
     @property
     def is_well_conditioned(self):
-        is_small = np.abs(self.jacobian).max() < _LARGEST
-        return is_small and np.allclose(flatten(self.value), self.oracle.value, rtol=1e-12, atol=1e-12)
+        is_small = np.abs(self.slopes).max() < _LARGEST
+        return is_small and _is_close(flatten(self.value), self.oracle.value, 1e-12)
 
-    @cached_property
-    def curvature(self):
-        direction = _directions(len(self.oracle.units))[0]
-        return direction, self.oracle.hessian_times(direction)
+    @property
+    def is_on_a_kink(self):
+        """By a coincidence, such as `abs(abs(0 - c) - c)`. It is judged by the oracle alone."""
+        opposite = np.array([self.oracle.slope(-each) for each in self.directions])
+        return not _is_close(-opposite, self.slopes, _TOLERANCE)
 
 
+@cache
 def _directions(size):
-    dense = np.random.default_rng(size).integers(1, 64, size) / 32 * (-1) ** np.arange(size)
-    return dense, dense * (np.arange(size) % 2)
+    """One that is dense, and one where every other entry is zero."""
+    dense, other = np.random.default_rng(size).integers(512, 2048, (2, size)) / 1024
+    return np.array([dense * (-1) ** np.arange(size), other * (np.arange(size) % 2)])
+
+
+def _is_close(found, expected, tolerance):
+    floor = tolerance * np.abs(expected).max(initial=1.0)
+    return np.shape(found) == np.shape(expected) and (np.abs(np.subtract(found, expected)) <= floor).all()
 
 
 def _require_close(what, found, expected, tolerance=_TOLERANCE):
-    floor = tolerance * np.abs(expected).max(initial=1.0)
-    if np.shape(found) != np.shape(expected) or not np.allclose(found, expected, rtol=0, atol=floor):
+    if not _is_close(found, expected, tolerance):
         raise _Disagreement(what, f"found {found}\nexpected {expected}")
 
 
@@ -102,33 +132,42 @@ def _each_path(namespace):
             yield
 
 
+def _without_simplification():
+    stack = ExitStack()
+    for name, idle in _IDLE_PASSES.items():
+        stack.enter_context(mock.patch(f"codelist.{name}", idle))
+    return stack
+
+
 @contextmanager
 def imported(program, folder):
     """Yields the program as a Subject. Its source must be in a file."""
     name = f"random_program_{next(_module_numbers)}"
     path = folder / f"{name}.py"
     path.write_text(program.source)
-    before = set(sys.modules)
+    sys.modules["random_program_library"] = library
     module = sys.modules[name] = importlib.util.module_from_spec(
         importlib.util.spec_from_file_location(name, path)
     )
+    loaded = [name]
     try:
         exec(compile(program.source, path, "exec"), vars(module))
-        yield Subject(program, module.f)
+        yield Subject(program, module.f, loaded)
     finally:
         path.unlink()
-        for each in set(sys.modules) - before:
-            if each == name or each.startswith("_codelist_"):
-                del sys.modules[each]
+        for each in loaded:
+            sys.modules.pop(each, None)
+        linecache.clearcache()
 
 
 class Subject:
-    def __init__(self, program, function):
-        self.program, self.function = program, function
+    def __init__(self, program, function, loaded):
+        self.program, self.function, self.loaded = program, function, loaded
         self.generators, self.points = {}, []
+        precise = precise_version(function)
         for arguments in _arguments():
             try:
-                point = _Point(program, function, arguments)
+                point = _Point(function, precise, program.wrt, arguments)
             except (
                 ArithmeticError,
                 RuntimeWarning,
@@ -148,8 +187,7 @@ class Subject:
             derivative = self._generated(check)
             for _ in _each_path(derivative.__globals__):
                 for point in self.points:
-                    with warnings.catch_warnings(action="error", category=RuntimeWarning):
-                        self._compare(check.name, derivative, point)
+                    self._compare_unless_on_a_kink(check.name, derivative, point)
         except CodelistError as error:
             return Outcome("refused", str(error).splitlines()[0], str(error))
         except _Disagreement as error:
@@ -158,28 +196,44 @@ class Subject:
             return Outcome("crashed", type(error).__name__, traceback.format_exc(limit=-4))
         return Outcome("agreed")
 
-    def _generated(self, check):
-        arguments = copy.deepcopy(self.points[0].arguments) if check.typed else None
+    def text(self, check):
+        return self._module(check).text
+
+    def _module(self, check):
+        declared = annotations_of(self.function) | (_DECLARED if check.types == "declared" else {})
+        arguments = _copied(self.points[0].arguments) if check.types == "seen" else None
         request = Request(
-            self.function,
-            self.program.wrt,
-            check.backend,
-            arguments=arguments,
-            declared=annotations_of(self.function),
+            self.function, self.program.wrt, check.backend, arguments=arguments, declared=declared
         )
-        generator = self.generators.setdefault((check.typed, check.backend), Generator(request))
-        module = generator.module(_MODES.get(check.name, "hessian"), only=check.name)
+        generator = self.generators.setdefault(replace(check, name=""), Generator(request))
+        with nullcontext() if check.simplified else _without_simplification():
+            return generator.module(_MODES.get(check.name, "hessian"), only=check.name)
+
+    def _generated(self, check):
+        module = self._module(check)
         variant = Variant(module.text, module.observations, module.supplied)
-        return getattr(load(variant, self.function, arguments or {}), check.name)
+        with warnings.catch_warnings(action="error", category=SyntaxWarning):
+            loaded = load(variant, self.function, _copied(self.points[0].arguments))
+        self.loaded.append(loaded.__name__)
+        return getattr(loaded, check.name)
+
+    def _compare_unless_on_a_kink(self, name, derivative, point):
+        try:
+            with warnings.catch_warnings(action="error", category=RuntimeWarning):
+                self._compare(name, derivative, point)
+        except _Disagreement:
+            if not point.is_on_a_kink:
+                raise
 
     def _compare(self, name, derivative, point):
         def call(*seed):
-            arguments, kept = copy.deepcopy((point.arguments, seed))
+            arguments, kept = _copied(point.arguments), list(map(flatten, seed))
             result = derivative(*seed, **arguments)
             for key, expected in point.after.items():
-                _require_close("effect on an argument", arguments[key], expected, 1e-11)
+                if not np.array_equal(arguments[key], expected):
+                    _require_close("effect on an argument", arguments[key], expected, 1e-11)
             for after, before in zip(seed, kept):
-                _require_close("seed", flatten(after), flatten(before), 0)
+                _require_close("seed", flatten(after), before, 0)
             return result
 
         def derivative_beside_value(*seed):
@@ -187,23 +241,27 @@ class Subject:
             _require_close("value", flatten(value), flatten(point.value), 1e-11)
             return flatten(result)
 
-        rows, columns = point.jacobian.shape
+        # A matrix is compared by its products with the directions, which any wrong entry would change.
+        directions, slopes = point.directions, point.slopes
+        rows, columns = slopes.shape[1], directions.shape[1]
         if name == "jvp":
-            for direction in _directions(columns):
-                tangent = derivative_beside_value(shaped_like(point.inputs, direction))
-                _require_close("tangent", tangent, point.jacobian @ direction)
+            for direction, slope in zip(directions, slopes):
+                _require_close(
+                    "tangent", derivative_beside_value(shaped_like(point.inputs, direction)), slope
+                )
         elif name == "vjp":
             for seed in _directions(rows):
                 adjoint = derivative_beside_value(shaped_like(point.value, seed))
-                _require_close("adjoint", adjoint, seed @ point.jacobian)
+                _require_close("adjoint", directions @ adjoint, slopes @ seed)
         elif name == "value_and_grad":
-            _require_close("gradient", derivative_beside_value(), point.jacobian[0])
+            _require_close("gradient", directions @ derivative_beside_value(), slopes[:, 0])
         elif name == "jacobian":
             # The module is told of many outputs, and then of none, so that it tries both sweeps.
             for outputs in (columns, 0):
                 derivative.__globals__.get("_OUTPUT_COUNTS", {})[columns] = outputs
-                _require_close("Jacobian", np.reshape(call(), (rows, columns)), point.jacobian)
+                _require_close("Jacobian", directions @ np.reshape(call(), (rows, columns)).T, slopes)
         else:
-            direction, expected = point.curvature
-            product = call(shaped_like(point.inputs, direction)) if name == "hvp" else call() @ direction
-            _require_close("Hessian product", flatten(product), expected)
+            along = directions[0]
+            product = call(shaped_like(point.inputs, along)) if name == "hvp" else call() @ along
+            expected = [point.oracle.curvature(along, each) for each in directions]
+            _require_close("Hessian product", directions @ flatten(product), expected)

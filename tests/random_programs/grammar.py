@@ -14,49 +14,12 @@ PREAMBLE = """\
 import copy
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
-WEIGHTS = np.array([0.5, -1.25, 0.75])
-
-
-@dataclass
-class Body:
-    mass: object
-    place: object
-
-    @property
-    def moment(self):
-        return self.mass * self.place[1]
-
-    def push(self, force):
-        self.place[0] += force * self.mass
-        self.mass = math.cos(self.mass + force)
-        return self.place[2]
-
-
-def bump(array, amount):
-    array[1] = array[1] * 0.5 + amount
-    return array[0]
-
-
-def checked(value, limit):
-    if value > limit:
-        raise ValueError("too large")
-    return value * value
-
-
-def spread(first, *others, scale=1.0):
-    return first * scale + sum(each * first for each in others)
-
-
-def descend(value, array, depth):
-    if depth == 0:
-        return value
-    array[depth] = math.sin(array[depth - 1] + value)
-    return value * descend(array[depth] * value, array, depth - 1) + array[depth]
+from random_program_library import *
 """
 
 FORMS = {
@@ -194,6 +157,21 @@ FORMS = {
             "<+O1> = Body(<s>, <v>)", "<+O1> = Body(<s>, <V>)", "<+O1> = <O>", "<+O1> = copy.copy(<O>)",
             "<O> = replace(<O>, mass=<s>)", "<O>.mass = <s>", "<O>.mass *= <s>", "<O>.place = <v>",
             "<O>.push(<s>)", "<O>.place += <v>",
+        ],
+    },
+    "wrappers": {
+        "s": [
+            "damped(<s>)", "damped(<s>, rate=<s>)", "Spring(<s>, <V>)(<s>)", "Pair(<s>, <v>).size",
+            "sum(filter(lambda each: each > <c>, <V>), 0.0)", "sum({0: <s>, 1: <s>}.values())",
+            "{key: <s> * key for key in range(3)}[<i>]", "(math.sin, math.cos, damped)[<i>](<s>)",
+        ],
+        "v": ["Pair(<s>, <V>).row", "Pair(row=<v>, size=<s>)[1]"],
+        "line": [
+            "<+O1> = Spring(<s>, <V>)", "<+O1> = Spring(<s>, <v>) + <O>", "<S> += <O>.push(<s>)",
+            "<S>, <V> = Pair(<s>, <v>)", "remember(<s>)\n<S> += recalled(<s>)",
+            "for <=I1>, <=S1> in {0: <s>, 2: <S>}.items():\n    <loop>",
+            "match Pair(<s>, <V>):\n    case Pair(<=S1>, <=V1>) if <t>:\n        <block>",
+            "match [<s>, <s>][: <i>]:\n    case [<=S1>, *_]:\n        <block>",
         ],
     },
     "calls": {

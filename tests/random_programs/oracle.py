@@ -1,9 +1,14 @@
 """Derivatives as differences of the program itself, run on mpmath's numbers. It knows no derivative rule."""
 
+import inspect
 import math
+from functools import cache
+from types import FunctionType
 
 import mpmath
 import numpy as np
+
+from . import library
 
 _DIGITS = 90
 _STEP = mpmath.mpf(2) ** -80
@@ -46,36 +51,54 @@ def shaped_like(model, flat):
     return tuple(map(shaped_like, model, pieces))
 
 
+@cache
+def _precise_library():
+    namespace = {"__name__": __name__}
+    exec(inspect.getsource(library), namespace)
+    namespace.update(math=_MATH, np=_NUMPY)
+    return {name: value for name, value in namespace.items() if not name.startswith("__")}
+
+
+def precise_version(function):
+    """Of a program's target, and of the functions beside it."""
+    namespace = function.__globals__ | _precise_library()
+    for name, value in function.__globals__.items():
+        if getattr(value, "__globals__", None) is function.__globals__:
+            namespace[name] = FunctionType(value.__code__, namespace, name, value.__defaults__)
+    return namespace[function.__name__]
+
+
 class Oracle:
-    """At one point. Inputs and outputs are flat."""
+    """At one point. Inputs and outputs are flat. Directions have few digits, so that their sums are exact."""
 
-    def __init__(self, program, arguments):
-        namespace = {"__name__": __name__}
-        exec(program.source, namespace)
-        namespace.update(math=_MATH, np=_NUMPY)
-        self.function, self.wrt, self.arguments = namespace["f"], program.wrt, arguments
-        self.inputs = tuple(arguments[name] for name in program.wrt)
-        self.units = np.eye(flatten(self.inputs).size)
+    def __init__(self, function, wrt, arguments):
+        self.function, self.wrt, self.arguments = function, wrt, arguments
+        self.inputs = tuple(arguments[name] for name in wrt)
+        self.size, self._changes = flatten(self.inputs).size, {}
         with mpmath.workdps(_DIGITS):
-            self.centre = self._moved(0 * self.units[0])
-        self.value = self.centre.astype(float)
+            self._point = _precise(flatten(self.inputs))
+            self._centre = self._at(self._point.copy())
+        self.value = self._centre.astype(float)
 
-    def _moved(self, direction):
-        point = _precise(flatten(self.inputs)) + _precise(direction) * _STEP
-        given = {
-            name: _precise(each) if isinstance(each, float | np.ndarray) else each
-            for name, each in self.arguments.items()
-        }
-        given.update(zip(self.wrt, shaped_like(self.inputs, point)), log=[])
+    def _at(self, point):
+        given = dict(zip(self.wrt, shaped_like(self.inputs, point)), log=[])
+        for name, each in self.arguments.items():
+            if name not in given:
+                given[name] = _precise(each) if isinstance(each, float | np.ndarray) else each
         return _precise(flatten(self.function(**given)))
 
-    def jacobian(self):
-        with mpmath.workdps(_DIGITS):
-            return np.array([(self._moved(unit) - self.centre) / _STEP for unit in self.units], float).T
+    def _change(self, direction):
+        key = tuple(direction)
+        if key not in self._changes:
+            self._changes[key] = self._at(self._point + _precise(direction) * _STEP) - self._centre
+        return self._changes[key]
 
-    def hessian_times(self, direction):
-        """Of a scalar. The direction has few digits, so that adding a unit to it is exact."""
+    def slope(self, direction):
         with mpmath.workdps(_DIGITS):
-            along = self._moved(direction) - self.centre
-            mixed = [self._moved(direction + unit) - self._moved(unit) - along for unit in self.units]
-            return (np.ravel(mixed) / _STEP**2).astype(float)
+            return (self._change(direction) / _STEP).astype(float)
+
+    def curvature(self, first, second):
+        """Of a scalar."""
+        with mpmath.workdps(_DIGITS):
+            mixed = self._change(first + second) - self._change(first) - self._change(second)
+            return float(mixed.item() / _STEP**2)

@@ -20,6 +20,7 @@ _SUMMARIES = {
     "R": "{0}[0][1] * {0}[-1][2]",
     "U": "np.sum({} ** 2)",
 }
+_LENGTHS = (1, 1, 2, 2, 2, 2, 3, 3, 4, 6)  # In outermost statements.
 _OFTEN = {"loops": 0.6, "elements": 0.6, "arrays": 0.5, "branches": 0.45, "recursion": 0.1}
 
 
@@ -61,7 +62,7 @@ def random_program(seed, compiled=False):
         "f(x, y, A, p, q, n, log)",
         _Scope(PARAMETERS | functions | {"log": "N"}, result),
         copies,
-        rng.randint(3, 6),
+        rng.choice(_LENGTHS),
     )
     wrt = tuple(name for name in PARAMETERS if name == "x" or rng.random() < (0.3 if name == "A" else 0.65))
     return Program("\n\n".join([PREAMBLE, *writer.functions]), wrt)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import itertools
-import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -109,33 +108,41 @@ def method(base: Expr, name: str, *args: Expr) -> Call:
     return Call(Attr(base, name), args)
 
 
+# Every pass spends its time below, where `type(expr) is` is several times faster than `match`.
+_ATOMS = frozenset({Var, Const, Ref})
+
+
 def children(expr: Expr) -> tuple[Expr, ...]:
     """Direct operands, in the order in which Python evaluates them."""
-    match expr:
-        case Var() | Const() | Ref():
-            return ()
-        case Op() | Verbatim():
-            return expr.args
-        case Call():
-            return (expr.function, *expr.args, *(value for _, value in expr.keywords))
-        case Attr():
-            return (expr.base,)
-        case Shadow():
-            return (expr.of,)
+    if type(expr) is Op or type(expr) is Verbatim:
+        return expr.args
+    if type(expr) is Call:
+        if not expr.keywords:
+            return (expr.function, *expr.args)
+        return (expr.function, *expr.args, *[value for _, value in expr.keywords])
+    if type(expr) is Attr:
+        return (expr.base,)
+    return (expr.of,) if type(expr) is Shadow else ()
 
 
 def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
     """Returns the same object if no child changes."""
-    old = children(expr)
-    new = tuple(map(change, old))
-    if all(map(operator.is_, old, new)):
+    if type(expr) in _ATOMS:
         return expr
+    changed, is_same = [], True
+    for child in children(expr):
+        changed.append(new := change(child))
+        is_same = is_same and new is child
+    return expr if is_same else _with_children(expr, tuple(changed))
+
+
+def _with_children(expr: Expr, new: tuple[Expr, ...]) -> Expr:
     match expr:
         case Op():
             return Op(expr.name, new)
         case Call():
             split = 1 + len(expr.args)
-            return Call(new[0], new[1:split], tuple(zip((name for name, _ in expr.keywords), new[split:])))
+            return Call(new[0], new[1:split], tuple(zip([name for name, _ in expr.keywords], new[split:])))
         case Attr():
             return Attr(new[0], expr.name)
         case Verbatim():
@@ -148,20 +155,29 @@ def subexpressions(expr: Expr) -> list[Expr]:
     found, pending = [], [expr]
     while pending:
         found.append(part := pending.pop())
-        if type(part) is not Var:
+        if type(part) not in _ATOMS:
             pending += children(part)[::-1]
     return found
 
 
 def variables(expr: Expr) -> list[Var]:
-    return [part for part in subexpressions(expr) if type(part) is Var]
+    """From left to right, with repeats."""
+    if type(expr) is Var:
+        return [expr]
+    found = []
+    for child in children(expr):
+        if type(child) is Var:
+            found.append(child)
+        elif type(child) not in _ATOMS:
+            found += variables(child)
+    return found
 
 
 def substitute(expr: Expr, replacements: Mapping[Var, Expr]) -> Expr:
-    if isinstance(expr, Var):
+    if type(expr) is Var:
         return replacements.get(expr, expr)
     return map_children(expr, lambda child: substitute(child, replacements))
 
 
 def is_atom(expr: Expr) -> bool:
-    return isinstance(expr, Var | Const | Ref)
+    return type(expr) in _ATOMS

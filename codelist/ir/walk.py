@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Expr, Var, substitute, variables
@@ -30,23 +30,35 @@ _BLOCK_FIELDS: dict[type[ir.Stmt], tuple[str, ...]] = {
 }
 
 
+_COMPOUND = frozenset({*_BLOCK_FIELDS, ir.Try})
+_Kind = TypeVar("_Kind", bound=ir.Stmt)
+
+
+def altered(stmt: _Kind, **fields: object) -> _Kind:
+    """`dataclasses.replace` for statements, at a fifth of the cost."""
+    copy = object.__new__(type(stmt))
+    contents = copy.__dict__
+    contents.update(stmt.__dict__, **fields)
+    contents.pop("_reads", None)
+    return copy
+
+
 def blocks(stmt: ir.Stmt) -> list[ir.Block]:
+    if type(stmt) not in _COMPOUND:
+        return []
     if isinstance(stmt, ir.Try):
         return [stmt.body, *(handler.body for handler in stmt.handlers), stmt.orelse, stmt.final]
-    return [getattr(stmt, name) for name in _BLOCK_FIELDS.get(type(stmt), ())]
+    return [getattr(stmt, name) for name in _BLOCK_FIELDS[type(stmt)]]
 
 
 def map_blocks(stmt: ir.Stmt, change: Callable[[ir.Block], ir.Block]) -> ir.Stmt:
-    if type(stmt) is ir.Assign:
+    if type(stmt) not in _COMPOUND:
         return stmt
     if isinstance(stmt, ir.Try):
         body = change(stmt.body)
-        handlers = tuple(replace(handler, body=change(handler.body)) for handler in stmt.handlers)
+        handlers = tuple([replace(handler, body=change(handler.body)) for handler in stmt.handlers])
         return ir.Try(body, handlers, change(stmt.orelse), change(stmt.final), where=stmt.where)
-    changed: dict[str, Any] = {
-        name: change(getattr(stmt, name)) for name in _BLOCK_FIELDS.get(type(stmt), ())
-    }
-    return replace(stmt, **changed) if changed else stmt
+    return altered(stmt, **{name: change(getattr(stmt, name)) for name in _BLOCK_FIELDS[type(stmt)]})
 
 
 def walk(block: Iterable[ir.Stmt]) -> Iterator[ir.Stmt]:
@@ -55,21 +67,26 @@ def walk(block: Iterable[ir.Stmt]) -> Iterator[ir.Stmt]:
     while pending:
         stmt = pending.pop()
         yield stmt
-        for inner in reversed(blocks(stmt)):
-            pending += reversed(inner)
+        if type(stmt) in _COMPOUND:
+            for inner in reversed(blocks(stmt)):
+                pending += reversed(inner)
 
 
 def rewrite(block: ir.Block, change: Callable[[ir.Stmt], Iterable[ir.Stmt]]) -> ir.Block:
     """Replace each statement by any number of others, inner statements first."""
     result: list[ir.Stmt] = []
     for stmt in block:
-        result += change(map_blocks(stmt, lambda inner: rewrite(inner, change)))
+        if type(stmt) in _COMPOUND:
+            stmt = map_blocks(stmt, lambda inner: rewrite(inner, change))
+        result += change(stmt)
     return tuple(result)
 
 
 def expressions(stmt: ir.Stmt) -> list[Expr]:
     """What the statement itself evaluates, leaving out its blocks."""
     match stmt:
+        case ir.Assign():
+            return [stmt.value]
         case ir.Wrapper():
             return expressions(stmt.primal)
         case ir.Invoke():
@@ -83,17 +100,20 @@ def expressions(stmt: ir.Stmt) -> list[Expr]:
 
 def reads(stmt: ir.Stmt) -> list[Var]:
     """The result is remembered on the statement, so the caller must not change it."""
-    found: list[Var] | None = vars(stmt).get("_reads")
+    found: list[Var] | None = stmt.__dict__.get("_reads")
     if found is None:
         converted = [value for _, value in stmt.arguments] if isinstance(stmt, ir.Primitive) else []
-        found = vars(stmt)["_reads"] = [
-            var for expr in expressions(stmt) + converted for var in variables(expr)
-        ]
+        found = []
+        for expr in expressions(stmt) + converted:
+            found += variables(expr)
+        stmt.__dict__["_reads"] = found
     return found
 
 
 def targets(stmt: ir.Stmt) -> list[Var]:
     """The variables that the statement itself binds."""
+    if type(stmt) is ir.Assign:
+        return [stmt.target] if stmt.target else []
     match stmt:
         case ir.Wrapper():
             return targets(stmt.primal)
@@ -111,6 +131,9 @@ def assigned_in(block: Iterable[ir.Stmt]) -> set[Var]:
 
 def map_expressions(stmt: ir.Stmt, change: Callable[[Expr], Expr]) -> ir.Stmt:
     """Change what the statement itself evaluates."""
+    if type(stmt) is ir.Assign:
+        value = change(stmt.value)
+        return stmt if value is stmt.value else altered(stmt, value=value)
     changed: dict[str, Any] = {}
     for name in _EXPRESSION_FIELDS.get(type(stmt), ()):
         old = getattr(stmt, name)
@@ -132,20 +155,20 @@ def map_expressions(stmt: ir.Stmt, change: Callable[[Expr], Expr]) -> ir.Stmt:
                 replace(handler, exception=handler.exception and change(handler.exception))
                 for handler in stmt.handlers
             )
-    return replace(stmt, **changed) if changed else stmt
+    return altered(stmt, **changed) if changed else stmt
 
 
 def map_targets(stmt: ir.Stmt, change: Callable[[Var], Var]) -> ir.Stmt:
     match stmt:
         case ir.Wrapper():
-            return replace(stmt, primal=map_targets(stmt.primal, change))
+            return altered(stmt, primal=map_targets(stmt.primal, change))
         case ir.Unpack():
-            return replace(stmt, targets=tuple(map(change, stmt.targets)))
+            return altered(stmt, targets=tuple(map(change, stmt.targets)))
         case ir.Try():
             handlers = (replace(each, target=each.target and change(each.target)) for each in stmt.handlers)
-            return replace(stmt, handlers=tuple(handlers))
+            return altered(stmt, handlers=tuple(handlers))
     bound = targets(stmt)
-    return replace(stmt, target=change(bound[0])) if bound else stmt  # type: ignore[call-arg]
+    return altered(stmt, target=change(bound[0])) if bound else stmt
 
 
 def rename(block: ir.Block, replacements: Mapping[Var, Expr]) -> ir.Block:
@@ -179,5 +202,5 @@ def placed(block: Iterable[ir.Stmt], source: ir.Stmt) -> ir.Block:
 def _place(stmt: ir.Stmt, source: ir.Stmt) -> ir.Stmt:
     if stmt.where.line or not source.where.line:
         return stmt
-    stmt = replace(map_blocks(stmt, lambda inner: placed(inner, source)), where=source.where)
-    return replace(stmt, primal=_place(stmt.primal, source)) if isinstance(stmt, ir.Wrapper) else stmt
+    stmt = altered(map_blocks(stmt, lambda inner: placed(inner, source)), where=source.where)
+    return altered(stmt, primal=_place(stmt.primal, source)) if isinstance(stmt, ir.Wrapper) else stmt

@@ -1,5 +1,6 @@
 """Runs the passes: from a request to a code list that is ready to be differentiated."""
 
+import gc
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -20,6 +21,7 @@ from codelist.project.request import Request
 from codelist.transform.generated import Generated
 
 _RECURSION_LIMIT = 50_000
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000  # The passes make many nodes and few cycles.
 _lock = threading.RLock()
 
 
@@ -27,12 +29,14 @@ _lock = threading.RLock()
 def room_to_recurse() -> Iterator[None]:
     """The passes recurse, so a long expression or a deep chain of calls needs a deep stack."""
     with _lock:
-        limit = sys.getrecursionlimit()
+        limit, thresholds = sys.getrecursionlimit(), gc.get_threshold()
+        gc.set_threshold(thresholds[0] and max(thresholds[0], _ALLOCATIONS_BETWEEN_COLLECTIONS))
         sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
         try:
             yield
         finally:
             sys.setrecursionlimit(limit)
+            gc.set_threshold(*thresholds)
 
 
 @dataclass

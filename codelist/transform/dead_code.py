@@ -1,11 +1,9 @@
 """Drops lines whose results nobody reads, unless they may raise or have effects."""
 
-from dataclasses import replace
-
 from codelist.ir import statements as ir
 from codelist.ir.dataflow import Backward
 from codelist.ir.expressions import Expr, Var, variables
-from codelist.ir.walk import map_blocks, reads, targets
+from codelist.ir.walk import altered, map_blocks, reads, targets
 
 
 def drop_dead_code(block: ir.Block, live_at_end: set[Var]) -> ir.Block:
@@ -54,7 +52,7 @@ def _sweep(block: ir.Block, read_later: set[ir.Stmt]) -> ir.Block:
         if isinstance(stmt, ir.Assign):
             if stmt.value == stmt.target or (stmt.pure and stmt not in read_later):
                 continue
-            kept.append(stmt if stmt in read_later else replace(stmt, target=None))
+            kept.append(stmt if stmt in read_later or not stmt.target else altered(stmt, target=None))
             continue
         stmt = map_blocks(stmt, lambda inner: _sweep(inner, read_later))
         is_empty = isinstance(stmt, ir.If) and not stmt.body and not stmt.orelse

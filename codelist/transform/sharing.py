@@ -1,16 +1,14 @@
 """Propagates copies and constants, and computes each common subexpression once."""
 
 import itertools
-from collections import ChainMap
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Const, Expr, Op, Var, map_children, op, variables
-from codelist.ir.walk import assigned_in, map_blocks, map_expressions, targets
+from codelist.ir.walk import altered, assigned_in, map_blocks, map_expressions, targets
 from codelist.transform.algebra import fold, fold_constants
 
-_Stamps = tuple[tuple[Var, int], ...]
+_Fact = tuple[Expr, list[Var], int]  # An equal expression, the variables on which that rests, and since when.
 _MEMORY = Var("memory", -1)  # Stands for the contents of all arrays and containers.
 
 
@@ -24,41 +22,52 @@ class Sharing:
         is_scalar: Callable[[Var], bool],
     ) -> None:
         self.may_forward, self.may_share, self.is_scalar = may_forward, may_share, is_scalar
-        self.known: ChainMap[Expr, tuple[Expr, _Stamps]] = ChainMap()
-        self.stamps: dict[Var, int] = {}
+        self.known: dict[Expr, _Fact | None] = {}
+        self.hidden: list[tuple[Expr, _Fact | None]] = []  # What to put back at the end of a block.
+        self.changed_at: dict[Var, int] = {}
         self.clock = itertools.count(1)
 
     def block(self, block: ir.Block) -> ir.Block:
-        self.known = self.known.new_child()
-        result = tuple(line for stmt in block for line in self._statement(stmt))
-        self.known = self.known.parents
+        start = len(self.hidden)
+        result = tuple([line for stmt in block for line in self._statement(stmt)])
+        while len(self.hidden) > start:
+            expr, fact = self.hidden.pop()
+            self.known[expr] = fact
         return result
 
     def _forget(self, changed: Iterable[Var]) -> None:
-        self.stamps.update(dict.fromkeys(changed, next(self.clock)))
+        now = next(self.clock)
+        for var in changed:
+            self.changed_at[var] = now
 
     def _look_up(self, expr: Expr) -> Expr | None:
-        found, stamps = self.known.get(expr, (None, ()))
-        return found if all(self.stamps.get(var, 0) == stamp for var, stamp in stamps) else None
+        fact = self.known.get(expr)
+        if fact is None:
+            return None
+        equal, involved, since = fact
+        return None if any(self.changed_at.get(var, 0) > since for var in involved) else equal
 
     def _learn(self, expr: Expr, equal: Expr, reads_memory: bool) -> None:
         involved = [*variables(expr), *variables(equal), *([_MEMORY] if reads_memory else [])]
-        self.known[expr] = equal, tuple((var, self.stamps.get(var, 0)) for var in involved)
+        self.hidden.append((expr, self.known.get(expr)))
+        self.known[expr] = equal, involved, next(self.clock)
 
     def _copies(self, expr: Expr) -> Expr:
-        return (self._look_up(expr) or expr) if isinstance(expr, Var) else map_children(expr, self._copies)
+        return (self._look_up(expr) or expr) if type(expr) is Var else map_children(expr, self._copies)
 
     def _shared(self, expr: Expr) -> Expr:
+        if isinstance(expr, (Var, Const)):
+            return expr
         # In `b and p * b` the factor stays in view, so that it can be read again as a product.
         if not (isinstance(expr, Op) and expr.name == "and"):
             expr = map_children(expr, self._shared)
-        return expr if isinstance(expr, Var | Const) else self._look_up(expr) or expr
+        return self._look_up(expr) or expr
 
     def _statement(self, stmt: ir.Stmt) -> list[ir.Stmt]:
         if isinstance(stmt, ir.Touch):
             self._forget([_MEMORY])
         elif isinstance(stmt, ir.If):
-            stmt = replace(stmt, test=self._copies(stmt.test))
+            stmt = altered(stmt, test=self._copies(stmt.test))
             if isinstance(stmt.test, Const):
                 return [
                     line
@@ -67,7 +76,7 @@ class Sharing:
                 ]
             return [map_blocks(stmt, self.block)]
         elif isinstance(stmt, ir.With) and not stmt.suppresses and not stmt.target:
-            return [map_blocks(replace(stmt, context=self._copies(stmt.context)), self.block)]
+            return [map_blocks(altered(stmt, context=self._copies(stmt.context)), self.block)]
         elif isinstance(stmt, ir.For | ir.While | ir.Try | ir.With):
             return [self._repeated(stmt)]
         stmt = map_expressions(stmt, self._copies)
@@ -79,9 +88,9 @@ class Sharing:
     def _repeated(self, stmt: ir.Stmt) -> ir.Stmt:
         """Its blocks may be entered with anything that it assigns already changed."""
         if isinstance(stmt, ir.For):
-            stmt = replace(stmt, iterable=self._copies(stmt.iterable))
+            stmt = altered(stmt, iterable=self._copies(stmt.iterable))
         elif isinstance(stmt, ir.With):
-            stmt = replace(stmt, context=self._copies(stmt.context))
+            stmt = altered(stmt, context=self._copies(stmt.context))
         changed = assigned_in((stmt,)) | {_MEMORY}
         self._forget(changed)
         return map_blocks(stmt, self.block)
@@ -95,7 +104,7 @@ class Sharing:
         is_shareable = self.may_share(stmt, value)
         if plain is stmt:
             value = self._shared(fold(value)) if target.prefix else fold_constants(value)
-            stmt = replace(plain, value=value, pure=plain.pure or isinstance(value, Const))
+            stmt = altered(plain, value=value, pure=plain.pure or isinstance(value, Const))
         if is_shareable and not isinstance(value, Var | Const) and (earlier := self._look_up(value)):
             stmt, value = ir.Assign(target, earlier, pure=True, where=stmt.where), earlier
         self._forget([target])

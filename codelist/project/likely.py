@@ -33,7 +33,11 @@ def add_sweeps(
     directions: Directions | None = None,
 ) -> None:
     """Adds a function and its callees, tuned for the Python back end if that is the one in use."""
-    entry = replace(builder.entry(prepared, scalar_result), directions=directions or Directions())
+    entry = replace(
+        builder.entry(prepared, scalar_result),
+        directions=directions or Directions(),
+        is_plain_python=not builder.is_compiled,
+    )
     main, *callees = functions = sweeps(entry)
     if builder.is_compiled:
         return builder.add(functions, prepared)
@@ -43,7 +47,9 @@ def add_sweeps(
     guesses, lean = likely
     name = Ref(GENERATED, f"{main.name.name}_for_arrays")
     checks = entry_checks(lean.analysed, prepared.request.declared)
-    own = replace(builder.entry(lean, scalar_result), checks=checks, directions=entry.directions)
+    own = replace(
+        builder.entry(lean, scalar_result), checks=checks, directions=entry.directions, is_plain_python=True
+    )
     first, *others = sweeps(own)
     builder.add(_for_python(own, [renamed(first, {first.name: name}), *others]), lean)
     tests = [_test(prepared.analysed.parameters[parameter], kind) for parameter, kind in guesses.items()]

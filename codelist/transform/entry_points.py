@@ -1,6 +1,7 @@
 """The public functions: the sweeps, between taking in directions and seeds and handing out results."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from codelist.analysis.demand import spreading_lines
 from codelist.ir import statements as ir
@@ -12,6 +13,7 @@ from codelist.ir.walk import assigned_in, expressions, walk
 from codelist.transform.accumulators import Lines, adjoint_of, shadowed_variables
 from codelist.transform.adjoint import Adjoint, adjoint_functions
 from codelist.transform.checkpoints import with_checkpoints
+from codelist.transform.converted import converted_parameters
 from codelist.transform.directions import Directions
 from codelist.transform.generated import Generated, generated, involves_numpy, quietly
 from codelist.transform.tangent import Tangent, tangent_function, tangent_of
@@ -25,6 +27,7 @@ class Entry:
     checks: ir.Block  # On the arguments, before anything else runs.
     check_result: bool = False  # It is not known to be a scalar.
     directions: Directions = field(default_factory=Directions)
+    is_plain_python: bool = False  # Numba, and derivatives of derivatives, know only the general helpers.
 
     @property
     def function(self) -> ir.Function:
@@ -33,6 +36,24 @@ class Entry:
     def is_bare(self, var: Var) -> bool:
         """Whether its derivative crosses the interface as it is."""
         return self.program.value(var).only(kinds.REAL) and not self.directions.are_many
+
+    @cached_property
+    def converted(self) -> set[Var]:
+        """Arguments that may be lists, but need no shadow for that."""
+        return converted_parameters(self.program) if self._has_short_helpers else set()
+
+    def holds_only_numbers(self, var: Var) -> bool:
+        """Whether the helpers of numeric_shadows.py can stand in for the general ones."""
+        return self._has_short_helpers and (self.program.value(var).is_numeric or var in self.converted)
+
+    def taken_in(self, given: Expr, var: Var, name: str) -> Expr:
+        """A direction or a seed, as the shadow of a variable."""
+        copier = "numeric_shadow" if self.holds_only_numbers(var) else "as_shadow"
+        return self.directions.call(copier, given, var, Const(name))
+
+    @property
+    def _has_short_helpers(self) -> bool:
+        return self.is_plain_python and not self.directions.are_many
 
 
 def no_gradient(program: ir.Program) -> Problem | None:
@@ -61,13 +82,8 @@ def jvp_functions(entry: Entry) -> list[Generated]:
         lines.append(ir.Unpack(tuple(given), helper("directions", direction, Const(len(given)))))
     for var, part in zip(entry.wrt, given):
         is_plain = entry.is_bare(var)
-        lines.append(
-            ir.Assign(
-                tangent_of(var),
-                part if is_plain else entry.directions.call("as_shadow", part, var, Const(var.name)),
-                is_plain,
-            )
-        )
+        tangent = part if is_plain else entry.taken_in(part, var, var.name)
+        lines.append(ir.Assign(tangent_of(var), tangent, pure=is_plain))
     transform = Tangent(program, entry.directions)
     others = [var for var in function.parameters if var in program.active and var not in entry.wrt]
     lines += [ir.Assign(tangent_of(var), transform.zero(var), pure=True) for var in others]
@@ -86,6 +102,8 @@ def _exported(entry: Entry, tangent: Expr, result: Expr, value: Value) -> Expr:
         return entry.directions.call("mirrored", tangent, result)
     if value.kinds and value.only(kinds.REAL):
         return op("float", tangent)
+    if entry.is_plain_python and value.is_numeric:
+        return helper("mirrored_numbers", tangent, result)
     site = next(iter(value.sites)) if value.kinds == kinds.TUPLE and len(value.sites) == 1 else None
     if site and site.cls is None and not site.rest and list(site.fields) == list(range(site.length or 0)):
         items = (
@@ -104,7 +122,7 @@ def adjoint_entry_functions(
     if has_checkpoints:
         entry = replace(entry, program=marked)
     program, function = entry.program, entry.function
-    shadowed = shadowed_variables(program, every_array=compiled)
+    shadowed = shadowed_variables(program, every_array=compiled) - entry.converted
     seed = fresh("seed") if name == "vjp" else None
     sweep = Adjoint(program, shadowed, 0, entry.directions, None if seed else spreading_lines(function))
     result = function.result
@@ -145,13 +163,14 @@ def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
     result, value = entry.function.result, entry.program.value(entry.function.result)
     if result not in entry.program.active:
         return []
-    if result in sweep.shadowed:
-        return [ir.Assign(None, entry.directions.call("add_seed", adjoint_of(result), seed or ONE, result))]
-    is_plain = entry.is_bare(result) or (value.is_scalar and not seed)
-    return sweep.sums.add(
-        result,
-        seed or ONE if is_plain else entry.directions.call("as_shadow", seed or ONE, result, Const("seed")),
-    )
+    given = seed or ONE
+    copied = entry.taken_in(given, result, "seed")
+    if result not in sweep.shadowed:
+        is_plain = entry.is_bare(result) or (value.is_scalar and not seed)
+        return sweep.sums.add(result, given if is_plain else copied)
+    if entry.holds_only_numbers(result):
+        return [ir.Assign(None, helper("accumulate", adjoint_of(result), copied))]
+    return [ir.Assign(None, entry.directions.call("add_seed", adjoint_of(result), given, result))]
 
 
 def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, list[Expr]]:
@@ -184,7 +203,8 @@ def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, lis
             gradients.append(op("float", adjoint))
         else:
             kept = at_entry(adjoint, is_rearranged) if is_lost and var in sweep.shadowed else adjoint
-            gradients.append(
-                entry.directions.call("mirrored", kept, at_entry(var, is_rearranged) if is_lost else var)
-            )
+            model = at_entry(var, is_rearranged) if is_lost else var
+            has_cells = var in sweep.shadowed and not value.is_array
+            exporter = "mirrored_numbers" if entry.holds_only_numbers(var) and not has_cells else "mirrored"
+            gradients.append(entry.directions.call(exporter, kept, model))
     return start, gradients

@@ -124,7 +124,7 @@ class _Tuner:
         match name, args:
             case "cells" | "input_cells" | "zeros", (array,) if self._is_array(array):
                 return helper("zero_array", array)
-            case "mirrored", (shadow, array) if self._is_array(array):
+            case "mirrored" | "mirrored_numbers", (shadow, array) if self._is_array(array):
                 return helper("mirrored_array", array, shadow)
             case "times", _ if is_quiet:
                 return helper("scale", *args)

@@ -55,10 +55,13 @@ def _add(builder: ModuleBuilder, name: str, prepared: Prepared, check_result: bo
 def _add_vjp_from_gradient(builder: ModuleBuilder, analysed: Analysed) -> None:
     parameters = builder.parameters()
     seed, value, gradient = fresh("seed"), fresh("value"), fresh("gradient")
-    are_scalars = all(
-        analysed.program.value(analysed.parameters[name]).only(kinds.REAL) for name in builder.request.wrt
-    )
-    adjoint = helper("scaled_numbers" if are_scalars else "scaled", gradient, seed)
+    values = [analysed.program.value(analysed.parameters[name]) for name in builder.request.wrt]
+    if all(each.only(kinds.REAL) for each in values):
+        adjoint = helper("scaled_numbers", gradient, seed)
+    elif all(each.only(kinds.NUMERIC) for each in values):
+        adjoint = helper("scaled_arrays", gradient, seed)
+    else:
+        adjoint = helper("scaled", gradient, seed)
     body = (
         ir.Unpack((value, gradient), builder.call(_GRADIENT, parameters)),
         ir.Jump("return", op("tuple", value, adjoint)),

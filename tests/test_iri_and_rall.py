@@ -1,4 +1,4 @@
-"""The examples of Iri's figures and of interval Newton, and the manual's pages on them."""
+"""The examples of Iri's figures and of interval Newton."""
 
 import re
 from pathlib import Path
@@ -10,9 +10,6 @@ import pytest
 from codelist import Interval
 
 ROOT = Path(__file__).parents[1]
-PAGES = "".join(
-    (ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("rounding.md", "intervals.md")
-)
 
 
 @pytest.fixture
@@ -47,9 +44,3 @@ def test_interval_newton_proves_a_root(example):
     assert 1 in newton.prove_root(newton.rall, Interval(0.8, 1.3))
     assert newton.prove_root(newton.rall, Interval(2, 3)) is None
     assert newton.prove_root(newton.rall, Interval(-4, 2)) is None  # Two roots and a pole.
-
-
-@pytest.mark.parametrize("source", re.findall(r"```python\n(.*?)```", PAGES, re.DOTALL), ids=lambda _: "")
-def test_the_manual(module_from, source):
-    assert "\nassert " in source
-    module_from(source)

@@ -46,6 +46,7 @@ _PURE_METHODS = frozenset(dir(str)) | {
     "error",
 }
 _RETURN_NEW = frozenset({*dir(str), *dir(np.random.Generator), *dir(np.random.RandomState)})
+_UNKNOWN_CLASS_HELP = "if the object is an argument, annotate it with its class or use the Python API"
 _TEXT = Constant("str.method", "*args", "text")
 
 
@@ -75,6 +76,9 @@ def call_method(frame: Frame, stmt: ir.Assign, call: Call, function: Attr) -> Re
             cases.append(_numpy_case(frame, base))
         if cases:
             return split(frame, stmt, base, cases)
+    is_unseen_argument = any(site.opaque and site.path and not site.subjects for site in receiver.sites)
+    if is_unseen_argument and not hasattr(np.ndarray, name):
+        return _carry_method(frame, stmt, name, _UNKNOWN_CLASS_HELP)
     return _carry_method(frame, stmt, name)
 
 
@@ -92,15 +96,13 @@ def _knows(mask: int, name: str) -> bool:
     )
 
 
-def _carry_method(frame: Frame, stmt: ir.Assign, name: str) -> Residual:
+def _carry_method(frame: Frame, stmt: ir.Assign, name: str, way_out: str = NO_RULE_HELP) -> Residual:
     rules = rules_named(f"ndarray.{name}")
     pure = (name in _PURE_METHODS or bool(rules)) and not changes_argument(f"ndarray.{name}")
     aliases = name not in _RETURN_NEW and (
         not rules or any(isinstance(rule, Linear) and rule.view for rule in rules)
     )
-    return carry(
-        frame, stmt, Problem(f"no derivative rule for the method '{name}'", NO_RULE_HELP), pure, aliases
-    )
+    return carry(frame, stmt, Problem(f"no derivative rule for the method '{name}'", way_out), pure, aliases)
 
 
 def _call_built_in(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, mask: int) -> Residual:

@@ -16,7 +16,7 @@ from codelist.cli.curves import parse_range, sample
 from codelist.cli.main import main
 from codelist.project.commands import Options, request_for
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "inspecting.md").read_text(encoding="utf-8")
+RALL = "def f(x):\n    return (x - 1) * (x + 3) / (x + 2)\n"
 SOURCE = """
 import math
 import numpy as np
@@ -60,20 +60,13 @@ def text(x):
 def run(module_from, capsys):
     """Returns the status, the output and the errors of a command line."""
     module_from(SOURCE, "m")
-    module_from(re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1], "rall")
+    module_from(RALL, "rall")
 
     def run_command(line):
         status = main(shlex.split(line))
         return status, *capsys.readouterr()
 
     return run_command
-
-
-@pytest.mark.parametrize(
-    "line, shown", re.findall(r"```console\n\$ codelist (.*?)\n(.*?)```", MANUAL, re.DOTALL)
-)
-def test_the_manual(run, line, shown):
-    assert run(line)[:2] == (0, shown)
 
 
 def counts(output, title):

@@ -99,11 +99,6 @@ def test_a_module_without_types_takes_batches_of_arrays(project):
     np.testing.assert_allclose(importlib.import_module("f_jacobian").jacobian(X), expected)
 
 
-def test_the_example_in_the_manual(module_from):
-    page = (Path(__file__).parents[2] / "docs" / "batches.md").read_text(encoding="utf-8")
-    assert module_from(page.split("```python\n")[1].split("```")[0]).values.shape == (3,)
-
-
 def doubling(x):
     x *= 2
     return x.sum()

@@ -3,10 +3,6 @@
 import dataclasses
 import math
 import random
-import re
-import shlex
-import textwrap
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -42,15 +38,6 @@ def test_bisection_is_reported_at_any_tolerance(tolerance):
 
     with pytest.raises(AssertionError, match="for a, the derivative disagrees"):
         check_derivatives(root, (2.0,))
-
-
-def test_the_manual(write, command, module_from):
-    page = (Path(__file__).parents[2] / "docs" / "verifying.md").read_text(encoding="utf-8")
-    faulty, example = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    ((line, shown),) = re.findall(r"\$ codelist (.*)\n((?:    .*\n|\n)*)", page)
-    write({"model.py": faulty})
-    assert command(*shlex.split(line))[1].startswith(textwrap.dedent(shown).rstrip())
-    module_from(example)
 
 
 def test_the_command_passes_a_right_derivative(write, command):

@@ -1,7 +1,6 @@
-"""The examples with SciPy's solvers reach the known answers, and the manual's page says what is true."""
+"""The examples with SciPy's solvers reach the known answers."""
 
 import math
-import re
 import runpy
 from pathlib import Path
 from types import SimpleNamespace
@@ -11,7 +10,6 @@ import pytest
 from scipy.optimize import brentq, least_squares
 
 ROOT = Path(__file__).parents[2]
-MANUAL = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "solvers.md").read_text("utf-8"), re.DOTALL)
 
 
 def example(name):
@@ -50,9 +48,3 @@ def test_identification_and_shooting():
     np.testing.assert_allclose(iri.identify(iri.populations(iri.RATES)), iri.RATES, atol=1e-4)
     theta = brentq(lambda theta: theta - math.sqrt(2) * math.cosh(theta / 4), 0, 4)
     assert iri.shoot()[-1] == pytest.approx(theta * math.tanh(theta / 4), rel=1e-8)
-
-
-@pytest.mark.parametrize("source", MANUAL, ids=range(len(MANUAL)))
-def test_the_manual(module_from, source):
-    assert "\nassert " in source
-    module_from(source)

@@ -3,6 +3,7 @@
 import ast
 import importlib.util
 import pkgutil
+from collections.abc import Container
 from dataclasses import replace
 from itertools import takewhile
 
@@ -40,6 +41,7 @@ from codelist.transform.algebra import fold
 from codelist.transform.compiled_fusion import fused
 from codelist.transform.compiled_kinds import Kinds
 from codelist.transform.compiled_shadows import accumulation, without_needless_shadows
+from codelist.transform.compiled_stencils import with_vector_loops
 from codelist.transform.compiled_tapes import with_recomputation, with_tapes_in_blocks
 from codelist.transform.generated import Generated
 
@@ -66,7 +68,7 @@ def compile_with_numba(function: Generated, program: ir.Program) -> list[Generat
     before, (*sweeps, last) = function.body[:start], function.body[start + 1 :]
     assert isinstance(last, ir.Jump) and last.value
     outputs = tuple(var for var in dict.fromkeys(variables(last.value)) if var in assigned_in(sweeps))
-    body, held = _adapted((*sweeps, ir.Jump("return", op("tuple", *outputs))), program)
+    body, held = _adapted((*sweeps, ir.Jump("return", op("tuple", *outputs))), program, function.scalars)
     outside = {*function.parameters, *assigned_in(before)}
     inputs = list(dict.fromkeys(var for stmt in walk(body) for var in reads(stmt) if var in outside))
     kernel = _kernel(function, (*inputs, *held.values()), body, "kernel")
@@ -78,7 +80,7 @@ def compile_with_numba(function: Generated, program: ir.Program) -> list[Generat
 def compile_whole(function: Generated, program: ir.Program) -> tuple[ir.Block, Generated, list[Expr]]:
     """The checks on the arguments, a kernel that does all the rest, and what to call it with."""
     checks = tuple(takewhile(_is_check, function.body))
-    body, held = _adapted(function.body[len(checks) :], program)
+    body, held = _adapted(function.body[len(checks) :], program, function.scalars)
     kernel = _kernel(function, (*function.parameters, *held.values()), body, "threaded_kernel")
     return checks, kernel, [*function.parameters, *held]
 
@@ -95,13 +97,16 @@ def _kernel(function: Generated, parameters: tuple[Var, ...], body: ir.Block, de
     )
 
 
-def _adapted(body: ir.Block, program: ir.Program) -> tuple[ir.Block, dict[Expr, Var]]:
+def _adapted(
+    body: ir.Block, program: ir.Program, scalars: Container[Var]
+) -> tuple[ir.Block, dict[Expr, Var]]:
     """The body of a kernel, and the parameters that stand in it for globals."""
     body, adapter = rewrite(body, _without_errstate), _Adapter()
     kinds = Kinds(program, body)
     body = with_recomputation(without_needless_shadows(body, kinds), kinds)
     body = rewrite(body, lambda stmt: [_with_any_reshape(stmt, kinds)])
-    body = fused(with_tapes_in_blocks(body, kinds), kinds, adapter.function_of)
+    body = with_vector_loops(with_tapes_in_blocks(body, kinds), scalars)
+    body = fused(body, kinds, adapter.function_of)
     body = rewrite(body, adapter.statement)
     if adapter.problems:
         raise refusal(*adapter.problems.values())

@@ -223,18 +223,18 @@ def _count(loop: Loop) -> Expr | None:
     """The number of iterations, if it is known beforehand and stays so."""
     match loop:
         case ir.For(_, Call(Ref("builtins", "range"), ends) as span, _, None):
-            if all(map(_is_harmless, ends)) and assigned_in((loop,)).isdisjoint(variables(span)):
+            if all(map(is_harmless, ends)) and assigned_in((loop,)).isdisjoint(variables(span)):
                 return builtin("len", span)
     return None
 
 
-def _is_harmless(expr: Expr) -> bool:
+def is_harmless(expr: Expr) -> bool:
     """To evaluate once more."""
     match expr:
         case Call(Ref("builtins", "len"), (Var(),)) | Op("getitem", (Attr(Var(), "shape"), Const())):
             return True
         case Op(name, args):
-            return name in _CHEAP and all(map(_is_harmless, args))
+            return name in _CHEAP and all(map(is_harmless, args))
     return isinstance(expr, Var | Const | Ref)
 
 

@@ -1,6 +1,6 @@
 """Recognises a stencil: a counted loop of arithmetic on elements at fixed distances from its counter."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Container
 from dataclasses import dataclass
 
@@ -110,6 +110,7 @@ class Stencil:
         _require(self._changing.isdisjoint(variables(loop.iterable)))
         self.offsets: dict[Row, set[int]] = defaultdict(set)
         self.tapes = dict(filter(None, map(_tape_and_counter, loop.body)))
+        self._distances = _distances_from_counter(loop, updated)
         self._loaded: set[Var] = set()
         self._stored: set[Row] = set()
         for stmt in walk(loop.body):
@@ -138,11 +139,11 @@ class Stencil:
         if place.name != "getitem" or not isinstance(array, Var) or array in self._changing or not parts:
             raise _NoStencil
         base, offset = _split(parts[-1])
-        moves = base == self.loop.target
+        moves = base in self._distances
         fixed = parts[:-1] if moves else parts
         for part in fixed:
             _require(is_harmless(part) and self._changing.isdisjoint(variables(part)))
-        return Row(array, fixed, moves), offset if moves else 0
+        return Row(array, fixed, moves), offset + self._distances[base] if moves else 0
 
     def _note(self, place: Expr) -> Row:
         if not isinstance(place, Op) or place.name != "getitem":
@@ -203,6 +204,18 @@ class Stencil:
             if isinstance(loop, ir.For) and any(_recalls(stmt, var) for stmt in loop.body):
                 excused.update(walk(loop.body))
         return any(var in reads(stmt) and stmt not in excused for stmt in walk(kernel))
+
+
+def _distances_from_counter(loop: ir.For, updated: set[Expr]) -> dict[Expr | None, int]:
+    """Of the counter itself, and of each variable that is only ever set to it plus a constant."""
+    distances: dict[Expr | None, int] = {loop.target: 0}
+    assignments = Counter(var for stmt in walk(loop.body) for var in targets(stmt))
+    for stmt in walk(loop.body):
+        if isinstance(stmt, ir.Assign) and stmt.target and assignments[stmt.target] == 1:
+            base, offset = _split(stmt.value)
+            if base in distances and stmt.target not in updated:
+                distances[stmt.target] = distances[base] + offset
+    return distances
 
 
 def _tape_and_counter(stmt: ir.Stmt) -> tuple[Expr, Expr] | None:

@@ -13,10 +13,11 @@ def sweeps(u, grid, gains, first, in_place):
     u = u.copy()
     new = u if in_place else np.zeros(len(u))
     for i in range(first, len(u) - 2):
+        after = i + 1
         if u[i] > 0:
-            flux = (u[i] - u[i - 2]) * (u[i + 1] + gains[1])
+            flux = (u[i] - u[i - 2]) * (u[after] + gains[1])
         else:
-            flux = gains[0] * u[i + 2]
+            flux = gains[0] * u[after + 1]
         new[i] = flux * u[i - 1]
     out = np.zeros(grid.shape)
     for row in range(1, len(grid)):

@@ -24,7 +24,7 @@ def figure_of(curves: Curves, phase: bool, form: str) -> bytes:
     if phase:
         first = figure.subplots()
         _draw(first, curves.values, curves.slopes)
-        _mark_direction(first, curves)
+        _mark_direction(first)
         span = f"{curves.variable} from {curves.grid[0]:g} to {curves.grid[-1]:g}"
         first.set(xlabel=value, ylabel=slope, title=span, xlim=_limits(curves.values))
     else:
@@ -46,7 +46,7 @@ def _draw(axes: Any, across: Floats, up: Floats) -> None:
     axes.set(ylim=_limits(up))
 
 
-def _mark_direction(axes: Any, curves: Curves) -> None:
+def _mark_direction(axes: Any) -> None:
     """Arrows that point the way in which the variable grows."""
     for line in list(axes.lines):
         points = line.get_xydata()

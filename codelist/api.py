@@ -59,9 +59,8 @@ class Derivative(functools.partial[Any]):
         self.backend, self.sparse, self.batch = backend, sparse, batch
         self._known, self._lock = [], threading.RLock()
         vars(self).update(__name__=name, __signature__=_signature(name, function), __doc__=None)
-        vars(self)["__qualname__"] = (
-            f"{'sparse ' * sparse}{'batched ' * batch}{name}({', '.join(self.options[1])})"
-        )
+        qualifier = "sparse " if sparse else "batched " if batch else ""
+        vars(self)["__qualname__"] = f"{qualifier}{name}({', '.join(self.options[1])})"
         self._point_at(self._specialise)
         return self
 

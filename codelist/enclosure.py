@@ -14,7 +14,7 @@ from codelist.errors import refusal
 from codelist.ir.position import Problem
 from codelist.lifting import Lifted
 from codelist.project.request import Wrt, check_differentiable, resolve_wrt, signature_of
-from codelist.templates.helpers.lifted import map_items, map_numbers
+from codelist.templates.helpers.lifted_structures import map_items, map_numbers
 from codelist.templates.helpers.shadows import layout
 
 

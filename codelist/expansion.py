@@ -13,7 +13,8 @@ from codelist.errors import refusal
 from codelist.ir.position import Problem
 from codelist.lifting import Lifted
 from codelist.project.request import Wrt, check_backend, check_differentiable, resolve_wrt, signature_of
-from codelist.templates.helpers.lifted import has_objects, map_items, map_numbers, numbers_in, plain
+from codelist.templates.helpers.lifted import has_objects
+from codelist.templates.helpers.lifted_structures import map_items, map_numbers, numbers_in, plain
 from codelist.templates.helpers.refusal import Refusal, is_unchanged, require_separate
 from codelist.templates.helpers.series import checked_order
 from codelist.templates.helpers.shadows import snapshot, stored_attributes

@@ -12,15 +12,8 @@ from codelist.analysis.observations import Observations, qualified_name
 from codelist.project.guards import holds
 from codelist.project.loading import load, variant_for
 from codelist.project.request import Request, signature_of
-from codelist.templates.helpers.lifted import (
-    bare,
-    has_objects,
-    is_complex_number,
-    is_foreign,
-    map_numbers,
-    narrowest,
-    numbers_in,
-)
+from codelist.templates.helpers.lifted import bare, has_objects, is_complex_number, is_foreign
+from codelist.templates.helpers.lifted_structures import map_numbers, narrowest, numbers_in
 
 
 def _needs_lifting(part: Any) -> bool:

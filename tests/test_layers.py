@@ -1,7 +1,10 @@
-"""Imports point one way."""
+"""Imports point one way, and the helpers that the compiler names exist."""
 
 import ast
+import re
 from pathlib import Path
+
+from codelist.rules.helper_index import helper_definitions
 
 ROOT = Path(__file__).parents[1]
 ORDER = """
@@ -26,3 +29,14 @@ def test_no_layer_imports_a_later_one():
                 later = ORDER[ORDER.index(own) + 1 :]
                 offences += [(file.name, layer) for layer in layers_imported_by(file) if layer in later]
     assert offences == []
+
+
+def test_helpers_are_where_the_compiler_says():
+    """They are named in strings, which no linter follows when a helper is moved or renamed."""
+    homes = {name: helper.file for name, helper in helper_definitions().items()}
+    source = "\n".join(file.read_text(encoding="utf-8") for file in (ROOT / "codelist").rglob("*.py"))
+    qualified = re.findall(r"(?<![\w.])helpers\.(\w+)\.(\w+)", source)
+    bare = re.findall(r'(?:\bhelper\(|Ref\(HELPERS, )"(\w+)"', source)
+    assert qualified and bare
+    assert [(file, name) for file, name in qualified if homes.get(name) != file] == []
+    assert [name for name in bare if name not in homes and f"compiled_{name}" not in homes] == []

@@ -7,7 +7,8 @@ from numpy.lib.array_utils import normalize_axis_tuple
 
 from codelist.arithmetic.intervals import around
 from codelist.arithmetic.slopes import as_sloped, larger, smaller
-from codelist.templates.helpers.lifted import is_foreign, map_items, map_numbers
+from codelist.templates.helpers.lifted import is_foreign
+from codelist.templates.helpers.lifted_structures import map_items, map_numbers
 
 
 def enclosed(operand: Any, keeps_integers: bool) -> Any:

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from codelist.project.loading import RefusedAtRunTime
-from codelist.templates.helpers.lifted import is_foreign, narrowest
+from codelist.templates.helpers.lifted import is_foreign
 from codelist.templates.helpers.lifted_arrays import solved
+from codelist.templates.helpers.lifted_structures import narrowest
 from codelist.templates.helpers.series import Series, zero_like
 from codelist.templates.helpers.shadows import is_number
 

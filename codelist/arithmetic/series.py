@@ -11,7 +11,8 @@ import numpy as np
 
 from codelist.lifting import Lifted
 from codelist.project.loading import RefusedAtRunTime
-from codelist.templates.helpers.lifted import bare, is_foreign, plain
+from codelist.templates.helpers.lifted import bare, is_foreign
+from codelist.templates.helpers.lifted_structures import plain
 from codelist.templates.helpers.series import Series, zero_like
 from codelist.templates.helpers.shadows import is_number
 

@@ -4,10 +4,9 @@ from codelist.emit.names import GlobalNames, local_names
 from codelist.emit.statements import Printer
 from codelist.emit.syntax import Syntax
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Call, Const, Ref, Var, builtin
-from codelist.ir.walk import placed, rewrite
-from codelist.transform.generated import without_marks
+from codelist.ir.expressions import Const, Ref, Var, builtin
 from codelist.transform.nesting import nest
+from codelist.transform.values_only import unwrapped
 
 
 def listing(program: ir.Program) -> str:
@@ -20,20 +19,12 @@ def names_in_listing(program: ir.Program, function: ir.Function) -> dict[Var, st
 
 
 def _body(program: ir.Program, function: ir.Function) -> ir.Block:
-    def plain(stmt: ir.Stmt) -> ir.Block:
-        match stmt:
-            case ir.Touch():
-                return ()
-            case ir.Wrapper():
-                return placed([stmt.primal], stmt)
-            case ir.Invoke():
-                callee = Ref("builtins", program.functions[stmt.callee].name)
-                return placed([ir.Assign(stmt.target, Call(callee, stmt.arguments))], stmt)
-            case ir.Refuse():
-                return placed([ir.Raise(builtin("NotImplementedError", Const(stmt.problem.message)))], stmt)
-        return (without_marks(stmt),)
+    body = unwrapped(function.body, lambda key: Ref("builtins", program.functions[key].name), _raising)
+    return nest((*body, ir.Jump("return", function.result)), program.active)
 
-    return nest((*rewrite(function.body, plain), ir.Jump("return", function.result)), program.active)
+
+def _raising(stmt: ir.Refuse) -> ir.Stmt:
+    return ir.Raise(builtin("NotImplementedError", Const(stmt.problem.message)), where=stmt.where)
 
 
 def _function(program: ir.Program, function: ir.Function) -> str:

@@ -1,96 +1,24 @@
 """Compares a tangent, an adjoint and differences of the function itself, input by input."""
 
-import copy
 import functools
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from codelist.errors import CodelistError, refusal
+from codelist.errors import refusal
 from codelist.ir.position import Problem
+from codelist.project.at_point import AtPoint
 from codelist.project.differences import Estimate, Vector, estimate, slope_of_stairs
+from codelist.project.findings import KINK, MODES_DIFFER, UNSETTLED, WRONG, Comparison, Row
 from codelist.project.layout import Layout
 
 TOLERANCE = 1e-6
 _MOST_SINGLY = 64  # More entries than this are moved in groups, and a group that fails is halved.
 _GROUPS = 16
-_MOST_SHOWN = 10
-
-_OTHER_VALUE = "the derivative computes another value than the function"
-_MODES_DIFFER = "the tangent and the adjoint disagree"
-_WRONG = "the derivative disagrees with the differences"
-_KINK = "the function has a kink here"
-_UNSETTLED = "the differences do not settle, so the derivative is not confirmed"
-_WAYS_OUT = {
-    _OTHER_VALUE: "if it is a generated module, regenerate it",
-    _MODES_DIFFER: (
-        "a NaN in one of them comes from zero times infinity on the way: use the other, or keep the\n"
-        "  intermediate value finite. Otherwise regenerate both, and report a fault in codelist if it remains"
-    ),
-    _WRONG: (
-        "the derivative is that of the path taken, and here the path is not the function. Look for\n"
-        "  - a shortcut for a special value, such as 'if w == 0': remove it, or give it the same slope\n"
-        "  - a search by comparisons, such as bisection, or an iteration that starts at its answer:\n"
-        "    state its equation with @codelist.implicit, or end it with one Newton step\n"
-        "  - a wrong @codelist.rule, a '# codelist: constant', or a module that is out of date"
-    ),
-    _KINK: "a kink has no derivative, and codelist gives that of the path taken; check a point beside it",
-    _UNSETTLED: "the function jumps, is noisy or has a vertical slope close by; check another point",
-}
-
-
-@dataclass(frozen=True)
-class Row:
-    """One entry of the Jacobian, or the slope along a random direction in a group of inputs."""
-
-    input: str
-    output: str
-    tangent: float
-    adjoint: float | None  # None where there are too many results to seed each alone.
-    differences: float
-    fault: str = ""
-    remark: str = ""
-
-
-@dataclass(frozen=True)
-class Comparison:
-    rows: list[Row]  # For each input or group, its worst result.
-    inputs: int
-    value_fault: str = ""
-
-    @property
-    def agrees(self) -> bool:
-        return not self.value_fault and not any(row.fault for row in self.rows)
-
-    def report(self) -> str:
-        if self.value_fault:
-            return f"{_OTHER_VALUE}: {self.value_fault}\nhelp: {_WAYS_OUT[_OTHER_VALUE]}"
-        faulty = [row for row in self.rows if row.fault]
-        lines = _table(faulty or self.rows)
-        for fault in dict.fromkeys(row.fault for row in faulty):
-            names = [row.input for row in faulty if row.fault == fault]
-            listed = ", ".join(names[:_MOST_SHOWN] + ["..."] * (len(names) > _MOST_SHOWN))
-            lines += ["", f"for {listed}, {fault}", f"help: {_WAYS_OUT[fault]}"]
-        if not faulty:
-            count = "1 input" if self.inputs == 1 else f"{self.inputs} inputs"
-            lines += ["", f"the tangent, the adjoint and the differences agree for {count}"]
-        return "\n".join(lines)
-
-
-def _table(rows: list[Row]) -> list[str]:
-    cells = [["input", "output", "tangent", "adjoint", "differences", ""]]
-    for row in rows[:_MOST_SHOWN]:
-        numbers = (
-            "-" if x is None else f"{x + 0.0:.10g}" for x in (row.tangent, row.adjoint, row.differences)
-        )
-        cells.append([row.input, row.output, *numbers, row.remark])
-    widths = [max(map(len, column)) for column in zip(*cells)]
-    lines = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in cells]
-    return lines + ["..."] * (len(rows) > _MOST_SHOWN)
 
 
 def compare(
@@ -108,7 +36,7 @@ def compare(
         )
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        subject = _Subject(function, arguments, wrt)
+        subject = AtPoint(function, arguments, wrt)
         try:
             return _Comparer(subject, jvp, vjp, tolerance).run()
         except _OtherValue as error:
@@ -119,64 +47,9 @@ class _OtherValue(Exception):
     pass
 
 
-class _Subject:
-    """A function at one point, as a map from a vector to a vector."""
-
-    def __init__(
-        self, function: Callable[..., Any], arguments: inspect.BoundArguments, wrt: Sequence[str]
-    ) -> None:
-        self.function, self.arguments = function, arguments
-        self.inputs = Layout({name: arguments.arguments[name] for name in wrt})
-        self.point = self.inputs.vector(self.inputs.values)
-        self.outputs = Layout({"result": self.call(function, "the function")})
-        self.value = self.outputs.vector(self.outputs.values)
-        for layout, what in ((self.inputs, " or ".join(wrt)), (self.outputs, "the result")):
-            if not layout.size:
-                raise refusal(
-                    Problem(f"there is no number in {what}", "check a function from numbers to numbers")
-                )
-        if not np.allclose(self.at(self.point), self.value, rtol=1e-10, atol=0, equal_nan=True):
-            message = "two calls with the same arguments gave different results"
-            raise refusal(Problem(message, "seed its random numbers, and reset any state that it keeps"))
-
-    def call(self, function: Callable[..., Any], role: str, *leading: object) -> Any:
-        try:
-            return self._call(function, self.point, *leading)
-        except CodelistError:
-            raise
-        except Exception as error:
-            message = f"{role} raised {type(error).__name__}: {error}"
-            raise refusal(Problem(message, "check the arguments, or choose another point")) from error
-
-    def at(self, point: Vector) -> Vector:
-        """NaN outside the function's domain."""
-        try:
-            result = self._call(self.function, point)
-            return self.outputs.vector(Layout({"result": result}).values)
-        except Exception:
-            return np.full(self.outputs.size, np.nan)
-
-    def _call(self, function: Callable[..., Any], point: Vector, *leading: object) -> Any:
-        given = {**self.arguments.arguments, **self.inputs.filled(point, keep_integers=True)}
-        bound = inspect.BoundArguments(self.arguments.signature, _copied(given))
-        return function(*leading, *bound.args, **bound.kwargs)
-
-
-def _copied(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The function may write to them. What cannot be copied, such as a module or a file, is shared."""
-    copies = {}
-    memo: dict[int, Any] = {}
-    for name, value in arguments.items():
-        try:
-            copies[name] = copy.deepcopy(value, memo)
-        except (TypeError, copy.Error):
-            copies[name] = value
-    return copies
-
-
 class _Comparer:
     def __init__(
-        self, subject: _Subject, jvp: Callable[..., Any], vjp: Callable[..., Any], tolerance: float
+        self, subject: AtPoint, jvp: Callable[..., Any], vjp: Callable[..., Any], tolerance: float
     ) -> None:
         self.subject, self.jvp, self.inputs, self.outputs = subject, jvp, subject.inputs, subject.outputs
         self.tolerance = max(tolerance, 100 * self.outputs.precision)
@@ -213,7 +86,9 @@ class _Comparer:
         expected = self.subject.value
         found = _vector(self.outputs, {"result": value}, "value")
         floor = 1e3 * self.outputs.precision * np.max(abs(expected), where=np.isfinite(expected), initial=0.0)
-        for entry in np.flatnonzero(~np.isclose(found, expected, self.tolerance, floor, equal_nan=True))[:1]:
+        is_close = np.isclose(found, expected, self.tolerance, floor, equal_nan=True)
+        if not is_close.all():
+            entry = int(np.argmin(is_close))
             raise _OtherValue(f"{self.outputs.name(entry)} is {found[entry]}, not {expected[entry]}")
 
     def _narrowed(self, group: Any) -> Row:
@@ -242,7 +117,8 @@ class _Comparer:
         tangent, adjoint = self._tangent(direction), self.adjoints[:, group] @ direction[group]
         found = differences(0)
         for side in (1, -1):  # At the edge of the domain.
-            found = differences(side) if np.isnan(found.slope).all() else found
+            if np.isnan(found.slope).all():
+                found = differences(side)
         is_discrete = len(group) == 1 and self.inputs.may_be_discrete(group[0])
         is_fixed = is_discrete and not found.is_settled.all()
         # A search to a coarse tolerance is exactly flat over short steps, like its derivative.
@@ -251,23 +127,24 @@ class _Comparer:
             found = replace(found, slope=np.where(is_flat, slope_of_stairs(moved, size), found.slope))
         can_refute = found.is_settled | (found.error < abs(found.slope) / 50)
         faults = {
-            _MODES_DIFFER: self._modes_differ(tangent, adjoint, group, direction, found),
-            _WRONG: can_refute & self._differ(tangent, found.slope, 4 * found.error) & (not is_fixed),
-            _UNSETTLED: ~found.is_settled & (not is_fixed),
+            MODES_DIFFER: self._modes_differ(tangent, adjoint, group, direction, found),
+            WRONG: can_refute & self._differ(tangent, found.slope, 4 * found.error) & (not is_fixed),
+            UNSETTLED: ~found.is_settled & (not is_fixed),
         }
         fault = next((fault for fault, where in faults.items() if where.any()), "")
         entry = int(np.argmax(faults[fault] if fault else abs(tangent)))
         remark = "an integer: not moved" if is_fixed else ""
         if not (fault or remark) and 4 * found.error[entry] > 100 * self.tolerance * abs(tangent[entry]) > 0:
             remark = f"only to within {4 * found.error[entry]:.1g}"
-        if fault == _WRONG and not is_flat[entry]:
+        if fault == WRONG and not is_flat[entry]:
             left, right = differences(-1), differences(1)
             # At a kink, central differences find the mean of the two slopes.
             doubt = left.error + right.error + abs(found.slope - (left.slope + right.slope) / 2)
             if abs(left.slope - right.slope)[entry] > 4 * doubt[entry]:
-                fault = _KINK
+                fault = KINK
                 remark = f"{left.slope[entry]:.6g} from the left, {right.slope[entry]:.6g} from the right"
-        name = " to ".join(dict.fromkeys(self.inputs.name(group[end]) for end in (0, -1)))
+        first, last = self.inputs.name(group[0]), self.inputs.name(group[-1])
+        name = first if first == last else f"{first} to {last}"
         own_adjoint = adjoint[entry] if self.seeds_singly else None
         return Row(
             name, self.outputs.name(entry), tangent[entry], own_adjoint, found.slope[entry], fault, remark

@@ -18,9 +18,8 @@ from codelist.transform.entry_points import Entry
 from codelist.transform.generated import Generated
 from codelist.transform.tuning import tuned
 
-_MOST_WORK = (
-    30_000  # Of analysis. Beyond it, a second copy costs more to generate and to read than it is worth.
-)
+# Of analysis. Beyond it, a second copy costs more to generate and to read than it is worth.
+_MOST_WORK = 30_000
 
 Sweeps = Callable[[Entry], list[Generated]]
 
@@ -110,5 +109,6 @@ def _test(parameter: Var, kind: Declared) -> Expr:
     if kind.form == "float":
         return helper("is_plain_real", parameter)
     letters = Const("f" if kind.item == Declared("inexact") else "fiu")
-    is_array = helper("is_real_array", parameter, letters, *[Const(kind.rank)] * bool(kind.rank))
+    rank = [Const(kind.rank)] if kind.rank else []
+    is_array = helper("is_real_array", parameter, letters, *rank)
     return is_array if kind.form == "array" else op("or", helper("is_plain_real", parameter), is_array)

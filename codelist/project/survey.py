@@ -4,23 +4,21 @@ The description is the same on every machine and version of Python, so its diges
 meant to hold more than analysis reads. `coverage.py` proves that for each module, or forgoes the shortcut.
 """
 
-import ast
 import dataclasses
 import enum
 import functools
-import linecache
 import numbers
 import os
 import sys
 import types
-import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from codelist.frontend.declared import from_annotation
 from codelist.frontend.importing import is_installed
 from codelist.frontend.target import Target
+from codelist.project.definitions import definition_at
 from codelist.rules import user
 
 ABSENT = object()
@@ -103,16 +101,16 @@ class Survey:
 
     def _members(self, members: Mapping[str, object]) -> list[object]:
         """Python's own entries, such as `__firstlineno__` and `_sort_order_`, differ between versions."""
-        return [
-            (name, self._name(member))
-            for name, member in sorted(members.items())
-            if not (name.startswith("_") and name.endswith("_"))
-            or name in ("_value_", "__wrapped__")
-            or (
-                isinstance(code := getattr(member, "__func__", member), types.FunctionType)
-                and self.is_own(code)
-            )
-        ]
+        described: list[object] = []
+        for name, member in sorted(members.items()):
+            is_special = name.startswith("_") and name.endswith("_")
+            if not is_special or name in ("_value_", "__wrapped__") or self._is_own_method(member):
+                described.append((name, self._name(member)))
+        return described
+
+    def _is_own_method(self, member: object) -> bool:
+        function = getattr(member, "__func__", member)
+        return isinstance(function, types.FunctionType) and self.is_own(function)
 
     def _class(self, cls: type) -> object:
         members = {**vars(cls), **(cls.__members__ if isinstance(cls, enum.EnumMeta) else {})}
@@ -132,7 +130,7 @@ class Survey:
 
     def _function(self, function: types.FunctionType) -> object:
         code, namespace = function.__code__, function.__globals__
-        text, chains = _definition(code.co_filename, code.co_firstlineno)
+        text, chains = definition_at(code.co_filename, code.co_firstlineno)
         defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
         return (
             (namespace.get("__name__"), os.path.basename(code.co_filename), code.co_firstlineno),
@@ -246,50 +244,3 @@ def _lies_under(filename: str, root: Path | None) -> bool:
     # Python itself may be installed below the project.
     library = Path(os.__file__).parent
     return not Path(filename).is_relative_to(library)
-
-
-def _definition(filename: str, line: int) -> tuple[str, list[tuple[str, ...]]]:
-    """The text of the outermost function around a line, and the dotted names that it takes from outside."""
-    linecache.checkcache(filename)
-    lines = linecache.getlines(filename)
-    for first, node in _statements("".join(lines)):
-        if first <= line <= (node.end_lineno or 0):
-            return "".join(lines[first - 1 : node.end_lineno]), _free_chains(node)
-    return "".join(lines), []
-
-
-@functools.lru_cache(maxsize=256)
-def _statements(text: str) -> list[tuple[int, ast.stmt]]:
-    """Those of a module and of its classes, each with its first line."""
-
-    def listed(body: list[ast.stmt]) -> Iterator[tuple[int, ast.stmt]]:
-        for node in body:
-            if isinstance(node, ast.ClassDef):
-                yield from listed(node.body)
-            else:
-                yield min(part.lineno for part in (node, *getattr(node, "decorator_list", ()))), node
-
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return list(listed(ast.parse(text).body))
-    except SyntaxError:
-        return []
-
-
-def _free_chains(definition: ast.stmt) -> list[tuple[str, ...]]:
-    chains, local, shared = set(), set(), set()
-    is_function = isinstance(definition, ast.FunctionDef)
-    for node in ast.walk(definition):
-        if isinstance(node, ast.Global):
-            shared.update(node.names)
-        elif isinstance(node, ast.arg):
-            local.add(node.arg)
-        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and is_function:
-            local.add(node.id)
-        attributes: list[str] = []
-        while isinstance(node, ast.Attribute):
-            attributes, node = [node.attr, *attributes], node.value
-        if isinstance(node, ast.Name):
-            chains.add((node.id, *attributes))
-    return sorted(chain for chain in chains if chain[0] in shared or chain[0] not in local)

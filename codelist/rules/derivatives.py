@@ -5,8 +5,8 @@ from codelist.rules.model import Rule, constant, elementwise, linear
 _CHECKS = """
     refusal.require_scalar refusal.require_number refusal.require_room refusal.require_inexact
     refusal.require_unchanged refusal.require_separate refusal.require_scalar_kind refusal.require_kind
-    refusal.require_same shadows.require_plain shadows.require_stored shadows.require_shape
-    shadows.require_description    storage.require_indexable
+    refusal.require_same shadows.require_plain object_shadows.require_stored shadows.require_shape
+    object_shadows.require_description    storage.require_indexable
 """
 _TESTS = """
     numbers.has_nan shadows.is_array shadows.is_sequence shadows.is_dict shadows.has_shadow storage.is_view
@@ -27,7 +27,7 @@ RULES: list[Rule] = [
     *constant(_helpers(_CHECKS)),
     *constant(_helpers(_TESTS), "scalar", "bool"),
     *constant(_helpers("arrays.dtype_of shadows.attribute_names shadows.record_like shadows.as_it_was")),
-    *constant(_helpers("arrays.count_of shadows.field_position"), "scalar", "int"),
+    *constant(_helpers("arrays.count_of object_shadows.field_position"), "scalar", "int"),
     *constant("helpers.jacobians.unit_directions"),
     *constant("helpers.jacobians.shape_of_jacobian", "dimensions"),
     *constant("helpers.marks.zeros_for", "like", "float"),

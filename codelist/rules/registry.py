@@ -64,11 +64,12 @@ def _register(rule: Rule) -> None:
         try:
             function = pkgutil.resolve_name(name.replace("helpers.", "codelist.templates.helpers.", 1))
         except (AttributeError, ImportError):
+            if name.startswith("helpers."):
+                raise
             return  # This version of Python or of the library lacks it.
         owner = getattr(function, "__self__", None)
-        if owner is not None and not isinstance(
-            owner, ModuleType
-        ):  # A method of one object, such as numpy.add.at.
+        if owner is not None and not isinstance(owner, ModuleType):
+            # A method of one object, such as numpy.add.at.
             _owners[id(owner)] = owner, name.rpartition(".")[0]
         else:
             name = _by_identity.setdefault(id(function), (function, name))[1]

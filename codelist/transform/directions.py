@@ -169,4 +169,5 @@ class _TermsForLanes(Terms):
 
     def _joined(self, term: Expr, lane: Var, source: Expr) -> Expr:
         each = Verbatim(_FOR_EACH, (term, lane, Attr(_LANES, "each")))
-        return method(_LANES, "joined", each, *[source] * self.is_view)
+        viewed = [source] if self.is_view else []
+        return method(_LANES, "joined", each, *viewed)

@@ -1,12 +1,18 @@
 """A code list without its derivatives."""
 
+from collections.abc import Callable
+
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Call
+from codelist.ir.expressions import Call, Expr
 from codelist.ir.walk import placed, rewrite
 from codelist.transform.generated import Generated, generated, name_of_part, refusing, without_marks
 
 
-def values_only(program: ir.Program, block: ir.Block) -> ir.Block:
+def unwrapped(
+    block: ir.Block, name_of_callee: Callable[[int], Expr], raising: Callable[[ir.Refuse], ir.Stmt]
+) -> ir.Block:
+    """Plain statements in place of those that analysis gave a meaning."""
+
     def plain(stmt: ir.Stmt) -> ir.Block:
         match stmt:
             case ir.Touch():
@@ -14,13 +20,17 @@ def values_only(program: ir.Program, block: ir.Block) -> ir.Block:
             case ir.Wrapper():
                 return placed([stmt.primal], stmt)
             case ir.Invoke():
-                call = Call(name_of_part(program, stmt.callee, "value"), stmt.arguments)
+                call = Call(name_of_callee(stmt.callee), stmt.arguments)
                 return placed([ir.Assign(stmt.target, call)], stmt)
             case ir.Refuse():
-                return (refusing(stmt),)
+                return (raising(stmt),)
         return (without_marks(stmt),)
 
     return rewrite(block, plain)
+
+
+def values_only(program: ir.Program, block: ir.Block) -> ir.Block:
+    return unwrapped(block, lambda key: name_of_part(program, key, "value"), refusing)
 
 
 def value_function(program: ir.Program, key: int) -> Generated:

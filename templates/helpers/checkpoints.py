@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from codelist.templates.helpers.object_shadows import attribute_shadow
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.shadows import (
     Cell,
     Fields,
-    attribute_shadow,
     is_array,
     is_dict,
     is_sequence,

@@ -6,14 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from codelist.templates.helpers.lifted import (
-    has_objects,
-    is_foreign,
-    map_items,
-    map_numbers,
-    narrowest,
-    numbers_in,
-)
+from codelist.templates.helpers.lifted import has_objects, is_foreign
+from codelist.templates.helpers.lifted_structures import map_items, map_numbers, narrowest, numbers_in
 from codelist.templates.helpers.marks import is_jacobian, pick_partial
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.shadows import snapshot

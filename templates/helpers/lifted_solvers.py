@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.lifted import is_complex_number, is_foreign, numbers_in
+from codelist.templates.helpers.lifted import is_complex_number, is_foreign
+from codelist.templates.helpers.lifted_structures import numbers_in
 from codelist.templates.helpers.marks import constant, stop_derivative, with_derivative
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.solver_marks import calling_line, varied_zero

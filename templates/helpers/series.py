@@ -12,14 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.lifted import (
-    Elementary,
-    bare,
-    has_objects,
-    is_foreign,
-    map_numbers,
-    narrowest,
-)
+from codelist.templates.helpers.lifted import Elementary, bare, has_objects, is_foreign
+from codelist.templates.helpers.lifted_structures import map_numbers, narrowest
 from codelist.templates.helpers.refusal import Refusal
 from codelist.templates.helpers.shadows import is_number
 

@@ -4,20 +4,18 @@ In forward mode a number's shadow is a float. In reverse mode it is a Cell, so t
 rearranged freely while each number keeps its own adjoint.
 """
 
-import contextvars
 import copy
 import dataclasses
-import functools
 import inspect
 import numbers
 from collections.abc import Callable
-from types import GetSetDescriptorType, MemberDescriptorType, ModuleType
+from types import MemberDescriptorType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from codelist.templates.helpers.numbers import as_scalar
-from codelist.templates.helpers.refusal import Refusal, is_formula, refuse
+from codelist.templates.helpers.refusal import Refusal, is_formula
 
 
 class Cell:
@@ -296,105 +294,3 @@ def snapshot(value: Any, inside: tuple[int, ...] = ()) -> Any:
 def as_it_was(value: Any) -> Any:
     """A snapshot that is only compared, and so needs no derivative."""
     return snapshot(value)
-
-
-def attribute_shadow(shadow: Any, owner: Any, name: str, value: Any, blank: Any, line: str) -> Any:
-    if isinstance(shadow, Fields):
-        if not has_shadow(shadow, name):
-            require_stored(owner, name, line)
-            setattr(shadow, name, blank(value))
-        return getattr(shadow, name)
-    position = field_position(owner, name)
-    if position >= 0:
-        return shadow[position]
-    if shadow is not None:
-        require_description(owner, name, line)
-    return blank(value)
-
-
-def field_position(owner: Any, name: str) -> int:
-    fields = getattr(owner, "_fields", ())
-    return fields.index(name) if name in fields else -1
-
-
-def require_description(owner: Any, name: str, line: str) -> None:
-    if name not in ("shape", "size", "ndim", "dtype", "flags", "itemsize", "nbytes", "device"):
-        refuse(line, f"no derivative rule for the attribute '{name}' of {type(owner).__name__}")
-
-
-def require_stored(owner: Any, name: str, line: str) -> None:
-    if isinstance(owner, type | ModuleType | Fields):
-        return
-    on_class = inspect.getattr_static(type(owner), name, None)
-    is_data = isinstance(on_class, MemberDescriptorType | GetSetDescriptorType | staticmethod)
-    is_own = name in getattr(owner, "__dict__", ())
-    is_computed = (
-        hasattr(on_class, "__get__") and not is_data and not (is_own and inspect.isfunction(on_class))
-    )
-    if is_computed or (not is_own and not hasattr(type(owner), name)):
-        refuse(line, f"'{name}' is computed by {type(owner).__name__}; annotate the argument with that class")
-
-
-def copied_fields(shadow: Any, original: Any, blank: Any) -> Any:
-    """Of `copy.copy(original)`, which shares every attribute with it."""
-    copied = Fields()
-    for name in attribute_names(original):
-        if not has_shadow(shadow, name):
-            setattr(shadow, name, blank(getattr(original, name)))
-        setattr(copied, name, getattr(shadow, name))
-    return copied
-
-
-def set_attribute_shadow(shadow: Any, owner: Any, name: str, value_shadow: Any, line: str) -> None:
-    require_stored(owner, name, line)
-    setattr(shadow, name, value_shadow)
-
-
-def forget_attribute(shadow: Any, name: str) -> None:
-    if has_shadow(shadow, name):
-        delattr(shadow, name)
-
-
-def cell_shadow(function_shadow: Any, name: str) -> Any:
-    if not has_shadow(function_shadow, name):
-        setattr(function_shadow, name, Fields())
-    return getattr(function_shadow, name)
-
-
-def items_shadow(
-    shadow: Any, iterable: Any, items: Any, blank: Any, line: str, keys_vary: bool = False
-) -> Any:
-    """Of `items = indexable(iterable)`."""
-    if isinstance(shadow, Fields):
-        refuse(line, f"iterating over {type(iterable).__name__} has no derivative rule; use a list")
-    if keys_vary and isinstance(shadow, dict) and any(isinstance(key, float | tuple) for key in items):
-        refuse(line, "the keys of this dict are differentiated values; keep them in a list of pairs")
-    return shadow if items is iterable else blank(items)
-
-
-SHARED_SHADOWS: contextvars.ContextVar[dict[int, Any]] = contextvars.ContextVar("shared_shadows")
-
-
-def sharing_shadows(function: Any) -> Any:
-    """Gives each call its own shadows for globals."""
-
-    @functools.wraps(function)
-    def with_fresh_shadows(*args: Any, **keywords: Any) -> Any:
-        token = SHARED_SHADOWS.set({})
-        try:
-            return function(*args, **keywords)
-        finally:
-            SHARED_SHADOWS.reset(token)
-
-    return with_fresh_shadows
-
-
-def global_shadow(module: Any, name: str, value: Any, blank: Any) -> Any:
-    known = SHARED_SHADOWS.get()
-    if name and id(module) in known and name in vars(known[id(module)][1]):
-        return vars(known[id(module)][1])[name]
-    if is_number(value):
-        return blank(value)
-    if id(value) not in known:
-        known[id(value)] = value, blank(value)  # The value is kept, so that its id is not used again.
-    return known[id(value)][1]

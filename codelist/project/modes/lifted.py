@@ -39,13 +39,12 @@ def liftable(
 
 class LiftedTarget:
     def __init__(self, builder: ModuleBuilder, request: Request, for_any_number: bool = False) -> None:
-        self.builder, (self.prepared, program) = builder, liftable(builder, request, for_any_number)
+        self.builder = builder
+        self.prepared, program = liftable(builder, request, for_any_number)
         self.elementary = LiftedFunctions()
         self.rules = StatedRules(builder, self.prepared, self.elementary)
-        self.lifting, self.function = (
-            Lifting(program, self.elementary, self.rules.partials),
-            program.functions[0],
-        )
+        self.lifting = Lifting(program, self.elementary, self.rules.partials)
+        self.function = program.functions[0]
 
     def add(self, name: str, leading: tuple[Var, ...], body: ir.Block, result: Expr) -> None:
         parameters, lines = (*leading, *self.function.parameters), (*body, ir.Jump("return", result))

@@ -18,7 +18,7 @@ from codelist.transform.generated import Generated
 
 def add_sweep(builder: ModuleBuilder, prepared: Prepared, name: str, has_lanes: bool) -> Ref:
     """`name` is "forward" or "reverse"."""
-    sweep = Ref(GENERATED, f"{name}_sweep{'s' * has_lanes}")
+    sweep = Ref(GENERATED, f"{name}_sweeps" if has_lanes else f"{name}_sweep")
 
     def functions(entry: Entry) -> list[Generated]:
         if name == "forward":
@@ -43,13 +43,9 @@ def sweeps_of_call(
     wrt = tuple(own.index(var) for var in builder.entry(prepared).wrt)
     changed = tuple(map(own.index, changed_parameters(prepared.analysed)))
     place = Const(builder.request.label)
-    facts: tuple[Expr, ...] = (
-        op("tuple", *parameters),
-        Const(wrt),
-        Const(changed),
-        place,
-        *[Const(skip)] * bool(skip),
-    )
+    facts: list[Expr] = [op("tuple", *parameters), Const(wrt), Const(changed), place]
+    if skip:
+        facts.append(Const(skip))
     one_at_a_time = "QuickSweeps" if builder.is_compiled else "SingleSweeps"
     return helper("Sweeps" if has_lanes else one_at_a_time, *sweeps, *facts)
 

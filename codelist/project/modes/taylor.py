@@ -19,16 +19,15 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     if len(builder.request.wrt) != 1:
         way_out = "name one with --wrt, or use codelist.taylor with the python back end"
         raise refusal(Problem("a Taylor module expands in one variable", way_out))
-    (_compiled if builder.is_compiled else _lifted)(builder)
+    if builder.is_compiled:
+        _compiled(builder)
+    else:
+        _lifted(builder)
 
 
 def _compiled(builder: ModuleBuilder) -> None:
-    (prepared, program), order, size, result = (
-        liftable(builder, builder.request),
-        fresh("order"),
-        fresh("size"),
-        fresh("terms"),
-    )
+    prepared, program = liftable(builder, builder.request)
+    order, size, result = fresh("order"), fresh("size"), fresh("terms")
     entry = builder.entry(prepared)
     body = (
         *entry.checks,

@@ -1,0 +1,54 @@
+"""The text of a function and the outside names that it mentions, found without the compiler."""
+
+import ast
+import functools
+import linecache
+import warnings
+from collections.abc import Iterator
+
+
+def definition_at(filename: str, line: int) -> tuple[str, list[tuple[str, ...]]]:
+    """The text of the outermost function around a line, and the dotted names that it takes from outside."""
+    linecache.checkcache(filename)
+    lines = linecache.getlines(filename)
+    for first, node in _statements("".join(lines)):
+        if first <= line <= (node.end_lineno or 0):
+            return "".join(lines[first - 1 : node.end_lineno]), _free_chains(node)
+    return "".join(lines), []
+
+
+@functools.lru_cache(maxsize=256)
+def _statements(text: str) -> list[tuple[int, ast.stmt]]:
+    """Those of a module and of its classes, each with its first line."""
+
+    def listed(body: list[ast.stmt]) -> Iterator[tuple[int, ast.stmt]]:
+        for node in body:
+            if isinstance(node, ast.ClassDef):
+                yield from listed(node.body)
+            else:
+                yield min(part.lineno for part in (node, *getattr(node, "decorator_list", ()))), node
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return list(listed(ast.parse(text).body))
+    except SyntaxError:
+        return []
+
+
+def _free_chains(definition: ast.stmt) -> list[tuple[str, ...]]:
+    chains, local, shared = set(), set(), set()
+    is_function = isinstance(definition, ast.FunctionDef)
+    for node in ast.walk(definition):
+        if isinstance(node, ast.Global):
+            shared.update(node.names)
+        elif isinstance(node, ast.arg):
+            local.add(node.arg)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) and is_function:
+            local.add(node.id)
+        attributes: list[str] = []
+        while isinstance(node, ast.Attribute):
+            attributes, node = [node.attr, *attributes], node.value
+        if isinstance(node, ast.Name):
+            chains.add((node.id, *attributes))
+    return sorted(chain for chain in chains if chain[0] in shared or chain[0] not in local)

@@ -13,10 +13,10 @@ from codelist.project.builder import ModuleBuilder
 from codelist.project.pipeline import Prepared, prepare
 from codelist.project.request import Request
 from codelist.transform.generated import Generated, generated
-from codelist.transform.liftable import RuledCall, with_refusals
-from codelist.transform.lifted import Lifting
-from codelist.transform.lifted_functions import LiftedFunctions
-from codelist.transform.lifted_reading import to_every_order
+from codelist.transform.lifting.functions import LiftedFunctions
+from codelist.transform.lifting.liftable import RuledCall, with_refusals
+from codelist.transform.lifting.lines import Lifting
+from codelist.transform.lifting.reading import to_every_order
 
 
 class StatedRules:

@@ -24,7 +24,7 @@ from codelist.ir.expressions import (
     subexpressions,
 )
 from codelist.transform.algebra import add_all
-from codelist.transform.lifted_functions import IEEE_POWER, LiftedFunctions
+from codelist.transform.lifting.functions import IEEE_POWER, LiftedFunctions
 
 _MOST_SERIES = 40
 _FIRST = Const(0)

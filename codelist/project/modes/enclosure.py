@@ -9,11 +9,11 @@ from codelist.ir.position import Problem
 from codelist.ir.values import reachable
 from codelist.project.as_written import prepare_as_written
 from codelist.project.builder import ModuleBuilder
-from codelist.transform.enclosing import for_intervals
 from codelist.transform.generated import generated
-from codelist.transform.liftable import RuledCall, with_refusals
-from codelist.transform.lifted import Lifting
-from codelist.transform.lifted_functions import LiftedFunctions
+from codelist.transform.lifting.enclosing import for_intervals
+from codelist.transform.lifting.functions import LiftedFunctions
+from codelist.transform.lifting.liftable import RuledCall, with_refusals
+from codelist.transform.lifting.lines import Lifting
 
 FUNCTIONS = {"on_intervals": "Return the result, in interval arithmetic."}
 

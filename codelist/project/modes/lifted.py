@@ -12,10 +12,10 @@ from codelist.project.pipeline import Prepared, prepare
 from codelist.project.request import Request
 from codelist.project.stated_rules import StatedRules
 from codelist.transform.generated import generated
-from codelist.transform.liftable import with_refusals
-from codelist.transform.lifted import Lifting
-from codelist.transform.lifted_functions import LiftedFunctions
-from codelist.transform.lifted_reading import reading_passive_calls, to_every_order
+from codelist.transform.lifting.functions import LiftedFunctions
+from codelist.transform.lifting.liftable import with_refusals
+from codelist.transform.lifting.lines import Lifting
+from codelist.transform.lifting.reading import reading_passive_calls, to_every_order
 
 FUNCTIONS = {
     "lifted": "Return the result, in the arithmetic of the arguments.",

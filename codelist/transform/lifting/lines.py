@@ -36,7 +36,10 @@ from codelist.ir.walk import expressions, map_blocks, map_expressions, placed, r
 from codelist.rules.model import Composite, Elementwise, Linear
 from codelist.rules.registry import name_of, rules_named
 from codelist.transform.generated import Generated, generated, name_of_part, refusing
-from codelist.transform.liftable import (
+from codelist.transform.lifting.arrays import definition_of, is_defined, works_on_objects
+from codelist.transform.lifting.effects import is_buffer, with_effects
+from codelist.transform.lifting.functions import LiftedFunctions, elementwise_rule
+from codelist.transform.lifting.liftable import (
     ADD_DERIVATIVE,
     CONVERSION,
     WITH_DERIVATIVE,
@@ -47,9 +50,6 @@ from codelist.transform.liftable import (
     is_held_constant,
     ruled_calls,
 )
-from codelist.transform.lifted_arrays import definition_of, is_defined, works_on_objects
-from codelist.transform.lifted_effects import is_buffer, with_effects
-from codelist.transform.lifted_functions import LiftedFunctions, elementwise_rule
 from codelist.transform.terms import Terms
 
 OPERATORS = ("op.add", "op.sub", "op.mul", "op.truediv", "op.neg", "op.pos")

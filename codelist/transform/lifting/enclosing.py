@@ -10,8 +10,8 @@ from codelist.ir.walk import map_expressions, placed, rewrite, targets
 from codelist.rules.accuracy import only_moves
 from codelist.rules.model import Elementwise, Linear
 from codelist.rules.registry import name_of
-from codelist.transform.liftable import CONVERSION, WITH_DERIVATIVE
-from codelist.transform.lifted_arrays import DEFINITIONS, works_on_objects
+from codelist.transform.lifting.arrays import DEFINITIONS, works_on_objects
+from codelist.transform.lifting.liftable import CONVERSION, WITH_DERIVATIVE
 
 # Unlike a module that the user keeps, this code may import codelist, as its intervals do.
 _ENCLOSED = Ref("codelist.arithmetic.operands", "enclosed")

@@ -17,7 +17,7 @@ from codelist.ir.position import Problem
 from codelist.ir.walk import expressions, reads, rewrite, targets, walk
 from codelist.rules import user
 from codelist.rules.model import Elementwise, Linear
-from codelist.transform.lifted_arrays import definition_of, is_defined, is_linear, works_on_objects
+from codelist.transform.lifting.arrays import definition_of, is_defined, is_linear, works_on_objects
 
 WITH_DERIVATIVE = "helpers.marks.with_derivative"
 ADD_DERIVATIVE = "helpers.marks.add_derivative"

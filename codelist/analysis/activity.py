@@ -138,21 +138,32 @@ def _useful(program: ir.Program) -> set[_Node]:
 class _Pruner:
     def __init__(self, program: ir.Program, keep_calls: bool) -> None:
         self.program, self.sites, self.keep_calls = program, program.active_sites, keep_calls
-        self.callees = {
-            key: {stmt.callee for stmt in walk(function.body) if isinstance(stmt, ir.Invoke)}
-            for key, function in program.functions.items()
-        }
-        self._effects: dict[int, bool] = {}
+        self._effects: dict[int, bool] = {}  # Both count all that a function calls.
         self._touched: dict[int, ir.Touch] = {}
+        self._calls: dict[int, set[int]] = {}  # Callees come before their callers, but for recursion.
+        self._summarise(0)
+        while self._add_callees():
+            pass
 
-    def _statements_under(self, key: int) -> Iterable[ir.Stmt]:
-        """Those of a function and of all that it calls."""
-        seen, pending = {key}, [key]
-        while pending:
-            current = pending.pop()
-            yield from walk(self.program.functions[current].body)
-            pending += self.callees[current] - seen
-            seen |= self.callees[current]
+    def _summarise(self, key: int) -> None:
+        lines = list(walk(self.program.functions[key].body))
+        self._effects[key], self._touched[key] = any(map(self._has_effect, lines)), _merge(lines)
+        callees = {stmt.callee for stmt in lines if isinstance(stmt, ir.Invoke)}
+        for callee in callees:
+            if callee not in self._effects:
+                self._summarise(callee)
+        self._calls[key] = callees
+
+    def _add_callees(self) -> bool:
+        """Whether that changed anything."""
+        has_grown = False
+        for key, callees in self._calls.items():
+            own = self._touched[key]
+            before = self._effects[key], own.sites, own.anything_outside
+            self._effects[key] = any(self._effects[each] for each in (key, *callees))
+            touch = self._touched[key] = _merge(self._touched[each] for each in (key, *callees))
+            has_grown = has_grown or before != (self._effects[key], touch.sites, touch.anything_outside)
+        return has_grown
 
     def _has_effect(self, stmt: ir.Stmt) -> bool:
         watches = isinstance(stmt, ir.Unsupported) and bool(stmt.watched)
@@ -162,8 +173,6 @@ class _Pruner:
     def _is_active(self, stmt: ir.Stmt) -> bool:
         active = self.program.active
         if isinstance(stmt, ir.Invoke):
-            if stmt.callee not in self._effects:
-                self._effects[stmt.callee] = any(map(self._has_effect, self._statements_under(stmt.callee)))
             returns = stmt.target in active and self.program.functions[stmt.callee].result in active
             return returns or self._effects[stmt.callee] or self.keep_calls
         if isinstance(stmt, ir.Refuse):
@@ -209,13 +218,9 @@ class _Pruner:
         return tuple(lines)
 
     def _touches(self, block: ir.Block) -> ir.Touch:
-        found: list[ir.Touch] = []
-        for stmt in walk(block):
-            if isinstance(stmt, ir.Invoke):
-                if stmt.callee not in self._touched:
-                    self._touched[stmt.callee] = _merge(self._statements_under(stmt.callee))
-                found.append(self._touched[stmt.callee])
-        return _merge([*found, *walk(block)])
+        return _merge(
+            self._touched[stmt.callee] if isinstance(stmt, ir.Invoke) else stmt for stmt in walk(block)
+        )
 
     def _unsupported(self, stmt: ir.Unsupported) -> list[ir.Stmt]:
         active, where = self.program.active, stmt.where
@@ -235,5 +240,5 @@ class _Pruner:
 
 def _merge(statements: Iterable[ir.Stmt]) -> ir.Touch:
     touches = [stmt for stmt in statements if isinstance(stmt, ir.Touch)]
-    sites = frozenset(site for touch in touches for site in touch.sites)
+    sites = frozenset[Site]().union(*[touch.sites for touch in touches])
     return ir.Touch(sites, any(touch.anything_outside for touch in touches))

@@ -62,6 +62,8 @@ _State = dict[Var | Site, frozenset[_Origin]]
 class _Reaching(Forward[_State]):
     """Finds the lines whose results each operand may hold."""
 
+    is_by_variable = False  # It keeps facts about storage too.
+
     def __init__(self, program: ir.Program) -> None:
         super().__init__()
         self.program = program

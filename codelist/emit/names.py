@@ -113,15 +113,25 @@ def local_names(
     for var in present:
         if var.name and var.name not in taken:
             names[var] = unique(var.name, taken)
+    suffixes: dict[str, int] = {}  # The last for each name, which may have thousands of variables.
+
+    def numbered(wanted: str) -> str:
+        name = wanted
+        while name in taken or name in _RESERVED:
+            suffixes[wanted] = suffixes.get(wanted, 0) + 1
+            name = f"{wanted}_{suffixes[wanted]}"
+        taken.add(name)
+        return name
+
     count = 0
     for var in present + values:
         if var not in names and var.name:
-            names[var] = unique(var.name, taken) if var in found else var.name
+            names[var] = numbered(var.name) if var in found else var.name
         while var not in names:
             count += 1
             if f"T{count}" not in taken:
                 names[var] = unique(f"T{count}", taken)
     for var in found:
         if var not in names:
-            names[var] = unique(var.prefix + names[Var(var.name, var.version)], taken)
+            names[var] = numbered(var.prefix + names[Var(var.name, var.version)])
     return names

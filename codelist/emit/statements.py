@@ -6,12 +6,15 @@ from dataclasses import replace
 
 from codelist.emit.strings import is_printable
 from codelist.emit.syntax import Syntax
+from codelist.errors import refusal
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Call, Expr, Op, Ref, Var, Verbatim, op
 from codelist.ir.operators import BINARY
-from codelist.ir.position import NOWHERE, Position
+from codelist.ir.position import NOWHERE, Position, Problem
+from codelist.ir.walk import walk
 
 _INDENT = "    "
+_MAX_INDENTATION, _MAX_BLOCKS = 99, 20  # What Python compiles. Loops, `with` and `try` count as blocks.
 _OPPOSITE = {"is": "is_not", "is_not": "is", "in": "not_in", "not_in": "in"}
 
 
@@ -30,7 +33,7 @@ class Printer:
         self.origins: list[Position] = []  # Of each line.
         self._origin = NOWHERE
         self._quoted = ""
-        self._depth = 0
+        self._depth = self._blocks = 0
 
     def _write(self, text: str) -> None:
         self.lines += (_INDENT * self._depth + line if line else "" for line in text.split("\n"))
@@ -50,9 +53,16 @@ class Printer:
             self._write("pass")
         self._depth -= 1
 
-    def _clause(self, head: str, block: ir.Block) -> None:
+    def _clause(self, head: str, block: ir.Block, blocks: int = 0) -> None:
         self._write(f"{head}:")
+        self._blocks += blocks
+        if self._depth == _MAX_INDENTATION or self._blocks > _MAX_BLOCKS:
+            places = [*(stmt.where for stmt in walk(block)), *reversed(self.origins)]
+            message = "the derivative of this line is nested more deeply than Python allows"
+            where = next((place for place in places if place.line), NOWHERE)
+            raise refusal(Problem(message, "move the inner blocks into a function of their own", where))
         self.block(block)
+        self._blocks -= blocks
 
     def _quote(self, stmt: ir.Stmt, own_text: str) -> None:
         """Quote a statement once, unless the generated line says the same."""
@@ -82,7 +92,7 @@ class Printer:
                 self._loop(stmt)
             case ir.With():
                 target = f" as {self.syntax.text(stmt.target)}" if stmt.target else ""
-                self._clause(f"with {self.syntax.text(stmt.context)}{target}", stmt.body)
+                self._clause(f"with {self.syntax.text(stmt.context)}{target}", stmt.body, blocks=1)
             case ir.Try():
                 self._try(stmt)
             case _:
@@ -164,10 +174,11 @@ class Printer:
         else:
             head = f"while {self.syntax.text(loop.test)}"
         self._quote(loop, f"{head}:")
-        self._clause(head, body)
+        self._clause(head, body, blocks=1)
 
     def _try(self, stmt: ir.Try) -> None:
-        self._clause("try", stmt.body)
+        has_final = bool(stmt.final or not stmt.handlers)
+        self._clause("try", stmt.body, blocks=has_final + bool(stmt.handlers))
         for handler in stmt.handlers:
             caught = f" {self.syntax.text(handler.exception)}" if handler.exception else " BaseException"
             self._clause(
@@ -175,11 +186,12 @@ class Printer:
                 if handler.target
                 else f"except{caught}",
                 handler.body,
+                blocks=has_final + 2,
             )
         if stmt.orelse:
-            self._clause("else", stmt.orelse)
-        if stmt.final or not stmt.handlers:
-            self._clause("finally", stmt.final)
+            self._clause("else", stmt.orelse, blocks=has_final)
+        if has_final:
+            self._clause("finally", stmt.final, blocks=1)
 
 
 def _printable(text: str) -> str:

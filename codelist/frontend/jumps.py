@@ -70,15 +70,15 @@ def _never_completes(stmt: ir.Stmt) -> bool:
 def _block(block: ir.Block, scope: _Scope, depth: int) -> ir.Block:
     segments: list[list[ir.Stmt]] = [[]]  # Each after the first runs only if nothing has jumped.
     for index, stmt in enumerate(block):
-        rest = block[index + 1 :]
-        jumps = bool(escaping_jumps((stmt,)))
-        if jumps and rest and isinstance(stmt, ir.If) and depth < _MAX_NESTING:
+        is_last = index + 1 == len(block)
+        jumps = not is_last and bool(escaping_jumps((stmt,)))
+        if jumps and isinstance(stmt, ir.If) and depth < _MAX_NESTING:
             if always_leaves(stmt.body) and not always_leaves(stmt.orelse):
-                stmt, rest = replace(stmt, orelse=stmt.orelse + rest), ()
+                stmt, is_last = replace(stmt, orelse=stmt.orelse + block[index + 1 :]), True
             elif always_leaves(stmt.orelse) and not always_leaves(stmt.body):
-                stmt, rest = replace(stmt, body=stmt.body + rest), ()
+                stmt, is_last = replace(stmt, body=stmt.body + block[index + 1 :]), True
         segments[-1] += _statement(stmt, scope, depth)
-        if not rest or _never_completes(stmt):
+        if is_last or _never_completes(stmt):
             break
         if jumps:
             segments.append([])

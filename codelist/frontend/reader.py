@@ -9,6 +9,7 @@ from types import CodeType
 from typing import Any
 
 from codelist.frontend.builder import Binding, Builder, nested_functions
+from codelist.frontend.chains import cut_chains
 from codelist.frontend.generated_source import Links, is_generated, links_of_module
 from codelist.frontend.jumps import eliminate_jumps
 from codelist.frontend.lower_expressions import Expressions
@@ -152,6 +153,7 @@ def _lower(node: Definition, out: Builder) -> Lowered:
     signature = (out.itself, *parameters) if takes_itself else tuple(parameters)
     name = getattr(node, "name", "anonymous")
     function = split_webs(ir.Function(name, signature, block, out.result, where))
+    function = replace(function, body=cut_chains(function.body))
     validate_lowered(function)
     return Lowered(function, node.args, takes_itself, sum(1 for _ in walk(block)), tuple(out.resolved))
 

@@ -5,6 +5,7 @@ each line, and leaves most variables assigned once.
 """
 
 from dataclasses import replace
+from itertools import islice
 
 from codelist.ir import statements as ir
 from codelist.ir.dataflow import Forward
@@ -32,6 +33,7 @@ class _Webs(Forward[_Reaching]):
         self.tracked = tracked
         self.parent: dict[_Definition, _Definition] = {}
         self.used: dict[tuple[ir.Stmt, Var], _Definition] = {}
+        self.last_read: dict[Var, frozenset[_Definition]] = {}  # These are in one web already.
         self.names: dict[_Definition, Var] = {}
 
     def copy(self, state: _Reaching) -> _Reaching:
@@ -58,7 +60,12 @@ class _Webs(Forward[_Reaching]):
 
     def _read(self, stmt: ir.Stmt, used: list[Var], state: _Reaching) -> None:
         for var in used:
-            for definition in state.get(var, ()):
+            if var not in state:
+                continue
+            reaching = state[var]
+            apart = reaching - self.last_read.get(var, frozenset())
+            self.last_read[var] = reaching
+            for definition in [*apart, *islice(reaching - apart, 1)]:
                 first = self.used.setdefault((stmt, var), definition)
                 self.parent[self._root(definition)] = self._root(first)
 
@@ -78,7 +85,7 @@ class _Webs(Forward[_Reaching]):
         return self.names[root]
 
     def rename(self, block: ir.Block) -> ir.Block:
-        return tuple(map(self._rename, block))
+        return tuple([self._rename(stmt) for stmt in block])
 
     def _rename(self, stmt: ir.Stmt) -> ir.Stmt:
         key = stmt.primal if isinstance(stmt, ir.Choice) else stmt

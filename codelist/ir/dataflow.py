@@ -5,17 +5,40 @@ A state is a set or dict that the analysis changes in place. None stands for "ne
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Expr, Var
+from codelist.ir.walk import mentioned_in
 
-State = TypeVar("State")
+State = TypeVar("State", bound=set[Any] | dict[Any, Any])
+_STRETCH = 100  # Statements of a long block that are solved together.
+
+
+def _take(state: Any, variables: set[Var]) -> Any:
+    """Moves the facts about these variables into a new state."""
+    present = [var for var in variables if var in state]
+    if isinstance(state, dict):
+        return {var: state.pop(var) for var in present}
+    state.difference_update(present)
+    return set(present)
+
+
+def _put_back(state: Any, part: Any, variables: set[Var]) -> Any:
+    if part is None:
+        return None
+    state.update(_take(part, variables))
+    return state
 
 
 class Solver(ABC, Generic[State]):
+    # A state holds a fact for each variable, and a statement concerns only those that it mentions.
+    is_by_variable = True
+
     def __init__(self) -> None:
         self._exceptional: list[State | None] = []  # One state for each enclosing try.
+        self._heads: dict[ir.Stmt, State | None] = {}  # Of the loops inside those that are being solved.
+        self._loop_depth = 0
 
     @abstractmethod
     def copy(self, state: State) -> State: ...
@@ -36,6 +59,12 @@ class Solver(ABC, Generic[State]):
     def bind(self, stmt: ir.Stmt, target: Var, state: State) -> None:
         """The effect of binding a loop variable, or a name after `as`."""
 
+    def _stretches(self, block: ir.Block) -> list[ir.Block]:
+        """Each branch copies the state, so a long block is solved in parts, each on its own variables."""
+        if len(block) <= _STRETCH or not self.is_by_variable:
+            return []
+        return [block[start : start + _STRETCH] for start in range(0, len(block), _STRETCH)]
+
     def _fork(self, state: State | None) -> State | None:
         return None if state is None else self.copy(state)
 
@@ -54,20 +83,43 @@ class Solver(ABC, Generic[State]):
             self.bind(stmt, target, state)
         return state
 
-    def _fixed_point(self, start: State | None, step: Callable[[State | None], State | None]) -> State | None:
+    def _fixed_point(
+        self, loop: ir.Stmt, start: State | None, step: Callable[[State | None], State | None]
+    ) -> State | None:
+        # An inner loop goes on from where it last ended, or each level of nesting would double the work.
+        start = self._merge(start, self._heads.get(loop))
+        self._loop_depth += 1
         while (widened := self._merge(start, step(self._fork(start)))) != start:
             start = widened
+        self._loop_depth -= 1
+        if self._loop_depth:
+            self._heads[loop] = self._fork(start)
+        else:
+            self._heads.clear()
         return start
 
 
 class Forward(Solver[State]):
     def run(self, block: ir.Block, state: State | None) -> State | None:
+        if stretches := self._stretches(block):
+            for stretch in stretches:
+                state = None if state is None else self._run_apart(stretch, state)
+            return state
         for stmt in block:
             if state is None:
                 break
             self._may_raise(state)
             state = self._statement(stmt, state)
         return state
+
+    def _run_apart(self, block: ir.Block, state: State) -> State | None:
+        own, outer = mentioned_in(block), self._exceptional
+        self._exceptional = [None] if outer else []
+        end = self.run(block, _take(state, own))
+        raised, self._exceptional = self._exceptional, outer
+        if outer:
+            self._may_raise(_put_back(self.copy(state), raised[0], own))
+        return _put_back(state, end, own)  # type: ignore[no-any-return]
 
     def _may_raise(self, state: State | None) -> None:
         if self._exceptional:
@@ -81,13 +133,15 @@ class Forward(Solver[State]):
             case ir.For():
                 self.evaluate(stmt, stmt.iterable, state)
                 return self._fixed_point(
-                    state, lambda at: self._body(stmt, self._bind(stmt, stmt.target, at))
+                    stmt, state, lambda at: self._body(stmt, self._bind(stmt, stmt.target, at))
                 )
             case ir.While():
-                head = self._fixed_point(state, lambda at: self._body(stmt, self._test(stmt, at)))
+                head = self._fixed_point(stmt, state, lambda at: self._body(stmt, self._test(stmt, at)))
                 return self._merge(self._fork(head) if stmt.stop else None, self._test(stmt, head))
             case ir.With():
                 self.evaluate(stmt, stmt.context, state)
+                if not stmt.suppresses and not self._exceptional:
+                    return self.run(stmt.body, self._bind(stmt, stmt.target, state))
                 end, raised = self._watch(stmt.body, self._bind(stmt, stmt.target, state))
                 return self._merge(end, raised) if stmt.suppresses else end
             case ir.Try():
@@ -132,11 +186,24 @@ class Backward(Solver[State]):
         """The state after a statement that leaves the function by an exception."""
 
     def run(self, block: ir.Block, state: State | None) -> State | None:
+        if stretches := self._stretches(block):
+            for stretch in reversed(stretches):
+                state = self.run(stretch, None) if state is None else self._run_apart(stretch, state)
+            return state
         for stmt in reversed(block):
-            state = self._statement(stmt, state)
-            if self._exceptional:
-                state = self._merge(state, self._exceptional[-1])
+            state = self._or_caught(self._statement(stmt, state))
         return state
+
+    def _or_caught(self, state: State | None) -> State | None:
+        caught = self._exceptional[-1] if self._exceptional else None
+        return state if caught is None else self._merge(state, caught)
+
+    def _run_apart(self, block: ir.Block, state: State) -> State | None:
+        own, outer = mentioned_in(block), self._exceptional
+        self._exceptional = [_take(self.copy(caught), own) for caught in outer[-1:] if caught is not None]
+        entry = self.run(block, _take(state, own))
+        self._exceptional = outer
+        return self._or_caught(_put_back(state, entry, own))
 
     def _statement(self, stmt: ir.Stmt, state: State | None) -> State | None:
         match stmt:
@@ -145,7 +212,7 @@ class Backward(Solver[State]):
                 return self._evaluate(stmt, stmt.test, merged)
             case ir.For():
                 head = self._fixed_point(
-                    state, lambda at: self._bind(stmt, stmt.target, self._body(stmt, at))
+                    stmt, state, lambda at: self._bind(stmt, stmt.target, self._body(stmt, at))
                 )
                 return self._evaluate(stmt, stmt.iterable, self._fork(head))
             case ir.While():
@@ -173,7 +240,7 @@ class Backward(Solver[State]):
         def iteration(at_test: State | None) -> State | None:
             return self._body(loop, self._merge(head(at_test), after if loop.stop else None))
 
-        return head(self._fork(self._fixed_point(after, iteration)))
+        return head(self._fork(self._fixed_point(loop, after, iteration)))
 
     def _guarded(self, block: ir.Block, state: State | None, on_exception: State | None) -> State | None:
         outer = self._exceptional[-1] if self._exceptional else None

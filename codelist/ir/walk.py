@@ -129,6 +129,13 @@ def assigned_in(block: Iterable[ir.Stmt]) -> set[Var]:
     return {var for stmt in walk(block) for var in targets(stmt)}
 
 
+def mentioned_in(block: Iterable[ir.Stmt]) -> set[Var]:
+    found: set[Var] = set()
+    for stmt in walk(block):
+        found.update(reads(stmt), targets(stmt))
+    return found
+
+
 def map_expressions(stmt: ir.Stmt, change: Callable[[Expr], Expr]) -> ir.Stmt:
     """Change what the statement itself evaluates."""
     if type(stmt) is ir.Assign:

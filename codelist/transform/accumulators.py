@@ -100,11 +100,7 @@ class Accumulators:
         first, first_state = body(), self.state
         self.state = start
         second, second_state = orelse(), self.state
-        differing = [
-            var
-            for var in first_state.keys() | second_state.keys()
-            if first_state.get(var) != second_state.get(var)
-        ]
+        differing = {var for var, _ in first_state.items() ^ second_state.items()}
         second += self.materialise(differing)
         self.state = first_state
         first += self.materialise(differing)

@@ -1,6 +1,6 @@
 """Reverse mode for control flow: the forward sweep notes the path, and the reverse sweep retraces it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 from functools import partial
 
@@ -25,7 +25,7 @@ from codelist.ir.expressions import (
     variables,
 )
 from codelist.ir.position import Problem
-from codelist.ir.values import Value
+from codelist.ir.values import Site, Value
 from codelist.ir.walk import assigned_in, blocks, placed, reads, rewrite, targets
 from codelist.transform.accumulators import Accumulators, Lines, adjoint_of
 from codelist.transform.checkpoints import Replay
@@ -34,16 +34,23 @@ from codelist.transform.directions import Directions
 from codelist.transform.generated import Generated, generated, name_of_part, refusing, without_marks
 from codelist.transform.inline import changes_its_callers_data
 from codelist.transform.reverse_lines import ReverseLine
-from codelist.transform.tape import Needs, Scope, Tape
+from codelist.transform.tape import Needs, Scope, Tape, touched_anywhere
 
 _COUNT = Value(kinds.INT, origins=kinds.PYTHON)
 
 
-def adjoint_functions(
-    program: ir.Program, shadowed: set[Var], key: int, directions: Directions
-) -> list[Generated]:
+def adjoint_callees(program: ir.Program, shadowed: set[Var], directions: Directions) -> list[Generated]:
+    touched = touched_anywhere(program)
+    parts: list[Generated] = []
+    for key in filter(None, program.functions):
+        parts += _two_halves(key, Adjoint(program, shadowed, key, directions, touched_later=touched))
+    return parts
+
+
+def _two_halves(key: int, sweep: "Adjoint") -> list[Generated]:
     """A callee, as a forward function that returns a record and a reverse function that reads it."""
-    function, sweep = program.functions[key], Adjoint(program, shadowed, key, directions)
+    program, shadowed = sweep.program, sweep.shadowed
+    function = program.functions[key]
     result, record = function.result, fresh("record")
     seeds = (adjoint_of(result),) if result in program.active - shadowed else ()
     if seeds:
@@ -90,9 +97,10 @@ class Adjoint:
         key: int,
         directions: Directions,
         spreading: set[ir.Stmt] | None = None,
+        touched_later: Container[Site | None] = (),
     ) -> None:
         self.program, self.shadowed, self.spreading = program, shadowed, spreading or set()
-        self.tape = Tape(program, program.functions[key], is_entry=key == 0)
+        self.tape = Tape(program, program.functions[key], touched_later)
         self.directions, self.sums = directions, Accumulators(program, directions.zero)
         self.plans: list[Var] = []  # One for each loop with checkpoints.
         # Inside a `try`, this variable holds the number of the last statement that ran.

@@ -54,7 +54,7 @@ class _Preparer:
 
     def _changed_later(self, loop: Loop) -> set[Site]:
         """By this function, from the start of the outermost loop around this one."""
-        tape = Tape(self.program, self.function, is_entry=True)
+        tape = Tape(self.program, self.function)
         loops = {stmt: span for stmt, span in tape.spans.items() if isinstance(stmt, Loop)}
         own = min(first for stmt, (first, _) in loops.items() if stmt.where == loop.where)
         since = min(first for first, last in loops.values() if first <= own <= last)

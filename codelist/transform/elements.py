@@ -56,7 +56,7 @@ def on_python_floats(program: ir.Program, functions: list[Generated]) -> list[Ge
     start = next(k for k, stmt in enumerate(main.body) if isinstance(stmt, ir.Boundary))
     checks = [stmt for stmt in main.body[:start] if isinstance(stmt, ir.Assign) and not stmt.target]
     views = _Views(program, elements)
-    body = views.block(tuple(stmt for stmt in main.body if stmt not in checks), set(main.parameters))
+    body, _ = views.block(tuple(stmt for stmt in main.body if stmt not in checks), set(main.parameters))
     if not views.count or not _may_run_twice(program):
         return functions
     body = rewrite(body, lambda stmt: [_with_real_roots(program, stmt, power)])
@@ -172,29 +172,41 @@ class _Views:
     def __init__(self, program: ir.Program, elements: Var) -> None:
         self.program, self.elements, self.count = program, elements, 0
 
-    def block(self, block: ir.Block, bound: set[Var]) -> ir.Block:
-        """`bound` are the variables that are certain to have a value. It grows with the block."""
+    def block(self, block: ir.Block, bound: set[Var]) -> tuple[ir.Block, set[Var]]:
+        """`bound` are the variables that are certain to have a value. Also returns those that it adds."""
         lines: list[ir.Stmt] = []
+        added: set[Var] = set()
         for stmt in block:
             if isinstance(stmt, ir.For | ir.While):
                 stmt = self._loop(stmt, bound, lines)
-            inner = [{*bound, *targets(stmt)} for _ in blocks(stmt)]
-            remaining = iter(inner)
-            lines.append(map_blocks(stmt, lambda each: self.block(each, next(remaining))))  # noqa: B023
-            if isinstance(stmt, ir.If | ir.With):
-                bound |= set.intersection(*inner)
-            elif not inner:
-                bound.update(targets(stmt))
-        return tuple(lines)
+            stmt, new = self._inside(stmt, bound) if blocks(stmt) else (stmt, set(targets(stmt)) - bound)
+            lines.append(stmt)
+            bound |= new
+            added |= new
+        bound -= added
+        return tuple(lines), added
+
+    def _inside(self, stmt: ir.Stmt, bound: set[Var]) -> tuple[ir.Stmt, set[Var]]:
+        own, added = set(targets(stmt)) - bound, []
+
+        def change(block: ir.Block) -> ir.Block:
+            block, new = self.block(block, bound)
+            added.append(new | own)
+            return block
+
+        bound |= own
+        stmt = map_blocks(stmt, change)
+        bound -= own
+        return stmt, set.intersection(*added) if isinstance(stmt, ir.If | ir.With) else set()
 
     def _loop(self, loop: ir.Stmt, bound: set[Var], before: list[ir.Stmt]) -> ir.Stmt:
-        steady, views = bound - assigned_in((loop,)), dict[Var, Var]()
+        changing, views = assigned_in((loop,)), dict[Var, Var]()
 
         def through_view(expr: Expr) -> Expr:
             expr = map_children(expr, through_view)
             match expr:
-                case Op("getitem", (Var() as array, index)) if array in steady and self._is_element(
-                    array, index
+                case Op("getitem", (Var() as array, index)) if (
+                    array in bound and array not in changing and self._is_element(array, index)
                 ):
                     name = f"{array.prefix}{array.name}_at" if array.name else ""
                     return op("getitem", views.setdefault(array, fresh(name or "at")), index)

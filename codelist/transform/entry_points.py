@@ -11,7 +11,7 @@ from codelist.ir.position import Problem
 from codelist.ir.values import Value, reachable
 from codelist.ir.walk import assigned_in, expressions, walk
 from codelist.transform.accumulators import Lines, adjoint_of, shadowed_variables
-from codelist.transform.adjoint import Adjoint, adjoint_functions
+from codelist.transform.adjoint import Adjoint, adjoint_callees
 from codelist.transform.checkpoints import with_checkpoints
 from codelist.transform.converted import converted_parameters
 from codelist.transform.directions import Directions
@@ -152,11 +152,9 @@ def adjoint_entry_functions(
         ir.Jump("return", op("tuple", value, _several(gradients))),
     ]
     main = generated(program, 0, Ref(GENERATED, name), parameters, lines)
-    callees = [
-        adjoint_functions(program, shadowed, key, entry.directions) for key in program.functions if key
-    ]
+    callees = adjoint_callees(program, shadowed, entry.directions)
     replayed = [value_function(program, key) for key in program.functions if key and has_checkpoints]
-    return entry.directions.finished([main, *(part for parts in callees for part in parts), *replayed])
+    return entry.directions.finished([main, *callees, *replayed])
 
 
 def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:

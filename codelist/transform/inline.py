@@ -1,22 +1,27 @@
 """Inlines small callees."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import partial
 
 from codelist.analysis.activity import changed_sites
+from codelist.errors import refusal
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Expr, Var, fresh
+from codelist.ir.position import Problem
 from codelist.ir.values import reachable
 from codelist.ir.walk import all_variables, assigned_in, blocks, map_blocks, rename, walk
 
 _SMALL = 25  # Lines, with those of its own callees.
 _SMALL_IN_A_LOOP = 150
-_LARGEST = 20_000  # Even where a back end needs everything inlined.
+_MOST_ADDED = 20_000  # Lines, by all the callees that are not small but have to be inlined.
 _DEEPEST = 8  # Python allows 20 nested loops and try statements, and the adjoint may double them.
 
 
 def inline_calls(program: ir.Program, everything: bool = False) -> None:
     inliner = _Inliner(program, everything)
+    if everything:
+        inliner.require_room()
     inlined: dict[int, ir.Function] = {}
     pending = [0]
     while pending:
@@ -24,7 +29,7 @@ def inline_calls(program: ir.Program, everything: bool = False) -> None:
             function = program.functions[key]
             only_call = key == 0 and not function.where.line
             inlined[key] = replace(function, body=inliner.block(function.body, _Place(), only_call))
-            pending += [stmt.callee for stmt in walk(inlined[key].body) if isinstance(stmt, ir.Invoke)]
+            pending += [call.callee for call in _calls(inlined[key])]
     program.functions = inlined
 
 
@@ -42,6 +47,15 @@ def changes_its_callers_data(program: ir.Program, key: int) -> bool:
                 seen.add(stmt.callee)
                 pending.append(stmt.callee)
     return False
+
+
+def _calls(function: ir.Function) -> list[ir.Invoke]:
+    return [stmt for stmt in walk(function.body) if isinstance(stmt, ir.Invoke)]
+
+
+def _own_size(function: ir.Function) -> int:
+    """At least 1, so that calls of calls count."""
+    return max(1, sum(not isinstance(stmt, ir.Touch | ir.Invoke) for stmt in walk(function.body)))
 
 
 def _nesting(block: ir.Block) -> int:
@@ -67,17 +81,26 @@ class _Inliner:
     def __init__(self, program: ir.Program, everything: bool) -> None:
         self.program, self.everything = program, everything
         self.sizes: dict[int, float] = {}
+        self.own_sizes = {key: _own_size(function) for key, function in program.functions.items()}
+        self.room = sum(self.own_sizes.values()) + _MOST_ADDED
+
+    def require_room(self) -> None:
+        """Refuses before the work is done. Recursion is left for the back end to refuse."""
+        calls = [call for call in _calls(self.program.functions[0]) if self.size(call.callee) < math.inf]
+        if sum(self.size(call.callee) for call in calls) > self.room:
+            largest = max(calls, key=lambda call: self.size(call.callee))
+            where = largest.where if largest.where.line else self.program.functions[largest.callee].where
+            message = f"Numba needs every call inlined, which would add more than {_MOST_ADDED:,} operations"
+            raise refusal(
+                Problem(message, "use the python back end, or make repeated calls in a loop", where)
+            )
 
     def size(self, key: int) -> float:
         """Infinite for a function that recursion can be reached from."""
         if key not in self.sizes:
-            self.sizes[key] = float("inf")
-            lines = (
-                stmt for stmt in walk(self.program.functions[key].body) if not isinstance(stmt, ir.Touch)
-            )
-            self.sizes[key] = sum(
-                self.size(stmt.callee) if isinstance(stmt, ir.Invoke) else 1 for stmt in lines
-            )
+            self.sizes[key] = math.inf
+            called = [self.size(call.callee) for call in _calls(self.program.functions[key])]
+            self.sizes[key] = self.own_sizes[key] + sum(called)
         return self.sizes[key]
 
     def block(self, block: ir.Block, place: _Place, always: bool = False) -> ir.Block:
@@ -91,11 +114,15 @@ class _Inliner:
 
     def _is_worth_it(self, key: int, place: _Place) -> bool:
         size = self.size(key)
-        if size > _LARGEST or place.depth + _nesting(self.program.functions[key].body) > _DEEPEST:
+        if size == math.inf or place.depth + _nesting(self.program.functions[key].body) > _DEEPEST:
             return False
-        if self.everything or size <= (_SMALL_IN_A_LOOP if place.in_loop else _SMALL):
+        if size <= (_SMALL_IN_A_LOOP if place.in_loop else _SMALL):
             return True
-        return place.in_try and changes_its_callers_data(self.program, key)
+        if size > self.room:
+            return False
+        is_needed = self.everything or (place.in_try and changes_its_callers_data(self.program, key))
+        self.room -= self.own_sizes[key] if is_needed else 0
+        return is_needed
 
     def _body(self, call: ir.Invoke, in_try: bool) -> ir.Block:
         program, callee = self.program, self.program.functions[call.callee]

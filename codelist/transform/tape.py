@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import dataclass, field, replace
 
 from codelist.ir import statements as ir
@@ -37,8 +38,11 @@ class Scope:
 class Tape:
     """Statements are numbered in the order of the text; a loop spans the numbers of its body."""
 
-    def __init__(self, program: ir.Program, function: ir.Function, is_entry: bool) -> None:
-        self.program = program
+    def __init__(
+        self, program: ir.Program, function: ir.Function, touched_later: Container[Site | None] = ()
+    ) -> None:
+        """`touched_later` is what a caller may change between the function's two sweeps."""
+        self.program, self.touched_later = program, touched_later
         self.spans: dict[ir.Stmt, tuple[int, int]] = {}
         self.assigned_at: dict[Var, list[int]] = defaultdict(list)
         self.definition: dict[Var, ir.Stmt] = {}
@@ -49,8 +53,6 @@ class Tape:
         end = self._number(function.body, 0)
         self.scopes = [Scope(0, end)]
         self.lists: list[Var] = []
-        if not is_entry:  # A caller may change things between this function's two sweeps.
-            self.last_touch.update(dict.fromkeys(_touched_anywhere(program), end + 1))
 
     def _number(self, block: ir.Block, position: int, in_try: bool = False) -> int:
         start = position
@@ -81,7 +83,7 @@ class Tape:
         sites = reachable(value.sites) if value.may_be(kinds.CONTAINER) else value.sites
         exposed = not value.sites or any(site.path or site.escaped or site.opaque for site in sites)
         places: list[Site | None] = [*sites, None] if exposed else [*sites]
-        return any(self.last_touch.get(place, -1) >= since for place in places)
+        return any(place in self.touched_later or self.last_touch.get(place, -1) >= since for place in places)
 
     def keep(self, var: Var) -> Var:
         """Record a variable that is assigned in the current scope and is final when the scope ends."""
@@ -96,7 +98,7 @@ def _touched(stmt: ir.Touch) -> list[Site | None]:
     return [*stmt.sites, None] if stmt.anything_outside else [*stmt.sites]
 
 
-def _touched_anywhere(program: ir.Program) -> set[Site | None]:
+def touched_anywhere(program: ir.Program) -> set[Site | None]:
     touches = (
         stmt for each in program.functions.values() for stmt in walk(each.body) if isinstance(stmt, ir.Touch)
     )

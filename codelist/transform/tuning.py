@@ -162,8 +162,9 @@ def _certain_floats(program: ir.Program, function: Generated) -> set[Expr]:
                 return True
         return getattr(stmt, "value", None) in floats
 
-    while doubtful := floats.intersection(
-        var for stmt in lines for var in targets(stmt) if not gives_float(stmt, var)
-    ):
-        floats -= doubtful
+    count = None
+    while count != len(floats):
+        count = len(floats)
+        for stmt in lines:
+            floats.difference_update([var for var in targets(stmt) if not gives_float(stmt, var)])
     return floats

@@ -13,8 +13,9 @@ import numpy as np
 
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared
+from codelist.frontend.parameters import unknown_parameter
 from codelist.ir.position import Problem
-from codelist.project.request import Request, unknown_parameter
+from codelist.project.request import Request
 
 _HELP = "write numbers, strings, lists, tuples and dicts, as in --at 'x=3, y=[1, 2], angle=pi/4'"
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf, "nan": math.nan}

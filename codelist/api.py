@@ -9,9 +9,10 @@ from types import FunctionType
 from typing import Any
 
 from codelist.analysis.observations import Observations, qualified_name
+from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
 from codelist.project.guards import guarded, holds
 from codelist.project.loading import load, variant_for
-from codelist.project.request import Request, Wrt, check_backend, check_batch, resolve_wrt, signature_of
+from codelist.project.request import Request, check_backend, check_batch
 from codelist.project.travelling import Sources, restore_sources, sources_of
 from codelist.templates.helpers.batches import as_point_array, point_of
 

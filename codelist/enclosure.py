@@ -11,9 +11,10 @@ from codelist.arithmetic.doubts import watched
 from codelist.arithmetic.intervals import Interval, is_real
 from codelist.arithmetic.slopes import Sloped, as_sloped
 from codelist.errors import refusal
+from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
 from codelist.ir.position import Problem
 from codelist.lifting import Lifted
-from codelist.project.request import Wrt, check_differentiable, resolve_wrt, signature_of
+from codelist.project.request import check_differentiable
 from codelist.templates.helpers.lifted_structures import map_items, map_numbers
 from codelist.templates.helpers.shadows import layout
 

@@ -10,9 +10,10 @@ from codelist.api import Derivative
 from codelist.arithmetic.polynomials import Polynomial, Truncated, variables_at
 from codelist.arithmetic.towers import Tower
 from codelist.errors import refusal
+from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
 from codelist.ir.position import Problem
 from codelist.lifting import Lifted
-from codelist.project.request import Wrt, check_backend, check_differentiable, resolve_wrt, signature_of
+from codelist.project.request import check_backend, check_differentiable
 from codelist.templates.helpers.lifted import has_objects
 from codelist.templates.helpers.lifted_structures import map_items, map_numbers, numbers_in, plain
 from codelist.templates.helpers.refusal import Refusal, is_unchanged, require_separate

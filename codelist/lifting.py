@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from codelist.analysis.observations import Observations, qualified_name
+from codelist.frontend.parameters import signature_of
 from codelist.project.guards import holds
 from codelist.project.loading import load, variant_for
-from codelist.project.request import Request, signature_of
+from codelist.project.request import Request
 from codelist.templates.helpers.lifted import bare, has_objects, is_complex_number, is_foreign
 from codelist.templates.helpers.lifted_structures import map_numbers, narrowest, numbers_in
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from codelist.api import Derivative
 from codelist.errors import refusal
+from codelist.frontend.parameters import Wrt, resolve_wrt
 from codelist.ir.position import Problem
-from codelist.project.request import Wrt, resolve_wrt
 from codelist.templates.helpers.rounding import weighted_error
 
 

@@ -20,7 +20,8 @@ def run(arguments: Namespace) -> int:
 
     from codelist.cli.evaluation import evaluate
     from codelist.cli.points import parse_point
-    from codelist.project.commands import Options, request_for
+    from codelist.project.commands import request_for
+    from codelist.project.options import Options
 
     point, errors = parse_point(arguments.at), parse_point(arguments.errors or "")
     options = Options(arguments.target, arguments.wrt, types=arguments.types, rules=arguments.rules)

@@ -22,7 +22,8 @@ def run(arguments: Namespace) -> int:
     from codelist.cli.figures import FORMATS, figure_of
     from codelist.cli.pictures import format_of, save_picture
     from codelist.cli.points import parse_point
-    from codelist.project.commands import Options, request_for
+    from codelist.project.commands import request_for
+    from codelist.project.options import Options
 
     form = format_of(arguments.output, FORMATS)
     name, grid = parse_range(arguments.range, arguments.points)

@@ -20,10 +20,11 @@ def run(arguments: Namespace) -> int:
     from codelist.cli.points import bind_point, parse_point
     from codelist.cli.reports import DIFFERENT
     from codelist.project.cache import Variant
-    from codelist.project.commands import Options, request_for
+    from codelist.project.commands import request_for
     from codelist.project.comparison import TOLERANCE, compare
     from codelist.project.generate import Generator
     from codelist.project.loading import load
+    from codelist.project.options import Options
 
     point = parse_point(arguments.at)
     options = Options(

@@ -5,21 +5,13 @@ from pathlib import Path
 
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared, parse_types
+from codelist.frontend.parameters import annotations_of, resolve_wrt, signature_of, unknown_parameter
 from codelist.frontend.target import Target, find_target, import_rules
 from codelist.ir.position import Problem
 from codelist.project.builder import Module
 from codelist.project.generate import Generator
-from codelist.project.options import Options as Options
-from codelist.project.request import (
-    MODES,
-    Request,
-    annotations_of,
-    check_backend,
-    check_batch,
-    resolve_wrt,
-    signature_of,
-    unknown_parameter,
-)
+from codelist.project.options import Options
+from codelist.project.request import MODES, Request, check_backend, check_batch
 
 
 def request_for(options: Options) -> tuple[Target, Request]:

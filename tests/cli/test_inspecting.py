@@ -14,7 +14,8 @@ import pytest
 
 from codelist.cli.curves import parse_range, sample
 from codelist.cli.main import main
-from codelist.project.commands import Options, request_for
+from codelist.project.commands import request_for
+from codelist.project.options import Options
 
 RALL = "def f(x):\n    return (x - 1) * (x + 3) / (x + 2)\n"
 SOURCE = """

@@ -5,7 +5,8 @@ import math
 import pytest
 
 import codelist
-from codelist.project.commands import Options, modules_for
+from codelist.project.commands import modules_for
+from codelist.project.options import Options
 
 
 @pytest.fixture

@@ -113,12 +113,8 @@ class _Spelling:
 
     def trial(self) -> InnerDerivative:
         """One step, as a function from the state and the counters to the next."""
-        parameters, state, counters, result = (
-            (*self.state, *self.counters, *self.inputs),
-            fresh(),
-            fresh(),
-            fresh(),
-        )
+        parameters = (*self.state, *self.counters, *self.inputs)
+        state, counters, result = fresh(), fresh(), fresh()
         returning = (
             ir.Assign(state, op("tuple", *self.state)),
             ir.Assign(counters, op("tuple", *self.counters)),

@@ -29,15 +29,11 @@ def through_hidden_aliases(frame: Frame, stmt: ir.Stmt, changed: Value) -> Resid
     marked = [twins[site] for site in changed.sites if site in twins and (site.varied or twins[site].varied)]
     owners = [owner for site in changed.sites if site.varied for owner in holders.get(site, ())]
     if marked:
-        message, way_out = (
-            "this changes a differentiated array through a name that is marked constant",
-            "copy it on the marked line",
-        )
+        message = "this changes a differentiated array through a name that is marked constant"
+        way_out = "copy it on the marked line"
     elif owners:
-        message, way_out = (
-            "this stores a differentiated value inside an object whose code cannot be read",
-            "work on a copy",
-        )
+        message = "this stores a differentiated value inside an object whose code cannot be read"
+        way_out = "work on a copy"
     else:
         return []
     tainted = frame.taint(stmt, marked + owners)

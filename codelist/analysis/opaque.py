@@ -24,11 +24,13 @@ _STORES = ("STORE_DEREF", "STORE_SUBSCR", "STORE_ATTR", "STORE_SLICE", "STORE_GL
 def is_library(module: str) -> bool:
     """The standard library, NumPy and SciPy, none of which reads the user's globals."""
     package = module.partition(".")[0]
-    return package in ("numpy", "scipy") or (package in sys.stdlib_module_names and _is_installed(package))
+    return package in ("numpy", "scipy") or (
+        package in sys.stdlib_module_names and _comes_with_python(package)
+    )
 
 
 @cache
-def _is_installed(package: str) -> bool:
+def _comes_with_python(package: str) -> bool:
     """False for a user's file that hides a standard module."""
     file = getattr(sys.modules.get(package), "__file__", None)
     return file is None or file.startswith((sys.base_prefix, sys.base_exec_prefix))

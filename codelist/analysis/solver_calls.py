@@ -93,10 +93,8 @@ def _has_derivative(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
 
 
 def _may_jump(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
-    codes, generated = (
-        {site.code for site in frame.value(call.args[0]).sites},
-        frame.analysis.reader.generated,
-    )
+    codes = {site.code for site in frame.value(call.args[0]).sites}
+    generated = frame.analysis.reader.generated
     kernels = (each for each in frame.analysis.kernels.values() if isinstance(each, Kernel))
     return _known(frame, stmt, any(each.has_steps and generated[each.function] in codes for each in kernels))
 

@@ -41,15 +41,8 @@ def apply_user_rule(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
         # The rule's module imports codelist, so its code is copied in rather than called.
         frame.analysis.must_read.add(slopes)
         for name in varied:
-            slope = held(
-                helper(
-                    "pick_partial",
-                    slopes,
-                    Const(positions[name]),
-                    Const(len(positions)),
-                    Const(str(stmt.where)),
-                )
-            )
+            position, count = Const(positions[name]), Const(len(positions))
+            slope = held(helper("pick_partial", slopes, position, count, Const(str(stmt.where))))
             value = held(helper("add_derivative", value, given[name], slope))
         return [*lines, ir.Assign(stmt.target, value)]
 

@@ -21,6 +21,7 @@ from codelist.rules.registry import name_of
 
 _INEXACT = kinds.FLOAT | kinds.COMPLEX
 _NUMBERS = kinds.NUMERIC | kinds.SEQUENCE | kinds.RANGE
+_HOLDERS_OF_NUMBERS = {kinds.ARRAY, kinds.LIST, kinds.TUPLE, kinds.MUTABLE}
 _ARITHMETIC = BINARY.keys() - BITWISE - {"floordiv"}
 _UNKNOWN_INSIDE = "no bound is known for the rounding errors inside this call"
 WAY_OUT = (
@@ -107,13 +108,9 @@ def _varying(frame: Frame) -> Callable[[Value], Value]:
             may_change = site.written or (site.escaped and not site.path)
             if may_change and site.kinds == kinds.ARRAY:  # A view and its base must be treated alike.
                 frame.heap.mark(site, "varied")
-        for kind in {site.kinds for site in value.sites} & {
-            kinds.ARRAY,
-            kinds.LIST,
-            kinds.TUPLE,
-            kinds.MUTABLE,
-        }:
-            sites.add(site := frame.site(key, kind))
+        for kind in {site.kinds for site in value.sites} & _HOLDERS_OF_NUMBERS:
+            site = frame.site(key, kind)
+            sites.add(site)
             frame.heap.mark(site, "varied")
             if kind in (kinds.LIST, kinds.TUPLE):
                 for original in value.sorted_sites():

@@ -10,7 +10,7 @@ from typing import Any
 from codelist.errors import refusal
 from codelist.ir.position import Problem
 
-_SCALARS = {"float": "float", "int": "int", "bool": "bool", "complex": "complex", "str": "str"}
+_SCALARS = ("float", "int", "bool", "complex", "str")
 _HELP = "write, for example, --types 'x: float[:], m: float[:, :], n: int, ys: list[float], tag: str | None'"
 
 

@@ -58,10 +58,8 @@ def tool_version() -> str:
 
 def _is_private(status: os.stat_result) -> bool:
     """An entry is code that will be run, so nobody else may have been able to write it."""
-    if (
-        sys.platform == "win32"
-    ):  # The user's profile is guarded by access lists, which these bits do not show.
-        return True
+    if sys.platform == "win32":
+        return True  # The user's profile is guarded by access lists, which these bits do not show.
     return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
 
 

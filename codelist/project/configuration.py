@@ -109,11 +109,9 @@ def _fits(value: object, expected: str) -> bool:
     if isinstance(value, list):
         item = str if expected == _NAMES else dict
         return expected not in (_TEXT, _FLAG) and all(isinstance(each, item) for each in value)
-    return (
-        isinstance(value, bool)
-        if expected == _FLAG
-        else isinstance(value, str) and expected in (_TEXT, _NAMES)
-    )
+    if expected == _FLAG:
+        return isinstance(value, bool)
+    return isinstance(value, str) and expected in (_TEXT, _NAMES)
 
 
 def _refuse(message: str, way_out: str) -> NoReturn:

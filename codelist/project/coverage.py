@@ -54,9 +54,8 @@ def _covers_step(survey: Survey, parent: Any, step: tuple[Any, ...]) -> bool:
         (child,) = take_step([parent], step)
         if survey.is_own(parent):
             key = id(vars(parent) if is_module else parent.__globals__), step[1]
-            return key in survey.looked_up and survey.looked_up[key] is (
-                ABSENT if child is MISSING else child
-            )
+            expected = ABSENT if child is MISSING else child
+            return key in survey.looked_up and survey.looked_up[key] is expected
         name = parent.__name__ if is_module else parent.__globals__.get("__name__") or ""
         return _has_stable_names(name)
     if id(parent) in survey.opened or step == ("type",):

@@ -36,8 +36,10 @@ class Options:
         flags["--mode"] = ",".join(self.modes) if self.modes != DEFAULT_MODES else None
         flags["--backend"] = self.backend if self.backend != "python" else None
         for flag, value in flags.items():
-            words += [flag, " ".join(value.split())] if value else []
-        words += ["-o", self.output.as_posix()] if self.output != Path() else []
+            if value:
+                words += [flag, " ".join(value.split())]
+        if self.output != Path():
+            words += ["-o", self.output.as_posix()]
         switches = {"--sparse": self.sparse, "--batch": self.batch, "--strict": self.strict}
         words += (flag for flag, is_set in switches.items() if is_set)
         # On a file's second line, Python would take "encoding: str" to declare the file's encoding.

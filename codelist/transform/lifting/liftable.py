@@ -106,11 +106,13 @@ def derived_from(program: ir.Program, is_mark: Callable[[Expr], bool]) -> set[Va
                     feeds[var].append(parameter)
             feeds[callee.result] += targets(stmt)
         elif not isinstance(stmt, ir.Primitive):
-            for var in [] if is_stopped(stmt) else reads(stmt):
-                feeds[var] += targets(stmt)
+            if not is_stopped(stmt):
+                for var in reads(stmt):
+                    feeds[var] += targets(stmt)
             if isinstance(stmt, ir.Assign) and is_mark(stmt.value):
                 is_varied = any(program.value(var).is_varied for var in reads(stmt))
-                pending += targets(stmt) if is_varied or is_stopped(stmt) else []
+                if is_varied or is_stopped(stmt):
+                    pending += targets(stmt)
     found: set[Var] = set()
     while pending:
         var = pending.pop()
@@ -130,7 +132,6 @@ def _only_counts(value: kinds.Value) -> bool:
 
 def with_refusals(program: ir.Program) -> ir.Program:
     frozen = derived_from(program, is_held_constant) - program.active
-
     ruled = {*ruled_calls(program), *program.active}
 
     def checked(stmt: ir.Stmt) -> list[ir.Stmt]:

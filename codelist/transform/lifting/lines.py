@@ -99,7 +99,7 @@ class Lifting:
             or isinstance(line.value, Var | Const | Ref | Attr)
         ):
             return []
-        inherited = reachable(site for var in reads(stmt) for site in self.program.value(var).sites)
+        inherited = self._storage_read_by(stmt)
         sites = reachable(self.program.value(line.target).sites)
         is_container = not self.program.value(line.target).is_numeric
         if any(site.path for site in sites) or (is_container and not sites.isdisjoint(inherited)):
@@ -112,10 +112,12 @@ class Lifting:
             return []
         if isinstance(stmt.value, Op) and stmt.value.name in _MOVES:
             return []
-        inherited = reachable(site for var in reads(stmt) for site in self.program.value(var).sites)
-        own = self.program.value(stmt.target).sites - inherited
+        own = self.program.value(stmt.target).sites - self._storage_read_by(stmt)
         is_stored_in = any(site.opaque and not site.path and site.written and site.varied for site in own)
         return [stmt.target] if is_stored_in else []
+
+    def _storage_read_by(self, stmt: ir.Stmt) -> set[Site]:
+        return reachable(site for var in reads(stmt) for site in self.program.value(var).sites)
 
     def main_body(self, leaves_plain: bool) -> ir.Block:
         function = self.program.functions[0]

@@ -20,6 +20,7 @@ from codelist.analysis.intrinsics import INTRINSICS
 from codelist.analysis.methods import call_method
 from codelist.analysis.observations import qualified_name
 from codelist.analysis.opaque import NO_RULE_HELP, carry, is_library
+from codelist.analysis.out_arguments import takes_out, with_out_by_keyword
 from codelist.analysis.python_calls import call_python
 from codelist.analysis.rule_calls import apply_rules, changes_argument, has_stars
 from codelist.analysis.user_rules import apply_user_rule
@@ -138,8 +139,12 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
     if id(subject) in INTRINSICS and not has_stars(expr):
         if (handled := INTRINSICS[id(subject)](frame, stmt, expr)) is not None:
             return handled
+    if has_stars(expr) and takes_out(subject):
+        return expand_stars(frame, stmt, expr, None)
+    if by_keyword := with_out_by_keyword(frame, stmt, expr, subject):
+        return by_keyword
     if name := name_of(subject):
-        return _call_with_rules(frame, stmt, expr, name, subject)
+        return _call_with_rules(frame, stmt, expr, name)
     if site.code:
         return call_python(frame, stmt, expr, site)
     if inner := _unwrapped(frame, stmt, expr, site):
@@ -154,8 +159,7 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
         return list(
             frame.spell_out(stmt, public, lambda: [ir.Assign(stmt.target, replace(expr, function=public))])
         )
-    has_out = isinstance(subject, np.ufunc) and len(expr.args) > subject.nin
-    if _is_pure(subject, title) and not has_out:
+    if _is_pure(subject, title):
         return apply_rules(frame, stmt, [], expr, title)
     return carry(frame, stmt, _no_rule(title), pure=False)
 
@@ -203,14 +207,12 @@ def _takes_any_number(rule: Rule) -> bool:
     return isinstance(rule, Constant) and "**" in rule.parameters
 
 
-def _call_with_rules(frame: Frame, stmt: ir.Assign, expr: Call, name: str, subject: object) -> Residual:
+def _call_with_rules(frame: Frame, stmt: ir.Assign, expr: Call, name: str) -> Residual:
     rules = rules_named(name)
     takes_stars = any(map(_takes_any_number, rules))
     if has_stars(expr) and not takes_stars:
         return expand_stars(frame, stmt, expr, None)
     direct = replace(expr, function=reference_to(name))
-    if isinstance(subject, np.ufunc) and len(expr.args) == subject.nin + 1 and subject.nout == 1:
-        direct = replace(direct, args=expr.args[:-1], keywords=(*expr.keywords, ("out", expr.args[-1])))
     if direct != expr:  # Spelled by its own name, the call needs nothing from the user's module.
         return list(frame.spell_out(stmt, direct, lambda: [ir.Assign(stmt.target, direct)]))
     return apply_rules(frame, stmt, rules, expr, name.removeprefix("builtins."))
@@ -244,7 +246,7 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
         and not site.subjects[0].excluded
         and not expr.keywords
     ):
-        inner = helper("vectorized", part("pyfunc"), *expr.args)
+        inner = helper("vectorized", part("pyfunc"), part("otypes"), *expr.args)
     else:
         return []
     return [*lines, ir.Assign(stmt.target, inner)]

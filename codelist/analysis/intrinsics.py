@@ -13,7 +13,7 @@ from codelist.analysis.copies import copy_object, deep_copy_dataclass, replace_f
 from codelist.analysis.derivative_calls import specialised
 from codelist.analysis.frame import Frame, Intrinsic, Residual, of_kinds, subject_of
 from codelist.analysis.heap import holding
-from codelist.analysis.items import elements, is_indexable
+from codelist.analysis.items import checked_bounds, elements, is_indexable
 from codelist.analysis.mirrors import mirror
 from codelist.analysis.shadow_calls import SHADOW_INTRINSICS
 from codelist.analysis.type_tests import TYPE_TESTS
@@ -38,7 +38,7 @@ from codelist.ir.expressions import (
     op,
 )
 from codelist.ir.values import Site, Value, join_all
-from codelist.templates.helpers import marks, shadows, syntax
+from codelist.templates.helpers import marks, refusal, shadows, syntax
 
 INTRINSICS: dict[int, Intrinsic] = {
     **SHADOW_INTRINSICS,
@@ -98,6 +98,23 @@ def _constant(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
 def _stop_derivative(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     frame.bind(stmt.target, without_derivative(frame, stmt, frame.value(call.args[0])))
     return [replace(stmt, pure=True)]
+
+
+@_handles(refusal.refuse)
+def _refuse(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    """A composite rule knows only its own name, so the user's line is put in front of that."""
+    title, reason = call.args
+    where = frame.problem(stmt, "", "").where
+    if frame.module != HELPERS or not isinstance(title, Const) or not where.line:
+        return None
+    frame.bind(stmt.target, frame.unknown(stmt))
+    return [replace(stmt, value=replace(call, args=(Const(f"{where}: {title.value}"), reason)))]
+
+
+@_handles(slice)
+def _slice(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    frame.bind(stmt.target, Value(kinds.SLICE))
+    return [*checked_bounds(frame, stmt, call.args), stmt]
 
 
 @_handles(CellType)

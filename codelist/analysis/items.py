@@ -1,6 +1,6 @@
 """Displays, and reading and writing by index or key."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 from codelist.analysis.attributes import has_python_method
@@ -22,6 +22,7 @@ from codelist.ir.expressions import (
     helper,
     method,
     op,
+    subexpressions,
     variables,
 )
 from codelist.ir.values import Site, Value, join_all
@@ -71,7 +72,10 @@ def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residua
     container, position = frame.value(base), frame.value(index)
     has_rule = rules_named(f"{name_of_owner(subject_of(container))}.__getitem__")
     if has_rule or has_python_method(frame, container, "__getitem__"):
-        return frame.choice(stmt, "method", lambda: _by_method(stmt.target, base, "__getitem__", index))
+        slices = [part for part in subexpressions(index) if isinstance(part, Op) and part.name == "slice"]
+        checks = checked_bounds(frame, stmt, [bound for part in slices for bound in part.args])
+        call = frame.choice(stmt, "method", lambda: _by_method(stmt.target, base, "__getitem__", index))
+        return [*checks, *call]
     index_varies = any(frame.value(var).is_varied for var in variables(index))
     if container.only(kinds.OBJECT | kinds.NOTHING) and (container.is_varied or index_varies):
         return [frame.unsupported(stmt, "indexing this kind of object has no derivative rule", _OBJECT_HELP)]
@@ -80,7 +84,7 @@ def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residua
     ):
         message = "a result is looked up by a differentiated value in a dict that outlives the call"
         return [frame.unsupported(stmt, message, "use functools.lru_cache, or do without the cache")]
-    checks: Residual = []
+    checks = []
     if index_varies and container.may_be(kinds.OBJECT):
         check = helper("require_plain_index", base, index, Const(str(frame.problem(stmt, "", "").where)))
         checks.append(ir.Assign(None, check, where=stmt.where))
@@ -102,6 +106,16 @@ def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residua
         return mirror(frame, stmt, value, op("getitem", Shadow(base), index))
     frame.bind(stmt.target, frame.narrow(stmt.target, value))
     return [*checks, ir.Load(stmt, where=stmt.where) if value.is_varied else stmt]
+
+
+def checked_bounds(frame: Frame, stmt: ir.Stmt, bounds: Iterable[Expr]) -> Residual:
+    """A slice carries no derivative, which only matters for a float, as in `np.r_[0:length:5j]`."""
+    line = Const(frame.problem(stmt, "", "").place)
+    return [
+        ir.Assign(None, helper("require_whole_bound", bound, line), where=stmt.where)
+        for bound in bounds
+        if frame.value(bound).is_varied and frame.value(bound).may_be(kinds.FLOAT)
+    ]
 
 
 def _by_method(target: Var | None, base: Expr, name: str, index: Expr, *rest: Expr) -> list[ir.Stmt]:

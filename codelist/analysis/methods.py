@@ -14,6 +14,7 @@ from codelist.analysis.heap import holding
 from codelist.analysis.members import look_up, super_parts
 from codelist.analysis.mirrors import change, mirror
 from codelist.analysis.opaque import NO_RULE_HELP, carry
+from codelist.analysis.out_arguments import may_be_given_out, with_out_by_keyword
 from codelist.analysis.results import result_of
 from codelist.analysis.rule_calls import apply_rules, changes_argument, has_stars
 from codelist.ir import statements as ir
@@ -98,9 +99,10 @@ def _knows(mask: int, name: str) -> bool:
 
 def _carry_method(frame: Frame, stmt: ir.Assign, name: str, way_out: str = NO_RULE_HELP) -> Residual:
     rules = rules_named(f"ndarray.{name}")
-    pure = (name in _PURE_METHODS or bool(rules)) and not changes_argument(f"ndarray.{name}")
+    has_out = bool(rules) and may_be_given_out(stmt.value, vars(np).get(name))
+    pure = (name in _PURE_METHODS or bool(rules)) and not has_out and not changes_argument(f"ndarray.{name}")
     aliases = name not in _RETURN_NEW and (
-        not rules or any(isinstance(rule, Linear) and rule.view for rule in rules)
+        not rules or has_out or any(isinstance(rule, Linear) and rule.view for rule in rules)
     )
     return carry(frame, stmt, Problem(f"no derivative rule for the method '{name}'", way_out), pure, aliases)
 
@@ -109,6 +111,10 @@ def _call_built_in(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, ma
     base, name = function.base, function.name
     if has_stars(call):
         return expand_stars(frame, stmt, call, None)
+    # An array's method has `out` in the same place as the function of that name.
+    namesake = vars(np).get(name) if mask == kinds.NUMERIC else None
+    if by_keyword := with_out_by_keyword(frame, stmt, call, namesake, has_receiver=True):
+        return by_keyword
     if mask == kinds.DICT and name == "copy" and not call.args:
         return _copy_dict(frame, stmt, base)
     stored = _MIRRORED.get(mask, {}).get(name)
@@ -164,6 +170,9 @@ def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, s
         return replace_fields(frame, stmt, replace(call, args=(base,))) or _carry_method(frame, stmt, name)
     subject = sites[0].subjects[0] if sites[0].subjects else None
     title = f"{name_of_owner(subject)}.{name}"
+    of_ufunc = getattr(subject, name, None) if isinstance(subject, np.ufunc) else None
+    if by_keyword := with_out_by_keyword(frame, stmt, call, of_ufunc):
+        return by_keyword
     if rules_named(title) and len(sites) == 1:
         return (
             expand_stars(frame, stmt, call, None)

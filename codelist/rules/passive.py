@@ -83,5 +83,6 @@ RULES: list[Rule] = [
     *constant("helpers.syntax.matches_sequence", "scalar", "bool"),
     *constant("helpers.syntax.code_key helpers.syntax.class_key helpers.syntax.require_length"),
     *constant("helpers.syntax.require_keys_among helpers.syntax.require_keys_apart_from"),
-    *constant("helpers.refusal.refuse helpers.refusal.require_plain_index"),
+    *constant(_in("helpers.refusal", "refuse require_plain_index require_whole_bound require_real_power")),
+    *constant("helpers.refusal.require_truth"),
 ]

@@ -88,7 +88,7 @@ RULES: list[Rule] = [
     *composite("itertools.accumulate", iteration.running_totals, lazy=True),
     *composite("numpy.ndenumerate", iteration.with_indices, lazy=True),
     *composite("copy.copy", builtin.shallow_copy, when=_is_no_object),
-    *constant("helpers.builtin.require_distinct"),
+    *constant("helpers.builtin.require_distinct helpers.builtin.rows_of helpers.builtin.vectorized_dtype"),
     *composite("copy.deepcopy", builtin.deep_copy, when=_is_no_object),
     *composite("list.copy", builtin.list_copy),
     *composite("list.extend", builtin.list_extend),

@@ -24,6 +24,14 @@ def _may_be_complex(arguments: Arguments) -> bool:
     return arguments["a"].may_be_complex
 
 
+def _may_cast_complex(arguments: Arguments) -> bool:
+    return _may_be_complex(arguments) and not is_one_of("dtype", None)(arguments)
+
+
+def _lists_axes(arguments: Arguments) -> bool:
+    return is_only(kinds.LIST | kinds.ARRAY, "axis")(arguments)
+
+
 def _has_slope_in_level(arguments: Arguments) -> bool:
     return is_passive("q")(arguments) or is_one_of("method", "linear")(arguments)
 
@@ -62,6 +70,8 @@ def _dispersion(names: str, weights: str, counted: str) -> list[Rule]:
     for lost, default in (("ddof", "=0"), ("correction", "")):
         parameters = f"{_TYPED}, {lost}{default}" + (", where" if counted == "where" else "")
         text = weights.format(f"half_variance_slopes(a, axis, {lost}, {counted})")
+        # Given a real dtype, NumPy drops the imaginary part of the mean alone.
+        rules += form(names, parameters, f"one_if_real(a, line) * {text}", when=_may_cast_complex)
         rules += form(names, parameters, text, dtype="real", when=_may_be_complex)
         rules += form(names, parameters, text)
     return rules
@@ -100,6 +110,7 @@ _STATISTICS: list[Rule] = [
     *_dispersion("numpy.std ndarray.std", "per_length({}, kept)", "where"),
     *composite("numpy.ptp", reductions.peak_to_peak, shape="reduction"),
     *composite("numpy.average", moments.weighted_average, when=is_varied),
+    *composite("numpy.median", moments.median_over_list, when=_lists_axes, **_STATISTIC),
     *reduction("numpy.median", _PLAIN, "median_weights(a, axis, False)", selects=True),
     *composite("numpy.quantile", moments.quantile_of, when=_has_slope_in_level, **_STATISTIC),
     *composite("numpy.percentile", moments.percentile_of, when=_has_slope_in_level, **_STATISTIC),
@@ -116,6 +127,7 @@ _WITHOUT_NAN: list[Rule] = [
     *reduction("numpy.nanmax numpy.nanmin", _PLAIN, _TIES, **_PICKS),
     *_dispersion("numpy.nanvar", "2 * {}", "a == a"),
     *_dispersion("numpy.nanstd", "per_length({}, kept)", "a == a"),
+    *composite("numpy.nanmedian", moments.median_without_nan_over_list, when=_lists_axes, **_STATISTIC),
     *reduction("numpy.nanmedian", _PLAIN, "median_weights(a, axis, True)", selects=True),
     *composite("numpy.nanquantile", moments.quantile_without_nan, **_STATISTIC),
     *composite("numpy.nanpercentile", moments.percentile_without_nan, **_STATISTIC),

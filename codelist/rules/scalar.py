@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from codelist.ir.values import REAL, SCALAR, Value
+from codelist.ir.values import INT, NUMPY, REAL, SCALAR, Value
 from codelist.rules.model import Condition, Dtype, Rule, elementwise, linear
 
 
@@ -23,6 +23,11 @@ def _exponent_is(test: Callable[[float], bool]) -> Condition:
 
 def _may_be_complex(arguments: Mapping[str, Value]) -> bool:
     return arguments["x"].may_be_complex
+
+
+def _may_overflow(arguments: Mapping[str, Value]) -> bool:
+    x = arguments["x"]
+    return bool(x.origins & NUMPY and (x.kinds | x.dtype) & INT)
 
 
 def _with_branch_cut(name: str, real: str, anywhere: str) -> list[Rule]:
@@ -53,15 +58,17 @@ def _both_scalar(arguments: Mapping[str, Value]) -> bool:
 
 
 _XY = "x, y, /"
-_POWERS = "op.pow builtins.pow math.pow numpy.power numpy.float_power operator.pow"
+_FLOAT_POWERS = "math.pow numpy.float_power"
+_POWERS = f"op.pow builtins.pow numpy.power operator.pow {_FLOAT_POWERS}"
 _SUMLIKE: dict[str, Any] = {"tame": True, "spreads": ("x", "y"), "dtype": "promote"}
 _SPREADS: dict[str, Any] = {"tame": True, "spreads": ("x",)}
 _PICKS: dict[str, Any] = {"selects": True, "dtype": "promote"}
 _REAL = "math numpy"
 _BEATS = "({0} > {1}) + 0.5 * ({0} == {1})"
-_HOLDS = "1.0 - ({1} > {0}) - 0.5 * ({0} == {1})"
+_HOLDS = "1.0 - ({0}) - 0.5 * (x == y)"  # Python keeps `x` unless this test passes, even against NaN.
 _WINS = "({0} == result) * (1.0 - 0.5 * ({1} == result))"
 
+# An operand may be one of NumPy's short integers, so a partial brings in a float before it can overflow.
 RULES: list[Rule] = [
     *elementwise("op.add numpy.add operator.add", _XY, "1", "1", **_SUMLIKE),
     *elementwise("op.sub numpy.subtract operator.sub", _XY, "1", "-1", **_SUMLIKE),
@@ -77,6 +84,7 @@ RULES: list[Rule] = [
         dtype="promote",
     ),
     *elementwise(_POWERS, _XY, "0", when=_exponent_is(lambda y: y == 0)),
+    *elementwise(_FLOAT_POWERS, _XY, "y * x ** (y - 1.0)", when=_exponent_is(lambda y: y >= 1), **_SPREADS),
     *elementwise(_POWERS, _XY, "y * x ** (y - 1)", when=_exponent_is(lambda y: y >= 1), **_SPREADS),
     *elementwise(_POWERS, _XY, "y * ieee_power(x, y - 1)", when=_exponent_is(lambda y: y < 1)),
     *elementwise(_POWERS, _XY, "slope_in_base(x, y)", "slope_in_exponent(x, result)"),
@@ -88,10 +96,10 @@ RULES: list[Rule] = [
         "builtins.abs math.fabs numpy.absolute numpy.fabs operator.abs", "x, /", "sign(x)", dtype="real"
     ),
     *elementwise(
-        "builtins.max", _XY, _HOLDS.format("x", "y"), _BEATS.format("y", "x"), when=_both_scalar, **_PICKS
+        "builtins.max", _XY, _HOLDS.format("y > x"), _BEATS.format("y", "x"), when=_both_scalar, **_PICKS
     ),
     *elementwise(
-        "builtins.min", _XY, _HOLDS.format("-x", "-y"), _BEATS.format("x", "y"), when=_both_scalar, **_PICKS
+        "builtins.min", _XY, _HOLDS.format("y < x"), _BEATS.format("x", "y"), when=_both_scalar, **_PICKS
     ),
     *elementwise("numpy.maximum", _XY, _BEATS.format("x", "y"), _BEATS.format("y", "x"), **_PICKS),
     *elementwise("numpy.minimum", _XY, _BEATS.format("y", "x"), _BEATS.format("x", "y"), **_PICKS),
@@ -112,7 +120,7 @@ RULES: list[Rule] = [
     *elementwise("math.log cmath.log", "x, base, /", "1 / x / log(base)", "-result / base / log(base)"),
     *_function("log2", f"{1 / math.log(2)} / x", _REAL, **_SPREADS),
     *_function("log10", f"{1 / math.log(10)} / x", **_SPREADS),
-    *_function("log1p", "1 / (1 + x)", _REAL, **_SPREADS),
+    *_function("log1p", "1 / (1.0 + x)", _REAL, **_SPREADS),
     *elementwise("numpy.logaddexp", _XY, "share_of_sum(x, y, 1.0)", "share_of_sum(y, x, 1.0)"),
     *elementwise(
         "numpy.logaddexp2", _XY, f"share_of_sum(x, y, {math.log(2)})", f"share_of_sum(y, x, {math.log(2)})"
@@ -126,6 +134,7 @@ RULES: list[Rule] = [
     *_with_branch_cut(
         "acos", "-over(1.0, sqrt((1 - x) * (1 + x)))", "-1 / root_on_branch(1 - x, 1 + x, np.sin(result))"
     ),
+    *_function("atan", "0.5 / (0.5 + 0.5 * x * x)", "math numpy", tame=True, when=_may_overflow),
     *_function("atan", "1 / (1 + x * x)", tame=True),
     *elementwise(
         "math.atan2 numpy.atan2",
@@ -139,11 +148,19 @@ RULES: list[Rule] = [
     *_function("tanh", "sech2(x)", tame=True),
     *_function("asinh", "1 / hypot1(x)", **_SPREADS),
     *_with_branch_cut(
-        "acosh", "over(1.0, sqrt(x - 1) * sqrt(x + 1))", "1 / root_on_branch(x - 1, x + 1, np.sinh(result))"
+        "acosh",
+        "over(1.0, sqrt(x - 1.0) * sqrt(x + 1.0))",
+        "1 / root_on_branch(x - 1.0, x + 1.0, np.sinh(result))",
     ),
     *_function("atanh", "1 / ((1 - x) * (1 + x))", tame=True),
     *elementwise("math.degrees numpy.degrees numpy.rad2deg", "x, /", repr(180 / math.pi), **_SPREADS),
     *elementwise("math.radians numpy.radians numpy.deg2rad", "x, /", repr(math.pi / 180), **_SPREADS),
+    *_function(
+        "erf", f"{2 / math.sqrt(math.pi)} * exp(-0.5 * x * x * 2)", "math", tame=True, when=_may_overflow
+    ),
+    *_function(
+        "erfc", f"-{2 / math.sqrt(math.pi)} * exp(-0.5 * x * x * 2)", "math", tame=True, when=_may_overflow
+    ),
     *_function("erf", f"{2 / math.sqrt(math.pi)} * exp(-x * x)", "math", tame=True),
     *_function("erfc", f"-{2 / math.sqrt(math.pi)} * exp(-x * x)", "math", tame=True),
     *_function("gamma", "result * digamma(x)", "math"),

@@ -5,18 +5,51 @@ from dataclasses import replace
 from codelist.analysis.activity import base_of, stored_by
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import FALSE, HELPERS, NONE, TRUE, Const, Expr, Ref, Var, fresh, helper, op
+from codelist.ir.expressions import (
+    FALSE,
+    HELPERS,
+    NONE,
+    TRUE,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    fresh,
+    helper,
+    op,
+)
 from codelist.ir.operators import ADD_AT
 from codelist.ir.values import Value
 from codelist.ir.walk import placed, rewrite, targets, walk
-from codelist.rules.model import Elementwise, Linear
+from codelist.rules.model import Elementwise, Linear, Rule
 from codelist.rules.registry import rules_named
 
 REFUSAL = Ref(HELPERS, "Refusal")
 
 
 def add_checks(program: ir.Program, function: ir.Function) -> ir.Function:
-    return replace(function, body=rewrite(function.body, lambda stmt: placed(_checked(program, stmt), stmt)))
+    body = function.body
+    if any(_takes_complex_part(stmt) for stmt in walk(body)):
+        body = rewrite(body, lambda stmt: placed(_with_real_power(program, stmt), stmt))
+    return replace(function, body=rewrite(body, lambda stmt: placed(_checked(program, stmt), stmt)))
+
+
+def _takes_complex_part(stmt: ir.Stmt) -> bool:
+    rule = stmt.rule if isinstance(stmt, ir.Primitive) else None
+    return isinstance(rule, Rule) and rule.name.endswith(("real", "imag", "angle", "phase"))
+
+
+def _with_real_power(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
+    """Python makes a fractional power of a negative float complex, where analysis takes it for real."""
+    match stmt.primal if isinstance(stmt, ir.Primitive) else stmt:
+        case ir.Assign(Var() as target, Op("pow", operands) | Call(Ref(_, "pow"), operands)):
+            power, exponent = program.value(target), program.value(operands[-1])
+            is_assumed_real = power.only(kinds.REAL) and power.origins & kinds.PYTHON
+            if is_assumed_real and exponent.may_be(kinds.FLOAT):
+                return [stmt, ir.Assign(None, helper("require_real_power", target, Const(str(stmt.where))))]
+    return [stmt]
 
 
 def has_activity(program: ir.Program, block: ir.Block) -> bool:

@@ -4,6 +4,7 @@ These are composite rules: they are differentiated like the user's own code.
 """
 
 import math
+from collections import abc
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ def dict_items(entries: Any) -> list[Any]:
 
 
 def dict_update(entries: Any, other: Any = None, /, **named: Any) -> None:
-    if isinstance(other, dict):
+    if isinstance(other, abc.Mapping):
         for key in other:
             entries[key] = other[key]
     elif other is not None:
@@ -82,12 +83,18 @@ def dict_of(source: Any, /, **named: Any) -> dict[Any, Any]:
     return entries
 
 
+def rows_of(iterables: Any, strict: bool) -> list[Any]:
+    return list(zip(*iterables, strict=strict))
+
+
 def zipped(*iterables: Any, strict: bool = False) -> list[Any]:
-    columns = [list(iterable) for iterable in iterables]
-    lengths = [len(column) for column in columns]
-    if strict and min(lengths) != max(lengths):
-        raise ValueError("zip() arguments differ in length")
-    return [tuple([column[position] for column in columns]) for position in range(min(lengths))]
+    """Python reads the iterators, which hold no derivative, and may be endless or given twice."""
+    rows = rows_of(iterables, strict)
+    columns = [
+        [row[k] for row in rows] if isinstance(iterable, abc.Iterator) else list(iterable)
+        for k, iterable in enumerate(iterables)
+    ]
+    return [tuple([column[position] for column in columns]) for position in range(len(rows))]
 
 
 def zipped_pair(first: Any, second: Any, /, *, strict: bool = False) -> list[Any]:
@@ -164,7 +171,7 @@ def length_of(*coordinates: Any) -> Any:
 
 
 def distance(first: Any, second: Any, /) -> Any:
-    return length_of(*[left - right for left, right in zip(first, second, strict=True)])
+    return length_of(*[float(left) - right for left, right in zip(first, second, strict=True)])
 
 
 def quotient_and_remainder(x: Any, y: Any, /) -> Any:
@@ -242,11 +249,26 @@ def copy_of_tree(x: Any) -> Any:
         return {key: copy_of_tree(x[key]) for key in x}
     if type(x) is tuple:
         return tuple([copy_of_tree(item) for item in x])
-    return x if x is None or isinstance(x, str) else +x
+    if x is None or isinstance(x, str | bool | range):
+        return x
+    if not is_number(x):
+        refuse("copy.deepcopy", "the value holds an object inside a container; copy its parts one by one")
+    return +x
 
 
-def vectorized(function: Any, *arguments: Any) -> Any:
+def vectorized_dtype(otypes: Any, first: Any) -> Any:
+    return np.asarray(first).dtype if otypes is None else np.dtype(otypes[0])
+
+
+def vectorized(function: Any, otypes: Any, *arguments: Any) -> Any:
     shape = np.broadcast_shapes(*[np.shape(argument) for argument in arguments])
     columns = [np.ravel(np.broadcast_to(argument, shape)) for argument in arguments]
     rows = [[column[k].item() for column in columns] for k in range(math.prod(shape))]
-    return np.reshape(np.array([function(*row) for row in rows]), shape)
+    if otypes is None and not rows:
+        raise ValueError("cannot call `vectorize` on size 0 inputs unless `otypes` is set")
+    # As in NumPy, one more call decides the dtype, so a first result that is an integer rounds them all.
+    first = function(*[column[0] for column in columns]) if otypes is None else None
+    results = np.array([function(*row) for row in rows], vectorized_dtype(otypes, first))
+    if results.ndim > 1:
+        refuse("np.vectorize", "a function with several results has no derivative rule; write a loop")
+    return np.reshape(results, shape)

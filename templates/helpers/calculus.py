@@ -131,7 +131,8 @@ def uninterp(seed: Any, x: Any, xp: Any, extends_left: bool, extends_right: bool
         return np.sum(weights, keepdims=True)
     knots, segments = 1.0 * xp, interp_segments(points, xp)
     fractions = (points - knots[segments]) / np.diff(knots)[segments]
-    is_beyond = (points > xp[-1]) | ((points == xp[-1]) & np.isnan(fractions))
+    takes_end = (points == xp[-1]) | (knots[segments] == -np.inf)
+    is_beyond = (points > xp[-1]) | (takes_end & np.isnan(fractions))
     fractions = np.where(is_beyond, 1, np.where(points < xp[0], 0, fractions))
     at_starts = summed_into_bins(segments, scale(weights, 1 - fractions), len(xp))
     return at_starts + summed_into_bins(segments + 1, scale(weights, fractions), len(xp))

@@ -7,6 +7,7 @@ import numpy as np
 from codelist.templates.helpers.arrays import count_of, count_where, tie_weights
 from codelist.templates.helpers.marks import constant
 from codelist.templates.helpers.reductions import merge_axes_first, reduced_axes
+from codelist.templates.helpers.refusal import refuse
 
 
 def less_their_mean(values: Any, axis: Any, counted: Any) -> Any:
@@ -33,6 +34,14 @@ def median_weights(values: Any, axis: Any, skips_nan: bool) -> Any:
     return 0.5 * (tie_weights(values, lower, axis) + tie_weights(values, higher, axis))
 
 
+def median_over_list(a: Any, axis: Any, *, keepdims: bool = False) -> Any:
+    return np.median(a, reduced_axes(np.ndim(a), axis), keepdims=keepdims)
+
+
+def median_without_nan_over_list(a: Any, axis: Any, *, keepdims: bool = False) -> Any:
+    return np.nanmedian(a, reduced_axes(np.ndim(a), axis), keepdims=keepdims)
+
+
 def between_ranks(ordered: Any, position: Any, last: Any) -> Any:
     """Interpolates linearly in each sorted column, at positions that count from zero up to `last`."""
     below = np.maximum(np.minimum(np.floor(position), last - 1), 0).astype(int)
@@ -43,6 +52,8 @@ def between_ranks(ordered: Any, position: Any, last: Any) -> Any:
 
 def quantile_from_ranks(a: Any, q: Any, axis: Any, method: Any, skips_nan: bool, keepdims: bool) -> Any:
     shape, axes = np.shape(a), reduced_axes(np.ndim(a), axis)
+    if skips_nan and axis is not None and np.ndim(q) > 1:
+        refuse("np.nanquantile", "the layout of its result for a matrix of levels varies; pass a flat list")
     merged = merge_axes_first(a, axes)
     ordered = np.sort(merged.reshape(len(merged), -1), axis=0)
     last = np.sum(~np.isnan(ordered), axis=0) - 1 if skips_nan else len(ordered) - 1
@@ -89,6 +100,8 @@ def weighted_average(
         weight = count_of(np.shape(a), axis)
     else:
         aligned = weights_along(weights, np.shape(a), axis)
+        if np.asarray(a).dtype.kind in "iub":  # NumPy works in double precision here.
+            aligned = aligned * np.float64(1.0)
         weight = np.sum(aligned, axis, keepdims=keepdims)
         if np.any(weight == 0):
             raise ZeroDivisionError("Weights sum to zero, can't be normalized")

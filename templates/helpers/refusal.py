@@ -50,6 +50,21 @@ def require_plain_index(base: Any, index: Any, line: str) -> None:
             refuse(line, f"indexing {type(base).__name__} by a differentiated value has no derivative rule")
 
 
+def require_whole_bound(bound: Any, line: str) -> None:
+    if np.asarray(bound).dtype.kind == "f":
+        refuse(line, "a differentiated float is the bound of a slice; use np.linspace, or pass it on its own")
+
+
+def require_real_power(power: Any, line: str) -> None:
+    if isinstance(power, complex):
+        refuse(line, "a power of a negative number turned out complex; convert the base with complex()")
+
+
+def require_truth(outcome: Any, line: str) -> None:
+    if np.asarray(outcome).dtype.kind not in "biu":
+        refuse(line, "a comparison of differentiated objects gives no truth value; call its method by name")
+
+
 def is_unchanged(value: Any, before: Any) -> bool:
     if isinstance(value, np.ndarray):
         return bool(value.shape == before.shape and value.tobytes() == before.tobytes())

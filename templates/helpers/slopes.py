@@ -56,7 +56,7 @@ def gap_below(values: Any, peak: Any) -> Any:
 
 def share_of_sum(own: Any, other: Any, unit: float) -> Any:
     """The part that exp(unit * own) has in its sum with exp(unit * other)."""
-    gap = np.where(own == other, 0, np.subtract(other, own))
+    gap = np.where(own == other, 0, np.subtract(other, np.multiply(own, 1.0)))
     return (1 / (1 + np.exp(unit * gap)))[()]
 
 

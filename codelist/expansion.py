@@ -109,9 +109,14 @@ class Expansion:
 
     def _point(self, given: dict[str, Any]) -> list[Any]:
         point: list[Any] = []
+
+        def noted(number: Any) -> Any:
+            point.append(number)
+            return number
+
         for name, value in given.items():
             check_differentiable(name, value)
-            _each_number(value, lambda each: point.append(each) or each)  # type: ignore[func-returns-value]
+            _each_number(value, noted)
         names = ", ".join(map(repr, given))
         if not point:
             raise refusal(Problem(f"there is no number in {names}", "name another parameter with wrt"))

@@ -15,12 +15,11 @@ from codelist.ir.expressions import (
     fresh,
     helper,
     op,
-    subexpressions,
     variables,
 )
 from codelist.ir.operators import ADD_AT
 from codelist.ir.values import Site, reachable
-from codelist.ir.walk import expressions, map_blocks, reads, targets, walk
+from codelist.ir.walk import all_subexpressions, expressions, map_blocks, reads, targets, walk
 
 _Node = Var | Site
 
@@ -57,8 +56,7 @@ def stored_by(stmt: ir.Write) -> Expr:
 
 
 def shadow_operands(stmt: ir.Mirror) -> list[Expr]:
-    parts = (part for expr in expressions(stmt.shadow) for part in subexpressions(expr))
-    return [part.of for part in parts if isinstance(part, Shadow)]
+    return [part.of for part in all_subexpressions([stmt.shadow]) if isinstance(part, Shadow)]
 
 
 def changed_sites(program: ir.Program, stmt: ir.Stmt) -> frozenset[Site]:

@@ -7,9 +7,9 @@ from codelist.analysis.entry import Analysed
 from codelist.frontend.declared import Declared
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Ref, Var, subexpressions
+from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Ref, Var
 from codelist.ir.values import Site
-from codelist.ir.walk import expressions, targets, walk
+from codelist.ir.walk import all_statements, all_subexpressions, targets, walk
 from codelist.rules.model import Linear
 
 _TAKE_A_SEQUENCE = ("len", "enumerate", "zip", "reversed", "sum", "indexable")
@@ -21,8 +21,8 @@ def guess_kinds(analysed: Analysed, sure_ranks: bool = False) -> dict[str, Decla
     With `sure_ranks`, one that is never indexed is left without a rank.
     """
     program = analysed.program
-    statements = [stmt for function in program.functions.values() for stmt in walk(function.body)]
-    parts = [part for stmt in statements for expr in expressions(stmt) for part in subexpressions(expr)]
+    statements = all_statements(program)
+    parts = all_subexpressions(statements)
     items = [part for part in parts if isinstance(part, Op) and part.name == "getitem"]
     items = [item for item in items if program.value(item.args[0]).may_be(kinds.ARRAY)]
     indexed = [

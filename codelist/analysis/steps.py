@@ -2,7 +2,7 @@
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Attr, Call, Op, Ref
-from codelist.ir.walk import expressions, reads, walk
+from codelist.ir.walk import all_statements, expressions, reads
 
 _STEPS = frozenset(
     """
@@ -15,7 +15,7 @@ _STEPS = frozenset(
 
 def has_steps(program: ir.Program) -> bool:
     """Of a program that still has the spelling of its passive calls."""
-    for stmt in (stmt for function in program.functions.values() for stmt in walk(function.body)):
+    for stmt in all_statements(program):
         for expr in expressions(stmt):
             operation = expr.function if isinstance(expr, Call) else expr
             is_step = isinstance(operation, Op | Ref | Attr) and operation.name in _STEPS

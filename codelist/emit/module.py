@@ -16,7 +16,7 @@ from codelist.frontend.generated_source import Links
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, HELPERS, Call, Expr, Ref, Var, map_children, op, subexpressions
 from codelist.ir.validate import validate_output
-from codelist.ir.walk import expressions, map_expressions, rewrite, walk
+from codelist.ir.walk import all_subexpressions, map_expressions, rewrite, walk
 from codelist.transform.generated import Generated
 
 _MAKE_ARRAYS = frozenset({"scale", "times", "unbroadcast", "spread", "Sweeps"})
@@ -62,8 +62,7 @@ def render(template: str, **facts: object) -> str:
 
 
 def references(body: ir.Block) -> list[Ref]:
-    parts = (part for stmt in walk(body) for expr in expressions(stmt) for part in subexpressions(expr))
-    return [part for part in parts if isinstance(part, Ref)]
+    return [part for part in all_subexpressions(walk(body)) if isinstance(part, Ref)]
 
 
 def renamed(function: Generated, replacements: Mapping[Ref, Ref]) -> Generated:

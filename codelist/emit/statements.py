@@ -181,13 +181,8 @@ class Printer:
         self._clause("try", stmt.body, blocks=has_final + bool(stmt.handlers))
         for handler in stmt.handlers:
             caught = f" {self.syntax.text(handler.exception)}" if handler.exception else " BaseException"
-            self._clause(
-                f"except{caught} as {self.syntax.text(handler.target)}"
-                if handler.target
-                else f"except{caught}",
-                handler.body,
-                blocks=has_final + 2,
-            )
+            binding = f" as {self.syntax.text(handler.target)}" if handler.target else ""
+            self._clause(f"except{caught}{binding}", handler.body, blocks=has_final + 2)
         if stmt.orelse:
             self._clause("else", stmt.orelse, blocks=has_final)
         if has_final:

@@ -1,8 +1,8 @@
 """Checks of what each stage promises the next. A failure is a fault in codelist, never the user's."""
 
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Op, Shadow, Var, subexpressions
-from codelist.ir.walk import expressions, walk
+from codelist.ir.expressions import Op, Shadow, Var
+from codelist.ir.walk import all_subexpressions, walk
 
 _ANALYSED = (ir.Wrapper, ir.Invoke, ir.Touch, ir.Refuse)
 _SPELLED_OUT_BY_TRANSFORMS = ("constant", "shape", "dtype_of", "float")
@@ -20,7 +20,7 @@ def validate_output(body: ir.Block) -> None:
     for stmt in walk(body):
         if isinstance(stmt, _ANALYSED):
             raise AssertionError(f"{stmt.where}: {type(stmt).__name__} was not transformed")
-        for part in (part for expr in expressions(stmt) for part in subexpressions(expr)):
+        for part in all_subexpressions([stmt]):
             is_placeholder = isinstance(part, Shadow) or (isinstance(part, Var) and part.version < 0)
             if is_placeholder or (isinstance(part, Op) and part.name in _SPELLED_OUT_BY_TRANSFORMS):
                 raise AssertionError(f"{stmt.where}: {part} was not filled in")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Expr, Var, substitute, variables
+from codelist.ir.expressions import Expr, Var, subexpressions, substitute, variables
 
 _EXPRESSION_FIELDS: dict[type[ir.Stmt], tuple[str, ...]] = {
     ir.Assign: ("value",),
@@ -72,6 +72,10 @@ def walk(block: Iterable[ir.Stmt]) -> Iterator[ir.Stmt]:
                 pending += reversed(inner)
 
 
+def all_statements(program: ir.Program) -> list[ir.Stmt]:
+    return [stmt for function in program.functions.values() for stmt in walk(function.body)]
+
+
 def rewrite(block: ir.Block, change: Callable[[ir.Stmt], Iterable[ir.Stmt]]) -> ir.Block:
     """Replace each statement by any number of others, inner statements first."""
     result: list[ir.Stmt] = []
@@ -96,6 +100,11 @@ def expressions(stmt: ir.Stmt) -> list[Expr]:
         case _:
             found = [getattr(stmt, name) for name in _EXPRESSION_FIELDS.get(type(stmt), ())]
     return [expr for expr in found if expr is not None]
+
+
+def all_subexpressions(statements: Iterable[ir.Stmt]) -> list[Expr]:
+    """Of what these statements themselves evaluate, leaving out their blocks."""
+    return [part for stmt in statements for expr in expressions(stmt) for part in subexpressions(expr)]
 
 
 def reads(stmt: ir.Stmt) -> list[Var]:

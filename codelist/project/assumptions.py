@@ -10,9 +10,9 @@ from codelist.frontend.builder import is_fixed
 from codelist.frontend.declared import Declared
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Const, Expr, Ref, Var, helper, op, subexpressions
+from codelist.ir.expressions import Const, Expr, Ref, Var, helper, op
 from codelist.ir.values import Value, reachable
-from codelist.ir.walk import expressions, walk
+from codelist.ir.walk import all_statements, all_subexpressions
 from codelist.rules.registry import name_of, reference_to
 
 
@@ -27,10 +27,6 @@ def entry_checks(analysed: Analysed, declared: Mapping[str, Declared] | None) ->
             *checks,
         ]
     return tuple(ir.Assign(None, check) for check in checks)
-
-
-def _statements(analysed: Analysed) -> list[ir.Stmt]:
-    return [stmt for function in analysed.program.functions.values() for stmt in walk(function.body)]
 
 
 def _require_kind(subject: Expr, kind: Declared, name: str) -> Expr:
@@ -61,9 +57,7 @@ def _declared_as(value: Value) -> Declared | None:
 
 
 def _global_kinds(analysed: Analysed) -> list[Expr]:
-    parts = (
-        part for stmt in _statements(analysed) for expr in expressions(stmt) for part in subexpressions(expr)
-    )
+    parts = all_subexpressions(all_statements(analysed.program))
     checks = []
     for ref in dict.fromkeys(part for part in parts if isinstance(part, Ref) and part.name):
         declared = None if is_fixed(ref.module) else _declared_as(analysed.program.value(ref))
@@ -92,7 +86,7 @@ def _aliases(analysed: Analysed) -> list[Expr]:
 
 def changed_parameters(analysed: Analysed) -> list[Var]:
     """Those whose contents the function is seen to change."""
-    program, statements = analysed.program, _statements(analysed)
+    program, statements = analysed.program, all_statements(analysed.program)
     touches = (stmt for stmt in statements if isinstance(stmt, ir.Touch))
     touched = {site for touch in touches for site in touch.sites if site.written}
     touched |= {site for stmt in statements for site in changed_sites(program, stmt)}

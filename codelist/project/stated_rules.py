@@ -6,9 +6,9 @@ from codelist.analysis.frame import TARGET
 from codelist.analysis.observations import qualified_name
 from codelist.errors import CodelistError
 from codelist.ir import statements as ir
-from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper, subexpressions
+from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper
 from codelist.ir.values import Path
-from codelist.ir.walk import expressions, walk
+from codelist.ir.walk import all_statements, all_subexpressions
 from codelist.project.builder import ModuleBuilder
 from codelist.project.pipeline import Prepared, prepare
 from codelist.project.request import Request
@@ -45,8 +45,7 @@ class StatedRules:
         request = Request(call.partials, call.varied, label=qualified_name(call.partials))
         prepared = prepare(request, self.reader, interpreter=to_every_order)
         program = with_refusals(prepared.program)
-        lines = (stmt for function in program.functions.values() for stmt in walk(function.body))
-        if any(TARGET in subexpressions(expr) for stmt in lines for expr in expressions(stmt)):
+        if TARGET in all_subexpressions(all_statements(program)):
             raise CodelistError("it captures variables or defines functions; move those to its module")
 
         def from_outside(path: Path) -> Path:

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable
 
 from codelist.ir import statements as ir
-from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, subexpressions, variables
-from codelist.ir.walk import expressions, walk
+from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, variables
+from codelist.ir.walk import all_subexpressions, walk
 from codelist.rules.accuracy import only_moves
 from codelist.rules.helper_index import helper_definitions
 from codelist.rules.model import Constant
@@ -31,7 +31,7 @@ def count_operations(program: ir.Program, bodies: Iterable[ir.Block]) -> Counter
     counts: Counter[str] = Counter()
     for stmt in walk(stmt for body in bodies for stmt in body):
         line = stmt.primal if isinstance(stmt, ir.Wrapper) else stmt
-        parts = [part for expr in expressions(line) for part in subexpressions(expr)]
+        parts = all_subexpressions([line])
         if isinstance(line, ir.Update):
             parts.append(Op(line.operator, (line.place, line.value)))
         counts.update(filter(None, (_class_of(program, part) for part in parts)))

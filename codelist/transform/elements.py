@@ -24,12 +24,12 @@ from codelist.ir.expressions import (
     helper,
     map_children,
     op,
-    subexpressions,
 )
 from codelist.ir.walk import (
+    all_statements,
+    all_subexpressions,
     assigned_in,
     blocks,
-    expressions,
     map_blocks,
     map_expressions,
     rewrite,
@@ -61,32 +61,21 @@ def on_python_floats(program: ir.Program, functions: list[Generated]) -> list[Ge
         return functions
     body = rewrite(body, lambda stmt: [_with_real_roots(program, stmt, power)])
     name = Ref(GENERATED, f"{main.name.name}_sweeps#")
-    constants = [ref for ref in _globals(program) if not program.value(ref).origins == kinds.PYTHON]
+    constants = [ref for ref in _globals(program) if program.value(ref).origins != kinds.PYTHON]
     given = [op("tuple", *main.parameters), *([op("tuple", *constants)] if constants else [])]
     trying = (*checks, ir.Jump("return", helper("on_floats", name, *given)))
     sweeps = replace(main, name=name, parameters=(elements, power, *main.parameters), body=body)
     return [replace(main, body=trying), sweeps, *callees]
 
 
-def _lines(program: ir.Program) -> list[ir.Stmt]:
-    return [stmt for function in program.functions.values() for stmt in walk(function.body)]
-
-
-def _parts(program: ir.Program) -> list[Expr]:
-    return _parts_of(_lines(program))
-
-
-def _parts_of(lines: list[ir.Stmt]) -> list[Expr]:
-    return [part for stmt in lines for expr in expressions(stmt) for part in subexpressions(expr)]
-
-
 def _globals(program: ir.Program) -> list[Ref]:
-    refs = (part for part in _parts(program) if isinstance(part, Ref) and not is_fixed(part.module))
+    parts = all_subexpressions(all_statements(program))
+    refs = (part for part in parts if isinstance(part, Ref) and not is_fixed(part.module))
     return [ref for ref in dict.fromkeys(refs) if program.value(ref).only(_PLAIN)]
 
 
 def _may_run_twice(program: ir.Program) -> bool:
-    for stmt in _lines(program):
+    for stmt in all_statements(program):
         if isinstance(stmt, ir.Try | ir.Import | ir.Refuse) or getattr(stmt, "suppresses", False):
             return False
         if isinstance(stmt, ir.Update) and _is_root(program, op(stmt.operator, stmt.place, stmt.value)):
@@ -94,11 +83,12 @@ def _may_run_twice(program: ir.Program) -> bool:
         if isinstance(stmt, ir.Touch) and (stmt.anything_outside or any(site.path for site in stmt.sites)):
             return False
     callees = [stmt for key, each in program.functions.items() if key for stmt in walk(each.body)]
-    if any(_is_root(program, part) for part in _parts_of(callees)) or tells_bools_apart(program):
+    if any(_is_root(program, part) for part in all_subexpressions(callees)) or tells_bools_apart(program):
         return False
     result = program.value(program.functions[0].result)
     is_plain = result.only(kinds.REAL | kinds.ARRAY | kinds.TUPLE)
-    return is_plain and all(_is_indifferent(program, part) for part in _parts(program))
+    parts = all_subexpressions(all_statements(program))
+    return is_plain and all(_is_indifferent(program, part) for part in parts)
 
 
 def _is_root(program: ir.Program, part: Expr) -> bool:

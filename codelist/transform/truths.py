@@ -2,8 +2,8 @@
 
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Var, children, is_atom, subexpressions
-from codelist.ir.walk import expressions, walk
+from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Var, children, is_atom
+from codelist.ir.walk import all_statements, all_subexpressions, expressions
 
 _COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
 _LOGICAL = ("and", "or", "if", "bitand", "bitor", "xor")
@@ -12,12 +12,11 @@ _ARITHMETIC = ("add", "sub", "mul", "truediv")
 
 def tells_bools_apart(program: ir.Program) -> bool:
     """Of those that come from comparing floats. They may be tested, moved, or mixed with other numbers."""
-    lines = [stmt for function in program.functions.values() for stmt in walk(function.body)]
-    lines = [stmt.primal if isinstance(stmt, ir.Wrapper) else stmt for stmt in lines]
+    lines = [stmt.primal if isinstance(stmt, ir.Wrapper) else stmt for stmt in all_statements(program)]
     assignments = [stmt for stmt in lines if isinstance(stmt, ir.Assign)]
     moves = {stmt for stmt in assignments if _is_move(stmt.value)}
     others = [stmt for stmt in lines if stmt not in moves]
-    parts = [part for stmt in others for expr in expressions(stmt) for part in subexpressions(expr)]
+    parts = all_subexpressions(others)
     results = [function.result for function in program.functions.values()]
     truths = _Truths(program, assignments, set())
     if any(truths.holds(part) for stmt in moves for part in children(stmt.value)):

@@ -18,9 +18,15 @@ from codelist.ir.expressions import (
     helper,
     map_children,
     op,
-    subexpressions,
 )
-from codelist.ir.walk import assigned_in, expressions, map_blocks, map_expressions, targets, walk
+from codelist.ir.walk import (
+    all_subexpressions,
+    assigned_in,
+    map_blocks,
+    map_expressions,
+    targets,
+    walk,
+)
 from codelist.transform.generated import QUIET, Generated, value_behind
 
 _ARITHMETIC = ("add", "sub", "mul", "truediv")
@@ -45,12 +51,9 @@ def _tuned(tuner: "_Tuner", is_quiet: bool) -> Generated:
     arrays = {
         var for stmt in made for var in targets(stmt) if value_behind(program, var).kinds == kinds.ARRAY
     }
-    parts = (
-        part for stmt in walk(function.body) for expr in expressions(stmt) for part in subexpressions(expr)
-    )
-    captured = {
-        var for part in parts if isinstance(part, Verbatim) for var in part.args
-    }  # Perhaps read lazily.
+    parts = all_subexpressions(walk(function.body))
+    # Perhaps read lazily.
+    captured = {var for part in parts if isinstance(part, Verbatim) for var in part.args}
     temporaries = frozenset(var for var in arrays - captured if var.prefix or not var.name)
     lines = frozenset(var for var in assigned_in(function.body) - temporaries if var in function.lines)
     return replace(function, body=tuner.block(function.body, is_quiet), lines=lines, temporaries=temporaries)

@@ -14,7 +14,7 @@ from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Call, Const, Expr, Op, Ref, Var, variables
 from codelist.ir.position import Problem
-from codelist.ir.walk import expressions, reads, rewrite, targets, walk
+from codelist.ir.walk import all_statements, expressions, reads, rewrite, targets
 from codelist.rules import user
 from codelist.rules.model import Elementwise, Linear
 from codelist.transform.lifting.arrays import definition_of, is_defined, is_linear, works_on_objects
@@ -48,7 +48,7 @@ def given_value(stmt: ir.Stmt) -> Expr | None:
 
 def ruled_calls(program: ir.Program) -> dict[Expr, RuledCall]:
     """By their results. Analysis spells each as a passive call, to which it then adds derivatives."""
-    lines = [stmt for function in program.functions.values() for stmt in walk(function.body)]
+    lines = all_statements(program)
     given, found = set(map(given_value, lines)), dict[Expr, RuledCall]()
     for stmt in lines:
         if isinstance(stmt, ir.Assign) and stmt.target and stmt.target in given:
@@ -98,7 +98,7 @@ def derived_from(program: ir.Program, is_mark: Callable[[Expr], bool]) -> set[Va
     """The variables that passive lines compute from a differentiated value, after a mark has stopped it."""
     feeds: dict[Var, list[Var]] = defaultdict(list)
     pending: list[Var] = []
-    for stmt in (stmt for function in program.functions.values() for stmt in walk(function.body)):
+    for stmt in all_statements(program):
         if isinstance(stmt, ir.Invoke):
             callee = program.functions[stmt.callee]
             for argument, parameter in zip(stmt.arguments, callee.parameters):

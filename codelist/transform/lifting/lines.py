@@ -32,7 +32,15 @@ from codelist.ir.expressions import (
     variables,
 )
 from codelist.ir.values import Site, reachable
-from codelist.ir.walk import expressions, map_blocks, map_expressions, placed, reads, targets, walk
+from codelist.ir.walk import (
+    all_statements,
+    expressions,
+    map_blocks,
+    map_expressions,
+    placed,
+    reads,
+    targets,
+)
 from codelist.rules.model import Composite, Elementwise, Linear
 from codelist.rules.registry import name_of, rules_named
 from codelist.transform.generated import Generated, generated, name_of_part, refusing
@@ -71,7 +79,7 @@ class Lifting:
     ) -> None:
         """`scope` keeps its callees apart from those of another program in the same module."""
         self.program, self.elementary, self.partials_of, self.scope = program, elementary, partials_of, scope
-        self.lines = [stmt for function in program.functions.values() for stmt in walk(function.body)]
+        self.lines = all_statements(program)
         self.ruled = ruled_calls(program)
         self.holders = self._holders()
         self.constants = derived_from(program, _stops_derivative)

@@ -17,6 +17,7 @@ from codelist.analysis.results import array
 from codelist.analysis.transplant import Transplant
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared
+from codelist.frontend.definitions import definition_of
 from codelist.frontend.reader import Reader
 from codelist.frontend.source import Unreadable
 from codelist.ir import statements as ir
@@ -164,7 +165,8 @@ def _forwarding_function(subject: Subject) -> ir.Function:
     call = Call(TARGET, tuple(args), tuple(keywords))
     result = fresh()
     body = _gradient_lines(subject.wrt, call, result) if subject.of_gradient else (ir.Assign(result, call),)
-    return ir.Function(getattr(subject.target, "__name__", "function"), tuple(map(Var, listed)), body, result)
+    name = getattr(subject.target, "__name__", "function")
+    return ir.Function(name, tuple(map(Var, listed)), body, result, definition_of(subject.target))
 
 
 def _gradient_lines(wrt: tuple[str, ...], call: Call, result: Var) -> ir.Block:

@@ -17,7 +17,7 @@ from codelist.frontend.reader import Lowered, Reader
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, HELPERS, Call, Const, Expr, Op, Ref, Var, fresh
-from codelist.ir.position import NOWHERE, Position, Problem
+from codelist.ir.position import Position, Problem
 from codelist.ir.values import UNREACHED, Site, Value, constant_value
 from codelist.ir.walk import placed, reads, targets
 from codelist.rules.helper_index import PACKAGE, helper_definitions
@@ -330,7 +330,9 @@ class Frame:
         while frame:
             places.append(frame.call)
             frame = frame.caller
-        where, *callers = [place for place in places if place.line] or [NOWHERE]
+        where, *callers = [place for place in places if place.line] or [
+            self.analysis.frames[0].function.where
+        ]
         return Problem(message, way_out, where, callers=tuple(callers))
 
 

@@ -3,12 +3,15 @@
 import inspect
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
+from functools import cached_property
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared, from_annotation
+from codelist.frontend.definitions import definition_of
 from codelist.ir.position import Problem
 
 Wrt = str | int | Sequence[str | int] | None
@@ -27,6 +30,11 @@ def signature_of(function: Any, wrt: Sequence[str] = ()) -> inspect.Signature:
 
 
 def _own_signature(function: Any) -> inspect.Signature:
+    if isinstance(function, property | cached_property):
+        message = "a property has no parameter to differentiate with respect to"
+        raise refusal(
+            Problem(message, "read it in a function that takes the object", definition_of(function))
+        )
     if not callable(function) or isinstance(function, type):
         raise refusal(Problem(f"{function!r} is not a function", "name a function or a method"))
     if isinstance(function, np.ufunc):
@@ -37,8 +45,11 @@ def _own_signature(function: Any) -> inspect.Signature:
     try:
         return inspect.signature(function)
     except (TypeError, ValueError):
+        if isinstance(function, FunctionType):  # It wraps a compiled function that has no signature.
+            return inspect.signature(function, follow_wrapped=False)
         message = f"there is no source or signature for {getattr(function, '__name__', function)}"
-        raise refusal(Problem(message, "call it from a Python function, and differentiate that")) from None
+        way_out = "call it from a Python function, and differentiate that"
+        raise refusal(Problem(message, way_out, definition_of(function))) from None
 
 
 def annotations_of(function: Any, wrt: Sequence[str] = ()) -> dict[str, Declared]:
@@ -81,7 +92,9 @@ def resolve_wrt(function: Any, wrt: Wrt) -> tuple[str, ...]:
         listed = wrt.split(",") if isinstance(wrt, str) else wrt if isinstance(wrt, Sequence) else [wrt]
         chosen = [_parameter(each.strip() if isinstance(each, str) else each, parameters) for each in listed]
     if not chosen:
-        raise refusal(Problem("there is no parameter to differentiate with respect to", "name one with wrt"))
+        way_out = "name one with wrt" if names else "make what varies a parameter"
+        message = "there is no parameter to differentiate with respect to"
+        raise refusal(Problem(message, way_out, definition_of(function)))
     if len(set(chosen)) < len(chosen):
         raise refusal(Problem("wrt names a parameter twice", "name each once"))
     return tuple(chosen)

@@ -126,11 +126,8 @@ class ModuleBuilder:
             }
         if module.supplied and request.home:
             message = "it needs the globals of a function whose module cannot be imported"
-            raise refusal(
-                Problem(
-                    f"{request.label}: {message}", "define that function in a module, or use the Python API"
-                )
-            )
+            way_out = "define that function in a module, or use the Python API"
+            raise refusal(Problem(f"{request.label}: {message}", way_out, first.functions[0].where))
         return module
 
 

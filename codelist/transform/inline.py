@@ -27,7 +27,7 @@ def inline_calls(program: ir.Program, everything: bool = False) -> None:
     while pending:
         if (key := pending.pop()) not in inlined:
             function = program.functions[key]
-            only_call = key == 0 and not function.where.line
+            only_call = key == 0 and not any(stmt.where.line for stmt in function.body)
             inlined[key] = replace(function, body=inliner.block(function.body, _Place(), only_call))
             pending += [call.callee for call in _calls(inlined[key])]
     program.functions = inlined

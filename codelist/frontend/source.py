@@ -51,6 +51,7 @@ class SourceFile:
         self.name, self.text = name, text
         self.lines = text.split("\n")
         self._definitions: dict[int, tuple[CodeType, Definition | None]] = {}
+        self._compiled: dict[tuple[ast.stmt, bool], list[CodeType]] = {}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             self.tree = ast.parse(text)
@@ -71,14 +72,20 @@ class SourceFile:
 
     def _compiles_to(self, statement: ast.stmt, code: CodeType) -> bool:
         # Calls on imported names compile differently, and a notebook compiles each statement alone.
-        for imports in (self._imports, []):
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                module = ast.Module([*self._futures, *imports, statement], [])
-                compiled = compile(module, self.name, "exec", dont_inherit=True)
-            if any(_same_code(candidate, code) for candidate in _all_code(compiled)):
+        for with_imports in (True, False):
+            if any(_same_code(candidate, code) for candidate in self._code_in(statement, with_imports)):
                 return True
         return False
+
+    def _code_in(self, statement: ast.stmt, with_imports: bool) -> list[CodeType]:
+        """It is kept, or a class would be compiled once for each of its methods."""
+        if (statement, with_imports) not in self._compiled:
+            module = ast.Module([*self._futures, *(self._imports if with_imports else []), statement], [])
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                compiled = compile(module, self.name, "exec", dont_inherit=True)
+            self._compiled[statement, with_imports] = list(_all_code(compiled))
+        return self._compiled[statement, with_imports]
 
     @cached_property
     def _futures(self) -> list[ast.stmt]:

@@ -31,10 +31,11 @@ def _mappings(call: Call) -> list[Expr]:
 
 def fits(signature: inspect.Signature, call: Call) -> bool:
     try:
-        _given(signature, call)
+        given = _given(signature, call)
     except TypeError:
         return False
-    return True
+    beyond_a_mapping = (each for each in signature.parameters.values() if each.kind is each.POSITIONAL_ONLY)
+    return all(each.name in given or each.default is not each.empty for each in beyond_a_mapping)
 
 
 def _given(signature: inspect.Signature, call: Call) -> dict[str, Any]:

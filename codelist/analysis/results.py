@@ -35,7 +35,8 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
         case "range" | "slice":
             return Value(kinds.RANGE if rule.shape == "range" else kinds.SLICE)
         case "dimensions":
-            rank = rank_of(frame, next(iter(arguments.values()))) if rule.name.endswith("shape") else None
+            is_of_one = rule.name.endswith("shape") and len(arguments) == 1
+            rank = rank_of(frame, next(iter(arguments.values()))) if is_of_one else None
             if rank is not None:
                 return frame.display(
                     (key, rank), kinds.TUPLE, [Value(kinds.INT, origins=kinds.PYTHON)] * rank

@@ -14,6 +14,7 @@ from codelist.ir.position import Problem
 from codelist.ir.values import Value
 from codelist.rules.model import Composite, Constant, Elementwise, Linear, Rule
 
+_SHAPES_FOR_ANY_OPERANDS = ("any", "scalar", "text", "range", "slice", "indices")
 _KEYWORD_HELP = "leave it out, or write the step with functions that have rules"
 
 
@@ -98,6 +99,15 @@ def _mismatch(rules: list[Rule], call: Call, title: str) -> Problem:
     return Problem(f"no derivative rule for {title}", NO_RULE_HELP)
 
 
+def _constant_result(
+    frame: Frame, stmt: ir.Assign, rule: Rule, call: Call, values: Mapping[str, Value]
+) -> Value:
+    """What stands behind a star is not an operand, so its kind says nothing of the result's."""
+    if not has_stars(call) or rule.shape in _SHAPES_FOR_ANY_OPERANDS:
+        return result_of(frame, stmt, rule, values, False)
+    return result_of(frame, stmt, rule, {}, False) if rule.shape == "dimensions" else frame.unknown(stmt)
+
+
 def _apply(
     frame: Frame,
     stmt: ir.Assign,
@@ -115,7 +125,7 @@ def _apply(
             return carry(frame, stmt, Problem(""), pure=True, aliases=False)
         return frame.choice(stmt, rule, lambda: _spell_composite(frame, stmt, rule, call))
     if not isinstance(rule, Elementwise | Linear):
-        result = result_of(frame, stmt, rule, values, False)
+        result = _constant_result(frame, stmt, rule, call, values)
         if rule.name == "numpy.errstate":
             frame.analysis.never_suppress.update(result.sites)
         frame.bind(stmt.target, frame.narrow(stmt.target, result))

@@ -71,7 +71,7 @@ def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Resi
         return apply_rules(frame, stmt, rules, Call(base, (base,)), f"the attribute '{name}'")
     members = {site: look_up(frame, site, name) for site in objects}
     stored = {site: member.value for site, member in members.items() if member.how in ("stored", "field")}
-    cases = class_cases(base, replace(owner, sites=frozenset(members.keys() - stored.keys())))
+    cases = class_cases(frame, base, replace(owner, sites=owner.sites.difference(stored)))
     if has_derivative and owner.may_be(kinds.NUMERIC):
         cases.append(kind_case(base, kinds.NUMERIC))
     if cases and not stmt.is_fallback:
@@ -150,6 +150,8 @@ def set_attribute(
     frame: Frame, stmt: ir.Stmt, base: Expr, name: str, value: Expr, checked: bool = False
 ) -> Residual:
     """A plain store. `checked` makes sure at run time that no property intercepts it."""
+    if on_tuple := _set_on_tuple(frame, stmt, base, name, value):
+        return on_tuple
     for site in frame.value(base).sites:
         if site.kinds & kinds.OBJECT:
             frame.heap.store(site, name, frame.value(value))
@@ -166,8 +168,25 @@ def set_any_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: Expr, val
     sites = frame.value(base).sites
     if any(isinstance(each, type | ModuleType) for site in sites for each in site.subjects):
         return None
+    if on_tuple := _set_on_tuple(frame, stmt, base, None, value):
+        return on_tuple
     for site in sites:
         if site.kinds & kinds.OBJECT:
             frame.heap.store(site, None, frame.value(value))
     shadow = helper("set_attribute_shadow", Shadow(base), base, name, Shadow(value), WHERE)
     return change(frame, stmt, base, ir.Assign(None, shadow))
+
+
+def _set_on_tuple(frame: Frame, stmt: ir.Stmt, base: Expr, name: str | None, value: Expr) -> Residual:
+    """A subclass of a tuple takes attributes, but its shadow has no place for them."""
+    owner, stored = frame.value(base), frame.value(value)
+    tuples = [site for site in object_sites(owner) if site.kinds == kinds.TUPLE]
+    tuples = [site for site in tuples if site.cls and site.cls.__dictoffset__]
+    for site in tuples:
+        frame.heap.store(site, name, stored)
+    if tuples and stored.is_varied:
+        message = "a differentiated value is stored as an attribute of a tuple"
+        return [
+            ir.Refuse(frame.problem(stmt, message, "make it a field, or use a dataclass"), where=stmt.where)
+        ]
+    return [stmt] if tuples and len(tuples) == len(owner.sites) else []

@@ -11,11 +11,11 @@ import numpy as np
 from codelist.analysis.arguments import expand_stars, is_varied_call
 from codelist.analysis.attributes import has_python_method
 from codelist.analysis.candidates import likely_callees
-from codelist.analysis.cases import Case, identity_of, split
+from codelist.analysis.cases import identity_of, site_case, split
 from codelist.analysis.constructors import construct
 from codelist.analysis.derivative_calls import derivative_of_call
 from codelist.analysis.derivative_objects import call_derivative, is_maker, make_derivative, options_of
-from codelist.analysis.frame import Frame, Residual, of_sites
+from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.intrinsics import INTRINSICS
 from codelist.analysis.methods import call_method
 from codelist.analysis.observations import qualified_name
@@ -73,7 +73,11 @@ def call(frame: Frame, stmt: ir.Assign, expr: Call) -> Residual:
     if not is_varied_call(frame, stmt) and not frame.heap.shared_state_varied:
         return carry(frame, stmt, _UNKNOWN, pure=False)
     groups = _group([*sites, *likely_callees(frame, callee)])
-    cases = [Case(tuple(group), _is_callee(expr.function, group[0]), of_sites(group)) for group in groups]
+    unknown = [site for site in callee.sorted_sites() if site.opaque and site.varied]
+    cases = [
+        site_case(frame, expr.function, _is_callee(expr.function, group[0]), group, unknown)
+        for group in groups
+    ]
     if not cases:
         return carry(frame, stmt, _UNKNOWN, pure=False)
     return split(frame, stmt, expr.function, cases)

@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from types import ModuleType
+from types import BuiltinFunctionType, ModuleType
+
+import numpy as np
 
 from codelist.analysis.frame import Frame, Residual, of_kinds, of_sites
+from codelist.analysis.heap import holding
 from codelist.analysis.observations import qualified_name
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Const, Expr, Ref, builtin, fresh, helper, map_children, op
-from codelist.ir.values import Site, Value
+from codelist.ir.values import UNREACHED, Site, Value, join_all
 from codelist.ir.walk import map_expressions
+from codelist.rules.registry import name_of, name_of_owner
 from codelist.templates.helpers.syntax import key_of_class
 
 _NDARRAY = Ref("numpy", "ndarray")
@@ -35,15 +39,45 @@ def kind_case(subject: Expr, mask: int) -> Case:
     return Case(mask, builtin("isinstance", subject, _CLASSES[mask]), of_kinds(mask))
 
 
-def class_cases(subject: Expr, value: Value) -> list[Case]:
+def class_cases(frame: Frame, subject: Expr, value: Value) -> list[Case]:
     """One for each known class of object."""
     groups: dict[object, list[Site]] = {}
     for site in object_sites(value):
         groups.setdefault(identity_of(site), []).append(site)
+    unknown = [site for site in value.sorted_sites() if site.opaque]
     return [
-        Case(tuple(sites), op("eq", helper("class_key", subject), Const(key)), of_sites(sites))
+        site_case(frame, subject, op("eq", helper("class_key", subject), Const(key)), sites, unknown)
         for key, sites in groups.items()
     ]
+
+
+def site_case(frame: Frame, subject: Expr, test: Expr, sites: list[Site], unknown: list[Site]) -> Case:
+    """A test of class is passed by the known `sites`, but also by any `unknown` object like them."""
+    covered = {held for site in sites for held in (site.rest or UNREACHED).sites}
+    if _has_state(sites[0]) and not covered.issuperset(unknown):
+        sites = [*sites, _stand_in(frame, subject, sites[0], unknown)]
+    return Case(tuple(sites), test, of_sites(sites))
+
+
+def _has_state(site: Site) -> bool:
+    """Whether another object that passes its test may have other attributes."""
+    subject = site.subjects[0] if site.subjects else None
+    is_unique = isinstance(subject, type | ModuleType | np.ufunc | BuiltinFunctionType)
+    return not (is_unique or site.code or name_of(subject) or name_of_owner(subject))
+
+
+def _stand_in(frame: Frame, subject: Expr, like: Site, unknown: list[Site]) -> Site:
+    """Any of the unknown objects, once it has proved to be of the class of `like`."""
+    site = frame.site((subject, like.cls), like.kinds, like.cls)
+    if cls := frame.analysis.class_of(like):
+        frame.analysis.classes[site] = cls
+    frame.heap.store(site, None, join_all(map(holding, unknown)))
+    if site.written:  # Those who hold the object as an unknown one see the change.
+        changed = holding(site).join(frame.heap.load(site, None))
+        for each in unknown:
+            frame.heap.store(each, None, changed)
+            frame.heap.mark(each, "written")
+    return site
 
 
 def identity_of(site: Site) -> str:

@@ -34,7 +34,7 @@ SET_ATTRIBUTE = Ref("builtins", "object.__setattr__")
 def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Residual:
     """Returns nothing for a class whose construction cannot be followed."""
     cls = cls_site.subjects[0]
-    is_named_tuple = issubclass(cls, tuple) and hasattr(cls, "_fields") and _is_generated(cls.__new__)
+    is_named_tuple = _only_fills_its_fields(cls)
     is_plain = (
         cls.__new__ is object.__new__
         and type(cls).__call__ is type.__call__
@@ -79,6 +79,15 @@ def _library_object(frame: Frame, stmt: ir.Assign, cls_site: Site) -> Residual:
         frame.heap.store(next(iter(made.sites)), None, frame.value(operand))
     frame.bind(stmt.target, made)
     return [stmt]
+
+
+def _only_fills_its_fields(cls: type) -> bool:
+    """Whether it is a named tuple that is made as `collections.namedtuple` makes them."""
+    fields = getattr(cls, "_fields", None)
+    if not issubclass(cls, tuple) or fields is None or not _is_generated(cls.__new__):
+        return False
+    has_initialiser = inspect.getattr_static(cls, "__init__") is not object.__init__
+    return not has_initialiser and list(inspect.signature(cls).parameters) == list(fields)
 
 
 def _is_generated(function: object) -> bool:

@@ -72,7 +72,7 @@ def call_method(frame: Frame, stmt: ir.Assign, call: Call, function: Attr) -> Re
     if len(families) == 1 and receiver.only(families[0] | kinds.NOTHING | kinds.LAZY):
         return _call_built_in(frame, stmt, call, function, families[0])
     if is_varied_call(frame, stmt) or frame.heap.shared_state_varied:
-        cases = class_cases(base, receiver) + [kind_case(base, mask) for mask in families]
+        cases = class_cases(frame, base, receiver) + [kind_case(base, mask) for mask in families]
         if receiver.may_be(kinds.OBJECT) and not receiver.is_varied and name_of(vars(np).get(name)):
             cases.append(_numpy_case(frame, base))
         if cases:

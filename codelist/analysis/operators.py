@@ -3,8 +3,8 @@
 import operator
 from dataclasses import replace
 
-from codelist.analysis.attributes import has_python_method
-from codelist.analysis.cases import chain, class_cases, kind_case, split
+from codelist.analysis.attributes import has_python_method, one_class
+from codelist.analysis.cases import chain, class_cases, kind_case, object_sites, split
 from codelist.analysis.frame import Frame, Residual, of_kinds
 from codelist.analysis.items import elements, index_parts, whole, whole_slice
 from codelist.analysis.mirrors import mirror, through_hidden_aliases
@@ -85,9 +85,9 @@ def _overloaded(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) ->
         call = method(expr.args[1], f"__r{name}__", expr.args[0])
     else:
         for operand, value in zip(expr.args, values):
-            cases = class_cases(operand, value)
-            if cases and value.is_varied and not value.only(kinds.OBJECT) and not stmt.is_fallback:
-                return split(frame, stmt, operand, cases)
+            is_mixed = not value.only(kinds.OBJECT) and not one_class(value)
+            if object_sites(value) and value.is_varied and is_mixed and not stmt.is_fallback:
+                return split(frame, stmt, operand, class_cases(frame, operand, value))
         return []
     return frame.choice(stmt, call, lambda: [ir.Assign(stmt.target, call)])
 

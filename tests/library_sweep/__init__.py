@@ -1,0 +1,1 @@
+"""Differentiates every function of a library, to find tracebacks, hangs and refusals that name no line."""

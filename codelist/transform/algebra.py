@@ -2,9 +2,10 @@
 
 import math
 import operator
+from collections.abc import Container
 from functools import reduce
 
-from codelist.ir.expressions import ZERO, Attr, Call, Const, Expr, Op, Ref, map_children, op
+from codelist.ir.expressions import ZERO, Attr, Call, Const, Expr, Op, Ref, Var, map_children, op
 from codelist.ir.operators import COMPARISON
 
 _FOLDED = ("add", "sub", "mul", "truediv", "pow", "neg", "lt", "le", "gt", "ge", "eq", "ne")
@@ -39,9 +40,12 @@ def _is_exact_power(numbers: list[float | None]) -> bool:
     return all(isinstance(each, int) and 0 <= each <= 64 for each in numbers)
 
 
-def fold(expr: Expr) -> Expr:
-    """For derivative code only, where `x + 0.0` and `1.0 * x` need not keep a sign or a type."""
-    expr = map_children(expr, fold)
+def fold(expr: Expr, narrow: Container[Var] = ()) -> Expr:
+    """For derivative code only, where `x + 0.0` and `1.0 * x` need not keep a sign or a type.
+
+    A `narrow` variable keeps its factor: NumPy's bools and integers cannot be added or negated as floats can.
+    """
+    expr = map_children(expr, lambda child: fold(child, narrow))
     if not (isinstance(expr, Op) and expr.name == "truediv" and expr.args[0] == Const(1)):
         expr = fold_constants(expr)  # A reciprocal stays, to become one division rather than two roundings.
     if isinstance(expr, Attr) and expr.name == "real" and _number(expr.base) is not None:
@@ -55,7 +59,7 @@ def fold(expr: Expr) -> Expr:
         case "neg", (operand,):
             return negate(operand)
         case "mul", (left, right):
-            return _multiply(left, right)
+            return _multiply(left, right, narrow)
         case "truediv", (Op("neg", (left,)), right):
             return negate(op("truediv", left, right))
         case "truediv" | "pow", (left, right) if _number(right) == 1:
@@ -75,14 +79,23 @@ def fold(expr: Expr) -> Expr:
     return expr
 
 
-def _multiply(left: Expr, right: Expr) -> Expr:
+def _multiply(left: Expr, right: Expr, narrow: Container[Var]) -> Expr:
     for factor, other in ((left, right), (right, left)):
-        if _number(factor) in (1, -1) and not (isinstance(other, Op) and other.name in COMPARISON):
+        if _number(factor) in (1, -1) and not _is_narrow(other, narrow):
             return other if _number(factor) == 1 else negate(other)
         if isinstance(factor, Op) and factor.name == "neg":
-            plain = factor.args[0]
-            return negate(_multiply(plain, right) if factor is left else _multiply(left, plain))
+            plain = (factor.args[0], right) if factor is left else (left, factor.args[0])
+            return negate(_multiply(*plain, narrow))
     return op("mul", left, right)
+
+
+def _is_narrow(expr: Expr, narrow: Container[Var]) -> bool:
+    match expr:
+        case Var():
+            return expr in narrow
+        case Op("neg" | "getitem", (operand, *_)):
+            return _is_narrow(operand, narrow)
+    return isinstance(expr, Op) and expr.name in COMPARISON
 
 
 def negate(expr: Expr) -> Expr:

@@ -38,6 +38,7 @@ class Generated:
     home: str = ""  # The user's function; lines from any other are quoted with its name.
     decorators: tuple[Expr, ...] = ()
     temporaries: Container[Var] = frozenset()  # Arrays to free as soon as they have been used.
+    narrow: Container[Var] = frozenset()  # Those that may hold NumPy's bools or integers.
     for_numba: bool = False  # Then quotations cite their lines, and there is no `:=`, which it cannot type.
 
 
@@ -51,6 +52,7 @@ def generated(
         _Scalars(program),
         program.active,
         program.functions[key].where.function,
+        narrow=_Narrow(program),
     )
 
 
@@ -61,6 +63,17 @@ class _Scalars:
     def __contains__(self, var: object) -> bool:
         value = self.values.get(Var(var.name, var.version)) if isinstance(var, Var) else None
         return value is not None and value.is_scalar
+
+
+class _Narrow:
+    def __init__(self, program: ir.Program) -> None:
+        self.program = program
+
+    def __contains__(self, var: object) -> bool:
+        if not isinstance(var, Var) or var.prefix:
+            return False
+        value, whole = self.program.value(var), kinds.BOOL | kinds.INT
+        return bool(value.dtype & whole or (value.may_be(whole) and value.origins & kinds.NUMPY))
 
 
 def value_behind(program: ir.Program, operand: Expr) -> kinds.Value:

@@ -30,8 +30,8 @@ _CONDITIONAL = ("and", "or", "if")
 _INERT = ("tuple", "slice", "star", "not")
 
 
-def nest(block: ir.Block, keeps_its_line: Container[Var]) -> ir.Block:
-    return _Nesting(block, keeps_its_line).block(block)
+def nest(block: ir.Block, keeps_its_line: Container[Var], narrow: Container[Var] = ()) -> ir.Block:
+    return _Nesting(block, keeps_its_line, narrow).block(block)
 
 
 def _size(expr: Expr) -> int:
@@ -39,10 +39,10 @@ def _size(expr: Expr) -> int:
 
 
 class _Nesting:
-    def __init__(self, block: ir.Block, keeps_its_line: Container[Var]) -> None:
+    def __init__(self, block: ir.Block, keeps_its_line: Container[Var], narrow: Container[Var]) -> None:
         self.uses = Counter(var for stmt in walk(block) for var in reads(stmt))
         self.assignments = Counter(var for stmt in walk(block) for var in targets(stmt))
-        self.keeps_its_line = keeps_its_line
+        self.keeps_its_line, self.narrow = keeps_its_line, narrow
 
     def block(self, block: ir.Block) -> ir.Block:
         done: list[ir.Stmt] = []
@@ -87,7 +87,7 @@ class _Nesting:
             is_derived = bool(var.prefix) and (merged.target is None or bool(merged.target.prefix))
             merged = replace(
                 merged,
-                value=fold(merged.value) if is_derived else merged.value,
+                value=fold(merged.value, self.narrow) if is_derived else merged.value,
                 pure=merged.pure and previous.pure,
             )
         return merged

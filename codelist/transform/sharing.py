@@ -1,7 +1,7 @@
 """Propagates copies and constants, and computes each common subexpression once."""
 
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Const, Expr, Op, Var, map_children, op, variables
@@ -20,7 +20,9 @@ class Sharing:
         may_forward: Callable[[Var, Expr], bool],
         may_share: Callable[[ir.Stmt, Expr], bool],
         is_scalar: Callable[[Var], bool],
+        narrow: Container[Var] = (),
     ) -> None:
+        self.narrow = narrow
         self.may_forward, self.may_share, self.is_scalar = may_forward, may_share, is_scalar
         self.known: dict[Expr, _Fact | None] = {}
         self.hidden: list[tuple[Expr, _Fact | None]] = []  # What to put back at the end of a block.
@@ -103,7 +105,7 @@ class Sharing:
         target, value = plain.target, plain.value
         is_shareable = self.may_share(stmt, value)
         if plain is stmt:
-            value = self._shared(fold(value)) if target.prefix else fold_constants(value)
+            value = self._shared(fold(value, self.narrow)) if target.prefix else fold_constants(value)
             stmt = altered(plain, value=value, pure=plain.pure or isinstance(value, Const))
         if is_shareable and not isinstance(value, Var | Const) and (earlier := self._look_up(value)):
             stmt, value = ir.Assign(target, earlier, pure=True, where=stmt.where), earlier

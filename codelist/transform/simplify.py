@@ -87,10 +87,10 @@ def simplify_output(function: Generated) -> Generated:
     body = rewrite(function.body, partial(_plain_line, function))
     for _ in range(2):  # Folding a constant can expose a copy, and dropping a line can empty a branch.
         body = drop_dead_code(
-            Sharing(may_forward, may_share, function.scalars.__contains__).block(body), set()
+            Sharing(may_forward, may_share, function.scalars.__contains__, function.narrow).block(body), set()
         )
     body = drop_dead_code(_as_floats(body), set())
-    body = nest(body, function.lines)
+    body = nest(body, function.lines, function.narrow)
     return replace(function, body=freeing_early(body, function.temporaries) if function.temporaries else body)
 
 

@@ -34,7 +34,7 @@ _IDLE_PASSES = {
     "project.likely._for_python": lambda entry, functions: functions,
     "transform.simplify.Sharing": lambda *_: mock.Mock(block=lambda body: body),
     "transform.simplify.drop_dead_code": lambda body, live: body,
-    "transform.simplify.nest": lambda body, lines: body,
+    "transform.simplify.nest": lambda body, *_: body,
 }
 _module_numbers = itertools.count()
 
@@ -74,6 +74,7 @@ def _arguments():
     for share_of_zeros, count in [(0.0, 3), (0.0, 2), (0.5, 3), (0.4, 0), (1.0, 1)]:
         numbers = np.where(rng.random(17) < share_of_zeros, 0.0, rng.uniform(-1.2, 1.2, 17))
         x, y, matrix, p, q = shaped_like((np.empty(3), np.empty(3), np.empty((3, 3)), 0.0, 0.0), numbers)
+        matrix = np.asfortranarray(matrix) if count == 2 else matrix
         points.append({"x": x, "y": y, "A": matrix, "p": p, "q": q, "n": count, "log": []})
     return points
 

@@ -223,6 +223,50 @@ FORMS = {
             "    <U1> = <v> if <U1> is None else <U1> * <s>\n    <loop>",
         ],
     },
+    "whole numbers": {
+        "s": ["(flags(<V>)[<i>] * <s>)", "((<V>[<i>] > <c>) * <S>)", "(flags(<V>) @ <v>)", "(<s> - n)"],
+        "v": ["(flags(<V>) * <v>)", "((<V> > <c>) * <v>)", "(<v> - flags(<V>))", "(np.arange(3) * <s>)"],
+        "line": ["<S> -= (<V>[<i>] > <c>) * <S>", "<S> += flags(<V>)[<i>] * <S>", "<V>[flags(<V>)] = <v>"],
+    },
+    "layouts": {
+        "s": [
+            "<M>.ravel()[<i> + 3]", "<V>.item(<i>)", "<V>.tolist()[<i>]", "float(<s>)", "<M>.flat[<i> * 3]",
+        ],
+        "v": [
+            "<M>.ravel()[3:6]", "<M>.T.ravel()[:3]", "<M>.reshape(-1)[::4]", "np.flip(<V>)",
+            "<M>.flatten()[2:5]", "np.split(<M>.ravel(), 3)[<i>]", "np.squeeze(<V>[None])",
+            "(np.diagonal(<M>) * <s>)", "np.tile(<v>, 2)[2:5]", "np.atleast_2d(<V>)[0]",
+            "<M>[[0, 1, 1], [2, 0, 0]]", "np.take(<M>, <i>, 1)", "np.ascontiguousarray(<M>[:, <i>])",
+        ],
+        "m": [
+            "np.swapaxes(<M>, 0, 1)", "np.asfortranarray(<M>)", "<M>.T.copy()", "<M>.T.reshape(3, 3)",
+            "(np.broadcast_to(<V>, (3, 3)) * <s>)", "<M>[:, ::-1]", "<M>[[1, 0, 1]]",
+        ],
+        "line": [
+            "<+V1> = <v>", "<+M1> = <m>", "<V>[<i>] = <s>", "<M>[<i>, <i>] *= <s>", "<V> *= <s>",
+            "np.copyto(<V>, <v>.copy())", "np.fill_diagonal(<M>, <s>)", "<M>[<M> > <c>] *= <s>", "<V> **= 2",
+            "<M>[[0, 2], [1, 1]] = <v>[:2].copy()", "np.add(<v>, <s>, out=<V>, where=<V> > <c>)",
+            "<M1>[[0, 1]] = <M1>[[1, 0]]", "<M1> += <M1>.T", "np.put(<V>, [2, 0], <s>)",
+            "<M>.ravel()[<i>] = <s>", "<V1> += WEIGHTS / 7.3\n<V1>.sort()", "<V1>[:] = <V1>[::-1]",
+            "np.cumsum(<v>, out=<V>)",
+        ],
+    },
+    "methods": {
+        "s": [
+            "[lambda: <s> * each for each in <V>][0]()",
+            "[<=S1> * each for <S1> in <V> for each in <v>][<i> + 2]",
+            "sum(left * right for left, right in zip(<V>, reversed(<v>)))", "divmod(<s> + <c>, 0.7)[1]",
+            "dict(zip('abc', <v>))['b']", "min([<s>, <s> + <c>], key=abs)", "<D>.setdefault('c', <s>)",
+            "<D>.pop('b', <S>)", "{**<D>, 'b': <s>}['a']", "<L>.copy().pop(0)", "list(reversed(<L>))[1]",
+        ],
+        "line": [
+            "<+L1> = [<s>, <S>]", "<+D1> = dict(a=<s>, v=<V>)", "<D>.update(a=<s>)", "<D> |= {'v': <v>}",
+            "<L1>.append(<s>)\ndel <L1>[0]", "<L1>[:] = [<L1>[1] + <c>, <L1>[0]]\n<L1>.sort()", "<L> *= 2",
+            "<L1>[0], <L1>[1] = <L1>[1], <L1>[0]", "<L1>.clear()\n<L1> += [<S>, <V>[<i>]]",
+            "<L1>.append(<s>)\nwhile len(<L1>) > 2:\n    <S> *= <L1>.pop()", "<S>, *<+L1> = <v>",
+            "<D1>['b'] = <D1>['a']\n<D1>['a'] *= <s>", "<+D1> = <D>", "<+D1> = copy.deepcopy(<D>)",
+        ],
+    },
     "nests": {
         "s": ["<R>[0][<i>]", "sum(each[<i>] for each in <R>)"],
         "v": ["<R>[0]", "<R>[-1]", "sum(<R>)", "np.sum(<R>, axis=0)"],

@@ -63,6 +63,10 @@ def recalled(factor):
     return REMEMBERED * factor
 
 
+def flags(array):
+    return (array > 0.123).astype(np.uint8)
+
+
 def bump(array, amount):
     array[1] = array[1] * 0.5 + amount
     return array[0]

@@ -46,7 +46,9 @@ def flatten(value):
 
 def shaped_like(model, flat):
     if not isinstance(model, tuple):
-        return flat.reshape(model.shape).copy() if isinstance(model, np.ndarray) else flat.item()
+        if not isinstance(model, np.ndarray):
+            return flat.item()
+        return flat.reshape(model.shape).copy("F" if np.isfortran(model) else "C")
     pieces = np.split(flat, np.cumsum([np.size(part) for part in model])[:-1])
     return tuple(map(shaped_like, model, pieces))
 
@@ -61,7 +63,7 @@ def _precise_library():
 
 def precise_version(function):
     """Of a program's target, and of the functions beside it."""
-    namespace = function.__globals__ | _precise_library()
+    namespace = function.__globals__ | _precise_library() | {"float": mpmath.mpf}
     for name, value in function.__globals__.items():
         if getattr(value, "__globals__", None) is function.__globals__:
             namespace[name] = FunctionType(value.__code__, namespace, name, value.__defaults__)

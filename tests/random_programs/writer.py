@@ -5,6 +5,7 @@ import random
 import re
 import textwrap
 from dataclasses import dataclass, replace
+from functools import cache
 
 from .grammar import COMPILED_FEATURES, FORMS, PREAMBLE
 
@@ -20,7 +21,7 @@ _SUMMARIES = {
     "R": "{0}[0][1] * {0}[-1][2]",
     "U": "np.sum({} ** 2)",
 }
-_LENGTHS = (1, 1, 2, 2, 2, 2, 3, 3, 4, 6)  # In outermost statements.
+_LONGEST = (300,) * 8 + (450,) * 5 + (800, 800, 3000)  # Characters. Most are short, so that many can be run.
 _OFTEN = {"loops": 0.6, "elements": 0.6, "arrays": 0.5, "branches": 0.45, "recursion": 0.1}
 
 
@@ -47,7 +48,15 @@ class _Scope:
 def random_program(seed, compiled=False):
     rng = random.Random(seed)
     offered = COMPILED_FEATURES if compiled else FORMS
-    features = [name for name in offered if name != "core" and rng.random() < _OFTEN.get(name, 0.22)]
+    features = [name for name in offered if name != "core" and rng.random() < _OFTEN.get(name, 0.18)]
+    longest = rng.choice(_LONGEST)
+    while len(text := _functions(rng, features)) > longest:
+        longest *= 1.1
+    wrt = tuple(name for name in PARAMETERS if name == "x" or rng.random() < (0.3 if name == "A" else 0.65))
+    return Program(f"{PREAMBLE}\n\n{text}", wrt)
+
+
+def _functions(rng, features):
     writer = _Writer(rng, ["core", *features])
     functions = {}
     if "calls" in features:
@@ -62,10 +71,16 @@ def random_program(seed, compiled=False):
         "f(x, y, A, p, q, n, log)",
         _Scope(PARAMETERS | functions | {"log": "N"}, result),
         copies,
-        rng.choice(_LENGTHS),
+        rng.randint(2, 6) if rng.random() < 0.7 else 1,
     )
-    wrt = tuple(name for name in PARAMETERS if name == "x" or rng.random() < (0.3 if name == "A" else 0.65))
-    return Program("\n\n".join([PREAMBLE, *writer.functions]), wrt)
+    return "\n\n".join(writer.functions)
+
+
+@cache
+def _kinds_needed(form):
+    holes = _HOLE.findall(form)
+    made = {kind + number for mark, kind, number in holes if mark}
+    return {kind for _, kind, number in holes if kind.isupper() and kind + number not in made}
 
 
 class _Writer:
@@ -93,12 +108,11 @@ class _Writer:
         return self.rng.choice(self.rng.choice([group for group in usable if group]))
 
     def fits(self, form, scope):
-        holes = _HOLE.findall(form)
-        made = {kind + number for mark, kind, number in holes if mark}
-        needed = {kind for _, kind, number in holes if kind.isupper() and kind + number not in made}
         if ("<block>" in form or "<loop>" in form) and scope.depth >= 3:
             return False
-        return all(map(scope.of_kind, needed)) and not (scope.is_marked and "checkpoint" in form)
+        return _kinds_needed(form).issubset(scope.variables.values()) and not (
+            scope.is_marked and "checkpoint" in form
+        )
 
     def fill(self, form, scope, size):
         named, lasting = {}, {}

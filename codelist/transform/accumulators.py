@@ -6,6 +6,7 @@ structure, made in the forward sweep and added to in place.
 """
 
 from collections.abc import Callable, Iterable
+from functools import cached_property
 
 from codelist.analysis.activity import base_of, shadow_operands, stored_by
 from codelist.ir import statements as ir
@@ -55,6 +56,11 @@ class Accumulators:
         self.program, self.zero = program, zero
         # Absent is zero. False is "assigned, but perhaps to nothing": 0.0 for a scalar, None for an array.
         self.state: dict[Var, bool] = {}
+
+    @cached_property
+    def meets_complex(self) -> bool:
+        """Whether a term may be complex, even one for a real number."""
+        return any(self.program.value(var).may_be(kinds.COMPLEX) for var in self.program.active)
 
     def _is_scalar(self, var: Var) -> bool:
         return self.program.value(var).is_scalar

@@ -64,9 +64,7 @@ def _checked(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
         case ir.Primitive():
             return _on_numbers(program, stmt)
         case ir.Write(primal) if getattr(primal, "operator", None) != ADD_AT:
-            base, value = base_of(stmt)[0], stored_by(stmt)
-            if value in program.active and program.value(base).dtype & (kinds.INT | kinds.BOOL):
-                return [ir.Assign(None, helper("require_room", base, value, Const(str(stmt.where)))), stmt]
+            return [*_before_store(program, stmt), stmt]
         case ir.While() if has_activity(program, stmt.prelude):
             return _with_test_inside(stmt)
         case ir.Try() if stmt.handlers and has_activity(program, stmt.body):
@@ -74,6 +72,16 @@ def _checked(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
         case ir.With() if stmt.suppresses and has_activity(program, stmt.body):
             return _raised_again(stmt)
     return [stmt]
+
+
+def _before_store(program: ir.Program, stmt: ir.Write) -> list[ir.Stmt]:
+    (base, index), value, line = base_of(stmt), stored_by(stmt), Const(str(stmt.where))
+    container, stored, checks = program.value(base), program.value(value), list[Expr]()
+    if value in program.active and container.dtype & (kinds.INT | kinds.BOOL):
+        checks.append(helper("require_room", base, value, line))
+    if isinstance(stmt.primal, ir.Store) and stored.may_be(kinds.ARRAY) and stored.sites & container.sites:
+        checks.append(helper("require_plain_store", base, index, value, line))
+    return [ir.Assign(None, check) for check in checks]
 
 
 def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:

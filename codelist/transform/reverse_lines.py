@@ -80,7 +80,9 @@ class ReverseLine:
             case _:
                 lines = self.start_anew()
         for var, box in self._boxes:
-            lines += self.sums.add(var, Attr(box, CELL_VALUE))
+            total = Attr(box, CELL_VALUE)
+            drops_imaginary = self.program.value(var).only(kinds.REAL) and self.sums.meets_complex
+            lines += self.sums.add(var, Attr(total, "real") if drops_imaginary else total)
         return lines
 
     def start_anew(self) -> Lines:

@@ -22,6 +22,8 @@ def unwrapped(
             case ir.Invoke():
                 call = Call(name_of_callee(stmt.callee), stmt.arguments)
                 return placed([ir.Assign(stmt.target, call)], stmt)
+            case ir.Checkpointed(original=loop) if loop:
+                return unwrapped((loop,), name_of_callee, raising)
             case ir.Refuse():
                 return (raising(stmt),)
         return (without_marks(stmt),)

@@ -252,3 +252,8 @@ def compiled_as_float(value: Any) -> Any:
 @register_jitable
 def compiled_mirrored_real(number: Any, value: Any) -> Any:
     return float(number.real)
+
+
+@register_jitable
+def compiled_require_plain_store(array: Any, index: Any, value: Any, line: Any) -> None:
+    """A kernel copies every source that overlaps."""

@@ -365,3 +365,61 @@ def turns_an_unpacked_item(x):
 
 def test_a_real_item_of_a_mixed_list_gets_a_real_adjoint():
     check(turns_an_unpacked_item, X, typed=(True,), further=False)
+
+
+def counts_by_tests(x):
+    first = x[0]
+    return (x[2] > 0) * first + (x[0] > 0) * first - (x[1] < 0) * x[2]
+
+
+def subtracts_unsigned_weights(x):
+    weights = (x > 0).astype(np.uint8)
+    return np.sum(x) - np.sum(weights * x) - weights[0] * x[1] - weights @ x
+
+
+@pytest.mark.parametrize("function", [counts_by_tests, subtracts_unsigned_weights])
+def test_a_bool_or_a_small_integer_is_no_adjoint_by_itself(function):
+    check(function, X, further=False)
+
+
+def real_item_of_a_mixed_list(x):
+    first, *_ = [each for each in x]
+    for i in range(2):
+        first = (first * (first, first)[i] + 0.5j * first).imag
+    return first
+
+
+def test_a_real_number_gets_no_complex_adjoint_from_a_container():
+    check(real_item_of_a_mixed_list, X, typed=(True,), further=False)
+
+
+def marked_recursion(x, depth=1):
+    total = x[0]
+    for _ in range(3):  # codelist: checkpoint 2
+        total = math.sin(total) * x[1]
+    return total * marked_recursion(x, depth - 1) if depth else total
+
+
+def calls_a_marked_loop_from_another(x):
+    for _ in range(3):  # codelist: checkpoint 2
+        x = x * marked_recursion(x)
+    return x
+
+
+def test_a_marked_loop_calls_another():
+    check(calls_a_marked_loop_from_another, X, typed=(True,), further=False)
+
+
+def column_into_row(matrix, row, column):
+    matrix[row] = matrix[:, column]
+    return matrix * matrix
+
+
+def test_a_store_that_overlaps_its_source_is_refused_only_if_numpy_garbles_it():
+    matrix = np.arange(9.0).reshape(3, 3)
+    check(column_into_row, matrix, 1, 1, further=False)
+    if column_into_row(matrix.copy(), 1, 2)[1].tolist() == [4, 25, 64]:
+        check(column_into_row, matrix, 1, 2, further=False)
+    else:
+        with pytest.raises(NotImplementedError, match="store a copy"):
+            codelist.vjp(column_into_row)(matrix, matrix.copy(), 1, 2)

@@ -1,6 +1,7 @@
 """For Numba: records lose what is cheap to compute again, and those of numbers go in one block of memory."""
 
-from collections.abc import Container, Iterator
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from codelist.ir import statements as ir
@@ -43,6 +44,27 @@ class LoopTape:
     loops: tuple[Loop, ...]
     reverse_loops: tuple[Loop, ...]
     recorded: tuple[Var, ...]
+    measuring: tuple[ir.Stmt, ...]  # The lines that ask for its length.
+
+
+class _Index:
+    """The lines that read and that assign each variable."""
+
+    def __init__(self, lines: Iterable[ir.Stmt]) -> None:
+        self.reading: dict[Var, list[ir.Stmt]] = defaultdict(list)
+        self.assigning: dict[Var, list[ir.Stmt]] = defaultdict(list)
+        for stmt in lines:
+            for var in set(reads(stmt)):
+                self.reading[var].append(stmt)
+            for var in set(targets(stmt)):
+                self.assigning[var].append(stmt)
+
+
+class _Layout(_Index):
+    def __init__(self, body: ir.Block) -> None:
+        self.loops_around = dict(_in_loops(body))
+        self.order = {stmt: position for position, stmt in enumerate(self.loops_around)}
+        super().__init__(self.loops_around)
 
 
 def _in_loops(block: ir.Block, loops: tuple[Loop, ...] = ()) -> Iterator[tuple[ir.Stmt, tuple[Loop, ...]]]:
@@ -54,13 +76,15 @@ def _in_loops(block: ir.Block, loops: tuple[Loop, ...] = ()) -> Iterator[tuple[i
 
 def tapes_in(body: ir.Block) -> list[LoopTape]:
     """Lists that one line appends variables to, and another pops into the same ones. Else, only measured."""
-    lines, found = dict(_in_loops(body)), []
+    layout, found = _Layout(body), []
+    lines = layout.loops_around
     for start in body:
         if not isinstance(start, ir.Assign) or not start.target or start.value != op("list"):
             continue
         var = start.target
-        uses = [stmt for stmt in lines if var in reads(stmt) and not _measures(stmt, var)]
-        if len(uses) != 2 or sum(var in targets(stmt) for stmt in lines) != 1:
+        measuring = tuple(stmt for stmt in layout.reading[var] if _measures(stmt, var))
+        uses = [stmt for stmt in layout.reading[var] if stmt not in measuring]
+        if len(uses) != 2 or len(layout.assigning[var]) != 1:
             continue
         push, pop = uses
         recorded = tuple(targets(pop))
@@ -68,7 +92,7 @@ def tapes_in(body: ir.Block) -> list[LoopTape]:
         values = [getattr(stmt, "value", None) for stmt in uses]
         if values == [method(var, "append", record), method(var, "pop")] and lines[push] and lines[pop]:
             if lines[push][-1].body[-1] is push and lines[pop][-1].body[0] is pop:
-                found.append(LoopTape(var, start, push, pop, lines[push], lines[pop], recorded))
+                found.append(LoopTape(var, start, push, pop, lines[push], lines[pop], recorded, measuring))
     return found
 
 
@@ -85,8 +109,8 @@ def _replaced(block: ir.Block, changes: Changes) -> ir.Block:
     return tuple(map_blocks(line, lambda inner: _replaced(inner, changes)) for line in lines)
 
 
-def _shortened(tape: LoopTape, kept: list[Var], body: ir.Block) -> Changes:
-    if not kept and not any(_measures(stmt, tape.var) for stmt in walk(body)):
+def _shortened(tape: LoopTape, kept: list[Var]) -> Changes:
+    if not kept and not tape.measuring:
         return {tape.start: [], tape.push: [], tape.pop: []}
     push = ir.Assign(
         None, method(tape.var, "append", pack(kept) if kept else Const(0)), where=tape.push.where
@@ -98,16 +122,17 @@ def _shortened(tape: LoopTape, kept: list[Var], body: ir.Block) -> Changes:
 def without_recording(body: ir.Block, dropped: Container[Var]) -> ir.Block:
     changes: Changes = {}
     for tape in tapes_in(body):
-        changes |= _shortened(tape, [var for var in tape.recorded if var not in dropped], body)
+        changes |= _shortened(tape, [var for var in tape.recorded if var not in dropped])
     return _replaced(body, changes)
 
 
 def with_recomputation(body: ir.Block, known: Kinds) -> ir.Block:
     changes: Changes = {}
+    layout = _Layout(body)
     for tape in tapes_in(body):
-        formulas = _Recomputation(body, tape, known).formulas()
+        formulas = _Recomputation(layout, tape, known).formulas()
         if formulas:
-            changes |= _shortened(tape, [var for var in tape.recorded if var not in formulas], body)
+            changes |= _shortened(tape, [var for var in tape.recorded if var not in formulas])
             for var, formula in formulas.items():
                 changes[tape.pop].append(ir.Assign(var, formula, pure=True, where=tape.pop.where))
     return _replaced(body, changes)
@@ -123,11 +148,16 @@ def _deciding(expr: Expr) -> list[Var]:
 class _Recomputation:
     """Spells a recorded number by what the reverse sweep has at hand at the start of an iteration."""
 
-    def __init__(self, body: ir.Block, tape: LoopTape, known: Kinds) -> None:
+    def __init__(self, layout: _Layout, tape: LoopTape, known: Kinds) -> None:
+        self.layout, self.order = layout, layout.order
         self.tape, self.known, self.loop = tape, known, tape.loops[-1]
-        self.lines = dict(_in_loops(body))
-        self.order = {stmt: position for position, stmt in enumerate(self.lines)}
-        self.inside = list(walk(self.loop.body))
+        self.recorded, self.outermost = set(tape.recorded), set(self.loop.body)
+        self.inside = _Index(walk(self.loop.body))
+        self.end_of_block: dict[ir.Stmt, int] = {}
+        for block in (block for stmt in walk((self.loop,)) for block in blocks(stmt) if block):
+            end = max(self.order[stmt] for stmt in walk(block[-1:]))
+            self.end_of_block.update(dict.fromkeys(block, end))
+        self._formulas: dict[Var, Expr | None] = {}
 
     def formulas(self) -> dict[Var, Expr]:
         """A float32 leaves the tape as a float64, so what is computed from it must decide nothing."""
@@ -141,29 +171,35 @@ class _Recomputation:
         found: dict[Var, Expr] = {}
         for var in sorted(self.tape.recorded, key=self.position):
             formula = self.formula(var)
-            parts_used = subexpressions(formula or var)
-            cost = sum(isinstance(part, Op) and part.name != "tuple" for part in parts_used)
-            is_exact = not any(part in self.tape.recorded for part in parts_used)
-            if formula and cost <= _MOST_OPERATIONS and (is_exact or var not in deciding):
+            is_exact = self.recorded.isdisjoint(variables(formula or var))
+            if formula and (is_exact or var not in deciding):
                 found[var] = formula
         return found
 
-    def _assignments(self, var: Var) -> list[ir.Stmt]:
-        return [stmt for stmt in self.inside if var in targets(stmt)]
-
     def position(self, var: Var) -> int:
-        return max((self.order[stmt] for stmt in self._assignments(var)), default=-1)
+        return max((self.order[stmt] for stmt in self.inside.assigning[var]), default=-1)
 
     def formula(self, var: Var) -> Expr | None:
+        """None unless there is a cheap one."""
+        if var not in self._formulas:
+            formula = self._from_assignment(var)
+            cost = sum(
+                isinstance(part, Op) and part.name != "tuple" for part in subexpressions(formula or var)
+            )
+            self._formulas[var] = formula if cost <= _MOST_OPERATIONS else None
+        return self._formulas[var]
+
+    def _from_assignment(self, var: Var) -> Expr | None:
         """From its one assignment, if that comes before every use in the same iteration."""
-        found = self._assignments(var)
+        found = self.inside.assigning[var]
         if len(found) != 1 or not isinstance(line := found[0], ir.Assign) or var.prefix:
             return None
-        if self.lines[line][-1] is not self.loop or not self.known.value(var).only(kinds.REAL):
+        if self.layout.loops_around[line][-1] is not self.loop or not self.known.value(var).only(kinds.REAL):
             return None
-        block = next(each for stmt in (self.loop, *self.inside) for each in blocks(stmt) if line in each)
-        after = {self.tape.push, *walk(block[block.index(line) + 1 :])}
-        if any(var in reads(stmt) and stmt not in after for stmt in self.inside):
+        after = range(self.order[line] + 1, self.end_of_block[line] + 1)
+        if any(
+            self.order[stmt] not in after and stmt is not self.tape.push for stmt in self.inside.reading[var]
+        ):
             return None
         return self._spelled(line.value, line)
 
@@ -173,7 +209,7 @@ class _Recomputation:
                 return expr
             case Var():
                 return self._number(expr, line)
-            case Op("getitem", (Var() as array, index)) if line in self.loop.body:  # So it is in bounds.
+            case Op("getitem", (Var() as array, index)) if line in self.outermost:  # So it is in bounds.
                 value = self.known.value(array)
                 is_constant = value.kinds == kinds.ARRAY and not value.is_written and self._is_fixed(array)
                 spelled = self._spelled(index, line) if is_constant and not array.prefix else None
@@ -186,28 +222,28 @@ class _Recomputation:
     def _number(self, var: Var, line: ir.Stmt) -> Expr | None:
         if not self.known.value(var).only(kinds.REAL) or self.position(var) >= self.order[line]:
             return None
-        if var in self.tape.recorded or self._is_fixed(var) or self._is_counter(var):
+        if var in self.recorded or self._is_fixed(var) or self._is_counter(var):
             return var
         return self.formula(var)
 
     def _is_fixed(self, var: Var) -> bool:
         first = self.order[self.tape.loops[0]]
-        return all(self.order[stmt] < first for stmt in self.lines if var in targets(stmt))
+        return all(self.order[stmt] < first for stmt in self.layout.assigning[var])
 
     def _is_counter(self, var: Var) -> bool:
         """Of a loop that is run backwards by its range."""
         pairs = zip(reversed(self.tape.loops), reversed(self.tape.reverse_loops))
-        return tuple(stmt for stmt in self.lines if var in targets(stmt)) in set(pairs)
+        return tuple(self.layout.assigning[var]) in set(pairs)
 
 
 def with_tapes_in_blocks(body: ir.Block, known: Kinds) -> ir.Block:
     """Room is made before a counted loop, for all the times that it is expected to run."""
-    for var in [tape.var for tape in tapes_in(body)]:
-        tape = next(each for each in tapes_in(body) if each.var == var)
+    changes: Changes = {}
+    for tape in tapes_in(body):
         zeros = [_zero_like(each, known) for each in tape.recorded]
         if zeros and None not in zeros:
-            body = _replaced(body, _in_a_block(tape, Const(tuple(zeros)), body))
-    return body
+            changes |= _in_a_block(tape, Const(tuple(zeros)))
+    return _replaced(body, changes)
 
 
 def _zero_like(var: Var, known: Kinds) -> object:
@@ -238,7 +274,7 @@ def is_harmless(expr: Expr) -> bool:
     return isinstance(expr, Var | Const | Ref)
 
 
-def _in_a_block(tape: LoopTape, layout: Const, body: ir.Block) -> Changes:
+def _in_a_block(tape: LoopTape, layout: Const) -> Changes:
     var, used, loop = tape.var, fresh("used"), tape.loops[-1]
     count = _count(loop)
     repeats: Expr = Const(1.0)  # A float cannot overflow.
@@ -258,15 +294,10 @@ def _in_a_block(tape: LoopTape, layout: Const, body: ir.Block) -> Changes:
     }
     if count:
         changes[loop] = [make_room, loop]
-    for stmt in walk(body):
-        if var in reads(stmt) and _measures(stmt, var):
-            if isinstance(stmt, ir.While):
-                test = (
-                    replace(stmt.test, args=(used, *stmt.test.args[1:]))
-                    if isinstance(stmt.test, Op)
-                    else used
-                )
-                changes[stmt] = [replace(stmt, test=test)]
-            else:
-                changes[stmt] = [ir.Assign(targets(stmt)[0], used, where=stmt.where)]
+    for stmt in tape.measuring:
+        if isinstance(stmt, ir.While):
+            test = replace(stmt.test, args=(used, *stmt.test.args[1:])) if isinstance(stmt.test, Op) else used
+            changes[stmt] = [replace(stmt, test=test)]
+        else:
+            changes[stmt] = [ir.Assign(targets(stmt)[0], used, where=stmt.where)]
     return changes

@@ -36,6 +36,13 @@ def test_an_expression_of_a_thousand_terms(function_from):
     assert codelist.grad(f)(0.5) == 900 + sum(range(0, 1000, 10))
 
 
+def test_an_expression_that_exhausts_the_stack_is_refused(function_from, monkeypatch):
+    monkeypatch.setattr("codelist.project.pipeline._RECURSION_LIMIT", 0)
+    f = function_from(["return " + " + ".join(["x"] * 1000)])
+    with pytest.raises(codelist.CodelistError, match=r"(?s)too long to read.*py:2.*split it"):
+        codelist.grad(f)(0.5)
+
+
 def test_two_hundred_elif(function_from):
     f = function_from([*chain(200, lambda k: f"y = {k} * x"), "else:", "    y = -x", "return y * x"])
     gradient = codelist.grad(f)

@@ -3,7 +3,6 @@
 import ast
 import dis
 import importlib
-import warnings
 from dataclasses import replace
 from types import FunctionType
 
@@ -18,6 +17,7 @@ from codelist.analysis.members import class_member
 from codelist.analysis.mirrors import change, mirror
 from codelist.analysis.opaque import carry, operands_of
 from codelist.frontend.builder import is_fixed
+from codelist.frontend.silence import silenced
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -231,8 +231,7 @@ def _choice(frame: Frame, stmt: ir.Choice) -> ir.Stmt:
 
 def _imported(frame: Frame, stmt: ir.Import) -> Value:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced():
             module = importlib.import_module(stmt.module)
             if stmt.name and not hasattr(module, stmt.name):
                 importlib.import_module(f"{stmt.module}.{stmt.name}")

@@ -9,7 +9,6 @@ import importlib
 import inspect
 import numbers
 import sys
-import warnings
 from collections.abc import Mapping
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -17,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from codelist.frontend.builder import is_fixed
+from codelist.frontend.silence import silenced
 from codelist.frontend.source import code_summary, source_lines
 from codelist.ir.values import Path
 from codelist.rules import user
@@ -56,8 +56,7 @@ def _child(subject: Any, step: tuple[Any, ...]) -> object:
             case ("global", name):
                 return subject.__globals__[name]
             case ("attribute", name) if isinstance(subject, ModuleType):
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
+                with silenced():
                     return getattr(subject, name)
             case ("attribute", name):
                 return object.__getattribute__(subject, name)

@@ -2,10 +2,13 @@
 
 import functools
 import itertools
+import threading
 from typing import Any
 
 from codelist.arithmetic.series import PowerSeries
 from codelist.templates.helpers.series import is_exact_zero
+
+_extending = threading.RLock()  # One for all, since towers share the towers that they were made from.
 
 
 @functools.lru_cache(maxsize=1024)
@@ -21,6 +24,10 @@ class Tower(PowerSeries):
 
     __slots__ = ()
     nesting = 0
+
+    def _extend(self, wanted: int) -> None:
+        with _extending:
+            super()._extend(wanted)
 
     @staticmethod
     def weighted_sum(products: Any, k: int, first: int) -> Any:

@@ -3,7 +3,6 @@
 import ast
 import builtins
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from codelist.frontend.generated_source import Links
+from codelist.frontend.silence import silenced
 from codelist.frontend.source import SourceFile, Unreadable
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, HELPERS, Attr, Call, Expr, Ref, Var, fresh
@@ -140,8 +140,7 @@ class Builder:
         if ref.module == self.module and ref.name:
             return self.namespace.get(ref.name, _MISSING)
         module = sys.modules.get(ref.module)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with silenced():
             return getattr(module, ref.name, _MISSING) if ref.name else module
 
     def snapshot(self, ref: Ref) -> Expr:

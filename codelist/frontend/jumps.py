@@ -51,7 +51,10 @@ def escaping_jumps(block: ir.Block) -> set[str]:
 
 
 def always_leaves(block: ir.Block) -> bool:
-    return any(map(_never_completes, block))
+    for stmt in block:  # `any` would recurse through C, which has a low limit.
+        if _never_completes(stmt):
+            return True
+    return False
 
 
 def _never_completes(stmt: ir.Stmt) -> bool:

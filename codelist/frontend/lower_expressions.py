@@ -7,7 +7,7 @@ from functools import partial
 from codelist.frontend.builder import Builder, nested_functions
 from codelist.frontend.generated_source import other_factor
 from codelist.frontend.scopes import Comprehension, bound_names, verbatim
-from codelist.frontend.source import Definition, locate
+from codelist.frontend.source import Definition, first_line, locate
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     CELL_VALUE,
@@ -65,9 +65,8 @@ class Expressions:
                 return self.short_circuit(operands, isinstance(node.op, ast.And), into)
             case ast.IfExp():
                 target, test = into or fresh(), self.atom(node.test)
-                body, orelse = (
-                    self.out.block(partial(self.atom, arm, target)) for arm in (node.body, node.orelse)
-                )
+                body = self.out.block(lambda: self.atom(node.body, target))
+                orelse = self.out.block(lambda: self.atom(node.orelse, target))
                 self.out.emit(ir.If(test, body, orelse))
                 return target
             case ast.NamedExpr():
@@ -221,7 +220,9 @@ class Expressions:
         """A nested function, made from the user's own code object with our cells."""
         name = getattr(node, "name", "<lambda>")
         namesakes = [code for code in nested_functions(self.out.code) if code.co_name == name]
-        ordinal = next((k for k, code in enumerate(namesakes) if locate(node, code) is node), None)
+        line = first_line(node)
+        nearby = [(k, code) for k, code in enumerate(namesakes) if code.co_firstlineno == line]
+        ordinal = next((k for k, code in nearby if locate(node, code) is node), None)
         if ordinal is None:
             return NONE  # Python has dropped it as unreachable.
         cells = (self.out.bindings[free].cell or NONE for free in namesakes[ordinal].co_freevars)

@@ -38,7 +38,8 @@ class Statements:
 
     def _block(self, nodes: list[ast.stmt]) -> ir.Block:
         quote = self.out.quote
-        block = self.out.block(partial(self.lower, nodes))
+        # Not `partial`: each `elif` recurses, and calls through C have a low limit of their own.
+        block = self.out.block(lambda: self.lower(nodes))
         self.out.quote = quote
         return block
 
@@ -284,7 +285,7 @@ class Statements:
             with self.out.at(cases[0].pattern):
                 test = Patterns(self.expressions).case_test(cases[0], subject)
                 body = self._block(cases[0].body)
-                self.out.emit(ir.If(test, body, self.out.block(partial(self._cases, cases[1:], subject))))
+                self.out.emit(ir.If(test, body, self.out.block(lambda: self._cases(cases[1:], subject))))
 
     def _define(self, node: ast.FunctionDef | ast.AsyncFunctionDef) -> None:
         decorators = [self.atom(decorator) for decorator in node.decorator_list]

@@ -19,7 +19,7 @@ from codelist.frontend.source import Definition, SourceFile, Unreadable, display
 from codelist.frontend.webs import split_webs
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, HELPERS, NONE, Const, Ref, Var, fresh, helper
-from codelist.ir.position import NOWHERE, Problem
+from codelist.ir.position import NOWHERE, Position, Problem
 from codelist.ir.validate import validate_lowered
 from codelist.ir.values import Path
 from codelist.ir.walk import map_blocks, reads, walk
@@ -75,6 +75,8 @@ class Reader:
                 known[key] = code, self._read(code, module)
             except Unreadable as failure:
                 known[key] = code, failure
+            except RecursionError:
+                raise Unreadable(_too_deep(code, self.namespaces.get(module, {}))) from None
         outcome = known[key][1]
         if isinstance(outcome, Unreadable):
             raise outcome
@@ -109,6 +111,14 @@ class Reader:
         if module == HELPERS:  # Its lines are reported and quoted as the user's call.
             return replace(lowered, function=replace(lowered.function, body=_unplaced(lowered.function.body)))
         return lowered
+
+
+def _too_deep(code: CodeType, namespace: dict[str, Any]) -> Problem:
+    line = code.co_firstlineno
+    text = "".join(source_lines(code, namespace)[line - 1 : line]).rstrip()
+    where = Position(display_name(code.co_filename, namespace), code.co_name, line, 0, len(text), text, "")
+    message = f"{code.co_qualname} has an expression or a chain of branches that is too long to read"
+    return Problem(message, "split it into several statements", where)
 
 
 @lru_cache(maxsize=64)

@@ -27,6 +27,7 @@ from codelist.transform.compiled_shadows import accumulation
 Lambda = Callable[[list[Var], Expr], Expr]  # Spells a function of these parameters.
 _OLD = Var("old")
 _MOST_NODES = 60
+_FARTHEST = 50  # Lines that an array is moved past.
 _PURE_HELPERS = ("cells", "zeros", "joint_shape", "unbroadcast", "own")
 
 
@@ -86,7 +87,7 @@ class _Merging:
             return False
         shape, seen, elements = Attr(var, "shape"), 0, 0
         reached = 0
-        for each in later:
+        for each in later[:_FARTHEST]:
             reached += 1
             if blocks(each):
                 return False

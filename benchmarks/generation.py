@@ -21,6 +21,7 @@ import numpy as np
 from codelist.project.generate import generate
 from codelist.project.request import Request, annotations_of
 
+MODES = ("tangent", "adjoint")
 POINT = np.array([0.3, 0.5, 0.7, 0.9])
 DIRECTION = np.array([1.0, -0.5, 0.25, 2.0])
 
@@ -163,14 +164,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("shapes", nargs="*", metavar="SHAPE", help=", ".join(SHAPES))
     parser.add_argument("--backend", default="python")
+    parser.add_argument("--mode", choices=MODES, help="only this one")
+    parser.add_argument("--types", action=argparse.BooleanOptionalAction, help="only with, or only without")
     options = parser.parse_args()
-    typings = (True, False) if options.backend == "python" else (True,)
+    modes = [options.mode] if options.mode else MODES
+    typings = (True, False) if options.types is None else [options.types]
     with tempfile.TemporaryDirectory() as folder:
         sys.path.insert(0, folder)
         print(f"{'':36}{'seconds':>14}{'ratio':>7}{'megabytes':>14}{'ratio':>7}")
-        for shape, mode, typed in itertools.product(
-            options.shapes or SHAPES, ("tangent", "adjoint"), typings
-        ):
+        for shape, mode, typed in itertools.product(options.shapes or SHAPES, modes, typings):
             case = mode, typed, options.backend
             generated(imported(shape, 20, folder), *case)  # Loads the rules and templates, once for all.
             small, large = (measure_apart(shape, lines, folder, *case) for lines in (500, 5000))

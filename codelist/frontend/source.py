@@ -6,13 +6,16 @@ import inspect
 import io
 import linecache
 import tokenize
-import warnings
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import takewhile
 from pathlib import PurePath
 from types import CodeType
 from typing import Any
 
+from codelist.frontend.silence import silenced
 from codelist.ir.position import Position, Problem
 
 Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
@@ -51,9 +54,9 @@ class SourceFile:
         self.name, self.text = name, text
         self.lines = text.split("\n")
         self._definitions: dict[int, tuple[CodeType, Definition | None]] = {}
-        self._compiled: dict[tuple[ast.stmt, bool], list[CodeType]] = {}
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        self._compiled: dict[tuple[ast.stmt, bool], dict[int, list[CodeType]]] = {}
+        self._nested: dict[ast.stmt, dict[int, list[Definition]]] = {}
+        with silenced():
             self.tree = ast.parse(text)
 
     def definition(self, code: CodeType) -> Definition | None:
@@ -63,28 +66,38 @@ class SourceFile:
         return self._definitions[id(code)][1]
 
     def _find(self, code: CodeType) -> Definition | None:
-        for statement in self.tree.body:
-            if first_line(statement) <= code.co_firstlineno <= (statement.end_lineno or 0):
-                node = locate(statement, code)
-                if node is not None and self._compiles_to(statement, code):
-                    return node
+        line, body = code.co_firstlineno, self.tree.body
+        start = bisect_left(body, line, key=lambda statement: statement.end_lineno or 0)
+        for statement in takewhile(lambda statement: first_line(statement) <= line, body[start:]):
+            node = _innermost(self._definitions_by_line(statement).get(line, []), code)
+            if node is not None and self._compiles_to(statement, code):
+                return node
         return None
+
+    def _definitions_by_line(self, statement: ast.stmt) -> dict[int, list[Definition]]:
+        if statement not in self._nested:
+            by_line = self._nested[statement] = defaultdict(list)
+            for node in _definitions_in(statement):
+                by_line[first_line(node)].append(node)
+        return self._nested[statement]
 
     def _compiles_to(self, statement: ast.stmt, code: CodeType) -> bool:
         # Calls on imported names compile differently, and a notebook compiles each statement alone.
         for with_imports in (True, False):
-            if any(_same_code(candidate, code) for candidate in self._code_in(statement, with_imports)):
+            candidates = self._code_in(statement, with_imports).get(code.co_firstlineno, ())
+            if any(_same_code(candidate, code) for candidate in candidates):
                 return True
         return False
 
-    def _code_in(self, statement: ast.stmt, with_imports: bool) -> list[CodeType]:
-        """It is kept, or a class would be compiled once for each of its methods."""
+    def _code_in(self, statement: ast.stmt, with_imports: bool) -> dict[int, list[CodeType]]:
+        """By first line. It is kept, or a class would be compiled once for each of its methods."""
         if (statement, with_imports) not in self._compiled:
             module = ast.Module([*self._futures, *(self._imports if with_imports else []), statement], [])
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with silenced():
                 compiled = compile(module, self.name, "exec", dont_inherit=True)
-            self._compiled[statement, with_imports] = list(_all_code(compiled))
+            by_line = self._compiled[statement, with_imports] = defaultdict(list)
+            for code in _all_code(compiled):
+                by_line[code.co_firstlineno].append(code)
         return self._compiled[statement, with_imports]
 
     @cached_property
@@ -139,12 +152,18 @@ def first_line(node: ast.stmt | ast.expr) -> int:
 
 def locate(root: ast.AST, code: CodeType) -> Definition | None:
     """The definition under `root` that has the name and place of `code`."""
-    found: list[Definition] = []
-    for node in ast.walk(root):
-        if isinstance(node, Definition) and first_line(node) == code.co_firstlineno:
-            if getattr(node, "name", "<lambda>") == code.co_name and _encloses(node, code):
-                found.append(node)
-    return found[-1] if found else None  # The walk is breadth first, so this is the innermost.
+    nodes = [node for node in _definitions_in(root) if first_line(node) == code.co_firstlineno]
+    return _innermost(nodes, code)
+
+
+def _definitions_in(root: ast.AST) -> list[Definition]:
+    """Outer ones first."""
+    return [node for node in ast.walk(root) if isinstance(node, Definition)]
+
+
+def _innermost(nodes: list[Definition], code: CodeType) -> Definition | None:
+    namesakes = (node for node in reversed(nodes) if getattr(node, "name", "<lambda>") == code.co_name)
+    return next((node for node in namesakes if _encloses(node, code)), None)
 
 
 def _encloses(node: Definition, code: CodeType) -> bool:

@@ -121,8 +121,10 @@ def bind_point(point: dict[str, object], request: Request) -> inspect.BoundArgum
 
     undecided = [name for name in point if not request.declared.get(name, Declared()).is_checked]
     if any(isinstance(point[name], list) for name in undecided):
-        return bound(_runs(request.function, bound(True)) or not _runs(request.function, bound(False)))
-    return bound(True)
+        fails_on_arrays = not _runs(request.function, bound(prefer_arrays=True))
+        if fails_on_arrays and _runs(request.function, bound(prefer_arrays=False)):
+            return bound(prefer_arrays=False)
+    return bound(prefer_arrays=True)
 
 
 def _converted(value: object, declared: Declared, is_wrt: bool, prefer_arrays: bool) -> object:

@@ -8,9 +8,10 @@ from dataclasses import replace
 from functools import partial
 from types import FunctionType
 
-from codelist.analysis.frame import Frame, InnerDerivative, Kernel, Residual
+from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.opaque import operands_of
+from codelist.analysis.state import InnerDerivative, Kernel
 from codelist.analysis.transplant import outline
 from codelist.errors import CodelistError
 from codelist.ir import statements as ir

@@ -8,12 +8,13 @@ from typing import Any
 
 from codelist.analysis.activity import find_active
 from codelist.analysis.derivative_calls import derivative_call
-from codelist.analysis.frame import TARGET, Analysis, Frame, InnerDerivative, Kernel
+from codelist.analysis.frame import TARGET, Frame
 from codelist.analysis.heap import Heap, holding
 from codelist.analysis.interpret import interpret
 from codelist.analysis.opaque import operands_of
 from codelist.analysis.python_calls import Wandered, enter, new_frame
 from codelist.analysis.results import array
+from codelist.analysis.state import Analysis, InnerDerivative, Kernel
 from codelist.analysis.transplant import Transplant
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared
@@ -25,7 +26,7 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import Call, Expr, Var, fresh, helper, op
 from codelist.ir.position import Position, Problem
 from codelist.ir.values import Value
-from codelist.ir.walk import all_variables, placed, rename, targets, walk
+from codelist.ir.walk import all_statements, all_variables, placed, rename, targets, walk
 from codelist.rules import user
 from codelist.rules.registry import name_of
 
@@ -111,7 +112,7 @@ def _attempt(subject: Subject | Inner, analysis: Analysis, result: int) -> Analy
         _converge(frame, arguments)
         program = _assemble(analysis)
         find_active(program)
-        lines = (stmt for each in program.functions.values() for stmt in walk(each.body))
+        lines = all_statements(program)
         hopeful = (stmt for stmt in lines if isinstance(stmt, ir.Unsupported) and stmt.withholds)
         running = {stmt.withholds for stmt in hopeful if program.active.isdisjoint(targets(stmt))}
         if not running:

@@ -9,7 +9,8 @@ from collections import Counter
 from dataclasses import replace
 
 from codelist.analysis.derivative_calls import kernel_for
-from codelist.analysis.frame import Frame, InnerDerivative, Residual
+from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.state import InnerDerivative
 from codelist.frontend.exposure import exposed_in, is_dead_end
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds

@@ -71,7 +71,7 @@ def look_up(frame: Frame, site: Site, name: str, after: type | None = None) -> M
     return Member("stored", stored)
 
 
-def super_parts(frame: Frame, site: Site) -> tuple[Value, type | None]:
+def super_parts(site: Site) -> tuple[Value, type | None]:
     """The object that a `super()` stands for, and the class after which the search starts."""
     after = subject_of(site.fields.get("__thisclass__", UNREACHED))
     return site.fields.get("__self__", UNREACHED), after if isinstance(after, type) else None

@@ -211,7 +211,7 @@ def _call_foreign(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, sub
 
 
 def _call_on_super(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, site: Site) -> Residual:
-    owner, after = super_parts(frame, site)
+    owner, after = super_parts(site)
     sites = one_class(owner)
     member = look_up(frame, sites[0], function.name, after) if sites and after else None
     if (

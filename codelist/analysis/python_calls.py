@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from codelist.analysis.arguments import Binder, can_bind_at_once, expand_stars, fits, is_varied_call
 from codelist.analysis.demand import proven_kinds
-from codelist.analysis.frame import Analysis, Frame, Residual, subject_of
+from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.opaque import NO_RULE_HELP, carry, is_library
 from codelist.analysis.solver_calls import call_solver_helper, is_for_solvers
+from codelist.analysis.state import Analysis
 from codelist.frontend.reader import Lowered
 from codelist.frontend.source import Unreadable
 from codelist.ir import statements as ir
@@ -93,7 +94,8 @@ def _call_source(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Resid
 
     def bind() -> list[ir.Stmt]:
         binder = Binder(call, signature)
-        arguments = [call.function] * lowered.takes_itself + binder.arguments()
+        itself = [call.function] if lowered.takes_itself else []
+        arguments = itself + binder.arguments()
         return [*binder.lines, ir.Invoke(stmt.target, -1, tuple(arguments))]
 
     *setup, pending = frame.spell_out(stmt, lowered.function.result, bind)
@@ -174,7 +176,8 @@ def _frame_for(frame: Frame, stmt: ir.Assign, lowered: Lowered, site: Site, argu
     ancestors = []
     caller = frame
     while caller.caller:
-        ancestors += [caller] if caller.function is function else []
+        if caller.function is function:
+            ancestors.append(caller)
         caller = caller.caller
     for ancestor in ancestors:
         if ancestor.identity == identity or (len(ancestors) > 3 and not ancestor.proven.get(function.result)):

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from codelist.analysis.arguments import is_varied_call
-from codelist.analysis.frame import Frame, Intrinsic, Kernel, Residual
+from codelist.analysis.frame import Frame, Intrinsic, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.mirrors import mirror
 from codelist.analysis.opaque import carry
 from codelist.analysis.parameters import by_parameters, parameters_of, seeded_by
+from codelist.analysis.state import Kernel
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Call, Const, Ref, Shadow

@@ -7,7 +7,7 @@ make them look new, and it would be generated again without end.
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
-from codelist.analysis.frame import Analysis
+from codelist.analysis.state import Analysis
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Var
 from codelist.ir.values import UNREACHED, Site, Value, join_all

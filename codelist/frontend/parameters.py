@@ -57,15 +57,12 @@ def annotations_of(function: Any, wrt: Sequence[str] = ()) -> dict[str, Declared
     parameters = signature_of(function, wrt).parameters
     declared = {}
     for name, parameter in parameters.items():
-        is_plain = parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-        kind = (
-            from_annotation(parameter.annotation, namespace)
-            if parameter.annotation is not parameter.empty
-            else Declared()
-        )
-        if not is_plain:
-            kind = Declared("tuple") if parameter.kind is parameter.VAR_POSITIONAL else Declared()
-        declared[name] = kind
+        if parameter.kind is parameter.VAR_POSITIONAL:
+            declared[name] = Declared("tuple")
+        elif parameter.kind is parameter.VAR_KEYWORD or parameter.annotation is parameter.empty:
+            declared[name] = Declared()
+        else:
+            declared[name] = from_annotation(parameter.annotation, namespace)
     return declared
 
 

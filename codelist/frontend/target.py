@@ -52,13 +52,10 @@ def find_target(text: str) -> Target:
     for part in name.split("."):
         if not hasattr(found, part):
             close = get_close_matches(part, dir(found), 1)
-            raise refusal(
-                Problem(
-                    f"there is no '{part}' in {found.__name__}",
-                    f"did you mean '{close[0]}'?" if close else _FORMS,
-                )
-            )
-        owner, found = found if isinstance(found, type) else None, getattr(found, part)
+            way_out = f"did you mean '{close[0]}'?" if close else _FORMS
+            raise refusal(Problem(f"there is no '{part}' in {found.__name__}", way_out))
+        owner = found if isinstance(found, type) else None
+        found = getattr(found, part)
     return Target(found, place, name, owner)
 
 

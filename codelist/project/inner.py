@@ -1,7 +1,7 @@
 """Generates the derivatives that differentiated code calls, and makes them readable as source."""
 
 from codelist.analysis.entry import Analysed, Inner, analyse
-from codelist.analysis.frame import Analysis, InnerDerivative, Kernel
+from codelist.analysis.state import Analysis, InnerDerivative, Kernel
 from codelist.analysis.steps import has_steps
 from codelist.emit.module import readable_again, renamed
 from codelist.errors import refusal

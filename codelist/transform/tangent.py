@@ -161,9 +161,8 @@ class Tangent:
         if self.program.value(base).is_array:
             is_plain = self.program.value(value).only(kinds.NUMERIC | kinds.SEQUENCE)
             tangent = self.shadow(value) if value in self.active else ZERO
-            tangent = (
-                tangent if is_plain or tangent == ZERO else helper("numeric", tangent, Const(str(stmt.where)))
-            )
+            if not is_plain and tangent != ZERO:
+                tangent = helper("numeric", tangent, Const(str(stmt.where)))
             return [stmt.primal, ir.Store(op("getitem", self.shadow(base), index), tangent)]
         store = helper("store_tangent", self.shadow(base), index, self.shadow(value), Const(str(stmt.where)))
         return [stmt.primal, ir.Assign(None, store)]
@@ -180,11 +179,6 @@ class Tangent:
 
 def _is_new(tangent: Expr) -> bool:
     """Whether it is certain not to be an operand's tangent, which a later store would change."""
-    is_scaled = isinstance(tangent, Call) and getattr(tangent.function, "name", "") in (
-        "times",
-        "along",
-        "sum",
-    )
-    return is_scaled or (
-        isinstance(tangent, Op) and tangent.name in ("add", "sub", "mul", "truediv", "neg", "matmul")
-    )
+    if isinstance(tangent, Call):
+        return getattr(tangent.function, "name", "") in ("times", "along", "sum")
+    return isinstance(tangent, Op) and tangent.name in ("add", "sub", "mul", "truediv", "neg", "matmul")

@@ -98,7 +98,7 @@ class Subject:
         given = self.bind(args)
         self.inputs = given[self.wrt[0]] if len(self.wrt) == 1 else tuple(given[name] for name in self.wrt)
         self.after = copy.deepcopy(args)
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             self.value = function(*self.after)
         self.rules = set()
 
@@ -111,7 +111,7 @@ class Subject:
         moved = shaped_like(self.inputs, point)
         bound = self.signature.bind(*copy.deepcopy(self.args))
         bound.arguments.update(zip(self.wrt, [moved] if len(self.wrt) == 1 else moved))
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             return flatten(self.function(*bound.args, **bound.kwargs))
 
     def differences(self, direction):

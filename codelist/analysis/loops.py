@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.items import elements, is_indexable
+from codelist.analysis.iterators import changing_view
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Call, Const, Expr, Ref, Var, builtin, fresh, helper, op
+from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Var, builtin, fresh, helper, op
 from codelist.ir.values import Value
 
 _INDEX = Value(kinds.INT, origins=kinds.PYTHON)
@@ -38,9 +39,11 @@ def for_loop(frame: Frame, loop: ir.For) -> Residual:
     varied = tuple(leaf for leaf, value in zip(leaves, values) if value.is_varied)
     growing = any(site.written and site.kinds & kinds.LIST for value in values for site in value.sites)
     counted = all(map(is_indexable, values)) and not growing and _has_plain_length(loop.iterable)
-    return list(
-        frame.spell_out(loop, (varied, counted), lambda: _ByIndex(frame, varied, counted).lines(loop))
-    )
+    views: dict[Expr, tuple[str, Var]] = {
+        leaf: view for leaf in varied if (view := changing_view(frame, leaf))
+    }
+    variant = (varied, counted, *views)
+    return list(frame.spell_out(loop, variant, lambda: _ByIndex(frame, varied, counted, views).lines(loop)))
 
 
 def unreachable(frame: Frame, stmt: ir.Stmt) -> ir.Stmt:
@@ -80,11 +83,15 @@ class _ByIndex:
     """Rewrites one loop.
 
     A counted loop runs over a range. Any other keeps Python's own iteration, which decides when to stop and
-    supplies the passive items, and loads the differentiated ones again by position.
+    supplies the passive items, and loads the differentiated ones again by position. A view of something
+    that may change meanwhile is read key by key.
     """
 
-    def __init__(self, frame: Frame, varied: tuple[Expr, ...], counted: bool) -> None:
-        self.frame, self.varied, self.counted = frame, varied, counted
+    def __init__(
+        self, frame: Frame, varied: tuple[Expr, ...], counted: bool, views: dict[Expr, tuple[str, Var]]
+    ) -> None:
+        self.frame, self.varied, self.counted, self.views = frame, varied, counted, views
+        self.keyed: dict[Expr, tuple[str, Var]] = {}  # The view that each list of keys stands for.
         self.before: list[ir.Stmt] = []  # Ahead of the loop.
         self.start: list[ir.Stmt] = []  # At the start of each iteration.
         self.indexed: set[Expr] = set()
@@ -108,9 +115,23 @@ class _ByIndex:
             return replace(expr, args=sources + expr.args[len(sources) :])
         if expr not in self.varied:
             return _hold(self.before, expr)
+        if expr in self.views:
+            return self._keys(*self.views[expr])
         self.indexed.add(items := fresh())
         self.before.append(ir.Choice(ir.Assign(items, expr), (ir.Assign(items, helper("indexable", expr)),)))
         return items
+
+    def _keys(self, view: str, source: Var) -> Var:
+        if view == "ndenumerate":
+            held = _hold(self.before, Call(Ref("numpy", "asarray"), (source,)))
+            shape = _hold(self.before, Attr(held, "shape"))
+            listed = _hold(self.before, Call(Ref("numpy", "ndindex"), (shape,)))
+        else:
+            held = listed = _hold(self.before, source)
+        keys = _hold(self.before, builtin("list", listed))
+        self.indexed.add(keys)
+        self.keyed[keys] = view, held
+        return keys
 
     def _shortest(self, leaves: list[Expr]) -> Expr:
         lengths = [_hold(self.before, builtin("len", leaf)) for leaf in leaves]
@@ -135,6 +156,12 @@ class _ByIndex:
         return _hold(self.start, op("tuple", *parts), target)
 
     def _leaf_item(self, items: Expr, raw: Expr, position: Expr, target: Var) -> Var:
+        if items in self.keyed:
+            view, source = self.keyed[items]
+            key = _hold(self.start, op("getitem", items, position))
+            if view == "values":
+                return _hold(self.start, op("getitem", source, key), target)
+            return _hold(self.start, op("tuple", key, _hold(self.start, op("getitem", source, key))), target)
         as_given, by_index = ir.Assign(target, raw), ir.Assign(target, op("getitem", items, position))
         if self.counted:
             self.start.append(by_index)

@@ -84,5 +84,5 @@ RULES: list[Rule] = [
     *constant("helpers.syntax.code_key helpers.syntax.class_key helpers.syntax.require_length"),
     *constant("helpers.syntax.require_keys_among helpers.syntax.require_keys_apart_from"),
     *constant(_in("helpers.refusal", "refuse require_plain_index require_whole_bound require_real_power")),
-    *constant("helpers.refusal.require_truth"),
+    *constant(_in("helpers.refusal", "require_truth outline require_same_outline")),
 ]

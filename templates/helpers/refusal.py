@@ -80,6 +80,18 @@ def require_unchanged(value: Any, before: Any, line: str) -> None:
         refuse(line, "code that cannot be read changed a differentiated value; give it a copy")
 
 
+def outline(value: Any, keys_only: bool) -> Any:
+    """A copy that is only compared, and that shares its items."""
+    if keys_only and isinstance(value, dict):
+        return list(value)
+    return value.copy() if isinstance(value, np.ndarray | list | dict) else value
+
+
+def require_same_outline(value: Any, before: Any, line: str) -> None:
+    if not is_unchanged(value, before):
+        refuse(line, "what this iterator reads is changed before it is used up; use a list, or loop by index")
+
+
 def storage_of(value: Any, depth: int = 4) -> list[Any]:
     """The arrays, lists, dicts and objects that a value consists of."""
     if isinstance(value, np.ndarray):

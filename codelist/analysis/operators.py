@@ -14,7 +14,7 @@ from codelist.analysis.rule_calls import apply_rules
 from codelist.analysis.type_tests import union_of_classes
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Call, Const, Expr, Op, Shadow, Var, fresh, method, op
+from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Shadow, Var, fresh, helper, method, op
 from codelist.ir.operators import BITWISE, COMPARISON
 from codelist.ir.position import Problem
 from codelist.ir.values import Value, constant_value
@@ -24,6 +24,7 @@ from codelist.rules.registry import rules_named
 _BOOL = Value(kinds.BOOL)
 _TEST = Constant("op.compare", "*args", "elementwise", "bool")
 _BITS = Constant("op.bits", "*args", "elementwise")
+_MIRROR_IMAGES = {"lt": "gt", "le": "ge", "gt": "lt", "ge": "le", "eq": "eq", "ne": "ne"}
 _TEXT = Constant("op.text", "*args", "text")
 
 
@@ -33,16 +34,24 @@ def apply_operator(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
     if expr.name in COMPARISON or expr.name == "not":
         outcome = _test(frame, stmt, expr.name, named)
         frame.bind(stmt.target, outcome)
-        return [replace(stmt, value=outcome.constant, pure=True) if outcome.constant else stmt]
+        if outcome.constant:
+            return [replace(stmt, value=outcome.constant, pure=True)]
+        return [stmt, *_truth_checked(frame, stmt, expr.name, values)]
     if overloaded := _overloaded(frame, stmt, expr, values):
         return overloaded
     texts = [value.only(kinds.TEXT | kinds.PRINTED) for value in values]
     if texts[0] or (any(texts) and expr.name != "mod"):
         frame.bind(stmt.target, result_of(frame, stmt, _TEXT, named, False))
         return [stmt]
+    if expr.name == "bitor" and (union := union_of_classes(frame, stmt, values)):
+        return union
+    has_object = any(value.only(kinds.OBJECT) for value in values)
+    if has_object and any(value.is_varied for value in values) and expr.name in (*BITWISE, "floordiv"):
+        problem = Problem(
+            "this operator has no derivative rule for such an object", "call its method by name"
+        )
+        return carry(frame, stmt, problem, pure=True)
     if expr.name in BITWISE:
-        if expr.name == "bitor" and (union := union_of_classes(frame, stmt, values)):
-            return union
         if any(value.only(kinds.DICT) for value in values):
             merged = fresh()
             lines = [
@@ -77,11 +86,55 @@ def _test(frame: Frame, stmt: ir.Stmt, name: str, named: dict[str, Value]) -> Va
     return result_of(frame, stmt, _TEST, named, False)
 
 
+def _truth_checked(frame: Frame, stmt: ir.Assign, name: str, values: list[Value]) -> Residual:
+    """A class may make a comparison return a number, whose derivative would be lost."""
+    if name not in _MIRROR_IMAGES or not stmt.target or not any(value.is_varied for value in values):
+        return []
+    methods = zip(values, (name, _MIRROR_IMAGES[name]))
+    if not any(has_python_method(frame, value, f"__{each}__") for value, each in methods):
+        return []
+    line = Const(frame.problem(stmt, "", "").place)
+    return [ir.Assign(None, helper("require_truth", stmt.target, line), where=stmt.where)]
+
+
+def _between_classes(frame: Frame, stmt: ir.Assign, expr: Op, name: str, values: list[Value]) -> Residual:
+    """Both have a method. A subclass's own goes first, and the other's follows if that one declines."""
+    left, right = (one_class(value)[0].cls or object for value in values)
+    calls = [
+        method(expr.args[0], f"__{name}__", expr.args[1]),
+        method(expr.args[1], f"__r{name}__", expr.args[0]),
+    ]
+    if issubclass(right, left) and getattr(right, f"__r{name}__") is not getattr(left, f"__r{name}__", None):
+        calls.reverse()
+
+    def spelled_out() -> list[ir.Stmt]:
+        first = fresh()
+        accepted = frame.narrowed(first, _without_not_implemented)
+        declined = op("is", first, Ref("builtins", "NotImplemented"))
+        otherwise: list[ir.Stmt] = [accepted, ir.Assign(stmt.target, accepted.target or first)]
+        return [
+            ir.Assign(first, calls[0]),
+            *chain(frame, [(declined, [ir.Assign(stmt.target, calls[1])])], otherwise),
+        ]
+
+    return frame.choice(stmt, tuple(calls), spelled_out)
+
+
+def _without_not_implemented(value: Value) -> Value:
+    sites = frozenset(site for site in value.sites if site.cls is not type(NotImplemented))
+    if sites == value.sites or any(site.kinds & kinds.OBJECT for site in sites):
+        return replace(value, sites=sites)
+    return replace(value, kinds=value.kinds & ~kinds.OBJECT or kinds.NOTHING, sites=sites)
+
+
 def _overloaded(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) -> Residual:
     name = expr.name.removeprefix("bit")
+    has_reflection = len(values) == 2 and has_python_method(frame, values[1], f"__r{name}__")
     if has_python_method(frame, values[0], f"__{name}__"):
+        if has_reflection and one_class(values[0])[0].cls is not one_class(values[1])[0].cls:
+            return _between_classes(frame, stmt, expr, name, values)
         call = method(expr.args[0], f"__{name}__", *expr.args[1:])
-    elif len(values) == 2 and values[0].is_scalar and has_python_method(frame, values[1], f"__r{name}__"):
+    elif has_reflection and values[0].is_scalar:
         call = method(expr.args[1], f"__r{name}__", expr.args[0])
     else:
         for operand, value in zip(expr.args, values):
@@ -168,22 +221,29 @@ def update(frame: Frame, stmt: ir.Update) -> Residual:
         )
     masks = [kinds.ARRAY]
     if stmt.target not in frame.proven and name in ("add", "mul", "bitor"):
-        needed = {"add": kinds.MUTABLE | kinds.RANGE | kinds.TEXT, "mul": kinds.INT}.get(name, kinds.DICT)
+        needed = {"add": kinds.CONTAINER | kinds.RANGE | kinds.TEXT, "mul": kinds.INT}.get(name, kinds.DICT)
         masks += (
             [kinds.DICT if name == "bitor" else kinds.LIST] if frame.value(stmt.value).may_be(needed) else []
         )
     masks = [mask for mask in masks if left.may_be(mask)]
-    return frame.choice(stmt, left.kinds, lambda: _update_cases(frame, stmt, masks, left))
+    may_add_array = kinds.LIST in masks and frame.value(stmt.value).may_be(kinds.ARRAY)
+    variant = (left.kinds, may_add_array, *masks)
+    return frame.choice(stmt, variant, lambda: _update_cases(frame, stmt, masks, left, may_add_array))
 
 
-def _update_cases(frame: Frame, stmt: ir.Update, masks: list[int], left: Value) -> list[ir.Stmt]:
+def _update_cases(
+    frame: Frame, stmt: ir.Update, masks: list[int], left: Value, may_add_array: bool
+) -> list[ir.Stmt]:
     def in_place(mask: int, base: Expr) -> list[ir.Stmt]:
         keep = ir.Assign(stmt.target, base)
         if mask != kinds.ARRAY and stmt.operator != "mul":
-            return [
-                ir.Assign(None, method(base, "extend" if mask == kinds.LIST else "update", stmt.value)),
-                keep,
-            ]
+            grow = method(base, "extend" if mask == kinds.LIST else "update", stmt.value)
+            grown: list[ir.Stmt] = [ir.Assign(None, grow), keep]
+            if mask == kinds.DICT or not may_add_array:
+                return grown
+            # Given an array, NumPy takes over and adds element by element, into a new array.
+            added = ir.Assign(stmt.target, Call(Ref("numpy", "add"), (base, stmt.value)))
+            return chain(frame, [(kind_case(stmt.value, kinds.ARRAY).test, [added])], grown)
         outcome = fresh()
         place = whole(base) if mask == kinds.ARRAY else whole_slice(base)
         return [ir.Assign(outcome, op(stmt.operator, base, stmt.value)), ir.Store(place, outcome), keep]

@@ -6,10 +6,11 @@ from dataclasses import replace
 
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.opaque import NO_RULE_HELP, carry
+from codelist.analysis.out_arguments import through_out
 from codelist.analysis.results import result_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import HELPERS, Call, Const, Expr, Op, Ref, Var, fresh, helper, op
+from codelist.ir.expressions import HELPERS, Call, Const, Expr, Op, Ref, fresh, helper
 from codelist.ir.position import Problem
 from codelist.ir.values import Value
 from codelist.rules.model import Composite, Constant, Elementwise, Linear, Rule
@@ -45,7 +46,8 @@ def bind_arguments(signature: inspect.Signature, call: Call) -> dict[str, Expr] 
 
 def apply_rules(frame: Frame, stmt: ir.Assign, rules: list[Rule], call: Call, title: str) -> Residual:
     """`call` holds the arguments as the rules see them, with a method's receiver first."""
-    if with_out := _through_out(frame, stmt, call):
+    # A rule that takes any keyword, as `dict.update` does, gives `out` no meaning of its own.
+    if not any(map(_passes_keywords_on, rules)) and (with_out := through_out(frame, stmt, title)):
         return with_out
     for rule in rules:
         if isinstance(rule, Composite):
@@ -61,6 +63,10 @@ def apply_rules(frame: Frame, stmt: ir.Assign, rules: list[Rule], call: Call, ti
             if rule.when is None or rule.when(values):
                 return _apply(frame, stmt, rule, call, arguments, values, title)
     return carry(frame, stmt, _mismatch(rules, call, title), pure=not changes_argument(title))
+
+
+def _passes_keywords_on(rule: Rule) -> bool:
+    return isinstance(rule, Composite) and bool(rule.body.__code__.co_flags & inspect.CO_VARKEYWORDS)
 
 
 def changes_argument(title: str) -> bool:
@@ -108,6 +114,19 @@ def _constant_result(
     return result_of(frame, stmt, rule, {}, False) if rule.shape == "dimensions" else frame.unknown(stmt)
 
 
+def _sharing_integers(frame: Frame, result: Value, values: Mapping[str, Value]) -> Value:
+    """The result, or each of its items, may be a view of an array of integers among the arguments."""
+    integers = [value for value in values.values() if value.dtype & (kinds.INT | kinds.BOOL)]
+    shared = frozenset(
+        site for value in integers for site in value.sites if site.kinds & kinds.ARRAY and not site.varied
+    )
+    if not result.only(kinds.TUPLE):
+        return replace(result, sites=result.sites | shared)
+    for site in result.sites:
+        frame.heap.store(site, None, replace(frame.heap.load(site, None), sites=shared))
+    return result
+
+
 def _apply(
     frame: Frame,
     stmt: ir.Assign,
@@ -126,6 +145,8 @@ def _apply(
         return frame.choice(stmt, rule, lambda: _spell_composite(frame, stmt, rule, call))
     if not isinstance(rule, Elementwise | Linear):
         result = _constant_result(frame, stmt, rule, call, values)
+        if isinstance(rule, Constant) and not rule.fresh and result.sites:
+            result = _sharing_integers(frame, result, values)
         if rule.name == "numpy.errstate":
             frame.analysis.never_suppress.update(result.sites)
         frame.bind(stmt.target, frame.narrow(stmt.target, result))
@@ -190,35 +211,3 @@ def _spell_composite(frame: Frame, stmt: ir.Assign, rule: Composite, call: Call)
         ir.Assign(value, stmt.value),
         ir.Assign(stmt.target, helper("with_derivative", value, outcome)),
     ]
-
-
-def _through_out(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
-    """`f(..., out=buffer, where=mask)` as a plain call and a store."""
-    keywords = dict(call.keywords)
-    out = keywords.get("out")
-    if out is None or not isinstance(stmt.value, Call):
-        return []
-    original = stmt.value
-
-    def spelled_out() -> list[ir.Stmt]:
-        masked = "where" in keywords and not absent and isinstance(original.function, Ref)
-        dropped = ("out", "where") if masked else ("out",)
-        plain = replace(
-            original, keywords=tuple(each for each in original.keywords if each[0] not in dropped)
-        )
-        if absent:
-            return [ir.Assign(stmt.target, plain)]
-        result, chosen = fresh(), fresh()
-        buffer: Var = fresh()
-        lines: list[ir.Stmt] = [ir.Assign(buffer, op("getitem", out, Const(0)) if is_tuple else out)]
-        if masked:
-            quiet = fresh()
-            lines.append(ir.Assign(quiet, Call(Ref("numpy", "errstate"), (), (("all", Const("ignore")),))))
-            lines.append(ir.With(quiet, None, (ir.Assign(result, plain),)))
-            lines.append(ir.Assign(chosen, Call(Ref("numpy", "where"), (keywords["where"], result, buffer))))
-        else:
-            lines.append(ir.Assign(chosen, plain))
-        return [*lines, ir.Store(op("getitem", buffer, Const(...)), chosen), ir.Assign(stmt.target, buffer)]
-
-    absent, is_tuple = frame.value(out).only(kinds.NOTHING), frame.value(out).only(kinds.TUPLE)
-    return frame.choice(stmt, ("out", absent), spelled_out)

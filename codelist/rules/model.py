@@ -55,7 +55,7 @@ class Rule:
 class Constant(Rule):
     """The result has no derivative, or one that is zero wherever it exists."""
 
-    fresh: bool = True  # The result shares no storage with the arguments.
+    fresh: bool = True  # The result shares no storage with an array of integers among the arguments.
 
 
 @dataclass(frozen=True, eq=False)

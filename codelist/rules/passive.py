@@ -7,6 +7,7 @@ def _in(module: str, names: str) -> str:
     return " ".join(f"{module}.{name}" for name in names.split())
 
 
+_INTEGER_TYPES = "int8 int16 int32 int64 intp uint8 uint16 uint32 uint64"
 _NEW_ARRAY = "shape, dtype=None, order='C', *, device=None, like=None"
 _NEW_LIKE = "a, dtype=None, order='K', subok=True, shape=None, *, device=None"
 
@@ -24,11 +25,14 @@ RULES: list[Rule] = [
     *constant(_in("math", "isnan isinf isfinite isclose"), "scalar", "bool"),
     *constant(_in("cmath", "isnan isinf isfinite isclose"), "scalar", "bool"),
     *constant("op.floordiv operator.floordiv numpy.floor_divide", "elementwise"),
-    *constant(_in("numpy", "floor ceil trunc rint fix round around spacing"), "elementwise"),
-    *constant("ndarray.round", "elementwise"),
-    *constant(_in("numpy", "int8 int16 int32 int64 intp uint8 uint16 uint32 uint64"), "elementwise", "int"),
+    *constant(_in("numpy", "floor ceil trunc rint fix spacing"), "elementwise"),
+    # Each of these may return an array of integers as it is.
+    *constant("numpy.round numpy.around ndarray.round", "elementwise", fresh=False),
+    *constant(_in("numpy", _INTEGER_TYPES), "elementwise", "int", fresh=False),
+    *constant("numpy.bool", "elementwise", "bool", fresh=False),
+    *constant("numpy.ix_", "indices", fresh=False),
     *constant(
-        _in("numpy", "isnan isinf isfinite isposinf isneginf signbit isclose isreal iscomplex bool")
+        _in("numpy", "isnan isinf isfinite isposinf isneginf signbit isclose isreal iscomplex")
         + " "
         + _in("numpy", "less less_equal greater greater_equal equal not_equal")
         + " "
@@ -68,7 +72,7 @@ RULES: list[Rule] = [
         "int",
     ),
     *constant(
-        _in("numpy", "nonzero ix_ triu_indices tril_indices diag_indices")
+        _in("numpy", "nonzero triu_indices tril_indices diag_indices")
         + " "
         + _in("numpy", "triu_indices_from tril_indices_from diag_indices_from")
         + " ndarray.nonzero",

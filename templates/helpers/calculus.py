@@ -113,7 +113,7 @@ def interp_segments(x: Any, xp: Any) -> Any:
 def interp_slopes(x: Any, xp: Any, fp: Any) -> Any:
     if len(xp) == 1:
         return np.zeros(np.shape(x))
-    slopes = (np.diff(1.0 * fp) / np.diff(1.0 * xp))[interp_segments(x, xp)]
+    slopes = (np.diff(np.float64(1) * fp) / np.diff(np.float64(1) * xp))[interp_segments(x, xp)]
     return np.where((x < xp[0]) | (x > xp[-1]), 0.0, np.where(np.isnan(x), np.nan, slopes))[()]
 
 
@@ -129,7 +129,7 @@ def uninterp(seed: Any, x: Any, xp: Any, extends_left: bool, extends_right: bool
     weights = np.where(is_filled, 0, np.ravel(seed))
     if len(xp) == 1:
         return np.sum(weights, keepdims=True)
-    knots, segments = 1.0 * xp, interp_segments(points, xp)
+    knots, segments = np.float64(1) * xp, interp_segments(points, xp)
     fractions = (points - knots[segments]) / np.diff(knots)[segments]
     takes_end = (points == xp[-1]) | (knots[segments] == -np.inf)
     is_beyond = (points > xp[-1]) | (takes_end & np.isnan(fractions))

@@ -185,6 +185,11 @@ def compiled_require_room(array: Any, value: Any, line: Any) -> Any:
 
 
 @register_jitable
+def compiled_require_real_power(power: Any, line: Any) -> None:
+    """Compiled code makes such a power NaN, and never complex."""
+
+
+@register_jitable
 def compiled_require_length(items: Any, length: int) -> None:
     if len(items) != length:
         raise ValueError("wrong number of values to unpack")

@@ -12,6 +12,7 @@ from codelist.analysis.cases import replace_operand
 from codelist.analysis.fixed_points import fixed_point
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.intrinsics import without_derivative
+from codelist.analysis.iterators import guard_stand_ins
 from codelist.analysis.loops import for_loop, unreachable
 from codelist.analysis.members import class_member
 from codelist.analysis.mirrors import change, mirror
@@ -51,7 +52,7 @@ def interpret(frame: Frame, block: ir.Block) -> ir.Block:
         residual += _statement(frame, stmt)
         if residual and isinstance(residual[-1], ir.Raise | ir.Refuse):
             break
-    return tuple(residual)
+    return tuple(guard_stand_ins(frame, residual))
 
 
 def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:

@@ -3,11 +3,13 @@
 import copy
 import dataclasses
 import functools
+import math
+import operator
 from collections.abc import Callable
 from dataclasses import replace
 from types import CellType, FunctionType
 
-from codelist.analysis.attributes import set_any_attribute, set_attribute
+from codelist.analysis.attributes import has_python_method, set_any_attribute, set_attribute
 from codelist.analysis.constructors import new_object
 from codelist.analysis.copies import copy_object, deep_copy_dataclass, replace_fields
 from codelist.analysis.derivative_calls import specialised
@@ -35,6 +37,7 @@ from codelist.ir.expressions import (
     builtin,
     fresh,
     helper,
+    method,
     op,
 )
 from codelist.ir.values import Site, Value, join_all
@@ -109,6 +112,20 @@ def _refuse(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
         return None
     frame.bind(stmt.target, frame.unknown(stmt))
     return [replace(stmt, value=replace(call, args=(Const(f"{where}: {title.value}"), reason)))]
+
+
+@_handles(abs, float, round, math.floor, math.ceil, math.trunc, operator.floordiv)
+def _special_method(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    """Each leaves an object to its method of the same name."""
+    if not call.args or call.keywords or not frame.value(call.args[0]).may_be(kinds.OBJECT):
+        return None
+    function = subject_of(frame.value(call.function))
+    owner, name = frame.value(call.args[0]), f"__{getattr(function, '__name__', '')}__"
+    if not owner.is_varied or not has_python_method(frame, owner, name):
+        return None
+    return frame.choice(
+        stmt, name, lambda: [ir.Assign(stmt.target, method(call.args[0], name, *call.args[1:]))]
+    )
 
 
 @_handles(slice)

@@ -66,12 +66,15 @@ def with_out_by_keyword(
         return []
     start = names.index("out")
     given = call.args[start:]
+    lines: list[ir.Stmt] = []
     if isinstance(function, np.ufunc) and given and function.nout > 1:
-        given = (op("tuple", *given, *[NONE] * (function.nout - len(given))),)
+        buffers = fresh()
+        lines.append(ir.Assign(buffers, op("tuple", *given, *[NONE] * (function.nout - len(given)))))
+        given = (buffers,)
     if not given or len(given) > len(names) - start:
         return []
     named = replace(call, args=call.args[:start], keywords=(*zip(names[start:], given), *call.keywords))
-    return list(frame.spell_out(stmt, "out by keyword", lambda: [ir.Assign(stmt.target, named)]))
+    return list(frame.spell_out(stmt, "out by keyword", lambda: [*lines, ir.Assign(stmt.target, named)]))
 
 
 def through_out(frame: Frame, stmt: ir.Assign, title: str) -> Residual:

@@ -60,6 +60,79 @@ def updated_from_a_mapping(x):
     return copy.deepcopy([entries, range(2)])[0]
 
 
+def masked_sum_into_a_buffer(x):
+    sums = np.ones(4)
+    np.sum(np.outer(x, x), axis=0, where=MASK, out=sums)
+    return np.sin(sums, out=None if x[0] > 0 else sums)
+
+
+def out_as_a_key(x):
+    return dict({"in": x[0]}, out=x[1] * x[2])
+
+
+def indices_changed_afterwards(x):
+    rows = np.array([0, 1])
+    y = np.outer(x, x)[np.ix_(rows, rows)] * x[np.int64(rows)]
+    rows += 1
+    return y
+
+
+def array_added_to_a_list(x):
+    items = before = [x[0], x[1]]
+    items += x[2:]
+    return items, before
+
+
+def changed_under_a_view(x):
+    entries, y = {"a": x[0], "b": x[1]}, x * 1.0
+    for _, value in entries.items():
+        entries["b"] = entries["b"] * value
+    for _, value in np.ndenumerate(y):
+        y[3] *= value
+    return entries, y
+
+
+def iterators_used_once(x):
+    points = list(x)
+    for _ in range(2):
+        pairs = itertools.pairwise(points)
+        points = [a * b for a, b in pairs] if x[0] > 0 else [a for a, _ in pairs]
+    return points
+
+
+class Amount:
+    __array_ufunc__ = None
+
+    def __init__(self, value):
+        self.value = value
+
+    def __add__(self, other):
+        return self.value + other.value if isinstance(other, Amount) else NotImplemented
+
+    def __le__(self, other):
+        return self.value - other
+
+    def __ror__(self, other):
+        return other * self.value
+
+    def __float__(self):
+        return float(self.value)
+
+
+class Rate(Amount):
+    def __radd__(self, other):
+        return other.value * self.value
+
+
+class Discount:
+    def __radd__(self, other):
+        return 0.9 * other.value
+
+
+def reflected_operators(x):
+    return (Amount(x[0]) + Rate(x[1])) * (Amount(x[2]) + Discount()) * float(Amount(x[3]))
+
+
 ROUNDED_BY_FIRST_RESULT = np.vectorize(lambda v: 0 if v < 1 else v * v)
 
 
@@ -74,6 +147,13 @@ ROUNDED_BY_FIRST_RESULT = np.vectorize(lambda v: 0 if v < 1 else v * v)
         endless_zip,
         one_iterator_twice,
         updated_from_a_mapping,
+        masked_sum_into_a_buffer,
+        out_as_a_key,
+        indices_changed_afterwards,
+        array_added_to_a_list,
+        changed_under_a_view,
+        iterators_used_once,
+        reflected_operators,
         lambda x: ROUNDED_BY_FIRST_RESULT(x) + x,
         lambda x: np.median(x, axis=[0]) * np.nanmedian(x, [-1]),
         lambda x: np.interp([-2.0, 0.5, 3.0], [-np.inf, 0, 1, np.inf], x[[0, 0, 1, 1]]),
@@ -89,10 +169,47 @@ def sorted_by_median(x):
     return y
 
 
+def two_buffers(x):
+    fractions, wholes = np.ones(4), np.ones(4)
+    np.modf(x, fractions, wholes)
+    return fractions + x
+
+
+def iterator_read_twice(x):
+    sines = map(math.sin, x)
+    return sum(sines) + sum(sines)
+
+
+def changed_under_an_iterator(x):
+    y = x * 1.0
+    for a, b in itertools.pairwise(y):
+        y[3] += a * b
+    return y
+
+
+def extended_from_itself(x):
+    items = [x[0]]
+    items.extend(v * items[-1] for v in x)
+    return items
+
+
+def extended_through_a_closure(x):
+    items = [x[0]]
+    items.extend(map(lambda v: v * items[-1], x))
+    return items
+
+
 @pytest.mark.parametrize(
     ("function", "reason"),
     [
         (sorted_by_median, "changed a differentiated value"),
+        (two_buffers, "changed a differentiated value"),
+        (iterator_read_twice, "read more than once"),
+        (changed_under_an_iterator, "before it is used up"),
+        (extended_from_itself, "before it is used up"),
+        (extended_through_a_closure, "before the iterator is used up"),
+        (lambda x: (Amount(x[0]) <= 2.0) * x, "no truth value"),
+        (lambda x: x | Amount(x[0]), "such an object"),
         (lambda x: np.r_[0 : x[0] : 5j] + x[0], "bound of a slice"),
         (lambda x: slice(0, x[0]).stop * x[0], "bound of a slice"),
         (lambda x: (float(x[1]) ** 0.5).imag, "turned out complex"),

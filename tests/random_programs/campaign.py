@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from .comparison import Check, imported
+from .grammar import PREAMBLE
 from .writer import random_program
 
 
@@ -43,6 +44,8 @@ class Campaign:
             checks = (_for_any_result(check, subject) for check in self.checks(seed))
             outcomes = {check: subject.outcome(check) for check in checks if subject.allows(check)}
         self.programs["compared" if outcomes else "with no point to compare at"] += 1
+        self.programs.update(["with a point left out for lying on a kink"] * subject.meets_a_kink)
+        self.programs["lines"] += program.source.removeprefix(PREAMBLE).strip().count("\n") + 1
         self.verdicts.update(f"{check}: {outcome.verdict}" for check, outcome in outcomes.items())
         self.refusals.update(
             {each.reason.split(": ")[-1] for each in outcomes.values() if each.verdict == "refused"}

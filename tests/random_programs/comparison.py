@@ -164,7 +164,7 @@ def imported(program, folder):
 class Subject:
     def __init__(self, program, function, loaded):
         self.program, self.function, self.loaded = program, function, loaded
-        self.generators, self.points = {}, []
+        self.generators, self.points, self.meets_a_kink = {}, [], False
         precise = precise_version(function)
         for arguments in _arguments():
             try:
@@ -225,6 +225,7 @@ class Subject:
         except _Disagreement:
             if not point.is_on_a_kink:
                 raise
+            self.meets_a_kink = True
 
     def _compare(self, name, derivative, point):
         def call(*seed):

@@ -211,6 +211,7 @@ def extended_through_a_closure(x):
         (lambda x: (Amount(x[0]) <= 2.0) * x, "no truth value"),
         (lambda x: x | Amount(x[0]), "such an object"),
         (lambda x: np.r_[0 : x[0] : 5j] + x[0], "bound of a slice"),
+        (lambda x: np.array([str(v) for v in x], float) * x, "read back from text"),
         (lambda x: slice(0, x[0]).stop * x[0], "bound of a slice"),
         (lambda x: (float(x[1]) ** 0.5).imag, "turned out complex"),
         (lambda x: np.var(x * (1 + 2j), dtype=complex), "real arguments only"),

@@ -36,7 +36,7 @@ def repeated(lines, piece):
 
 
 def straight(lines):
-    steps = repeated(lines, lambda k: [f"v{k} = 0.9 * v{k - 1} + math.sin(v{k // 2})"])
+    steps = repeated(lines, lambda k: [f"v{k} = 0.9 * v{k - 1} + math.sin(v{k // 2}) / 9"])
     return function("f", "x", ["v0 = x[0] * x[1]", *steps, f"return v{len(steps)}"])
 
 

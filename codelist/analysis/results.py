@@ -6,6 +6,7 @@ import numpy as np
 
 from codelist.analysis.frame import Frame, subject_of
 from codelist.analysis.heap import holding
+from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Ref
 from codelist.ir.values import Site, Value, join_all
@@ -62,8 +63,13 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
     scalar = Value(dtype, varied, origins=origins)
     if may_be_scalar and rank == 0:
         return scalar
-    result = array(frame, key, rank, dtype, varied)
+    result = array(frame, _destination(key), rank, dtype, varied)
     return result.join(scalar) if may_be_scalar and rank is None else result
+
+
+def _destination(key: Hashable) -> Hashable:
+    """What several lines assign to one variable goes to the same places, so one site does for all."""
+    return ("assigned to", key.target) if isinstance(key, ir.Assign) and key.target else key
 
 
 def instance_of(frame: Frame, key: Hashable, cls: Site) -> Value:

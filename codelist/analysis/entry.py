@@ -78,12 +78,14 @@ def analyse(
     interpreter: Callable[[Frame, ir.Block], ir.Block] = interpret,
 ) -> Analysed:
     abandoned: set[Position] = set()
+    work = 0
     while True:
         analysis = Analysis(reader, Heap(reader), interpreter, differentiate, abandoned, read_everything)
+        analysis.work = work  # One limit holds for all attempts.
         try:
             return _attempt(subject, analysis, kinds.REAL if scalar_result else 0)
         except Wandered:
-            continue
+            work = analysis.work
 
 
 def _start(subject: Subject | Inner, analysis: Analysis, result: int) -> tuple[Frame, list[Value]]:

@@ -59,7 +59,7 @@ class Heap:
 
     def store(self, site: Site, key: Hashable | None, value: Value) -> None:
         old = (site.rest if key is None else site.fields.get(key)) or UNREACHED
-        if (new := old.join(value)) != old:
+        if (new := old.join(value)) is not old:
             self.changes += 1
             if key is None:
                 site.rest = new

@@ -66,9 +66,14 @@ def _fields(**shadows: Expr) -> Expr:
     return Call(Ref(HELPERS, "Fields"), (), tuple(shadows.items()))
 
 
-def without_derivative(frame: Frame, key: object, value: Value, depth: int = 0) -> Value:
+def without_derivative(frame: Frame, key: object, value: Value) -> Value:
     """The same object, seen as a constant."""
-    twins = set()
+    return _twinned(frame, key, value, 0, set())
+
+
+def _twinned(frame: Frame, key: object, value: Value, depth: int, filled: set[tuple[Site, int]]) -> Value:
+    """A container that many others hold is `filled` only once for each depth."""
+    twins, is_anything = set(), False
     for site in value.sorted_sites():
         is_plain = site.kinds in (kinds.ARRAY, kinds.LIST, kinds.TUPLE) and depth < 3
         if site.kinds == kinds.OBJECT and not site.varied:
@@ -81,12 +86,11 @@ def without_derivative(frame: Frame, key: object, value: Value, depth: int = 0) 
         twin.length = None if site.written else site.length
         frame.analysis.twins[twin] = site
         twins.add(twin)
-        if is_plain and site.kinds != kinds.ARRAY:
-            frame.heap.store(
-                twin, None, without_derivative(frame, key, frame.heap.load(site, None), depth + 1)
-            )
-        elif not is_plain:
-            value = value.join(Value(kinds.ANY, dtype=kinds.SCALAR))
+        is_anything = is_anything or not is_plain
+        if is_plain and site.kinds != kinds.ARRAY and (twin, depth) not in filled:
+            filled.add((twin, depth))
+            frame.heap.store(twin, None, _twinned(frame, key, frame.heap.load(site, None), depth + 1, filled))
+    value = value.join(kinds.UNKNOWN) if is_anything else value
     return replace(value, varied=False, sites=frozenset(twins))
 
 

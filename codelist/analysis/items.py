@@ -223,12 +223,13 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
                 stmt, "storing into this kind of object has no derivative rule", _OBJECT_HELP, refused
             )
         ]
+    is_spliced = position.may_be(kinds.SLICE) and any(site.kinds & kinds.LIST for site in container.sites)
+    spliced = elements(frame, stmt, item) if is_spliced else kinds.UNREACHED
     for site in container.sites:
         if site.kinds == kinds.DICT:
             _store_entry(frame, site, position, item)
         elif site.kinds & kinds.LIST:
-            if position.may_be(kinds.SLICE):
-                frame.heap.store(site, None, elements(frame, stmt, item))
+            frame.heap.store(site, None, spliced)
             if not position.only(kinds.SLICE):
                 frame.heap.store(site, None, item)
         if item.is_varied and site.kinds & kinds.ARRAY:

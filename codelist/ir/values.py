@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
 from types import CodeType
 from typing import Any
@@ -101,20 +101,21 @@ class Value:
         return sorted(self.sites, key=lambda site: site.serial)
 
     def join(self, other: Value) -> Value:
+        """It is this very value if the other adds nothing, as is usual after the first round of analysis."""
         if self is other or not other.kinds:
             return self
         if not self.kinds:
             return other
-        ranks = {value.rank for value in (self, other) if value.kinds & ARRAY}
-        return Value(
-            self.kinds | other.kinds,
-            self.varied or other.varied,
-            self.sites | other.sites,
-            ranks.pop() if len(ranks) == 1 else None,
-            self.dtype | other.dtype,
-            self.constant if self.constant == other.constant else None,
-            self.origins | other.origins,
-        )
+        return self if self._covers(other) else _joined((self, other))
+
+    def _covers(self, other: Value) -> bool:
+        if other.kinds & ~self.kinds or other.dtype & ~self.dtype or other.origins & ~self.origins:
+            return False
+        if self.rank is not None and other.kinds & ARRAY and self.rank != other.rank:
+            return False
+        if self.constant is not None and self.constant != other.constant:
+            return False
+        return self.varied >= other.varied and self.sites >= other.sites
 
 
 UNREACHED = Value()
@@ -135,10 +136,29 @@ def constant_value(constant: Const) -> Value:
 
 
 def join_all(values: Iterable[Value]) -> Value:
-    joined = UNREACHED
+    reached = [value for value in values if value.kinds]
+    if len(reached) < 2:
+        return reached[0] if reached else UNREACHED
+    return reached[0].join(reached[1]) if len(reached) == 2 else _joined(reached)
+
+
+def _joined(values: Sequence[Value]) -> Value:
+    """In one pass, since joining them in pairs would copy the sites so far each time."""
+    kinds, varied, dtype, origins, constant = 0, False, 0, 0, values[0].constant
+    sites: set[Site] = set()
+    ranks = set()
     for value in values:
-        joined = joined.join(value)
-    return joined
+        kinds |= value.kinds
+        varied |= value.varied
+        sites |= value.sites
+        dtype |= value.dtype
+        origins |= value.origins
+        if value.kinds & ARRAY:
+            ranks.add(value.rank)
+        if constant is not None and constant != value.constant:
+            constant = None
+    rank = ranks.pop() if len(ranks) == 1 else None
+    return Value(kinds, varied, frozenset(sites), rank, dtype, constant, origins)
 
 
 def reachable(sites: Iterable[Site]) -> set[Site]:

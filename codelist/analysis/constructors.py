@@ -12,6 +12,7 @@ from codelist.analysis.mirrors import mirror
 from codelist.analysis.opaque import is_library, operands_of
 from codelist.analysis.results import instance_of
 from codelist.analysis.rule_calls import bind_arguments, has_stars
+from codelist.frontend.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -38,7 +39,7 @@ def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Resi
     is_plain = (
         cls.__new__ is object.__new__
         and type(cls).__call__ is type.__call__
-        and not is_library(cls.__module__)
+        and not is_library(module_name_of(cls))
     )
     if not (is_named_tuple or is_plain or cls is SimpleNamespace):
         return _library_object(frame, stmt, cls_site)
@@ -69,7 +70,7 @@ def _library_object(frame: Frame, stmt: ir.Assign, cls_site: Site) -> Residual:
     """One of SciPy's, made from constants. Knowing its class is enough to find the rules for its methods."""
     cls = cls_site.subjects[0]
     if (
-        not cls.__module__.startswith("scipy.")
+        not module_name_of(cls).startswith("scipy.")
         or is_varied_call(frame, stmt)
         or cls.__new__ is not object.__new__
     ):

@@ -11,6 +11,7 @@ from codelist.analysis.heap import holding
 from codelist.analysis.mirrors import mirror
 from codelist.analysis.opaque import is_library
 from codelist.analysis.rule_calls import has_stars
+from codelist.frontend.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -55,7 +56,7 @@ def _copyable(frame: Frame, call: Call) -> tuple[list[Site], Site] | None:
     """The sites and class of an object that `copy` treats in the default way."""
     sites = one_class(frame.value(call.args[0])) if len(call.args) == 1 and not has_stars(call) else []
     cls = frame.analysis.class_of(sites[0]) if sites and sites[0].kinds == kinds.OBJECT else None
-    if cls is None or is_library(cls.subjects[0].__module__):
+    if cls is None or is_library(module_name_of(cls.subjects[0])):
         return None
     hooks = ("__copy__", "__deepcopy__", "__reduce__", "__reduce_ex__")
     return (

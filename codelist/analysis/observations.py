@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from codelist.frontend.builder import is_fixed
+from codelist.frontend.importing import module_name_of
 from codelist.frontend.silence import silenced
 from codelist.frontend.source import code_summary, source_lines
 from codelist.ir.values import Path
@@ -99,7 +100,7 @@ def describe(subject: object, exact: bool) -> str:
         return owner
     if not callable(subject):
         return qualified_name(type(subject))
-    if isinstance(subject, type) and not is_fixed(subject.__module__) and not user.sources_for(subject):
+    if isinstance(subject, type) and not is_fixed(module_name_of(subject)) and not user.sources_for(subject):
         return f"class {qualified_name(subject)} {_layout(subject)}"
     own = fingerprint(subject) if isinstance(subject, FunctionType) else qualified_name(subject)
     if isinstance(subject, FunctionType) and subject.__closure__ and (ruled := name_of(subject)):

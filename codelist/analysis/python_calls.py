@@ -8,6 +8,7 @@ from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.opaque import NO_RULE_HELP, carry, is_library
 from codelist.analysis.solver_calls import call_solver_helper, is_for_solvers
 from codelist.analysis.state import Analysis
+from codelist.frontend.importing import module_name_of
 from codelist.frontend.reader import Lowered
 from codelist.frontend.source import Unreadable
 from codelist.ir import statements as ir
@@ -131,7 +132,7 @@ def _is_readable_library(module: str) -> bool:
 
 def _title(site: Site) -> str:
     assert site.code
-    module = getattr(site.subjects[0], "__module__", None) if site.subjects else site.namespace
+    module = module_name_of(site.subjects[0]) if site.subjects else site.namespace
     parts = [part for part in (module or "").split(".") if not part.startswith(("_", "<"))]
     return ".".join([*parts, site.code.co_qualname])
 

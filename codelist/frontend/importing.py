@@ -19,6 +19,12 @@ def is_installed(filename: str) -> bool:
     return not _INSTALLED.isdisjoint(Path(filename).parts)
 
 
+def module_name_of(subject: object) -> str:
+    """`__module__` may be None, and on the class of Cython's functions it is a descriptor."""
+    name = getattr(subject, "__module__", None)
+    return name if isinstance(name, str) else ""
+
+
 class Misencoded(SyntaxError):
     filename: str
 

@@ -7,6 +7,7 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 from codelist.analysis.observations import MISSING, Observations, follow, take_step
+from codelist.frontend.importing import module_name_of
 from codelist.project.survey import ABSENT, Survey, plain_kind
 from codelist.rules import user
 from codelist.rules.registry import name_of, name_of_owner
@@ -30,8 +31,10 @@ def _covers_object(survey: Survey, found: object) -> bool:
     if survey.is_own(found):
         return id(found) in survey.opened
     if isinstance(found, type):
-        is_compiled = found.__module__.startswith("_cython_")  # The class of NumPy's and SciPy's functions.
-        return is_compiled or _has_stable_names(found.__module__)
+        is_compiled = module_name_of(found).startswith(
+            "_cython_"
+        )  # The class of NumPy's and SciPy's functions.
+        return is_compiled or _has_stable_names(module_name_of(found))
     # Analysis may have read the source of a library's function, which changes with its version.
     has_source = bool(linecache.getlines(found.__code__.co_filename, found.__globals__))
     return not has_source or bool(name_of(found)) or _is_stable(found.__globals__.get("__name__") or "")

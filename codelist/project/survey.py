@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from codelist.frontend.declared import from_annotation
-from codelist.frontend.importing import is_installed
+from codelist.frontend.importing import is_installed, module_name_of
 from codelist.frontend.target import Target
 from codelist.project.definitions import definition_at
 from codelist.rules import user
@@ -199,7 +199,7 @@ def _library_name(subject: Any) -> str:
         if callable(subject) and isinstance(getattr(subject, "__name__", None), str)
         else type(subject)
     )
-    return f"{_public(getattr(named, '__module__', None) or '')}.{named.__name__}"
+    return f"{_public(module_name_of(named))}.{named.__name__}"
 
 
 def _public(module: str) -> str:

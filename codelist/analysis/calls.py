@@ -15,7 +15,7 @@ from codelist.analysis.cases import identity_of, site_case, split
 from codelist.analysis.constructors import construct
 from codelist.analysis.derivative_calls import derivative_of_call
 from codelist.analysis.derivative_objects import call_derivative, is_maker, make_derivative, options_of
-from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.intrinsics import INTRINSICS
 from codelist.analysis.methods import call_method
 from codelist.analysis.observations import qualified_name
@@ -45,7 +45,7 @@ from codelist.ir.position import Problem
 from codelist.ir.values import Site
 from codelist.rules import user
 from codelist.rules.model import Composite, Constant, Rule
-from codelist.rules.registry import name_of, reference_to, rules_named
+from codelist.rules.registry import name_of, name_of_owner, reference_to, rules_named
 from codelist.templates.helpers import marks
 from codelist.templates.helpers.syntax import key_of_code
 
@@ -231,7 +231,9 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
         return target
 
     module = getattr(site.cls, "__module__", "")
-    if site.cls is MethodType:
+    if site.cls is MethodType and (name := _method_with_rules(frame, site)):
+        inner = Call(Attr(part("__self__"), name), expr.args, expr.keywords)
+    elif site.cls is MethodType:
         inner = Call(part("__func__"), (part("__self__"), *expr.args), expr.keywords)
     elif site.cls is functools.partial:
         function, args, keywords = part("func"), part("args"), part("keywords")
@@ -254,6 +256,14 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
     else:
         return []
     return [*lines, ir.Assign(stmt.target, inner)]
+
+
+def _method_with_rules(frame: Frame, site: Site) -> str | None:
+    """The name of a bound method such as `norm.pdf`, whose rules belong to that one object."""
+    owner, function = (subject_of(frame.heap.load(site, part)) for part in ("__self__", "__func__"))
+    name = getattr(function, "__name__", "")
+    has_rules = rules_named(f"{name_of_owner(owner)}.{name}") and getattr(owner, name).__func__ is function
+    return name if has_rules else None
 
 
 def _preset_keywords(frame: Frame, site: Site) -> list[str]:

@@ -228,7 +228,10 @@ def update(frame: Frame, stmt: ir.Update) -> Residual:
     masks = [mask for mask in masks if left.may_be(mask)]
     may_add_array = kinds.LIST in masks and frame.value(stmt.value).may_be(kinds.ARRAY)
     variant = (left.kinds, may_add_array, *masks)
-    return frame.choice(stmt, variant, lambda: _update_cases(frame, stmt, masks, left, may_add_array))
+    lines = frame.choice(stmt, variant, lambda: _update_cases(frame, stmt, masks, left, may_add_array))
+    # A library's object, such as a sparse matrix, changes itself by code that is not read.
+    changed = [site for site in left.sites if site.kinds == kinds.OBJECT and hasattr(site.cls, in_place)]
+    return [*lines, ir.Touch(frozenset(kinds.reachable(changed)))] if changed else lines
 
 
 def _update_cases(

@@ -49,6 +49,10 @@ def asks_for_integers(arguments: Arguments) -> bool:
     return isinstance(site.subjects[0], type) and issubclass(site.subjects[0], int | np.integer | np.bool_)
 
 
+def may_be_short_integer(value: Value) -> bool:
+    return bool(value.origins & kinds.NUMPY and (value.kinds | value.dtype) & kinds.INT)
+
+
 def known_rank(value: Value) -> int | None:
     return value.rank if value.kinds == kinds.ARRAY else 0 if value.only(kinds.SCALAR) else None
 

@@ -49,10 +49,11 @@ def _continuous_slope(name: str, method: str, wrt: str | int) -> str:
         return f"unless_nan(result, {slope})"
     if not method.startswith("log"):
         in_z = f"{family}.pdf({z}, {listed})"
-    elif name == "norm":  # Far out, the two logarithms below are huge and nearly equal.
+    elif name == "norm":  # It needs no density.
         in_z = f"log_ndtr_slope({sign}{z})"
     else:
-        in_z = f"log_tail_slope({family}.logpdf({z}, {listed}), result)"
+        log_density = f"{family}.logpdf({z}, {listed})"
+        in_z = f"log_tail_slope({name!r}, {not sign}, {z}, ({listed}), {log_density}, result)"
     # Moving a quantile changes the tail at a fixed point as much as moving the point back would.
     in_standard = {"x": "np.divide(1.0, scale)", "loc": "np.divide(-1.0, scale)", "scale": f"-{z} / scale"}
     return f"unless_nan(result, mutual_scale({sign}{in_z}, {in_standard.get(str(wrt), f'-{drift}')}))"
@@ -92,7 +93,7 @@ def _frozen(method: str) -> list[Rule]:
         f"{_FROZEN}.{method}",
         f"self, {variable}",
         "numeric",
-        {variable: f"unbroadcast(scale(seed, {slope}), shape({variable}))"},
+        {variable: f"unbroadcast(scale(seed, early({slope})), shape({variable}))"},
         tangents={variable: f"scale(seed + np.zeros_like(result), {slope})"},
         dtype="float",
     )
@@ -124,5 +125,7 @@ RULES: list[Rule] = [
     ),
     *constant("scipy.stats.multivariate_normal.__call__", returns=_FROZEN_NORMAL, when=_is_constant),
     *constant("helpers.densities.support_of helpers.densities.frozen_family"),
-    *constant("helpers.densities.regular_covariance", "matrix", "float64"),
+    *constant("helpers.densities.require_plain_covariance"),
+    *constant("helpers.densities.whitening_matrix", "matrix", "float64"),
+    *constant("helpers.densities.log_density_at_mean", "scalar", "float64"),
 ]

@@ -7,6 +7,7 @@ RULES: list[Rule] = [
     *composite("scipy.integrate.solve_ivp", flows.solution_of_ivp),
     *composite("scipy.integrate.odeint", flows.solution_by_odeint),
     *constant("helpers.flows.checked_stepper helpers.flows.odeint_stepper helpers.flows.natural_directions"),
+    *constant("helpers.sensitivities.require_same_solution"),
     *linear(
         "helpers.flows.with_flow",
         "states, start, flow",

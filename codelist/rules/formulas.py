@@ -52,6 +52,8 @@ _WORDS = {
     # These two are evaluated in the forward sweep, so that the array itself need not be kept.
     "shape": ("()", None, None),
     "dtype_of": (None, None, None),
+    # So is this one, for an adjoint that reads an object, which the tape would not copy.
+    "early": (None, None, None),
 }
 
 

@@ -1,6 +1,7 @@
 """NumPy's discrete Fourier transforms."""
 
-from codelist.rules.model import Dtype, Rule, constant, linear
+from codelist.rules.conditions import has_rank
+from codelist.rules.model import Condition, Dtype, Rule, Shape, constant, linear
 
 _ONE_AXIS = "a, n=None, axis=-1, norm=None"
 _TWO_AXES = "a, s=None, axes=(-2, -1), norm=None"
@@ -20,6 +21,19 @@ def _over_axes(name: str, dtype: Dtype, transpose: str) -> list[Rule]:
     ]
 
 
+def _frequencies(shape: Shape, when: Condition | None) -> list[Rule]:
+    return linear(
+        "numpy.fft.fftfreq numpy.fft.rfftfreq",
+        "n, d",
+        shape,
+        {"d": "-unbroadcast(seed * result, shape(d)) / d"},
+        tangents={"d": "-seed * result / d"},
+        dtype="float",
+        indices=("n",),
+        when=when,
+    )
+
+
 RULES: list[Rule] = [
     *_transform("fft", _ONE_AXIS, "complex", "np.fft.fft(seed, None, axis, norm)"),
     *_transform("ifft", _ONE_AXIS, "complex", "np.fft.ifft(seed, None, axis, norm)"),
@@ -36,13 +50,6 @@ RULES: list[Rule] = [
     *linear("numpy.fft.fftshift", "x, axes=None", "like", {"x": "np.fft.ifftshift(seed, axes)"}),
     *linear("numpy.fft.ifftshift", "x, axes=None", "like", {"x": "np.fft.fftshift(seed, axes)"}),
     *constant("numpy.fft.fftfreq numpy.fft.rfftfreq", "vector", "float64", parameters="n"),
-    *linear(
-        "numpy.fft.fftfreq numpy.fft.rfftfreq",
-        "n, d",
-        "vector",
-        {"d": "-np.sum(seed * result) / d"},
-        tangents={"d": "-seed * result / d"},
-        dtype="float",
-        indices=("n",),
-    ),
+    *_frequencies("vector", has_rank("d", 0, 1)),
+    *_frequencies("array", None),
 ]

@@ -155,7 +155,7 @@ RULES: list[Rule] = [
         "cofactor_tangent(seed, a)",
         indices=("determinant",),
     ),
-    *constant("helpers.linalg.require_exact_rank"),
+    *constant("helpers.linalg.require_exact_rank helpers.linalg.require_square"),
     *constant("helpers.linalg.rank_cutoff", "scalar", "float"),
     *composite("numpy.linalg.slogdet", linalg.signed_log_determinant),
     *norm("numpy.linalg.norm", "x, ord=None, axis=None, keepdims=False"),

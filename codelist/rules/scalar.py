@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from codelist.ir.values import INT, NUMPY, REAL, SCALAR, Value
+from codelist.ir.values import REAL, SCALAR, Value
+from codelist.rules.conditions import may_be_short_integer
 from codelist.rules.model import Condition, Dtype, Rule, elementwise, linear
 
 
@@ -26,8 +27,7 @@ def _may_be_complex(arguments: Mapping[str, Value]) -> bool:
 
 
 def _may_overflow(arguments: Mapping[str, Value]) -> bool:
-    x = arguments["x"]
-    return bool(x.origins & NUMPY and (x.kinds | x.dtype) & INT)
+    return may_be_short_integer(arguments["x"])
 
 
 def _with_branch_cut(name: str, real: str, anywhere: str) -> list[Rule]:

@@ -55,6 +55,7 @@ _SYSTEMS: list[Rule] = [
     *_composite("cho_solve", scipy_linalg.cholesky_solution, shape="array", dtype="float"),
     *_composite("lu_solve", scipy_linalg.pivoted_solution, shape="array", dtype="float"),
     *_composite("lstsq", scipy_linalg.scipy_least_squares),
+    *constant("helpers.scipy_linalg.fitted_cutoff", "scalar", "float"),
 ]
 
 _FACTORIZATIONS: list[Rule] = [
@@ -108,4 +109,5 @@ RULES: list[Rule] = [
     *composite("helpers.scipy_linalg.expm_tangent", scipy_linalg.expm_tangent_by_blocks, when=is_varied),
     *_composite("block_diag", scipy_linalg.diagonal_blocks, is_varied),
     *_composite("toeplitz", scipy_linalg.toeplitz_matrix, shape="array"),
+    *constant("helpers.scipy_linalg.toeplitz_positions", "array", "int"),
 ]

@@ -31,7 +31,7 @@ RULES: list[Rule] = [
         "scipy.sparse.linalg.spsolve_triangular",
         "A, b, lower=True, overwrite_A=False, overwrite_b=False, unit_diagonal=False",
         "array",
-        {"b": "sparse_triangular_dual(seed, A, lower, unit_diagonal)"},
+        {"b": "sparse_triangular_dual(seed, A, lower, unit_diagonal, line)"},
         dtype="inexact",
         when=_keeps_arguments,
     ),

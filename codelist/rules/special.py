@@ -1,10 +1,12 @@
 """scipy.special."""
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
-from codelist.rules.model import Rule, composite, constant, elementwise, linear
+from codelist.rules.conditions import may_be_short_integer
+from codelist.rules.model import Condition, Elementwise, Rule, composite, constant, elementwise, linear
 from codelist.templates.helpers import special, special_bessel
 
 
@@ -12,8 +14,19 @@ def _named(names: str) -> str:
     return " ".join(f"scipy.special.{name}" for name in names.split())
 
 
+def _has_short_integers(rule: Elementwise) -> Condition:
+    return lambda arguments: any(may_be_short_integer(arguments[name]) for name in rule.partials)
+
+
 def _function(names: str, parameters: str, *partials: str | None, **options: Any) -> list[Rule]:
-    return elementwise(_named(names), parameters, *partials, **options)
+    """The ufuncs convert NumPy's integers to floats. In a partial they could overflow, or wrap below zero."""
+    rules: list[Rule] = []
+    for rule in elementwise(_named(names), parameters, *partials, **options):
+        assert isinstance(rule, Elementwise)
+        operand = re.compile(rf"(?<![\w.])({'|'.join(rule.partials)})\b")
+        widened = {name: operand.sub(r"floated(\1)", text) for name, text in rule.partials.items()}
+        rules += [replace(rule, partials=widened, when=_has_short_integers(rule)), rule]
+    return rules
 
 
 def _unary(name: str, partial: str, **options: Any) -> list[Rule]:
@@ -104,9 +117,9 @@ _GAMMA = [
 ]
 
 _ERROR = [
-    *_unary("erf", f"{_TWO_OVER_ROOT_PI} * exp(-1.0 * x * x)"),
-    *_unary("erfc", f"-{_TWO_OVER_ROOT_PI} * exp(-1.0 * x * x)"),
-    *_unary("erfi", f"{_TWO_OVER_ROOT_PI} * exp(1.0 * x * x)"),
+    *_unary("erf", f"{_TWO_OVER_ROOT_PI} * exp(-x * x)"),
+    *_unary("erfc", f"-{_TWO_OVER_ROOT_PI} * exp(-x * x)"),
+    *_unary("erfi", f"{_TWO_OVER_ROOT_PI} * exp(x * x)"),
     *_unary("erfcx", "erfcx_slope(x, result)"),
     *_unary("erfinv", f"{1 / _TWO_OVER_ROOT_PI} * exp(result * result)"),
     *_unary("erfcinv", f"-{1 / _TWO_OVER_ROOT_PI} * exp(result * result)"),
@@ -185,7 +198,7 @@ _HYPERGEOMETRIC = [
         None,
         None,
         None,
-        "scale(np.divide(np.multiply(a, b), c), special.hyp2f1(np.add(a, 1), np.add(b, 1), np.add(c, 1), z))",
+        "scale(np.divide(a, c) * b, special.hyp2f1(np.add(a, 1), np.add(b, 1), np.add(c, 1), z))",
     ),
     *_polynomial("legendre", "", "1.0", "gegenbauer({}, 1.5, x)"),
     *_polynomial("sh_legendre", "", "2.0", "gegenbauer({}, 1.5, 2 * x - 1)"),

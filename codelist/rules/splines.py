@@ -3,18 +3,21 @@
 No rule states a derivative for the spline itself, so a differentiated table is refused.
 """
 
-from codelist.rules.model import Rule, Shape, composite, constant, linear
+from codelist.rules.model import Dtype, Rule, Shape, composite, constant, linear
 from codelist.templates.helpers import splines
 
 
-def _curve(name: str, parameters: str, slopes: str, axis: str = "0", shape: Shape = "array") -> list[Rule]:
+def _curve(
+    name: str, parameters: str, slopes: str, axis: str = "0", shape: Shape = "array", dtype: Dtype = "inexact"
+) -> list[Rule]:
+    """By default the table may be complex, although the points are real."""
     return linear(
         name,
         parameters,
         shape,
-        {"x": f"pull_points(seed, {slopes}, {axis}, shape(x))"},
+        {"x": f"pull_points(seed, early({slopes}), {axis}, shape(x))"},
         tangents={"x": f"push_points(seed, {slopes}, {axis})"},
-        dtype="float",
+        dtype=dtype,
         indices=("nu", "der", "ext"),
     )
 
@@ -29,16 +32,17 @@ def _along_both(
     name: str, parameters: str, shape: Shape, coordinates: tuple[str, str], slopes: str, is_grid: str
 ) -> list[Rule]:
     """In `slopes`, the braces stand for the axis."""
-    terms = {
-        coordinate: f"seed, {slopes.format(axis)}, {axis}, {is_grid}"
-        for axis, coordinate in enumerate(coordinates)
-    }
+    adjoints, tangents = {}, {}
+    for axis, coordinate in enumerate(coordinates):
+        along, rest = slopes.format(axis), f"{axis}, {is_grid}"
+        adjoints[coordinate] = f"pull_surface(seed, early({along}), {rest}, shape({coordinate}))"
+        tangents[coordinate] = f"push_surface(seed, {along}, {rest}, shape(result))"
     return linear(
         name,
         parameters,
         shape,
-        {coordinate: f"pull_surface({term}, shape({coordinate}))" for coordinate, term in terms.items()},
-        tangents={coordinate: f"push_surface({term}, shape(result))" for coordinate, term in terms.items()},
+        adjoints,
+        tangents=tangents,
         dtype="float",
         indices=("dx", "dy"),
     )
@@ -50,9 +54,9 @@ def _grid(name: str, parameters: str, order: str) -> list[Rule]:
         f"helpers.splines.{name}",
         f"interpolant, points, method, {parameters}",
         "array",
-        {"points": f"pull_grid(seed, {slopes}, shape(points))"},
+        {"points": f"pull_grid(seed, early({slopes}), shape(points))"},
         tangents={"points": f"push_grid(seed, {slopes}, shape(result))"},
-        dtype="float",
+        dtype="inexact",
     )
 
 
@@ -72,6 +76,7 @@ RULES: list[Rule] = [
         "scipy.interpolate.UnivariateSpline.__call__",
         "self, x, nu=0, ext=None",
         "fitpack_slopes(x, self._eval_args, nu, self.ext if ext is None else ext, line)",
+        dtype="float",
     ),
     *_curve(
         "scipy.interpolate.interp1d.__call__",

@@ -19,9 +19,12 @@ from codelist.ir.expressions import (
     helper,
     map_children,
     method,
+    substitute,
+    variables,
 )
 from codelist.ir.values import Site, Value, reachable
 from codelist.ir.walk import blocks, expressions, targets, walk
+from codelist.transform.generated import quietly
 from codelist.transform.terms import spell_shapes
 
 
@@ -80,7 +83,7 @@ class Tape:
 
     def may_change(self, value: Value, position: int) -> bool:
         since = self.scopes[1].first if len(self.scopes) > 1 else position
-        sites = reachable(value.sites) if value.may_be(kinds.CONTAINER) else value.sites
+        sites = reachable(value.sites)  # Even what passes for an array may be a sparse matrix, with parts.
         exposed = not value.sites or any(site.path or site.escaped or site.opaque for site in sites)
         places: list[Site | None] = [*sites, None] if exposed else [*sites]
         return any(place in self.touched_later or self.last_touch.get(place, -1) >= since for place in places)
@@ -127,6 +130,8 @@ class Needs:
                 return shape if isinstance(shape, Op) else self.hold(shape, after, held)
             case Op("shape" | "dtype_of"):
                 return spell_shapes(self.program, map_children(expr, self.values))
+            case Op("early", (inner,)):
+                return self._early(inner)
             case Var() if expr == RESULT:
                 return self._value(targets(self.stmt)[0], after=True)
             case Var() if expr in self.program.values:
@@ -142,6 +147,19 @@ class Needs:
                 method(var, "copy") if value.kinds == kinds.ARRAY else helper("snapshot", var), after, value
             )
         return (None if after else self._recomputed(var)) or self.variable(var, after)
+
+    def _early(self, expr: Expr) -> Expr:
+        """Evaluate part of an adjoint straight after the statement, while its operands are as they were."""
+        if (expr, True) not in self._held:
+            (target,) = targets(self.stmt)
+            old, held = fresh(), fresh()
+            if target in variables(expr):
+                self.before.append(ir.Assign(old, target, pure=True))
+            spelled = substitute(expr, {target: old, RESULT: target})
+            self.after += quietly((ir.Assign(held, spelled, pure=True),))
+            self.tape.scopes[self.depth - 1].recorded[held] = None
+            self._held[expr, True] = held
+        return self._held[expr, True]
 
     def _computed_nearby(self, call: Expr, operand: Var) -> Expr | None:
         """The slope of a sine is often a cosine that the function computes too."""

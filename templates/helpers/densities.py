@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
+from codelist.templates.helpers.marks import constant
 from codelist.templates.helpers.numbers import scale
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.slopes import quotient_or_zero
+from codelist.templates.helpers.solver_marks import calling_line
 from codelist.templates.helpers.special import log_ndtr_slope
 from codelist.templates.helpers.special_gamma import (
     betainc_slope,
@@ -119,8 +121,27 @@ def log_density_slope(value: Any, score: Any, z: Any, support: Any) -> Any:
     return unless_nan(value, np.where(is_outside, 0.0, score))
 
 
-def log_tail_slope(log_density: Any, log_tail: Any) -> Any:
-    return np.where(log_density == -math.inf, 0.0, np.exp(log_density - log_tail))
+def hazard(name: str, is_lower: bool, z: Any, shapes: Any, log_density: Any, log_tail: Any) -> Any:
+    """The density over a tail. Far out in a thin one, the two logarithms are huge and nearly equal."""
+    if name == "norm":
+        return log_ndtr_slope(z if is_lower else -z)
+    if name == "lognorm":
+        normal = np.log(z) / shapes[0]
+        return log_ndtr_slope(normal if is_lower else -normal) / (shapes[0] * z)
+    if name == "gumbel_r" and is_lower:
+        return np.exp(-z)
+    if name == "gumbel_l" and not is_lower:
+        return np.exp(z)
+    if name == "rayleigh" and not is_lower:
+        return z
+    if name == "weibull_min" and not is_lower:
+        return shapes[0] * np.power(z, shapes[0] - 1)
+    return np.exp(log_density - log_tail)
+
+
+def log_tail_slope(name: str, is_lower: bool, z: Any, shapes: Any, log_density: Any, log_tail: Any) -> Any:
+    """In `z`, without its sign. `log_density` is that of the standard form."""
+    return np.where(log_density == -math.inf, 0.0, hazard(name, is_lower, z, shapes, log_density, log_tail))
 
 
 def frozen_family(frozen: Any, line: str) -> Any:
@@ -145,9 +166,8 @@ def frozen_slope(frozen: Any, method: str, value: Any, x: Any, line: str) -> Any
         return sign / frozen.pdf(value)
     if method == "cdf" or method == "sf":
         return sign * frozen.pdf(x)
-    if name == "norm":  # Far out, the two logarithms below are huge and nearly equal.
-        return sign * log_ndtr_slope(sign * z) / width
-    return unless_nan(value, sign * log_tail_slope(frozen.logpdf(x), value))
+    slope = log_tail_slope(name, sign > 0, z, shapes, frozen.logpdf(x) + np.log(width), value)
+    return unless_nan(value, sign * slope / width)
 
 
 def slope_of_no_mass(name: str, k: Any, n: Any, p: Any) -> Any:
@@ -178,14 +198,25 @@ def discrete_slope(name: str, is_log: bool, in_count: bool, value: Any, k: Any, 
     return unless_nan(value, np.where(is_possible, slope, 0.0))
 
 
-def normal_log_density(x: Any, mean: Any = None, cov: Any = 1) -> Any:
-    """Of the multivariate normal distribution. SciPy reads only the lower triangle of a covariance matrix."""
-    given, points = np.asarray(cov) * 1.0, np.asarray(x)
-    count = (len(given) if given.ndim == 2 else 1) if mean is None else np.size(mean)
-    matrix = np.tril(given) + np.tril(given, -1).T if given.ndim == 2 else given * np.eye(count)
+def offsets_from_mean(x: Any, mean: Any, count: int) -> Any:
+    points = np.asarray(x)
     if points.ndim < 2 and count == 1:
         points = points[..., None]
-    offsets = points - (np.zeros(count) if mean is None else np.reshape(mean, count))
+    return points - (np.zeros(count) if mean is None else np.reshape(mean, count))
+
+
+def require_plain_covariance(cov: Any, line: str) -> None:
+    if isinstance(cov, stats.Covariance):
+        refuse(line, "no derivative rule for a Covariance object here; pass its matrix, or freeze it first")
+
+
+def normal_log_density(x: Any, mean: Any = None, cov: Any = 1) -> Any:
+    """Of the multivariate normal distribution. SciPy reads only the lower triangle of a covariance matrix."""
+    require_plain_covariance(constant(cov), calling_line())
+    given = np.asarray(cov) * 1.0
+    count = (len(given) if given.ndim == 2 else 1) if mean is None else np.size(mean)
+    matrix = np.tril(given) + np.tril(given, -1).T if given.ndim == 2 else given * np.eye(count)
+    offsets = offsets_from_mean(x, mean, count)
     distances = np.sum((offsets @ np.linalg.inv(matrix)) * offsets, axis=-1)
     return np.squeeze(-0.5 * (count * math.log(2 * math.pi) + np.linalg.slogdet(matrix)[1] + distances))[()]
 
@@ -195,14 +226,21 @@ def normal_density(x: Any, mean: Any = None, cov: Any = 1) -> Any:
 
 
 def frozen_normal_log_density(frozen: Any, /, x: Any) -> Any:
-    return normal_log_density(x, frozen.mean, regular_covariance(frozen))
+    whitening = whitening_matrix(constant(frozen), calling_line())
+    white = offsets_from_mean(x, frozen.mean, len(whitening)) @ whitening
+    return np.squeeze(log_density_at_mean(frozen) - 0.5 * np.sum(white * white, axis=-1))[()]
 
 
 def frozen_normal_density(frozen: Any, /, x: Any) -> Any:
     return np.exp(frozen_normal_log_density(frozen, x))
 
 
-def regular_covariance(frozen: Any) -> Any:
+def whitening_matrix(frozen: Any, line: str) -> Any:
+    """This is what SciPy uses. `frozen.cov` differs from it where a factor has a triangle to ignore."""
     if frozen.cov_object.rank < frozen.dim:
-        refuse("scipy.stats.multivariate_normal", "a singular distribution has no derivative")
-    return frozen.cov
+        refuse(line, "a singular distribution has no derivative")
+    return frozen.cov_object.whiten(np.eye(frozen.dim))
+
+
+def log_density_at_mean(frozen: Any) -> Any:
+    return frozen.logpdf(frozen.mean)

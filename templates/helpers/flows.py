@@ -10,7 +10,7 @@ from codelist.templates.helpers.jumps import require_steady_rate
 from codelist.templates.helpers.marks import constant, copy_of, perturbation, with_derivative
 from codelist.templates.helpers.parameters import natural_sizes, vector_of
 from codelist.templates.helpers.refusal import refuse
-from codelist.templates.helpers.sensitivities import Flow, Stepper, joint_rate
+from codelist.templates.helpers.sensitivities import Flow, Stepper, joint_rate, require_same_solution
 from codelist.templates.helpers.shadows import is_array
 from codelist.templates.helpers.solver_marks import (
     amended,
@@ -65,11 +65,12 @@ def natural_directions(y0: Any, parameters: Any, stepper: Any) -> Any:
 
 def sensitivity_array(system: Any) -> Any:
     """Stands for a Flow that is differentiated in turn. It takes a forward system for each input."""
-    forward, _, rate, problem, parameters, t0, y0, times, _, stepper = system
+    forward, _, rate, problem, parameters, t0, y0, times, states, stepper = system
     columns = []
     for size, of_state, of_parameters in natural_directions(y0, parameters, stepper):
         start = np.concatenate([y0, of_state])
         both = trajectory(joint_rate, (forward, rate, problem, of_parameters), t0, start, times, stepper)
+        require_same_solution(both, states, y0, stepper)
         columns.append(both[:, len(y0) :] / size)
     return np.stack(columns, axis=-1)
 

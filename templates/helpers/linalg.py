@@ -167,8 +167,14 @@ def least_squares(a: Any, b: Any, rcond: Any = None) -> Any:
     return solution, residuals, rank, with_singular_values(values, a)
 
 
+def require_square(shape: tuple[int, ...]) -> None:
+    if len(shape) < 2 or shape[-2] != shape[-1]:
+        raise np.linalg.LinAlgError(f"an array of shape {shape} is not a square matrix")
+
+
 def repeated_matrix_product(a: Any, n: int) -> Any:
     square = np.asarray(a)
+    require_square(square.shape)
     if n == 0:
         return np.zeros_like(square) + np.eye(square.shape[-1], dtype=square.dtype)
     if n < 0:

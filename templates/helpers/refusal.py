@@ -65,6 +65,13 @@ def require_truth(outcome: Any, line: str) -> None:
         refuse(line, "a comparison of differentiated objects gives no truth value; call its method by name")
 
 
+def entries_of(matrix: Any) -> tuple[Any, ...]:
+    """Of a sparse matrix, in whatever order it stores them."""
+    rows = matrix.tocsr(copy=True)
+    rows.sum_duplicates()
+    return rows.indptr.astype(int), rows.indices.astype(int), rows.data
+
+
 def is_unchanged(value: Any, before: Any) -> bool:
     if isinstance(value, np.ndarray):
         return bool(value.shape == before.shape and value.tobytes() == before.tobytes())
@@ -72,6 +79,8 @@ def is_unchanged(value: Any, before: Any) -> bool:
         return list(value) == list(before) and is_unchanged(list(value.values()), list(before.values()))
     if isinstance(value, list | tuple):
         return len(value) == len(before) and all(map(is_unchanged, value, before))
+    if hasattr(value, "tocsr") and type(value) is type(before):
+        return value.shape == before.shape and is_unchanged(entries_of(value), entries_of(before))
     return value is before
 
 

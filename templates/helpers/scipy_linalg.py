@@ -1,16 +1,18 @@
 """scipy.linalg: structured systems, factorizations and the matrix exponential."""
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from codelist.templates.helpers.arrays import strong_matmul
-from codelist.templates.helpers.linalg import as_columns, least_squares_parts, rank_cutoff
+from codelist.templates.helpers.linalg import as_columns, from_columns, least_squares_parts, rank_cutoff
 from codelist.templates.helpers.marks import constant, stop_derivative, with_derivative
 from codelist.templates.helpers.numbers import scale, unbroadcast
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.slopes import real_only
+from codelist.templates.helpers.solver_marks import calling_line
 from codelist.templates.helpers.spectra import (
     hermitian_from_triangle,
     with_eigenvalues,
@@ -93,9 +95,12 @@ def cholesky_in_place_of(
 
 def cholesky_solution(c_and_lower: Any, b: Any, overwrite_b: bool = False, check_finite: bool = True) -> Any:
     factor, lower = c_and_lower
-    is_lower = bool(lower)
-    halfway = linalg.solve_triangular(factor, b, 0 if is_lower else 2, is_lower, check_finite=check_finite)
-    return linalg.solve_triangular(factor, halfway, 2 if is_lower else 0, is_lower, check_finite=False)
+    is_lower = bool(np.all(lower))  # A stack of factors comes with one flag for each.
+    first, second = (0, 2) if is_lower else (2, 0)
+    columns = as_columns(np.asarray(b), np.shape(b))  # A stack of vectors would pass for a matrix.
+    halfway = linalg.solve_triangular(factor, columns, first, is_lower, check_finite=check_finite)
+    solution = linalg.solve_triangular(factor, halfway, second, is_lower, check_finite=False)
+    return from_columns(solution, np.shape(b))
 
 
 def pivoted_order(pivots: Any, shape: tuple[int, ...]) -> Any:
@@ -146,16 +151,22 @@ def pivoted_factors(a: Any, overwrite_a: bool = False, check_finite: bool = True
     return with_lu(lu, np.asarray(a)[pivoted_order(pivots, np.shape(a))]), np.copy(pivots)
 
 
+def rows_in_order(right: Any, order: Any) -> Any:
+    return right[order] if right.ndim < 3 else right[..., order, :]
+
+
 def pivoted_solution(
     lu_and_piv: Any, b: Any, trans: int = 0, overwrite_b: bool = False, check_finite: bool = True
 ) -> Any:
     lu, pivots = lu_and_piv
     order = pivoted_order(pivots, np.shape(lu))
     if trans == 0:
-        halfway = linalg.solve_triangular(lu, np.asarray(b)[order], 0, True, True, check_finite=check_finite)
+        rows = rows_in_order(np.asarray(b), order)
+        halfway = linalg.solve_triangular(lu, rows, 0, True, True, check_finite=check_finite)
         return linalg.solve_triangular(lu, halfway, check_finite=False)
     halfway = linalg.solve_triangular(lu, b, trans, check_finite=check_finite)
-    return linalg.solve_triangular(lu, halfway, trans, True, True, check_finite=False)[np.argsort(order)]
+    rows = linalg.solve_triangular(lu, halfway, trans, True, True, check_finite=False)
+    return rows_in_order(rows, np.argsort(order))
 
 
 def band_slices(l_and_u: Any, size: int) -> list[tuple[int, slice, slice]]:
@@ -201,6 +212,19 @@ def require_one_matrix(matrix: Any, right: Any, line: str) -> Any:
     return right
 
 
+def fitted_cutoff(a: Any, b: Any, values: Any, rank: Any, line: str) -> Any:
+    """The driver gelsy gives no singular values, and truncates a pivoted QR factorization in their place."""
+    require_one_matrix(a, b, line)
+    if values is not None:
+        return rank_cutoff(values, rank)
+    values = np.linalg.svdvals(a)
+    if 0 < rank < len(values) and values[rank] >= values[rank - 1] * np.finfo(values.dtype).eps ** 0.6:
+        refuse(
+            line, "the driver gelsy has no derivative where 'cond' lowers the rank; use the default driver"
+        )
+    return rank_cutoff(values, rank)
+
+
 def scipy_least_squares(
     a: Any,
     b: Any,
@@ -213,7 +237,7 @@ def scipy_least_squares(
     solution, residuals, rank, values = linalg.lstsq(
         constant(a), constant(b), constant(cond), check_finite=check_finite, lapack_driver=lapack_driver
     )
-    cutoff = rank_cutoff(np.linalg.svdvals(constant(a)) if values is None else values, rank)
+    cutoff = fitted_cutoff(constant(a), constant(b), values, rank, calling_line())
     solution, residuals = least_squares_parts(a, b, solution, residuals, cutoff)
     return solution, residuals, rank, None if values is None else with_singular_values(values, a)
 
@@ -331,9 +355,13 @@ def diagonal_blocks(*arrs: Any) -> Any:
     return joined
 
 
+def toeplitz_positions(column_shape: Any, row_shape: Any) -> Any:
+    """In the column followed by the row. SciPy is asked, as further axes are a stack only since 1.17."""
+    column, row = (np.arange(math.prod(shape)).reshape(shape) for shape in (column_shape, row_shape))
+    return linalg.toeplitz(column, column.size + row)
+
+
 def toeplitz_matrix(c: Any, r: Any = None) -> Any:
     column = np.atleast_1d(c)
     row = np.conj(column) if r is None else np.atleast_1d(r)
-    height, width = column.shape[-1], row.shape[-1]
-    diagonals = np.concatenate((column[..., ::-1], row[..., 1:]), axis=-1)
-    return diagonals[..., np.arange(height - 1, -1, -1)[:, None] + np.arange(width)]
+    return np.concatenate((np.ravel(column), np.ravel(row)))[toeplitz_positions(column.shape, row.shape)]

@@ -27,7 +27,8 @@ class Stepper:
         self.options = {name: options[name] for name in ("max_step", "min_step") if name in options}
         self.rtol = max(np.min(options.get("rtol", 1e-3)), 100 * np.finfo(float).eps)
         # The user's absolute tolerance is in the units of the state, and a derivative may start from zero.
-        self.atol = np.minimum(options.get("atol", 1e-6), self.rtol)
+        self.given_atol = np.asarray(options.get("atol", 1e-6))
+        self.atol = np.minimum(self.given_atol, self.rtol)
         is_implicit = getattr(method, "__name__", method) in ("Radau", "BDF")
         self.jacobian = options.get("jac") if is_implicit else None
         self.pattern = options.get("jac_sparsity") if is_implicit else None
@@ -53,7 +54,8 @@ class Stepper:
                 refuse(self.line, f"the derivative of this differential equation is not finite at t = {t:g}")
             return slope
 
-        options.update(self.options, rtol=self.rtol, atol=np.where(atol > 0, atol, 1e-3 * self.rtol))
+        options = self.options | options
+        options.update(rtol=self.rtol, atol=np.where(atol > 0, atol, 1e-3 * self.rtol))
         with np.errstate(all="ignore"):
             found = integrate.solve_ivp(checked, span, start, self.method, **options)
         if not found.success or not np.isfinite(found.y).all():
@@ -73,6 +75,33 @@ class Stepper:
         return self.solve(rate, (t0, times[-1]), start, atol, t_eval=sign * distinct, **options).y.T[places]
 
 
+def require_same_solution(again: Any, states: Any, y0: Any, stepper: Any) -> None:
+    """Other steps than the user's solver took may pass over a short event, and over its derivative."""
+    count = stepper.count
+    known = np.vstack([y0, states])[:, :count]
+    allowed = (
+        100 * (stepper.given_atol + stepper.rtol * np.abs(known).max(axis=0)) + np.ptp(known, axis=0) / 100
+    )
+    if np.any(np.abs(again[:, :count] - known[1:]).mean(axis=0) > allowed):
+        reason = "the solution of this differential equation changes with the solver's steps"
+        refuse(stepper.line, f"{reason}; limit them with max_step= or hmax=, or tighten the tolerances")
+
+
+def even_stretches(mesh: Any, later: float, earlier: float) -> list[tuple[float, float, float]]:
+    """Cuts a range where the steps of `mesh` change much in length. Each part has its longest step."""
+    sign = np.sign(earlier - later)
+    mesh = np.sort(sign * mesh)
+    first, last = np.searchsorted(mesh, sign * later, "right") - 1, np.searchsorted(mesh, sign * earlier)
+    stretches, start, shortest, longest = [], later, np.inf, 0.0
+    for k in range(first, last):
+        step = mesh[k + 1] - mesh[k]
+        if max(longest, step) > 16 * min(shortest, step):
+            stretches.append((start, sign * mesh[k], longest))
+            start, shortest, longest = sign * mesh[k], np.inf, 0.0
+        shortest, longest = min(shortest, step), max(longest, step)
+    return [*stretches, (start, earlier, longest)]
+
+
 def joint_matrix(jacobian: Any, is_pattern: bool) -> Any:
     """Newton's method converges without the block of second derivatives, but differences would meet it."""
     if not sparse.issparse(jacobian):
@@ -90,7 +119,7 @@ class Flow:
     def __init__(self, system: Any) -> None:
         self.forward, self.reverse, self.rate, problem, parameters, t0, y0, times, states, stepper = system
         self.t0, self.y0, self.times, self.count = float(t0), np.array(y0), np.array(times), len(y0)
-        self.stepper = copy.copy(stepper)
+        self.states, self.stepper = np.array(states), copy.copy(stepper)
         self.path: Any = None  # The solution at all times, found when an adjoint first needs it.
         self.sizes = natural_sizes(np.concatenate([y0, flat_numbers(parameters)]), stepper.line)
         self.probe = like_value(2 + np.cos(np.arange(len(self.sizes) - self.count)), parameters)
@@ -122,6 +151,7 @@ class Flow:
         hints = self.stepper.hints(count, joint_matrix, lambda t, both: both[:count])
         start = np.concatenate([self.y0, unit[:count]])
         both = self.stepper.states(lambda t, y: joint_rate(t, y, bundle), self.t0, start, self.times, **hints)
+        require_same_solution(both, self.states, self.y0, self.stepper)
         return size * both[:, count:]
 
     def adjoints(self, seeds: Any) -> Any:
@@ -136,8 +166,10 @@ class Flow:
         seeded = np.flatnonzero(np.any(seeds, axis=1))[::-1]
         for k, earlier in zip(seeded, [*self.times[seeded[1:]], self.t0]):
             costate = costate + seeds[k] / size
-            if earlier != self.times[k]:
-                found = self.costates(costate, self.times[k], earlier)
+            if earlier == self.times[k]:
+                continue
+            for stretch in even_stretches(self.path.t, self.times[k], earlier):
+                found = self.costates(costate, *stretch)
                 costate, by_parameters = found.y[:, -1], by_parameters + self.parameter_integral(found)
         return size * np.concatenate([costate, by_parameters])
 
@@ -148,16 +180,20 @@ class Flow:
         stepper, span = self.stepper, (self.t0, self.times[-1])
         hints = stepper.hints(self.count, lambda matrix, is_pattern: matrix, lambda t, y: y)
         atol = np.resize(stepper.atol, self.count)
-        return stepper.solve(
+        path = stepper.solve(
             lambda t, y: self.rate(t, y, self.problem), span, self.y0, atol, dense_output=True, **hints
         )
+        require_same_solution(path.sol(self.times).T, self.states, self.y0, stepper)
+        return path
 
     def pulled(self, t: float, costate: Any) -> Any:
         """The costate times the Jacobians of the rate, by the state and by the parameters."""
         return self.reverse(costate, self.rate, t, self.state_at(t), self.problem, self.parameters)[1]
 
-    def costates(self, costate: Any, later: float, earlier: float) -> Any:
+    def costates(self, costate: Any, later: float, earlier: float, longest: float) -> Any:
+        """A costate at rest would take ever longer steps, and pass over an event that the path has met."""
         hints = self.stepper.hints(self.count, costate_matrix, lambda t, _: self.state_at(t))
+        hints["max_step"] = min(longest, self.stepper.options.get("max_step", np.inf))
         atol = np.full(self.count, np.max(self.stepper.atol))
         return self.stepper.solve(
             lambda t, y: -self.pulled(t, y)[0], (later, earlier), costate, atol, dense_output=True, **hints

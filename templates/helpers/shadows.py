@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from codelist.templates.helpers.arrays import is_sparse
 from codelist.templates.helpers.numbers import as_scalar
 from codelist.templates.helpers.refusal import Refusal, is_formula
 
@@ -280,8 +281,8 @@ def layout(value: Any, inside: tuple[int, ...] = ()) -> Any:
 
 
 def snapshot(value: Any, inside: tuple[int, ...] = ()) -> Any:
-    """A copy that later changes to the arrays, lists and dicts in a value do not reach."""
-    if isinstance(value, np.ndarray):
+    """A copy that later changes to the arrays, sparse matrices, lists and dicts in a value do not reach."""
+    if isinstance(value, np.ndarray) or is_sparse(value):
         return value.copy()
     if is_dict(value) and not is_inside(value, inside):
         return {key: snapshot(value[key], (*inside, id(value))) for key in value}

@@ -34,6 +34,10 @@ def slope_in_exponent(base: Any, power: Any) -> Any:
         return np.where(base == 0, 0, power * np.log(nonzero))[()]
 
 
+def floated(x: Any) -> Any:
+    return x * 1.0
+
+
 def quotient_or_zero(x: Any, y: Any) -> Any:
     """The slope of `x * log(y)` in `y`, which is zero for a zero `x` even where `y` is."""
     return np.divide(x, np.where((x == 0) & (y == 0), 1.0, y))

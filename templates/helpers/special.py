@@ -9,7 +9,7 @@ from scipy import special
 from codelist.templates.helpers.marks import constant, stop_derivative
 from codelist.templates.helpers.numbers import restore_axes, scale
 from codelist.templates.helpers.refusal import refuse
-from codelist.templates.helpers.slopes import gap_below, mutual_scale, with_slope
+from codelist.templates.helpers.slopes import floated, gap_below, mutual_scale, with_slope
 
 DUPLICATIONS = 36  # Ten bring any doubles within a small factor, and each further one gains two bits.
 
@@ -43,6 +43,7 @@ def log_ndtr_slope(x: Any) -> Any:
 def fresnel_integrals(z: Any, /) -> Any:
     at = constant(np.array(z))
     sine, cosine = special.fresnel(at)
+    at = floated(at)
     with np.errstate(all="ignore"):
         phase = math.pi / 2 * at * at
         of_sine, of_cosine = np.sin(phase), np.cos(phase)
@@ -52,6 +53,7 @@ def fresnel_integrals(z: Any, /) -> Any:
 def sine_and_cosine_integrals(x: Any, /) -> Any:
     at = constant(np.array(x))
     sine, cosine = special.sici(at)
+    at = floated(at)
     with np.errstate(all="ignore"):
         of_sine, of_cosine = np.where(np.abs(at) < 1, np.sinc(at / math.pi), np.sin(at) / at), np.cos(at) / at
     return with_slope(sine, x, of_sine), with_slope(cosine, x, of_cosine)
@@ -60,6 +62,7 @@ def sine_and_cosine_integrals(x: Any, /) -> Any:
 def hyperbolic_integrals(x: Any, /) -> Any:
     at = constant(np.array(x))
     sine, cosine = special.shichi(at)
+    at = floated(at)
     with np.errstate(all="ignore"):
         series = 1.0
         for even in range(18, 0, -2):

@@ -1,5 +1,6 @@
 """Derivatives of `solve_ivp` and `odeint`, against closed forms."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -81,6 +82,35 @@ def test_an_equilibrium_still_gets_a_fine_mesh():
     assert codelist.grad(forced)(0.0) == pytest.approx(expected, rel=1e-5)
     assert codelist.jvp(forced)(1e-20, 0.0)[1] == pytest.approx(1e-20 * expected, rel=1e-5, abs=0)
     assert math.isnan(codelist.jvp(forced)(math.nan, 0.0)[1])
+
+
+def pulse(t, centre):
+    return math.exp(-(((t - centre) / 0.5) ** 2))
+
+
+@pytest.mark.parametrize("method", ["RK45", "LSODA"])
+def test_a_costate_at_rest_meets_a_short_event(method):
+    def rate(t, y):
+        return [math.cos(3 * t), -pulse(t, 41) * y[1]]
+
+    def survivors(y0):
+        return solve_ivp(rate, (0, 100), y0, method, rtol=1e-6, atol=1e-8).y[1, -1]
+
+    expected = [0, math.exp(-math.sqrt(math.pi) / 2)]
+    np.testing.assert_allclose(codelist.grad(survivors)(np.ones(2)), expected, atol=1e-4)
+
+
+def dosed(amount, hmax):
+    return odeint(lambda y, t: amount * pulse(t, 5), 0.0, np.arange(1001.0), hmax=hmax)[-1, 0] ** 2
+
+
+def test_a_pulse_that_other_steps_pass_over():
+    """The first step of `odeint` depends on the first time that is asked for."""
+    assert dosed(2.0, 0.0) == pytest.approx(math.pi, rel=1e-5)
+    for derivative in (codelist.grad(dosed), functools.partial(codelist.jvp(dosed), 1.0)):
+        with pytest.raises(NotImplementedError, match="test_flows.py:.*hmax="):
+            derivative(2.0, 0.0)
+    assert codelist.grad(dosed)(2.0, 1.0) == pytest.approx(math.pi, rel=1e-5)
 
 
 def test_a_sparse_jacobian():

@@ -80,6 +80,12 @@ def student(x, df):
     return norm - (df + 1) / 2 * mp.log1p(x * x / df)
 
 
+def narrow_log_tail(x):
+    return mp.log(mp.ncdf(-mp.log(x) / 1e-8))
+
+
+WORN = stats.weibull_min(9.0, scale=2.0)
+FACTORED = stats.multivariate_normal(cov=stats.Covariance.from_cholesky(COVARIANCE))  # It reads one triangle.
 NORMAL, SKEWED = stats.multivariate_normal([0.5, -0.5], COVARIANCE), stats.skewnorm(2.0)
 
 CASES = [
@@ -115,4 +121,17 @@ CASES = [
     known("multivariate_normal.pdf", lambda x: stats.multivariate_normal.pdf(x, cov=COVARIANCE), sample(2)),
     case(f"{FROZEN_NORMAL}.logpdf", lambda x: NORMAL.logpdf(x), sample(3, 2)),
     case(f"{FROZEN_NORMAL}.pdf", lambda x: NORMAL.pdf(x), sample(2)),
+    case(f"{FROZEN_NORMAL}.pdf", lambda x: FACTORED.pdf(x), sample(2)),
+    known("gumbel_r.logcdf", lambda x: stats.gumbel_r.logcdf(x), -40.0, reference=lambda x: -mp.exp(-x)),
+    known("gumbel_l.logsf", lambda x: stats.gumbel_l.logsf(x), 40.0, reference=lambda x: -mp.exp(x)),
+    known("rayleigh.logsf", lambda x: stats.rayleigh.logsf(x), 1e9, reference=lambda x: -x * x / 2),
+    known(
+        "weibull_min.logsf",
+        lambda x, c: stats.weibull_min.logsf(x, c),
+        99.0,
+        9.0,
+        reference=lambda x, c: -(x**c),
+    ),
+    known("lognorm.logsf", lambda x: stats.lognorm.logsf(x, 1e-8), 3.0, reference=narrow_log_tail),
+    case(f"{FROZEN}.logsf", lambda x: WORN.logsf(x), 99.0, reference=lambda x: -((x / 2) ** 9)),
 ]

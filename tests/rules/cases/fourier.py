@@ -36,4 +36,5 @@ CASES = [
     case("numpy.fft.ifftshift", lambda a: fft.ifftshift(a, axes=-1), M),
     case("numpy.fft.fftfreq", lambda d: fft.fftfreq(5, d) + fft.fftfreq(5), 0.5),
     case("numpy.fft.rfftfreq", lambda d: fft.rfftfreq(6, d=d), 0.5),
+    case("numpy.fft.fftfreq", lambda d: fft.fftfreq(3, d), sample(2, 1)),
 ]

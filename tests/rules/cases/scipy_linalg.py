@@ -1,4 +1,5 @@
 import numpy as np
+import scipy
 from scipy import linalg
 
 from codelist.templates.helpers.scipy_linalg import expm_tangent
@@ -35,6 +36,10 @@ def up_to_sign(values, vectors):
 def through_lu(a, b):
     factors = linalg.lu_factor(a)
     return linalg.lu_solve(factors, b), linalg.lu_solve(factors, b, trans=1)
+
+
+def on_stacks(a, b):
+    return linalg.cho_solve((a, False), b[0, 0]), linalg.lu_solve(linalg.lu_factor(a[0]), b, trans=1)
 
 
 CASES = [
@@ -78,3 +83,10 @@ CASES = [
         sample(2, 2),
     ),
 ]
+
+if np.lib.NumpyVersion(scipy.__version__) >= "1.17.0":  # Earlier versions take one matrix at a time.
+    CASES += [
+        case("scipy.linalg.cho_solve", on_stacks, sample(2, 2, 2) + 4 * np.eye(2), sample(2, 2, 2)),
+        case("scipy.linalg.lu_solve", lambda b: through_lu(SQUARE, b), sample(3, 3, 1)),
+        case("scipy.linalg.toeplitz", lambda c, r: linalg.toeplitz(c, r), WIDE, V),
+    ]

@@ -252,6 +252,7 @@ STATISTICS = [
     binary("rel_entr", lambda x, y: x * mp.log(x / y), (0.2, 0.7), (1e-200, 1e200)),
     smooth("rel_entr", lambda y: sp.rel_entr(0.0, y), 0.0, jacobian=[0]),
     binary("kl_div", lambda x, y: x * mp.log(x / y) - x + y, (0.7, 0.700000001)),
+    smooth("huber", lambda r: sp.huber(np.array([1, 3], np.uint8), r), -2.0),
     smooth("huber", lambda delta, r: sp.huber(delta, r), 1.0, sample(5)),
     binary(
         "boxcox", lambda x, p: mp.powm1(x, p) / p if p else mp.log(x), (2.0, 0.0), (0.5, 1e-9), (3.0, -2.0)

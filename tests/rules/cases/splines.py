@@ -41,6 +41,8 @@ def piecewise(spline, x, nu=0):
 
 GRID = si.RegularGridInterpolator((NODES, OTHER_NODES), TABLE)
 CUBIC, SHEET = si.interp1d(NODES, TABLE.T, "cubic"), (*SURFACE.tck, *SURFACE.degrees)
+SPIRAL = si.CubicSpline(NODES, HEIGHTS + 1j * NODES)
+WAVES = si.RegularGridInterpolator((NODES,), HEIGHTS + 1j * NODES)
 PAIRS = np.array([[-0.7, 0.3], [1.8, 0.1], [0.2, -1.4]])
 
 CASES = [
@@ -88,4 +90,6 @@ CASES = [
         0.3,
     ),
     case("helpers.splines.grid_slopes", lambda x: splines.grid_slopes(GRID, x, None, 0, ""), PAIRS[0]),
+    case("scipy.interpolate.CubicSpline.__call__", lambda x: np.abs(SPIRAL(x)), INSIDE),
+    case("helpers.splines.grid_values_at", lambda x: np.abs(WAVES(x)), INSIDE),
 ]

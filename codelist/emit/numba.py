@@ -38,11 +38,11 @@ from codelist.ir.position import Problem
 from codelist.ir.walk import assigned_in, map_expressions, reads, rewrite, walk
 from codelist.rules.helper_index import helper_definitions
 from codelist.transform.algebra import fold
-from codelist.transform.compiled_fusion import fused
-from codelist.transform.compiled_kinds import Kinds
-from codelist.transform.compiled_shadows import accumulation, without_needless_shadows
-from codelist.transform.compiled_stencils import with_vector_loops
-from codelist.transform.compiled_tapes import with_recomputation, with_tapes_in_blocks
+from codelist.transform.compiled.fusion import fused
+from codelist.transform.compiled.kinds import Kinds
+from codelist.transform.compiled.shadows import accumulation, without_needless_shadows
+from codelist.transform.compiled.stencils import with_vector_loops
+from codelist.transform.compiled.tapes import with_recomputation, with_tapes_in_blocks
 from codelist.transform.generated import Generated
 
 _WAY_OUT = "use the python back end, or rewrite the line with numbers, arrays and loops"

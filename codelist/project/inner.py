@@ -13,7 +13,7 @@ from codelist.ir.position import Problem
 from codelist.project.assumptions import changed_parameters, entry_checks
 from codelist.project.passes import make_ready
 from codelist.project.request import Request
-from codelist.transform.compiled_inner import ready_for_numba
+from codelist.transform.compiled.inner import ready_for_numba
 from codelist.transform.entry_points import Entry, adjoint_entry_functions, jvp_functions, no_gradient
 from codelist.transform.generated import Generated
 from codelist.transform.lengths import smooth_lengths

@@ -9,11 +9,7 @@ import numpy as np
 
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared
-from codelist.frontend.parameters import Wrt as Wrt
-from codelist.frontend.parameters import annotations_of as annotations_of
-from codelist.frontend.parameters import resolve_wrt as resolve_wrt
-from codelist.frontend.parameters import signature_of as signature_of
-from codelist.frontend.parameters import unknown_parameter as unknown_parameter
+from codelist.frontend.parameters import signature_of
 from codelist.ir.position import Problem
 
 MODES = ("tangent", "adjoint", "jacobian", "hessian", "taylor", "error")

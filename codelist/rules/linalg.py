@@ -5,7 +5,7 @@ from typing import Any
 
 from codelist.rules.conditions import all_of, has_rank, is_one_of
 from codelist.rules.model import Condition, Linear, Rule, Shape, composite, constant, linear
-from codelist.templates.helpers import linalg, spectra, triangular
+from codelist.templates.helpers import linalg, spectra, svd, triangular
 
 
 def of_matrix(
@@ -129,15 +129,15 @@ _MARKS: list[Rule] = [
         "a, values, vectors",
         dtype="inexact",
     ),
-    *singular_values("helpers.spectra.with_singular_values", "s, a"),
+    *singular_values("helpers.svd.with_singular_values", "s, a"),
     *_spectral(
-        "helpers.spectra.with_triplet_values",
+        "helpers.svd.with_triplet_values",
         "s, a, u, vh",
         "singular_values",
         "(u, s, vh), False",
         dtype="float64",
     ),
-    *_spectral("helpers.spectra.with_left_vectors", "u, a, s, vh", "left_vectors", "u, s, vh, line"),
+    *_spectral("helpers.svd.with_left_vectors", "u, a, s, vh", "left_vectors", "u, s, vh, line"),
     *_spectral("helpers.triangular.with_orthogonal_factor", "q, a, r", "orthogonal_factor", "q, r, line"),
 ]
 
@@ -185,7 +185,7 @@ RULES: list[Rule] = [
     *singular_values("numpy.linalg.svd", _SVD, is_one_of("compute_uv", False)),
     *composite(
         "numpy.linalg.svd",
-        spectra.singular_decomposition,
+        svd.singular_decomposition,
         when=is_one_of("compute_uv", True),
     ),
     *composite(

@@ -8,7 +8,6 @@ from codelist.errors import refusal
 from codelist.frontend.exposure import exposed_in, is_dead_end
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.dataflow import Forward
 from codelist.ir.expressions import (
     NONE,
     ZERO,
@@ -26,7 +25,7 @@ from codelist.ir.expressions import (
 )
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value
-from codelist.ir.walk import assigned_in, blocks, placed, reads, rewrite, targets
+from codelist.ir.walk import assigned_in, blocks, placed, rewrite, targets
 from codelist.transform.accumulators import Accumulators, Lines, adjoint_of
 from codelist.transform.checkpoints import Replay
 from codelist.transform.checks import REFUSAL, has_activity
@@ -35,6 +34,7 @@ from codelist.transform.generated import Generated, generated, name_of_part, ref
 from codelist.transform.inline import changes_its_callers_data
 from codelist.transform.reverse_lines import ReverseLine
 from codelist.transform.tape import Needs, Scope, Tape, touched_anywhere
+from codelist.transform.unbound import Unbound
 
 _COUNT = Value(kinds.INT, origins=kinds.PYTHON)
 
@@ -116,7 +116,7 @@ class Adjoint:
         return [*tapes, *self._placeholders([*forward, *read_later], set(parameters), binds_all), *forward]
 
     def _placeholders(self, lines: Lines, bound: set[Var], typed: bool = False) -> Lines:
-        checker = _Unbound(set(self.tape.lists), set(self.plans))
+        checker = Unbound(set(self.tape.lists), set(self.plans))
         checker.run(tuple(lines), {*bound, *variables(self.directions.zero)})
         return [ir.Assign(var, self._placeholder(var, typed), pure=True) for var in checker.unbound]
 
@@ -361,32 +361,3 @@ def _refusing_to_resume(forward: Lines, call: ir.Stmt) -> ir.Stmt:
         ir.Handler(Ref("builtins", "Exception"), None, (refusing(ir.Refuse(problem)),)),
     )
     return ir.Try(tuple(forward), handlers)
-
-
-class _Unbound(Forward[set[Var]]):
-    """Finds the variables that may be unbound where a record is made."""
-
-    def __init__(self, tapes: set[Var], plans: set[Var]) -> None:
-        super().__init__()
-        self.tapes, self.recorders = tapes, tapes | plans
-        self.unbound: dict[Var, None] = {}
-
-    def copy(self, state: set[Var]) -> set[Var]:
-        return set(state)
-
-    def join(self, first: set[Var], second: set[Var]) -> set[Var]:
-        return first & second
-
-    def transfer(self, stmt: ir.Stmt, state: set[Var]) -> None:
-        used = reads(stmt)
-        if isinstance(stmt, ir.Jump) or not self.recorders.isdisjoint(used + targets(stmt)):
-            self.unbound.update(
-                dict.fromkeys(var for var in used if var not in state and var not in self.tapes)
-            )
-        state.update(targets(stmt))
-
-    def evaluate(self, stmt: ir.Stmt, expr: Expr, state: set[Var]) -> None:
-        pass
-
-    def bind(self, stmt: ir.Stmt, target: Var, state: set[Var]) -> None:
-        state.add(target)

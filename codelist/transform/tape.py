@@ -75,9 +75,8 @@ class Tape:
         return position
 
     def is_assigned(self, var: Var, first: int, last: int) -> bool:
-        positions = self.assigned_at.get(
-            Var(var.name, var.version), []
-        )  # A shadow changes with its variable.
+        # A shadow changes with its variable.
+        positions = self.assigned_at.get(Var(var.name, var.version), [])
         index = bisect_left(positions, first)
         return index < len(positions) and positions[index] <= last
 

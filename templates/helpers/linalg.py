@@ -10,7 +10,8 @@ from codelist.templates.helpers.marks import constant, with_derivative
 from codelist.templates.helpers.numbers import unbroadcast
 from codelist.templates.helpers.reductions import multiplied_others
 from codelist.templates.helpers.refusal import refuse
-from codelist.templates.helpers.spectra import conjugate_transpose, with_singular_values
+from codelist.templates.helpers.spectra import conjugate_transpose
+from codelist.templates.helpers.svd import with_singular_values
 
 SLOGDET_RESULT: Any = type(np.linalg.slogdet(np.eye(1)))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from codelist.templates.helpers.arrays import tie_weights
 from codelist.templates.helpers.kinks import per_length
-from codelist.templates.helpers.spectra import is_crowded_or_zero, singular_triplets, singular_values_adjoint
+from codelist.templates.helpers.svd import is_crowded_or_zero, singular_triplets, singular_values_adjoint
 
 
 def vector_norm_slopes(x: Any, norm: Any, order: Any, axis: Any) -> Any:

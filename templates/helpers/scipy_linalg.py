@@ -13,13 +13,8 @@ from codelist.templates.helpers.numbers import scale, unbroadcast
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.slopes import real_only
 from codelist.templates.helpers.solver_marks import calling_line
-from codelist.templates.helpers.spectra import (
-    hermitian_from_triangle,
-    with_eigenvalues,
-    with_eigenvectors,
-    with_singular_values,
-    with_triplets,
-)
+from codelist.templates.helpers.spectra import hermitian_from_triangle, with_eigenvalues, with_eigenvectors
+from codelist.templates.helpers.svd import with_singular_values, with_triplets
 from codelist.templates.helpers.triangular import with_qr
 
 

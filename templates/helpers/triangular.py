@@ -9,11 +9,11 @@ from codelist.templates.helpers.spectra import (
     conjugate_transpose,
     fold_onto_triangle,
     hermitian_from_triangle,
-    padded_with_zeros,
     require_real_vectors,
     spoil_columns,
     spoil_if_seeded,
 )
+from codelist.templates.helpers.svd import padded_with_zeros
 
 QR_RESULT: Any = type(np.linalg.qr(np.eye(1)))
 

@@ -9,7 +9,7 @@ from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper, op
 from codelist.ir.position import Problem
 from codelist.project.builder import ModuleBuilder
 from codelist.project.modes.lifted import LiftedTarget, liftable
-from codelist.transform.compiled_series import CompiledSeries
+from codelist.transform.compiled.series import CompiledSeries
 from codelist.transform.generated import Generated
 
 FUNCTIONS = {"taylor": "Return the Taylor coefficients from 0 to `order`, along the first axis."}

@@ -8,7 +8,7 @@ from codelist.ir import statements as ir
 from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Var, helper, op, variables
 from codelist.ir.operators import COMPARISON
 from codelist.ir.walk import assigned_in, expressions, reads, targets, walk
-from codelist.transform.compiled_tapes import is_harmless
+from codelist.transform.compiled.tapes import is_harmless
 
 _OPERATORS = {"add", "sub", "mul", "truediv", "pow", "neg", "and", "or", "not", "if", *COMPARISON}
 _FUNCTIONS = {  # Those that are single instructions.

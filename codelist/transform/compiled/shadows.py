@@ -1,12 +1,12 @@
-"""For Numba: an array that is only added to, and then read, needs no shadow in the forward sweep."""
+"""An array that is only added to, and then read, needs no shadow in the forward sweep."""
 
 from collections import defaultdict
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import HELPERS, Call, Expr, Ref, Var, fresh, op, variables
 from codelist.ir.walk import blocks, reads, rewrite, targets, walk
-from codelist.transform.compiled_kinds import Kinds
-from codelist.transform.compiled_tapes import tapes_in, without_recording
+from codelist.transform.compiled.kinds import Kinds
+from codelist.transform.compiled.tapes import tapes_in, without_recording
 
 
 def accumulation(stmt: ir.Stmt) -> tuple[Expr, Expr] | None:

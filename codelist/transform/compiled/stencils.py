@@ -1,4 +1,4 @@
-"""For Numba: an innermost loop over neighbouring elements gets a second form, which LLVM can vectorise.
+"""An innermost loop over neighbouring elements gets a second form, which LLVM can vectorise.
 
 That form checks its indices once, before it starts. It adds to each element of a shadow once, having held
 back the terms of earlier iterations. The loop as written remains, for indices that wrap round or fail.
@@ -13,7 +13,7 @@ from codelist.ir import statements as ir
 from codelist.ir.expressions import ZERO, Call, Expr, Op, Var, fresh, helper, map_children, op
 from codelist.ir.walk import map_blocks, map_expressions, rewrite
 from codelist.transform.algebra import add_all
-from codelist.transform.compiled_neighbours import Row, Stencil, addition, stencil_of
+from codelist.transform.compiled.neighbours import Row, Stencil, addition, stencil_of
 
 _NEW_TAPE = helper("tape").function
 Sums = dict[Row, dict[int, Var]]  # For each offset, the variable that collects one iteration's terms.

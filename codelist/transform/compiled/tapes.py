@@ -1,4 +1,4 @@
-"""For Numba: records lose what is cheap to compute again, and those of numbers go in one block of memory."""
+"""Records lose what is cheap to compute again, and those of numbers go in one block of memory."""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
@@ -24,7 +24,7 @@ from codelist.ir.expressions import (
 )
 from codelist.ir.walk import assigned_in, blocks, expressions, map_blocks, reads, targets, walk
 from codelist.transform.adjoint import pack, unpack
-from codelist.transform.compiled_kinds import Kinds
+from codelist.transform.compiled.kinds import Kinds
 
 Loop = ir.For | ir.While
 Changes = dict[ir.Stmt, list[ir.Stmt]]

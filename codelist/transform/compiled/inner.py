@@ -1,12 +1,12 @@
-"""For Numba: prepares an adjoint that is about to be differentiated again."""
+"""Prepares an adjoint that is about to be differentiated again."""
 
 from dataclasses import replace
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import HELPERS, Expr, Ref, map_children
 from codelist.ir.walk import map_expressions, rewrite
-from codelist.transform.compiled_kinds import Kinds
-from codelist.transform.compiled_shadows import without_needless_shadows
+from codelist.transform.compiled.kinds import Kinds
+from codelist.transform.compiled.shadows import without_needless_shadows
 from codelist.transform.generated import Generated
 
 # The source of these branches on ranks, which Numba cannot type, so twins with rules take their place.

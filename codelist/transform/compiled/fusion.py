@@ -1,4 +1,4 @@
-"""For Numba: each array expression becomes one loop, together with the temporaries that only it reads."""
+"""Each array expression becomes one loop, together with the temporaries that only it reads."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -20,9 +20,19 @@ from codelist.ir.expressions import (
     subexpressions,
     variables,
 )
-from codelist.ir.walk import blocks, expressions, map_blocks, map_expressions, reads, rewrite, targets, walk
-from codelist.transform.compiled_kinds import SPREAD, UNBROADCAST, Kinds, elementwise_operands
-from codelist.transform.compiled_shadows import accumulation
+from codelist.ir.walk import (
+    all_subexpressions,
+    blocks,
+    expressions,
+    map_blocks,
+    map_expressions,
+    reads,
+    rewrite,
+    targets,
+    walk,
+)
+from codelist.transform.compiled.kinds import SPREAD, UNBROADCAST, Kinds, elementwise_operands
+from codelist.transform.compiled.shadows import accumulation
 
 Lambda = Callable[[list[Var], Expr], Expr]  # Spells a function of these parameters.
 _OLD = Var("old")
@@ -91,7 +101,7 @@ class _Merging:
             reached += 1
             if blocks(each):
                 return False
-            parts = [part for expr in expressions(each) for part in subexpressions(expr)]
+            parts = all_subexpressions([each])
             seen += parts.count(var)
             elements += parts.count(var) - parts.count(shape)
             if parts.count(var) > parts.count(shape) and not self._takes_in(each, var):

@@ -9,11 +9,11 @@ from codelist.ir.expressions import Const, Expr, Op, Var, fresh, helper, op, sub
 from codelist.ir.position import Problem
 from codelist.ir.walk import expressions, map_blocks, map_expressions, map_targets, placed, rename, targets
 from codelist.rules.model import Elementwise
+from codelist.transform.compiled.recurrences import NotClosed, Recurrences, term
 from codelist.transform.generated import refusing, without_marks
 from codelist.transform.lifting.functions import LiftedFunctions, known_name
 from codelist.transform.lifting.liftable import calls_helper
 from codelist.transform.lifting.lines import OPERATORS
-from codelist.transform.recurrences import NotClosed, Recurrences, term
 
 _WAY_OUT = "use the python back end"
 

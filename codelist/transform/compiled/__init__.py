@@ -1,0 +1,1 @@
+"""Passes for the Numba back end."""

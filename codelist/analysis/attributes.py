@@ -6,7 +6,7 @@ from types import FunctionType, MethodType, ModuleType
 from codelist.analysis.cases import class_cases, identity_of, kind_case, object_sites, split
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
-from codelist.analysis.members import Member, class_member, look_up
+from codelist.analysis.members import Member, changed_in_passing, class_member, look_up
 from codelist.analysis.mirrors import change, mirror
 from codelist.analysis.opaque import carry
 from codelist.analysis.rule_calls import apply_rules
@@ -86,6 +86,9 @@ def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Resi
 def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: list[Site]) -> Residual:
     members = [look_up(frame, site, name) for site in sites]
     first, value = members[0], join_all(member.value for member in members)
+    if value.is_varied and (special := changed_in_passing(frame, sites[0], name)):
+        message = f"the attribute '{name}' is assigned in {special}, which is not differentiated"
+        return [frame.unsupported(stmt, message, "assign it in an ordinary method")]
     match first.how if all(member.how == first.how for member in members) else "foreign":
         case "stored" | "function":
             return mirror(frame, stmt, value, _stored_shadow(base, name))

@@ -177,16 +177,22 @@ class Frame:
         )
         is_fallback = isinstance(stmt, ir.Assign) and stmt.is_fallback
         for target in targets(stmt):
-            # The other arms of a dispatch give the result its kinds.
-            self.bind(
-                target,
-                Value(kinds.NOTHING, varied=True)
-                if is_fallback
-                else replace(poison, sites=poison.sites | viewed),
-            )
+            if is_fallback:
+                self._bind_unforeseen(target)
+            else:
+                self.bind(target, replace(poison, sites=poison.sites | viewed))
         tainted = self.taint(stmt, taints)
         problem = replace(self.problem(stmt, message, way_out), unexpected=is_fallback)
         return ir.Unsupported(stmt, problem, tainted, where=stmt.where)
+
+    def _bind_unforeseen(self, target: Var) -> None:
+        """The other arms of a dispatch give the result its kinds. Their constants must not hide this arm."""
+        lost, sites = Value(kinds.NOTHING, varied=True), self.value(target).sites
+        if not any(site.varied for site in sites):
+            for site in sites:
+                if site.kinds & kinds.CONTAINER and not site.path:
+                    self.heap.store(site, None, lost)
+        self.bind(target, lost)
 
     def taint(self, stmt: ir.Stmt, sites: Iterable[Site]) -> frozenset[Site]:
         """Note that these may have been given something whose derivative is lost."""

@@ -17,6 +17,7 @@ from codelist.ir.walk import assigned_in, blocks, reads, targets, walk
 from codelist.rules.registry import name_of
 
 _READ_AT_ONCE = (itertools.combinations, itertools.permutations, itertools.product)
+_MAY_STOP = (any, all, next, zip, itertools.islice, itertools.takewhile)
 
 
 def changing_view(frame: Frame, iterable: Expr) -> tuple[str, Var] | None:
@@ -51,7 +52,13 @@ def guard_stand_ins(frame: Frame, block: Residual) -> Residual:
         if not isinstance(stmt, ir.Choice) or not isinstance(made := stmt.primal, ir.Assign):
             continue
         value = frame.value(made.target) if made.target else kinds.UNREACHED
-        if not made.target or not value.may_be(kinds.LAZY) or not value.is_varied:
+        if not made.target or not value.may_be(kinds.LAZY):
+            continue
+        if changed := _changed_by_unread_items(frame, block, position, made):
+            message = "an iterator that changes a differentiated value may not be used up"
+            block[position] = frame.unsupported(made, message, "write a loop", changed)
+            continue
+        if not value.is_varied:
             continue
         if _is_read_again(frame, made, made.target):
             message = "an iterator that is read more than once has no derivative rule"
@@ -73,6 +80,21 @@ def guard_stand_ins(frame: Frame, block: Residual) -> Residual:
     if not before:
         return block
     return [line for k, stmt in enumerate(block) for line in (*before.get(k, ()), stmt, *after.get(k, ()))]
+
+
+def _changed_by_unread_items(frame: Frame, block: Residual, position: int, made: ir.Assign) -> set[Site]:
+    """A list computes every item, where `any` or a function of the user's may stop at one of them."""
+    given = reachable(site for var in reads(made) for site in frame.value(var).sites)
+    changed = {site for site in _changed_by(frame, [block[position]]) if site in given or site.path}
+    if not any(site.varied for site in changed):
+        return set()
+    for user in block[position + 1 :]:
+        call = getattr(getattr(user, "primal", user), "value", None)
+        if made.target in reads(user) and isinstance(call, Call) and not isinstance(call.function, Attr):
+            callee = frame.value(call.function)
+            if any(subject_of(callee) is each for each in _MAY_STOP) or any(s.code for s in callee.sites):
+                return changed
+    return set()
 
 
 def _is_read_again(frame: Frame, made: ir.Assign, iterator: Var) -> bool:

@@ -1,13 +1,18 @@
 """How Python would find an attribute on an object of a known class."""
 
+import dis
+import inspect
 from dataclasses import dataclass
-from types import FunctionType, GetSetDescriptorType, MemberDescriptorType, ModuleType
+from functools import cache
+from types import CodeType, FunctionType, GetSetDescriptorType, MemberDescriptorType, ModuleType
 from typing import Literal
 
 from codelist.analysis.frame import Frame, subject_of
 from codelist.analysis.observations import MISSING
 from codelist.ir import values as kinds
 from codelist.ir.values import UNREACHED, Site, Value, join_all
+
+_UNREAD_METHODS = [f"__{name}__" for name in "bool len contains hash index int repr str format".split()]
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,21 @@ def look_up(frame: Frame, site: Site, name: str, after: type | None = None) -> M
     if not stored.kinds and isinstance(class_member(frame, cls, "__getattr__")[0], FunctionType):
         return Member("missing")
     return Member("stored", stored)
+
+
+def changed_in_passing(frame: Frame, site: Site, name: str) -> str | None:
+    """The special method, if any, that assigns this attribute when Python calls it for a test or a text."""
+    cls = frame.analysis.class_of(site) if site.kinds == kinds.OBJECT and site.varied else None
+    for special in _UNREAD_METHODS if cls else ():
+        method = inspect.getattr_static(cls.subjects[0], special, None) if cls else None
+        if isinstance(method, FunctionType) and name in _attributes_assigned(method.__code__):
+            return special
+    return None
+
+
+@cache
+def _attributes_assigned(code: CodeType) -> set[str]:
+    return {step.argval for step in dis.get_instructions(code) if step.opname == "STORE_ATTR"}
 
 
 def super_parts(site: Site) -> tuple[Value, type | None]:

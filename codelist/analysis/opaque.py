@@ -57,13 +57,8 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
 
     result = frame.unknown(stmt)
     frame.analysis.origins.setdefault(next(iter(result.sites)), set()).update(sites)
-    is_getter = isinstance(expr, Call) and expr.function in frame.pinned and len(expr.args) == 1
-    is_vars = isinstance(expr, Call) and expr.function == Ref("builtins", "vars")
-    if isinstance(expr, Attr) or is_getter or is_vars:
-        owners = {
-            site for site in values[-1].sites if site.kinds == kinds.OBJECT and (is_vars or can_change(site))
-        }
-        frame.analysis.holders.setdefault(next(iter(result.sites)), set()).update(owners)
+    owners = _owners_of_result(frame, expr, values)
+    frame.analysis.holders.setdefault(next(iter(result.sites)), set()).update(owners)
     if any(value.may_be(kinds.PRINTED) for value in values):
         result = result.join(Value(kinds.PRINTED))
     changed = set() if pure else frame.heap.escape(values, frame.unknown((stmt, "stored")))
@@ -84,6 +79,9 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     # Most such calls are refused for their result, and then leave nothing anywhere. See `withholds`.
     withholds = bool(tainted) and (frame, stmt) not in frame.analysis.tainting
     line = frame.unsupported(stmt, problem.message, problem.help, () if withholds else tainted)
+    for site in frame.value(stmt.target).sites if stmt.target and owners else ():
+        if site.opaque:
+            frame.analysis.holders.setdefault(site, set()).update(owners)
     found = replace(line.problem, unexpected=line.problem.unexpected or problem.unexpected)
     if problem.where.line:
         found = replace(problem, callers=(line.problem.where, *line.problem.callers))
@@ -97,6 +95,15 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
         replace(line, problem=found, watched=watched, withholds=(frame, stmt) if withholds else None),
         *effects,
     ]
+
+
+def _owners_of_result(frame: Frame, expr: Expr, values: list[Value]) -> set[Site]:
+    """The objects that the result may be a part of, so that a store into it changes them."""
+    is_getter = isinstance(expr, Call) and expr.function in frame.pinned and len(expr.args) == 1
+    is_vars = isinstance(expr, Call) and expr.function == Ref("builtins", "vars")
+    if not (isinstance(expr, Attr) or is_getter or is_vars):
+        return set()
+    return {site for site in values[-1].sites if site.kinds == kinds.OBJECT and (is_vars or can_change(site))}
 
 
 def _writes_by_keyword(expr: Expr) -> bool:

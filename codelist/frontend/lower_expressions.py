@@ -238,6 +238,22 @@ class Expressions:
 
     def _comprehension(self, node: Comprehension) -> Var:
         collected = fresh()
+        empty = op("dict" if isinstance(node, ast.DictComp) else "list")
+        body = (*self.out.block(lambda: self.out.assign(empty, collected)), *self._filling(collected, node))
+        shares_variables = any(isinstance(part, ast.Lambda | ast.NamedExpr) for part in ast.walk(node))
+        if shares_variables and not isinstance(node, ast.GeneratorExp):
+            self.out.emit(*body)
+        else:
+            self.out.emit(ir.Choice(ir.Assign(collected, self.carry(node), where=self.out.where), body))
+        return collected
+
+    def extend(self, call: ast.Call, receiver: ast.Name, items: ast.GeneratorExp) -> None:
+        """A list takes each item as it comes, which later items and an exception's handler can see."""
+        target = self.atom(receiver)
+        is_list = self.out.assign(builtin("isinstance", target, Ref("builtins", "list")))
+        self.out.emit(ir.If(is_list, self._filling(target, items), self.out.block(lambda: self.atom(call))))
+
+    def _filling(self, collected: Expr, node: Comprehension) -> ir.Block:
         outer = dict(self.out.bindings)
 
         def collect() -> None:
@@ -262,20 +278,11 @@ class Expressions:
             rest = partial(only_if, first.ifs, partial(clauses, generators[1:]))
             self.out.emit(self.loop(first.target, iterable, rest))
 
-        def spell_out() -> None:
-            self.out.assign(op("dict" if isinstance(node, ast.DictComp) else "list"), collected)
-            clauses(node.generators)
-
         self.out.comprehension_depth += 1
-        body = self.out.block(spell_out)
+        body = self.out.block(partial(clauses, node.generators))
         self.out.comprehension_depth -= 1
         self.out.bindings = outer
-        shares_variables = any(isinstance(part, ast.Lambda | ast.NamedExpr) for part in ast.walk(node))
-        if shares_variables and not isinstance(node, ast.GeneratorExp):
-            self.out.emit(*body)
-        else:
-            self.out.emit(ir.Choice(ir.Assign(collected, self.carry(node), where=self.out.where), body))
-        return collected
+        return body
 
     def iterable(self, node: ast.expr) -> Expr:
         """Keeps zip, enumerate and reversed in view, so that a loop can reach their items by index."""

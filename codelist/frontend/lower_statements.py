@@ -138,10 +138,13 @@ class Statements:
                 raise self.out.unreadable(node, message, "move it into a function that needs no derivative")
 
     def _effect(self, node: ast.expr) -> None:
-        if self.constant:
-            self.out.emit(ir.Assign(None, op("constant", self.expressions.carry(node))))
-        elif not isinstance(node, ast.Constant):
-            self.atom(node)
+        match node:
+            case _ if self.constant:
+                self.out.emit(ir.Assign(None, op("constant", self.expressions.carry(node))))
+            case ast.Call(ast.Attribute(ast.Name() as receiver, "extend"), [ast.GeneratorExp() as items], []):
+                self.expressions.extend(node, receiver, items)
+            case _ if not isinstance(node, ast.Constant):
+                self.atom(node)
 
     def _assign(self, targets: list[ast.expr], value: ast.expr) -> None:
         match targets, value:

@@ -90,7 +90,8 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
     assert isinstance(rule, Elementwise | Linear)
     arguments = dict(stmt.arguments)
     if isinstance(rule, Elementwise):
-        operands = [] if program.value(target).is_scalar else list(arguments)
+        objects = [name for name, each in arguments.items() if program.value(each).kinds == kinds.OBJECT]
+        operands = objects if program.value(target).is_scalar else list(arguments)
     else:
         operands = [name for name in rule.adjoints if name not in rule.raw and not rule.view]
     before: list[ir.Stmt] = []

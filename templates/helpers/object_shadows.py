@@ -11,6 +11,7 @@ from codelist.templates.helpers.shadows import (
     Fields,
     attribute_names,
     has_shadow,
+    is_array,
     is_number,
 )
 
@@ -64,6 +65,8 @@ def copied_fields(shadow: Any, original: Any, blank: Any) -> Any:
 
 def set_attribute_shadow(shadow: Any, owner: Any, name: str, value_shadow: Any, line: str) -> None:
     require_stored(owner, name, line)
+    if is_array(owner):
+        refuse(line, f"assigning to the attribute '{name}' of an array has no rule; make a new array")
     setattr(shadow, name, value_shadow)
 
 

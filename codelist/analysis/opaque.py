@@ -2,12 +2,14 @@
 
 import dis
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
 from types import CodeType, FunctionType
 
-from codelist.analysis.frame import Frame, Residual
+from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.heap import can_change
+from codelist.analysis.side_routes import CHANGING_METHODS, globals_changed, names_in, reads_file, writes_file
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Expr, Op, Ref, Var, children
@@ -15,8 +17,9 @@ from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value, reachable
 
 NO_RULE_HELP = "give it one with @codelist.rule, or mark the line '# codelist: constant'"
-_CHANGING_METHODS = frozenset(
-    "append extend insert pop popitem remove clear update setdefault sort reverse fill put add resize".split()
+_FROM_A_FILE = Problem(
+    "this may read back a differentiated value that was written to a file or given to another program",
+    "give the function that does both a @codelist.rule, or mark this line '# codelist: constant'",
 )
 _STORES = ("STORE_DEREF", "STORE_SUBSCR", "STORE_ATTR", "STORE_SLICE", "STORE_GLOBAL", "DELETE_SUBSCR")
 
@@ -55,11 +58,18 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     callbacks = {site for site in within_reach if site.code and _stores(site.code)}
     varied = any(value.is_varied for value in values) or (not pure and _may_read_globals(frame, values))
 
+    is_printed = any(value.may_be(kinds.PRINTED) for value in values)
+    if (varied or is_printed) and writes_file(expr) and not frame.analysis.writes_varied:
+        frame.analysis.writes_varied = True
+        frame.heap.changes += 1
+    if frame.analysis.writes_varied and reads_file(expr):
+        varied, problem = True, _FROM_A_FILE
+
     result = frame.unknown(stmt)
     frame.analysis.origins.setdefault(next(iter(result.sites)), set()).update(sites)
     owners = _owners_of_result(frame, expr, values)
     frame.analysis.holders.setdefault(next(iter(result.sites)), set()).update(owners)
-    if any(value.may_be(kinds.PRINTED) for value in values):
+    if is_printed:
         result = result.join(Value(kinds.PRINTED))
     changed = set() if pure else frame.heap.escape(values, frame.unknown((stmt, "stored")))
     captured = {site for site in reachable(callbacks) if can_change(site) or "cell_contents" in site.fields}
@@ -76,9 +86,15 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
         return [stmt, *effects]
 
     tainted = captured if pure else captured | _may_keep(expr, values, changed)
+    shared_state = [] if pure else _shared_state(frame, within_reach)
+    tainted |= {site for site, name in shared_state if name is None and can_change(site)}
+    rebound = [(module, name) for module, name in shared_state if name]
     # Most such calls are refused for their result, and then leave nothing anywhere. See `withholds`.
-    withholds = bool(tainted) and (frame, stmt) not in frame.analysis.tainting
+    withholds = bool(tainted or rebound) and (frame, stmt) not in frame.analysis.tainting
     line = frame.unsupported(stmt, problem.message, problem.help, () if withholds else tainted)
+    for module, name in () if withholds else rebound:
+        frame.heap.store(module, name, frame.unknown((stmt, "unsupported"), varied=True))
+        line = replace(line, taints=line.taints | {module})
     for site in frame.value(stmt.target).sites if stmt.target and owners else ():
         if site.opaque:
             frame.analysis.holders.setdefault(site, set()).update(owners)
@@ -101,6 +117,13 @@ def _owners_of_result(frame: Frame, expr: Expr, values: list[Value]) -> set[Site
     """The objects that the result may be a part of, so that a store into it changes them."""
     is_getter = isinstance(expr, Call) and expr.function in frame.pinned and len(expr.args) == 1
     is_vars = isinstance(expr, Call) and expr.function == Ref("builtins", "vars")
+    if isinstance(expr, Call) and isinstance(subject_of(values[0]), type):  # A wrapper, such as `frame.loc`.
+        return {
+            site
+            for value in values[1:]
+            for site in value.sites
+            if site.kinds == kinds.OBJECT and can_change(site)
+        }
     if not (isinstance(expr, Attr) or is_getter or is_vars):
         return set()
     return {site for site in values[-1].sites if site.kinds == kinds.OBJECT and (is_vars or can_change(site))}
@@ -118,26 +141,29 @@ def _may_read_globals(frame: Frame, values: list[Value]) -> bool:
         return False
     if values[0].may_be(kinds.OBJECT) and any(site.opaque for site in values[0].sites):
         return True
-    functions = [
-        subject for value in values for site in value.sites if site.code for subject in site.subjects
-    ]
-    seen: set[CodeType] = set()
-    while functions:
-        function = functions.pop()
-        if function.__code__ not in seen and not is_library(function.__module__ or ""):
-            seen.add(function.__code__)
-            mentioned = _names_in(function.__code__)
-            if not names.isdisjoint(mentioned):
-                return True
-            functions += (
-                each for each in map(function.__globals__.get, mentioned) if isinstance(each, FunctionType)
-            )
-    return any(site.code and not site.subjects for value in values for site in value.sites)
+    sites = [site for value in values for site in value.sites]
+    if any(not names.isdisjoint(names_in(each.__code__)) for each in _functions_reached(sites)):
+        return True
+    return any(site.code and not site.subjects for site in sites)
 
 
-def _names_in(code: CodeType) -> set[str]:
-    inner = (_names_in(each) for each in code.co_consts if isinstance(each, CodeType))
-    return {*code.co_names, *code.co_freevars}.union(*inner)
+def _functions_reached(sites: Iterable[Site]) -> list[FunctionType]:
+    """Those of the user's among the sites, and all that they call by a global name."""
+    pending = [subject for site in sites if site.code for subject in site.subjects]
+    found: dict[CodeType, FunctionType] = {}
+    while pending:
+        function = pending.pop()
+        if function.__code__ not in found and not is_library(function.__module__ or ""):
+            found[function.__code__] = function
+            mentioned = map(function.__globals__.get, sorted(names_in(function.__code__)))
+            pending += (each for each in mentioned if isinstance(each, FunctionType))
+    return list(found.values())
+
+
+def _shared_state(frame: Frame, sites: set[Site]) -> list[tuple[Site, str | None]]:
+    """The globals that the functions of an unread call may change."""
+    functions = _functions_reached(sorted(sites, key=lambda site: site.serial))
+    return [change for function in functions for change in globals_changed(frame, function)]
 
 
 def _may_keep(expr: Expr, values: list[Value], changeable: set[Site]) -> set[Site]:
@@ -160,4 +186,4 @@ def _stores(code: CodeType) -> bool:
         in_place = instruction.opname == "BINARY_OP" and instruction.argrepr.endswith("=")
         if in_place or instruction.opname in _STORES:
             return True
-    return not _CHANGING_METHODS.isdisjoint(code.co_names)
+    return not CHANGING_METHODS.isdisjoint(code.co_names)

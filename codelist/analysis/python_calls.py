@@ -76,7 +76,8 @@ def _call_source(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Resid
         return carry(frame, stmt, problem, pure=library and site.namespace.startswith(_PURE), aliases=library)
     if stmt.where in analysis.abandoned:
         way_out = "keep differentiated values out of it, or give it a @codelist.rule"
-        return carry(frame, stmt, Problem(f"{title} leads too far into another package", way_out), pure=True)
+        problem = Problem(f"{title} leads too far into another package", way_out)
+        return carry(frame, stmt, problem, pure=False)
     if frame.depth >= MAX_DEPTH or len(analysis.frames) >= MAX_FRAMES:
         message = f"calls are nested more than {MAX_DEPTH} deep, or more than {MAX_FRAMES} are in play"
         return carry(frame, stmt, Problem(message, "give an inner function a @codelist.rule"), pure=False)

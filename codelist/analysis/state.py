@@ -78,6 +78,7 @@ class Analysis:
     work: int = 0
     round: int = 0
     has_complex_adjoints: bool = False  # In the cells of a derivative that is being read.
+    writes_varied: bool = False  # Some file is given a value that has a derivative.
     raises_varied: bool = False  # Some exception carries a value that has a derivative.
     unreached: list[tuple[Frame, Var]] = field(default_factory=list)
 

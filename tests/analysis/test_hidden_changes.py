@@ -1,6 +1,8 @@
 """Values that change by a way other than the line that seems to change them."""
 
+import io
 import math
+import sys
 from types import SimpleNamespace
 
 import numpy as np
@@ -74,6 +76,46 @@ def reshapes_in_place(x):
     return column * x
 
 
+def zips_a_generator_with_effects(x):
+    def doubled():
+        x[0] *= 2
+        return x[0]
+
+    return sum(first * second for first, second in zip([x[1]], (doubled() for _ in range(3)))) * x[0]
+
+
+LAST_POINT, LAST_SIZE = np.zeros(3), 0.0
+
+
+def remembering(x):
+    global LAST_SIZE
+    LAST_POINT[:], LAST_SIZE = x, x[0]
+    yield
+
+
+def reads_an_array_that_a_generator_fills(x):
+    list(remembering(x))
+    return LAST_POINT * x
+
+
+def reads_a_global_that_a_generator_binds(x):
+    list(remembering(x))
+    return LAST_SIZE * x
+
+
+def reads_back_an_array(x):
+    file = io.BytesIO()
+    np.save(file, x)
+    file.seek(0)
+    return np.load(file) * x
+
+
+def reads_back_text(x):
+    file = io.StringIO()
+    print(f"{x[0]}", file=file)
+    return float(file.getvalue()) * x
+
+
 @pytest.mark.parametrize("is_typed", [True, False])
 @pytest.mark.parametrize(
     "function",
@@ -84,8 +126,32 @@ def reshapes_in_place(x):
         stops_a_generator_with_effects,
         changes_when_tested,
         reshapes_in_place,
+        zips_a_generator_with_effects,
+        reads_an_array_that_a_generator_fills,
+        reads_a_global_that_a_generator_binds,
+        reads_back_an_array,
+        reads_back_text,
     ],
 )
 def test_what_cannot_be_followed_is_refused(function, is_typed):
     with pytest.raises((codelist.CodelistError, NotImplementedError), match="test_hidden_changes.py"):
         Subject(function, (X,), None).derivative("jvp", is_typed, "python")(X, X.copy())
+
+
+def logs_its_argument(x):
+    print(x, file=io.StringIO())
+    print(x, file=sys.stderr)
+    return x * x
+
+
+def test_what_is_only_written_out_is_no_offence():
+    check(logs_its_argument, X, further=False)
+
+
+def test_a_class_too_large_to_read_does_not_swallow_a_derivative(module_from):
+    steps = "".join(f"def step{k}(values):\n    return step{k + 1}(values)\n" for k in range(70))
+    table = "class Table:\n    def __init__(self, values):\n        self.values = step0(values)\n"
+    module_from(f"{table}{steps}def step70(values):\n    return values\n", "tables")
+    user = module_from("from tables import Table\ndef f(x):\n    return Table(x).values[0] * x[1]\n")
+    with pytest.raises(codelist.CodelistError, match="too far into another package"):
+        codelist.grad(user.f)(X)

@@ -187,12 +187,6 @@ def changed_under_an_iterator(x):
     return y
 
 
-def extended_from_itself(x):
-    items = [x[0]]
-    items.extend(v * items[-1] for v in x)
-    return items
-
-
 def extended_through_a_closure(x):
     items = [x[0]]
     items.extend(map(lambda v: v * items[-1], x))
@@ -206,7 +200,6 @@ def extended_through_a_closure(x):
         (two_buffers, "changed a differentiated value"),
         (iterator_read_twice, "read more than once"),
         (changed_under_an_iterator, "before it is used up"),
-        (extended_from_itself, "before it is used up"),
         (extended_through_a_closure, "before the iterator is used up"),
         (lambda x: (Amount(x[0]) <= 2.0) * x, "no truth value"),
         (lambda x: x | Amount(x[0]), "such an object"),

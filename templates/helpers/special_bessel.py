@@ -44,7 +44,7 @@ def ive_slope(order: Any, x: Any, value: Any) -> Any:
 
 def kve_slope(order: Any, z: Any, value: Any) -> Any:
     near = value - from_neighbours(special.kve, order, z, 1, 1)
-    return np.where(is_far_out(order, z) & (np.real(z) > 0), value * far_log_slope(order, z, 1.0), near)[()]
+    return np.where(is_far_out(order, z), value * far_log_slope(order, z, 1.0), near)[()]
 
 
 def airy_functions(z: Any, /) -> Any:

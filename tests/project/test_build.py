@@ -132,7 +132,7 @@ def test_old_bytecode_does_not_hide_an_edit(built, command):
     assert command("build", "--check")[0] == 1
 
 
-@pytest.mark.parametrize("setting", ['types = "x: float"', "strict = true"])
+@pytest.mark.parametrize("setting", ['types = "x: float"', "strict = true", "batch = true"])
 def test_options_count(built, write, command, setting):
     write({"pyproject.toml": CONFIGURATION + SECOND + setting})
     status, printed = command("build", "--check")

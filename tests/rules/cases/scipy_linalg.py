@@ -24,7 +24,7 @@ def assuming(a, b):
 
 
 def in_every_form(a, b):
-    forms = [(0, False, False), ("T", True, False), ("C", True, True)]
+    forms = [(0, False, False), ("T", True, False), ("C", True, True), (2, False, False)]
     return [mixed(linalg.solve_triangular(spun(a), b, trans, lower, unit)) for trans, lower, unit in forms]
 
 

@@ -171,6 +171,7 @@ BESSEL = [
     of_order("kn", 2, mp.besselk, 2.0),
     of_order("ive", 2.5, ive, 1.0, 170.0),
     of_order("kve", 2.5, kve, 1.0, 170.0),
+    at("kve", lambda x: sp.kve(0, x + 1j).imag, lambda x: kve(0, x + 1j).imag, -120.0),
     smooth("hankel1", lambda x: x * sp.hankel1(1, x).imag, POSITIVE),
     smooth("hankel2", lambda x, y: abs(sp.hankel2(0.5, x + 1j * y)), 1.5, 0.5),
     of_order("spherical_jn", 2, spherical(mp.besselj), 1e-3, 3.0),

@@ -12,6 +12,7 @@ ACROSS = np.array([-1.2, 0.3, 0.7])
 
 CURVE = si.splrep(NODES, HEIGHTS)
 POLYGON = si.splrep(NODES, HEIGHTS, k=1)
+LINE = si.splrep(NODES, 2 * NODES, k=1)
 PATH = si.splprep([HEIGHTS, NODES], u=NODES, s=0)[0]
 SURFACE = si.RectBivariateSpline(NODES, OTHER_NODES, TABLE)
 FACETS = si.RectBivariateSpline(NODES, OTHER_NODES, TABLE, kx=1, ky=1)
@@ -58,6 +59,9 @@ CASES = [
     piecewise(si.InterpolatedUnivariateSpline(NODES, HEIGHTS, ext="const"), POINTS),
     *(splev(CURVE, POINTS, ext=ext) for ext in (0, 1, 3)),
     splev(CURVE, 0.3, der=2),
+    case(
+        "scipy.interpolate.splev", lambda x: si.splev(x, LINE, ext=1), NODES[[0, -1]], jacobian=2 * np.eye(2)
+    ),
     splev(POLYGON, INSIDE, der=1),
     splev(PATH, INSIDE),
     splev(si.BSpline(*CURVE), INSIDE),

@@ -23,6 +23,7 @@ from codelist.analysis.opaque import NO_RULE_HELP, carry, is_library
 from codelist.analysis.out_arguments import takes_out, with_out_by_keyword
 from codelist.analysis.python_calls import call_python
 from codelist.analysis.rule_calls import apply_rules, changes_argument, has_stars
+from codelist.analysis.side_routes import note_file_write
 from codelist.analysis.user_rules import apply_user_rule
 from codelist.frontend.builder import is_fixed
 from codelist.ir import statements as ir
@@ -57,6 +58,7 @@ _IMPURE_BUILTINS = frozenset({"setattr", "delattr", "next", "exec", "eval"})
 
 
 def call(frame: Frame, stmt: ir.Assign, expr: Call) -> Residual:
+    note_file_write(frame, expr)
     if stmt.is_fallback:
         return carry(frame, stmt, _UNKNOWN, pure=False)
     if isinstance(expr.function, Attr):

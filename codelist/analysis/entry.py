@@ -244,6 +244,7 @@ def _converge(frame: Frame, arguments: list[Value]) -> None:
     for _ in range(_MAX_ROUNDS):
         before = analysis.heap.changes
         analysis.round += 1
+        analysis.file_writes = 0
         analysis.unreached.clear()
         enter(frame, arguments)
         if analysis.heap.changes == before:

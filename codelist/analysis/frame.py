@@ -88,11 +88,15 @@ class Frame:
         if self.analysis.work > MAX_WORK:
             target = self.analysis.frames[0].function
             message = f"{target.name} reaches too much code to analyse"
-            raise refusal(
-                Problem(
-                    message, "differentiate an inner function, or give one a @codelist.rule", target.where
-                )
-            )
+            way_out = "differentiate an inner function, or give one a @codelist.rule"
+            raise refusal(Problem(message, way_out, self._outermost_call() or target.where))
+
+    def _outermost_call(self) -> Position | None:
+        """The target's line that leads here."""
+        frame, found = self, None
+        while frame.caller:
+            frame, found = frame.caller, frame.call if frame.call.line else found
+        return found
 
     def _share_shadows(self, value: Value) -> None:
         """A container that changes needs one shadow everywhere if it needs one anywhere."""
@@ -143,10 +147,16 @@ class Frame:
         return ir.Touch(frozenset(changed))
 
     def spell_out(self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]) -> ir.Block:
-        """Analyse other statements in place of `stmt`. They are written once, so their variables last."""
+        """Analyse other statements in place of `stmt`."""
+        return self.run(self.written_once(stmt, variant, write))
+
+    def written_once(
+        self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]
+    ) -> ir.Block:
+        """The same statements in every round, so that their variables and sites last."""
         if (stmt, variant) not in self._expansions:
             self._expansions[stmt, variant] = placed(write(), stmt)
-        return self.run(self._expansions[stmt, variant])
+        return self._expansions[stmt, variant]
 
     def choice(self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]) -> Residual:
         return [ir.Choice(stmt, self.spell_out(stmt, variant, write), where=stmt.where)]

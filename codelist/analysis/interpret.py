@@ -17,6 +17,7 @@ from codelist.analysis.loops import for_loop, unreachable
 from codelist.analysis.members import class_member
 from codelist.analysis.mirrors import change, mirror
 from codelist.analysis.opaque import carry, operands_of
+from codelist.analysis.side_routes import writes_carried_round
 from codelist.frontend.builder import is_fixed
 from codelist.frontend.silence import silenced
 from codelist.ir import statements as ir
@@ -88,12 +89,9 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
             if known is not None:
                 return list(frame.run(stmt.body if known.value else stmt.orelse))
             return [replace(stmt, body=frame.run(stmt.body), orelse=frame.run(stmt.orelse))]
-        case ir.For() | ir.While() if stmt.mark.is_fixed_point:
-            return fixed_point(frame, stmt)
-        case ir.For():
-            return for_loop(frame, stmt)
-        case ir.While():
-            return [replace(stmt, prelude=frame.run(stmt.prelude), body=frame.run(stmt.body))]
+        case ir.For() | ir.While():
+            with writes_carried_round(frame, stmt):
+                return _loop(frame, stmt)
         case ir.Try():
             return [_try(frame, stmt)]
         case ir.With():
@@ -110,6 +108,14 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
                 frame.analysis.raises_varied = True
                 frame.heap.changes += 1
     return [stmt]
+
+
+def _loop(frame: Frame, stmt: ir.For | ir.While) -> Residual:
+    if stmt.mark.is_fixed_point:
+        return fixed_point(frame, stmt)
+    if isinstance(stmt, ir.For):
+        return for_loop(frame, stmt)
+    return [replace(stmt, prelude=frame.run(stmt.prelude), body=frame.run(stmt.body))]
 
 
 def _read_first(stmt: ir.Stmt) -> list[Var]:
@@ -263,7 +269,7 @@ def _with(frame: Frame, stmt: ir.With) -> Residual:
     lines: Residual = []
     if manager.is_varied:
         message = "this context manager holds a differentiated value"
-        entering = ir.Assign(stmt.target, stmt.context, where=stmt.where)
+        (entering,) = frame.written_once(stmt, "enter", lambda: [ir.Assign(stmt.target, stmt.context)])
         lines.append(
             frame.unsupported(entering, message, "use try and finally", kinds.reachable(manager.sites))
         )

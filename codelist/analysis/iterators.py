@@ -11,9 +11,9 @@ from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.opaque import is_library, operands_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Var, Verbatim, fresh, helper, subexpressions
+from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Var, Verbatim, fresh, helper
 from codelist.ir.values import Site, reachable
-from codelist.ir.walk import assigned_in, blocks, expressions, reads, targets, walk
+from codelist.ir.walk import all_subexpressions, assigned_in, blocks, reads, targets, walk
 from codelist.rules.registry import name_of
 
 _READ_AT_ONCE = (itertools.combinations, itertools.permutations, itertools.product)
@@ -54,7 +54,7 @@ def guard_stand_ins(frame: Frame, block: Residual) -> Residual:
         value = frame.value(made.target) if made.target else kinds.UNREACHED
         if not made.target or not value.may_be(kinds.LAZY):
             continue
-        if changed := _changed_by_unread_items(frame, block, position, made):
+        if changed := _changed_by_unread_items(frame, stmt, made):
             message = "an iterator that changes other values may not be used up"
             block[position] = frame.unsupported(
                 made, message, "write a loop", (s for s in changed if s.varied)
@@ -84,15 +84,14 @@ def guard_stand_ins(frame: Frame, block: Residual) -> Residual:
     return [line for k, stmt in enumerate(block) for line in (*before.get(k, ()), stmt, *after.get(k, ()))]
 
 
-def _changed_by_unread_items(frame: Frame, block: Residual, position: int, made: ir.Assign) -> set[Site]:
+def _changed_by_unread_items(frame: Frame, choice: ir.Choice, made: ir.Assign) -> set[Site]:
     """A list computes every item, where `any`, `zip` or a function of the user's may stop at one of them."""
     given = reachable(site for var in reads(made) for site in frame.value(var).sites)
-    changed = {site for site in _changed_by(frame, [block[position]]) if site in given or site.path}
+    changed = {site for site in _changed_by(frame, [choice]) if site in given or site.path}
     if not changed or not (frame.value(made.target).is_varied or any(site.varied for site in changed)):
         return set()
-    later = (expr for stmt in block[position + 1 :] for expr in expressions(stmt))
-    for call in (part for expr in later for part in subexpressions(expr) if isinstance(part, Call)):
-        if made.target in call.args and not isinstance(call.function, Attr):
+    for call in all_subexpressions(walk(frame.function.body)):
+        if isinstance(call, Call) and made.target in call.args and not isinstance(call.function, Attr):
             callee = frame.value(call.function)
             is_python = any(site.code and not is_library(site.namespace) for site in callee.sites)
             if is_python or any(subject_of(callee) is each for each in _MAY_STOP):

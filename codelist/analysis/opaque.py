@@ -9,7 +9,7 @@ from types import CodeType, FunctionType
 
 from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.heap import can_change
-from codelist.analysis.side_routes import CHANGING_METHODS, globals_changed, names_in, reads_file, writes_file
+from codelist.analysis.side_routes import CHANGING_METHODS, globals_changed, may_read_back, names_in
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Expr, Op, Ref, Var, children
@@ -58,18 +58,14 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     callbacks = {site for site in within_reach if site.code and _stores(site.code)}
     varied = any(value.is_varied for value in values) or (not pure and _may_read_globals(frame, values))
 
-    is_printed = any(value.may_be(kinds.PRINTED) for value in values)
-    if (varied or is_printed) and writes_file(expr) and not frame.analysis.writes_varied:
-        frame.analysis.writes_varied = True
-        frame.heap.changes += 1
-    if frame.analysis.writes_varied and reads_file(expr):
+    if may_read_back(frame, expr):
         varied, problem = True, _FROM_A_FILE
 
     result = frame.unknown(stmt)
     frame.analysis.origins.setdefault(next(iter(result.sites)), set()).update(sites)
     owners = _owners_of_result(frame, expr, values)
     frame.analysis.holders.setdefault(next(iter(result.sites)), set()).update(owners)
-    if is_printed:
+    if any(value.may_be(kinds.PRINTED) for value in values):
         result = result.join(Value(kinds.PRINTED))
     changed = set() if pure else frame.heap.escape(values, frame.unknown((stmt, "stored")))
     captured = {site for site in reachable(callbacks) if can_change(site) or "cell_contents" in site.fields}

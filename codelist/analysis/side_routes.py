@@ -1,11 +1,15 @@
 """Globals and files, by which unread code may pass on a value that it was given."""
 
 import dis
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from types import CodeType, FunctionType
 
 from codelist.analysis.frame import Frame
-from codelist.ir.expressions import Attr, Call, Expr, Ref
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, children, variables
 from codelist.ir.values import Site
 
 CHANGING_METHODS = frozenset(
@@ -22,6 +26,7 @@ _READS = {
     *"open read readline readlines read_text read_bytes getvalue".split(),
     *_RUNS_PROGRAM,
 }
+_WRITE_MODES = ("w", "a", "x", "wb", "ab", "xb", "wt", "at", "xt")
 
 
 def _name_of_callee(expr: Expr) -> str:
@@ -29,19 +34,39 @@ def _name_of_callee(expr: Expr) -> str:
     return function.name.rpartition(".")[2] if isinstance(function, Attr | Ref) else ""
 
 
-def writes_file(expr: Expr) -> bool:
-    """Or gives its arguments to another program. The standard streams are not read back."""
-    if not isinstance(expr, Call):
+def note_file_write(frame: Frame, call: Call) -> None:
+    if _writes_file(call):
+        values = map(frame.value, variables(call))
+        frame.analysis.file_writes += any(each.is_varied or each.may_be(kinds.PRINTED) for each in values)
+
+
+def may_read_back(frame: Frame, expr: Expr) -> bool:
+    """Files are not told apart, so only a read that comes before every such write is safe."""
+    if not frame.analysis.file_writes or _name_of_callee(expr) not in _READS:
         return False
+    return not any(isinstance(each, Const) and each.value in _WRITE_MODES for each in children(expr))
+
+
+@contextmanager
+def writes_carried_round(frame: Frame, loop: ir.For | ir.While) -> Iterator[None]:
+    """A write at the end of a loop comes before a read at the start of its next pass."""
+    analysis = frame.analysis
+    is_known = (frame, loop) in analysis.writing_loops
+    analysis.file_writes += is_known
+    before = analysis.file_writes
+    yield
+    if analysis.file_writes > before and not is_known:
+        analysis.writing_loops.add((frame, loop))
+        frame.heap.changes += 1
+
+
+def _writes_file(expr: Call) -> bool:
+    """Or gives its arguments to another program. The standard streams are not read back."""
     if _name_of_callee(expr) == "print":
         stream = dict(expr.keywords).get("file")
     else:
         stream = getattr(expr.function, "base", expr.function) if _name_of_callee(expr) in _WRITES else None
     return stream is not None and not (isinstance(stream, Ref) and stream.module == "sys")
-
-
-def reads_file(expr: Expr) -> bool:
-    return _name_of_callee(expr) in _READS
 
 
 def names_in(code: CodeType) -> set[str]:

@@ -78,7 +78,8 @@ class Analysis:
     work: int = 0
     round: int = 0
     has_complex_adjoints: bool = False  # In the cells of a derivative that is being read.
-    writes_varied: bool = False  # Some file is given a value that has a derivative.
+    file_writes: int = 0  # Calls, so far in this round, that give a file a value that has a derivative.
+    writing_loops: set[tuple[Frame, ir.Stmt]] = field(default_factory=set)  # Those that hold such a call.
     raises_varied: bool = False  # Some exception carries a value that has a derivative.
     unreached: list[tuple[Frame, Var]] = field(default_factory=list)
 

@@ -2,6 +2,7 @@
 
 import io
 import math
+import os
 import sys
 from types import SimpleNamespace
 
@@ -116,6 +117,15 @@ def reads_back_text(x):
     return float(file.getvalue()) * x
 
 
+def reads_back_in_the_next_pass(x):
+    file, total = io.StringIO("1.0"), 0.0
+    for each in x:
+        total += float(file.getvalue()) * each
+        file.seek(0)
+        file.write(f"{each:.17f}")
+    return total
+
+
 @pytest.mark.parametrize("is_typed", [True, False])
 @pytest.mark.parametrize(
     "function",
@@ -131,6 +141,7 @@ def reads_back_text(x):
         reads_a_global_that_a_generator_binds,
         reads_back_an_array,
         reads_back_text,
+        reads_back_in_the_next_pass,
     ],
 )
 def test_what_cannot_be_followed_is_refused(function, is_typed):
@@ -139,9 +150,12 @@ def test_what_cannot_be_followed_is_refused(function, is_typed):
 
 
 def logs_its_argument(x):
-    print(x, file=io.StringIO())
+    weights = np.loadtxt(io.StringIO("1 2 3"))
+    for _ in range(2):
+        with open(os.devnull, "w") as log:
+            log.write(f"{x}")
     print(x, file=sys.stderr)
-    return x * x
+    return weights * x * x
 
 
 def test_what_is_only_written_out_is_no_offence():

@@ -54,13 +54,17 @@ _UNKNOWN = Problem(
     "the function called here is not known until the code runs",
     "call it by name, differentiate through the Python API, or mark the line '# codelist: constant'",
 )
+_UNPACKED = Problem(
+    "the function called here, or what the call unpacks, is not known until the code runs",
+    "call it by name, and write the arguments out or pass their container",
+)
 _IMPURE_BUILTINS = frozenset({"setattr", "delattr", "next", "exec", "eval"})
 
 
 def call(frame: Frame, stmt: ir.Assign, expr: Call) -> Residual:
     note_file_write(frame, expr)
     if stmt.is_fallback:
-        return carry(frame, stmt, _UNKNOWN, pure=False)
+        return carry(frame, stmt, _UNPACKED if has_stars(expr) else _UNKNOWN, pure=False)
     if isinstance(expr.function, Attr):
         return call_method(frame, stmt, expr, expr.function)
     callee = frame.value(expr.function)

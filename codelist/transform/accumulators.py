@@ -60,7 +60,8 @@ class Accumulators:
     @cached_property
     def meets_complex(self) -> bool:
         """Whether a term may be complex, even one for a real number."""
-        return any(self.program.value(var).may_be(kinds.COMPLEX) for var in self.program.active)
+        values = map(self.program.value, self.program.active)
+        return any((value.kinds | value.dtype) & kinds.COMPLEX for value in values)
 
     def _is_scalar(self, var: Var) -> bool:
         return self.program.value(var).is_scalar

@@ -80,10 +80,15 @@ class ReverseLine:
             case _:
                 lines = self.start_anew()
         for var, box in self._boxes:
-            total = Attr(box, CELL_VALUE)
-            drops_imaginary = self.program.value(var).only(kinds.REAL) and self.sums.meets_complex
-            lines += self.sums.add(var, Attr(total, "real") if drops_imaginary else total)
+            lines += self.sums.add(var, self._real_for(var, Attr(box, CELL_VALUE)))
         return lines
+
+    def _real_for(self, var: Var, term: Expr, holder: Expr | None = None) -> Expr:
+        """A real number's adjoint is real, even if it comes from a cell or from a complex `holder`."""
+        value = self.program.value(var)
+        may_be_complex = self.program.value(holder).may_be_complex if holder else True
+        is_real = value.only(kinds.REAL | kinds.ARRAY) and not value.may_be_complex
+        return Attr(term, "real") if is_real and may_be_complex and self.sums.meets_complex else term
 
     def start_anew(self) -> Lines:
         """The statement gives passive values to its targets."""
@@ -122,6 +127,12 @@ class ReverseLine:
                 return self.needs.hold(helper("layout", adjoint_of(operand)))
         return self._kept_shadow(operand)
 
+    def _hand_back(self, operand: Var, term: Expr, holder: Expr) -> Lines:
+        """The line has put `operand`, unchanged, into `holder`."""
+        return self._contribute(
+            operand, term if operand in self.shadowed else self._real_for(operand, term, holder)
+        )
+
     def _contribute(self, operand: Var, term: Expr) -> Lines:
         if operand in self.shadowed:
             return [ir.Assign(None, helper("accumulate", self._shadow_as_it_is(operand), term))]
@@ -140,7 +151,7 @@ class ReverseLine:
         if self.program.value(target).is_array:
             return use(shadow)
         seed = adjoint_of(fresh())
-        return [ir.Assign(seed, helper("total", shadow), pure=True), *use(seed)]
+        return [ir.Assign(seed, self._real_for(target, helper("total", shadow)), pure=True), *use(seed)]
 
     def _bind_shadow(self, shadow: Expr, pure: bool = True, is_cell: bool = True) -> Lines:
         """The line passes on a value that has a shadow already."""
@@ -168,7 +179,7 @@ class ReverseLine:
             return []
         if {target, source} <= self.shadowed:
             return self._bind_shadow(adjoint_of(source))
-        return self._with_seed(lambda seed: self._contribute(source, seed))
+        return self._with_seed(lambda seed: self._hand_back(source, seed, target))
 
     def _primitive(self, stmt: ir.Primitive) -> Lines:
         terms = self.directions.terms(self.program, stmt)
@@ -272,7 +283,7 @@ class ReverseLine:
         are_whole = all(self.program.value(part).only(kinds.REAL) for part in parts)
         if len(parts) == container.rank and are_whole and stored.is_scalar:
             element = self.directions.element(slot)
-            return [*self._contribute(value, negate(element) if adds == "sub" else element), *cleared]
+            return [*self._hand_back(value, negate(element) if adds == "sub" else element, base), *cleared]
         assert isinstance(slot, Op)
         taken = adjoint_of(fresh())
         take = method(slot, "copy") if adds else helper("take_stored", *slot.args)
@@ -282,7 +293,10 @@ class ReverseLine:
             if stored.is_scalar
             else self.directions.call("unbroadcast", taken, shape)
         )
-        return [ir.Assign(taken, take), *self._contribute(value, negate(term) if adds == "sub" else term)]
+        return [
+            ir.Assign(taken, take),
+            *self._hand_back(value, negate(term) if adds == "sub" else term, base),
+        ]
 
     def _added(self, base: Expr, index: Expr, value: Expr) -> Lines:
         """The line is itself part of a reverse sweep."""
@@ -293,13 +307,13 @@ class ReverseLine:
         share: Expr = helper("share_of", self._shadow_as_it_is(base), self.needs.values(index), like)
         if is_numeric:
             share = self.directions.call("unbroadcast", share, self.needs.values(op("shape", value)))
-        return self._contribute(value, share)
+        return self._hand_back(value, share, base)
 
     def _invoke(self, stmt: ir.Invoke) -> Lines:
         callee, active = self.program.functions[stmt.callee], self.program.active
         pairs = [pair for pair in zip(callee.parameters, stmt.arguments) if pair[0] in active]
         shadows = tuple(self._shadow(argument) for parameter, argument in pairs if parameter in self.shadowed)
-        by_value = [argument for parameter, argument in pairs if parameter not in self.shadowed]
+        by_value = [pair for pair in pairs if pair[0] not in self.shadowed]
         target, record = stmt.target or fresh(), self.needs.tape.keep(fresh("record"))
         outputs = (target, adjoint_of(target), record) if callee.result in self.shadowed else (target, record)
         forward = Call(name_of_part(self.program, stmt.callee, "forward"), stmt.arguments + shadows)
@@ -310,7 +324,11 @@ class ReverseLine:
             seed = adjoint_of(fresh())
             lines.append(ir.Assign(seed, self.directions.zero, pure=True))
             lines += (
-                self._with_seed(lambda given: [ir.Assign(seed, given, pure=True)]) if target in active else []
+                self._with_seed(
+                    lambda given: [ir.Assign(seed, self._real_for(callee.result, given, target), pure=True)]
+                )
+                if target in active
+                else []
             )
             seeds.append(seed)
         elif callee.result not in active:
@@ -320,9 +338,9 @@ class ReverseLine:
         lines.append(
             ir.Unpack(returned, call) if len(returned) > 1 else ir.Assign(next(iter(returned), None), call)
         )
-        for argument, adjoint in zip(by_value, returned):
+        for (parameter, argument), adjoint in zip(by_value, returned):
             if isinstance(argument, Var) and argument in active:
-                lines += self._contribute(argument, adjoint)
+                lines += self._hand_back(argument, adjoint, parameter)
         return lines
 
 

@@ -389,8 +389,46 @@ def real_item_of_a_mixed_list(x):
     return first
 
 
-def test_a_real_number_gets_no_complex_adjoint_from_a_container():
-    check(real_item_of_a_mixed_list, X, typed=(True,), further=False)
+def real_result_of_a_starred_call(x):
+    x[0] = 1.0
+    return ((lambda first, *others: first * sum(others))(*x) + 0.5j).imag + x[1]
+
+
+def real_in_one_branch(x):
+    x[0] = 1.0
+    return ((x[1] * x[2] if x[0] > 0 else 1j) * (1 + 2j)).imag
+
+
+def reals_in_a_complex_array(x):
+    x[0] = 1.0
+    z = np.zeros(3, complex)
+    z[0] = x[1] * x[2]
+    z[1:] = x[1:] * x[1]
+    np.add.at(z, [0, 0], x[1] * x[1])
+    return (z * (1 + 2j)).imag
+
+
+def turned(z, times):
+    return turned(z * (1 + 1j), times - 1) if times else z
+
+
+def real_argument_of_a_complex_recursion(x):
+    x[0] = 1.0
+    return turned(x[1] * x[2], 2).imag
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        real_item_of_a_mixed_list,
+        real_result_of_a_starred_call,
+        real_in_one_branch,
+        reals_in_a_complex_array,
+        real_argument_of_a_complex_recursion,
+    ],
+)
+def test_a_real_number_gets_no_complex_adjoint(function):
+    check(function, X, typed=(True,), further=False)
 
 
 def marked_recursion(x, depth=1):

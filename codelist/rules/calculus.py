@@ -9,7 +9,7 @@ from codelist.templates.helpers import calculus, polynomials
 
 _DIFF = "a, n=1, axis=-1"
 _UNDIFF = {"a": "undiff(seed, n, axis, shape(a))"}
-_SLOPES = "interp_slopes(x, xp, fp)"
+_SLOPES = "interp_slopes(x, xp, fp, line)"
 _VANDER_SLOPES = "vander_slopes(x, shape(result)[1], increasing)"
 _IS_SWAPPED = "shape(v)[0] > shape(a)[0]"
 
@@ -22,16 +22,16 @@ def _has_one_axis(arguments: Arguments) -> bool:
 def _interp(shape: Shape, **options: Any) -> list[Rule]:
     adjoints = {
         "x": f"scale(seed, {_SLOPES})",
-        "xp": f"-uninterp(scale(seed, {_SLOPES}), x, xp, False, False)",
-        "fp": "uninterp(seed, x, xp, left is None, right is None)",
-        "left": "np.sum(np.where(x < xp[0], seed, 0))",
+        "xp": f"-uninterp(scale(seed, {_SLOPES}), x, xp, False, False, line)",
+        "fp": "uninterp(seed, x, xp, left is None, right is None, line)",
+        "left": "np.sum(np.where(is_left_of_table(x, xp), seed, 0))",
         "right": "np.sum(np.where(x > xp[-1], seed, 0))",
     }
     tangents = {
         "x": f"scale(seed, {_SLOPES})",
         "xp": f"-scale(np.interp(x, xp, seed, 0.0, 0.0), {_SLOPES})",
         "fp": "np.interp(x, xp, seed, None if left is None else 0.0, None if right is None else 0.0)",
-        "left": "np.where(x < xp[0], 0.0 if left is None else seed, 0.0)[()]",
+        "left": "np.where(is_left_of_table(x, xp), 0.0 if left is None else seed, 0.0)[()]",
         "right": "np.where(x > xp[-1], 0.0 if right is None else seed, 0.0)[()]",
     }
     parameters = "x, xp, fp, left=None, right=None"

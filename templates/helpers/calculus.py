@@ -6,6 +6,7 @@ import numpy as np
 
 from codelist.templates.helpers.numbers import scale
 from codelist.templates.helpers.products import strong_product
+from codelist.templates.helpers.refusal import refuse
 
 
 def undiff(seed: Any, n: int, axis: int, shape: tuple[int, ...]) -> Any:
@@ -105,15 +106,26 @@ def trapezoid_sum(y: Any, x: Any = None, dx: Any = 1.0, axis: int = -1) -> Any:
     return np.sum(widths * np.moveaxis(pairs, -1, axis) / 2.0, axis=axis)
 
 
-def interp_segments(x: Any, xp: Any) -> Any:
+def interp_segments(x: Any, xp: Any, line: str) -> Any:
     """A point on a knot belongs to the segment that starts there, or else to the last one."""
+    if (xp[1:] < xp[:-1]).any():
+        # Where several segments hold a point, NumPy's choice depends on the points before it.
+        first = np.searchsorted(np.maximum.accumulate(xp), x, side="right")
+        last = np.searchsorted(np.minimum.accumulate(xp[::-1])[::-1], x, side="right")
+        if np.any((first != last) & (x >= xp[0]) & (x <= xp[-1])):
+            refuse(line, "np.interp is given knots that do not increase; sort the table")
     return np.searchsorted(xp[1:-1], x, side="right")
 
 
-def interp_slopes(x: Any, xp: Any, fp: Any) -> Any:
+def is_left_of_table(x: Any, xp: Any) -> Any:
+    """NumPy looks at the right end first, which shows if the knots decrease."""
+    return (x < xp[0]) & (x <= xp[-1])
+
+
+def interp_slopes(x: Any, xp: Any, fp: Any, line: str) -> Any:
     if len(xp) == 1:
         return np.zeros(np.shape(x))
-    slopes = (np.diff(np.float64(1) * fp) / np.diff(np.float64(1) * xp))[interp_segments(x, xp)]
+    slopes = (np.diff(np.float64(1) * fp) / np.diff(np.float64(1) * xp))[interp_segments(x, xp, line)]
     return np.where((x < xp[0]) | (x > xp[-1]), 0.0, np.where(np.isnan(x), np.nan, slopes))[()]
 
 
@@ -122,18 +134,20 @@ def summed_into_bins(bins: Any, weights: Any, count: int) -> Any:
     return sums + 1j * np.bincount(bins, np.imag(weights), count) if np.iscomplexobj(weights) else sums
 
 
-def uninterp(seed: Any, x: Any, xp: Any, extends_left: bool, extends_right: bool) -> Any:
+def uninterp(seed: Any, x: Any, xp: Any, extends_left: bool, extends_right: bool, line: str) -> Any:
     """The adjoint of the table's values. The end values may or may not be used beyond the ends."""
     points = np.ravel(x)
-    is_filled = ((points < xp[0]) & (not extends_left)) | ((points > xp[-1]) & (not extends_right))
+    is_left = is_left_of_table(points, xp)
+    is_filled = (is_left & (not extends_left)) | ((points > xp[-1]) & (not extends_right))
     weights = np.where(is_filled, 0, np.ravel(seed))
     if len(xp) == 1:
         return np.sum(weights, keepdims=True)
-    knots, segments = np.float64(1) * xp, interp_segments(points, xp)
+    knots = np.float64(1) * xp
+    segments = np.where(points > xp[-1], len(xp) - 2, np.where(is_left, 0, interp_segments(points, xp, line)))
     fractions = (points - knots[segments]) / np.diff(knots)[segments]
     takes_end = (points == xp[-1]) | (knots[segments] == -np.inf)
     is_beyond = (points > xp[-1]) | (takes_end & np.isnan(fractions))
-    fractions = np.where(is_beyond, 1, np.where(points < xp[0], 0, fractions))
+    fractions = np.where(is_beyond, 1, np.where(is_left, 0, fractions))
     at_starts = summed_into_bins(segments, scale(weights, 1 - fractions), len(xp))
     return at_starts + summed_into_bins(segments + 1, scale(weights, fractions), len(xp))
 

@@ -20,8 +20,9 @@ def ieee_power(base: Any, exponent: Any) -> Any:
 
 def slope_in_base(base: Any, exponent: Any) -> Any:
     """Of `base ** exponent`. It is zero for a zero exponent, even at a zero base."""
-    if isinstance(exponent, np.ndarray):
-        return exponent * ieee_power(base, np.where(exponent == 0, 1, exponent - 1.0))
+    if not isinstance(exponent, float | int) and isinstance(exponent, np.ndarray | np.generic):
+        lower = np.subtract(exponent, 1.0, dtype=np.result_type(base, exponent, 1.0))
+        return exponent * ieee_power(base, np.where(exponent == 0, 1, lower)[()])
     return exponent * ieee_power(base, exponent - 1 if exponent else 0)
 
 

@@ -157,6 +157,10 @@ ROUNDED_BY_FIRST_RESULT = np.vectorize(lambda v: 0 if v < 1 else v * v)
         lambda x: ROUNDED_BY_FIRST_RESULT(x) + x,
         lambda x: np.median(x, axis=[0]) * np.nanmedian(x, [-1]),
         lambda x: np.interp([-2.0, 0.5, 3.0], [-np.inf, 0, 1, np.inf], x[[0, 0, 1, 1]]),
+        lambda x: np.interp([-1.0, 0.5, 3.0], [2.0, 1.5, 1.0, 0.0], x),
+        lambda x: np.interp([-1.0, 0.5, 3.0], [2.0, 1.5, 1.0, 0.0], x, x[1], x[2]),
+        lambda x: np.interp(x[[0, 3]], [0.0, 2.0, 1.0, 3.0], x),
+        lambda x: x[[0, 2]] ** np.array([0.1, 0.001], np.float16) + x[3] ** np.float16(0.001),
     ],
 )
 def test_right(function):
@@ -209,6 +213,7 @@ def extended_through_a_closure(x):
         (lambda x: (float(x[1]) ** 0.5).imag, "turned out complex"),
         (lambda x: np.var(x * (1 + 2j), dtype=complex), "real arguments only"),
         (lambda x: np.nanquantile(np.outer(x, x), [[0.3, 0.6]], axis=0), "matrix of levels"),
+        (lambda x: np.interp(x, [0.0, 3.0, 1.0, 4.0], x), "knots that do not increase"),
     ],
 )
 def test_refused(function, reason):

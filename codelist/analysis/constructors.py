@@ -9,7 +9,7 @@ from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.members import class_member
 from codelist.analysis.mirrors import mirror
-from codelist.analysis.opaque import is_library, operands_of
+from codelist.analysis.opaque import abandoned_call, is_library, operands_of
 from codelist.analysis.results import instance_of
 from codelist.analysis.rule_calls import bind_arguments, has_stars
 from codelist.frontend.importing import module_name_of
@@ -43,6 +43,8 @@ def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Resi
     )
     if not (is_named_tuple or is_plain or cls is SimpleNamespace):
         return _library_object(frame, stmt, cls_site)
+    if stmt.where in frame.analysis.abandoned and is_varied_call(frame, stmt):
+        return abandoned_call(frame, stmt, cls.__qualname__)  # Its methods would lead as far.
     initialiser = class_member(frame, cls_site, "__init__")[0]
     has_source = isinstance(initialiser, FunctionType) and not _is_generated(initialiser)
     if has_stars(call) and not has_source:

@@ -109,6 +109,11 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     ]
 
 
+def abandoned_call(frame: Frame, stmt: ir.Assign, title: str) -> Residual:
+    way_out = "keep differentiated values out of it, or give it a @codelist.rule"
+    return carry(frame, stmt, Problem(f"{title} leads too far into another package", way_out), pure=False)
+
+
 def _owners_of_result(frame: Frame, expr: Expr, values: list[Value]) -> set[Site]:
     """The objects that the result may be a part of, so that a store into it changes them."""
     is_getter = isinstance(expr, Call) and expr.function in frame.pinned and len(expr.args) == 1

@@ -5,7 +5,7 @@ from dataclasses import replace
 from codelist.analysis.arguments import Binder, can_bind_at_once, expand_stars, fits, is_varied_call
 from codelist.analysis.demand import proven_kinds
 from codelist.analysis.frame import Frame, Residual, subject_of
-from codelist.analysis.opaque import NO_RULE_HELP, carry, is_library
+from codelist.analysis.opaque import NO_RULE_HELP, abandoned_call, carry, is_library
 from codelist.analysis.solver_calls import call_solver_helper, is_for_solvers
 from codelist.analysis.state import Analysis
 from codelist.frontend.importing import module_name_of
@@ -75,9 +75,7 @@ def _call_source(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Resid
         problem = Problem(f"no derivative rule for {title}", NO_RULE_HELP)
         return carry(frame, stmt, problem, pure=library and site.namespace.startswith(_PURE), aliases=library)
     if stmt.where in analysis.abandoned:
-        way_out = "keep differentiated values out of it, or give it a @codelist.rule"
-        problem = Problem(f"{title} leads too far into another package", way_out)
-        return carry(frame, stmt, problem, pure=False)
+        return abandoned_call(frame, stmt, title)
     if frame.depth >= MAX_DEPTH or len(analysis.frames) >= MAX_FRAMES:
         message = f"calls are nested more than {MAX_DEPTH} deep, or more than {MAX_FRAMES} are in play"
         return carry(frame, stmt, Problem(message, "give an inner function a @codelist.rule"), pure=False)

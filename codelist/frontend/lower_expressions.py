@@ -175,8 +175,15 @@ class Expressions:
                 self._line(each, None) if k == 3 else self.atom(each) for k, each in enumerate(node.args)
             )
             return Call(function, tuple(parts))
-        args = tuple(map(self.consumed, node.args))
+        args = tuple(self._argument(node, position) for position in range(len(node.args)))
         return Call(function, args, tuple((each.arg, self.atom(each.value)) for each in node.keywords))
+
+    def _argument(self, call: ast.Call, position: int) -> Expr:
+        """Python unpacks `*items` before it computes the later arguments, which may change the items."""
+        node, later = call.args[position], [*call.args[position + 1 :], *call.keywords]
+        if isinstance(node, ast.Starred) and _is_given_to_a_call(node, later):
+            return op("star", self.out.assign(builtin("tuple", self.consumed(node.value))))
+        return self.consumed(node)
 
     def _locals(self) -> Expr:
         """Generated code renames variables, so they are spelled out."""
@@ -337,6 +344,14 @@ class Expressions:
         for element, var, part in zip(elements, plain, parts):
             if part is not var:
                 self.bind(element, part)
+
+
+def _is_given_to_a_call(node: ast.expr, others: Sequence[ast.AST]) -> bool:
+    def names(tree: ast.AST) -> set[str]:
+        return {part.id for part in ast.walk(tree) if isinstance(part, ast.Name)}
+
+    calls = (part for other in others for part in ast.walk(other) if isinstance(part, ast.Call))
+    return any(not names(node).isdisjoint(names(call)) for call in calls)
 
 
 def _has_star(elements: list[ast.expr]) -> bool:

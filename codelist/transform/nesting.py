@@ -8,15 +8,18 @@ from collections import Counter
 from collections.abc import Container
 from dataclasses import replace
 
+from codelist.frontend.builder import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     Attr,
+    Call,
+    Const,
     Expr,
     Op,
+    Ref,
     Var,
     Verbatim,
     children,
-    is_atom,
     op,
     subexpressions,
     substitute,
@@ -27,7 +30,7 @@ from codelist.transform.algebra import fold
 
 _LONGEST = 16  # Nodes in a nested expression.
 _CONDITIONAL = ("and", "or", "if")
-_INERT = ("tuple", "slice", "star", "not")
+_INERT = ("tuple", "slice")
 
 
 def nest(block: ir.Block, keeps_its_line: Container[Var], narrow: Container[Var] = ()) -> ir.Block:
@@ -128,7 +131,7 @@ def _comes_first(var: Var, exprs: list[Expr]) -> bool:
         if expr == var:
             return True
         if var in variables(expr):
-            operands = children(expr)
+            operands = _operands(expr)
             is_conditional = isinstance(expr, Op) and expr.name in _CONDITIONAL
             return _comes_first(var, list(operands[:1] if is_conditional else operands))
         if not _is_inert(expr):
@@ -136,9 +139,21 @@ def _comes_first(var: Var, exprs: list[Expr]) -> bool:
     return False
 
 
+def _operands(expr: Expr) -> tuple[Expr, ...]:
+    """A callee is looked up before the arguments are computed, as the user's source has it."""
+    match expr:
+        case Call(Ref()):
+            return children(expr)[1:]
+        case Call(Attr(base)):
+            return base, *children(expr)[1:]
+    return children(expr)
+
+
 def _is_inert(expr: Expr) -> bool:
-    is_plain = isinstance(expr, Attr) or (isinstance(expr, Op) and expr.name in _INERT)
-    return is_atom(expr) or (is_plain and all(map(_is_inert, children(expr))))
+    """Whether it gives the same before and after any other code, which an attribute or a global may not."""
+    if isinstance(expr, Op):
+        return expr.name in _INERT and all(map(_is_inert, expr.args))
+    return isinstance(expr, Var | Const) or (isinstance(expr, Ref) and is_fixed(expr.module))
 
 
 def _multiplies(expr: Expr, factor: Var) -> bool:

@@ -1,0 +1,66 @@
+"""Generated code reads each value when the function does, whatever a neighbouring call changes."""
+
+from types import SimpleNamespace
+
+import pytest
+
+from harness import check
+
+COUNT = 0.0
+
+
+def counted(state):
+    global COUNT
+    COUNT += 1.0
+    state.size += 1.0
+    state.items.append(5.0)
+    return 2.0
+
+
+def new_state():
+    global COUNT
+    COUNT = 1.0
+    return SimpleNamespace(size=1.0, items=[])
+
+
+def plus_attribute(first, state, x):
+    return (state.size + first) * x
+
+
+def plus_global(first, state, x):
+    return (COUNT + first) * x
+
+
+def after_emptiness(first, items, x):
+    return (not items, first)[0] * x + x
+
+
+def after_items(first, items, x):
+    return max(0.0, *items, first) * x
+
+
+@pytest.mark.parametrize("callee", [plus_attribute, plus_global])
+def test_an_argument_is_computed_before_the_body_of_an_inlined_callee(callee):
+    def caller(x):
+        state = new_state()
+        return callee(counted(state), state, x)
+
+    check(caller, 0.7, typed=(True,), further=False)
+
+
+@pytest.mark.parametrize("callee", [after_emptiness, after_items])
+def test_an_argument_changes_a_list_before_the_callee_reads_it(callee):
+    def caller(x):
+        state = new_state()
+        items = state.items
+        return callee(counted(state), items, x)
+
+    check(caller, 0.7, typed=(True,), further=False)
+
+
+def test_items_are_unpacked_before_a_later_argument_changes_them():
+    def unpacking(x):
+        items = [x, x * x]
+        return (lambda *given: sum(given))(*items, items.pop())
+
+    check(unpacking, 0.7, further=False)

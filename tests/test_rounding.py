@@ -93,7 +93,8 @@ RATIONAL = {
     "in place": (in_place, lambda rng: [near_one(rng, 5)], 0.05),
     "in place32": (in_place, lambda rng: [near_one(rng, 5, dtype=np.float32)], 0.05),
     "recursion": (recursive, lambda rng: [float(near_one(rng)), 4], 0.05),
-    "lists": (from_lists, lambda rng: [near_one(rng, 4).tolist()], 0.05),
+    # Of NumPy's scalars, which `sum` adds one by one in every version of Python.
+    "lists": (from_lists, lambda rng: [list(near_one(rng, 4))], 0.05),
     "library": (library_loops, lambda rng: [near_one(rng, 4)], 0.02),
     "passive": (passive_argument, lambda rng: [0.5, float(near_one(rng))], 0.2),
     "exception": (caught, lambda rng: [float(near_one(rng))], 0.1),
@@ -295,6 +296,8 @@ def test_constants_and_tests_need_no_model():
 
 def test_every_body_in_the_model_exists():
     bodies = {rule.body.__name__ for rule in all_rules() if hasattr(rule, "body")}
+    if not hasattr(np, "cumulative_sum"):
+        bodies |= {"running_sum", "running_product"}
     assert accuracy.FAITHFUL_BODIES - {"sum_of_products"} <= bodies
     assert accuracy.VALUES_OF_BODIES.keys() <= bodies
 

@@ -126,11 +126,12 @@ def _read_first(stmt: ir.Stmt) -> list[Var]:
 
 def _load_globals(frame: Frame, stmt: ir.Stmt) -> Residual:
     """A global that holds a derivative goes through a variable, which gets its shadow."""
-    if isinstance(stmt, ir.Assign) and (isinstance(stmt.value, Ref) or stmt.target in frame.pinned):
+    is_load = isinstance(stmt, ir.Assign) and (isinstance(stmt.value, Ref) or stmt.target in frame.pinned)
+    if is_load or isinstance(stmt, ir.Try):
         return []
     for expr in expressions(stmt):
         for part in subexpressions(expr):
-            if isinstance(part, Ref) and frame.value(part).is_varied and not isinstance(stmt, ir.Try):
+            if isinstance(part, Ref) and not is_fixed(part.module) and frame.value(part).is_varied:
                 held = fresh(part.name)
                 lines = [ir.Assign(held, part), replace_operand(stmt, part, held)]
                 return list(frame.spell_out(stmt, part, lambda: lines))  # noqa: B023

@@ -44,10 +44,12 @@ def follow(path: Path, target: object, arguments: Mapping[str, object]) -> list[
 
 
 def take_step(subjects: list[Any], step: tuple[Any, ...]) -> list[object]:
+    # One path may lead to things of several kinds, such as all the values of a table.
     if step == ("each",):
-        return [item for each in subjects for item in (each.values() if isinstance(each, dict) else each)]
+        containers = (each for each in subjects if isinstance(each, list | tuple | dict | np.ndarray))
+        return [item for each in containers for item in (each.values() if isinstance(each, dict) else each)]
     if step == ("keys",):
-        return [key for subject in subjects for key in subject]
+        return [key for subject in subjects if isinstance(subject, dict) for key in subject]
     return [_child(subject, step) for subject in subjects]
 
 

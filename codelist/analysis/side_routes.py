@@ -7,6 +7,7 @@ from functools import cache
 from types import CodeType, FunctionType
 
 from codelist.analysis.frame import Frame
+from codelist.frontend.builder import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, children, variables
@@ -77,6 +78,8 @@ def names_in(code: CodeType) -> set[str]:
 def globals_changed(frame: Frame, function: FunctionType) -> list[tuple[Site, str | None]]:
     """Each module with the name that is rebound in it, and each global that is stored into, with None."""
     module, found = frame.heap.reader.namespace_of(function), list[tuple[Site, str | None]]()
+    if is_fixed(module):
+        return found
     rebound, stored_into = _global_stores(function.__code__)
     for name in sorted(rebound):
         found += [(site, name) for site in frame.value(Ref(module)).sorted_sites()]

@@ -23,6 +23,7 @@ _SPELLED_AS_CALLS = {
     **{Ref(HELPERS, name): "mul" for name in ("scale", "times")},
     Ref(HELPERS, "divide"): "truediv",
 }
+_UNITS = (Const(1.0), Const(-1.0))  # Such a factor only makes a float of an integer.
 _BOOKKEEPING = ("numbers", "shadows", "storage", "refusal", "syntax", "marks")  # Files of helpers.
 
 
@@ -50,6 +51,8 @@ def _class_of(program: ir.Program, expr: Expr) -> str | None:
         return "T" if isinstance(expr, Call) and _computes(expr.function) else None
     if name in ("add", "sub"):
         return "A"
+    if name == "mul" and any(operand in _UNITS for operand in expr.args):
+        return None
     first, second = (_varies(program, operand) for operand in expr.args[:2])
     if name == "mul":
         return "M" if first and second else "S"

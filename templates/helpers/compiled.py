@@ -25,11 +25,12 @@ def kernel(function: Any, nogil: bool = False) -> Any:
     except RuntimeError:  # There is nowhere to keep a cache.
         compiled = numba.njit(**options)(function)
     compile_for = compiled.compile
+    bad_bytecode = getattr(errors, "UnsupportedBytecodeError", errors.NumbaError)  # From Numba 0.61 on.
 
     def compile_or_refuse(signature: Any) -> Any:
         try:
             return compile_for(signature)
-        except (errors.NumbaError, errors.UnsupportedBytecodeError, NotImplementedError) as error:
+        except (errors.NumbaError, bad_bytecode, NotImplementedError) as error:
             failure = error
         code = function.__code__
         line = getattr(getattr(failure, "loc", None), "line", None) or code.co_firstlineno

@@ -67,6 +67,7 @@ class Pattern:
             self.full = np.union1d(self.full, earlier.full)
         is_kept = ~np.isin(rows, self.full)
         entries = sparse.csr_array((np.ones(is_kept.sum()), (rows[is_kept], columns[is_kept])), self.shape)
+        entries.sum_duplicates()  # SciPy 1.13.0 leaves them.
         self.columns, self.starts = entries.indices, entries.indptr
         self.rows = np.repeat(np.arange(self.shape[0]), np.diff(self.starts))
         self.colours = colour_columns(self.rows, self.columns, sweeps.count)

@@ -129,3 +129,13 @@ def through_a_proxy(x):
 
 def test_a_class_without_the_name_of_a_module():
     assert codelist.grad(through_a_proxy)(3.0) == 6.0
+
+
+TABLE = {"flag": True, "weights": [2.0]}
+
+
+def test_a_table_whose_values_are_of_several_kinds():
+    def weighted(x, key):
+        return sum(x * each for each in TABLE[key])
+
+    check(weighted, 1.5, "weights", typed=(True,), further=False)

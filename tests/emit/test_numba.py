@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from workloads import WORKLOADS, arguments
@@ -107,6 +108,7 @@ def picked(m, rows):
     return np.sum(shifted[rows, rows] ** 2)
 
 
+@pytest.mark.skipif(numba.version_info.short <= (0, 60), reason="it takes one index array at most")
 def test_ties_along_an_axis_and_repeated_indices():
     assert_back_ends_agree("value_and_grad", picked, "m", MATRIX, np.array([0, 2, 2, -3]))
 

@@ -164,6 +164,7 @@ FORMS = {
             "damped(<s>)", "damped(<s>, rate=<s>)", "Spring(<s>, <V>)(<s>)", "Pair(<s>, <v>).size",
             "sum(filter(lambda each: each > <c>, <V>), 0.0)", "sum({0: <s>, 1: <s>}.values())",
             "{key: <s> * key for key in range(3)}[<i>]", "(math.sin, math.cos, damped)[<i>](<s>)",
+            "(noted(log) * <s>)", "after_notes(noted(log), log, <s>)",
         ],
         "v": ["Pair(<s>, <V>).row", "Pair(row=<v>, size=<s>)[1]"],
         "line": [
@@ -198,6 +199,7 @@ FORMS = {
             "<V>[-1]",
             "sorted([<s>, <s> + <c>, <c>])[<i>]", "max(<V> + WEIGHTS / 7.3, key=abs)", "<V>[<i> - 2]",
             "spread(*<V>, scale=<s>)", "spread(<s>, <s>, **{'scale': <S>})", "(<s> * (<s> + 0.5j)).imag",
+            "((<s> if <t> else 0.5j) * (1 + 2j)).imag",
         ],
         "v": [
             "(+<V>)", "np.array(<V>)", "<V>[:]", "<V>[...]", "np.array([*<V>[1:], <s>])", "(<V>[:1] * <v>)",

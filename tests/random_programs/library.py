@@ -72,6 +72,15 @@ def bump(array, amount):
     return array[0]
 
 
+def noted(notes):
+    notes.append(len(notes))
+    return len(notes)
+
+
+def after_notes(first, notes, value):
+    return (len(notes) + (not notes) + (len(notes) % 2 and first)) * value
+
+
 def checked(value, limit):
     if value > limit:
         raise ValueError("too large")

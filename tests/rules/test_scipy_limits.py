@@ -29,9 +29,11 @@ def test_short_integers_count_as_floats():
     def functions(x):
         return special.erf(x), special.log_expit(x), special.kl_div(x, x[::-1]), special.shichi(x)[0]
 
-    counts = np.array([2, 20], np.uint8)
+    counts = np.array(
+        [2, 20], np.uint8
+    )  # SciPy may compute in float32 for these, where erf's slope underflows.
     found, expected = (codelist.jvp(functions)(np.array([1.0, -2.0]), x)[1] for x in (counts, 1.0 * counts))
-    np.testing.assert_allclose(found, expected, rtol=1e-5)
+    np.testing.assert_allclose(found, expected, rtol=1e-5, atol=np.finfo(np.float32).tiny)
 
 
 def test_a_method_of_a_distribution_under_a_name_of_its_own():

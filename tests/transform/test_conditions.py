@@ -136,9 +136,67 @@ def object_changes_between_checkpointed_loops(x):
     return y
 
 
+def noted(notes):
+    notes.append(1.0)
+    return 2.0
+
+
+def unless_empty(first, items, x):
+    return (items and first) * x
+
+
+def argument_that_the_callee_may_not_need(x):
+    notes = []
+    y = unless_empty(noted(notes), int(x[1] > 0), x[0])
+    return y + len(notes) * x[2]
+
+
+def sine_before_and_cosine_after(x):
+    angle, total = x[0], 0.0
+    for _ in range(2):
+        total += math.sin(angle)
+        angle = angle * x[1]
+        total += math.cos(angle)
+    return total
+
+
+def squared_twice(value):
+    for _ in range(2):
+        value = value * value
+    return value
+
+
+def callee_rebinds_its_parameter(x):
+    y = x[0] * x[1]
+    return squared_twice(y) + y
+
+
+def weighted_power(x, weights, depth):
+    return weighted_power(x * weights, weights, depth - 1) if depth else x
+
+
+def changed_after_a_recursive_call(x):
+    weights = np.full(3, 1.5)
+    y = weighted_power(x, weights, 2)
+    weights[:] = 0.25
+    return y
+
+
+def subtracted_from_a_slice(x):
+    y = np.ones(3) * x
+    y[1:] -= x[:2] * x[2]
+    y[[0, 2]] -= x[1]
+    return y
+
+
 @pytest.mark.parametrize(
     "function",
     [
+        argument_that_the_callee_may_not_need,
+        sine_before_and_cosine_after,
+        callee_rebinds_its_parameter,
+        changed_after_a_recursive_call,
+        subtracted_from_a_slice,
         cancelled_return,
         return_passes_over_else,
         through_a_global,
@@ -154,6 +212,10 @@ def object_changes_between_checkpointed_loops(x):
 )
 def test_against_differences(function):
     check(function, np.array([0.7, -1.3, 0.4]), typed=(True,), further=False)
+
+
+def test_a_zero_exponent_gives_no_slope_at_a_zero_base():
+    assert codelist.jvp(lambda x, p: x**p)(1.0, 0.0, 0.0) == (1.0, 0.0)
 
 
 def test_a_factor_is_not_divided_out_of_a_subnormal_product():

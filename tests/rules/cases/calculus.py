@@ -58,3 +58,5 @@ CASES = [
     case("numpy.roots", lambda p: np.abs(np.roots(p) + 1j), np.array([1.0, 0.5, 4.0, 1.0])),
     case("numpy.vander", lambda x: (np.vander(x), np.vander(x, 3, increasing=True), np.vander(x, 1)), V),
 ]
+if hasattr(np, "trapz"):
+    CASES.append(case("numpy.trapz", lambda y, x: np.trapz(y, x), W, KNOTS))

@@ -1,7 +1,8 @@
 """Small forms of the code in which tests/library_sweep has led to a fault."""
 
-from collections import namedtuple
+from collections import importlib
 
+import namedtuple
 import numpy as np
 import pytest
 
@@ -131,11 +132,8 @@ def test_a_class_without_the_name_of_a_module():
     assert codelist.grad(through_a_proxy)(3.0) == 6.0
 
 
-TABLE = {"flag": True, "weights": [2.0]}
-
-
-def test_a_table_whose_values_are_of_several_kinds():
-    def weighted(x, key):
-        return sum(x * each for each in TABLE[key])
-
-    check(weighted, 1.5, "weights", typed=(True,), further=False)
+def test_a_table_whose_values_are_of_several_kinds(write, command):
+    table = "TABLE = {'flag': True, 'weights': [2.0]}\n"
+    write({"model.py": table + "def f(x, key):\n    return sum(x * each for each in TABLE[key])\n"})
+    assert command("diff", "model.f", "--mode", "adjoint")[0] == 0
+    assert importlib.import_module("f_adjoint").grad(1.5, "weights") == 2.0

@@ -1,8 +1,8 @@
 """Small forms of the code in which tests/library_sweep has led to a fault."""
 
-from collections import importlib
+import importlib
+from collections import namedtuple
 
-import namedtuple
 import numpy as np
 import pytest
 

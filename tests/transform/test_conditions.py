@@ -141,13 +141,13 @@ def noted(notes):
     return 2.0
 
 
-def unless_empty(first, items, x):
-    return (items and first) * x
+def unless_zero(first, count, x):
+    return (count and first) * x
 
 
 def argument_that_the_callee_may_not_need(x):
-    notes = []
-    y = unless_empty(noted(notes), int(x[1] > 0), x[0])
+    notes, count = [], int(x[1] > 0)
+    y = unless_zero(noted(notes), count, x[0])
     return y + len(notes) * x[2]
 
 

@@ -141,13 +141,13 @@ def noted(notes):
     return 2.0
 
 
-def unless_zero(first, count, x):
-    return (count and first) * x
+def unless_zero(x, count, factor):
+    return (count and factor) * x
 
 
 def argument_that_the_callee_may_not_need(x):
     notes, count = [], int(x[1] > 0)
-    y = unless_zero(noted(notes), count, x[0])
+    y = unless_zero(x[0], count, noted(notes))
     return y + len(notes) * x[2]
 
 

@@ -2,10 +2,12 @@
 
 import ast
 import importlib.util
+import inspect
 import pkgutil
 from collections.abc import Container
 from dataclasses import replace
 from itertools import takewhile
+from typing import Any
 
 from codelist.emit.syntax import Syntax
 from codelist.errors import refusal
@@ -52,8 +54,8 @@ _SAME_AS |= {
     "left_adjoint": "matmul_left",
     "right_adjoint": "matmul_right",
 }
-_DEFAULTS = (("axis", NONE), ("keepdims", FALSE))  # Numba lacks these keywords, even at their defaults.
 _REDUCTIONS = {"sum": "sum", "mean": "mean", "max": "max", "amax": "max", "min": "min", "amin": "min"}
+_ELLIPSIS = Const(...)
 _UNCOMPILABLE = {ir.Try: "'try'", ir.With: "'with'", ir.Import: "an import", ir.Delete: "'del'"}
 
 
@@ -103,14 +105,27 @@ def _adapted(
     """The body of a kernel, and the parameters that stand in it for globals."""
     body, adapter = rewrite(body, _without_errstate), _Adapter()
     kinds = Kinds(program, body)
+    _require_fixed_globals(body, kinds)
     body = with_recomputation(without_needless_shadows(body, kinds), kinds)
-    body = rewrite(body, lambda stmt: [_with_any_reshape(stmt, kinds)])
+    body = rewrite(body, lambda stmt: [_with_true_powers(_with_any_reshape(stmt, kinds), kinds)])
     body = with_vector_loops(with_tapes_in_blocks(body, kinds), scalars)
     body = fused(body, kinds, adapter.function_of)
     body = rewrite(body, adapter.statement)
     if adapter.problems:
         raise refusal(*adapter.problems.values())
     return body, adapter.globals
+
+
+def _require_fixed_globals(body: ir.Block, kinds: Kinds) -> None:
+    """A kernel is handed their values, so it can change an array among them, but rebind none."""
+    updates = (stmt for stmt in walk(body) if isinstance(stmt, ir.Update))
+    changed_in_place = {stmt.target for stmt in updates if stmt.target and kinds.is_array(stmt.target)}
+    for stmt in walk(body):
+        match stmt:
+            case ir.Store(Ref() | Attr() as place, value) if value not in changed_in_place:
+                if _is_global(place):
+                    message = "Numba cannot compile an assignment to a global"
+                    raise refusal(Problem(message, _WAY_OUT, stmt.where))
 
 
 def _without_errstate(stmt: ir.Stmt) -> ir.Block:
@@ -140,6 +155,27 @@ def _with_any_reshape(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
         if is_only_read or stmt.target in kinds.sums or accumulation(stmt)
         else stmt
     )
+
+
+def _with_true_powers(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
+    """Numba makes `2 ** -k` the integer zero. Python gives a float, if the exponent is negative."""
+
+    def change(expr: Expr) -> Expr:
+        match expr := map_children(expr, change):
+            case Op("pow", (base, exponent)) | Call(Ref("builtins", "pow"), (base, exponent), ()):
+                if any(kinds.is_floating(each) or kinds.is_array(each) for each in (base, exponent)):
+                    return expr
+                is_negated = isinstance(exponent, Op) and exponent.name == "neg"
+                if is_negated or (isinstance(exponent, Const) and exponent.value.real < 0):
+                    return op("pow", helper("as_float", base), exponent)
+                if not isinstance(exponent, Const):
+                    reason = (
+                        f"{stmt.where}: Numba takes no negative power of an integer; make the base a float"
+                    )
+                    return helper("checked_power", base, exponent, Const(reason))
+        return expr
+
+    return map_expressions(stmt, change)
 
 
 class _Adapter:
@@ -203,7 +239,7 @@ class _Adapter:
                 named = tuple(
                     (name, self._expression(value))
                     for name, value in keywords
-                    if (name, value) not in _DEFAULTS
+                    if not _is_default(callee, name, value)
                 )
                 return Call(self._callee(callee), tuple(map(self._expression, args)), named)
             case Call(Attr(base, name), args, keywords):
@@ -211,7 +247,9 @@ class _Adapter:
                 return Call(Attr(self._expression(base), name), tuple(map(self._expression, args)), named)
             case Attr(cell, name) if name == CELL_VALUE:
                 return op("getitem", self._expression(cell), op("tuple"))
-            case Const(value) if value is Ellipsis:
+            case Op("tuple", parts):  # Beside other indices, an ellipsis stands for any number of axes.
+                return op("tuple", *(part if part == _ELLIPSIS else self._expression(part) for part in parts))
+            case Const() if expr == _ELLIPSIS:
                 return op("slice", NONE, NONE, NONE)
             case Ref() | Attr() | Op("getitem", (Attr(_, "__defaults__" | "__kwdefaults__"), _)) if (
                 _is_global(expr)
@@ -258,6 +296,20 @@ def _along_an_axis(call: Call) -> Expr | None:
     return reduced if keepdims.value else helper("without_axis", reduced, axis)
 
 
+def _is_default(callee: Ref, keyword: str | None, value: Expr) -> bool:
+    """Numba lacks these keywords, even at their defaults. To `np.sort`, say, no axis means something else."""
+    if (keyword, value) != ("axis", NONE):
+        return (keyword, value) == ("keepdims", FALSE)
+    try:
+        return inspect.signature(_resolved(callee)).parameters["axis"].default is None
+    except (ValueError, AttributeError, ImportError, KeyError):
+        return False
+
+
+def _resolved(callee: Ref) -> Any:
+    return pkgutil.resolve_name(f"{callee.module}:{callee.name}")
+
+
 def _is_global(expr: Expr) -> bool:
     """One of the user's globals, or a part of one that can be read before the kernel starts."""
     if isinstance(expr, Ref):
@@ -271,7 +323,7 @@ def _numba_knows(callee: Ref) -> bool:
     context = cpu_target.typing_context
     cpu_target.target_context.refresh()
     try:
-        context.resolve_value_type(pkgutil.resolve_name(f"{callee.module}:{callee.name}"))
+        context.resolve_value_type(_resolved(callee))
     except (ValueError, AttributeError, ImportError):
         return False
     return True

@@ -211,6 +211,17 @@ def compiled_ieee_power(base: Any, exponent: Any) -> Any:
     return np.power(base, 1.0 * exponent)
 
 
+@by_type
+def compiled_checked_power(base: Any, exponent: Any, reason: Any) -> Any:
+    def of_integers(base: Any, exponent: Any, reason: Any) -> Any:
+        if exponent < 0 and abs(base) > 1:
+            raise NotImplementedError(reason)
+        return base**exponent
+
+    are_whole = isinstance(base, types.Integer) and isinstance(exponent, types.Integer)
+    return of_integers if are_whole else lambda base, exponent, reason: base**exponent
+
+
 @register_jitable
 def compiled_slope_in_base(base: Any, exponent: Any) -> Any:
     return exponent * np.power(base, (exponent - 1.0) * (exponent != 0))

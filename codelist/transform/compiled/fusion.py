@@ -124,7 +124,9 @@ class _Merging:
         return True
 
     def _takes_in(self, stmt: ir.Stmt, var: Var) -> bool:
-        """Whether the line evaluates the variable once, and before it has any effect."""
+        """Whether the line evaluates the variable once, before it has any effect, and only to read it."""
+        if isinstance(stmt, ir.Store | ir.Update) and var in variables(stmt.place):
+            return False
         parts = accumulation(stmt) or expressions(stmt)
         return isinstance(stmt, ir.Assign | ir.Store | ir.Update) and all(map(self._is_quiet, parts))
 
@@ -179,13 +181,19 @@ class _Loops:
                 return [self._into("update", place, name, value, stmt), *rebound]
             case ir.Store(place, value) if self._is_storage(place) and self.kinds.is_array(value):
                 return [self._into("update", place, "", value, stmt)]
+            case ir.Update(place=place, value=value) if self.kinds.may_overlap(place, value):
+                # Numba would read elements that it has already changed, as in `a += a.T`.
+                stmt = replace(stmt, value=helper("snapshot", value))
         return [map_expressions(stmt, self._expression)]
 
     def _is_storage(self, place: Expr) -> bool:
         """An array of floats, or a view of one; an index array would give a copy."""
         if not self.kinds.is_array(place) or not self.kinds.is_floating(place):
             return False
-        return isinstance(place, Var) or (isinstance(place, Op) and self._is_basic(place.args[1]))
+        match place:
+            case Op("getitem", (_, index)):
+                return self._is_basic(index)
+        return isinstance(place, Var)
 
     def _is_basic(self, index: Expr) -> bool:
         match index:

@@ -38,8 +38,16 @@ def elementwise_operands(expr: Expr) -> tuple[Expr, ...]:
     return ()
 
 
+def _parts_of(index: Expr) -> tuple[Expr, ...]:
+    return index.args if isinstance(index, Op) and index.name == "tuple" else (index,)
+
+
+def _is_slice(part: Expr) -> bool:
+    return isinstance(part, Op) and part.name == "slice"
+
+
 class Kinds:
-    """Each test says no when in doubt."""
+    """Each `is_` test says no when in doubt."""
 
     def __init__(self, program: ir.Program, body: ir.Block) -> None:
         self.program = program
@@ -60,10 +68,7 @@ class Kinds:
                 value = self.value(expr)
                 return expr in self.arrays or (value.kinds == kinds.ARRAY and bool(value.rank))
             case Op("getitem", (base, index)):
-                parts = index.args if isinstance(index, Op) and index.name == "tuple" else (index,)
-                return self.is_array(base) and any(
-                    isinstance(part, Op) and part.name == "slice" for part in parts
-                )
+                return self.is_array(base) and any(map(_is_slice, _parts_of(index)))
             case Call(Attr(base, "copy"), (), ()):
                 return self.is_array(base)
             case Call(function, (operand, _)) if function == UNBROADCAST:
@@ -94,3 +99,27 @@ class Kinds:
     def is_fusible(self, expr: Expr) -> bool:
         operands = elementwise_operands(expr)
         return self.is_array(expr) and any(map(self.is_floating, operands))
+
+    def may_overlap(self, first: Expr, second: Expr) -> bool:
+        return not self._storage(first).isdisjoint(self._storage(second))
+
+    def _storage(self, expr: Expr) -> set[kinds.Site]:
+        """What the expression may be a view of."""
+        if isinstance(expr, Var | Ref):
+            value = self.value(expr) if isinstance(expr, Var) else self.program.value(expr)
+            return kinds.reachable(value.sites)
+        if elementwise_operands(expr) or self._is_element(expr):
+            return set()
+        return {site for child in children(expr) for site in self._storage(child)}
+
+    def _is_element(self, expr: Expr) -> bool:
+        match expr:
+            case Op("getitem", (Var() as base, index)) if self.value(base).is_array:
+                parts = _parts_of(index)
+                return self.value(base).rank == len(parts) and all(map(self._is_number, parts))
+        return False
+
+    def _is_number(self, expr: Expr) -> bool:
+        if isinstance(expr, Op):
+            return expr.name in _ARITHMETIC and all(map(self._is_number, expr.args))
+        return self.program.value(expr).is_scalar

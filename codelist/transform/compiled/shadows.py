@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import HELPERS, Call, Expr, Ref, Var, fresh, op, variables
-from codelist.ir.walk import blocks, reads, rewrite, targets, walk
+from codelist.ir.walk import all_subexpressions, blocks, reads, rewrite, targets, walk
 from codelist.transform.compiled.kinds import Kinds
 from codelist.transform.compiled.tapes import tapes_in, without_recording
 
@@ -36,7 +36,9 @@ def without_needless_shadows(body: ir.Block, kinds: Kinds) -> ir.Block:
         adds = [stmt for stmt in used[var] if _adds_to(stmt, var)]
         readers = used[var][len(adds) :]
         in_one_block = len({home.get(stmt) for stmt in used[var]}) == 1
-        return bool(adds and readers) and used[var][: len(adds)] == adds and in_one_block
+        adds_first = bool(adds and readers) and used[var][: len(adds)] == adds
+        # A sum of one term is that term itself, which may be the adjoint of something else too.
+        return adds_first and in_one_block and not any(_may_change(stmt, var) for stmt in readers)
 
     needless = {var for var in list(made) if is_needless(var)}
     dropped = {made[var][0] for var in needless}
@@ -66,6 +68,17 @@ def _without(block: ir.Block, dropped: set[ir.Stmt]) -> ir.Block:
 def _makes_zeros(stmt: ir.Stmt) -> bool:
     value = getattr(stmt, "value", None)
     return isinstance(value, Call) and value.function in (Ref(HELPERS, "cells"), Ref(HELPERS, "input_cells"))
+
+
+def _may_change(stmt: ir.Stmt, shadow: Var) -> bool:
+    if parts := accumulation(stmt):
+        return shadow in variables(parts[0])
+    match stmt:
+        case ir.Store(place=place) | ir.Update(place=place):
+            return shadow in variables(place)
+        case ir.Assign(None, Call(_, (changed, *_))):
+            return shadow in variables(changed)
+    return Ref(HELPERS, "take_stored") in all_subexpressions([stmt])
 
 
 def _adds_to(stmt: ir.Stmt, var: Var) -> bool:

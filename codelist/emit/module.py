@@ -14,7 +14,18 @@ from codelist.emit.statements import Printer
 from codelist.emit.syntax import Syntax
 from codelist.frontend.generated_source import Links
 from codelist.ir import statements as ir
-from codelist.ir.expressions import GENERATED, HELPERS, Call, Expr, Ref, Var, map_children, op, subexpressions
+from codelist.ir.expressions import (
+    GENERATED,
+    HELPERS,
+    Call,
+    Expr,
+    Ref,
+    Var,
+    Verbatim,
+    map_children,
+    op,
+    subexpressions,
+)
 from codelist.ir.validate import validate_output
 from codelist.ir.walk import all_subexpressions, map_expressions, rewrite, walk
 from codelist.transform.generated import Generated
@@ -63,6 +74,20 @@ def render(template: str, **facts: object) -> str:
 
 def references(body: ir.Block) -> list[Ref]:
     return [part for part in all_subexpressions(walk(body)) if isinstance(part, Ref)]
+
+
+def _names_in_use(function: Generated, names: GlobalNames) -> set[str]:
+    """Those that no variable may take. The attributes and parameters of a class cannot give way to one."""
+    found = {"BaseException", "slice"}
+    for part in all_subexpressions(walk(function.body)):
+        if isinstance(part, Ref):
+            found.add(names.path(part)[0])
+        elif isinstance(part, Verbatim) and isinstance(part.tree, ast.ClassDef):
+            nodes = list(ast.walk(part.tree))
+            found.update(node.id for node in nodes if isinstance(node, ast.Name))
+            found.update(node.arg for node in nodes if isinstance(node, ast.arg))
+            found.update(node.name for node in nodes if isinstance(node, ast.FunctionDef | ast.ClassDef))
+    return found
 
 
 def renamed(function: Generated, replacements: Mapping[Ref, Ref]) -> Generated:
@@ -124,22 +149,19 @@ class ModuleWriter:
 
     def _body(self, function: Generated, fixed: dict[Var, str]) -> tuple[dict[Var, str], list[str]]:
         validate_output(function.body)
-        names = local_names(function.parameters, function.body, self._globals_in(function), fixed)
+        names = local_names(function.parameters, function.body, _names_in_use(function, self.names), fixed)
         printer = Printer(
             Syntax(names.__getitem__, self.names.path), function.scalars, function.home, function.for_numba
         )
         printer.block(function.body)
         return names, printer.lines
 
-    def _globals_in(self, function: Generated) -> set[str]:
-        return {self.names.path(ref)[0] for ref in references(function.body)} | {"BaseException", "slice"}
-
     def _public(self, public: Public) -> Printed:
         function, own_names = public.function, list(public.signature.parameters)
         self._print_callees(function)
         leading = function.parameters[: len(function.parameters) - len(own_names)]
         fixed = dict(zip(function.parameters[len(leading) :], own_names))
-        if self._globals_in(function) & set(own_names):
+        if _names_in_use(function, self.names) & set(own_names):
             # A parameter hides a name that the body needs, so the body moves to a function of its own.
             inner = Ref(
                 GENERATED, unique(f"{function.name.name}_body", {name[1:] for name in own_names}) + "#"
@@ -196,8 +218,7 @@ def forwarding_call(
 def readable_again(function: Generated) -> tuple[str, Links]:
     """The text of one function, and what a reader needs to know in place of a module around it."""
     names = GlobalNames(())
-    used = {names.path(ref)[0] for ref in references(function.body)} | {"BaseException", "slice"}
-    own = local_names(function.parameters, function.body, used, {})
+    own = local_names(function.parameters, function.body, _names_in_use(function, names), {})
     printer = Printer(Syntax(own.__getitem__, names.path), function.scalars, function.home)
     printer.block(function.body)
     head = f"def {names.member(function.name)}({', '.join(own[var] for var in function.parameters)}):"

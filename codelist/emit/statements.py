@@ -143,7 +143,7 @@ class Printer:
     def _if(self, stmt: ir.If, keyword: str = "if") -> None:
         match stmt:
             case ir.If(test, (), (ir.Raise(Call(Ref("builtins", "AssertionError"), message), None),)) if (
-                keyword == "if"
+                keyword == "if" and len(message) < 2
             ):
                 text = f"assert {', '.join(map(self.syntax.text, (test, *message)))}"
                 self._quote(stmt, text)

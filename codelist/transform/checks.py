@@ -22,7 +22,7 @@ from codelist.ir.expressions import (
 )
 from codelist.ir.operators import ADD_AT
 from codelist.ir.values import Value
-from codelist.ir.walk import placed, rewrite, targets, walk
+from codelist.ir.walk import assigned_in, placed, rewrite, targets, walk
 from codelist.rules.model import Elementwise, Linear, Rule
 from codelist.rules.registry import rules_named
 
@@ -65,7 +65,7 @@ def _checked(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
             return _on_numbers(program, stmt)
         case ir.Write(primal) if getattr(primal, "operator", None) != ADD_AT:
             return [*_before_store(program, stmt), stmt]
-        case ir.While() if has_activity(program, stmt.prelude):
+        case ir.While() if has_activity(program, stmt.prelude) or _test_changes_snapshots(stmt):
             return _with_test_inside(stmt)
         case ir.Try() if stmt.handlers and has_activity(program, stmt.body):
             return [replace(stmt, handlers=(ir.Handler(REFUSAL, None, (ir.Raise(),)), *stmt.handlers))]
@@ -135,6 +135,13 @@ def _may_join_lists(name: str, values: list[Value]) -> bool:
     return name in ("op.mul", "operator.mul") and any(
         a.may_be(kinds.SEQUENCE) and b.may_be(kinds.INT) for a, b in pairs
     )
+
+
+def _test_changes_snapshots(loop: ir.While) -> bool:
+    """The state after the last step is checked against the state after the loop, so they must be one."""
+    assigns = any(var.name for var in assigned_in(loop.prelude))
+    changes = any(isinstance(stmt, ir.Touch) for stmt in walk(loop.prelude))
+    return loop.mark.snapshots > 0 and (assigns or changes)
 
 
 def _with_test_inside(loop: ir.While) -> list[ir.Stmt]:

@@ -34,7 +34,7 @@ class Entry:
         return self.program.functions[0]
 
     def is_bare(self, var: Var) -> bool:
-        """Whether its derivative crosses the interface as it is."""
+        """Whether its derivative is one number, and needs no copy."""
         return self.program.value(var).only(kinds.REAL) and not self.directions.are_many
 
     @cached_property
@@ -48,6 +48,8 @@ class Entry:
 
     def taken_in(self, given: Expr, var: Var, name: str) -> Expr:
         """A direction or a seed, as the shadow of a variable."""
+        if self.is_bare(var):  # It may be an array without axes, which `+=` would change in place.
+            return helper("as_scalar", given) if self.is_plain_python else given
         copier = "numeric_shadow" if self.holds_only_numbers(var) else "as_shadow"
         return self.directions.call(copier, given, var, Const(name))
 
@@ -81,9 +83,8 @@ def jvp_functions(entry: Entry) -> list[Generated]:
         given = [tangent_of(var) for var in entry.wrt]
         lines.append(ir.Unpack(tuple(given), helper("directions", direction, Const(len(given)))))
     for var, part in zip(entry.wrt, given):
-        is_plain = entry.is_bare(var)
-        tangent = part if is_plain else entry.taken_in(part, var, var.name)
-        lines.append(ir.Assign(tangent_of(var), tangent, pure=is_plain))
+        tangent = entry.taken_in(part, var, var.name)
+        lines.append(ir.Assign(tangent_of(var), tangent, pure=entry.is_bare(var)))
     transform = Tangent(program, entry.directions)
     others = [var for var in function.parameters if var in program.active and var not in entry.wrt]
     lines += [ir.Assign(tangent_of(var), transform.zero(var), pure=True) for var in others]
@@ -164,8 +165,7 @@ def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
     given = seed or ONE
     copied = entry.taken_in(given, result, "seed")
     if result not in sweep.shadowed:
-        is_plain = entry.is_bare(result) or (value.is_scalar and not seed)
-        return sweep.sums.add(result, given if is_plain else copied)
+        return sweep.sums.add(result, ONE if value.is_scalar and not seed else copied)
     if entry.holds_only_numbers(result):
         return [ir.Assign(None, helper("accumulate", adjoint_of(result), copied))]
     return [ir.Assign(None, entry.directions.call("add_seed", adjoint_of(result), given, result))]

@@ -47,6 +47,7 @@ class Tape:
         """`touched_later` is what a caller may change between the function's two sweeps."""
         self.program, self.touched_later = program, touched_later
         self.spans: dict[ir.Stmt, tuple[int, int]] = {}
+        self.end_of_block: dict[ir.Stmt, int] = {}  # The lines up to there run only after this one.
         self.assigned_at: dict[Var, list[int]] = defaultdict(list)
         self.definition: dict[Var, ir.Stmt] = {}
         self.last_touch: dict[Site | None, int] = {}  # None stands for anything that unread code can reach.
@@ -72,6 +73,7 @@ class Tape:
             for inner in blocks(stmt):
                 position = self._number(inner, position + 1, in_try or isinstance(stmt, ir.Try | ir.With))
             self.spans[stmt] = first, position
+        self.end_of_block.update(dict.fromkeys(block, position))
         return position
 
     def is_assigned(self, var: Var, first: int, last: int) -> bool:
@@ -184,8 +186,9 @@ class Needs:
                 kinds.INT
             ):
                 made = self.tape.spans[definition][0]
-                in_this_loop = self.tape.scopes[-1].first < made < self.position
-                if in_this_loop and not self.tape.is_assigned(index, made, self.position):
+                in_this_loop = self.tape.scopes[-1].first < made
+                has_run = made < self.position <= self.tape.end_of_block[definition]
+                if in_this_loop and has_run and not self.tape.is_assigned(index, made, self.position):
                     return self.values(definition.value)
         return None
 

@@ -170,10 +170,10 @@ class PowerSeries(Series):
         raise self.refusal(f"the first {_MOST_COMMON_ZEROS} terms of both sides of the quotient are zero")
 
     def __array_ufunc__(self, function: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
-        is_test = all(each.endswith("?") for each in function.types if "O" not in each)
-        if method == "__call__" and is_test:
+        results = {each[-1] for each in function.types if "O" not in each}  # Empty for `np.frompyfunc`.
+        if method == "__call__" and results == {"?"}:
             return function(*map(plain, inputs), **keywords)
-        if method != "__call__" or keywords or function.signature:
+        if method != "__call__" or keywords or function.signature or not results:
             return getattr(function, method)(*map(_boxed, inputs), **keywords)
         if all(isinstance(each, Series) or np.ndim(each) == 0 for each in inputs):
             return _on_numbers(

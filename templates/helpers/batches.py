@@ -11,7 +11,7 @@ def as_points(given: Any, name: str) -> Any:
         return {key: as_points(part, name) for key, part in given.items()}
     if isinstance(given, tuple):
         return tuple([as_points(part, name) for part in given])
-    return as_point_array(given, name)
+    return None if given is None else as_point_array(given, name)
 
 
 def as_point_array(given: Any, name: str) -> Any:
@@ -42,6 +42,8 @@ def point_of(points: Any, position: int) -> Any:
         return {key: point_of(part, position) for key, part in points.items()}
     if isinstance(points, tuple):
         return tuple([point_of(part, position) for part in points])
+    if points is None:
+        return None
     point = points[position]
     return point.item() if points.ndim == 1 and points.dtype != np.float32 else point
 
@@ -115,6 +117,8 @@ def unit_points(like: Any, chosen: int) -> Any:
             return {key: unit(item) for key, item in part.items()}
         if isinstance(part, tuple):
             return tuple([unit(item) for item in part])
+        if part is None:
+            return None
         zeros = np.zeros(part.shape)
         if 0 <= remaining[0] < part[0].size:
             zeros.reshape(len(part), -1)[:, remaining[0]] = 1.0

@@ -163,9 +163,8 @@ def has_kind(value: Any, kind: str) -> bool:
         return is_form and (not inside or all(has_kind(item, inside) for item in value))
     if inside or form == "ndarray":
         letters = {"int": "iub", "bool": "b", "float": "fiub"}.get(form, "cfiub")
-        return (
-            type(value) is np.ndarray and value.dtype.kind in letters and inside.count(":") in (0, value.ndim)
-        )
+        is_plain = type(value).__name__ == "ndarray"  # A module for scalars should not need NumPy.
+        return is_plain and value.dtype.kind in letters and inside.count(":") in (0, value.ndim)
     return is_scalar_of(value, kind)
 
 
@@ -186,6 +185,34 @@ def require_kind(value: Any, kind: str, name: str) -> None:
         raise wrong_kind(value, kind, name)
 
 
+def function_title(function: Any) -> str:
+    if not hasattr(function, "__code__"):
+        return f"def {getattr(function, '__name__', '')}"
+    if function.__name__ == "<lambda>":
+        return f"def <lambda> of line {function.__code__.co_firstlineno}"
+    return f"def {function.__qualname__}"
+
+
+def part_at(value: Any, key: Any) -> Any:
+    """The key None stands for any item, and finds the first. Gives `...` if there is no such part."""
+    if isinstance(value, dict):
+        return next(iter(value.values()), ...) if key is None else value.get(key, ...)
+    if isinstance(key, str):
+        return getattr(value, key, ...)
+    position = key or 0
+    is_there = isinstance(value, list | tuple) and -len(value) <= position < len(value)
+    return value[position] if is_there else ...
+
+
 def require_same(found: Any, expected: Any, name: str) -> None:
-    if found is not expected:
+    """Of a global. `expected` is a function or its title, a kind, or pairs of a key and any of these."""
+    if type(expected) is tuple:
+        for key, inner in expected:
+            part = part_at(found, key)
+            if not (type(part) is float and inner == "float") and part is not ...:
+                is_attribute = isinstance(key, str) and not isinstance(found, dict)
+                require_same(part, inner, f"{name}.{key}" if is_attribute else f"{name}[{key or 0!r}]")
+    elif isinstance(expected, str) and not expected.startswith("def "):
+        require_kind(found, expected, name)
+    elif found is not expected and function_title(found) != expected:
         raise TypeError(f"'{name}' was another function when this derivative was generated; regenerate it")

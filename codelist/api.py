@@ -2,17 +2,15 @@
 
 import functools
 import inspect
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
-from codelist.analysis.observations import Observations, qualified_name
+from codelist.analysis.observations import qualified_name
 from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
-from codelist.project.guards import guarded, holds
-from codelist.project.loading import load, variant_for
+from codelist.project.guards import guarded
 from codelist.project.request import Request, check_backend, check_batch
+from codelist.project.specialised import Specialisations
 from codelist.project.travelling import Sources, restore_sources, sources_of
 from codelist.templates.helpers.batches import as_point_array, point_of
 
@@ -28,12 +26,6 @@ _MODES = {
 }
 
 
-@dataclass(frozen=True)
-class _Specialised:
-    observations: Observations
-    function: Callable[..., Any]
-
-
 class Derivative(functools.partial[Any]):
     """Specialises on the kinds of its arguments when it is first called with them.
 
@@ -45,9 +37,9 @@ class Derivative(functools.partial[Any]):
     backend: str
     sparse: bool
     batch: bool
-    _known: list[_Specialised]
-    _lock: threading.RLock
+    _known: Specialisations
     _guards = 0
+    _guarded_parameters: tuple[str, ...] = ()
 
     def __new__(
         cls, name: str, function: Any, wrt: Wrt, backend: str, sparse: bool = False, batch: bool = False
@@ -58,7 +50,7 @@ class Derivative(functools.partial[Any]):
         self = super().__new__(cls, print)
         self.function, self.options = function, (name, resolve_wrt(function, wrt))
         self.backend, self.sparse, self.batch = backend, sparse, batch
-        self._known, self._lock = [], threading.RLock()
+        self._known = Specialisations(_MODES.get(name, "adjoint"), name)
         vars(self).update(__name__=name, __signature__=_signature(name, function), __doc__=None)
         qualifier = "sparse " if sparse else "batched " if batch else ""
         vars(self)["__qualname__"] = f"{qualifier}{name}({', '.join(self.options[1])})"
@@ -97,39 +89,32 @@ class Derivative(functools.partial[Any]):
         arguments = dict(bound.arguments)
         if self.batch:  # It is the kinds of one point that matter.
             arguments |= {each: point_of(as_point_array(arguments[each], each), 0) for each in wrt}
-        with self._lock:
-            found = next(
-                (each for each in self._known if holds(each.observations, function, arguments)), None
-            )
-            if found is None:
-                request = Request(
-                    function,
-                    wrt,
-                    self.backend,
-                    qualified_name(function),
-                    arguments=arguments,
-                    sparse=self.sparse,
-                    batch=self.batch,
-                )
-                variant = variant_for(request, _MODES.get(name, "adjoint"), name)
-                found = _Specialised(variant.observations, getattr(load(variant, function, arguments), name))
-                self._known.append(found)
+        label = qualified_name(function)
+        request = Request(
+            function, wrt, self.backend, label, arguments=arguments, sparse=self.sparse, batch=self.batch
+        )
+        with self._known.lock:
+            found = self._known.for_call(request)
             if not self.batch:
-                # Each guard falls back on the one before, so that calls may alternate between kinds.
-                self._guards = self._guards % _MAX_GUARDS + 1
-                otherwise = self.func if self._guards > 1 else self._specialise
+                otherwise = self._fallback(tuple(signature.parameters))
                 self._point_at(
                     guarded(
                         found.function,
                         otherwise,
                         found.observations,
-                        function,
-                        arguments,
-                        signature,
+                        found.supplied,
+                        request,
                         takes_seed,
                     )
                 )
         return found.function(*args[:takes_seed], *bound.args, **bound.kwargs)
+
+    def _fallback(self, parameters: tuple[str, ...]) -> Callable[..., Any]:
+        """Each guard falls back on the one before, so that calls may alternate between kinds."""
+        is_chained = self._guards < _MAX_GUARDS and parameters == self._guarded_parameters
+        self._guards = self._guards + 1 if is_chained else 1
+        self._guarded_parameters = parameters
+        return self.func if is_chained else self._specialise
 
 
 def _unpickled(sources: Sources, name: str, function: Any, *options: Any) -> Derivative:

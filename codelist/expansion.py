@@ -13,6 +13,7 @@ from codelist.errors import refusal
 from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
 from codelist.ir.position import Problem
 from codelist.lifting import Lifted
+from codelist.project.defaults import bind_call
 from codelist.project.request import check_backend, check_differentiable
 from codelist.templates.helpers.lifted import has_objects
 from codelist.templates.helpers.lifted_structures import map_items, map_numbers, numbers_in, plain
@@ -83,8 +84,7 @@ class Expansion:
         return f"<codelist.{kind} of {self._lifted.function!r} in {', '.join(self.wrt)}>"
 
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        bound = self.__signature__.bind(*args, **keywords)
-        bound.apply_defaults()
+        bound = bind_call(self._lifted.function, self.__signature__, args, keywords)
         given = {name: bound.arguments[name] for name in self.wrt}
         point = self._point(given)
         if self.order is None and any(isinstance(each, Tower) for each in numbers_in(dict(bound.arguments))):
@@ -136,8 +136,7 @@ class CompiledExpansion:
 
     def __call__(self, /, *args: Any, **keywords: Any) -> Polynomial:
         terms = self._coefficients(self.order, *args, **keywords).tolist()
-        bound = self.__signature__.bind(*args, **keywords)
-        bound.apply_defaults()
+        bound = bind_call(self._coefficients.function, self.__signature__, args, keywords)
         point = [float(bound.arguments[self.wrt[0]])]
         return Polynomial(point, self.order, Truncated(None, terms, self.order))
 

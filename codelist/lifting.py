@@ -2,17 +2,16 @@
 
 import functools
 import inspect
-import threading
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from codelist.analysis.observations import Observations, qualified_name
+from codelist.analysis.observations import qualified_name
 from codelist.frontend.parameters import signature_of
-from codelist.project.guards import holds
-from codelist.project.loading import load, variant_for
+from codelist.project.defaults import bind_call
 from codelist.project.request import Request
+from codelist.project.specialised import Specialisations
 from codelist.templates.helpers.lifted import bare, has_objects, is_complex_number, is_foreign
 from codelist.templates.helpers.lifted_structures import map_numbers, narrowest, numbers_in
 
@@ -37,8 +36,7 @@ class Lifted:
         self.function, self.entry, self.__signature__ = function, entry, signature_of(function)
         self.mode = mode
         functools.update_wrapper(self, function, updated=())
-        self._known: list[tuple[tuple[str, ...], Observations, Callable[..., Any]]] = []
-        self._lock = threading.RLock()
+        self._known = Specialisations(mode, entry)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Lifted, (self.function, self.entry, self.mode)
@@ -47,8 +45,7 @@ class Lifted:
         return f"<codelist.lift of {qualified_name(self.function)}>"
 
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
-        bound = self.__signature__.bind(*args, **keywords)
-        bound.apply_defaults()
+        bound = bind_call(self.function, self.__signature__, args, keywords)
         result = self.specialised(bound)(*bound.args, **bound.kwargs)
         return map_numbers(result, lambda part: narrowest(part) if has_objects(part) else part)
 
@@ -59,15 +56,8 @@ class Lifted:
         if not wrt:
             return self.function
         arguments = {name: map_numbers(value, _stand_in) for name, value in given.items()}
-        with self._lock:
-            for names, observations, found in self._known:
-                if names == wrt and holds(observations, self.function, arguments):
-                    return found
-            request = Request(self.function, wrt, label=qualified_name(self.function), arguments=arguments)
-            variant = variant_for(request, self.mode, self.entry)
-            loaded: Callable[..., Any] = getattr(load(variant, self.function, arguments), self.entry)
-            self._known.append((wrt, variant.observations, loaded))
-            return loaded
+        request = Request(self.function, wrt, label=qualified_name(self.function), arguments=arguments)
+        return self._known.for_call(request).function
 
 
 def lift(f: Callable[..., Any]) -> Callable[..., Any]:

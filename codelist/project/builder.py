@@ -15,6 +15,7 @@ from codelist.ir.position import Problem
 from codelist.ir.values import UNKNOWN, Path, Value
 from codelist.project.assumptions import entry_checks
 from codelist.project.batches import over_points
+from codelist.project.implied import completed
 from codelist.project.pipeline import Prepared
 from codelist.project.request import Request
 from codelist.transform.entry_points import Entry
@@ -124,6 +125,8 @@ class ModuleBuilder:
                 for name, alias in writer.names.modules.items()
                 if name[0] == "<" and name in paths
             }
+        if request.arguments is not None:
+            module.observations = completed(module.observations, request.function, request.arguments)
         if module.supplied and request.home:
             message = "it needs the globals of a function whose module cannot be imported"
             way_out = "define that function in a module, or use the Python API"

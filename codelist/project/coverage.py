@@ -6,8 +6,9 @@ import sys
 from types import FunctionType, ModuleType
 from typing import Any
 
-from codelist.analysis.observations import MISSING, Observations, follow, take_step
+from codelist.analysis.observations import MISSING, Observations, take_step
 from codelist.frontend.importing import module_name_of
+from codelist.project.paths import follow
 from codelist.project.survey import ABSENT, Survey, plain_kind
 from codelist.rules import user
 from codelist.rules.registry import name_of, name_of_owner

@@ -103,9 +103,9 @@ def _imported(options: Options) -> Target:
 
 def _generate(group: list[Output], target: Target, survey: Survey) -> None:
     # Fresh modules need none of the compiler.
-    from codelist.analysis.observations import follow
     from codelist.project.commands import modules_for
     from codelist.project.coverage import covers
+    from codelist.project.paths import follow
 
     modules = modules_for(group[0].options)
     for output in group:

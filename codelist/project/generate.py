@@ -2,6 +2,7 @@
 
 import importlib
 
+from codelist.analysis.observations import Observations
 from codelist.frontend.reader import Reader
 from codelist.project.builder import Module, ModuleBuilder
 from codelist.project.guards import holds
@@ -33,6 +34,7 @@ class Generator:
     def __init__(self, request: Request) -> None:
         self.request, self.reader = request, Reader()
         self._prepared: dict[tuple[bool, bool], Prepared] = {}
+        self._observed: list[Observations] = []  # For each module so far.
 
     def prepared(self, scalar_result: bool, of_gradient: bool = False) -> Prepared:
         key = scalar_result, of_gradient
@@ -49,13 +51,16 @@ class Generator:
         own = self.request
         if own.arguments is None or request.arguments is None or own.function is not request.function:
             return False
-        observed = [each.analysed.analysis.heap.observations for each in self._prepared.values()]
         same_options = (own.wrt, own.backend) == (request.wrt, request.backend)
-        return same_options and all(holds(each, request.function, request.arguments) for each in observed)
+        return same_options and all(
+            holds(each, request.function, request.arguments) for each in self._observed
+        )
 
     def module(self, mode: str, only: str | None = None) -> Module:
         recipe = importlib.import_module(f"codelist.project.modes.{mode}")
         with room_to_recurse():
             builder = ModuleBuilder(self.request, self.prepared, recipe.FUNCTIONS)
             recipe.build(builder, (only,) if only else tuple(recipe.FUNCTIONS))
-            return builder.module(mode)
+            module = builder.module(mode)
+        self._observed.append(module.observations)
+        return module

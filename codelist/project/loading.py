@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-from codelist.analysis.observations import describe, follow
-from codelist.errors import CodelistError
+from codelist.analysis.observations import MISSING, describe
+from codelist.errors import CodelistError, refusal
+from codelist.ir.position import Problem
+from codelist.ir.values import Path
 from codelist.project import cache
 from codelist.project.guards import holds
+from codelist.project.paths import follow
 from codelist.project.request import Request, check_differentiable
 
 
@@ -40,6 +43,14 @@ def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
     return cache.store(key, cache.Variant(module.text, module.observations, module.supplied))
 
 
+def supplied_object(path: Path, target: object, arguments: Mapping[str, object]) -> object:
+    first, *others = [each for each in follow(path, target, arguments) if each is not MISSING] or [None]
+    if any(each is not first for each in others):
+        message = "the functions in one container have different rules or globals, and none can be imported"
+        raise refusal(Problem(message, "keep them in a short tuple, and call each by its position"))
+    return first
+
+
 def load(variant: cache.Variant, target: object, arguments: Mapping[str, object]) -> ModuleType:
     name = variant.file.stem if variant.file else f"derivative_{cache.digest(variant.text)}"
     module = ModuleType(f"_codelist_{name}")
@@ -47,7 +58,7 @@ def load(variant: cache.Variant, target: object, arguments: Mapping[str, object]
     if not variant.file:
         linecache.cache[filename] = len(variant.text), None, variant.text.splitlines(keepends=True), filename
     for alias, path in variant.supplied.items():
-        (found,) = follow(path, target, arguments)
+        found = supplied_object(path, target, arguments)
         setattr(module, alias, _Namespace(found) if isinstance(found, dict) else found)
     sys.modules[module.__name__] = module  # Numba's cache looks a function's module up by name.
     exec(compile(variant.text, filename, "exec"), vars(module))

@@ -181,7 +181,8 @@ class Expressions:
     def _argument(self, call: ast.Call, position: int) -> Expr:
         """Python unpacks `*items` before it computes the later arguments, which may change the items."""
         node, later = call.args[position], [*call.args[position + 1 :], *call.keywords]
-        if isinstance(node, ast.Starred) and _is_given_to_a_call(node, later):
+        is_alone = len(call.args) == 1  # Then it waits until the keywords are computed.
+        if isinstance(node, ast.Starred) and not is_alone and _is_given_to_a_call(node, later):
             return op("star", self.out.assign(builtin("tuple", self.consumed(node.value))))
         return self.consumed(node)
 

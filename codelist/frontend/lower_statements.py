@@ -19,6 +19,11 @@ _COMPOUND = (ast.If, ast.For, ast.While, ast.With, ast.Try, ast.FunctionDef, ast
 _MARKABLE = (ast.Assign, ast.AnnAssign, ast.AugAssign, ast.Return, ast.Expr)
 _MARKS = "'constant' goes on an assignment or a call; 'fixed-point' and 'checkpoint 20' go on a loop"
 
+_MAY_CHANGE = frozenset(
+    """map filter next setattr delattr eval exec make_function apply_along_axis apply_over_axes fromfunction
+    piecewise copyto put putmask place put_along_axis fill_diagonal""".split()
+)
+
 
 class Statements:
     def __init__(self, expressions: Expressions, name_uses: dict[str, int]) -> None:
@@ -352,7 +357,12 @@ def _may_have_effects(block: ir.Block) -> bool:
     calls = (
         stmt.value for stmt in walk(block) if isinstance(stmt, ir.Assign) and isinstance(stmt.value, Call)
     )
-    return any(
-        call.keywords or not (isinstance(call.function, Ref) and is_fixed(call.function.module))
-        for call in calls
-    )
+    return not all(map(_only_computes, calls))
+
+
+def _only_computes(call: Call) -> bool:
+    """Rather than change an argument, or call a function that it is given."""
+    if call.keywords or not isinstance(call.function, Ref) or not is_fixed(call.function.module):
+        return False
+    is_solver = call.function.module.startswith(("scipy.integrate", "scipy.optimize"))
+    return not is_solver and call.function.name not in _MAY_CHANGE

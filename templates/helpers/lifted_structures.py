@@ -63,8 +63,10 @@ def map_captured(function: Any, change: Callable[[Any], Any]) -> Any:
 
 
 def map_items(array: Any, change: Callable[[Any], Any]) -> Any:
-    """An array of objects."""
-    return np.fromiter(map(change, array.flat), object, array.size).reshape(array.shape)
+    """An array of objects, laid out alike, so that `reshape` gives a view where it did."""
+    changed = np.empty_like(array, object, subok=False)
+    changed[...] = np.fromiter(map(change, array.flat), object, array.size).reshape(array.shape)
+    return changed
 
 
 def narrowest(array: Any) -> Any:

@@ -310,3 +310,13 @@ def length_partials(vector):
 def test_a_rule_with_a_jacobian_holds_to_every_order():
     check(lambda x: length(np.array([1.0, x, x * x])))
     assert codelist.tower(lambda x: length(np.array([1.0, x])))(0.0)[:5] == [1, 0, 1, 0, -3]
+
+
+def test_a_view_of_an_array_in_fortran_order_stays_a_view():
+    def through_a_view(p):
+        matrix = np.zeros((2, 2), order="F")
+        matrix.T.reshape(-1)[1] = p * p
+        return matrix[1, 0] + p
+
+    series = codelist.taylor(through_a_view, 2)(3.0)
+    assert [series[k] for k in range(3)] == [12, 7, 1]

@@ -2,6 +2,7 @@
 
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from harness import check
@@ -61,6 +62,20 @@ def test_an_argument_changes_a_list_before_the_callee_reads_it(callee):
 def test_items_are_unpacked_before_a_later_argument_changes_them():
     def unpacking(x):
         items = [x, x * x]
-        return (lambda *given: sum(given))(*items, items.pop())
+        first = (lambda *given: sum(given))(*items, items.pop())
+        items.append(x * x)
+        return first * (lambda *given, last: sum(given) * last)(*items, last=items.pop())
 
     check(unpacking, 0.7, further=False)
+
+
+def test_an_element_is_read_before_a_mapped_function_changes_it():
+    def updating(x):
+        def halved(amount):
+            x[1] *= 0.5
+            return amount
+
+        x[1] *= sum(map(halved, [x[0], 2.0]))
+        return x
+
+    check(updating, np.array([0.7, -1.3]), typed=(True,), further=False)

@@ -216,7 +216,8 @@ def _constant(frame: Frame, stmt: ir.Assign, operand: Expr) -> Residual:
 
 def _verbatim(frame: Frame, stmt: ir.Assign, expr: Verbatim) -> Residual:
     if isinstance(expr.tree, ast.JoinedStr):
-        printed = any(frame.value(operand).is_varied for operand in expr.args)
+        values = map(frame.value, expr.args)
+        printed = any(value.is_varied or value.may_be(kinds.PRINTED) for value in values)
         frame.bind(stmt.target, Value(kinds.TEXT | (kinds.PRINTED if printed else 0)))
         return [stmt]
     what, way_out = "a generator that is not used up at once", "use a list comprehension"

@@ -10,13 +10,13 @@ from types import CodeType, ModuleType
 from typing import Any
 
 from codelist.frontend.generated_source import Links
+from codelist.frontend.scopes import CELL_CONTENTS
 from codelist.frontend.silence import silenced
 from codelist.frontend.source import SourceFile, Unreadable
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, HELPERS, Attr, Call, Expr, Ref, Var, fresh
 from codelist.ir.position import NOWHERE, Position, Problem
 
-CELL_CONTENTS = "cell_contents"
 _FIXED_PACKAGES = frozenset({"builtins", "math", "cmath", "numpy", "scipy"})
 _COMPREHENSIONS = frozenset({"<listcomp>", "<setcomp>", "<dictcomp>", "<genexpr>"})
 _MISSING = object()
@@ -50,6 +50,8 @@ class Builder:
         self.result = fresh()
         self.bindings: dict[str, Binding] = {}
         self.captured = {name for nested in nested_functions(code) for name in nested.co_freevars}
+        self.read_late: set[str] = set()  # Assigned after a generator or a class that reads them is made.
+        self.deferred: list[ast.expr | ast.stmt] = []  # Those generators and classes.
         self.rebound_midway: set[str] = set()  # Targets of `:=` in the current statement.
         self.resolved: dict[Ref, None] = {}  # Globals that were taken to be modules or builtins.
         self.quote = ""
@@ -88,7 +90,7 @@ class Builder:
 
     def declare(self, name: str, var: Var | None) -> None:
         cell = None
-        if name in self.captured:
+        if name in self.captured or name in self.read_late:
             cell = self.assign(Call(Ref("types", "CellType")), fresh(f"{name}_cell"))
         self.bindings[name] = Binding(var, cell)
 

@@ -11,6 +11,7 @@ from codelist.frontend.source import Definition, first_line, locate
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     CELL_VALUE,
+    FREE_NAME,
     HELPERS,
     NONE,
     Attr,
@@ -20,6 +21,7 @@ from codelist.ir.expressions import (
     Op,
     Ref,
     Var,
+    Verbatim,
     builtin,
     fresh,
     helper,
@@ -90,6 +92,10 @@ class Expressions:
                 return self.function(node)
             case ast.ListComp() | ast.DictComp():
                 return self._comprehension(node)
+            case ast.JoinedStr() if any(isinstance(part, ast.Call) for part in ast.walk(node)):
+                return self._text_with_calls(node)
+            case ast.GeneratorExp():
+                return self.deferred(node)
             case ast.Yield() | ast.YieldFrom() | ast.Await():
                 message = "generators and coroutines cannot be differentiated"
                 raise self.out.unreadable(node, message, "collect the values in a list and return that")
@@ -104,7 +110,41 @@ class Expressions:
             raise self.out.unreadable(
                 node, "':=' is not supported here", "assign the name on a line of its own"
             )
-        return verbatim(node, self._free_name)
+        in_cells: dict[str, Var] = {}
+        for name, binding in self.out.bindings.items():
+            is_rebound_by_calls = binding.var is None and name in self.out.file.nonlocals
+            is_read_late = name in self.out.read_late and node in self.out.deferred
+            if binding.cell and (is_rebound_by_calls or is_read_late) and not isinstance(node, ast.JoinedStr):
+                in_cells[name] = binding.cell
+        mangle = str if isinstance(node, ast.ClassDef) else self.out.mangle
+        return verbatim(node, lambda name: in_cells.get(name) or self._free_name(name), mangle, in_cells)
+
+    def deferred(self, node: ast.GeneratorExp | ast.ClassDef) -> Expr:
+        """Carries code that runs later, and so sees what the variables hold by then."""
+        self.out.deferred.append(node)
+        return self.carry(node)
+
+    def _text_with_calls(self, node: ast.JoinedStr) -> Var:
+        """The calls in an f-string may change things, so they are lines of their own."""
+        text = fresh()
+
+        def piece_by_piece() -> None:
+            so_far: Expr = Const("")
+            for part in node.values:
+                piece = self._formatted(part) if isinstance(part, ast.FormattedValue) else self.atom(part)
+                so_far = self.out.assign(op("add", so_far, piece))
+            self.out.assign(so_far, text)
+
+        body = self.out.block(piece_by_piece)
+        self.out.emit(ir.Choice(ir.Assign(text, self.carry(node), where=self.out.where), body))
+        return text
+
+    def _formatted(self, field: ast.FormattedValue) -> Var:
+        operands = tuple(self.atom(part) for part in (field.value, field.format_spec) if part)
+        value, spec = (ast.Name(f"{FREE_NAME}{k}", ast.Load()) for k in range(2))
+        layout = ast.JoinedStr([ast.FormattedValue(spec, -1, None)]) if field.format_spec else None
+        tree = ast.JoinedStr([ast.FormattedValue(value, field.conversion, layout)])
+        return self.out.assign(Verbatim(tree, operands))
 
     def _free_name(self, name: str) -> Expr:
         return self.out.read(name) if name in self.out.bindings else self.out.reference(name)
@@ -184,6 +224,11 @@ class Expressions:
         is_alone = len(call.args) == 1  # Then it waits until the keywords are computed.
         if isinstance(node, ast.Starred) and not is_alone and _is_given_to_a_call(node, later):
             return op("star", self.out.assign(builtin("tuple", self.consumed(node.value))))
+        is_kept = isinstance(call.func, ast.Attribute) and call.func.attr == "append"
+        if is_kept and isinstance(node, ast.GeneratorExp):
+            self.out.deferred.append(node)
+            if any(isinstance(part, ast.Name) and part.id in self.out.read_late for part in ast.walk(node)):
+                return self.atom(node)
         return self.consumed(node)
 
     def _locals(self) -> Expr:
@@ -281,8 +326,9 @@ class Expressions:
                 return collect()
             first = generators[0]
             iterable = self.iterable(first.iter)
-            for name in sorted(bound_names([first.target])):
-                self.out.declare(name, fresh(name))
+            if first is node.generators[0]:  # The clauses share one scope, and so their cells.
+                for name in sorted(bound_names(each.target for each in generators)):
+                    self.out.declare(name, fresh(name))
             rest = partial(only_if, first.ifs, partial(clauses, generators[1:]))
             self.out.emit(self.loop(first.target, iterable, rest))
 

@@ -131,7 +131,7 @@ class Statements:
             case ast.FunctionDef() | ast.AsyncFunctionDef():
                 self._define(node)
             case ast.ClassDef():
-                self.out.write(node.name, self.out.assign(self.expressions.carry(node)))
+                self.out.write(node.name, self.out.assign(self.expressions.deferred(node)))
             case ast.Import() | ast.ImportFrom():
                 self._import(node)
             case ast.Delete():
@@ -226,10 +226,12 @@ class Statements:
         if isinstance(source, ast.GeneratorExp) and len(source.generators) == 1:
             return self._for_over_generator(node, source, stop)
         is_lazy = any(map(_is_lazy, ast.walk(source)))
-        if is_lazy and _may_disturb(node.body, source):
-            iterable: Expr = self.out.assign(self.expressions.carry(source))
-        else:
+        if not is_lazy or not _may_disturb(node.body, source):
             iterable = self.expressions.iterable(source)
+        elif isinstance(source, ast.GeneratorExp):
+            iterable = self.out.assign(self.expressions.deferred(source))
+        else:
+            iterable = self.out.assign(self.expressions.carry(source))
         return self.expressions.loop(node.target, iterable, partial(self.lower, node.body), stop)
 
     def _for_over_generator(self, node: ast.For, source: ast.GeneratorExp, stop: Var | None) -> ir.For:

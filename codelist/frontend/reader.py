@@ -14,7 +14,14 @@ from codelist.frontend.generated_source import Links, is_generated, links_of_mod
 from codelist.frontend.jumps import eliminate_jumps
 from codelist.frontend.lower_expressions import Expressions
 from codelist.frontend.lower_statements import Statements
-from codelist.frontend.scopes import bound_names, declared, own_nodes, parameter_names, reads_own_variables
+from codelist.frontend.scopes import (
+    bound_names,
+    declared,
+    own_nodes,
+    parameter_names,
+    reads_own_variables,
+    rebound_after,
+)
 from codelist.frontend.source import Definition, SourceFile, Unreadable, display_name, locate, source_lines
 from codelist.frontend.webs import split_webs
 from codelist.ir import statements as ir
@@ -158,7 +165,12 @@ def _lower(node: Definition, out: Builder) -> Lowered:
         Statements(Expressions(out), name_uses).lower([*body])
         out.assign(NONE, out.result)
 
-    block = eliminate_jumps(out.block(write))
+    block = out.block(write)
+    out.read_late = {name for each in out.deferred for name in rebound_after([*body], each)}
+    if out.read_late:  # These need cells, which only lowering the function once could tell.
+        out.bindings = {}
+        block = out.block(write)
+    block = eliminate_jumps(block)
     takes_itself = any(out.itself in reads(stmt) for stmt in walk(block))
     signature = (out.itself, *parameters) if takes_itself else tuple(parameters)
     name = getattr(node, "name", "anonymous")

@@ -2,10 +2,11 @@
 
 import ast
 import copy
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 from codelist.ir.expressions import FREE_NAME, Expr, Verbatim
 
+CELL_CONTENTS = "cell_contents"
 Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
 _OWN_SCOPE = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda | ast.ClassDef
 
@@ -41,6 +42,27 @@ def declared(nodes: Iterable[ast.AST], keyword: type[ast.Global | ast.Nonlocal])
     return {name for node in nodes if isinstance(node, keyword) for name in node.names}
 
 
+def rebound_after(body: list[ast.AST], late: ast.expr | ast.stmt) -> set[str]:
+    """The names in `late` that the function may assign once it has passed that node."""
+    end = (late.end_lineno, late.end_col_offset)
+    later: list[ast.AST] = []
+    for node in own_nodes(body):
+        is_loop_around = isinstance(node, ast.For | ast.While) and late in ast.walk(node)
+        if is_loop_around or (isinstance(node, ast.stmt) and (node.lineno, node.col_offset) >= end):
+            later.append(node)
+    replacer = _FreeNames(mangle=str, in_cells=())
+    replacer.visit(_without_first_iterable(late))
+    return bound_names(later).intersection(replacer.free)
+
+
+def _without_first_iterable(node: ast.AST) -> ast.AST:
+    """A copy. That part of a generator is evaluated when the generator is made."""
+    node = copy.deepcopy(node)
+    if isinstance(node, ast.GeneratorExp):
+        node.generators[0].iter = ast.Constant(None)
+    return node
+
+
 def reads_own_variables(body: Iterable[ast.AST]) -> bool:
     """Whether it calls `locals()`, or `eval` or `exec` without a namespace."""
     arities = {"locals": 0, "vars": 0, "eval": 1, "exec": 1}
@@ -59,24 +81,34 @@ def parameter_names(arguments: ast.arguments) -> list[str]:
     return [argument.arg for argument in every if argument]
 
 
-def verbatim(node: ast.AST, read: Callable[[str], Expr]) -> Verbatim:
-    """Carry syntax as it is, with `read` supplying each name that it does not bind itself."""
-    replacer = _FreeNames()
+def verbatim(
+    node: ast.AST, read: Callable[[str], Expr], mangle: Callable[[str], str], in_cells: Collection[str]
+) -> Verbatim:
+    """Carry syntax as it is, with `read` supplying each name that it does not bind itself, or its cell."""
+    replacer = _FreeNames(mangle, in_cells)
     tree = replacer.visit(copy.deepcopy(node))
     return Verbatim(tree, tuple(map(read, replacer.free)))
 
 
 class _FreeNames(ast.NodeTransformer):
-    def __init__(self) -> None:
+    def __init__(self, mangle: Callable[[str], str], in_cells: Collection[str]) -> None:
+        self.mangle, self.in_cells = mangle, in_cells
         self.free: list[str] = []
         self.bound: set[str] = set()
 
-    def visit_Name(self, node: ast.Name) -> ast.Name:
+    def visit_Name(self, node: ast.Name) -> ast.expr:
         if node.id in self.bound or node.id in ("super", "__class__"):
             return node
         if node.id not in self.free:
             self.free.append(node.id)
-        return ast.Name(f"{FREE_NAME}{self.free.index(node.id)}", node.ctx)
+        placeholder = f"{FREE_NAME}{self.free.index(node.id)}"
+        if node.id in self.in_cells:
+            return ast.Attribute(ast.Name(placeholder, ast.Load()), CELL_CONTENTS, node.ctx)
+        return ast.Name(placeholder, node.ctx)
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        node.attr = self.mangle(node.attr)
+        return self.generic_visit(node)
 
     def generic_visit(self, node: ast.AST) -> ast.AST:
         outer = self.bound

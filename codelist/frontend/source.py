@@ -15,6 +15,7 @@ from pathlib import PurePath
 from types import CodeType
 from typing import Any
 
+from codelist.frontend.scopes import declared
 from codelist.frontend.silence import silenced
 from codelist.ir.position import Position, Problem
 
@@ -115,6 +116,11 @@ class SourceFile:
             elif not isinstance(node, Definition | ast.ClassDef | ast.expr):
                 pending += ast.iter_child_nodes(node)
         return found
+
+    @cached_property
+    def nonlocals(self) -> set[str]:
+        """The names that some function of this file assigns for another."""
+        return declared(ast.walk(self.tree), ast.Nonlocal) if "nonlocal" in self.text else set()
 
     @cached_property
     def marks(self) -> dict[int, str]:

@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from codelist.ir import statements as ir
+from codelist.ir import values as kinds
 from codelist.ir.expressions import (
+    Attr,
     Const,
     Expr,
     Op,
@@ -19,7 +21,7 @@ from codelist.ir.expressions import (
 )
 from codelist.ir.operators import ADD_AT
 from codelist.ir.values import Site, reachable
-from codelist.ir.walk import all_subexpressions, expressions, map_blocks, reads, targets, walk
+from codelist.ir.walk import all_statements, all_subexpressions, expressions, map_blocks, reads, targets, walk
 
 _Node = Var | Site
 
@@ -133,12 +135,26 @@ def _useful(program: ir.Program) -> set[_Node]:
     return useful
 
 
+def _hidden_fallbacks(program: ir.Program) -> set[ir.Stmt]:
+    """Last arms of a dispatch, whose result has a number read from it that the other arms keep constant."""
+    fallbacks, holding_constants = [], set[Site]()
+    for stmt in all_statements(program):
+        match stmt:
+            case ir.Unsupported(ir.Assign(Var() as target, is_fallback=True)):
+                fallbacks.append((stmt, target))
+            case ir.Assign(Var() as target, Op("getitem", (base, _)) | Attr(base)):
+                if program.value(target).may_be(kinds.FLOAT | kinds.COMPLEX | kinds.MUTABLE):
+                    holding_constants.update(s for s in program.value(base).sites if s.kinds != kinds.ARRAY)
+    return {stmt for stmt, target in fallbacks if holding_constants & reachable(program.value(target).sites)}
+
+
 class _Pruner:
     def __init__(self, program: ir.Program, keep_calls: bool) -> None:
         self.program, self.sites, self.keep_calls = program, program.active_sites, keep_calls
         self._effects: dict[int, bool] = {}  # Both count all that a function calls.
         self._touched: dict[int, ir.Touch] = {}
         self._calls: dict[int, set[int]] = {}  # Callees come before their callers, but for recursion.
+        self._hidden = _hidden_fallbacks(program)
         self._summarise(0)
         while self._add_callees():
             pass
@@ -166,7 +182,9 @@ class _Pruner:
     def _has_effect(self, stmt: ir.Stmt) -> bool:
         watches = isinstance(stmt, ir.Unsupported) and bool(stmt.watched)
         refuses = isinstance(stmt, ir.Refuse) and not stmt.problem.unexpected
-        return watches or refuses or not self.sites.isdisjoint(changed_sites(self.program, stmt))
+        if watches or refuses or stmt in self._hidden:
+            return True
+        return not self.sites.isdisjoint(changed_sites(self.program, stmt))
 
     def _is_active(self, stmt: ir.Stmt) -> bool:
         active = self.program.active
@@ -222,7 +240,8 @@ class _Pruner:
 
     def _unsupported(self, stmt: ir.Unsupported) -> list[ir.Stmt]:
         active, where = self.program.active, stmt.where
-        if not active.isdisjoint(targets(stmt)) or not self.sites.isdisjoint(stmt.taints):
+        is_needed = not active.isdisjoint(targets(stmt)) or not self.sites.isdisjoint(stmt.taints)
+        if is_needed or stmt in self._hidden:
             named = [var.name for var in reads(stmt) if var in active and var.name]
             label = f"depends on '{named[0]}'" if named else "depends on a differentiated argument"
             return [ir.Refuse(replace(stmt.problem, label=stmt.problem.label or label), where=where)]

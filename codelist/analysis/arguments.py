@@ -10,7 +10,7 @@ from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.opaque import carry, operands_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Var, builtin, fresh, helper, method, op
+from codelist.ir.expressions import NONE, Attr, Call, Const, Expr, Op, Var, builtin, fresh, helper, method, op
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value
 
@@ -48,10 +48,10 @@ def can_bind_at_once(frame: Frame, signature: inspect.Signature, call: Call) -> 
     if any(_exact_keys(frame.value(mapping)) is not None for mapping in _mappings(call)):
         return False
     stars = [position for position, argument in enumerate(call.args) if _is_star(argument)]
-    parameter_kinds = [parameter.kind for parameter in signature.parameters.values()]
-    if not stars or inspect.Parameter.VAR_POSITIONAL not in parameter_kinds:
+    named = _before_surplus(signature)
+    if not stars or named is None:
         return not stars
-    is_surplus = stars[0] >= parameter_kinds.index(inspect.Parameter.VAR_POSITIONAL)
+    is_surplus = stars[0] >= named
     return stars == [len(call.args) - 1] and is_surplus and _known_lengths(frame.value(call.args[-1])) is None
 
 
@@ -174,7 +174,13 @@ def expand_stars(frame: Frame, stmt: ir.Assign, call: Call, signature: inspect.S
         return carry(
             frame, stmt, Problem("the arguments of this call are not known", "write them out"), pure=False
         )
-    possible = range(1 + max(_MAX_STARRED, len(signature.parameters) if signature else 0))
+    named = _before_surplus(signature) if known is None else None
+    if named is not None and position + 1 < len(call.args):
+        return frame.choice(stmt, "one star", lambda: _with_one_star(stmt, call, position))
+    # With `*args`, only the items that fill named parameters are taken out.
+    enough = None if named is None else max(named - position, 0)
+    most = max(_MAX_STARRED, len(signature.parameters) if signature else 0)
+    possible = range(most + 1 if enough is None else enough)
     lengths = known or [
         count for count in possible if not signature or fits(signature, with_items([source] * count))
     ]
@@ -182,21 +188,44 @@ def expand_stars(frame: Frame, stmt: ir.Assign, call: Call, signature: inspect.S
     def spelled_out() -> list[ir.Stmt]:
         items = fresh()
 
-        def arm(count: int) -> list[ir.Stmt]:
+        def arm(count: int, has_more: bool = False) -> list[ir.Stmt]:
             parts = [fresh() for _ in range(count)]
             loads = [ir.Assign(part, op("getitem", items, Const(k))) for k, part in enumerate(parts)]
-            return [*loads, ir.Assign(stmt.target, with_items([*parts]))]
+            if not has_more:
+                return [*loads, ir.Assign(stmt.target, with_items([*parts]))]
+            loads.append(
+                ir.Assign(more := fresh(), op("getitem", items, op("slice", Const(count), NONE, NONE)))
+            )
+            return [*loads, ir.Assign(stmt.target, with_items([*parts, op("star", more)]))]
 
         start = ir.Assign(items, source if known else helper("indexable", source))
         if known and len(known) == 1:
             return [start, *arm(known[0])]
         arms = [(op("eq", builtin("len", items), Const(count)), arm(count)) for count in lengths]
+        if enough is not None:
+            arms.append((op("ge", builtin("len", items), Const(enough)), arm(enough, has_more=True)))
         return [
             start,
             *chain(frame, arms, [fallback(ir.Assign(stmt.target, with_items([op("star", items)])))]),
         ]
 
     return frame.choice(stmt, (known is None, *lengths), spelled_out)
+
+
+def _before_surplus(signature: inspect.Signature | None) -> int | None:
+    """How many parameters stand before `*args`, if there is one."""
+    listed = signature.parameters.values() if signature else ()
+    return next((k for k, each in enumerate(listed) if each.kind is each.VAR_POSITIONAL), None)
+
+
+def _with_one_star(stmt: ir.Assign, call: Call, position: int) -> list[ir.Stmt]:
+    """The arguments from `position` on, gathered in a list."""
+    lines: list[ir.Stmt] = [ir.Assign(items := fresh(), op("list"))]
+    for argument in call.args[position:]:
+        name = "extend" if _is_star(argument) else "append"
+        lines.append(ir.Assign(None, method(items, name, operands_of(argument)[0])))
+    gathered = replace(call, args=(*call.args[:position], op("star", items)))
+    return [*lines, ir.Assign(stmt.target, gathered)]
 
 
 def _expand_keywords(frame: Frame, stmt: ir.Assign, call: Call, position: int) -> Residual:

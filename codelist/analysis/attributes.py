@@ -3,7 +3,7 @@
 from dataclasses import replace
 from types import FunctionType, MethodType, ModuleType
 
-from codelist.analysis.cases import class_cases, identity_of, kind_case, object_sites, split
+from codelist.analysis.cases import class_cases, identity_of, kind_case, object_sites, split, split_off
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.members import Member, changed_in_passing, class_member, look_up
@@ -32,6 +32,8 @@ from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value, join_all
 from codelist.rules.model import Constant
 from codelist.rules.registry import rules_named
+
+_HELD = ("stored", "field", "overridden")  # Members that the object itself may hold.
 
 
 def one_class(value: Value) -> list[Site]:
@@ -70,7 +72,7 @@ def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Resi
     if rules and not has_derivative and not objects and not owner.may_be(kinds.OBJECT):
         return apply_rules(frame, stmt, rules, Call(base, (base,)), f"the attribute '{name}'")
     members = {site: look_up(frame, site, name) for site in objects}
-    stored = {site: member.value for site, member in members.items() if member.how in ("stored", "field")}
+    stored = {site: member.value for site, member in members.items() if member.how in _HELD}
     cases = class_cases(frame, base, replace(owner, sites=owner.sites.difference(stored)))
     if has_derivative and owner.may_be(kinds.NUMERIC):
         cases.append(kind_case(base, kinds.NUMERIC))
@@ -89,8 +91,10 @@ def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: li
     if value.is_varied and (special := changed_in_passing(frame, sites[0], name)):
         message = f"the attribute '{name}' is assigned in {special}, which is not differentiated"
         return [frame.unsupported(stmt, message, "assign it in an ordinary method")]
-    match first.how if all(member.how == first.how for member in members) else "foreign":
-        case "stored" | "function":
+    ways = {member.how for member in members}
+    ways -= {"method"} if "overridden" in ways else set()
+    match ways.pop() if len(ways) == 1 else "foreign":
+        case "stored" | "function" | "overridden":
             return mirror(frame, stmt, value, _stored_shadow(base, name))
         case "field":
             return mirror(frame, stmt, value, op("getitem", Shadow(base), Const(first.position)))
@@ -143,10 +147,23 @@ def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Resi
         return frame.choice(
             stmt, setter, lambda: call_found(frame, stmt, function, setter, (base, stmt.value))
         )
+    if not sites and (by_class := split_off(frame, stmt, base, lambda each: _has_setter(frame, each, name))):
+        return by_class
+    if isinstance(getattr(type(raw), "__set__", None), FunctionType) and frame.value(stmt.value).is_varied:
+        message = f"the attribute '{name}' is stored by a descriptor, which is not differentiated"
+        return [frame.unsupported(stmt, message, "make it a property", owner.sites)]
+    if name == "shape":
+        frame.heap.note_reshaped(owner.sites)
     if owner.is_array and (owner.is_varied or frame.value(stmt.value).is_varied):
         message = f"assigning to the attribute '{name}' of an array has no derivative rule"
         return [frame.unsupported(stmt, message, "make a new array, or assign to its items", owner.sites)]
     return set_attribute(frame, stmt, base, name, stmt.value, checked=not sites)
+
+
+def _has_setter(frame: Frame, owner: Value, name: str) -> bool:
+    cls = frame.analysis.class_of(owner.sorted_sites()[0])
+    is_property = cls is not None and isinstance(class_member(frame, cls, name)[0], property)
+    return is_property or has_python_method(frame, owner, "__setattr__")
 
 
 def set_attribute(

@@ -5,6 +5,7 @@ import inspect
 import sys
 from dataclasses import replace
 from types import BuiltinFunctionType, FunctionType, MethodType, ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -74,14 +75,15 @@ def call(frame: Frame, stmt: ir.Assign, expr: Call) -> Residual:
         or expr.function in frame.filters
         or not any(map(_comes_from_a_table, sites))
     )
-    if is_certain and len(_group(sites)) == 1:
+    if is_certain and len(_group(frame, sites)) == 1:
         return _call_known(frame, stmt, expr, sites[0])
-    if not is_varied_call(frame, stmt) and not frame.heap.shared_state_varied:
+    may_return_part = any(site.code for site in sites) and frame.is_filled_later(stmt)
+    if not (is_varied_call(frame, stmt) or frame.heap.shared_state_varied or may_return_part):
         return carry(frame, stmt, _UNKNOWN, pure=False)
-    groups = _group([*sites, *likely_callees(frame, callee)])
+    groups = _group(frame, [*sites, *likely_callees(frame, callee)])
     unknown = [site for site in callee.sorted_sites() if site.opaque and site.varied]
     cases = [
-        site_case(frame, expr.function, _is_callee(expr.function, group[0]), group, unknown)
+        site_case(frame, expr.function, _is_callee(frame, expr.function, group[0]), group, unknown)
         for group in groups
     ]
     if not cases:
@@ -96,7 +98,12 @@ def _comes_from_a_table(site: Site) -> bool:
     return path[0][0] != "argument" and by_item
 
 
-def _key(site: Site) -> object:
+def _key(frame: Frame, site: Site) -> object:
+    """Callees with the same key are called in the same way."""
+    if site.subjects and user.sources_for(site.subjects[0]):
+        return id(site.subjects[0])
+    if name := _method_with_rules(frame, site):
+        return name
     if site.code:
         return key_of_code(site.code)
     if options := options_of(site):
@@ -109,21 +116,25 @@ def _is_named(subject: object) -> bool:
     return isinstance(subject, type | np.ufunc | BuiltinFunctionType) or name_of(subject) is not None
 
 
-def _group(sites: list[Site]) -> list[list[Site]]:
+def _group(frame: Frame, sites: list[Site]) -> list[list[Site]]:
     groups: dict[object, list[Site]] = {}
     for site in dict.fromkeys(sites):
-        groups.setdefault(_key(site), []).append(site)
-    return list(groups.values())
+        groups.setdefault(_key(frame, site), []).append(site)
+    # The test for other bound methods would be passed by these too.
+    return sorted(groups.values(), key=lambda group: not _method_with_rules(frame, group[0]))
 
 
-def _is_callee(function: Expr, site: Site) -> Expr:
+def _is_callee(frame: Frame, function: Expr, site: Site) -> Expr:
+    if name := _method_with_rules(frame, site):
+        owner, _, attribute = name.rpartition(".")
+        return op("eq", function, Attr(reference_to(owner), attribute))
     subject = site.subjects[0] if site.subjects else None
     if name := name_of(subject):
         return op("is", function, reference_to(name))
     module = sys.modules.get(getattr(subject, "__module__", None) or "")
     own_name = getattr(subject, "__name__", "")
     if module and len(site.subjects) == 1 and vars(module).get(own_name) is subject:
-        if not getattr(subject, "__closure__", None):
+        if not getattr(subject, "__closure__", None) or user.sources_for(subject):
             return op("is", function, Ref(module.__name__, own_name))
     if options := options_of(site):
         return op("eq", builtin("getattr", function, Const("options"), NONE), Const(options))
@@ -158,7 +169,7 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
     if site.code:
         return call_python(frame, stmt, expr, site)
     if inner := _unwrapped(frame, stmt, expr, site):
-        return frame.choice(stmt, site.cls, lambda: inner)
+        return frame.choice(stmt, (site.cls, _preset_keywords(frame, expr)), lambda: inner)
     if isinstance(subject, type) and (built := construct(frame, stmt, expr, site)):
         return built
     if has_python_method(frame, frame.value(expr.function), "__call__") and not isinstance(subject, type):
@@ -237,15 +248,13 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
         return target
 
     module = getattr(site.cls, "__module__", "")
-    if site.cls is MethodType and (name := _method_with_rules(frame, site)):
-        inner = Call(Attr(part("__self__"), name), expr.args, expr.keywords)
+    if name := _method_with_rules(frame, site):
+        inner = Call(Attr(part("__self__"), name.rpartition(".")[2]), expr.args, expr.keywords)
     elif site.cls is MethodType:
         inner = Call(part("__func__"), (part("__self__"), *expr.args), expr.keywords)
     elif site.cls is functools.partial:
         function, args, keywords = part("func"), part("args"), part("keywords")
-        preset = {key: fresh() for key in _preset_keywords(frame, site) if key not in dict(expr.keywords)}
-        lines += [ir.Assign(var, op("getitem", keywords, Const(key))) for key, var in preset.items()]
-        inner = Call(function, (op("star", args), *expr.args), (*preset.items(), *expr.keywords))
+        inner = Call(function, (op("star", args), *expr.args), _with_presets(frame, expr, keywords, lines))
     elif not is_varied_call(frame, stmt):
         return []
     elif module == "functools" and hasattr(site.cls, "cache_info"):
@@ -265,14 +274,50 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
 
 
 def _method_with_rules(frame: Frame, site: Site) -> str | None:
-    """The name of a bound method such as `norm.pdf`, whose rules belong to that one object."""
-    owner, function = (subject_of(frame.heap.load(site, part)) for part in ("__self__", "__func__"))
+    """The full name of a bound method such as `norm.pdf`, whose rules belong to that one object."""
+    if site.cls is not MethodType:
+        return None
+    owner, function = (_fixed_attribute(frame, site, part) for part in ("__self__", "__func__"))
     name = getattr(function, "__name__", "")
-    has_rules = rules_named(f"{name_of_owner(owner)}.{name}") and getattr(owner, name).__func__ is function
-    return name if has_rules else None
+    title = f"{name_of_owner(owner)}.{name}"
+    return title if rules_named(title) and getattr(owner, name).__func__ is function else None
 
 
-def _preset_keywords(frame: Frame, site: Site) -> list[str]:
-    held = frame.heap.load(site, "keywords").sorted_sites()
-    keys = (key for each in held for key in (frame.heap.keys_of(each) if each.subjects else each.fields))
-    return [key for key in dict.fromkeys(keys) if isinstance(key, str)]
+def _fixed_attribute(frame: Frame, site: Site, name: str) -> Any:
+    """One that stays as it is, even if unread code is given the object."""
+    frame.heap.load(site, name)
+    return subject_of(site.fields.get(name, kinds.UNREACHED))
+
+
+def _preset_keywords(frame: Frame, expr: Call) -> tuple[str, ...] | None:
+    """Those of the partial that is called, or None if it may be one of several that differ in them."""
+    options: set[tuple[str, ...]] = set()
+    for site in frame.value(expr.function).sorted_sites():
+        if site.cls is not functools.partial:
+            continue
+        for held in frame.heap.load(site, "keywords").sorted_sites():
+            if held.subjects:
+                frame.heap.keys_of(held)  # The generated code depends on them.
+            tables = held.subjects or [held.fields]
+            options.update(tuple(key for key in table if isinstance(key, str)) for table in tables)
+    return options.pop() if len(options) == 1 else None
+
+
+def _with_presets(
+    frame: Frame, expr: Call, presets: Expr, lines: list[ir.Stmt]
+) -> tuple[tuple[str | None, Expr], ...]:
+    """The keywords that a partial hands on. Those of the call replace its own."""
+    keys, given = _preset_keywords(frame, expr), dict(expr.keywords)
+    if keys is not None and not (keys and None in given):
+        kept = {key: fresh() for key in keys if key not in given}
+        lines += [ir.Assign(var, op("getitem", presets, Const(key))) for key, var in kept.items()]
+        return (*kept.items(), *expr.keywords)
+    if not given:
+        return ((None, presets),)
+    lines.append(ir.Assign(merged := fresh(), method(presets, "copy")))
+    for name, value in expr.keywords:
+        if name is None:
+            lines.append(ir.Assign(None, method(merged, "update", value)))
+        else:
+            lines.append(ir.Store(op("getitem", merged, Const(name)), value))
+    return ((None, merged),)

@@ -120,6 +120,29 @@ def split(frame: Frame, stmt: ir.Assign, subject: Expr, cases: list[Case]) -> Re
     return frame.choice(stmt, variant, lambda: chain(frame, map(arm, cases), [fallback(stmt)]))
 
 
+def split_off(frame: Frame, stmt: ir.Stmt, subject: Expr, is_special: Callable[[Value], bool]) -> Residual:
+    """Repeat `stmt` for each special class that `subject` may have, and once more for all else.
+
+    Returns nothing if there is no such class.
+    """
+    value = frame.value(subject)
+    sites = [site for site in object_sites(value) if is_special(holding(site))]
+    if not sites:
+        return []
+    unknown = [site for site in value.sites if site.opaque]
+    cases = class_cases(frame, subject, replace(value, sites=frozenset([*sites, *unknown])))
+
+    def arm(keep: Callable[[Value], Value]) -> list[ir.Stmt]:
+        copy = frame.narrowed(subject, keep)
+        return [copy, replace_operand(stmt, subject, copy.target or fresh())]
+
+    def spelled_out() -> list[ir.Stmt]:
+        others = arm(lambda _: replace(value, sites=value.sites.difference(sites)))
+        return chain(frame, [(case.test, arm(case.keep)) for case in cases], others)
+
+    return frame.choice(stmt, (value, *(case.key for case in cases)), spelled_out)
+
+
 def fallback(stmt: ir.Assign) -> ir.Stmt:
     """A copy of `stmt` that will be treated as opaque."""
     return replace(stmt, is_fallback=True)

@@ -157,7 +157,8 @@ def _fill_dataclass(made: Expr, call: Call, cls: type) -> list[ir.Stmt] | None:
                 lines.append(ir.Assign(None, Call(SET_ATTRIBUTE, (made, Const(field.name), value))))
             else:
                 lines.append(ir.Store(Attr(made, field.name), value))
-    if hasattr(cls, "__post_init__"):
+    decorated = next(base for base in cls.__mro__ if "__init__" in vars(base))
+    if hasattr(decorated, "__post_init__"):
         only_for_init = [
             value_of(name) for name in signature.parameters if name not in {each.name for each in fields}
         ]

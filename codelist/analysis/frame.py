@@ -57,7 +57,9 @@ class Frame:
         """Of an atom, an index, or a display of those."""
         match expr:
             case Var():
-                return self.values.get(expr, UNREACHED)
+                held = self.values.get(expr, UNREACHED)
+                is_reshaped = self.heap.reshaped and not self.heap.reshaped.isdisjoint(held.sites)
+                return replace(held, rank=None) if is_reshaped else held
             case Const():
                 return constant_value(expr)
             case Ref():
@@ -123,6 +125,14 @@ class Frame:
             self.heap.mark(site, "varied")
         return holding(site)
 
+    def is_filled_later(self, stmt: ir.Stmt) -> bool:
+        """Whether a derivative is stored into what this line gave while it was left unread."""
+        return self.unknown(stmt).is_varied
+
+    def lost(self, stmt: ir.Stmt) -> Value:
+        """What a line without a derivative makes of differentiated values."""
+        return self.unknown((stmt, "unsupported"), varied=True)
+
     def display(self, key: Hashable, site_kinds: int, items: list[Value]) -> Value:
         """A new tuple or list of these items."""
         site = self.site(key, site_kinds)
@@ -144,7 +154,8 @@ class Frame:
         changed |= {twins[site] for site in changed if site in twins}
         for site in changed:
             self.heap.mark(site, "written")
-        return ir.Touch(frozenset(changed))
+        overlapping = (self.heap.overlaps.get(site, ()) for site in changed)
+        return ir.Touch(frozenset(changed).union(*overlapping))
 
     def spell_out(self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]) -> ir.Block:
         """Analyse other statements in place of `stmt`."""
@@ -177,7 +188,7 @@ class Frame:
         self, stmt: ir.Stmt, message: str, way_out: str, taints: Iterable[Site] = ()
     ) -> ir.Unsupported:
         """A statement without a derivative. Whatever it produces is taken to depend on its operands."""
-        poison = self.unknown((stmt, "unsupported"), varied=True)
+        poison = self.lost(stmt)
         # It may return a view, and a store through that must count as a store into the operand.
         viewed = frozenset(
             site
@@ -211,7 +222,7 @@ class Frame:
             if site.kinds == kinds.ARRAY:
                 self.heap.mark(site, "varied")
             else:
-                self.heap.store(site, None, self.unknown((stmt, "unsupported"), varied=True))
+                self.heap.store(site, None, self.lost(stmt))
         return tainted
 
     def problem(self, stmt: ir.Stmt, message: str, way_out: str) -> Problem:

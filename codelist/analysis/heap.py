@@ -43,6 +43,8 @@ class Heap:
         self.namespace_paths: dict[str, Path] = {}
         self.seeded: set[Site] = set()  # Differentiated arguments, and all that they hold.
         self.varied_globals: set[str] = set()  # The names on the way to each global that holds a derivative.
+        self.reshaped: set[Site] = set()  # Arrays whose rank may be changed in place.
+        self.overlaps: dict[Site, set[Site]] = {}  # Both ways, a result of unread code and what it may be.
         self.outside: dict[Hashable, Site] = {}
         self._inspected: dict[Hashable, Value] = {}
 
@@ -52,6 +54,20 @@ class Heap:
             self.changes += 1
             if flag == "varied" and site.path and site.path[0][0] != "argument":
                 self.varied_globals.update(str(step[-1]) for step in site.path)
+
+    def note_reshaped(self, sites: Iterable[Site]) -> None:
+        added = {site for site in sites if site.kinds == kinds.ARRAY} - self.reshaped
+        self.reshaped |= added
+        self.changes += len(added)
+
+    def note_overlap(self, result: Value, sources: Iterable[Site]) -> None:
+        """The unknown `result` may be any array or list among these, and so change when they do."""
+        stores = {site for site in sources if site.kinds in (kinds.ARRAY, kinds.LIST)}
+        for site in result.sites:
+            for store in stores - self.overlaps.setdefault(site, set()):
+                self.overlaps[site].add(store)
+                self.overlaps.setdefault(store, set()).add(site)
+                self.changes += 1
 
     @property
     def shared_state_varied(self) -> bool:
@@ -103,6 +119,18 @@ class Heap:
             )
         return self._inspected[site, step]
 
+    def rely_on(self, site: Site, *steps: tuple[Any, ...]) -> None:
+        """Observes each object on a path, without making sites for them."""
+        assert site.path
+        path, found = site.path, site.subjects
+        for step in steps:
+            path, found = (*path, step), take_step(found, step)
+            self._record(found, path)
+
+    def _record(self, subjects: list[Any], path: Path) -> None:
+        described = describe_all(subjects, path)
+        self.observations[path] = tuple(sorted({*described, *self.observations.get(path, ())}))
+
     def keys_of(self, site: Site) -> list[Any]:
         assert site.path
         keys = take_step(site.subjects, ("keys",))
@@ -111,8 +139,7 @@ class Heap:
         return keys
 
     def observe(self, subjects: list[Any], path: Path, seeded: bool = False) -> Value:
-        described = describe_all(subjects, path)
-        self.observations[path] = tuple(sorted({*described, *self.observations.get(path, ())}))
+        self._record(subjects, path)
         if is_library_switch(subjects, path):
             return constant_value(Const(subjects[0]))
         is_argument = path[0][0] == "argument"

@@ -1,10 +1,8 @@
 """Runs a code list on kinds instead of values, and says what each line means for derivatives."""
 
 import ast
-import dis
 import importlib
 from dataclasses import replace
-from types import FunctionType
 
 from codelist.analysis import attributes, items, operators
 from codelist.analysis.calls import call
@@ -14,7 +12,7 @@ from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.intrinsics import without_derivative
 from codelist.analysis.iterators import guard_stand_ins
 from codelist.analysis.loops import for_loop, unreachable
-from codelist.analysis.members import class_member
+from codelist.analysis.managers import with_statement
 from codelist.analysis.mirrors import change, mirror
 from codelist.analysis.opaque import carry, operands_of
 from codelist.analysis.side_routes import writes_carried_round
@@ -42,7 +40,7 @@ from codelist.ir.expressions import (
 )
 from codelist.ir.operators import NAME_OF
 from codelist.ir.position import Problem
-from codelist.ir.values import Site, Value
+from codelist.ir.values import Value
 from codelist.ir.walk import expressions, reads
 from codelist.rules.model import Elementwise
 
@@ -95,7 +93,7 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
         case ir.Try():
             return [_try(frame, stmt)]
         case ir.With():
-            return _with(frame, stmt)
+            return with_statement(frame, stmt)
         case ir.Choice():
             return [_choice(frame, stmt)]
         case ir.Import():
@@ -140,7 +138,7 @@ def _load_globals(frame: Frame, stmt: ir.Stmt) -> Residual:
 
 def _assign_unless_settled(frame: Frame, stmt: ir.Assign) -> Residual:
     """Elementwise arithmetic comes out the same in every round, for as long as its operands do."""
-    operands = [frame.values[var] for var in reads(stmt)]
+    operands = [frame.value(var) for var in reads(stmt)]
     facts = [(value, value.is_varied) for value in operands]
     earlier = frame.settled.get(stmt)
     if earlier and earlier[0] == facts:
@@ -263,33 +261,3 @@ def _try(frame: Frame, stmt: ir.Try) -> ir.Try:
         else:
             handlers.append(replace(handler, body=frame.run(handler.body)))
     return replace(stmt, body=body, handlers=tuple(handlers), orelse=orelse, final=frame.run(stmt.final))
-
-
-def _with(frame: Frame, stmt: ir.With) -> Residual:
-    manager = frame.value(stmt.context)
-    harmless = bool(manager.sites) and all(_never_suppresses(frame, site) for site in manager.sites)
-    lines: Residual = []
-    if manager.is_varied:
-        message = "this context manager holds a differentiated value"
-        (entering,) = frame.written_once(stmt, "enter", lambda: [ir.Assign(stmt.target, stmt.context)])
-        lines.append(
-            frame.unsupported(entering, message, "use try and finally", kinds.reachable(manager.sites))
-        )
-    frame.bind(stmt.target, frame.unknown(stmt))
-    is_errstate = manager.sites <= frame.analysis.never_suppress
-    effects = [] if is_errstate else [ir.Touch(frozenset(), anything_outside=True)]
-    return [*lines, *effects, replace(stmt, body=frame.run(stmt.body), suppresses=not harmless), *effects]
-
-
-def _never_suppresses(frame: Frame, site: Site) -> bool:
-    cls = frame.analysis.class_of(site) if site.kinds == kinds.OBJECT else None
-    leave = class_member(frame, cls, "__exit__")[0] if cls else None
-    if not isinstance(leave, FunctionType):
-        return site in frame.analysis.never_suppress
-    steps = list(dis.get_instructions(leave))
-    returned = [
-        step if step.opname == "RETURN_CONST" else last
-        for last, step in zip(steps, steps[1:])
-        if "RETURN" in step.opname
-    ]
-    return all(step.opname.endswith("_CONST") and not step.argval for step in returned)

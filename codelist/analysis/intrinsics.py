@@ -17,6 +17,7 @@ from codelist.analysis.frame import Frame, Intrinsic, Residual, of_kinds, subjec
 from codelist.analysis.heap import holding
 from codelist.analysis.items import checked_bounds, elements, is_indexable
 from codelist.analysis.mirrors import mirror
+from codelist.analysis.opaque import is_users_object, note_handed_out
 from codelist.analysis.shadow_calls import SHADOW_INTRINSICS
 from codelist.analysis.type_tests import TYPE_TESTS
 from codelist.frontend.builder import nested_functions
@@ -232,18 +233,24 @@ def _getattr(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
     load = ir.Assign(stmt.target, Attr(base, name))
     if len(call.args) == 2:
         return frame.choice(stmt, name, lambda: [load])
-    present = fresh()
-    test = ir.Assign(present, builtin("hasattr", base, Const(name)))
-    return frame.choice(
-        stmt, name, lambda: [test, ir.If(present, (load,), (ir.Assign(stmt.target, call.args[2]),))]
-    )
+    return frame.choice(stmt, name, lambda: _or_default(call, load))
+
+
+def _or_default(call: Call, load: ir.Assign) -> list[ir.Stmt]:
+    base, name, default = call.args[:3]
+    test = ir.Assign(present := fresh(), builtin("hasattr", base, name))
+    return [test, ir.If(present, (load,), (ir.Assign(load.target, default),))]
 
 
 def _any_attribute(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
     """`getattr(owner, name)`, with a name that is known only at run time."""
     owner = frame.value(call.args[0])
-    if len(call.args) != 2 or not owner.is_varied:
+    is_filled_later = any(map(is_users_object, owner.sites)) and frame.is_filled_later(stmt)
+    if not owner.is_varied and not is_filled_later:
         return None
+    if len(call.args) > 2:
+        load = ir.Assign(stmt.target, replace(call, args=call.args[:2]))
+        return frame.choice(stmt, "any", lambda: _or_default(call, load))
     stored = [frame.heap.load(site, name) for site in owner.sorted_sites() for name in _stored_names(site)]
     value = join_all([*stored, frame.unknown(stmt, varied=True)])
     return mirror(
@@ -283,6 +290,7 @@ def _indexable(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     if is_indexable(value):
         return list(frame.spell_out(stmt, "as it is", lambda: [ir.Assign(stmt.target, source)]))
     if value.only(kinds.OBJECT) and value.is_varied:
+        note_handed_out(frame, frame.lost(stmt), value.sites)
         return [
             frame.unsupported(stmt, "iterating over this kind of object has no derivative rule", "use a list")
         ]

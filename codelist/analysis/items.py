@@ -4,9 +4,11 @@ from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 from codelist.analysis.attributes import has_python_method
+from codelist.analysis.cases import split_off
 from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.heap import holding
 from codelist.analysis.mirrors import change, mirror, through_hidden_aliases
+from codelist.analysis.opaque import note_handed_out
 from codelist.analysis.results import array, rank_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -78,6 +80,7 @@ def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residua
         return [*checks, *call]
     index_varies = any(frame.value(var).is_varied for var in variables(index))
     if container.only(kinds.OBJECT | kinds.NOTHING) and (container.is_varied or index_varies):
+        note_handed_out(frame, frame.lost(stmt), container.sites)
         return [frame.unsupported(stmt, "indexing this kind of object has no derivative rule", _OBJECT_HELP)]
     if index_varies and any(
         site.path and site.kinds == kinds.DICT and site.written for site in container.sites
@@ -128,6 +131,7 @@ def _site_item(frame: Frame, stmt: ir.Stmt, site: Site, index: Expr) -> Value:
     if site.kinds == kinds.OBJECT:
         found = frame.unknown(stmt, site.varied)
         frame.analysis.origins.setdefault(next(iter(found.sites)), set()).add(site)
+        note_handed_out(frame, found, [site])
         return found
     if not site.kinds & kinds.SEQUENCE or site.opaque or not position.may_be(kinds.SLICE):
         return frame.heap.load(site, _field(site, position))
@@ -199,7 +203,9 @@ def elements(frame: Frame, key: Hashable, value: Value) -> Value:
         if site.kinds == kinds.DICT and not frame.heap.load(site, None).kinds:
             continue
         if site.kinds in (kinds.DICT, kinds.OBJECT):
-            parts.append(frame.unknown((key, "keys"), site.kinds == kinds.OBJECT and site.varied))
+            item = frame.unknown((key, "keys"), site.kinds == kinds.OBJECT and site.varied)
+            note_handed_out(frame, item, [site] if site.kinds == kinds.OBJECT else [])
+            parts.append(item)
         elif site.kinds != kinds.ARRAY:
             parts.append(frame.heap.load(site, None))
     return join_all(parts)
@@ -209,6 +215,8 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
     container, position, item = frame.value(base), frame.value(index), frame.value(stmt.value)
     if has_python_method(frame, container, "__setitem__"):
         return frame.choice(stmt, "method", lambda: _by_method(None, base, "__setitem__", index, stmt.value))
+    if by_class := split_off(frame, stmt, base, lambda each: has_python_method(frame, each, "__setitem__")):
+        return by_class
     if container.only(kinds.LIST) and position.only(kinds.SLICE) and not item.only(kinds.SEQUENCE):
         items = fresh()
         listed = [ir.Assign(items, builtin("list", stmt.value)), ir.Store(stmt.place, items)]
@@ -232,6 +240,10 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
             frame.heap.store(site, None, spliced)
             if not position.only(kinds.SLICE):
                 frame.heap.store(site, None, item)
+        elif (
+            site.holds_objects and _is_one_element(frame, container, index) and not item.may_be(kinds.SCALAR)
+        ):
+            frame.heap.store(site, None, item)
         if item.is_varied and site.kinds & kinds.ARRAY:
             frame.heap.mark(site, "varied")
     if container.only(_BUILT_IN):
@@ -241,7 +253,14 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
     return [*through_hidden_aliases(frame, stmt, container), line, touch]
 
 
+def _is_one_element(frame: Frame, container: Value, index: Expr) -> bool:
+    parts = index_parts(frame, index)
+    return container.rank in (None, len(parts)) and all(part.only(kinds.REAL) for part in parts)
+
+
 def delete_item(frame: Frame, stmt: ir.Delete, base: Expr, index: Expr) -> Residual:
+    if has_python_method(frame, frame.value(base), "__delitem__"):
+        return frame.choice(stmt, "method", lambda: _by_method(None, base, "__delitem__", index))
     return change(frame, stmt, base, ir.Delete(op("getitem", Shadow(base), index)))
 
 

@@ -1,14 +1,16 @@
 """`for` loops. One over differentiated items reaches them by index, so that it can be run backwards."""
 
 from dataclasses import replace
+from types import GeneratorType
 
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.items import elements, is_indexable
 from codelist.analysis.iterators import changing_view
+from codelist.analysis.opaque import is_users_object
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Var, builtin, fresh, helper, op
-from codelist.ir.values import Value
+from codelist.ir.values import Site, Value
 
 _INDEX = Value(kinds.INT, origins=kinds.PYTHON)
 
@@ -35,7 +37,10 @@ def for_loop(frame: Frame, loop: ir.For) -> Residual:
     if loop.target in frame.counters or not any(value.is_varied for value in values):
         item = _item(frame, loop, loop.iterable)
         frame.bind(loop.target, item)
-        return [replace(loop, body=frame.run(loop.body) if item.kinds else (unreachable(frame, loop),))]
+        if not item.kinds:
+            return [replace(loop, body=(unreachable(frame, loop),))]
+        effects = _effects_of_advancing(frame, loop, values)
+        return [replace(loop, body=(*effects, *frame.run(loop.body))), *effects]
     varied = tuple(leaf for leaf, value in zip(leaves, values) if value.is_varied)
     growing = any(site.written and site.kinds & kinds.LIST for value in values for site in value.sites)
     counted = all(map(is_indexable, values)) and not growing and _has_plain_length(loop.iterable)
@@ -44,6 +49,20 @@ def for_loop(frame: Frame, loop: ir.For) -> Residual:
     }
     variant = (varied, counted, *views)
     return list(frame.spell_out(loop, variant, lambda: _ByIndex(frame, varied, counted, views).lines(loop)))
+
+
+def _effects_of_advancing(frame: Frame, loop: ir.For, iterables: list[Value]) -> Residual:
+    """A generator, or an iterator of the user's, runs unread code before each pass and after the last."""
+    sites = [site for value in iterables for site in value.sorted_sites()]
+    objects = [site for site in sites if site.kinds == kinds.OBJECT and _runs_when_iterated(site)]
+    if not objects and frame.analysis.generators.isdisjoint(sites):
+        return []
+    changed = {site for site in kinds.reachable(objects) if site.kinds in (kinds.ARRAY, kinds.LIST)}
+    return [ir.Touch(frozenset(changed), anything_outside=True, where=loop.where)]
+
+
+def _runs_when_iterated(site: Site) -> bool:
+    return site.cls is GeneratorType or is_users_object(site)
 
 
 def unreachable(frame: Frame, stmt: ir.Stmt) -> ir.Stmt:

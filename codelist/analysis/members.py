@@ -9,6 +9,7 @@ from typing import Literal
 
 from codelist.analysis.frame import Frame, subject_of
 from codelist.analysis.observations import MISSING
+from codelist.analysis.opaque import is_users_object
 from codelist.ir import values as kinds
 from codelist.ir.values import UNREACHED, Site, Value, join_all
 
@@ -17,7 +18,9 @@ _UNREAD_METHODS = [f"__{name}__" for name in "bool len contains hash index int r
 
 @dataclass(frozen=True)
 class Member:
-    how: Literal["stored", "field", "method", "classmethod", "function", "property", "missing", "foreign"]
+    how: Literal[
+        "stored", "field", "method", "overridden", "classmethod", "function", "property", "missing", "foreign"
+    ]
     value: Value = UNREACHED  # The stored value, or the function behind a method or property.
     position: int = 0  # Of a named tuple's field.
 
@@ -63,10 +66,12 @@ def look_up(frame: Frame, site: Site, name: str, after: type | None = None) -> M
         return Member("stored", found) if found.kinds else Member("foreign")
     if isinstance(raw, property):
         return Member("property", _inside(frame, value, "fget"))
-    overridden = name in site.fields or name in getattr(subject, "__dict__", ())
     is_method = isinstance(raw, FunctionType) or (hasattr(raw, "__get__") and hasattr(raw, "__wrapped__"))
-    if is_method and value.kinds and not overridden:
-        return Member("method", value)
+    if is_method and value.kinds:
+        if after or not _is_overridden(frame, site, name):
+            return Member("method", value)
+        # With the class's function among them, a call of it tests which one it has.
+        return Member("overridden", frame.heap.load(site, name).join(value))
     is_slot = isinstance(raw, MemberDescriptorType | GetSetDescriptorType)
     if (hasattr(raw, "__get__") and not is_slot and not is_method) or name == "__dict__":
         return Member("foreign")
@@ -74,6 +79,15 @@ def look_up(frame: Frame, site: Site, name: str, after: type | None = None) -> M
     if not stored.kinds and isinstance(class_member(frame, cls, "__getattr__")[0], FunctionType):
         return Member("missing")
     return Member("stored", stored)
+
+
+def _is_overridden(frame: Frame, site: Site, name: str) -> bool:
+    """Whether an attribute of the object itself may hide the method of its class."""
+    if name in site.fields or any(name in getattr(each, "__dict__", ()) for each in site.subjects):
+        return True
+    if site.subjects and is_users_object(site) and hasattr(site.subjects[0], "__dict__"):
+        frame.heap.rely_on(site, ("attribute", name), ("attribute", "__func__"))
+    return False
 
 
 def changed_in_passing(frame: Frame, site: Site, name: str) -> str | None:

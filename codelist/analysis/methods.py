@@ -1,19 +1,20 @@
 """Method calls, on arrays, lists, dicts and objects."""
 
+import inspect
 from dataclasses import replace
-from types import ModuleType
+from types import FunctionType, ModuleType
 
 import numpy as np
 
 from codelist.analysis.arguments import expand_stars, is_varied_call
 from codelist.analysis.attributes import call_found, one_class
-from codelist.analysis.cases import Case, class_cases, kind_case, split
+from codelist.analysis.cases import Case, chain, class_cases, kind_case, split
 from codelist.analysis.copies import replace_fields
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
-from codelist.analysis.members import look_up, super_parts
+from codelist.analysis.members import Member, class_member, look_up, super_parts
 from codelist.analysis.mirrors import change, mirror
-from codelist.analysis.opaque import NO_RULE_HELP, carry
+from codelist.analysis.opaque import NO_RULE_HELP, carry, is_users_object, operands_of
 from codelist.analysis.out_arguments import may_be_given_out, with_out_by_keyword
 from codelist.analysis.results import result_of
 from codelist.analysis.rule_calls import apply_rules, changes_argument, has_stars
@@ -35,17 +36,10 @@ _FAMILIES = {kinds.NUMERIC: "ndarray", kinds.LIST: "list", kinds.DICT: "dict"}
 _TEXT_METHODS = frozenset(
     "lower upper strip lstrip rstrip replace format join title capitalize casefold".split()
 )
-_PURE_METHODS = frozenset(dir(str)) | {
-    "keys",
-    "values",
-    "items",
-    "get",
-    "copy",
-    "debug",
-    "info",
-    "warning",
-    "error",
-}
+# For a receiver of unknown class. Objects other than text are apt to be changed by the two left out.
+_PURE_METHODS = frozenset(
+    {*dir(str), *"keys values items get copy debug info warning error".split()} - {"center", "translate"}
+)
 _RETURN_NEW = frozenset({*dir(str), *dir(np.random.Generator), *dir(np.random.RandomState)})
 _UNKNOWN_CLASS_HELP = "if the object is an argument, annotate it with its class or use the Python API"
 _TEXT = Constant("str.method", "*args", "text")
@@ -64,6 +58,8 @@ def call_method(frame: Frame, stmt: ir.Assign, call: Call, function: Attr) -> Re
             stmt.target, result_of(frame, stmt, _TEXT, {str(k): v for k, v in enumerate(operands)}, False)
         )
         return [stmt]
+    if name == "resize":
+        frame.heap.note_reshaped(receiver.sites)
     if sites := one_class(receiver):
         return _call_on_object(frame, stmt, call, function, sites)
     families = [mask for mask in _FAMILIES if receiver.may_be(mask) and _knows(mask, name)]
@@ -71,7 +67,8 @@ def call_method(frame: Frame, stmt: ir.Assign, call: Call, function: Attr) -> Re
         families = []  # It is an array namespace.
     if len(families) == 1 and receiver.only(families[0] | kinds.NOTHING | kinds.LAZY):
         return _call_built_in(frame, stmt, call, function, families[0])
-    if is_varied_call(frame, stmt) or frame.heap.shared_state_varied:
+    may_return_part = any(map(is_users_object, receiver.sites)) and frame.is_filled_later(stmt)
+    if is_varied_call(frame, stmt) or frame.heap.shared_state_varied or may_return_part:
         cases = class_cases(frame, base, receiver) + [kind_case(base, mask) for mask in families]
         if receiver.may_be(kinds.OBJECT) and not receiver.is_varied and name_of(vars(np).get(name)):
             cases.append(_numpy_case(frame, base))
@@ -104,7 +101,15 @@ def _carry_method(frame: Frame, stmt: ir.Assign, name: str, way_out: str = NO_RU
     aliases = name not in _RETURN_NEW and (
         not rules or has_out or any(isinstance(rule, Linear) and rule.view for rule in rules)
     )
+    if _may_be_users_method(frame, stmt, name):  # Then its name says nothing of what it does.
+        pure, aliases = False, True
     return carry(frame, stmt, Problem(f"no derivative rule for the method '{name}'", way_out), pure, aliases)
+
+
+def _may_be_users_method(frame: Frame, stmt: ir.Assign, name: str) -> bool:
+    receiver = frame.value(operands_of(stmt.value)[0])
+    classes = (site.cls for site in receiver.sites if is_users_object(site))
+    return any(isinstance(inspect.getattr_static(cls, name, None), FunctionType) for cls in classes)
 
 
 def _call_built_in(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, mask: int) -> Residual:
@@ -145,7 +150,10 @@ def _call_built_in(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, ma
 
 def _copy_dict(frame: Frame, stmt: ir.Assign, base: Expr) -> Residual:
     copy = frame.site(stmt, kinds.DICT)
-    for site in frame.value(base).sorted_sites():
+    sites = frame.value(base).sorted_sites()
+    if len({tuple(site.fields) for site in sites}) > 1:  # Then it need not have all their keys.
+        frame.heap.mark(copy, "written")
+    for site in sites:
         outside = frame.heap.keys_of(site) if site.subjects else []
         if len(outside) > _MAX_KEYS or not all(isinstance(key, str) for key in outside):
             frame.heap.store(copy, None, frame.heap.load(site, None))
@@ -180,6 +188,8 @@ def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, s
             else apply_rules(frame, stmt, rules_named(title), call, title)
         )
     members = [look_up(frame, site, name) for site in sites]
+    if any(each.how == "overridden" for each in members):
+        return _call_overridden(frame, stmt, call, function, sites)
     member = replace(members[0], value=join_all(each.value for each in members))
     if member.how == "foreign":
         return _call_foreign(frame, stmt, call, function, subject)
@@ -198,6 +208,24 @@ def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, s
         return [ir.Assign(held, function), ir.Assign(stmt.target, replace(call, function=held))]
 
     return frame.choice(stmt, (member.how, member.value if member.how != "stored" else None), spelled_out)
+
+
+def _call_overridden(
+    frame: Frame, stmt: ir.Assign, call: Call, function: Attr, sites: list[Site]
+) -> Residual:
+    """Some objects of the class may have been given an attribute in place of the method."""
+    base, name = function.base, function.name
+    cls = frame.analysis.class_of(sites[0])
+    assert cls
+    inherited = Member("method", class_member(frame, cls, name)[1])
+
+    def spelled_out() -> list[ir.Stmt]:
+        held = fresh()
+        own: list[ir.Stmt] = [ir.Assign(held, function), ir.Assign(stmt.target, replace(call, function=held))]
+        of_class = call_found(frame, stmt, Attr(builtin("type", base), name), inherited, (base, *call.args))
+        return chain(frame, [(op("in", Const(name), builtin("vars", base)), own)], of_class)
+
+    return frame.choice(stmt, "overridden", spelled_out)
 
 
 def _call_foreign(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, subject: object) -> Residual:

@@ -2,7 +2,7 @@
 
 import dis
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, MutableMapping, MutableSequence
 from dataclasses import replace
 from functools import cache
 from types import CodeType, FunctionType
@@ -10,6 +10,7 @@ from types import CodeType, FunctionType
 from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.heap import can_change
 from codelist.analysis.side_routes import CHANGING_METHODS, globals_changed, may_read_back, names_in
+from codelist.frontend.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Expr, Op, Ref, Var, children
@@ -37,6 +38,25 @@ def _comes_with_python(package: str) -> bool:
     """False for a user's file that hides a standard module."""
     file = getattr(sys.modules.get(package), "__file__", None)
     return file is None or file.startswith((sys.base_prefix, sys.base_exec_prefix))
+
+
+def is_users_object(site: Site) -> bool:
+    is_instance = site.kinds == kinds.OBJECT and site.cls is not None and can_change(site)
+    return is_instance and not is_library(module_name_of(site.cls))
+
+
+def note_handed_out(frame: Frame, item: Value, sources: Iterable[Site]) -> None:
+    """Unread code may have taken the unknown `item` from inside these, rather than made it."""
+    stores = {site for site in reachable(sources) if _holds_users_data(site)}
+    frame.heap.note_overlap(item, stores)
+    for site in item.sites:
+        frame.analysis.holders.setdefault(site, set()).update(stores)
+
+
+def _holds_users_data(site: Site) -> bool:
+    if site.kinds != kinds.OBJECT:
+        return site.kinds in (kinds.ARRAY, kinds.LIST, kinds.DICT)
+    return is_users_object(site) or issubclass(site.cls or object, MutableMapping | MutableSequence)
 
 
 def operands_of(expr: Expr) -> list[Expr]:
@@ -77,11 +97,16 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     )
 
     if not varied:
+        if aliases or not pure:
+            frame.heap.note_overlap(frame.unknown(stmt), within_reach)
         shared = frozenset(site for site in sites if aliases and not site.code and site.kinds != kinds.OBJECT)
         frame.bind(stmt.target, replace(result, sites=result.sites | shared))
         return [stmt, *effects]
 
     tainted = captured if pure else captured | _may_keep(expr, values, changed)
+    if not pure and not stmt.is_fallback and isinstance(expr, Call) and isinstance(expr.function, Attr):
+        # A method that changes a part changes the whole.
+        tainted |= {owner for site in values[0].sites for owner in frame.analysis.holders.get(site, ())}
     shared_state = [] if pure else _shared_state(frame, within_reach)
     tainted |= {site for site, name in shared_state if name is None and can_change(site)}
     rebound = [(module, name) for module, name in shared_state if name]
@@ -89,7 +114,7 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     withholds = bool(tainted or rebound) and (frame, stmt) not in frame.analysis.tainting
     line = frame.unsupported(stmt, problem.message, problem.help, () if withholds else tainted)
     for module, name in () if withholds else rebound:
-        frame.heap.store(module, name, frame.unknown((stmt, "unsupported"), varied=True))
+        frame.heap.store(module, name, frame.lost(stmt))
         line = replace(line, taints=line.taints | {module})
     for site in frame.value(stmt.target).sites if stmt.target and owners else ():
         if site.opaque:

@@ -4,7 +4,7 @@ import operator
 from dataclasses import replace
 
 from codelist.analysis.attributes import has_python_method, one_class
-from codelist.analysis.cases import chain, class_cases, kind_case, object_sites, split
+from codelist.analysis.cases import chain, class_cases, kind_case, object_sites, split, split_off
 from codelist.analysis.frame import Frame, Residual, of_kinds
 from codelist.analysis.items import elements, index_parts, whole, whole_slice
 from codelist.analysis.mirrors import mirror, through_hidden_aliases
@@ -14,7 +14,20 @@ from codelist.analysis.rule_calls import apply_rules
 from codelist.analysis.type_tests import union_of_classes
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Shadow, Var, fresh, helper, method, op
+from codelist.ir.expressions import (
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Shadow,
+    Var,
+    builtin,
+    fresh,
+    helper,
+    method,
+    op,
+)
 from codelist.ir.operators import BITWISE, COMPARISON
 from codelist.ir.position import Problem
 from codelist.ir.values import Value, constant_value
@@ -52,13 +65,8 @@ def apply_operator(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
         )
         return carry(frame, stmt, problem, pure=True)
     if expr.name in BITWISE:
-        if any(value.only(kinds.DICT) for value in values):
-            merged = fresh()
-            lines = [
-                ir.Assign(merged, method(expr.args[0], "copy")),
-                ir.Assign(None, method(merged, "update", expr.args[1])),
-            ]
-            return frame.choice(stmt, "merge", lambda: [*lines, ir.Assign(stmt.target, merged)])
+        if expr.name == "bitor" and (merged := _on_dicts(frame, stmt, expr, values)):
+            return merged
         frame.bind(stmt.target, result_of(frame, stmt, _BITS, named, False))
         return [stmt]
     if on_lists := _on_sequences(frame, stmt, expr, values):
@@ -66,6 +74,25 @@ def apply_operator(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
     return apply_rules(
         frame, stmt, rules_named(f"op.{expr.name}"), Call(expr, expr.args), f"the operator {expr.name}"
     )
+
+
+def _on_dicts(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) -> Residual:
+    """`left | right`. Returns nothing where that has no derivative to pass on."""
+    left, right = expr.args
+    if values[0].kinds & ~kinds.NOTHING == kinds.DICT:
+        merged = fresh()
+        lines = [ir.Assign(merged, method(left, "copy")), ir.Assign(None, method(merged, "update", right))]
+        return frame.choice(stmt, "merge", lambda: [*lines, ir.Assign(stmt.target, merged)])
+    if not all(value.may_be(kinds.DICT) for value in values) or not any(value.is_varied for value in values):
+        return []
+    if stmt.is_fallback:
+        problem = Problem("this operator has no derivative rule for such an object", "use a plain dict")
+        return carry(frame, stmt, problem, pure=True)
+    is_plain = op("is", builtin("type", left), Ref("builtins", "dict"))
+    cases = [replace(kind_case(left, kinds.DICT), test=is_plain)]
+    if values[0].may_be(kinds.NUMERIC):
+        cases.append(kind_case(left, kinds.NUMERIC))
+    return split(frame, stmt, left, cases)
 
 
 def _test(frame: Frame, stmt: ir.Stmt, name: str, named: dict[str, Value]) -> Value:
@@ -79,11 +106,14 @@ def _test(frame: Frame, stmt: ir.Stmt, name: str, named: dict[str, Value]) -> Va
             return constant_value(Const((constants[0] is constants[1]) == (name == "is")))
     elif len(constants) == len(values) and name in ("not", "eq", "ne"):
         return constant_value(Const(getattr(operator, "not_" if name == "not" else name)(*constants)))
-    if name in ("not", "is", "is_not", "in", "not_in") or not any(
-        v.may_be(kinds.ARRAY | kinds.OBJECT) for v in values
-    ):
+    if name in ("not", "is", "is_not", "in", "not_in"):
         return _BOOL
-    return result_of(frame, stmt, _TEST, named, False)
+    if any(value.may_be(kinds.ARRAY | kinds.OBJECT) for value in values):
+        return result_of(frame, stmt, _TEST, named, False)
+    has_numpy_scalar = any(value.may_be(kinds.SCALAR) and value.origins & kinds.NUMPY for value in values)
+    if has_numpy_scalar and any(value.may_be(kinds.SEQUENCE | kinds.RANGE) for value in values):
+        return _BOOL.join(result_of(frame, stmt, _TEST, named, False))  # NumPy compares it with each item.
+    return _BOOL
 
 
 def _truth_checked(frame: Frame, stmt: ir.Assign, name: str, values: list[Value]) -> Residual:
@@ -175,7 +205,7 @@ def _on_sequences(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) 
             _joined(frame, stmt, [frame.value(each) for each in lists], bool(counts)),
             op(expr.name, *shadows),
         )
-    if not any(value.is_varied for value in values) and not frame.unknown(stmt).is_varied:
+    if not any(value.is_varied for value in values) and not frame.is_filled_later(stmt):
         return carry(frame, stmt, Problem(""), pure=True)
     subject = (unsure or unsure_count)[0]
     case = kind_case(subject, kinds.SEQUENCE if unsure else kinds.SCALAR)
@@ -219,6 +249,8 @@ def update(frame: Frame, stmt: ir.Update) -> Residual:
         return frame.choice(
             stmt, "method", lambda: [ir.Assign(stmt.target, method(stmt.place, in_place, stmt.value))]
         )
+    if by_class := split_off(frame, stmt, stmt.place, lambda each: has_python_method(frame, each, in_place)):
+        return by_class
     masks = [kinds.ARRAY]
     if stmt.target not in frame.proven and name in ("add", "mul", "bitor"):
         needed = {"add": kinds.CONTAINER | kinds.RANGE | kinds.TEXT, "mul": kinds.INT}.get(name, kinds.DICT)

@@ -1,11 +1,19 @@
 """Calls to Python functions: which are read, how arguments bind, and which frame serves them."""
 
+import inspect
 from dataclasses import replace
 
 from codelist.analysis.arguments import Binder, can_bind_at_once, expand_stars, fits, is_varied_call
 from codelist.analysis.demand import proven_kinds
 from codelist.analysis.frame import Frame, Residual, subject_of
-from codelist.analysis.opaque import NO_RULE_HELP, abandoned_call, carry, is_library
+from codelist.analysis.opaque import (
+    NO_RULE_HELP,
+    abandoned_call,
+    carry,
+    is_library,
+    note_handed_out,
+    operands_of,
+)
 from codelist.analysis.solver_calls import call_solver_helper, is_for_solvers
 from codelist.analysis.state import Analysis
 from codelist.frontend.importing import module_name_of
@@ -54,7 +62,18 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
             f"codelist.{site.code.co_name} is applied inside differentiated code, where it comes too late"
         )
         return [ir.Refuse(frame.problem(stmt, message, "apply it outside the function"), where=stmt.where)]
+    if site.code.co_flags & inspect.CO_GENERATOR and not is_library(site.namespace):
+        _note_generator(frame, stmt, call)
     return _call_source(frame, stmt, call, site)
+
+
+def _note_generator(frame: Frame, stmt: ir.Assign, call: Call) -> None:
+    """It goes on running as it is iterated over, and may yield parts of its arguments."""
+    made = frame.unknown(stmt).join(frame.lost(stmt))
+    frame.analysis.generators |= made.sites
+    note_handed_out(
+        frame, made, (site for operand in operands_of(call) for site in frame.value(operand).sites)
+    )
 
 
 def _call_source(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
@@ -66,8 +85,8 @@ def _call_source(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Resid
     )
     needed = is_varied_call(frame, stmt) or is_ours or must_read or frame.is_stored_derivative
     if not library:
-        is_filled_later = frame.unknown(stmt).is_varied
-        needed = needed or is_filled_later or frame.heap.shared_state_varied or analysis.read_everything
+        reads_all = frame.heap.shared_state_varied or analysis.read_everything
+        needed = needed or reads_all or frame.is_filled_later(stmt)
     may_look = (
         not library and frame.probe_depth < _MAX_PROBE_DEPTH and len(analysis.frames) < _MAX_PROBE_FRAMES
     )

@@ -57,6 +57,9 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
     if rule.shape != "scalar" and not varied and any(map(_may_overload, operands)):
         if is_operator or rule.shape == "elementwise":
             return frame.unknown(key)
+    letter = _dtype_letter(arguments["dtype"]) if "dtype" in arguments else None
+    if letter == "V":  # Its fields are not numbers in one array.
+        return frame.unknown(key, varied)
     dtype = _dtype(frame, rule, operands, arguments.get("dtype"))
     rank, may_be_scalar = _rank(frame, rule, arguments)
     origins = kinds.PYTHON if rule.shape == "scalar" else _origins(operands) if is_operator else kinds.NUMPY
@@ -64,6 +67,10 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
     if may_be_scalar and rank == 0:
         return scalar
     result = array(frame, _destination(key), rank, dtype, varied)
+    (site,) = result.sites
+    site.holds_objects |= letter == "O"
+    if site.rest:  # Arrays or containers were stored as its elements.
+        return result.join(frame.unknown(key, varied))
     return result.join(scalar) if may_be_scalar and rank is None else result
 
 
@@ -125,14 +132,23 @@ def _items(frame: Frame, value: Value) -> Value:
 
 def named_dtype(requested: Value) -> int:
     """The kinds of element that a `dtype` argument may ask for."""
+    letter = _dtype_letter(requested)
+    if letter in (None, "O", "V"):
+        return kinds.SCALAR
+    return {"f": kinds.FLOAT, "c": kinds.COMPLEX, "b": kinds.BOOL}.get(letter or "", kinds.INT)
+
+
+def _dtype_letter(requested: Value) -> str | None:
+    """NumPy's code for the kind of a `dtype` argument, if that is known."""
     subject = requested.constant.value if requested.constant else subject_of(requested)
+    if requested.kinds in (kinds.LIST, kinds.DICT) or isinstance(subject, np.dtypes.VoidDType):
+        return "V"
     if not isinstance(subject, type | str):
-        return kinds.SCALAR
+        return None
     try:
-        letter = np.dtype(subject).kind
+        return str(np.dtype(subject).kind)
     except TypeError:
-        return kinds.SCALAR
-    return {"f": kinds.FLOAT, "c": kinds.COMPLEX, "b": kinds.BOOL}.get(letter, kinds.INT)
+        return None
 
 
 def _dtype(frame: Frame, rule: Rule, operands: list[Value], requested: Value | None) -> int:

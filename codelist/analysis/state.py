@@ -72,8 +72,9 @@ class Analysis:
     imported_late: set[str] = field(default_factory=set)  # Packages that some function imports for itself.
     excursions: Counter[Position] = field(default_factory=Counter)  # Frames spent under each call into those.
     tainting: set[object] = field(default_factory=set)  # Unread calls that run, and may keep a derivative.
-    # The objects that an unread attribute is of.
+    # What an unread attribute or item may be a part of.
     holders: dict[Site, set[Site]] = field(default_factory=dict)
+    generators: set[Site] = field(default_factory=set)  # Results of the user's generator functions.
     kernels: dict[Hashable, Kernel | Problem] = field(default_factory=dict)
     work: int = 0
     round: int = 0

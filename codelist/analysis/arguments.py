@@ -10,7 +10,20 @@ from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.opaque import carry, operands_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import NONE, Attr, Call, Const, Expr, Op, Var, builtin, fresh, helper, method, op
+from codelist.ir.expressions import (
+    NONE,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Var,
+    builtin,
+    fresh,
+    helper,
+    is_star,
+    method,
+    op,
+)
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value
 
@@ -19,10 +32,6 @@ _MAX_STARRED = 6  # Lengths tried for `*items` where nothing says how long it is
 
 def is_varied_call(frame: Frame, stmt: ir.Assign) -> bool:
     return any(frame.value(operand).is_varied for operand in operands_of(stmt.value))
-
-
-def _is_star(argument: Expr) -> bool:
-    return isinstance(argument, Op) and argument.name == "star"
 
 
 def _mappings(call: Call) -> list[Expr]:
@@ -47,7 +56,7 @@ def can_bind_at_once(frame: Frame, signature: inspect.Signature, call: Call) -> 
     """False if a `*` or `**` should be spelled out first, which gives each argument its own kind."""
     if any(_exact_keys(frame.value(mapping)) is not None for mapping in _mappings(call)):
         return False
-    stars = [position for position, argument in enumerate(call.args) if _is_star(argument)]
+    stars = [position for position, argument in enumerate(call.args) if is_star(argument)]
     named = _before_surplus(signature)
     if not stars or named is None:
         return not stars
@@ -108,7 +117,7 @@ class Binder:
         return target
 
     def _surplus(self, items: tuple[Expr, ...]) -> Var:
-        if not items or not _is_star(items[-1]):
+        if not items or not is_star(items[-1]):
             return self._held(op("tuple", *items))
         rest = self._held(builtin("tuple", operands_of(items[-1])[0]))
         return self._held(op("add", self._held(op("tuple", *items[:-1])), rest)) if items[:-1] else rest
@@ -159,11 +168,11 @@ def _exact_keys(value: Value) -> tuple[str, ...] | None:
 
 def expand_stars(frame: Frame, stmt: ir.Assign, call: Call, signature: inspect.Signature | None) -> Residual:
     """Replace one `*` or `**` by plain arguments, with a branch for each form that it may take."""
-    has_star = any(map(_is_star, call.args))
+    has_star = any(map(is_star, call.args))
     for position, (name, mapping) in enumerate(call.keywords):
         if name is None and (_exact_keys(frame.value(mapping)) is not None or not has_star):
             return _expand_keywords(frame, stmt, call, position)
-    position = next(k for k, argument in enumerate(call.args) if _is_star(argument))
+    position = next(k for k, argument in enumerate(call.args) if is_star(argument))
     source = operands_of(call.args[position])[0]
 
     def with_items(items: list[Expr]) -> Call:
@@ -222,7 +231,7 @@ def _with_one_star(stmt: ir.Assign, call: Call, position: int) -> list[ir.Stmt]:
     """The arguments from `position` on, gathered in a list."""
     lines: list[ir.Stmt] = [ir.Assign(items := fresh(), op("list"))]
     for argument in call.args[position:]:
-        name = "extend" if _is_star(argument) else "append"
+        name = "extend" if is_star(argument) else "append"
         lines.append(ir.Assign(None, method(items, name, operands_of(argument)[0])))
     gathered = replace(call, args=(*call.args[:position], op("star", items)))
     return [*lines, ir.Assign(stmt.target, gathered)]

@@ -209,7 +209,7 @@ class Frame:
     def _bind_unforeseen(self, target: Var) -> None:
         """The other arms of a dispatch give the result its kinds. Their constants must not hide this arm."""
         lost, sites = Value(kinds.NOTHING, varied=True), self.value(target).sites
-        if not any(site.varied for site in sites):
+        if not any(site.varied for site in sites):  # For one that is partly varied, see `_hidden_fallbacks`.
             for site in sites:
                 if site.kinds & kinds.CONTAINER and not site.path:
                     self.heap.store(site, None, lost)

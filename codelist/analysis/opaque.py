@@ -13,7 +13,7 @@ from codelist.analysis.side_routes import CHANGING_METHODS, globals_changed, may
 from codelist.frontend.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Attr, Call, Expr, Op, Ref, Var, children
+from codelist.ir.expressions import Attr, Call, Expr, Ref, Var, children, is_star
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value, reachable
 
@@ -61,7 +61,7 @@ def _holds_users_data(site: Site) -> bool:
 
 def operands_of(expr: Expr) -> list[Expr]:
     """The atoms of a call or other line, with the receiver in place of a method."""
-    if isinstance(expr, Call | Attr) or (isinstance(expr, Op) and expr.name == "star"):
+    if isinstance(expr, Call | Attr) or is_star(expr):
         return [atom for child in children(expr) for atom in operands_of(child)]
     return [expr]
 

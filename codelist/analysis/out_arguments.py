@@ -10,7 +10,7 @@ from codelist.analysis.frame import Frame, Residual, of_kinds, subject_of
 from codelist.analysis.opaque import carry
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import NONE, Call, Const, Expr, Op, Ref, Var, fresh, op
+from codelist.ir.expressions import NONE, Call, Const, Expr, Ref, Var, fresh, is_star, op
 from codelist.ir.position import Problem
 
 # NumPy 2.0 gives no signature for what it writes in C.
@@ -49,12 +49,8 @@ def may_be_given_out(call: Expr, namesake: object) -> bool:
     names = _positional_names(namesake)[1:]
     if "out" not in names or not isinstance(call, Call):
         return False
-    is_unpacked = any(map(_is_star, call.args)) or any(name is None for name, _ in call.keywords)
+    is_unpacked = any(map(is_star, call.args)) or any(name is None for name, _ in call.keywords)
     return is_unpacked or len(call.args) > names.index("out")
-
-
-def _is_star(argument: Expr) -> bool:
-    return isinstance(argument, Op) and argument.name == "star"
 
 
 def with_out_by_keyword(
@@ -62,7 +58,7 @@ def with_out_by_keyword(
 ) -> Residual:
     """Names `out` and the arguments after it, `overwrite_input` among them. Returns nothing without them."""
     names = _positional_names(function)[has_receiver:]
-    if "out" not in names or any(map(_is_star, call.args)):
+    if "out" not in names or any(map(is_star, call.args)):
         return []
     start = names.index("out")
     given = call.args[start:]

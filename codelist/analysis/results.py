@@ -45,14 +45,7 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
             return frame.collection(key, kinds.TUPLE, Value(kinds.INT, origins=kinds.PYTHON))
         case "indices":
             return frame.collection(key, kinds.TUPLE, array(frame, key, None, kinds.INT))
-    stated = (
-        rule.partials
-        if isinstance(rule, Elementwise)
-        else rule.adjoints
-        if isinstance(rule, Linear)
-        else None
-    )
-    operands = [value for name, value in arguments.items() if stated is None or name in stated]
+    operands = _operands(rule, arguments)
     is_operator = rule.name.startswith(("op.", "operator.", "builtins."))
     if rule.shape != "scalar" and not varied and any(map(_may_overload, operands)):
         if is_operator or rule.shape == "elementwise":
@@ -72,6 +65,14 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
     if site.rest:  # Arrays or containers were stored as its elements.
         return result.join(frame.unknown(key, varied))
     return result.join(scalar) if may_be_scalar and rank is None else result
+
+
+def _operands(rule: Rule, arguments: Mapping[str, Value]) -> list[Value]:
+    """The arguments that have derivatives, or all of them if the rule states none."""
+    if not isinstance(rule, Elementwise | Linear):
+        return list(arguments.values())
+    stated = rule.partials if isinstance(rule, Elementwise) else rule.adjoints
+    return [value for name, value in arguments.items() if name in stated]
 
 
 def _destination(key: Hashable) -> Hashable:
@@ -133,9 +134,9 @@ def _items(frame: Frame, value: Value) -> Value:
 def named_dtype(requested: Value) -> int:
     """The kinds of element that a `dtype` argument may ask for."""
     letter = _dtype_letter(requested)
-    if letter in (None, "O", "V"):
+    if letter is None or letter in "OV":
         return kinds.SCALAR
-    return {"f": kinds.FLOAT, "c": kinds.COMPLEX, "b": kinds.BOOL}.get(letter or "", kinds.INT)
+    return {"f": kinds.FLOAT, "c": kinds.COMPLEX, "b": kinds.BOOL}.get(letter, kinds.INT)
 
 
 def _dtype_letter(requested: Value) -> str | None:

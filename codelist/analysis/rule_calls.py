@@ -10,7 +10,7 @@ from codelist.analysis.out_arguments import through_out
 from codelist.analysis.results import result_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import HELPERS, Call, Const, Expr, Op, Ref, fresh, helper
+from codelist.ir.expressions import HELPERS, Call, Const, Expr, Ref, fresh, helper, is_star
 from codelist.ir.position import Problem
 from codelist.ir.values import Value
 from codelist.rules.model import Composite, Constant, Elementwise, Linear, Rule
@@ -20,8 +20,7 @@ _KEYWORD_HELP = "leave it out, or write the step with functions that have rules"
 
 
 def has_stars(call: Call) -> bool:
-    starred = any(isinstance(argument, Op) and argument.name == "star" for argument in call.args)
-    return starred or any(name is None for name, _ in call.keywords)
+    return any(map(is_star, call.args)) or any(name is None for name, _ in call.keywords)
 
 
 def bind_arguments(signature: inspect.Signature, call: Call) -> dict[str, Expr] | None:

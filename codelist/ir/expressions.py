@@ -179,5 +179,10 @@ def substitute(expr: Expr, replacements: Mapping[Var, Expr]) -> Expr:
     return map_children(expr, lambda child: substitute(child, replacements))
 
 
+def is_star(argument: Expr) -> bool:
+    """`*items` in a call."""
+    return type(argument) is Op and argument.name == "star"
+
+
 def is_atom(expr: Expr) -> bool:
     return type(expr) in _ATOMS

@@ -83,7 +83,7 @@ class ReverseLine:
             lines += self.sums.add(var, self._real_for(var, Attr(box, CELL_VALUE)))
         return lines
 
-    def _real_for(self, var: Var, term: Expr, holder: Expr | None = None) -> Expr:
+    def _real_for(self, var: Expr, term: Expr, holder: Expr | None = None) -> Expr:
         """A real number's adjoint is real, even if it comes from a cell or from a complex `holder`."""
         value = self.program.value(var)
         may_be_complex = self.program.value(holder).may_be_complex if holder else True
@@ -223,7 +223,11 @@ class ReverseLine:
         base, index, (target,) = base_of(stmt)[0], self._index(base_of(stmt)[1]), targets(stmt)
         container, item = self.program.value(base), self.program.value(target)
         if container.is_array and item.is_scalar:
-            return self._with_seed(lambda seed: [ir.Update(None, "add", self._slot(base, index), seed)])
+
+            def add(seed: Expr) -> Lines:
+                return [ir.Update(None, "add", self._slot(base, index), self._real_for(base, seed, target))]
+
+            return self._with_seed(add)
         is_copy = container.is_numeric and not container.sites & item.sites
         if is_copy or (not container.is_written and (container.is_numeric or item.is_scalar)):
 

@@ -396,7 +396,7 @@ def real_result_of_a_starred_call(x):
 
 def real_in_one_branch(x):
     x[0] = 1.0
-    return ((x[1] * x[2] if x[0] > 0 else 1j) * (1 + 2j)).imag
+    return ((x[1] * x[2] if x[0] > 0 else 1j) * (1 + 2j)).imag + ((x[1] if x[0] > 0 else 1j) * 2j).imag
 
 
 def reals_in_a_complex_array(x):

@@ -224,6 +224,8 @@ def _verbatim(frame: Frame, stmt: ir.Assign, expr: Verbatim) -> Residual:
     elif isinstance(expr.tree, ast.Set | ast.SetComp):
         what, way_out = "a set of differentiated values", "use a list"
     calls_something = any(isinstance(node, ast.Call) for node in ast.walk(expr.tree))
+    if calls_something and isinstance(expr.tree, ast.GeneratorExp):
+        frame.analysis.generators |= frame.unknown(stmt).sites
     return carry(frame, stmt, Problem(f"{what} has no derivative rule", way_out), pure=not calls_something)
 
 

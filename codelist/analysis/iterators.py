@@ -54,7 +54,9 @@ def guard_stand_ins(frame: Frame, block: Residual) -> Residual:
         value = frame.value(made.target) if made.target else kinds.UNREACHED
         if not made.target or not value.may_be(kinds.LAZY):
             continue
-        if changed := _changed_by_unread_items(frame, stmt, made):
+        changed = _changed_by_items(frame, stmt, made)
+        _note_effects(frame, value, changed)
+        if changed and _may_not_be_used_up(frame, made, changed):
             message = "an iterator that changes other values may not be used up"
             block[position] = frame.unsupported(
                 made, message, "write a loop", (s for s in changed if s.varied)
@@ -84,19 +86,32 @@ def guard_stand_ins(frame: Frame, block: Residual) -> Residual:
     return [line for k, stmt in enumerate(block) for line in (*before.get(k, ()), stmt, *after.get(k, ()))]
 
 
-def _changed_by_unread_items(frame: Frame, choice: ir.Choice, made: ir.Assign) -> set[Site]:
-    """A list computes every item, where `any`, `zip` or a function of the user's may stop at one of them."""
+def _changed_by_items(frame: Frame, choice: ir.Choice, made: ir.Assign) -> set[Site]:
+    """What computing the items changes, other than what it makes itself."""
     given = reachable(site for var in reads(made) for site in frame.value(var).sites)
-    changed = {site for site in _changed_by(frame, [choice]) if site in given or site.path}
-    if not changed or not (frame.value(made.target).is_varied or any(site.varied for site in changed)):
-        return set()
+    return {site for site in _changed_by(frame, [choice]) if site in given or site.path}
+
+
+def _note_effects(frame: Frame, iterator: kinds.Value, changed: set[Site]) -> None:
+    """A passive iterator stays lazy, so it makes these changes during the loop that reads it."""
+    for site in changed:
+        frame.heap.mark(site, "escaped")
+    if changed and not iterator.sites <= frame.analysis.generators:
+        frame.analysis.generators |= iterator.sites
+        frame.heap.changes += 1
+
+
+def _may_not_be_used_up(frame: Frame, made: ir.Assign, changed: set[Site]) -> bool:
+    """A list computes every item, where `any`, `zip` or a function of the user's may stop at one of them."""
+    if not frame.value(made.target).is_varied and not any(site.varied for site in changed):
+        return False
     for call in all_subexpressions(walk(frame.function.body)):
         if isinstance(call, Call) and made.target in call.args and not isinstance(call.function, Attr):
             callee = frame.value(call.function)
             is_python = any(site.code and not is_library(site.namespace) for site in callee.sites)
             if is_python or any(subject_of(callee) is each for each in _MAY_STOP):
-                return changed
-    return set()
+                return True
+    return False
 
 
 def _is_read_again(frame: Frame, made: ir.Assign, iterator: Var) -> bool:

@@ -74,7 +74,7 @@ class Analysis:
     tainting: set[object] = field(default_factory=set)  # Unread calls that run, and may keep a derivative.
     # What an unread attribute or item may be a part of.
     holders: dict[Site, set[Site]] = field(default_factory=dict)
-    generators: set[Site] = field(default_factory=set)  # Results of the user's generator functions.
+    generators: set[Site] = field(default_factory=set)  # Iterators that may change things as they go.
     kernels: dict[Hashable, Kernel | Problem] = field(default_factory=dict)
     work: int = 0
     round: int = 0

@@ -128,6 +128,13 @@ def multiplies_by_what_a_generator_changes(x):
     return sum([factor * x for factor in doublings(np.ones(3))])
 
 
+def multiplies_by_what_an_iterator_changes(x):
+    body, total = Body(), 0.0
+    for _, each in zip((body.translate(1.0) for _ in range(3)), x):
+        total = total + body.place * each
+    return total
+
+
 def multiplies_by_what_a_manager_changes(x):
     state = Doubled()
     with state:
@@ -167,6 +174,7 @@ def reshapes_in_place(x):
         fills_what_a_method_returns,
         changes_factors_afterwards,
         multiplies_by_what_a_generator_changes,
+        multiplies_by_what_an_iterator_changes,
         multiplies_by_what_a_manager_changes,
         fills_what_a_manager_returns,
         merges_optional_dicts,

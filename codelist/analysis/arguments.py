@@ -208,7 +208,9 @@ def expand_stars(frame: Frame, stmt: ir.Assign, call: Call, signature: inspect.S
             return [*loads, ir.Assign(stmt.target, with_items([*parts, op("star", more)]))]
 
         start = ir.Assign(items, source if known else helper("indexable", source))
-        if known and len(known) == 1:
+        # A global tuple may have grown since a module was stored.
+        is_global = any(site.path and site.path[0][0] == "module" for site in frame.value(source).sites)
+        if known and len(known) == 1 and not is_global:
             return [start, *arm(known[0])]
         arms = [(op("eq", builtin("len", items), Const(count)), arm(count)) for count in lengths]
         if enough is not None:

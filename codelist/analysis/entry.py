@@ -16,6 +16,7 @@ from codelist.analysis.python_calls import Wandered, enter, new_frame
 from codelist.analysis.results import array
 from codelist.analysis.state import Analysis, InnerDerivative, Kernel
 from codelist.analysis.transplant import Transplant
+from codelist.analysis.wrappers import checks_of_defaults
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared
 from codelist.frontend.definitions import definition_of
@@ -168,6 +169,7 @@ def _forwarding_function(subject: Subject) -> ir.Function:
     call = Call(TARGET, tuple(args), tuple(keywords))
     result = fresh()
     body = _gradient_lines(subject.wrt, call, result) if subject.of_gradient else (ir.Assign(result, call),)
+    body = (*checks_of_defaults(subject.target, subject.signature), *body)
     name = getattr(subject.target, "__name__", "function")
     return ir.Function(name, tuple(map(Var, listed)), body, result, definition_of(subject.target))
 

@@ -64,8 +64,13 @@ _PIECEWISE = "self, x, nu=0, extrapolate=None"
 _OWN_TCK = "(*self.tck[:3], *self.degrees)"
 
 RULES: list[Rule] = [
-    # BPoly, CubicSpline, PchipInterpolator and Akima1DInterpolator inherit this one.
-    *_curve("scipy.interpolate.PPoly.__call__", _PIECEWISE, "self(x, nu + 1, extrapolate)", "self.axis"),
+    # CubicSpline, PchipInterpolator and Akima1DInterpolator inherit the first.
+    *_curve(
+        "scipy.interpolate.PPoly.__call__ scipy.interpolate.BPoly.__call__",
+        _PIECEWISE,
+        "self(x, nu + 1, extrapolate)",
+        "self.axis",
+    ),
     *_curve(
         "scipy.interpolate.BSpline.__call__",
         _PIECEWISE,

@@ -81,11 +81,12 @@ def triangular_adjoint(dual: Any, solution: Any, shape: Any, right_shape: Any, f
 def cholesky_in_place_of(
     a: Any, lower: bool = False, overwrite_a: bool = False, check_finite: bool = True
 ) -> Any:
-    """cho_factor leaves the other triangle as it was."""
+    """cho_factor leaves the other triangle as it was, or from SciPy 1.18 on clears it."""
     matrix = np.asarray(a)
     is_factor = np.tri(matrix.shape[-1], dtype=bool)
     factor = linalg.cholesky(matrix, lower, check_finite=check_finite)
-    return np.where(is_factor if lower else is_factor.T, factor, matrix), lower
+    keeps_rest = linalg.cho_factor(np.array([[2.0, 1.0], [1.0, 2.0]]))[0][1, 0] != 0
+    return np.where((is_factor if lower else is_factor.T) | (not keeps_rest), factor, matrix), lower
 
 
 def cholesky_solution(c_and_lower: Any, b: Any, overwrite_b: bool = False, check_finite: bool = True) -> Any:

@@ -1,5 +1,7 @@
 """Values that change by a way other than the line that seems to change them."""
 
+import functools
+import importlib
 import io
 import math
 import os
@@ -169,3 +171,37 @@ def test_a_class_too_large_to_read_does_not_swallow_a_derivative(module_from):
     user = module_from("from tables import Table\ndef f(x):\n    return Table(x).values[0] * x[1]\n")
     with pytest.raises(codelist.CodelistError, match="too far into another package"):
         codelist.grad(user.f)(X)
+
+
+def with_defaults(**supplied):
+    def decorate(function):
+        @functools.wraps(function)
+        def wrapper(*args, **kwargs):
+            return function(*args, **(supplied | kwargs))
+
+        return wrapper
+
+    return decorate
+
+
+@with_defaults(gain=5.0)
+def amplified(x, gain=2.0):
+    return gain * x * x
+
+
+def test_a_default_that_a_decorator_replaces():
+    assert codelist.grad(amplified)(1.0, gain=3.0) == 6.0
+    assert codelist.grad(lambda x: amplified(x))(1.0) == 10.0
+    with pytest.raises(codelist.CodelistError, match="a decorator supplies 'gain'"):
+        codelist.grad(amplified)(1.0)
+
+
+def test_a_stored_module_does_not_drop_the_items_of_a_longer_tuple(write, command):
+    callee = "def g(x, a, b=0.0):\n    return (a + b) * x\n"
+    write({"model.py": f"C = (1.0,)\n{callee}def f(x):\n    return g(x, *C)\n"})
+    assert command("diff", "model.f", "--mode", "adjoint")[0] == 0
+    module = importlib.import_module("f_adjoint")
+    assert module.grad(1.0) == 1.0
+    sys.modules["model"].C = (1.0, 2.0)
+    with pytest.raises(NotImplementedError, match="model.py:5"):
+        module.grad(1.0)

@@ -7,7 +7,7 @@ import pytest
 from codelist.rules.catalogue import catalogue
 from codelist.rules.model import Constant
 from codelist.rules.registry import all_rules
-from rule_cases import all_cases
+from rule_cases import all_cases, canonical
 
 CASES = {
     f"{table}-{k}-{case.name}": case for table, cases in all_cases().items() for k, case in enumerate(cases)
@@ -21,7 +21,8 @@ def test_rule(case):
 
 def test_every_rule_has_a_case():
     tested = {case.name for case in CASES.values()}
-    assert sorted({rule.name for rule in all_rules() if not isinstance(rule, Constant)} - tested) == []
+    untested = {rule.name for rule in all_rules() if not isinstance(rule, Constant)} - tested
+    assert sorted(name for name in untested if canonical(name) not in tested) == []
 
 
 def test_the_list_of_functions_is_current():

@@ -119,7 +119,11 @@ CASES = [
         REPEATED,
         second=has_no_second_order,
     ),
-    case("numpy.linalg.eig", lambda a: linalg.eig(a), np.diag([1.0, 3.0, 6.0]) + SQUARE / 4),
+    case(
+        "numpy.linalg.eig",
+        lambda a: [np.real(part) for part in linalg.eig(a)],
+        np.diag([1.0, 3.0, 6.0]) + SQUARE / 4,
+    ),
     case("helpers.spectra.with_general_eigenvalues", lambda a: mixed(linalg.eig(a).eigenvalues), ROTATING),
     case("helpers.spectra.with_general_eigenvectors", lambda a: mixed(linalg.eig(a)[1]), ROTATING),
     case("numpy.linalg.eigvals", lambda a: mixed(linalg.eigvals(a)), np.stack([ROTATING, SQUARE])),

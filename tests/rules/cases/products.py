@@ -60,8 +60,6 @@ CASES = [
     case("numpy.kron", lambda a, b: np.kron(a, b), M, OTHER),
     case("numpy.cross", lambda a, b: np.cross(a, b), M, V),
     case("numpy.cross", lambda a, b: np.cross(a, b, axisa=0, axisc=0), N, CUBE),
-    case("numpy.cross", planar_cross, V[:2], W[:2]),
-    case("numpy.cross", planar_cross, M[:, :2], W),
     case("numpy.linalg.cross", lambda a, b: np.linalg.cross(a, b, axis=0), N, N[:, :1] ** 2),
     case("numpy.trace", lambda a: np.trace(a), M),
     case("ndarray.trace", lambda a: a.trace(1, -1, 1), CUBE),
@@ -74,3 +72,5 @@ if hasattr(np, "matvec"):
         case("numpy.matvec", lambda a, b: np.matvec(a, b), N.T, M),
         case("numpy.vecmat", lambda a, b: np.vecmat(spun(a), spun(b)).imag + 0, V, OTHER),
     ]
+if np.lib.NumpyVersion(np.__version__) < "2.5.0":
+    CASES += [case("numpy.cross", planar_cross, V[:2], W[:2]), case("numpy.cross", planar_cross, M[:, :2], W)]

@@ -164,7 +164,7 @@ FORMS = {
             "damped(<s>)", "damped(<s>, rate=<s>)", "Spring(<s>, <V>)(<s>)", "Pair(<s>, <v>).size",
             "sum(filter(lambda each: each > <c>, <V>), 0.0)", "sum({0: <s>, 1: <s>}.values())",
             "{key: <s> * key for key in range(3)}[<i>]", "(math.sin, math.cos, damped)[<i>](<s>)",
-            "(noted(log) * <s>)", "after_notes(noted(log), log, <s>)",
+            "(noted(<N>) * <s>)", "after_notes(noted(<N1>), <N1>, <s>)",
         ],
         "v": ["Pair(<s>, <V>).row", "Pair(row=<v>, size=<s>)[1]"],
         "line": [

@@ -131,7 +131,7 @@ def _site_item(frame: Frame, stmt: ir.Stmt, site: Site, index: Expr) -> Value:
     if site.kinds == kinds.OBJECT:
         found = frame.unknown(stmt, site.varied)
         frame.analysis.origins.setdefault(next(iter(found.sites)), set()).add(site)
-        note_handed_out(frame, found, [site])
+        note_handed_out(frame, found, [site] if _may_have_items(site) else [])
         return found
     if not site.kinds & kinds.SEQUENCE or site.opaque or not position.may_be(kinds.SLICE):
         return frame.heap.load(site, _field(site, position))
@@ -204,7 +204,7 @@ def elements(frame: Frame, key: Hashable, value: Value) -> Value:
             continue
         if site.kinds in (kinds.DICT, kinds.OBJECT):
             item = frame.unknown((key, "keys"), site.kinds == kinds.OBJECT and site.varied)
-            note_handed_out(frame, item, [site] if site.kinds == kinds.OBJECT else [])
+            note_handed_out(frame, item, [site] if _may_have_items(site) else [])
             parts.append(item)
         elif site.kinds != kinds.ARRAY:
             parts.append(frame.heap.load(site, None))
@@ -251,6 +251,12 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
     touch = frame.touch(container.sites)
     line = ir.Write(stmt, where=stmt.where) if container.is_varied else stmt
     return [*through_hidden_aliases(frame, stmt, container), line, touch]
+
+
+def _may_have_items(site: Site) -> bool:
+    """Of an object. A variable may hold one without, on a path that never indexes it."""
+    has_items = site.cls is None or hasattr(site.cls, "__getitem__") or hasattr(site.cls, "__iter__")
+    return site.kinds == kinds.OBJECT and has_items
 
 
 def _is_one_element(frame: Frame, container: Value, index: Expr) -> bool:

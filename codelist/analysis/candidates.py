@@ -6,6 +6,7 @@ from codelist.ir.values import Site, Value
 
 _MAX_DEPTH = 3
 _MAX_ENTRIES = 200
+_MAX_CANDIDATES = 400  # Each is a branch, nested in the one before.
 
 
 def likely_callees(frame: Frame, callee: Value) -> list[Site]:
@@ -31,7 +32,7 @@ def likely_callees(frame: Frame, callee: Value) -> list[Site]:
     for site in callee.sorted_sites():
         if site.kinds != kinds.OBJECT:
             search(site, 0)
-    return found
+    return found[:_MAX_CANDIDATES]
 
 
 def _contents(frame: Frame, site: Site, subject: object) -> list[Value]:

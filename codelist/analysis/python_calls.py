@@ -48,6 +48,7 @@ _NEVER_READ = (
     "json",
     "abc",
     "enum",
+    "importlib",
 )
 
 

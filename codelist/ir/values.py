@@ -164,12 +164,12 @@ def _joined(values: Sequence[Value]) -> Value:
 
 def reachable(sites: Iterable[Site]) -> set[Site]:
     """The sites, and all that they hold at any depth."""
-    found: set[Site] = set()
-    pending = list(sites)
+    found = set(sites)
+    pending = list(found)
     while pending:
         site = pending.pop()
-        if site not in found:
-            found.add(site)
-            for held in (*site.fields.values(), site.rest or UNREACHED):
-                pending += held.sites
+        for held in (*site.fields.values(), site.rest or UNREACHED):
+            if not held.sites <= found:
+                pending += held.sites - found
+                found |= held.sites
     return found

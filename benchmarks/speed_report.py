@@ -40,7 +40,7 @@ def verdict(results):
     wins = {name for name, (factor, _) in leads.items() if factor > 1}
     nine, others = leads.keys() & WORKLOADS.keys(), leads.keys() - WORKLOADS.keys()
     losses = [
-        f"`{name}` to {peer}, by {figure(1 / factor)} times"
+        f"`{name}` to {peer}, {'narrowly' if factor > 0.95 else f'by {figure(1 / factor)} times'}"
         for name, (factor, peer) in leads.items()
         if name not in wins
     ]

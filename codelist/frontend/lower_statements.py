@@ -28,7 +28,7 @@ _MAY_CHANGE = frozenset(
 class Statements:
     def __init__(self, expressions: Expressions, name_uses: dict[str, int]) -> None:
         self.expressions, self.out = expressions, expressions.out
-        self.atom = expressions.atom
+        self.atom, self.loops = expressions.atom, expressions.loops
         self.name_uses = name_uses
         self.constant = False  # The current statement is marked as having no derivative.
         self.loop_mark = ir.LoopMark()
@@ -147,7 +147,7 @@ class Statements:
             case _ if self.constant:
                 self.out.emit(ir.Assign(None, op("constant", self.expressions.carry(node))))
             case ast.Call(ast.Attribute(ast.Name() as receiver, "extend"), [ast.GeneratorExp() as items], []):
-                self.expressions.extend(node, receiver, items)
+                self.loops.extend(node, receiver, items)
             case _ if not isinstance(node, ast.Constant):
                 self.atom(node)
 
@@ -166,7 +166,7 @@ class Statements:
                 )
                 held = self.out.assign(held) if len(targets) > 1 else held
                 for target in targets:
-                    self.expressions.bind(target, held)
+                    self.loops.bind(target, held)
 
     def _used_at_once(self, name: str, value: ast.expr) -> bool:
         if self.name_uses.get(name) != 1 or not self.following:
@@ -184,7 +184,7 @@ class Statements:
             return
         held = [self._value(value, fresh()) for value in right]
         for target, atom in zip(left, held):
-            self.expressions.bind(target, atom)
+            self.loops.bind(target, atom)
 
     def _update(self, node: ast.AugAssign) -> None:
         operator, target = NAME_OF[type(node.op)], node.target
@@ -227,17 +227,17 @@ class Statements:
             return self._for_over_generator(node, source, stop)
         is_lazy = any(map(_is_lazy, ast.walk(source)))
         if not is_lazy or not _may_disturb(node.body, source):
-            iterable = self.expressions.iterable(source)
+            iterable = self.loops.iterable(source)
         elif isinstance(source, ast.GeneratorExp):
             iterable = self.out.assign(self.expressions.deferred(source))
         else:
             iterable = self.out.assign(self.expressions.carry(source))
-        return self.expressions.loop(node.target, iterable, partial(self.lower, node.body), stop)
+        return self.loops.loop(node.target, iterable, partial(self.lower, node.body), stop)
 
     def _for_over_generator(self, node: ast.For, source: ast.GeneratorExp, stop: Var | None) -> ir.For:
         """One loop serves both, so that each item is computed just when Python would compute it."""
         (clause,) = source.generators
-        iterable, outer = self.expressions.iterable(clause.iter), dict(self.out.bindings)
+        iterable, outer = self.loops.iterable(clause.iter), dict(self.out.bindings)
         for name in sorted(bound_names([clause.target])):
             self.out.declare(name, fresh(name))
 
@@ -246,10 +246,10 @@ class Statements:
                 self.out.emit(ir.If(self.atom(condition), (), (ir.Jump("continue"),)))
             item = self.atom(source.elt)
             self.out.bindings = outer
-            self.expressions.bind(node.target, item)
+            self.loops.bind(node.target, item)
             self.lower(node.body)
 
-        return self.expressions.loop(clause.target, iterable, next_item_and_body, stop)
+        return self.loops.loop(clause.target, iterable, next_item_and_body, stop)
 
     def _fail(self, message: ast.expr | None) -> None:
         error = builtin("AssertionError", *([self.atom(message)] if message else []))
@@ -282,7 +282,7 @@ class Statements:
 
         def bind_and_run() -> None:
             if target and entered:
-                self.expressions.bind(target, entered)
+                self.loops.bind(target, entered)
             self._with(items[1:], body)
 
         self.out.try_depth += 1

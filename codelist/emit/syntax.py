@@ -56,7 +56,10 @@ class Syntax:
     def _operator(self, expr: Op) -> ast.expr:
         name = expr.name
         if name == "getitem":
-            return ast.Subscript(self.tree(expr.args[0]), self._index(expr.args[1]))
+            base, index = expr.args
+            if isinstance(base, Const) and isinstance(base.value, int | float):  # Python would warn of it.
+                base = Call(Ref("numpy", "asarray"), (base,))
+            return ast.Subscript(self.tree(base), self._index(index))
         args = list(map(self.tree, expr.args))
         if name in BINARY:
             return ast.BinOp(args[0], BINARY[name](), args[1])

@@ -57,7 +57,12 @@ class Sweeps:
         self.values: list[Any] = []
 
     def _copied(self, arguments: Any) -> list[Any]:
-        return [copy.deepcopy(each) if k in self.changed else each for k, each in enumerate(arguments)]
+        """A list or a dict may also be added to by code that was not read."""
+        copies = {id(each): each.copy() for each in arguments if type(each) in (list, dict)}
+        return [
+            copy.deepcopy(each) if k in self.changed else copies.get(id(each), each)
+            for k, each in enumerate(arguments)
+        ]
 
     def run(self, sweep: Any, *leading: Any) -> Any:
         value, derivative = sweep(*leading, *(self._copied(self.pristine) if self.values else self.arguments))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import codelist
-from harness import check, check_at
+from harness import Subject, check, check_at
 
 X = np.array([0.7, -0.4, 1.1])
 
@@ -461,3 +461,29 @@ def test_a_store_that_overlaps_its_source_is_refused_only_if_numpy_garbles_it():
     else:
         with pytest.raises(NotImplementedError, match="store a copy"):
             codelist.vjp(column_into_row)(matrix, matrix.copy(), 1, 2)
+
+
+def noting(x, notes):
+    notes.append(1)
+    return x * x
+
+
+def test_a_second_sweep_does_not_add_to_a_list_of_unknown_type_again():
+    jacobian, notes = Subject(noting, (X, [])).derivative("jacobian", False, "python"), []
+    jacobian.__globals__["_OUTPUT_COUNTS"][3] = 1  # So that it starts in reverse, and then goes forwards.
+    assert jacobian(X, notes).tolist() == np.diag(2 * X).tolist()
+    assert notes == [1]
+
+
+def product_in_a_loop(x, y, count):
+    total = 0.0
+    while count < 2 and x[0] < 0.9:
+        count += 1
+        total += y @ x
+    return total
+
+
+@pytest.mark.filterwarnings("error::SyntaxWarning")
+def test_no_literal_is_indexed():
+    product = codelist.hvp(product_in_a_loop, "x,y")((X, 2 * X), 0 * X, X, 1)
+    np.testing.assert_allclose(product, [2 * X, X])

@@ -202,6 +202,8 @@ class Subject:
 
     def _module(self, check):
         declared = annotations_of(self.function) | (_DECLARED if check.types == "declared" else {})
+        if check.types != "seen" and check.backend == "numba":  # It would take the list for a number.
+            declared |= parse_types("log: list[float]")
         arguments = _copied(self.points[0].arguments) if check.types == "seen" else None
         request = Request(
             self.function, self.program.wrt, check.backend, arguments=arguments, declared=declared

@@ -18,7 +18,7 @@ def f(x, y, A, p, q, n, log):
 """
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(32))
 def test_derivatives_agree_with_differences(seed, tmp_path):
     campaign = Campaign()
     program, outcomes = campaign.run(seed, tmp_path)

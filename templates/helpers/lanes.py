@@ -151,7 +151,12 @@ class Lanes:
         first = next(parts)
         if is_view(first, source):
             shape, strides = (*first.shape, self.width), (*first.strides, source.strides[-1])
-            return np.lib.stride_tricks.as_strided(first, shape, strides)
+            # A read-only view can be added into later only if something beneath it is writeable.
+            beneath = first.view()
+            beneath.setflags(write=True)
+            whole = np.lib.stride_tricks.as_strided(beneath, shape, strides).view()
+            whole.setflags(write=first.flags.writeable)
+            return whole
         if isinstance(first, list | tuple):
             return [self.joined(iter(lanes)) for lanes in zip(first, *parts)]
         return None if first is None else np.moveaxis(np.array([first, *parts]), 0, -1)

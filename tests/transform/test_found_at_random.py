@@ -487,3 +487,15 @@ def product_in_a_loop(x, y, count):
 def test_no_literal_is_indexed():
     product = codelist.hvp(product_in_a_loop, "x,y")((X, 2 * X), 0 * X, X, 1)
     np.testing.assert_allclose(product, [2 * X, X])
+
+
+def read_only_views(x):
+    matrix = np.outer(x, x)
+    matrix[0, 0] -= x[1]
+    return np.diagonal(matrix)[::-1] @ np.broadcast_to(matrix[0], (2, 3))[1]
+
+
+def test_reverse_lanes_add_into_read_only_views():
+    jacobian = Subject(read_only_views, (X,)).derivative("jacobian", True, "python")
+    jacobian.__globals__["_OUTPUT_COUNTS"][3] = 1
+    np.testing.assert_allclose(jacobian(X), codelist.grad(read_only_views)(X))

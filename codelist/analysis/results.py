@@ -153,10 +153,19 @@ def _dtype_letter(requested: Value) -> str | None:
 
 
 def _dtype(frame: Frame, rule: Rule, operands: list[Value], requested: Value | None) -> int:
-    natural = _natural_dtype(rule.name, rule.dtype, [dtype_of(frame, value) for value in operands])
+    dtypes = [dtype_of(frame, value) for value in operands]
+    is_complex = kinds.COMPLEX in dtypes and _keeps_complex(rule)
+    natural = kinds.COMPLEX if is_complex else _natural_dtype(rule.name, rule.dtype, dtypes)
     if requested is None or requested.only(kinds.NOTHING):
         return natural
     return named_dtype(requested) | (natural if requested.may_be(kinds.NOTHING) else 0)
+
+
+def _keeps_complex(rule: Rule) -> bool:
+    """Whether one complex operand is enough to make the result complex."""
+    library, _, name = rule.name.partition(".")
+    promotes = library == "op" or (library == "numpy" and isinstance(vars(np).get(name), np.ufunc))
+    return promotes and isinstance(rule, Elementwise) and rule.dtype in ("float", "promote")
 
 
 def _natural_dtype(name: str, stated: Dtype, dtypes: list[int]) -> int:

@@ -87,7 +87,7 @@ class ReverseLine:
         """A real number's adjoint is real, even if it comes from a cell or from a complex `holder`."""
         value = self.program.value(var)
         may_be_complex = self.program.value(holder).may_be_complex if holder else True
-        is_real = value.only(kinds.REAL | kinds.ARRAY) and not value.may_be_complex
+        is_real = not value.may_be(kinds.CONTAINER) and not value.may_be_complex
         return Attr(term, "real") if is_real and may_be_complex and self.sums.meets_complex else term
 
     def start_anew(self) -> Lines:
@@ -222,7 +222,9 @@ class ReverseLine:
     def _load(self, stmt: ir.Load) -> Lines:
         base, index, (target,) = base_of(stmt)[0], self._index(base_of(stmt)[1]), targets(stmt)
         container, item = self.program.value(base), self.program.value(target)
-        if container.is_array and item.is_scalar:
+        # Only at run time is it known whether such an array has room for a complex adjoint.
+        is_real_or_complex = container.dtype & kinds.COMPLEX and container.dtype & kinds.REAL
+        if container.is_array and item.is_scalar and not is_real_or_complex:
 
             def add(seed: Expr) -> Lines:
                 return [ir.Update(None, "add", self._slot(base, index), self._real_for(base, seed, target))]

@@ -40,7 +40,7 @@ _QUIET = {Ref(HELPERS, name) for name in ("times", "along", "spread", "own")} | 
 
 def _holds_only_reals(value: kinds.Value) -> bool:
     """An operand that may be a number or a list is known by its items."""
-    if value.is_numeric:
+    if not value.may_be(kinds.CONTAINER):
         return not value.may_be_complex
     sites = kinds.reachable(value.sites)
     parts = [value, *(part for site in sites for part in (*site.fields.values(), site.rest) if part)]
@@ -261,7 +261,7 @@ class Terms:
                 term = _signs_outside(term, lambda inner: self._unbroadcast(inner, shape))
         is_complex = self.result.may_be_complex or self.is_complex or self.takes_real_part
         # Any other term may be a list.
-        is_number = operand.is_numeric or (term == seed and self.result.is_numeric)
+        is_number = not operand.may_be(kinds.CONTAINER) or (term == seed and self.result.is_numeric)
         return Attr(term, "real") if is_complex and is_number and _holds_only_reals(operand) else term
 
 

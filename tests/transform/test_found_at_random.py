@@ -417,6 +417,30 @@ def real_argument_of_a_complex_recursion(x):
     return turned(x[1] * x[2], 2).imag
 
 
+def real_or_none(x):
+    x[0] = 1.0
+    maybe = x[1] * x[2] if x[0] > 0 else None
+    return ((maybe if x[0] > 0 else 0.5j) * (1 + 2j)).imag
+
+
+def real_or_text(x):
+    x[0] = 1.0
+    maybe = x[1] * x[2] if x[0] > 0 else "none"
+    return ((maybe if x[0] > 0 else 0.5j) * (1 + 2j)).imag + (maybe * (1 + 3j)).imag
+
+
+def real_or_complex_array(x):
+    x[0] = 1.0
+    either = x if x[0] > 0 else x * 1j
+    either[2] = either[1] * either[2]
+    return (either[1] * either[2] * (1 + 2j)).imag + (either * 2j).imag.sum()
+
+
+def real_or_complex_items(x):
+    either = np.sin(x) if x[0] > -9 else x * 1j
+    return (either[1] * either[2] * (1 + 2j)).imag + (either[1:] * 2j).imag.sum()
+
+
 @pytest.mark.parametrize(
     "function",
     [
@@ -425,6 +449,10 @@ def real_argument_of_a_complex_recursion(x):
         real_in_one_branch,
         reals_in_a_complex_array,
         real_argument_of_a_complex_recursion,
+        real_or_none,
+        real_or_text,
+        real_or_complex_array,
+        real_or_complex_items,
     ],
 )
 def test_a_real_number_gets_no_complex_adjoint(function):

@@ -243,6 +243,14 @@ def test_a_method_and_a_closure_leave_plain_values():
     assert isinstance(counter.last, float) and isinstance(seen, float)
 
 
+def test_a_scalar_of_numpy_is_indexed():
+    def product(x):
+        pair = np.array([x, 2 * x])
+        return (pair[0][None] * pair).sum() + pair[1][()] + pair[0][...]
+
+    assert taylor(product, 2)(1.0).coefficients.tolist() == [6, 9, 3]
+
+
 def test_changed_arguments_must_not_share_storage():
     def doubles(x, out):
         out[0] = 2 * x[0]

@@ -65,6 +65,12 @@ _MOVES = ("getitem", "tuple", "list", "dict", "is", "is_not")
 _SHAPE_ONLY = ("builtins.len", "numpy.shape", "numpy.ndim", "numpy.size")
 
 
+def _may_be_a_number(program: ir.Program, operand: Expr) -> bool:
+    """NumPy's scalars can be indexed, as in `x[None]`, but lifted numbers cannot."""
+    value = program.value(operand)
+    return value.is_numeric and value.may_be(kinds.SCALAR)
+
+
 def _stops_derivative(expr: Expr) -> bool:
     return is_held_constant(expr) or calls_helper(expr, "stop_derivative")
 
@@ -164,6 +170,8 @@ class Lifting:
             case ir.Write() if stored_by(stmt) in self.program.active:
                 check = helper("require_objects", base_of(stmt)[0], stored_by(stmt), Const(str(stmt.where)))
                 return [ir.Assign(None, check), stmt.primal]
+            case ir.Load(ir.Assign(target, Op(_, (base, index)))) if _may_be_a_number(self.program, base):
+                return [ir.Assign(target, op("getitem", helper("as_array", base), index))]
             case ir.Wrapper():
                 return [stmt.primal]
             case ir.Invoke():

@@ -13,6 +13,7 @@ from codelist.analysis.heap import Heap, holding
 from codelist.analysis.interpret import interpret
 from codelist.analysis.opaque import operands_of
 from codelist.analysis.python_calls import Wandered, enter, new_frame
+from codelist.analysis.remembered import guard_caches
 from codelist.analysis.results import array
 from codelist.analysis.state import Analysis, InnerDerivative, Kernel
 from codelist.analysis.transplant import Transplant
@@ -121,6 +122,7 @@ def _attempt(subject: Subject | Inner, analysis: Analysis, result: int) -> Analy
         if not running:
             break
         analysis.tainting |= running
+    guard_caches(program, analysis.heap.seeded)
     parameters = program.functions[0].parameters
     assumed = tuple(var for var, old, new in zip(parameters, stated, arguments) if old != new)
     updates = any(

@@ -82,11 +82,6 @@ def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residua
     if container.only(kinds.OBJECT | kinds.NOTHING) and (container.is_varied or index_varies):
         note_handed_out(frame, frame.lost(stmt), container.sites)
         return [frame.unsupported(stmt, "indexing this kind of object has no derivative rule", _OBJECT_HELP)]
-    if index_varies and any(
-        site.path and site.kinds == kinds.DICT and site.written for site in container.sites
-    ):
-        message = "a result is looked up by a differentiated value in a dict that outlives the call"
-        return [frame.unsupported(stmt, message, "use functools.lru_cache, or do without the cache")]
     checks = []
     if index_varies and container.may_be(kinds.OBJECT):
         check = helper("require_plain_index", base, index, Const(str(frame.problem(stmt, "", "").where)))

@@ -17,7 +17,8 @@ from codelist.project.defaults import bind_call
 from codelist.project.request import check_backend, check_differentiable
 from codelist.templates.helpers.lifted import has_objects
 from codelist.templates.helpers.lifted_structures import map_items, map_numbers, numbers_in, plain
-from codelist.templates.helpers.refusal import Refusal, is_unchanged, require_separate
+from codelist.templates.helpers.refusal import Refusal, is_unchanged
+from codelist.templates.helpers.separation import require_separate
 from codelist.templates.helpers.series import checked_order
 from codelist.templates.helpers.shadows import snapshot, stored_attributes
 

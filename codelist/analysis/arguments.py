@@ -64,6 +64,23 @@ def can_bind_at_once(frame: Frame, signature: inspect.Signature, call: Call) -> 
     return stars == [len(call.args) - 1] and is_surplus and _known_lengths(frame.value(call.args[-1])) is None
 
 
+def default_in_force(site: Site, name: str, written: ast.expr) -> ast.expr:
+    """A literal, unless `__defaults__` has been assigned since. Anything else is read from the function."""
+    if not site.subjects or not isinstance(written, ast.Constant | ast.UnaryOp | ast.Tuple):
+        return written
+    try:
+        literal = ast.literal_eval(written)
+    except ValueError:
+        return written
+    for function in site.subjects:
+        positional = function.__code__.co_varnames[: function.__code__.co_argcount]
+        defaults = dict(zip(reversed(positional), reversed(function.__defaults__ or ())))
+        current = (defaults | (function.__kwdefaults__ or {})).get(name)
+        if type(current) is not type(literal) or repr(current) != repr(literal):
+            return ast.Name(name)
+    return written
+
+
 class Binder:
     """Writes the lines that give each parameter of a Python function its argument."""
 
@@ -143,10 +160,9 @@ class Binder:
         if parameter.kind is parameter.KEYWORD_ONLY:
             table, key = "__kwdefaults__", Const(parameter.name)
         else:
-            with_defaults = [
-                each for each in self.signature.parameters.values() if each.default is not each.empty
-            ]
-            table, key = "__defaults__", Const(with_defaults.index(parameter))
+            listed = self.signature.parameters.values()
+            positional = [each for each in listed if each.kind <= each.POSITIONAL_OR_KEYWORD]
+            table, key = "__defaults__", Const(positional.index(parameter) - len(positional))
         return self._held(op("getitem", self._held(Attr(self.call.function, table)), key))
 
 

@@ -134,6 +134,9 @@ def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Resi
     ):
         message = "a differentiated value is stored on a class, where its instances would lose the derivative"
         return [ir.Refuse(frame.problem(stmt, message, "store it on an instance"), where=stmt.where)]
+    if name in ("__defaults__", "__kwdefaults__") and any(site.code for site in owner.sites):
+        message = "a function's defaults are assigned inside differentiated code"
+        return [ir.Refuse(frame.problem(stmt, message, "pass the values as arguments"), where=stmt.where)]
     if has_python_method(frame, owner, "__setattr__"):
         return frame.choice(
             stmt, "method", lambda: [ir.Assign(None, method(base, "__setattr__", Const(name), stmt.value))]

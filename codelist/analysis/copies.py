@@ -16,6 +16,8 @@ from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
     BLANK,
+    RESULT,
+    WHERE,
     Attr,
     Call,
     Const,
@@ -79,14 +81,16 @@ def copy_object(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
         ]:
             frame.heap.store(made, name, frame.heap.load(site, name))
         frame.heap.store(made, None, site.rest or kinds.UNREACHED)
-    return mirror(
-        frame, stmt, holding(made), helper("copied_fields", Shadow(call.args[0]), call.args[0], BLANK)
-    )
+    shadow = helper("copied_fields", Shadow(call.args[0]), call.args[0], RESULT, BLANK, WHERE)
+    return mirror(frame, stmt, holding(made), shadow)
 
 
 def deep_copy_dataclass(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
     found = _copyable(frame, call)
     if not found or not dataclasses.is_dataclass(found[1].subjects[0]):
+        return None
+    state_hooks = (getattr(found[1].subjects[0], name, None) for name in ("__getstate__", "__setstate__"))
+    if any(inspect.isfunction(hook) and not is_library(hook.__module__) for hook in state_hooks):
         return None
     (original,), made = call.args, fresh()
     names = [field.name for field in dataclasses.fields(found[1].subjects[0])]

@@ -2,8 +2,16 @@
 
 import inspect
 from dataclasses import replace
+from functools import partial
 
-from codelist.analysis.arguments import Binder, can_bind_at_once, expand_stars, fits, is_varied_call
+from codelist.analysis.arguments import (
+    Binder,
+    can_bind_at_once,
+    default_in_force,
+    expand_stars,
+    fits,
+    is_varied_call,
+)
 from codelist.analysis.demand import proven_kinds
 from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.opaque import (
@@ -103,7 +111,7 @@ def _call_source(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Resid
         lowered = analysis.read(site.code, site.namespace)
     except Unreadable as failure:
         return carry(frame, stmt, failure.problem, pure=False, aliases=False)
-    signature = signature_of(lowered.arguments, lambda _, default: default)
+    signature = signature_of(lowered.arguments, partial(default_in_force, site))
     if not can_bind_at_once(frame, signature, call):
         return expand_stars(frame, stmt, call, signature)
     if not fits(signature, call):

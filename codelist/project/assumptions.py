@@ -8,7 +8,7 @@ from codelist.frontend.builder import is_fixed
 from codelist.frontend.declared import Declared
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Const, Expr, Ref, Var, helper, op
+from codelist.ir.expressions import Attr, Const, Expr, Ref, Var, helper, op
 from codelist.ir.values import Site, reachable
 from codelist.ir.walk import all_statements, all_subexpressions
 from codelist.project.global_checks import global_checks, require_kind
@@ -16,7 +16,8 @@ from codelist.project.global_checks import global_checks, require_kind
 
 def entry_checks(analysed: Analysed, declared: Mapping[str, Declared] | None) -> ir.Block:
     """Without `declared` the Python API checks the kinds itself, and generates anew if need be."""
-    checks = [*_separation(analysed), *_separation_from_globals(analysed.program)]
+    program = analysed.program
+    checks = [*_separation(analysed), *_separation_from_globals(program), *_separation_from_keepers(program)]
     if declared is not None:
         checks = [*_argument_kinds(declared, analysed), *global_checks(analysed), *checks]
     return tuple(ir.Assign(None, check) for check in checks)
@@ -81,6 +82,35 @@ def _separation_from_globals(program: ir.Program) -> list[Expr]:
         return []
     where = f"{program.functions[0].where} (a global array counts as an argument)"
     return [_require_separate(changed, [each for each in arrays if each not in changed], where)]
+
+
+def _separation_from_keepers(program: ir.Program) -> list[Expr]:
+    """Nor through another argument that keeps it, as a closure does."""
+    function = program.functions[0]
+    parameters = {var.name: var for var in function.parameters}
+    keepers = [var for var in function.parameters if _may_hold_objects(program.value(var))]
+    checks: dict[Expr, None] = {}
+    for site in sorted(_written_sites(program) if keepers else (), key=lambda site: site.serial):
+        if site.varied and site.path and site.path[0][0] == "argument" and site.path[0][1] in parameters:
+            root = parameters[site.path[0][1]]
+            if others := [var for var in keepers if var != root]:
+                changed, where = _spelled_out(root, site.path[1:]), Const(str(function.where))
+                checks[helper("require_out_of_reach", changed, op("tuple", *others), where)] = None
+    return list(checks)
+
+
+def _may_hold_objects(value: kinds.Value) -> bool:
+    return any(site.kinds & kinds.OBJECT for site in reachable(value.sites))
+
+
+def _spelled_out(root: Expr, steps: kinds.Path) -> Expr:
+    """As far as the steps lead to one thing."""
+    match steps:
+        case (("attribute", str(name)), *rest):
+            return _spelled_out(Attr(root, name), tuple(rest))
+        case (("item", key), *rest):
+            return _spelled_out(op("getitem", root, Const(key)), tuple(rest))
+    return root
 
 
 def _require_separate(changed: Sequence[Expr], others: Sequence[Expr], where: str) -> Expr:

@@ -4,9 +4,11 @@ from codelist.rules.model import Rule, constant, elementwise, linear
 
 _CHECKS = """
     refusal.require_scalar refusal.require_number refusal.require_room refusal.require_inexact
-    refusal.require_unchanged refusal.require_separate refusal.require_scalar_kind refusal.require_kind
+    refusal.require_unchanged refusal.require_scalar_kind refusal.require_kind
     refusal.require_same shadows.require_plain object_shadows.require_stored shadows.require_shape
     object_shadows.require_description storage.require_indexable overlaps.require_plain_store
+    separation.require_separate separation.require_out_of_reach object_shadows.require_as_stored
+    object_shadows.require_same_fields
 """
 _TESTS = """
     numbers.has_nan shadows.is_array shadows.is_sequence shadows.is_dict shadows.has_shadow storage.is_view

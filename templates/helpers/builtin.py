@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from codelist.templates.helpers.marks import constant, stop_derivative, with_derivative
-from codelist.templates.helpers.refusal import refuse, storage_of
+from codelist.templates.helpers.refusal import refuse
+from codelist.templates.helpers.separation import storage_of
 from codelist.templates.helpers.shadows import is_number
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from codelist.templates.helpers.lifted import bare, has_objects, is_complex_number, is_foreign
 from codelist.templates.helpers.lifted_structures import map_items, map_numbers, numbers_in, plain
 from codelist.templates.helpers.numbers import as_scalar
-from codelist.templates.helpers.refusal import is_formula, refuse, storage_of
+from codelist.templates.helpers.refusal import is_formula, refuse
+from codelist.templates.helpers.separation import storage_of
 
 
 def whole_if_possible(item: Any) -> Any:

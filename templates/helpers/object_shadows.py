@@ -3,7 +3,7 @@
 import contextvars
 import functools
 import inspect
-from types import GetSetDescriptorType, MemberDescriptorType, ModuleType
+from types import FunctionType, GetSetDescriptorType, MemberDescriptorType, ModuleType
 from typing import Any
 
 from codelist.templates.helpers.refusal import refuse
@@ -13,11 +13,13 @@ from codelist.templates.helpers.shadows import (
     has_shadow,
     is_array,
     is_number,
+    stored_attributes,
 )
 
 
 def attribute_shadow(shadow: Any, owner: Any, name: str, value: Any, blank: Any, line: str) -> Any:
     if isinstance(shadow, Fields):
+        require_as_stored(owner, name, value, line)
         if not has_shadow(shadow, name):
             require_stored(owner, name, line)
             setattr(shadow, name, blank(value))
@@ -28,6 +30,12 @@ def attribute_shadow(shadow: Any, owner: Any, name: str, value: Any, blank: Any,
     if shadow is not None:
         require_description(owner, name, line)
     return blank(value)
+
+
+def require_as_stored(owner: Any, name: str, value: Any, line: str) -> None:
+    if type(type(owner).__getattribute__) is FunctionType:
+        if stored_attributes(owner).get(name, value) is not value:
+            refuse(line, f"__getattribute__ alters '{name}', and is not differentiated; use a property")
 
 
 def field_position(owner: Any, name: str) -> int:
@@ -53,14 +61,25 @@ def require_stored(owner: Any, name: str, line: str) -> None:
         refuse(line, f"'{name}' is computed by {type(owner).__name__}; annotate the argument with that class")
 
 
-def copied_fields(shadow: Any, original: Any, blank: Any) -> Any:
-    """Of `copy.copy(original)`, which shares every attribute with it."""
+def copied_fields(shadow: Any, original: Any, result: Any, blank: Any, line: str) -> Any:
+    """Of `result = copy.copy(original)`, which shares every attribute with it."""
+    require_same_fields(original, result, line)
     copied = Fields()
     for name in attribute_names(original):
         if not has_shadow(shadow, name):
             setattr(shadow, name, blank(getattr(original, name)))
         setattr(copied, name, getattr(shadow, name))
     return copied
+
+
+def require_same_fields(original: Any, copied: Any, line: str) -> None:
+    """A class's `__getstate__` or `__setstate__` may drop a handle or a cache, but not compute numbers."""
+    old = stored_attributes(original)
+    for name, part in stored_attributes(copied).items():
+        is_empty = part is None or (isinstance(part, list | tuple | dict) and not part)
+        holds_numbers = is_number(part) or is_array(part) or isinstance(part, list | tuple | dict)
+        if holds_numbers and not is_empty and part is not old.get(name):
+            refuse(line, f"copying alters '{name}', which is not differentiated; call the class instead")
 
 
 def set_attribute_shadow(shadow: Any, owner: Any, name: str, value_shadow: Any, line: str) -> None:

@@ -101,42 +101,6 @@ def require_same_outline(value: Any, before: Any, line: str) -> None:
         refuse(line, "what this iterator reads is changed before it is used up; use a list, or loop by index")
 
 
-def storage_of(value: Any, depth: int = 4) -> list[Any]:
-    """The arrays, lists, dicts and objects that a value consists of."""
-    if isinstance(value, np.ndarray):
-        return [value]
-    if isinstance(value, list | tuple | dict):
-        parts = value.values() if isinstance(value, dict) else value
-    elif hasattr(value, "__dict__") and not callable(value) and not isinstance(value, type(np)):
-        parts = vars(value).values()
-    else:
-        return []
-    inner = [
-        each
-        for part in parts
-        if depth and not isinstance(part, float)
-        for each in storage_of(part, depth - 1)
-    ]
-    return inner if isinstance(value, tuple) else [value, *inner]
-
-
-def require_separate(changed: tuple[Any, ...], others: tuple[Any, ...], line: str) -> None:
-    """Arguments that the function changes must not share storage with any other."""
-    own = [part for value in changed for part in storage_of(value)]
-    rest = [part for value in others for part in storage_of(value)]
-    arrays = [part for part in own if isinstance(part, np.ndarray)]
-    other_arrays = [part for part in rest if isinstance(part, np.ndarray)]
-    shared = len({id(part) for part in own} - {id(part) for part in rest}) < len(own)
-    for position, array in enumerate(arrays):
-        if array.base is not None:
-            candidates = arrays[:position] + arrays[position + 1 :] + other_arrays
-        else:
-            candidates = [other for other in other_arrays if other.base is not None]
-        shared = shared or any(np.shares_memory(array, other) for other in candidates)
-    if shared:
-        refuse(line, "an argument that the function changes shares storage with another; pass a copy")
-
-
 def is_formula(value: Any) -> bool:
     """A SymPy expression, recognised without importing SymPy."""
     return getattr(type(value), "is_scalar", None) is True and hasattr(value, "free_symbols")

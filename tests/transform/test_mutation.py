@@ -1,5 +1,6 @@
 """Aliases, views and updates in place."""
 
+import functools
 import heapq
 import logging
 import random
@@ -254,3 +255,46 @@ def test_arguments_that_share_storage():
     assert codelist.grad(lambda a, b: a @ b)(x, x).tolist() == x.tolist()
     with pytest.raises(codelist.CodelistError, match="shares storage"):
         codelist.vjp(axpy)(np.ones(2), x[:2], x[1:], 2.0)
+
+
+class Total:
+    __slots__ = ("array",)
+
+    def __init__(self, array):
+        self.array = array
+
+    def __call__(self):
+        return self.array.sum()
+
+
+def stores_and_calls(x, total):
+    x[0] = x[1] * x[2]
+    return total() * x[0]
+
+
+@pytest.mark.parametrize(
+    "keeping",
+    [
+        Total,
+        lambda array: Total(array[:2]).__call__,
+        lambda array: functools.partial(np.sum, array),
+        lambda array: lambda: array.sum(),
+        lambda array: lambda kept=array: kept.sum(),
+    ],
+)
+def test_a_changed_argument_that_a_callback_keeps(keeping):
+    x, gradient = np.array([0.0, 2.0, 3.0]), codelist.grad(stores_and_calls)
+    assert gradient(x, keeping(np.array([1.0, 1.0, 0.0]))).tolist() == [0, 6, 4]
+    with pytest.raises(codelist.CodelistError, match="also kept by another"):
+        gradient(x, keeping(x))
+
+
+def test_a_callback_keeps_a_part_that_is_not_changed():
+    def advance(rate, state, total):
+        state["level"][:] = rate * state["grid"]
+        return state["level"].sum() * total()
+
+    state, gradient = {"level": np.zeros(2), "grid": np.array([1.0, 2.0])}, codelist.grad(advance)
+    assert gradient(0.5, state, Total(state["grid"])) == 9
+    with pytest.raises(codelist.CodelistError, match="also kept by another"):
+        gradient(0.5, state, Total(state["level"]))

@@ -1,0 +1,74 @@
+"""Analysis takes arguments to share no storage. These check that, where one is changed."""
+
+import functools
+import gc
+from types import BuiltinMethodType, FunctionType, MethodType
+from typing import Any
+
+import numpy as np
+
+from codelist.templates.helpers.refusal import refuse
+from codelist.templates.helpers.shadows import stored_attributes
+
+
+def storage_of(value: Any, depth: int = 4) -> list[Any]:
+    """The arrays, lists, dicts and objects that a value consists of."""
+    if isinstance(value, np.ndarray):
+        return [value]
+    if isinstance(value, list | tuple | dict):
+        parts = value.values() if isinstance(value, dict) else value
+    elif hasattr(value, "__dict__") and not callable(value) and not isinstance(value, type(np)):
+        parts = vars(value).values()
+    else:
+        return []
+    inner = [
+        each
+        for part in parts
+        if depth and not isinstance(part, float)
+        for each in storage_of(part, depth - 1)
+    ]
+    return inner if isinstance(value, tuple) else [value, *inner]
+
+
+def require_separate(changed: tuple[Any, ...], others: tuple[Any, ...], line: str) -> None:
+    """Arguments that the function changes must not share storage with any other."""
+    own = [part for value in changed for part in storage_of(value)]
+    rest = [part for value in others for part in storage_of(value)]
+    arrays = [part for part in own if isinstance(part, np.ndarray)]
+    other_arrays = [part for part in rest if isinstance(part, np.ndarray)]
+    shared = len({id(part) for part in own} - {id(part) for part in rest}) < len(own)
+    for position, array in enumerate(arrays):
+        if array.base is not None:
+            candidates = arrays[:position] + arrays[position + 1 :] + other_arrays
+        else:
+            candidates = [other for other in other_arrays if other.base is not None]
+        shared = shared or any(np.shares_memory(array, other) for other in candidates)
+    if shared:
+        refuse(line, "an argument that the function changes shares storage with another; pass a copy")
+
+
+def parts_kept_by(value: Any) -> list[Any]:
+    if isinstance(value, list | tuple | dict):
+        return list(value.values() if isinstance(value, dict) else value)
+    if isinstance(value, FunctionType):
+        captured = gc.get_referents(*value.__closure__ or ())  # A cell may be empty.
+        return [*captured, value.__defaults__, value.__kwdefaults__]
+    if isinstance(value, MethodType | BuiltinMethodType):
+        return [value.__self__]
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    return list(stored_attributes(value).values())
+
+
+def require_out_of_reach(changed: Any, others: tuple[Any, ...], line: str) -> None:
+    """Nor may a function, a method or an object with slots keep what is given a derivative."""
+    own = storage_of(changed) if isinstance(changed, list | tuple | dict) else [changed]
+    places = {id(part) for part in own if not isinstance(part, float | int | str | None)}
+    arrays = [part for part in own if isinstance(part, np.ndarray)]
+    level = list(others)
+    for _ in range(5):
+        found = {id(part): part for part in level if not isinstance(part, float | int | str | None)}
+        views = [part for part in found.values() if isinstance(part, np.ndarray)]
+        if places & found.keys() or any(np.shares_memory(array, view) for array in arrays for view in views):
+            refuse(line, "an argument that the function changes is also kept by another; pass a copy")
+        level = [part for value in found.values() for part in parts_kept_by(value)]

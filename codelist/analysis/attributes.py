@@ -7,13 +7,12 @@ from codelist.analysis.cases import class_cases, identity_of, kind_case, object_
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
 from codelist.analysis.members import Member, changed_in_passing, class_member, look_up
-from codelist.analysis.mirrors import change, mirror
+from codelist.analysis.mirrors import blank_for, change, mirror
 from codelist.analysis.opaque import carry
 from codelist.analysis.rule_calls import apply_rules
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
-    BLANK,
     HELPERS,
     RESULT,
     WHERE,
@@ -52,8 +51,8 @@ def has_python_method(frame: Frame, value: Value, name: str) -> bool:
     return isinstance(found, FunctionType) and not is_operator
 
 
-def _stored_shadow(base: Expr, name: str) -> Expr:
-    return helper("attribute_shadow", Shadow(base), base, Const(name), RESULT, BLANK, WHERE)
+def _stored_shadow(frame: Frame, base: Expr, name: str, value: Value) -> Expr:
+    return helper("attribute_shadow", Shadow(base), base, Const(name), RESULT, blank_for(frame, value), WHERE)
 
 
 def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Residual:
@@ -82,7 +81,7 @@ def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Resi
     value = join_all([*stored.values(), *unknown, Value(kinds.NOTHING, varied=True)])
     if rules and not has_derivative:
         value = value.join(frame.unknown(stmt))
-    return mirror(frame, stmt, value, _stored_shadow(base, name))
+    return mirror(frame, stmt, value, _stored_shadow(frame, base, name, value))
 
 
 def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: list[Site]) -> Residual:
@@ -95,7 +94,7 @@ def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: li
     ways -= {"method"} if "overridden" in ways else set()
     match ways.pop() if len(ways) == 1 else "foreign":
         case "stored" | "function" | "overridden":
-            return mirror(frame, stmt, value, _stored_shadow(base, name))
+            return mirror(frame, stmt, value, _stored_shadow(frame, base, name, value))
         case "field":
             return mirror(frame, stmt, value, op("getitem", Shadow(base), Const(first.position)))
         case "property":

@@ -20,7 +20,7 @@ from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.intrinsics import INTRINSICS
 from codelist.analysis.methods import call_method
 from codelist.analysis.observations import qualified_name
-from codelist.analysis.opaque import NO_RULE_HELP, carry, is_library
+from codelist.analysis.opaque import NO_RULE_HELP, carry, is_cache, is_library
 from codelist.analysis.out_arguments import takes_out, with_out_by_keyword
 from codelist.analysis.python_calls import call_python
 from codelist.analysis.rule_calls import apply_rules, changes_argument, has_stars
@@ -168,6 +168,9 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
         return _call_with_rules(frame, stmt, expr, name)
     if site.code:
         return call_python(frame, stmt, expr, site)
+    if is_cache(site) and frame.is_filled_later(stmt):
+        message = "a differentiated value is stored in this result, which the cache will give out again"
+        return [ir.Refuse(frame.problem(stmt, message, "store into a copy"), where=stmt.where)]
     if inner := _unwrapped(frame, stmt, expr, site):
         return frame.choice(stmt, (site.cls, _preset_keywords(frame, expr)), lambda: inner)
     if isinstance(subject, type) and (built := construct(frame, stmt, expr, site)):
@@ -257,7 +260,7 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
         inner = Call(function, (op("star", args), *expr.args), _with_presets(frame, expr, keywords, lines))
     elif not is_varied_call(frame, stmt):
         return []
-    elif module == "functools" and hasattr(site.cls, "cache_info"):
+    elif is_cache(site):
         inner = replace(expr, function=part("__wrapped__"))
     elif module.startswith("numba.") and isinstance(getattr(site.subjects[0], "py_func", None), FunctionType):
         inner = replace(expr, function=part("py_func"))

@@ -8,14 +8,13 @@ from codelist.analysis.attributes import one_class
 from codelist.analysis.constructors import SET_ATTRIBUTE
 from codelist.analysis.frame import Frame, Residual
 from codelist.analysis.heap import holding
-from codelist.analysis.mirrors import mirror
+from codelist.analysis.mirrors import blank_for, mirror
 from codelist.analysis.opaque import is_library
 from codelist.analysis.rule_calls import has_stars
 from codelist.frontend.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
-    BLANK,
     RESULT,
     WHERE,
     Attr,
@@ -81,7 +80,8 @@ def copy_object(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
         ]:
             frame.heap.store(made, name, frame.heap.load(site, name))
         frame.heap.store(made, None, site.rest or kinds.UNREACHED)
-    shadow = helper("copied_fields", Shadow(call.args[0]), call.args[0], RESULT, BLANK, WHERE)
+    blank = blank_for(frame, kinds.join_all(made.fields.values()))
+    shadow = helper("copied_fields", Shadow(call.args[0]), call.args[0], RESULT, blank, WHERE)
     return mirror(frame, stmt, holding(made), shadow)
 
 

@@ -15,6 +15,7 @@ from codelist.analysis.opaque import operands_of
 from codelist.analysis.python_calls import Wandered, enter, new_frame
 from codelist.analysis.remembered import guard_caches
 from codelist.analysis.results import array
+from codelist.analysis.sharing import note_sharing, refuse_hidden_sharing
 from codelist.analysis.state import Analysis, InnerDerivative, Kernel
 from codelist.analysis.transplant import Transplant
 from codelist.analysis.wrappers import checks_of_defaults
@@ -122,6 +123,8 @@ def _attempt(subject: Subject | Inner, analysis: Analysis, result: int) -> Analy
         if not running:
             break
         analysis.tainting |= running
+    if isinstance(subject, Subject):
+        refuse_hidden_sharing(analysis.heap, program)
     guard_caches(program, analysis.heap.seeded)
     parameters = program.functions[0].parameters
     assumed = tuple(var for var, old, new in zip(parameters, stated, arguments) if old != new)
@@ -251,7 +254,7 @@ def _converge(frame: Frame, arguments: list[Value]) -> None:
         analysis.file_writes = 0
         analysis.unreached.clear()
         enter(frame, arguments)
-        if analysis.heap.changes == before:
+        if analysis.heap.changes == before and not note_sharing(analysis.heap):
             # A variable that nothing was seen to assign may still hold something: assume anything.
             waiting = [(owner, var) for owner, var in analysis.unreached if not owner.value(var).kinds]
             if not waiting:

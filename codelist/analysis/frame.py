@@ -58,12 +58,13 @@ class Frame:
         match expr:
             case Var():
                 held = self.values.get(expr, UNREACHED)
+                held = self.heap.with_same(held) if self.heap.same else held
                 is_reshaped = self.heap.reshaped and not self.heap.reshaped.isdisjoint(held.sites)
                 return replace(held, rank=None) if is_reshaped else held
             case Const():
                 return constant_value(expr)
             case Ref():
-                found = self.analysis.globals[expr] = self.analysis.reference(expr)
+                found = self.analysis.globals[expr] = self.heap.with_same(self.analysis.reference(expr))
                 return found if found.kinds else self.unknown(expr)
             case Op("slice"):
                 return Value(kinds.SLICE)

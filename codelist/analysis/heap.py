@@ -45,6 +45,7 @@ class Heap:
         self.varied_globals: set[str] = set()  # The names on the way to each global that holds a derivative.
         self.reshaped: set[Site] = set()  # Arrays whose rank may be changed in place.
         self.overlaps: dict[Site, set[Site]] = {}  # Both ways, a result of unread code and what it may be.
+        self.same: dict[Site, set[Site]] = {}  # Both ways, sites that stand for one object from outside.
         self.outside: dict[Hashable, Site] = {}
         self._inspected: dict[Hashable, Value] = {}
 
@@ -52,7 +53,7 @@ class Heap:
         if not getattr(site, flag):
             setattr(site, flag, True)
             self.changes += 1
-            if flag == "varied" and site.path and site.path[0][0] != "argument":
+            if flag == "varied" and site.path and site.is_lasting:
                 self.varied_globals.update(str(step[-1]) for step in site.path)
 
     def note_reshaped(self, sites: Iterable[Site]) -> None:
@@ -68,6 +69,15 @@ class Heap:
                 self.overlaps[site].add(store)
                 self.overlaps.setdefault(store, set()).add(site)
                 self.changes += 1
+
+    def note_same(self, site: Site, other: Site) -> None:
+        self.changes += other not in self.same.get(site, ())
+        self.same.setdefault(site, set()).add(other)
+        self.same.setdefault(other, set()).add(site)
+
+    def with_same(self, value: Value) -> Value:
+        twins = [self.same[site] for site in value.sites if site in self.same] if self.same else []
+        return replace(value, sites=value.sites.union(*twins)) if twins else value
 
     @property
     def shared_state_varied(self) -> bool:
@@ -173,6 +183,8 @@ class Heap:
             return replace(number, origins=origins) if is_argument else number
         if isinstance(subject, str | bytes | range | slice):
             return Value({range: kinds.RANGE, slice: kinds.SLICE}.get(type(subject), kinds.TEXT))
+        if not is_argument and (covering := self._covering(group, label)):
+            return holding(covering)
         is_code = isinstance(subject, FunctionType | ModuleType | type | np.ufunc)
         shared = len(group) == 1 and (not is_argument or isinstance(subject, ModuleType))
         key = id(subject) if shared else (path, label)
@@ -188,6 +200,14 @@ class Heap:
         if site.kinds == kinds.ARRAY:
             return replace(holding(site), rank=subject.ndim, dtype=_DTYPES[subject.dtype.kind])
         return holding(site)
+
+    def _covering(self, group: list[Any], label: str) -> Site | None:
+        """A site that stands for these objects already. Without it, a ring of objects would have no end."""
+        for site in self.same:
+            if site.kinds != kinds.ARRAY and describe(site.subjects[0], False) == label:
+                if set(map(id, group)) <= set(map(id, site.subjects)):
+                    return site
+        return None
 
 
 def _container_kinds(subject: object) -> int:

@@ -16,7 +16,7 @@ from codelist.analysis.derivative_calls import specialised
 from codelist.analysis.frame import Frame, Intrinsic, Residual, of_kinds, subject_of
 from codelist.analysis.heap import holding
 from codelist.analysis.items import checked_bounds, elements, is_indexable
-from codelist.analysis.mirrors import mirror
+from codelist.analysis.mirrors import blank_for, mirror
 from codelist.analysis.opaque import is_users_object, note_handed_out
 from codelist.analysis.shadow_calls import SHADOW_INTRINSICS
 from codelist.analysis.type_tests import TYPE_TESTS
@@ -172,7 +172,8 @@ def _cell_of(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
         if site.subjects:
             frame.heap.store(site, name.value, frame.heap.follow(site, ("cell", name.value)))
     cell = join_all(site.fields.get(name.value, kinds.UNREACHED) for site in sites)
-    return mirror(frame, replace(stmt, pure=True), cell, helper("cell_shadow", Shadow(function), name))
+    shadow = helper("cell_shadow", Shadow(function), name, RESULT, blank_for(frame, cell))
+    return mirror(frame, replace(stmt, pure=True), cell, shadow)
 
 
 @_handles(functools.partial)
@@ -253,9 +254,10 @@ def _any_attribute(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None
         return frame.choice(stmt, "any", lambda: _or_default(call, load))
     stored = [frame.heap.load(site, name) for site in owner.sorted_sites() for name in _stored_names(site)]
     value = join_all([*stored, frame.unknown(stmt, varied=True)])
-    return mirror(
-        frame, stmt, value, helper("attribute_shadow", Shadow(call.args[0]), *call.args, RESULT, BLANK, WHERE)
+    shadow = helper(
+        "attribute_shadow", Shadow(call.args[0]), *call.args, RESULT, blank_for(frame, value), WHERE
     )
+    return mirror(frame, stmt, value, shadow)
 
 
 def _stored_names(site: Site) -> list[str]:

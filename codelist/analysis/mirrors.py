@@ -3,7 +3,7 @@
 from codelist.analysis.frame import Frame, Residual
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import NONE, Expr
+from codelist.ir.expressions import BLANK, NONE, Expr, helper
 from codelist.ir.values import Value
 
 
@@ -13,6 +13,13 @@ def mirror(frame: Frame, stmt: ir.Assign, value: Value, shadow: Expr) -> Residua
     if not value.is_varied:
         return [stmt]
     return [ir.Mirror(stmt, ir.Assign(stmt.target, shadow), where=stmt.where)]
+
+
+def blank_for(frame: Frame, parts: Value) -> Expr:
+    """Makes a shadow that an object lacks so far. What lasts may have one already, by another way."""
+    is_lasting = any(site.is_lasting and site.varied for site in parts.sites - frame.heap.seeded)
+    is_shared = is_lasting and frame.heap.shared_state_varied
+    return helper("shared_blank", BLANK) if is_shared else BLANK
 
 
 def change(frame: Frame, stmt: ir.Stmt, base: Expr, shadow: ir.Stmt) -> Residual:

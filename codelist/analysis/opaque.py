@@ -45,6 +45,11 @@ def is_users_object(site: Site) -> bool:
     return is_instance and not is_library(module_name_of(site.cls))
 
 
+def is_cache(site: Site) -> bool:
+    """A function under `functools.lru_cache`."""
+    return getattr(site.cls, "__module__", "") == "functools" and hasattr(site.cls, "cache_info")
+
+
 def note_handed_out(frame: Frame, item: Value, sources: Iterable[Site]) -> None:
     """Unread code may have taken the unknown `item` from inside these, rather than made it."""
     stores = {site for site in reachable(sources) if _holds_users_data(site)}
@@ -85,7 +90,7 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     frame.analysis.origins.setdefault(next(iter(result.sites)), set()).update(sites)
     owners = _owners_of_result(frame, expr, values)
     frame.analysis.holders.setdefault(next(iter(result.sites)), set()).update(owners)
-    if any(value.may_be(kinds.PRINTED) for value in values):
+    if any(value.holds_printed for value in values):
         result = result.join(Value(kinds.PRINTED))
     changed = set() if pure else frame.heap.escape(values, frame.unknown((stmt, "stored")))
     captured = {site for site in reachable(callbacks) if can_change(site) or "cell_contents" in site.fields}
@@ -116,6 +121,8 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, pure: bool, aliases: 
     for module, name in () if withholds else rebound:
         frame.heap.store(module, name, frame.lost(stmt))
         line = replace(line, taints=line.taints | {module})
+    if isinstance(expr, Call) and _is_numpy_class(subject_of(values[0])):  # `np.nditer` hands out views.
+        owners |= {site for site in within_reach if site.kinds == kinds.ARRAY}
     for site in frame.value(stmt.target).sites if stmt.target and owners else ():
         if site.opaque:
             frame.analysis.holders.setdefault(site, set()).update(owners)
@@ -155,6 +162,10 @@ def _owners_of_result(frame: Frame, expr: Expr, values: list[Value]) -> set[Site
     return {site for site in values[-1].sites if site.kinds == kinds.OBJECT and (is_vars or can_change(site))}
 
 
+def _is_numpy_class(subject: object) -> bool:
+    return isinstance(subject, type) and module_name_of(subject).startswith("numpy")
+
+
 def _writes_by_keyword(expr: Expr) -> bool:
     names = [name or "" for name, _ in expr.keywords] if isinstance(expr, Call) else []
     return any(name.startswith(("out", "overwrite")) for name in names)
@@ -173,9 +184,11 @@ def _may_read_globals(frame: Frame, values: list[Value]) -> bool:
     return any(site.code and not site.subjects for site in sites)
 
 
-def _functions_reached(sites: Iterable[Site]) -> list[FunctionType]:
+def _functions_reached(sites: list[Site]) -> list[FunctionType]:
     """Those of the user's among the sites, and all that they call by a global name."""
     pending = [subject for site in sites if site.code for subject in site.subjects]
+    wrapped = (subject.__wrapped__ for site in sites if is_cache(site) for subject in site.subjects)
+    pending += (each for each in wrapped if isinstance(each, FunctionType))
     found: dict[CodeType, FunctionType] = {}
     while pending:
         function = pending.pop()

@@ -31,7 +31,7 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
         case "any":
             return frame.unknown(key, varied)
         case "text":
-            printed = any(value.is_varied or value.may_be(kinds.PRINTED) for value in arguments.values())
+            printed = any(value.is_varied or value.holds_printed for value in arguments.values())
             return Value(kinds.TEXT | (kinds.PRINTED if printed else 0))
         case "range" | "slice":
             return Value(kinds.RANGE if rule.shape == "range" else kinds.SLICE)

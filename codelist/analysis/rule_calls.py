@@ -153,7 +153,7 @@ def _apply(
 
     operands = rule.partials if isinstance(rule, Elementwise) else rule.adjoints
     for name, value in values.items():
-        if name in operands and _holds_printed(value):
+        if name in operands and value.holds_printed:
             message = "a number is read back from text that was made from a differentiated value"
             return [
                 frame.unsupported(
@@ -177,12 +177,6 @@ def _apply(
         result = replace(result, sites=result.sites | shared)
     frame.bind(stmt.target, frame.narrow(stmt.target, result))
     return [ir.Primitive(stmt, rule, tuple(arguments.items()), where=stmt.where) if varied else stmt]
-
-
-def _holds_printed(value: Value) -> bool:
-    sequences = [site for site in value.sites if site.kinds in (kinds.LIST, kinds.TUPLE)]
-    items = [item for site in sequences for item in (*site.fields.values(), site.rest) if item]
-    return any(each.may_be(kinds.PRINTED) for each in (value, *items))
 
 
 def _is_inside(frame: Frame | None, rule: Composite) -> bool:

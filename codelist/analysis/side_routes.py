@@ -38,11 +38,13 @@ def _name_of_callee(expr: Expr) -> str:
 def note_file_write(frame: Frame, call: Call) -> None:
     if _writes_file(call):
         values = map(frame.value, variables(call))
-        frame.analysis.file_writes += any(each.is_varied or each.may_be(kinds.PRINTED) for each in values)
+        frame.analysis.file_writes += any(each.is_varied or each.holds_printed for each in values)
 
 
 def may_read_back(frame: Frame, expr: Expr) -> bool:
     """Files are not told apart, so only a read that comes before every such write is safe."""
+    if _name_of_callee(expr) == "fromstring":
+        return any(frame.value(var).may_be(kinds.PRINTED) for var in variables(expr))
     if not frame.analysis.file_writes or _name_of_callee(expr) not in _READS:
         return False
     return not any(isinstance(each, Const) and each.value in _WRITE_MODES for each in children(expr))

@@ -43,7 +43,7 @@ def _contents(group: _Group) -> dict[Hashable, Value]:
 def _changed_outside(outer: Analysis) -> list[_Group]:
     """The other analysis may reach these by a global, and has to know what was stored there."""
     sites = outer.heap.outside.values()
-    return [(site,) for site in sites if _is_changed((site,)) and site.path and site.path[0][0] != "argument"]
+    return [(site,) for site in sites if _is_changed((site,)) and site.is_lasting]
 
 
 def outline(outer: Analysis, values: Iterable[Value]) -> Hashable:

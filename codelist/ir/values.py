@@ -56,6 +56,11 @@ class Site:
     def opaque(self) -> bool:
         return self.kinds == MUTABLE
 
+    @property
+    def is_lasting(self) -> bool:
+        """Whether it is reached from a global or from the target, and not through an argument."""
+        return self.path is not None and self.path[0][0] != "argument"
+
 
 @dataclass(frozen=True, slots=True)
 class Value:
@@ -93,6 +98,13 @@ class Value:
     @property
     def is_varied(self) -> bool:
         return self.varied or any(site.varied for site in self.sites)
+
+    @property
+    def holds_printed(self) -> bool:
+        """Whether it is such text, or a sequence that has some."""
+        sequences = [site for site in self.sites if site.kinds in (LIST, TUPLE)]
+        items = [item for site in sequences for item in (*site.fields.values(), site.rest) if item]
+        return any(each.may_be(PRINTED) for each in (self, *items))
 
     @property
     def is_written(self) -> bool:

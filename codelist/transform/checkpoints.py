@@ -153,9 +153,7 @@ def _require_copyable(
     held = reachable(site for var in holders for site in program.value(var).sites)
     closures = [site for site in held if _is_closure(site)]
     written = {site for site in changed if site.written}
-    is_global = any(
-        site.cls is ModuleType or (site.path and site.path[0][0] != "argument") for site in written
-    )
+    is_global = any(site.cls is ModuleType or site.is_lasting for site in written)
     if is_global or written & reachable(closures):
         message = "a loop with checkpoints changes a global or a captured variable"
         raise refusal(Problem(message, "keep its state in local variables", loop.where))

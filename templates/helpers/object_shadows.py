@@ -12,7 +12,9 @@ from codelist.templates.helpers.shadows import (
     attribute_names,
     has_shadow,
     is_array,
+    is_dict,
     is_number,
+    is_sequence,
     stored_attributes,
 )
 
@@ -94,9 +96,9 @@ def forget_attribute(shadow: Any, name: str) -> None:
         delattr(shadow, name)
 
 
-def cell_shadow(function_shadow: Any, name: str) -> Any:
+def cell_shadow(function_shadow: Any, name: str, cell: Any, blank: Any) -> Any:
     if not has_shadow(function_shadow, name):
-        setattr(function_shadow, name, Fields())
+        setattr(function_shadow, name, blank(cell))
     return getattr(function_shadow, name)
 
 
@@ -132,8 +134,25 @@ def global_shadow(module: Any, name: str, value: Any, blank: Any) -> Any:
     known = SHARED_SHADOWS.get()
     if name and id(module) in known and name in vars(known[id(module)][1]):
         return vars(known[id(module)][1])[name]
+    return shared_shadow(blank, value)
+
+
+def shared_shadow(blank: Any, value: Any) -> Any:
+    """One for each object that outlives the call, by whichever way it is reached."""
     if is_number(value):
         return blank(value)
+    if isinstance(value, tuple):
+        return tuple([shared_shadow(blank, item) for item in value])
+    known = SHARED_SHADOWS.get()
     if id(value) not in known:
-        known[id(value)] = value, blank(value)  # The value is kept, so that its id is not used again.
+        shadow = blank(value)
+        known[id(value)] = value, shadow  # The value is kept, so that its id is not used again.
+        parts = value.items() if is_dict(value) else enumerate(value) if is_sequence(value) else ()
+        for key, part in parts:
+            if not is_number(part):
+                shadow[key] = shared_shadow(blank, part)
     return known[id(value)][1]
+
+
+def shared_blank(blank: Any) -> Any:
+    return functools.partial(shared_shadow, blank)

@@ -2,7 +2,9 @@
 
 import functools
 import gc
-from types import BuiltinMethodType, FunctionType, MethodType
+import weakref
+from collections import abc, deque
+from types import BuiltinMethodType, FunctionType, MappingProxyType, MethodType
 from typing import Any
 
 import numpy as np
@@ -48,8 +50,16 @@ def require_separate(changed: tuple[Any, ...], others: tuple[Any, ...], line: st
 
 
 def parts_kept_by(value: Any) -> list[Any]:
-    if isinstance(value, list | tuple | dict):
-        return list(value.values() if isinstance(value, dict) else value)
+    if isinstance(value, dict):
+        return [*value, *value.values()]
+    if isinstance(value, MappingProxyType | abc.MappingView):
+        return gc.get_referents(value)
+    if isinstance(value, list | tuple | set | frozenset | deque):
+        return list(value)
+    if isinstance(value, np.ndarray):
+        return list(value.flat) if value.dtype == object else []
+    if isinstance(value, weakref.ref):
+        return [value()]
     if isinstance(value, FunctionType):
         captured = gc.get_referents(*value.__closure__ or ())  # A cell may be empty.
         return [*captured, value.__defaults__, value.__kwdefaults__]
@@ -60,15 +70,18 @@ def parts_kept_by(value: Any) -> list[Any]:
     return list(stored_attributes(value).values())
 
 
+def kept_within(values: Any, depth: int) -> list[Any]:
+    """These values, their parts, the parts of those, and so on."""
+    found = {id(part): part for part in values if not isinstance(part, float | int | str | None)}
+    parts = [part for value in found.values() for part in parts_kept_by(value)] if depth else []
+    return [*found.values(), *(kept_within(parts, depth - 1) if parts else ())]
+
+
 def require_out_of_reach(changed: Any, others: tuple[Any, ...], line: str) -> None:
     """Nor may a function, a method or an object with slots keep what is given a derivative."""
     own = storage_of(changed) if isinstance(changed, list | tuple | dict) else [changed]
-    places = {id(part) for part in own if not isinstance(part, float | int | str | None)}
-    arrays = [part for part in own if isinstance(part, np.ndarray)]
-    level = list(others)
-    for _ in range(5):
-        found = {id(part): part for part in level if not isinstance(part, float | int | str | None)}
-        views = [part for part in found.values() if isinstance(part, np.ndarray)]
-        if places & found.keys() or any(np.shares_memory(array, view) for array in arrays for view in views):
-            refuse(line, "an argument that the function changes is also kept by another; pass a copy")
-        level = [part for value in found.values() for part in parts_kept_by(value)]
+    for kept in kept_within(others, depth=4):
+        for part in own:
+            are_arrays = isinstance(part, np.ndarray) and isinstance(kept, np.ndarray)
+            if part is kept or (are_arrays and np.shares_memory(part, kept)):
+                refuse(line, "an argument that the function changes is also kept by another; pass a copy")

@@ -11,7 +11,7 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Expr, Op, Ref, Var, variables
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, Value
-from codelist.ir.walk import placed, reads, rewrite, targets, walk
+from codelist.ir.walk import blocks, placed, reads, rewrite, targets
 from codelist.rules.registry import name_of
 
 _WAY_OUT = "use functools.lru_cache, or do without the cache"
@@ -76,13 +76,18 @@ def _with_other_keys(place: _Place) -> list[_Place]:
     return [place, (site, None)] if key else [place, *((site, other) for other in site.fields)]
 
 
-def _in_running_order(program: ir.Program, key: int, seen: set[int]) -> Iterator[ir.Stmt]:
-    seen.add(key)
-    for stmt in walk(program.functions[key].body):
+def _in_running_order(
+    program: ir.Program, block: ir.Block, seen: set[int], may_be_skipped: bool = False
+) -> Iterator[tuple[ir.Stmt, bool]]:
+    for stmt in block:
         if isinstance(stmt, ir.Invoke) and stmt.callee not in seen:
-            yield from _in_running_order(program, stmt.callee, seen)
+            seen.add(stmt.callee)
+            yield from _in_running_order(program, program.functions[stmt.callee].body, seen, may_be_skipped)
         if not isinstance(stmt, ir.Choice):
-            yield stmt.primal if isinstance(stmt, ir.Wrapper) else stmt
+            yield stmt.primal if isinstance(stmt, ir.Wrapper) else stmt, may_be_skipped
+        for inner in blocks(stmt):
+            is_branch = isinstance(stmt, ir.If | ir.Try | ir.While)
+            yield from _in_running_order(program, inner, seen, may_be_skipped or is_branch)
 
 
 class _Flows:
@@ -94,13 +99,16 @@ class _Flows:
         self._stored: dict[_Place, set[Var]] = defaultdict(set)
         self._read_first: set[_Place] = set()
         digests: list[_Node] = []
-        for stmt in _in_running_order(program, 0, set()):
+        on_a_branch: set[Site] = set()
+        for stmt, may_be_skipped in _in_running_order(program, program.functions[0].body, {0}):
             self._follow(stmt)
+            on_a_branch.update(site for site, _ in self._written_by(stmt) if may_be_skipped)
             digests += targets(stmt) if self._makes_digest(stmt) else []
         self._digests = self._reached(digests)
         # Unlike a key, a state is fed by what it held, and a work array is filled before it is read.
         self._recalled: list[set[_Node]] = []
-        for place, stored in self._stored.items():
+        skips_a_store = any(site.path and site in program.active_sites for site in on_a_branch)
+        for place, stored in self._stored.items() if skips_a_store else ():
             is_kept = place in self._read_first and place[0].path and place[0] not in seeded
             if is_kept and any(map(self.is_key, stored)):
                 recalled = self._reached([place])
@@ -141,13 +149,11 @@ class _Flows:
                 for argument, parameter in zip(arguments, callee.parameters):
                     self._link(variables(argument), [parameter])
                 self._link([callee.result], [target] if target else [])
-            case ir.Store(place, value):
-                self._store(variables(value), self._places(place))
             case ir.Update(None, _, place, value):
                 self._load(self._places(place), self._places(place))
-                self._store(variables(value), self._places(place))
-            case ir.Assign(_, Call(Attr(base, "append"), (value,))):
-                self._store(variables(value), self._items([base]))
+                self._store(variables(value), self._written_by(stmt))
+            case ir.Store(_, value) | ir.Assign(_, Call(Attr(_, "append"), (value,))):
+                self._store(variables(value), self._written_by(stmt))
             case ir.Assign(_, Attr() | Ref() | Op("getitem") as place):
                 self._load(self._places(place), targets(stmt))
                 self._link(reads(stmt)[:1], targets(stmt))
@@ -156,6 +162,14 @@ class _Flows:
                 self._link(reads(stmt), targets(stmt))
             case _:
                 self._link([*reads(stmt), *self._items(reads(stmt))], targets(stmt))
+
+    def _written_by(self, stmt: ir.Stmt) -> list[_Place]:
+        match stmt:
+            case ir.Store(place) | ir.Update(None, _, place):
+                return self._places(place)
+            case ir.Assign(_, Call(Attr(base, "append"))):
+                return self._items([base])
+        return []
 
     def _places(self, place: Expr) -> list[_Place]:
         match place:

@@ -80,8 +80,8 @@ def kept_within(values: Any, depth: int) -> list[Any]:
 def require_out_of_reach(changed: Any, others: tuple[Any, ...], line: str) -> None:
     """Nor may a function, a method or an object with slots keep what is given a derivative."""
     own = storage_of(changed) if isinstance(changed, list | tuple | dict) else [changed]
+    places, arrays = set(map(id, own)), [part for part in own if isinstance(part, np.ndarray)]
     for kept in kept_within(others, depth=4):
-        for part in own:
-            are_arrays = isinstance(part, np.ndarray) and isinstance(kept, np.ndarray)
-            if part is kept or (are_arrays and np.shares_memory(part, kept)):
-                refuse(line, "an argument that the function changes is also kept by another; pass a copy")
+        overlaps = isinstance(kept, np.ndarray) and any(np.shares_memory(kept, array) for array in arrays)
+        if overlaps or id(kept) in places:
+            refuse(line, "an argument that the function changes is also kept by another; pass a copy")

@@ -150,7 +150,7 @@ def test_a_miss_is_differentiated_and_a_hit_refused(name):
 class Stateful:
     def __init__(self):
         self.level, self.root, self.start, self.last = 0.5, 1.0, 0.7, np.ones(3)
-        self.bins, self.named = {0: 0.0, 1: 0.0}, {}
+        self.bins, self.named, self.point = {0: 0.0, 1: 0.0}, {}, X.copy()
 
 
 def finds_in_a_work_array(x, state):
@@ -183,6 +183,12 @@ def compares_shapes(x, state):
     return state.last.sum()
 
 
+def counts_repeated_points(x, state):
+    state.repeats = int(np.array_equal(x, state.point))
+    state.point, state.last = x.copy(), x * x
+    return state.last.sum()
+
+
 def sorts_into_bins(x, state):
     for each in x:
         state.bins[round(abs(each))] += each * each
@@ -203,6 +209,7 @@ def keeps_values_by_name(x, state):
         iterates_from_the_last_root,
         compares_with_a_setting,
         compares_shapes,
+        counts_repeated_points,
         sorts_into_bins,
         keeps_values_by_name,
     ],

@@ -136,6 +136,9 @@ def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Resi
     if name in ("__defaults__", "__kwdefaults__") and any(site.code for site in owner.sites):
         message = "a function's defaults are assigned inside differentiated code"
         return [ir.Refuse(frame.problem(stmt, message, "pass the values as arguments"), where=stmt.where)]
+    if name == "__dict__" and owner.is_varied:
+        message = "an object that holds a differentiated value is given another __dict__"
+        return [ir.Refuse(frame.problem(stmt, message, "assign its attributes one by one"), where=stmt.where)]
     if has_python_method(frame, owner, "__setattr__"):
         return frame.choice(
             stmt, "method", lambda: [ir.Assign(None, method(base, "__setattr__", Const(name), stmt.value))]

@@ -168,8 +168,8 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
         return _call_with_rules(frame, stmt, expr, name)
     if site.code:
         return call_python(frame, stmt, expr, site)
-    if is_cache(site) and frame.is_filled_later(stmt):
-        message = "a differentiated value is stored in this result, which the cache will give out again"
+    if (is_cache(site) or _chooses_its_instances(subject)) and frame.is_filled_later(stmt):
+        message = "a differentiated value is stored in this result, which another call may give out again"
         return [ir.Refuse(frame.problem(stmt, message, "store into a copy"), where=stmt.where)]
     if inner := _unwrapped(frame, stmt, expr, site):
         return frame.choice(stmt, (site.cls, _preset_keywords(frame, expr)), lambda: inner)
@@ -240,6 +240,12 @@ def _call_with_rules(frame: Frame, stmt: ir.Assign, expr: Call, name: str) -> Re
     if direct != expr:  # Spelled by its own name, the call needs nothing from the user's module.
         return list(frame.spell_out(stmt, direct, lambda: [ir.Assign(stmt.target, direct)]))
     return apply_rules(frame, stmt, rules, expr, name.removeprefix("builtins."))
+
+
+def _chooses_its_instances(subject: object) -> bool:
+    """As the class of a singleton does."""
+    makers = (subject.__new__, type(subject).__call__) if isinstance(subject, type) else ()
+    return any(isinstance(maker, FunctionType) and not is_library(maker.__module__ or "") for maker in makers)
 
 
 def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir.Stmt]:

@@ -86,6 +86,7 @@ def copy_object(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
 
 
 def deep_copy_dataclass(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    frame.heap.deep_copies |= frame.unknown(stmt).sites  # In case it is left unread.
     found = _copyable(frame, call)
     if not found or not dataclasses.is_dataclass(found[1].subjects[0]):
         return None

@@ -46,6 +46,7 @@ class Heap:
         self.reshaped: set[Site] = set()  # Arrays whose rank may be changed in place.
         self.overlaps: dict[Site, set[Site]] = {}  # Both ways, a result of unread code and what it may be.
         self.same: dict[Site, set[Site]] = {}  # Both ways, sites that stand for one object from outside.
+        self.deep_copies: set[Site] = set()  # Of unread objects, whose parts may be shared as before.
         self.outside: dict[Hashable, Site] = {}
         self._inspected: dict[Hashable, Value] = {}
 
@@ -82,6 +83,11 @@ class Heap:
     @property
     def shared_state_varied(self) -> bool:
         return bool(self.varied_globals)
+
+    @property
+    def shares_shadows(self) -> bool:
+        """Whether a call needs a table of the shadows that are reached in several ways."""
+        return self.shared_state_varied or any(site.varied and site.written for site in self.deep_copies)
 
     def store(self, site: Site, key: Hashable | None, value: Value) -> None:
         old = (site.rest if key is None else site.fields.get(key)) or UNREACHED

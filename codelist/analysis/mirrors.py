@@ -16,10 +16,11 @@ def mirror(frame: Frame, stmt: ir.Assign, value: Value, shadow: Expr) -> Residua
 
 
 def blank_for(frame: Frame, parts: Value) -> Expr:
-    """Makes a shadow that an object lacks so far. What lasts may have one already, by another way."""
-    is_lasting = any(site.is_lasting and site.varied for site in parts.sites - frame.heap.seeded)
-    is_shared = is_lasting and frame.heap.shared_state_varied
-    return helper("shared_blank", BLANK) if is_shared else BLANK
+    """Makes a shadow that an object lacks so far. The part may have one already, by another way."""
+    heap = frame.heap
+    varied = (site for site in parts.sites - heap.seeded if site.varied)
+    is_shared = any(site.is_lasting or site in heap.deep_copies for site in varied)
+    return helper("shared_blank", BLANK) if is_shared and heap.shares_shadows else BLANK
 
 
 def change(frame: Frame, stmt: ir.Stmt, base: Expr, shadow: ir.Stmt) -> Residual:

@@ -6,6 +6,7 @@ import numpy as np
 
 from codelist.analysis.frame import Frame, subject_of
 from codelist.analysis.heap import holding
+from codelist.analysis.opaque import is_users_object
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Ref
@@ -62,6 +63,8 @@ def result_of(frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, V
     result = array(frame, _destination(key), rank, dtype, varied)
     (site,) = result.sites
     site.holds_objects |= letter == "O"
+    if _lists_objects(operands):
+        frame.heap.store(site, None, frame.unknown(key, varied))
     if site.rest:  # Arrays or containers were stored as its elements.
         return result.join(frame.unknown(key, varied))
     return result.join(scalar) if may_be_scalar and rank is None else result
@@ -73,6 +76,14 @@ def _operands(rule: Rule, arguments: Mapping[str, Value]) -> list[Value]:
         return list(arguments.values())
     stated = rule.partials if isinstance(rule, Elementwise) else rule.adjoints
     return [value for name, value in arguments.items() if name in stated]
+
+
+def _lists_objects(operands: list[Value]) -> bool:
+    """Then an array that is made from them holds those objects, where numbers would be expected."""
+    sequences = [
+        site for value in operands for site in value.sites if site.kinds in (kinds.LIST, kinds.TUPLE)
+    ]
+    return any(map(is_users_object, kinds.reachable(sequences)))
 
 
 def _destination(key: Hashable) -> Hashable:

@@ -51,13 +51,19 @@ def note_sharing(heap: Heap) -> bool:
 
 
 def refuse_hidden_sharing(heap: Heap, program: ir.Program) -> None:
-    """Where one shadow cannot serve both ways. Arguments are compared with each other at each call."""
+    """Where one shadow cannot serve both ways."""
     receiving = _receiving(heap)
     for site, other in _twins(heap, receiving):
-        if site.is_lasting != other.is_lasting:
-            _refuse(program, site, f"is also {_named(other)}", "pass a copy")
+        if not (site.is_lasting and other.is_lasting) and not _may_be_one_place(site, other):
+            _refuse(program, site, other, "pass a copy")
     if receiving:
         _refuse_overlaps(heap, program, receiving)
+
+
+def _may_be_one_place(site: Site, other: Site) -> bool:
+    """As an item of a dict is one of all its items."""
+    first, second = site.path or (), other.path or ()
+    return len(first) == len(second) and all(a == b or ("each",) in (a, b) for a, b in zip(first, second))
 
 
 def _refuse_overlaps(heap: Heap, program: ir.Program, receiving: list[Site]) -> None:
@@ -68,9 +74,8 @@ def _refuse_overlaps(heap: Heap, program: ir.Program, receiving: list[Site]) -> 
     for site in receiving:
         for changed in site.subjects:
             for other, kept in neighbours[id(_owner_of(changed))]:
-                if (site.is_lasting or other.is_lasting) and _is_hidden(site, changed, other, kept):
-                    way_out = "make the view, or what holds it, inside the function"
-                    _refuse(program, site, f"shares storage with {_named(other)}", way_out)
+                if _is_hidden(site, changed, other, kept):
+                    _refuse(program, site, other, "make the view, or what holds it, inside the function")
 
 
 def _is_hidden(site: Site, changed: Any, other: Site, kept: Any) -> bool:
@@ -110,8 +115,12 @@ def _named(site: Site) -> str:
     return f"'{'.'.join(names)}'" if names else "another value"
 
 
-def _refuse(program: ir.Program, site: Site, relation: str, way_out: str) -> None:
+def _refuse(program: ir.Program, site: Site, other: Site, way_out: str) -> None:
+    if all(not each.is_lasting and len(each.path or ()) == 1 for each in (site, other)):
+        return  # Whole arguments are compared at each call.
     for stmt in all_statements(program):
         if site in changed_sites(program, stmt):
-            message = f"a differentiated value is stored in {_named(site)}, which {relation}"
+            message = (
+                f"{_named(site)} is given a differentiated value, but shares storage with {_named(other)}"
+            )
             raise refusal(Problem(message, way_out, stmt.where))

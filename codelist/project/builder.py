@@ -65,7 +65,7 @@ class ModuleBuilder:
             own[TARGET] = Ref(*self.request.home)
         functions = [renamed(each, own) for each in functions]
         main, *callees = map(simplify_output, functions)
-        if prepared.analysed.analysis.heap.shared_state_varied:
+        if prepared.analysed.analysis.heap.shares_shadows:
             main = replace(main, decorators=(Ref(HELPERS, "sharing_shadows"),))
         if self.request.batch and (name in self.docstrings or name in _SWEEPS_OF_MATRICES):
             main, *parts = over_points(main, prepared)

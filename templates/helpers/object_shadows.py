@@ -108,8 +108,9 @@ def items_shadow(
     """Of `items = indexable(iterable)`."""
     if isinstance(shadow, Fields):
         refuse(line, f"iterating over {type(iterable).__name__} has no derivative rule; use a list")
-    if keys_vary and isinstance(shadow, dict) and any(isinstance(key, float | tuple) for key in items):
-        refuse(line, "the keys of this dict are differentiated values; keep them in a list of pairs")
+    if keys_vary and isinstance(shadow, dict):
+        if any(isinstance(key, float | tuple) or stored_attributes(key) for key in items):
+            refuse(line, "the keys of this dict hold differentiated values; keep them in a list of pairs")
     return shadow if items is iterable else blank(items)
 
 
@@ -138,7 +139,7 @@ def global_shadow(module: Any, name: str, value: Any, blank: Any) -> Any:
 
 
 def shared_shadow(blank: Any, value: Any) -> Any:
-    """One for each object that outlives the call, by whichever way it is reached."""
+    """One for each object, by whichever way it is reached."""
     if is_number(value):
         return blank(value)
     if isinstance(value, tuple):

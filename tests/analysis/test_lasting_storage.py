@@ -83,6 +83,12 @@ def by_two_globals(x):
     return MODEL.by_name["level"] @ x
 
 
+def by_a_deep_copy(x):
+    model = copy.deepcopy(MODEL)
+    model.level[:], model.settings.rate = x * x, x[1]
+    return model.alias @ x * model.parts[0].whole.rate
+
+
 def with_shared_cells():
     rate, level = 0.0, np.zeros(3)
 
@@ -105,6 +111,7 @@ def with_shared_cells():
     [
         *(getattr(Model(), name) for name in vars(Model) if name.startswith("by_")),
         by_two_globals,
+        by_a_deep_copy,
         with_shared_cells(),
     ],
 )
@@ -164,8 +171,22 @@ def test_views_that_do_not_overlap_are_separate():
 
 def test_an_argument_that_the_target_holds_too():
     mesh = Mesh()
-    with pytest.raises(codelist.CodelistError, match="'out', which is also 'entries'"):
+    with pytest.raises(codelist.CodelistError, match="'out' .* shares storage with 'entries'"):
         codelist.grad(mesh.into_an_argument)(X, mesh.entries)
+
+
+class CallableModel(Model):
+    def __call__(self):
+        return self.alias.sum()
+
+
+def test_an_argument_that_holds_one_array_twice():
+    def fills(x, model):
+        model.level[:] = x * x
+        return model()
+
+    with pytest.raises(codelist.CodelistError, match="'model.level' .* shares storage with 'model.alias'"):
+        codelist.grad(fills)(X, CallableModel())
 
 
 def stores_through_an_iterator(x):
@@ -208,6 +229,43 @@ def copies_a_holder(x):
     return copy.deepcopy(MODEL).level @ x
 
 
+class Singleton:
+    instance = None
+
+    def __new__(cls):
+        cls.instance = cls.instance or super().__new__(cls)
+        return cls.instance
+
+
+class SharingItsState:
+    state = {}
+
+    def __init__(self):
+        self.__dict__ = self.state
+
+
+def stores_in_a_singleton(x):
+    Singleton().rate = x[1]
+    return Singleton().rate * x[0]
+
+
+def stores_in_a_shared_state(x):
+    SharingItsState().rate = x[1]
+    return SharingItsState().rate * x[0]
+
+
+def stores_in_a_key(x):
+    weights = {(part := Part(0.0)): 2.0}
+    part.whole = x[1]
+    return sum(key.whole * weight for key, weight in weights.items()) * x[0]
+
+
+def stores_in_an_array_of_objects(x):
+    parts = np.array([Part(0.0), Part(0.0)])
+    parts[0].whole = x[1]
+    return parts[0].whole * x[0]
+
+
 def parses_joined_text(x):
     return np.fromstring(" ".join(map(str, x)), sep=" ") @ x
 
@@ -220,6 +278,10 @@ def parses_joined_text(x):
         stores_in_a_cached_result,
         reads_a_cached_global,
         copies_a_holder,
+        stores_in_a_singleton,
+        stores_in_a_shared_state,
+        stores_in_a_key,
+        stores_in_an_array_of_objects,
         parses_joined_text,
     ],
 )

@@ -168,7 +168,8 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
         return _call_with_rules(frame, stmt, expr, name)
     if site.code:
         return call_python(frame, stmt, expr, site)
-    if (is_cache(site) or _chooses_its_instances(subject)) and frame.is_filled_later(stmt):
+    may_repeat = is_cache(site) or _chooses_its_instances(subject)
+    if may_repeat and frame.is_filled_later(stmt) and frame.unknown(stmt).is_written:
         message = "a differentiated value is stored in this result, which another call may give out again"
         return [ir.Refuse(frame.problem(stmt, message, "store into a copy"), where=stmt.where)]
     if inner := _unwrapped(frame, stmt, expr, site):

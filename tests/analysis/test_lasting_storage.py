@@ -3,6 +3,7 @@
 import collections
 import copy
 import functools
+import logging
 from types import SimpleNamespace
 
 import numpy as np
@@ -167,6 +168,19 @@ def test_a_store_that_another_object_would_show_is_refused(name):
 
 def test_views_that_do_not_overlap_are_separate():
     check(Mesh().beside_a_view, X, further=False)
+
+
+@functools.cache
+def the_log():
+    return logging.getLogger(__name__)
+
+
+def test_a_cached_object_is_only_shown_a_value():
+    def logs(x):
+        the_log().log(logging.DEBUG, "%s", x)
+        return x @ x
+
+    check(logs, X, further=False)
 
 
 def test_an_argument_that_the_target_holds_too():

@@ -102,7 +102,8 @@ def deep_copy_dataclass(frame: Frame, stmt: ir.Assign, call: Call) -> Residual |
         return None
 
     def spelled_out() -> list[ir.Stmt]:
-        lines: list[ir.Stmt] = [ir.Assign(None, helper("require_distinct", original))]
+        line = Const(str(frame.problem(stmt, "", "").where))
+        lines: list[ir.Stmt] = [ir.Assign(None, helper("require_distinct", original, line))]
         maker = frame.looked_up(builtin("type", original), holding(found[1]))
         lines += [maker, ir.Assign(made, helper("new_object", maker.target or original))]
         for name in names:

@@ -4,6 +4,7 @@ from codelist.rules.model import Rule, constant, elementwise, linear
 
 _CHECKS = """
     refusal.require_scalar refusal.require_number refusal.require_room refusal.require_inexact
+    refusal.require_no_objects
     refusal.require_unchanged refusal.require_scalar_kind refusal.require_kind
     refusal.require_same shadows.require_plain object_shadows.require_stored shadows.require_shape
     object_shadows.require_description storage.require_indexable overlaps.require_plain_store

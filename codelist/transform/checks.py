@@ -94,7 +94,7 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
         operands = objects if program.value(target).is_scalar else list(arguments)
     else:
         operands = [name for name in rule.adjoints if name not in rule.raw and not rule.view]
-    before: list[ir.Stmt] = []
+    before = _checks_for_objects(program, stmt)
     for name in operands:
         operand = arguments[name]
         value = program.value(operand)
@@ -126,6 +126,25 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
     if has_dtype and may_round and not (isinstance(rule, Linear) and rule.converts):
         after.append(ir.Assign(None, helper("require_inexact", target, arguments["dtype"], line)))
     return [*before, replace(stmt, arguments=tuple(arguments.items())), *after]
+
+
+def _checks_for_objects(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
+    """Before NumPy converts an operand that may hold an object with a derivative."""
+    assert isinstance(stmt.rule, Elementwise | Linear)
+    if not stmt.rule.name.startswith("numpy."):
+        return []
+    return [
+        ir.Assign(None, helper("require_no_objects", operand, Const(str(stmt.where))))
+        for _, operand in stmt.arguments
+        if operand in program.active and _may_hold_varied_object(program.value(operand))
+    ]
+
+
+def _may_hold_varied_object(value: Value) -> bool:
+    return any(
+        site.kinds == kinds.OBJECT and any(held.is_varied for held in site.fields.values())
+        for site in kinds.reachable(value.sites)
+    )
 
 
 def _may_join_lists(name: str, values: list[Value]) -> bool:

@@ -13,6 +13,7 @@ from codelist.templates.helpers.marks import constant, stop_derivative, with_der
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.separation import storage_of
 from codelist.templates.helpers.shadows import is_number
+from codelist.templates.helpers.solver_marks import calling_line
 
 
 def list_of(iterable: Any) -> list[Any]:
@@ -230,14 +231,14 @@ def shallow_copy(x: Any) -> Any:
     return x.copy("K") if isinstance(x, np.ndarray) else x.copy()
 
 
-def require_distinct(x: Any) -> None:
+def require_distinct(x: Any, line: str) -> None:
     parts = storage_of(x)
     if len({id(part) for part in parts}) < len(parts):
-        refuse("copy.deepcopy", "the value holds one list or array twice; copy its parts one by one")
+        refuse(line, "the value that is copied holds one list or array twice; copy its parts one by one")
 
 
 def deep_copy(x: Any) -> Any:
-    require_distinct(x)
+    require_distinct(constant(x), calling_line())
     return copy_of_tree(x)
 
 

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from codelist.templates.helpers.marks import constant
 from codelist.templates.helpers.refusal import refuse
 from codelist.templates.helpers.shapes import element_labels, sum_by_label
+from codelist.templates.helpers.solver_marks import calling_line
 
 
 def pad_linearly(values: Any, pad_width: Any, mode: Any, line: str) -> Any:
@@ -41,8 +43,8 @@ def pairs_for_axes(lengths: Any, rank: int) -> Any:
 
 def floats_to_pad(array: Any) -> Any:
     values = np.asarray(array)
-    if values.dtype.kind not in "fc":
-        refuse("np.pad", "this mode rounds in an array of integers; give the array dtype=float")
+    if constant(values).dtype.kind not in "fc":
+        refuse(calling_line(), "np.pad rounds in this mode in an array of integers; give it dtype=float")
     return values
 
 

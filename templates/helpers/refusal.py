@@ -28,6 +28,15 @@ def require_number(value: Any, line: str) -> None:
         refuse(line, "lists are joined or repeated where arithmetic was expected; declare them with --types")
 
 
+def require_no_objects(value: Any, line: str) -> None:
+    """NumPy would convert one by its `__array__` or `__float__`, where the derivative cannot follow."""
+    if isinstance(value, list | tuple):
+        for part in value:
+            require_no_objects(part, line)
+    elif not isinstance(value, np.ndarray | np.generic | numbers.Number | range) and not is_formula(value):
+        refuse(line, f"a {type(value).__name__} is taken for a number or an array; use its fields instead")
+
+
 def require_room(array: Any, value: Any, line: str) -> None:
     """Storing a float in an array of integers rounds it."""
     if isinstance(array, np.ndarray) and array.dtype.kind in "iub" and np.asarray(value).dtype.kind in "fc":

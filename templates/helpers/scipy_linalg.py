@@ -99,10 +99,10 @@ def cholesky_solution(c_and_lower: Any, b: Any, overwrite_b: bool = False, check
     return from_columns(solution, np.shape(b))
 
 
-def pivoted_order(pivots: Any, shape: tuple[int, ...]) -> Any:
+def pivoted_order(pivots: Any, shape: tuple[int, ...], line: str) -> Any:
     """The rows of the matrix in the order in which the factorization took them."""
     if shape != (len(pivots), len(pivots)):
-        refuse("an LU factorization", "it is differentiated for one square matrix at a time")
+        refuse(line, "an LU factorization is differentiated for one square matrix at a time")
     order = np.arange(len(pivots))
     for row, other in enumerate(pivots):
         order[row], order[other] = order[other], order[row]
@@ -144,7 +144,8 @@ def lu_adjoint(seed: Any, lu: Any) -> Any:
 
 def pivoted_factors(a: Any, overwrite_a: bool = False, check_finite: bool = True) -> Any:
     lu, pivots = linalg.lu_factor(constant(a), check_finite=check_finite)
-    return with_lu(lu, np.asarray(a)[pivoted_order(pivots, np.shape(a))]), np.copy(pivots)
+    order = pivoted_order(pivots, np.shape(a), calling_line())
+    return with_lu(lu, np.asarray(a)[order]), np.copy(pivots)
 
 
 def rows_in_order(right: Any, order: Any) -> Any:
@@ -155,7 +156,7 @@ def pivoted_solution(
     lu_and_piv: Any, b: Any, trans: int = 0, overwrite_b: bool = False, check_finite: bool = True
 ) -> Any:
     lu, pivots = lu_and_piv
-    order = pivoted_order(pivots, np.shape(lu))
+    order = pivoted_order(constant(pivots), np.shape(lu), calling_line())
     if trans == 0:
         rows = rows_in_order(np.asarray(b), order)
         halfway = linalg.solve_triangular(lu, rows, 0, True, True, check_finite=check_finite)

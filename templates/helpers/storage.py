@@ -34,7 +34,7 @@ def accumulate(shadow: Any, adjoint: Any) -> None:
         for part, share in zip(shadow, adjoint, strict=True):
             accumulate(part, share)
     elif shadow is not None:
-        refuse("a differentiated object", "arithmetic on it cannot be followed; annotate it with its class")
+        refuse("a differentiated object", "it is taken for a number or an array; use its fields instead")
 
 
 def add_into(shadow: Any, index: Any, adjoint: Any) -> None:

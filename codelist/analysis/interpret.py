@@ -15,6 +15,7 @@ from codelist.analysis.loops import for_loop, unreachable
 from codelist.analysis.managers import with_statement
 from codelist.analysis.mirrors import change, mirror
 from codelist.analysis.opaque import carry, operands_of
+from codelist.analysis.reflection import caught_exception, note_varied_exception, read_of_variables
 from codelist.analysis.side_routes import writes_carried_round
 from codelist.frontend.builder import is_fixed
 from codelist.frontend.silence import silenced
@@ -99,12 +100,8 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
         case ir.Import():
             frame.bind(stmt.target, _imported(frame, stmt))
         case ir.Raise():
-            if (
-                any(frame.value(expr).is_varied for expr in expressions(stmt))
-                and not frame.analysis.raises_varied
-            ):
-                frame.analysis.raises_varied = True
-                frame.heap.changes += 1
+            if any(frame.value(expr).is_varied for expr in expressions(stmt)):
+                note_varied_exception(frame)
     return [stmt]
 
 
@@ -184,7 +181,8 @@ def _assign(frame: Frame, stmt: ir.Assign) -> Residual:
         case Call():
             return call(frame, stmt, expr)
         case Attr(base, name):
-            return attributes.load_attribute(frame, stmt, base, name)
+            lost = read_of_variables(frame, stmt, base, name)
+            return lost or attributes.load_attribute(frame, stmt, base, name)
         case Op("getitem", (base, index)):
             return items.load_item(frame, stmt, base, index)
         case Op("tuple" | "list" | "dict"):
@@ -255,10 +253,9 @@ def _try(frame: Frame, stmt: ir.Try) -> ir.Try:
     handlers = []
     for handler in stmt.handlers:
         frame.bind(handler.target, frame.unknown(stmt))
-        first = handler.body[0] if handler.target else None
-        if first and frame.analysis.raises_varied:
-            message = "a differentiated value travels inside an exception"
-            lost = frame.unsupported(first, message, "return the value instead of raising it")
+        if frame.is_filled_later(stmt):  # The handler gives it a derivative, and may raise it again.
+            note_varied_exception(frame)
+        if handler.target and (lost := caught_exception(frame, handler.body[0])):
             handlers.append(replace(handler, body=(lost, *frame.run(handler.body[1:]))))
         else:
             handlers.append(replace(handler, body=frame.run(handler.body)))

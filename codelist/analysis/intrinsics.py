@@ -18,6 +18,7 @@ from codelist.analysis.heap import holding
 from codelist.analysis.items import checked_bounds, elements, is_indexable
 from codelist.analysis.mirrors import blank_for, mirror
 from codelist.analysis.opaque import is_users_object, note_handed_out
+from codelist.analysis.reflection import REFLECTION
 from codelist.analysis.shadow_calls import SHADOW_INTRINSICS
 from codelist.analysis.type_tests import TYPE_TESTS
 from codelist.frontend.builder import nested_functions
@@ -47,6 +48,7 @@ from codelist.templates.helpers import marks, refusal, shadows, syntax
 INTRINSICS: dict[int, Intrinsic] = {
     **SHADOW_INTRINSICS,
     **TYPE_TESTS,
+    **REFLECTION,
     id(marks.specialised): specialised,
     id(syntax.new_object): new_object,
     id(dataclasses.replace): replace_fields,

@@ -51,7 +51,7 @@ def _has_stable_names(module: str) -> bool:
 
 
 def _covers_step(survey: Survey, parent: Any, step: tuple[Any, ...]) -> bool:
-    if parent is MISSING or plain_kind(parent):
+    if parent is MISSING or plain_kind(parent) or step == ("type",):
         return True
     if isinstance(parent, ModuleType) or step[0] == "global":
         is_module = isinstance(parent, ModuleType)
@@ -62,7 +62,7 @@ def _covers_step(survey: Survey, parent: Any, step: tuple[Any, ...]) -> bool:
             return key in survey.looked_up and survey.looked_up[key] is expected
         name = parent.__name__ if is_module else parent.__globals__.get("__name__") or ""
         return _has_stable_names(name)
-    if id(parent) in survey.opened or step == ("type",):
+    if id(parent) in survey.opened:
         return True
     if survey.is_own(type(parent)) or isinstance(parent, list | tuple | dict):
         return False

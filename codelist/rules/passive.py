@@ -18,7 +18,8 @@ RULES: list[Rule] = [
     *constant("builtins.range", "range"),
     *constant("builtins.slice", "slice"),
     *constant(_in("builtins", "str repr format ascii"), "text"),
-    *constant(_in("builtins", "print type") + " warnings.warn operator.index"),
+    *constant("builtins.print warnings.warn operator.index"),
+    *constant("builtins.type", parameters="object, /"),  # A new class would hold its members.
     *constant(_in("math", "floor ceil trunc factorial comb perm gcd lcm isqrt"), "scalar", "int"),
     *constant("math.ulp time.time time.perf_counter time.monotonic", "scalar", "float"),
     *constant(_in("random", "random"), "scalar", "float"),

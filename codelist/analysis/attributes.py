@@ -10,6 +10,7 @@ from codelist.analysis.members import Member, changed_in_passing, class_member, 
 from codelist.analysis.mirrors import blank_for, change, mirror
 from codelist.analysis.opaque import carry
 from codelist.analysis.rule_calls import apply_rules
+from codelist.frontend.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -47,7 +48,7 @@ def has_python_method(frame: Frame, value: Value, name: str) -> bool:
     cls = frame.analysis.class_of(sites[0]) if sites else None
     found = class_member(frame, cls, name)[0] if cls else None
     # SciPy's and NumPy's own operators are covered by rules, or not at all.
-    is_operator = name != "__call__" and getattr(found, "__module__", "").startswith(("scipy.", "numpy."))
+    is_operator = name != "__call__" and module_name_of(found).startswith(("scipy.", "numpy."))
     return isinstance(found, FunctionType) and not is_operator
 
 

@@ -27,6 +27,7 @@ from codelist.analysis.rule_calls import apply_rules, changes_argument, has_star
 from codelist.analysis.side_routes import note_file_write
 from codelist.analysis.user_rules import apply_user_rule
 from codelist.frontend.builder import is_fixed
+from codelist.frontend.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -131,7 +132,7 @@ def _is_callee(frame: Frame, function: Expr, site: Site) -> Expr:
     subject = site.subjects[0] if site.subjects else None
     if name := name_of(subject):
         return op("is", function, reference_to(name))
-    module = sys.modules.get(getattr(subject, "__module__", None) or "")
+    module = sys.modules.get(module_name_of(subject))
     own_name = getattr(subject, "__name__", "")
     if module and len(site.subjects) == 1 and vars(module).get(own_name) is subject:
         if not getattr(subject, "__closure__", None) or user.sources_for(subject):
@@ -214,7 +215,7 @@ def _public_reference(subject: object, title: str) -> Ref | None:
 def _is_pure(subject: object, title: str) -> bool:
     if isinstance(subject, np.ufunc) or (isinstance(subject, type) and issubclass(subject, BaseException)):
         return True
-    module = getattr(subject, "__module__", None) or ""
+    module = module_name_of(subject)
     is_function = isinstance(getattr(subject, "__self__", None), ModuleType | None)
     known = module.partition(".")[0] in ("builtins", "math", "cmath", "numpy", "itertools", "time")
     return (
@@ -257,7 +258,7 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
         lines.append(ir.Assign(target := fresh(), Attr(expr.function, name)))
         return target
 
-    module = getattr(site.cls, "__module__", "")
+    module = module_name_of(site.cls)
     if name := _method_with_rules(frame, site):
         inner = Call(Attr(part("__self__"), name.rpartition(".")[2]), expr.args, expr.keywords)
     elif site.cls is MethodType:

@@ -145,7 +145,7 @@ def describe_all(subjects: list[object], path: Path) -> tuple[str, ...]:
 
 
 def qualified_name(subject: Any) -> str:
-    owner = getattr(subject, "__module__", None) or ""
+    owner = module_name_of(subject)
     name = getattr(subject, "__qualname__", None) or getattr(subject, "__name__", "")
     return f"{owner}.{name}" if isinstance(name, str) else ""
 

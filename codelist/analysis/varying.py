@@ -10,6 +10,7 @@ from codelist.analysis.frame import Frame, Residual, subject_of
 from codelist.analysis.interpret import interpret
 from codelist.analysis.opaque import is_library
 from codelist.analysis.results import dtype_of
+from codelist.frontend.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Attr, Call, Expr, Op, Ref, Var, Verbatim, fresh, is_atom, op
@@ -207,7 +208,7 @@ def _draws_at_random(frame: Frame, expr: Expr) -> bool:
     if isinstance(expr.function, Attr):
         return expr.function.name in vars(np.random.Generator)
     callee = _callee(frame, expr)
-    home = getattr(getattr(callee, "__self__", None) or callee, "__module__", None) or ""
+    home = module_name_of(getattr(callee, "__self__", None) or callee)
     return home == "random" or home.startswith("numpy.random")
 
 

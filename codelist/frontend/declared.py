@@ -8,6 +8,7 @@ from types import UnionType
 from typing import Any
 
 from codelist.errors import refusal
+from codelist.frontend.importing import module_name_of
 from codelist.ir.position import Problem
 
 _SCALARS = ("float", "int", "bool", "complex", "str")
@@ -110,6 +111,7 @@ def from_annotation(annotation: Any, namespace: dict[str, Any]) -> Declared:
         return Declared(origin.__name__) if origin.__name__ in _SCALARS else Declared()
     if (origin.__module__, origin.__name__) == ("numpy", "ndarray"):
         return Declared("array")
-    is_importable = getattr(sys.modules.get(origin.__module__), origin.__qualname__, None) is origin
-    is_users = origin.__module__.partition(".")[0] not in sys.stdlib_module_names | {"numpy"}
+    module = module_name_of(origin)
+    is_importable = getattr(sys.modules.get(module), origin.__qualname__, None) is origin
+    is_users = module.partition(".")[0] not in sys.stdlib_module_names | {"numpy"}
     return Declared("object", cls=origin) if is_importable and is_users else Declared()

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared, parse_types
+from codelist.frontend.importing import module_name_of
 from codelist.frontend.parameters import annotations_of, resolve_wrt, signature_of, unknown_parameter
 from codelist.frontend.target import Target, find_target, import_rules
 from codelist.ir.position import Problem
@@ -21,7 +22,7 @@ def request_for(options: Options) -> tuple[Target, Request]:
     wrt = resolve_wrt(target.function, options.wrt)
     parameters = signature_of(target.function, wrt).parameters
     declared = annotations_of(target.function, wrt)
-    if target.owner and next(iter(parameters), "") == "self":
+    if target.owner and module_name_of(target.owner) and next(iter(parameters), "") == "self":
         declared["self"] = Declared("object", cls=target.owner)
     for name, kind in parse_types(options.types or "").items():
         if name not in parameters:

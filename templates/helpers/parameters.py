@@ -102,7 +102,7 @@ def frozen_function(function: Any, copies: dict[int, Any]) -> Any:
 
 
 def frozen_object(value: Any, copies: dict[int, Any]) -> Any:
-    package = type(value).__module__.partition(".")[0]
+    package = str(type(value).__module__).partition(".")[0]
     is_foreign = package in ("numpy", "scipy", "pandas", *sys.stdlib_module_names) and package != "types"
     made = None if is_foreign or hasattr(value, "__del__") else record_like(value)
     if made is None:

@@ -132,6 +132,14 @@ def test_a_class_without_the_name_of_a_module():
     assert codelist.grad(through_a_proxy)(3.0) == 6.0
 
 
+def test_a_method_of_a_class_without_the_name_of_a_module(write, command):
+    members = "    __module__ = None\n    gain = 2.0\n    def f(self, x):\n        return self.gain * x * x\n"
+    write({"model.py": f"class Amplifier:\n{members}"})
+    assert command("diff", "model:Amplifier.f", "--mode", "adjoint", "--wrt", "x")[0] == 0
+    amplifier = importlib.import_module("model").Amplifier()
+    assert importlib.import_module("f_adjoint").grad(amplifier, 3.0) == 12.0
+
+
 def test_a_table_whose_values_are_of_several_kinds(write, command):
     table = "TABLE = {'flag': True, 'weights': [2.0]}\n"
     write({"model.py": table + "def f(x, key):\n    return sum(x * each for each in TABLE[key])\n"})

@@ -3,6 +3,7 @@
 from codelist.analysis.frame import Frame
 from codelist.ir import values as kinds
 from codelist.ir.values import Site, Value
+from codelist.templates.helpers.shadows import instance_dict
 
 _MAX_DEPTH = 3
 _MAX_ENTRIES = 200
@@ -42,7 +43,7 @@ def _contents(frame: Frame, site: Site, subject: object) -> list[Value]:
     elif site.kinds == kinds.OBJECT and not callable(subject):
         if isinstance(subject, dict):
             return [frame.heap.follow(site, ("each",))]
-        attributes = getattr(subject, "__dict__", {}).items()
+        attributes = instance_dict(subject).items()
         is_one = len(site.subjects) == 1  # The functions of a whole table of objects would be too many.
         names = [
             name

@@ -19,6 +19,7 @@ from codelist.ir.walk import placed, reads, targets
 
 TARGET = Ref("<target>")  # The function being differentiated.
 MAX_WORK = 1_500_000  # Assignments analysed, weighted by their aliases: some tens of seconds.
+_PAIRS_PER_UNIT = 400  # Each of many aliases tends to hold all the others, and reading them visits each pair.
 Residual = list[ir.Stmt]
 Intrinsic = Callable[["Frame", ir.Assign, Call], Residual | None]  # None leaves the call to the usual rules.
 
@@ -78,7 +79,8 @@ class Frame:
         if target is None:
             return
         old = self.values.get(target, UNREACHED)
-        self.spend(1 + len(old.sites))
+        aliases = len(old.sites)
+        self.spend(1 + aliases + aliases**2 // _PAIRS_PER_UNIT)
         new = old.join(value)
         if new != old:
             self.values[target] = new

@@ -44,6 +44,7 @@ from codelist.ir.expressions import (
 )
 from codelist.ir.values import Site, Value, join_all
 from codelist.templates.helpers import marks, refusal, shadows, syntax
+from codelist.templates.helpers.shadows import instance_dict
 
 INTRINSICS: dict[int, Intrinsic] = {
     **SHADOW_INTRINSICS,
@@ -263,7 +264,7 @@ def _any_attribute(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None
 
 
 def _stored_names(site: Site) -> list[str]:
-    outside = [name for subject in site.subjects for name in getattr(subject, "__dict__", ())]
+    outside = [name for subject in site.subjects for name in instance_dict(subject)]
     return [name for name in (*site.fields, *outside) if isinstance(name, str)]
 
 

@@ -12,6 +12,7 @@ from codelist.analysis.observations import MISSING
 from codelist.analysis.opaque import is_users_object
 from codelist.ir import values as kinds
 from codelist.ir.values import UNREACHED, Site, Value, join_all
+from codelist.templates.helpers.shadows import instance_dict
 
 _UNREAD_METHODS = [f"__{name}__" for name in "bool len contains hash index int repr str format".split()]
 
@@ -83,7 +84,7 @@ def look_up(frame: Frame, site: Site, name: str, after: type | None = None) -> M
 
 def _is_overridden(frame: Frame, site: Site, name: str) -> bool:
     """Whether an attribute of the object itself may hide the method of its class."""
-    if name in site.fields or any(name in getattr(each, "__dict__", ()) for each in site.subjects):
+    if name in site.fields or any(name in instance_dict(each) for each in site.subjects):
         return True
     if site.subjects and is_users_object(site) and hasattr(site.subjects[0], "__dict__"):
         frame.heap.rely_on(site, ("attribute", name), ("attribute", "__func__"))

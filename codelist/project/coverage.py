@@ -12,6 +12,7 @@ from codelist.project.paths import follow
 from codelist.project.survey import ABSENT, Survey, plain_kind
 from codelist.rules import user
 from codelist.rules.registry import name_of, name_of_owner
+from codelist.templates.helpers.shadows import instance_dict
 
 
 def covers(survey: Survey, observations: Observations, target: object) -> bool:
@@ -71,6 +72,6 @@ def _covers_step(survey: Survey, parent: Any, step: tuple[Any, ...]) -> bool:
     # A library's object is known only by its class, which fixes its methods but not its data.
     return (
         step[0] in ("attribute", "static")
-        and step[1] not in getattr(parent, "__dict__", {})
+        and step[1] not in instance_dict(parent)
         and all(child is MISSING or inspect.isroutine(child) for child in take_step([parent], step))
     )

@@ -11,6 +11,7 @@ from codelist.templates.helpers.shadows import (
     Fields,
     attribute_names,
     has_shadow,
+    instance_dict,
     is_array,
     is_dict,
     is_number,
@@ -55,7 +56,7 @@ def require_stored(owner: Any, name: str, line: str) -> None:
         return
     on_class = inspect.getattr_static(type(owner), name, None)
     is_data = isinstance(on_class, MemberDescriptorType | GetSetDescriptorType | staticmethod)
-    is_own = name in getattr(owner, "__dict__", ())
+    is_own = name in instance_dict(owner)
     is_computed = (
         hasattr(on_class, "__get__") and not is_data and not (is_own and inspect.isfunction(on_class))
     )

@@ -33,8 +33,9 @@ def require_no_objects(value: Any, line: str) -> None:
     if isinstance(value, list | tuple):
         for part in value:
             require_no_objects(part, line)
-    elif not isinstance(value, np.ndarray | np.generic | numbers.Number | range) and not is_formula(value):
-        refuse(line, f"a {type(value).__name__} is taken for a number or an array; use its fields instead")
+    elif hasattr(value, "__dict__") or hasattr(value, "__slots__"):
+        if not isinstance(value, np.ndarray | numbers.Number) and not is_formula(value):
+            refuse(line, f"a {type(value).__name__} is taken for numbers; use its fields instead")
 
 
 def require_room(array: Any, value: Any, line: str) -> None:

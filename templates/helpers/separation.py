@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from codelist.templates.helpers.refusal import refuse
-from codelist.templates.helpers.shadows import stored_attributes
+from codelist.templates.helpers.shadows import instance_dict, stored_attributes
 
 
 def storage_of(value: Any, depth: int = 4) -> list[Any]:
@@ -20,7 +20,7 @@ def storage_of(value: Any, depth: int = 4) -> list[Any]:
     if isinstance(value, list | tuple | dict):
         parts = value.values() if isinstance(value, dict) else value
     elif hasattr(value, "__dict__") and not callable(value) and not isinstance(value, type(np)):
-        parts = vars(value).values()
+        parts = instance_dict(value).values()
     else:
         return []
     inner = [

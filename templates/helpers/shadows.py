@@ -91,6 +91,12 @@ def total(shadow: Any) -> Any:
     return np.array([total(part) for part in shadow]) if isinstance(shadow, list | tuple) else shadow
 
 
+def instance_dict(value: Any) -> dict[str, Any]:
+    """An object that has none may still answer for `__dict__`, through its `__getattr__`."""
+    found: Any = getattr(value, "__dict__", None)
+    return found if hasattr(type(found), "items") else {}
+
+
 def stored_attributes(value: Any) -> dict[str, Any]:
     """Those of a dataclass or a plain object. Functions, classes and modules count as having none."""
     if inspect.isroutine(value) or isinstance(value, type | ModuleType | dict | list | np.ndarray):
@@ -104,7 +110,7 @@ def stored_attributes(value: Any) -> dict[str, Any]:
     found = {
         name: getattr(value, name) for name in slots if not name.startswith("__") and hasattr(value, name)
     }
-    return found | getattr(value, "__dict__", {})
+    return found | instance_dict(value)
 
 
 def attribute_names(value: Any) -> list[str]:

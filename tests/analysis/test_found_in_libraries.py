@@ -140,6 +140,27 @@ def test_a_method_of_a_class_without_the_name_of_a_module(write, command):
     assert importlib.import_module("f_adjoint").grad(amplifier, 3.0) == 12.0
 
 
+class AnswersAnything:
+    __slots__ = ("gain",)
+
+    def __getattr__(self, name):
+        return 1.0
+
+
+ANYTHING = AnswersAnything()
+ANYTHING.gain = 2.0
+
+
+def by_a_computed_name(x, name):
+    holder = ANYTHING if x > 0 else Proxy(x)
+    return getattr(holder, name) * x
+
+
+def test_an_object_that_makes_up_a_dict():
+    assert codelist.grad(by_a_computed_name, "x")(3.0, "gain") == 2.0
+    assert codelist.grad(by_a_computed_name, "x")(-3.0, "value") == -6.0
+
+
 def test_a_table_whose_values_are_of_several_kinds(write, command):
     table = "TABLE = {'flag': True, 'weights': [2.0]}\n"
     write({"model.py": table + "def f(x, key):\n    return sum(x * each for each in TABLE[key])\n"})

@@ -73,3 +73,12 @@ def test_the_line_is_named(function, way_out, mode):
     place = f"test_refusal_lines.py:{function.__code__.co_firstlineno + 1}"
     with pytest.raises(codelist.CodelistError, match=f"(?s){place}.*{way_out}"):
         getattr(codelist, mode)(function)(x if mode == "jvp" else 1.0, x)
+
+
+def with_a_missing_entry(x):
+    entry = Pair(x[0], x[1]) if x[0] > 1 else None
+    return x[0] * x[1] + np.nansum(np.asarray(entry, float))
+
+
+def test_an_entry_that_turns_out_to_be_no_object():
+    assert codelist.grad(with_a_missing_entry)(np.array([0.25, 0.5])).tolist() == [0.5, 0.25]

@@ -100,10 +100,15 @@ class Reader:
             f"the source of {code.co_qualname} has changed since it was imported",
             "reload its module or restart Python, so that the code that runs is the code on disk",
         )
+        missing = Problem(
+            f"there is no source for {code.co_qualname} (it comes from {code.co_filename})",
+            "define it in a file or a notebook cell",
+        )
+        if code.co_filename == "<string>":  # Python 3.13.0 gives the text of `python -c` for all of these.
+            changed = missing
         lines = source_lines(code, namespace)
         if not lines:
-            message = f"there is no source for {code.co_qualname} (it comes from {code.co_filename})"
-            raise Unreadable(Problem(message, "define it in a file or a notebook cell"))
+            raise Unreadable(missing)
         try:
             file = _parsed(display_name(code.co_filename, namespace), "".join(lines))
         except SyntaxError:

@@ -169,13 +169,8 @@ class Subject:
         for arguments in _arguments():
             try:
                 point = _Point(function, precise, program.wrt, arguments)
-            except (
-                ArithmeticError,
-                RuntimeWarning,
-                ValueError,
-                TypeError,
-            ):  # An overflow, or an integer array.
-                continue
+            except (ArithmeticError, AssertionError, RuntimeWarning, ValueError, TypeError):
+                continue  # The program itself fails: an overflow, its own assert, or an integer array.
             if point.is_well_conditioned:
                 self.points.append(point)
 

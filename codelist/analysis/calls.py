@@ -247,7 +247,7 @@ def _call_with_rules(frame: Frame, stmt: ir.Assign, expr: Call, name: str) -> Re
 def _chooses_its_instances(subject: object) -> bool:
     """As the class of a singleton does."""
     makers = (subject.__new__, type(subject).__call__) if isinstance(subject, type) else ()
-    return any(isinstance(maker, FunctionType) and not is_library(maker.__module__ or "") for maker in makers)
+    return any(isinstance(maker, FunctionType) and not is_library(module_name_of(maker)) for maker in makers)
 
 
 def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir.Stmt]:

@@ -102,7 +102,7 @@ def deep_copy_dataclass(frame: Frame, stmt: ir.Assign, call: Call) -> Residual |
         return None
 
     def spelled_out() -> list[ir.Stmt]:
-        line = Const(str(frame.problem(stmt, "", "").where))
+        line = Const(str(frame.position_of(stmt)))
         lines: list[ir.Stmt] = [ir.Assign(None, helper("require_distinct", original, line))]
         maker = frame.looked_up(builtin("type", original), holding(found[1]))
         lines += [maker, ir.Assign(made, helper("new_object", maker.target or original))]

@@ -22,6 +22,7 @@ from codelist.analysis.wrappers import checks_of_defaults
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared
 from codelist.frontend.definitions import definition_of
+from codelist.frontend.importing import module_name_of
 from codelist.frontend.reader import Reader
 from codelist.frontend.source import Unreadable
 from codelist.ir import statements as ir
@@ -104,7 +105,7 @@ def _start(subject: Subject | Inner, analysis: Analysis, result: int) -> tuple[F
     analysis.references[TARGET] = analysis.heap.observe([subject.target], (("target",),))
     function, is_stored_derivative = _entry_function(subject, analysis)
     frame = new_frame(analysis, function, result, None, ir.Stmt())
-    frame.module = getattr(subject.target, "__module__", None) or ""
+    frame.module = module_name_of(subject.target)
     frame.is_stored_derivative = is_stored_derivative
     return frame, [_argument(frame, subject, var.name) for var in function.parameters]
 

@@ -239,6 +239,10 @@ class Frame:
         ]
         return Problem(message, way_out, where, callers=tuple(callers))
 
+    def position_of(self, stmt: ir.Stmt) -> Position:
+        """Its own, or for a line of a helper that of the user's call."""
+        return self.problem(stmt, "", "").where
+
 
 def of_kinds(mask: int) -> Callable[[Value], Value]:
     """A filter for `Frame.narrowed`."""

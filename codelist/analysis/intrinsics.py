@@ -44,7 +44,6 @@ from codelist.ir.expressions import (
 )
 from codelist.ir.values import Site, Value, join_all
 from codelist.templates.helpers import marks, refusal, shadows, syntax
-from codelist.templates.helpers.shadows import instance_dict
 
 INTRINSICS: dict[int, Intrinsic] = {
     **SHADOW_INTRINSICS,
@@ -115,7 +114,7 @@ def _stop_derivative(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
 def _refuse(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
     """A composite rule knows only its own name, so the user's line is put in front of that."""
     title, reason = call.args
-    where = frame.problem(stmt, "", "").where
+    where = frame.position_of(stmt)
     if frame.module != HELPERS or not isinstance(title, Const) or not where.line:
         return None
     frame.bind(stmt.target, frame.unknown(stmt))
@@ -264,7 +263,7 @@ def _any_attribute(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None
 
 
 def _stored_names(site: Site) -> list[str]:
-    outside = [name for subject in site.subjects for name in instance_dict(subject)]
+    outside = [name for subject in site.subjects for name in shadows.instance_dict(subject)]
     return [name for name in (*site.fields, *outside) if isinstance(name, str)]
 
 

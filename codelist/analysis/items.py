@@ -84,7 +84,7 @@ def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residua
         return [frame.unsupported(stmt, "indexing this kind of object has no derivative rule", _OBJECT_HELP)]
     checks = []
     if index_varies and container.may_be(kinds.OBJECT):
-        check = helper("require_plain_index", base, index, Const(str(frame.problem(stmt, "", "").where)))
+        check = helper("require_plain_index", base, index, Const(str(frame.position_of(stmt))))
         checks.append(ir.Assign(None, check, where=stmt.where))
     frame.may_be_dead.add(stmt.target)
 

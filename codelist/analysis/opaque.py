@@ -47,7 +47,7 @@ def is_users_object(site: Site) -> bool:
 
 def is_cache(site: Site) -> bool:
     """A function under `functools.lru_cache`."""
-    return getattr(site.cls, "__module__", "") == "functools" and hasattr(site.cls, "cache_info")
+    return module_name_of(site.cls) == "functools" and hasattr(site.cls, "cache_info")
 
 
 def note_handed_out(frame: Frame, item: Value, sources: Iterable[Site]) -> None:
@@ -192,7 +192,7 @@ def _functions_reached(sites: list[Site]) -> list[FunctionType]:
     found: dict[CodeType, FunctionType] = {}
     while pending:
         function = pending.pop()
-        if function.__code__ not in found and not is_library(function.__module__ or ""):
+        if function.__code__ not in found and not is_library(module_name_of(function)):
             found[function.__code__] = function
             mentioned = map(function.__globals__.get, sorted(names_in(function.__code__)))
             pending += (each for each in mentioned if isinstance(each, FunctionType))

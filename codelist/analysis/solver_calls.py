@@ -86,7 +86,7 @@ def _known(frame: Frame, stmt: ir.Assign, value: object) -> Residual:
 
 
 def _calling_line(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
-    return _known(frame, stmt, str(frame.problem(stmt, "", "").where))
+    return _known(frame, stmt, str(frame.position_of(stmt)))
 
 
 def _has_derivative(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:

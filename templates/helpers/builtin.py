@@ -238,7 +238,7 @@ def require_distinct(x: Any, line: str) -> None:
 
 
 def deep_copy(x: Any) -> Any:
-    require_distinct(constant(x), calling_line())
+    require_distinct(x, constant(calling_line()))  # `constant(x)` would copy an array.
     return copy_of_tree(x)
 
 

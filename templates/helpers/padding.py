@@ -43,7 +43,7 @@ def pairs_for_axes(lengths: Any, rank: int) -> Any:
 
 def floats_to_pad(array: Any) -> Any:
     values = np.asarray(array)
-    if constant(values).dtype.kind not in "fc":
+    if constant(values.dtype).kind not in "fc":
         refuse(calling_line(), "np.pad rounds in this mode in an array of integers; give it dtype=float")
     return values
 

@@ -33,6 +33,7 @@ class Module:
     supplied: dict[str, Path] = field(default_factory=dict)  # Globals to set before it runs, for the API.
     rules: set[object] = field(default_factory=set)  # Those that were applied.
     result: Value = UNKNOWN  # The kind that analysis found for the value.
+    c_source: str = ""  # The kernels that the text calls, if the C back end made any.
 
 
 class ModuleBuilder:

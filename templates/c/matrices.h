@@ -1,0 +1,1 @@
+/* This file holds the products and the linear solver for matrices of doubles. */

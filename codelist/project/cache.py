@@ -13,7 +13,7 @@ import re
 import stat
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -28,8 +28,11 @@ from codelist.ir.position import Problem
 from codelist.project.files import compiler_files, write_atomically
 
 _KEY = re.compile(r"[0-9a-f]{32}")
-# A module, its record, a draft of either that a kill left behind, or what Python and Numba compiled from it.
-_OWN_FILE = re.compile(r"\.?derivative_[0-9a-f]{32}\.(py|observed|.*\.(tmp|pyc|nbi|nbc)(\..*)?)")
+# A module, its C source, its record, a library, a draft that a kill left behind, or what Python and Numba
+# compiled from a module.
+_OWN_FILE = re.compile(
+    r"\.?(derivative|kernels)_[0-9a-f]{32}\.(py|c|observed|so|.*\.(tmp|pyc|nbi|nbc)(\..*)?)"
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,11 @@ class Variant:
     observations: Observations
     supplied: dict[str, values.Path]
     file: Path | None = None
+    c_source: str = ""  # The kernels that the text calls, if any.
+
+    @property
+    def checksum(self) -> str:
+        return digest(self.text, self.observations, self.supplied, self.c_source)
 
 
 def cache_directory() -> Path:
@@ -89,16 +97,19 @@ def variants(key: str) -> Iterator[Variant]:
         try:
             checksum, observations, supplied = ast.literal_eval(_read_private(record))
             text = _read_private(file)
+            c_file = file.with_suffix(".c")
+            c_source = _read_private(c_file) if c_file.exists() else ""
             _discard_damaged_kernels(file)
         except (OSError, ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             continue
-        if checksum == digest(text, observations, supplied):
-            yield Variant(text, observations, supplied, file)
+        variant = Variant(text, observations, supplied, file, c_source)
+        if variant.checksum == checksum:
+            yield variant
 
 
 def store(key: str, variant: Variant) -> Variant:
     """Returns the variant with its file, if one could be written."""
-    checksum = digest(variant.text, variant.observations, variant.supplied)
+    checksum = variant.checksum
     file = cache_directory() / key / f"derivative_{checksum}.py"
     try:
         cache_directory().mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -106,17 +117,23 @@ def store(key: str, variant: Variant) -> Variant:
         if not _is_private(file.parent.lstat()):  # Numba would load whatever it found beside the module.
             return variant
         record = repr((checksum, variant.observations, variant.supplied))
-        write_atomically({file: variant.text, file.with_suffix(".observed"): record}, private=True)
+        texts = {".py": variant.text, ".c": variant.c_source, ".observed": record}
+        files = {file.with_suffix(suffix): text for suffix, text in texts.items() if text}
+        write_atomically(files, private=True)
     except OSError:
         return variant
-    return Variant(variant.text, variant.observations, variant.supplied, file)
+    return replace(variant, file=file)
 
 
 def clean() -> int:
-    """Returns the number of modules removed. The directory may be one that the user keeps other things in."""
-    root = cache_directory()
+    """Removes modules and libraries, and counts the modules. The user may keep other things there too."""
+    from codelist.templates.helpers.native_cache import library_cache_directory
+
+    # Generated modules find the place for their libraries without platformdirs, which may come to differ.
+    places = {cache_directory(), Path(library_cache_directory())}
     try:
-        entries = [each for each in root.iterdir() if _KEY.fullmatch(each.name)] if root.exists() else []
+        roots = [place for place in places if place.exists()]
+        entries = [each for root in roots for each in root.iterdir() if _KEY.fullmatch(each.name)]
         return sum(map(_remove_own_files, entries))
     except OSError as error:
         problem = Problem(f"cannot clean {error.filename}: {error.strerror}", "check its permissions")

@@ -45,5 +45,5 @@ def compiler_files() -> list[Path]:
     for package in (codelist, codelist.templates):
         for folder, folders, names in os.walk(package.__path__[0]):
             folders[:] = set(folders) - {"cli", "__pycache__"}
-            found |= {Path(folder, name) for name in names if name.endswith((".py", ".jinja"))}
+            found |= {Path(folder, name) for name in names if name.endswith((".py", ".jinja", ".h"))}
     return sorted(found)

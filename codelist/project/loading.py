@@ -40,7 +40,8 @@ def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
     from codelist.project import generate  # A cached derivative needs none of the compiler.
 
     module = generate.generate(request, mode, only=name)
-    return cache.store(key, cache.Variant(module.text, module.observations, module.supplied))
+    variant = cache.Variant(module.text, module.observations, module.supplied, c_source=module.c_source)
+    return cache.store(key, variant)
 
 
 def supplied_object(path: Path, target: object, arguments: Mapping[str, object]) -> object:
@@ -60,6 +61,8 @@ def load(variant: cache.Variant, target: object, arguments: Mapping[str, object]
     for alias, path in variant.supplied.items():
         found = supplied_object(path, target, arguments)
         setattr(module, alias, _Namespace(found) if isinstance(found, dict) else found)
+    if variant.c_source:  # There may be no file, and the cache may be emptied before the kernels are built.
+        vars(module)["__c_source__"] = variant.c_source
     sys.modules[module.__name__] = module  # Numba's cache looks a function's module up by name.
     exec(compile(variant.text, filename, "exec"), vars(module))
     module._Refusal = RefusedAtRunTime  # type: ignore[attr-defined]

@@ -2,6 +2,8 @@
 
 from argparse import ArgumentParser
 
+from codelist.backends import BACKENDS
+
 TARGET = "pkg.mod.func, pkg.mod:func, pkg.mod.Class.method or path/to/file.py:func; its module is imported"
 
 
@@ -24,4 +26,4 @@ def add_check_option(parser: ArgumentParser) -> None:
 
 
 def add_backend_option(parser: ArgumentParser) -> None:
-    parser.add_argument("--backend", default="python", choices=("python", "numba"))
+    parser.add_argument("--backend", default="python", choices=tuple(BACKENDS))

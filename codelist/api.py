@@ -7,9 +7,10 @@ from types import FunctionType
 from typing import Any
 
 from codelist.analysis.observations import qualified_name
+from codelist.backends import backend_named
 from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
 from codelist.project.guards import guarded
-from codelist.project.request import Request, check_backend, check_batch
+from codelist.project.request import Request, check_batch
 from codelist.project.specialised import Specialisations
 from codelist.project.travelling import Sources, restore_sources, sources_of
 from codelist.templates.helpers.batches import as_point_array, point_of
@@ -44,7 +45,7 @@ class Derivative(functools.partial[Any]):
     def __new__(
         cls, name: str, function: Any, wrt: Wrt, backend: str, sparse: bool = False, batch: bool = False
     ) -> "Derivative":
-        check_backend(backend)
+        backend_named(backend)
         if batch:
             check_batch((), sparse)
         self = super().__new__(cls, print)

@@ -9,12 +9,13 @@ import numpy as np
 from codelist.api import Derivative
 from codelist.arithmetic.polynomials import Polynomial, Truncated, variables_at
 from codelist.arithmetic.towers import Tower
+from codelist.backends import backend_named
 from codelist.errors import refusal
 from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
 from codelist.ir.position import Problem
 from codelist.lifting import Lifted
 from codelist.project.defaults import bind_call
-from codelist.project.request import check_backend, check_differentiable
+from codelist.project.request import check_differentiable
 from codelist.templates.helpers.lifted import has_objects
 from codelist.templates.helpers.lifted_structures import map_items, map_numbers, numbers_in, plain
 from codelist.templates.helpers.refusal import Refusal, is_unchanged
@@ -128,12 +129,12 @@ class Expansion:
 
 
 class CompiledExpansion:
-    """Gives a Taylor polynomial in one real variable, through Numba."""
+    """Gives a Taylor polynomial in one real variable, from compiled recurrences."""
 
-    def __init__(self, function: Callable[..., Any], wrt: Wrt, order: int) -> None:
+    def __init__(self, function: Callable[..., Any], wrt: Wrt, order: int, backend: str) -> None:
         self.wrt, self.order = resolve_wrt(function, wrt), order
         self.__signature__: inspect.Signature = signature_of(function, self.wrt)
-        self._coefficients = Derivative("taylor", function, self.wrt, "numba")
+        self._coefficients = Derivative("taylor", function, self.wrt, backend)
 
     def __call__(self, /, *args: Any, **keywords: Any) -> Polynomial:
         terms = self._coefficients(self.order, *args, **keywords).tolist()
@@ -146,12 +147,12 @@ def taylor(
     f: Callable[..., Any], order: int, wrt: Wrt = None, *, backend: str = "python"
 ) -> Callable[..., Any]:
     """A function `(...) -> p`, where `p[k]` or `p[i, j]` is a Taylor coefficient and `p(*point)` a value."""
-    check_backend(backend)
+    is_compiled = backend_named(backend).compiles_series
     try:
         order = checked_order(order)
     except ValueError as error:
         raise refusal(Problem(str(error), "call it as taylor(f, order)")) from None
-    return CompiledExpansion(f, wrt, order) if backend == "numba" else Expansion(f, wrt, order)
+    return CompiledExpansion(f, wrt, order, backend) if is_compiled else Expansion(f, wrt, order)
 
 
 def tower(f: Callable[..., Any], wrt: Wrt = None) -> Callable[..., Any]:

@@ -1,5 +1,6 @@
 """Enclosures hold the true value and gradient at every point of the box, or are refused."""
 
+import contextlib
 import math
 import pickle
 import random
@@ -10,6 +11,7 @@ from fractions import Fraction
 import mpmath
 import numpy as np
 import pytest
+from scipy import special
 
 import codelist
 from codelist import CodelistError, Interval
@@ -177,6 +179,28 @@ def swallowing(x):
 def test_no_handler_swallows_a_refusal():
     with pytest.raises(CodelistError, match="true for some"):
         codelist.enclose(swallowing)(Interval(-1, 1))
+
+
+def catching(x):
+    try:
+        return special.struve(1, x) if x > 1 else x * x
+    except Exception:
+        return 0.0
+
+
+def suppressing(x):
+    value = 0.0
+    with contextlib.suppress(Exception):
+        value = special.struve(1, x) if x > 1 else x * x
+    return value
+
+
+@pytest.mark.parametrize("function", [catching, suppressing])
+def test_no_handler_swallows_the_refusal_of_a_line_without_a_rule(function):
+    with pytest.raises(CodelistError, match="struve"):
+        codelist.enclose(function)(Interval(2.0, 2.1))
+    value, slope = codelist.enclose(function)(Interval(0.25, 0.5))
+    assert ends(value) == pytest.approx((0.0625, 0.25)) and ends(slope) == pytest.approx((0.5, 1.0))
 
 
 def product(x, y):

@@ -37,7 +37,7 @@ def test_an_expression_of_a_thousand_terms(function_from):
 
 
 def test_an_expression_that_exhausts_the_stack_is_refused(function_from, monkeypatch):
-    monkeypatch.setattr("codelist.project.pipeline._RECURSION_LIMIT", 0)
+    monkeypatch.setattr("codelist.driver.pipeline._RECURSION_LIMIT", 0)
     f = function_from(["return " + " + ".join(["x"] * 1000)])
     with pytest.raises(codelist.CodelistError, match=r"(?s)too long to read.*py:2.*split it"):
         codelist.grad(f)(0.5)

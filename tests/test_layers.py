@@ -2,14 +2,17 @@
 
 import ast
 import re
+import subprocess
+import sys
+import tomllib
 from pathlib import Path
 
 from codelist.rules.helper_index import helper_definitions
 
 ROOT = Path(__file__).parents[1]
 ORDER = """
-    templates ir errors rules frontend analysis transform emit project api lifting arithmetic expansion
-    enclosure rounding verification cli
+    templates ir errors rules frontend analysis transform emit backends driver project api lifting
+    arithmetic expansion enclosure rounding verification cli
 """.split()
 
 
@@ -40,3 +43,21 @@ def test_helpers_are_where_the_compiler_says():
     assert qualified and bare
     assert [(file, name) for file, name in qualified if homes.get(name) != file] == []
     assert [name for name in bare if name not in homes and f"compiled_{name}" not in homes] == []
+
+
+def test_every_folder_of_source_is_installed():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
+    found = {
+        ".".join((package, *file.parent.relative_to(ROOT / folder).parts))
+        for package, folder in settings["package-dir"].items()
+        for file in (ROOT / folder).rglob("__init__.py")
+    }
+    assert set(settings["packages"]) == found
+
+
+def test_looking_up_a_back_end_loads_no_compiler():
+    script = "import sys, codelist.backends as b; [*map(b.backend_named, b.BACKENDS)]; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    layers = {name.split(".")[1] for name in loaded.split() if name.startswith("codelist.")}
+    assert layers == {"backends", "errors", "ir"}
+    assert {"numpy", "numba", "codelist.ir.statements"}.isdisjoint(loaded.split())

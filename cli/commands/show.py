@@ -15,9 +15,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from codelist.cli.pictures import format_of, save_picture
+    from codelist.driver.inspection import code_list_and_graph, cost_of
     from codelist.emit.drawing import FORMATS, drawn
     from codelist.project.commands import request_for
-    from codelist.project.inspection import code_list_and_graph, cost_of
     from codelist.project.options import Options
 
     form = "" if arguments.graph is None else format_of(arguments.graph, FORMATS)

@@ -33,8 +33,8 @@ def find_active(program: ir.Program) -> None:
     program.active_sites = {node for node in useful if isinstance(node, Site)}
 
 
-def keep_active(program: ir.Program, keep_calls: bool = False) -> None:
-    pruner = _Pruner(program, keep_calls)
+def keep_active(program: ir.Program, keep_passive_calls: bool = False) -> None:
+    pruner = _Pruner(program, keep_passive_calls)
     pruned: dict[int, ir.Function] = {}
     pending = [0]
     while pending:
@@ -149,8 +149,8 @@ def _hidden_fallbacks(program: ir.Program) -> set[ir.Stmt]:
 
 
 class _Pruner:
-    def __init__(self, program: ir.Program, keep_calls: bool) -> None:
-        self.program, self.sites, self.keep_calls = program, program.active_sites, keep_calls
+    def __init__(self, program: ir.Program, keep_passive_calls: bool) -> None:
+        self.program, self.sites, self.keep_passive_calls = program, program.active_sites, keep_passive_calls
         self._effects: dict[int, bool] = {}  # Both count all that a function calls.
         self._touched: dict[int, ir.Touch] = {}
         self._calls: dict[int, set[int]] = {}  # Callees come before their callers, but for recursion.
@@ -190,7 +190,7 @@ class _Pruner:
         active = self.program.active
         if isinstance(stmt, ir.Invoke):
             returns = stmt.target in active and self.program.functions[stmt.callee].result in active
-            return returns or self._effects[stmt.callee] or self.keep_calls
+            return returns or self._effects[stmt.callee] or self.keep_passive_calls
         if isinstance(stmt, ir.Refuse):
             return self._has_effect(stmt)
         if isinstance(stmt, ir.Assign):

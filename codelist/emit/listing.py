@@ -4,7 +4,8 @@ from codelist.emit.names import GlobalNames, local_names
 from codelist.emit.statements import Printer
 from codelist.emit.syntax import Syntax
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Const, Ref, Var, builtin
+from codelist.ir.expressions import GENERATED, Const, Ref, Var, builtin
+from codelist.transform.generated import Generated
 from codelist.transform.nesting import nest
 from codelist.transform.values_only import unwrapped
 
@@ -30,7 +31,8 @@ def _raising(stmt: ir.Refuse) -> ir.Stmt:
 def _function(program: ir.Program, function: ir.Function) -> str:
     body = _body(program, function)
     names = local_names(function.parameters, body, set(), {})
-    printer = Printer(Syntax(names.__getitem__, GlobalNames(()).path), frozenset(), function.where.function)
+    listed = Generated(Ref(GENERATED, function.name), function.parameters, body, home=function.where.function)
+    printer = Printer(Syntax(names.__getitem__, GlobalNames(()).path), listed)
     printer.block(body)
     head = f"def {function.name}({', '.join(names[var] for var in function.parameters)}):"
     return "\n".join([head, *printer.lines, ""])

@@ -150,9 +150,7 @@ class ModuleWriter:
     def _body(self, function: Generated, fixed: dict[Var, str]) -> tuple[dict[Var, str], list[str]]:
         validate_output(function.body)
         names = local_names(function.parameters, function.body, _names_in_use(function, self.names), fixed)
-        printer = Printer(
-            Syntax(names.__getitem__, self.names.path), function.scalars, function.home, function.for_numba
-        )
+        printer = Printer(Syntax(names.__getitem__, self.names.path), function)
         printer.block(function.body)
         return names, printer.lines
 
@@ -219,7 +217,7 @@ def readable_again(function: Generated) -> tuple[str, Links]:
     """The text of one function, and what a reader needs to know in place of a module around it."""
     names = GlobalNames(())
     own = local_names(function.parameters, function.body, _names_in_use(function, names), {})
-    printer = Printer(Syntax(own.__getitem__, names.path), function.scalars, function.home)
+    printer = Printer(Syntax(own.__getitem__, names.path), function)
     printer.block(function.body)
     head = f"def {names.member(function.name)}({', '.join(own[var] for var in function.parameters)}):"
     meanings = {name: ref for ref, name in names.members.items()}

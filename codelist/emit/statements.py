@@ -1,7 +1,6 @@
 """Statements as lines of text, under comments that quote the user's source."""
 
 import ast
-from collections.abc import Container
 from dataclasses import replace
 
 from codelist.emit.strings import is_printable
@@ -12,6 +11,7 @@ from codelist.ir.expressions import Call, Expr, Op, Ref, Var, Verbatim, op
 from codelist.ir.operators import BINARY
 from codelist.ir.position import NOWHERE, Position, Problem
 from codelist.ir.walk import walk
+from codelist.transform.generated import Generated
 
 _INDENT = "    "
 _MAX_INDENTATION, _MAX_BLOCKS = 99, 20  # What Python compiles. Loops, `with` and `try` count as blocks.
@@ -27,8 +27,9 @@ def _opposite(test: Expr) -> Expr:
 
 
 class Printer:
-    def __init__(self, syntax: Syntax, scalars: Container[Var], home: str, for_numba: bool = False) -> None:
-        self.syntax, self.scalars, self.home, self.for_numba = syntax, scalars, home, for_numba
+    def __init__(self, syntax: Syntax, function: Generated) -> None:
+        self.syntax, self.scalars, self.home = syntax, function.scalars, function.home
+        self.cites_lines, self.allows_walrus = function.cites_lines, function.allows_walrus
         self.lines: list[str] = []
         self.origins: list[Position] = []  # Of each line.
         self._origin = NOWHERE
@@ -68,13 +69,13 @@ class Printer:
         """Quote a statement once, unless the generated line says the same."""
         where = stmt.where
         origin = (
-            f"{where}: " if self.for_numba else f"{where.function}: " if where.function != self.home else ""
+            f"{where}: " if self.cites_lines else f"{where.function}: " if where.function != self.home else ""
         )
         quotation = origin + where.statement
         if not where.statement or quotation == self._quoted:
             return
         self._quoted = quotation
-        if self.for_numba or where.statement.partition("  #")[0].replace('"', "'") != own_text:
+        if self.cites_lines or where.statement.partition("  #")[0].replace('"', "'") != own_text:
             for line in quotation.splitlines():
                 self._write(f"# {_printable(line)}".rstrip())
 
@@ -158,7 +159,7 @@ class Printer:
             case (ir.If() as following,):
                 self._if(following, "elif")
             case (ir.Assign(Var() as flag, value), ir.If(test, (_, *_)) as following) if (
-                test == flag and not self.for_numba
+                test == flag and self.allows_walrus
             ):
                 self._if(replace(following, test=value), f"elif {self.syntax.text(flag)} :=")
             case (_, *_):

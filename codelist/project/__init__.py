@@ -1,1 +1,1 @@
-"""Generation from request to files, and the cache."""
+"""Modules as users keep them: the cache, the guards of the API, configuration, freshness and build hooks."""

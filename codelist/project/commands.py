@@ -3,20 +3,21 @@
 from dataclasses import replace
 from pathlib import Path
 
+from codelist.backends import backend_named
+from codelist.driver.builder import Module
 from codelist.errors import refusal
 from codelist.frontend.declared import Declared, parse_types
 from codelist.frontend.importing import module_name_of
 from codelist.frontend.parameters import annotations_of, resolve_wrt, signature_of, unknown_parameter
 from codelist.frontend.target import Target, find_target, import_rules
 from codelist.ir.position import Problem
-from codelist.project.builder import Module
 from codelist.project.generate import Generator
 from codelist.project.options import Options
-from codelist.project.request import MODES, Request, check_backend, check_batch
+from codelist.project.request import MODES, Request, check_batch
 
 
 def request_for(options: Options) -> tuple[Target, Request]:
-    check_backend(options.backend)
+    backend_named(options.backend)
     target = find_target(options.target)
     import_rules(options.rules)
     wrt = resolve_wrt(target.function, options.wrt)

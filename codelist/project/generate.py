@@ -3,10 +3,12 @@
 import importlib
 
 from codelist.analysis.observations import Observations
+from codelist.driver.builder import Module, ModuleBuilder
+from codelist.driver.pipeline import prepare, room_to_recurse
+from codelist.driver.units import Prepared
 from codelist.frontend.reader import Reader
-from codelist.project.builder import Module, ModuleBuilder
 from codelist.project.guards import holds
-from codelist.project.pipeline import Prepared, prepare, room_to_recurse
+from codelist.project.implied import completed
 from codelist.project.request import Request
 
 # The last analysis is kept if it was slow, since the other mode is often asked for next.
@@ -39,7 +41,9 @@ class Generator:
     def prepared(self, scalar_result: bool, of_gradient: bool = False) -> Prepared:
         key = scalar_result, of_gradient
         if key not in self._prepared:
-            self._prepared[key] = prepare(self.request, self.reader, scalar_result, of_gradient=of_gradient)
+            self._prepared[key] = prepare(
+                self.request, self.reader, scalar_result=scalar_result, of_gradient=of_gradient
+            )
         return self._prepared[key]
 
     @property
@@ -57,10 +61,13 @@ class Generator:
         )
 
     def module(self, mode: str, only: str | None = None) -> Module:
-        recipe = importlib.import_module(f"codelist.project.modes.{mode}")
+        recipe = importlib.import_module(f"codelist.driver.modes.{mode}")
         with room_to_recurse():
             builder = ModuleBuilder(self.request, self.prepared, recipe.FUNCTIONS)
             recipe.build(builder, (only,) if only else tuple(recipe.FUNCTIONS))
             module = builder.module(mode)
+            if self.request.arguments is not None:
+                target, arguments = self.request.function, self.request.arguments
+                module.observations = completed(module.observations, target, arguments)
         self._observed.append(module.observations)
         return module

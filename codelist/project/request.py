@@ -1,39 +1,17 @@
-"""What a user asks for, checked."""
+"""Checks what a user asks for, before any of the compiler is loaded."""
 
-import inspect
-from collections.abc import Mapping
-from dataclasses import dataclass, field, is_dataclass
-from typing import Any
+from dataclasses import is_dataclass
 
 import numpy as np
 
+from codelist.driver.request import Request
 from codelist.errors import refusal
-from codelist.frontend.declared import Declared
-from codelist.frontend.parameters import signature_of
 from codelist.ir.position import Problem
+
+__all__ = ["BATCH_MODES", "MODES", "Request", "check_batch", "check_differentiable"]
 
 MODES = ("tangent", "adjoint", "jacobian", "hessian", "taylor", "error")
 BATCH_MODES = ("tangent", "adjoint", "jacobian", "hessian")
-BACKENDS = ("python", "numba")
-
-
-@dataclass(frozen=True)
-class Request:
-    function: Any
-    wrt: tuple[str, ...]
-    backend: str = "python"
-    label: str = ""  # How the generated header names the function.
-    home: tuple[str, str] | None = None  # The module and name by which generated code can import it.
-    command: str = ""
-    strict: bool = False
-    declared: Mapping[str, Declared] = field(default_factory=dict)
-    arguments: Mapping[str, object] | None = None  # Those of a real call.
-    sparse: bool = False
-    batch: bool = False  # Each of `wrt` has a leading axis of points. The kinds are those of one point.
-
-    @property
-    def signature(self) -> inspect.Signature:
-        return signature_of(self.function, self.wrt)
 
 
 def check_differentiable(name: str, argument: object) -> None:
@@ -58,8 +36,3 @@ def check_batch(modes: tuple[str, ...], sparse: bool) -> None:
             raise refusal(
                 Problem(f"the mode {mode!r} takes no batch", f"choose from {', '.join(BATCH_MODES)}")
             )
-
-
-def check_backend(backend: str) -> None:
-    if backend not in BACKENDS:
-        raise refusal(Problem(f"unknown back end {backend!r}", f"choose one of {', '.join(BACKENDS)}"))

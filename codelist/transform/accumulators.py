@@ -23,7 +23,7 @@ def adjoint_of(var: Var) -> Var:
     return derivative(var, "b")
 
 
-def shadowed_variables(program: ir.Program, every_array: bool) -> set[Var]:
+def shadowed_variables(program: ir.Program, shadows_every_array: bool) -> set[Var]:
     found: list[Expr] = []
     for key, function in program.functions.items():
         found += [*function.parameters, function.result] if key else []
@@ -40,7 +40,7 @@ def shadowed_variables(program: ir.Program, every_array: bool) -> set[Var]:
                     found.append(stored_by(stmt))
     for var in program.active:
         value = program.value(var)
-        if every_array or value.is_written or value.may_be(kinds.CONTAINER):
+        if shadows_every_array or value.is_written or value.may_be(kinds.CONTAINER):
             found.append(var)
     return {
         var

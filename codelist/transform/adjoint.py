@@ -106,14 +106,22 @@ class Adjoint:
         # Inside a `try`, this variable holds the number of the last statement that ran.
         self.progress: Var | None = None
 
-    def complete(self, forward: Lines, parameters: tuple[Var, ...], binds_all: bool = False) -> Lines:
+    def complete(
+        self, forward: Lines, parameters: tuple[Var, ...], binds_every_variable: bool = False
+    ) -> Lines:
         """Start the tapes, and bind what a record may hold although its branch was never taken.
 
-        `binds_all` does so for all that the reverse sweep reads, since Numba cannot type what may be unbound.
+        `binds_every_variable` does so for all that the reverse sweep reads, each with its own type.
         """
-        read_later = [ir.Jump("return", pack(list(self.tape.scopes[0].recorded)))] if binds_all else []
+        read_later = (
+            [ir.Jump("return", pack(list(self.tape.scopes[0].recorded)))] if binds_every_variable else []
+        )
         tapes = [ir.Assign(var, op("list")) for var in self.tape.lists]
-        return [*tapes, *self._placeholders([*forward, *read_later], set(parameters), binds_all), *forward]
+        return [
+            *tapes,
+            *self._placeholders([*forward, *read_later], set(parameters), binds_every_variable),
+            *forward,
+        ]
 
     def _placeholders(self, lines: Lines, bound: set[Var], typed: bool = False) -> Lines:
         checker = Unbound(set(self.tape.lists), set(self.plans))

@@ -1,6 +1,6 @@
 """The public functions: the sweeps, between taking in directions and seeds and handing out results."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from codelist.analysis.demand import spreading_lines
@@ -9,10 +9,9 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, ONE, Const, Expr, Ref, Var, builtin, fresh, helper, op
 from codelist.ir.position import Problem
 from codelist.ir.values import Value, reachable
-from codelist.ir.walk import assigned_in, expressions, walk
+from codelist.ir.walk import all_statements, assigned_in, expressions, walk
 from codelist.transform.accumulators import Lines, adjoint_of, shadowed_variables
 from codelist.transform.adjoint import Adjoint, adjoint_callees
-from codelist.transform.checkpoints import with_checkpoints
 from codelist.transform.converted import converted_parameters
 from codelist.transform.directions import Directions
 from codelist.transform.generated import Generated, generated, involves_numpy, quietly
@@ -27,7 +26,10 @@ class Entry:
     checks: ir.Block  # On the arguments, before anything else runs.
     check_result: bool = False  # It is not known to be a scalar.
     directions: Directions = field(default_factory=Directions)
-    is_plain_python: bool = False  # Numba, and derivatives of derivatives, know only the general helpers.
+    # What the back end needs or allows; see `codelist.backends.base.Backend`.
+    has_short_helpers: bool = False
+    shadows_every_array: bool = False
+    binds_every_variable: bool = False
 
     @property
     def function(self) -> ir.Function:
@@ -40,22 +42,22 @@ class Entry:
     @cached_property
     def converted(self) -> set[Var]:
         """Arguments that may be lists, but need no shadow for that."""
-        return converted_parameters(self.program) if self._has_short_helpers else set()
+        return converted_parameters(self.program) if self._uses_numeric_shadows else set()
 
     def holds_only_numbers(self, var: Var) -> bool:
         """Whether the helpers of numeric_shadows.py can stand in for the general ones."""
-        return self._has_short_helpers and (self.program.value(var).is_numeric or var in self.converted)
+        return self._uses_numeric_shadows and (self.program.value(var).is_numeric or var in self.converted)
 
     def taken_in(self, given: Expr, var: Var, name: str) -> Expr:
         """A direction or a seed, as the shadow of a variable."""
         if self.is_bare(var):  # It may be an array without axes, which `+=` would change in place.
-            return helper("as_scalar", given) if self.is_plain_python else given
+            return helper("as_scalar", given) if self.has_short_helpers else given
         copier = "numeric_shadow" if self.holds_only_numbers(var) else "as_shadow"
         return self.directions.call(copier, given, var, Const(name))
 
     @property
-    def _has_short_helpers(self) -> bool:
-        return self.is_plain_python and not self.directions.are_many
+    def _uses_numeric_shadows(self) -> bool:
+        return self.has_short_helpers and not self.directions.are_many
 
 
 def no_gradient(program: ir.Program) -> Problem | None:
@@ -103,7 +105,7 @@ def _exported(entry: Entry, tangent: Expr, result: Expr, value: Value) -> Expr:
         return entry.directions.call("mirrored", tangent, result)
     if value.kinds and value.only(kinds.REAL):
         return op("float", tangent)
-    if entry.is_plain_python and value.is_numeric:
+    if entry.has_short_helpers and value.is_numeric:
         return helper("mirrored_numbers", tangent, result)
     site = next(iter(value.sites)) if value.kinds == kinds.TUPLE and len(value.sites) == 1 else None
     if site and site.cls is None and not site.rest and list(site.fields) == list(range(site.length or 0)):
@@ -115,15 +117,10 @@ def _exported(entry: Entry, tangent: Expr, result: Expr, value: Value) -> Expr:
     return helper("mirrored", tangent, result)
 
 
-def adjoint_entry_functions(
-    entry: Entry, name: str, compiled: bool = False, checkpoints: bool = False
-) -> list[Generated]:
+def adjoint_entry_functions(entry: Entry, name: str) -> list[Generated]:
     """`name` is "vjp", which takes a seed, or "value_and_grad"."""
-    has_checkpoints = checkpoints and (marked := with_checkpoints(entry.program)) is not entry.program
-    if has_checkpoints:
-        entry = replace(entry, program=marked)
     program, function = entry.program, entry.function
-    shadowed = shadowed_variables(program, every_array=compiled) - entry.converted
+    shadowed = shadowed_variables(program, entry.shadows_every_array) - entry.converted
     seed = fresh("seed") if name == "vjp" else None
     sweep = Adjoint(program, shadowed, 0, entry.directions, None if seed else spreading_lines(function))
     result = function.result
@@ -138,7 +135,8 @@ def adjoint_entry_functions(
     if any(involves_numpy(program, expressions(stmt)) for stmt in walk(everything)):
         reverse = list(quietly(tuple(reverse)))
     parameters = (seed, *function.parameters) if seed else function.parameters
-    lines = [*entry.checks, ir.Boundary(), *sweep.complete(start + forward, parameters, binds_all=compiled)]
+    forward = sweep.complete(start + forward, parameters, entry.binds_every_variable)
+    lines = [*entry.checks, ir.Boundary(), *forward]
     if entry.check_result and not seed:
         is_float = builtin("isinstance", result, Ref("builtins", "float"))
         lines.append(
@@ -154,6 +152,7 @@ def adjoint_entry_functions(
     ]
     main = generated(program, 0, Ref(GENERATED, name), parameters, lines)
     callees = adjoint_callees(program, shadowed, entry.directions)
+    has_checkpoints = any(isinstance(stmt, ir.Checkpointed) for stmt in all_statements(program))
     replayed = [value_function(program, key) for key in program.functions if key and has_checkpoints]
     return entry.directions.finished([main, *callees, *replayed])
 

@@ -39,7 +39,14 @@ class Generated:
     decorators: tuple[Expr, ...] = ()
     temporaries: Container[Var] = frozenset()  # Arrays to free as soon as they have been used.
     narrow: Container[Var] = frozenset()  # Those that may hold NumPy's bools or integers.
-    for_numba: bool = False  # Then quotations cite their lines, and there is no `:=`, which it cannot type.
+    cites_lines: bool = (
+        False  # Each quotation gives its file and line, for a compiler's messages to point at.
+    )
+    allows_walrus: bool = True  # It may be printed with `:=`.
+
+    def part_named(self, role: str) -> Ref:
+        """Returns the name for a private function that does a part of this one's work."""
+        return Ref(GENERATED, f"{self.name.name}_{role}#")
 
 
 def generated(

@@ -18,9 +18,9 @@ _MOST_ADDED = 20_000  # Lines, by all the callees that are not small but have to
 _DEEPEST = 8  # Python allows 20 nested loops and try statements, and the adjoint may double them.
 
 
-def inline_calls(program: ir.Program, everything: bool = False) -> None:
-    inliner = _Inliner(program, everything)
-    if everything:
+def inline_calls(program: ir.Program, whatever_their_size: bool = False) -> None:
+    inliner = _Inliner(program, whatever_their_size)
+    if whatever_their_size:
         inliner.require_room()
     inlined: dict[int, ir.Function] = {}
     pending = [0]
@@ -78,8 +78,8 @@ class _Place:
 
 
 class _Inliner:
-    def __init__(self, program: ir.Program, everything: bool) -> None:
-        self.program, self.everything = program, everything
+    def __init__(self, program: ir.Program, whatever_their_size: bool) -> None:
+        self.program, self.whatever_their_size = program, whatever_their_size
         self.sizes: dict[int, float] = {}
         self.own_sizes = {key: _own_size(function) for key, function in program.functions.items()}
         self.room = sum(self.own_sizes.values()) + _MOST_ADDED
@@ -120,7 +120,7 @@ class _Inliner:
             return True
         if size > self.room:
             return False
-        is_needed = self.everything or (place.in_try and changes_its_callers_data(self.program, key))
+        is_needed = self.whatever_their_size or (place.in_try and changes_its_callers_data(self.program, key))
         self.room -= self.own_sizes[key] if is_needed else 0
         return is_needed
 

@@ -48,8 +48,8 @@ _PERTURBED = Elementwise("rounding", "value, change", partials={"value": "1", "c
 _WORDS = ("operands", "first", "on_magnitudes", "on_indicators")
 
 
-def add_tally(program: ir.Program) -> tuple[Var, list[SourceLine]]:
-    """Returns the target's new first parameter, and the line that each element of it stands for."""
+def add_tally(program: ir.Program) -> list[SourceLine]:
+    """Makes the tally each function's first parameter, and returns the line that each element stands for."""
     lines: dict[SourceLine, int] = {}
     site = Site(kinds.ARRAY, varied=True)
     program.active_sites.add(site)
@@ -59,7 +59,7 @@ def add_tally(program: ir.Program) -> tuple[Var, list[SourceLine]]:
         program.active.add(tally)
         body = rewrite(function.body, _Marker(program, tally, lines).statement)
         program.functions[key] = replace(function, parameters=(tally, *function.parameters), body=body)
-    return program.functions[0].parameters[0], list(lines)
+    return list(lines)
 
 
 class _Marker:

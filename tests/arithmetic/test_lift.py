@@ -93,3 +93,7 @@ def test_an_array_from_outside_never_rounds_a_number():
 
     with pytest.raises(codelist.CodelistError, match="cannot hold a lifted number"):
         lift(through_scratch)(Fraction(1, 3))
+
+
+def test_an_exact_sum_of_fractions_stays_a_fraction():
+    assert codelist.lift(lambda x: math.fsum([x, x * x]))(Fraction(1, 3)) == Fraction(4, 9)

@@ -8,13 +8,13 @@ import warnings
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from codelist.driver.pipeline import room_to_recurse
 from codelist.errors import CodelistError, refusal
 from codelist.frontend.builder import nested_functions
 from codelist.frontend.reader import Reader
 from codelist.frontend.source import Unreadable
 from codelist.project.freshness import outputs_for
 from codelist.project.options import Options
-from codelist.project.pipeline import room_to_recurse
 
 from .finding import layers_of
 

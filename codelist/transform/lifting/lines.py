@@ -75,6 +75,10 @@ def _stops_derivative(expr: Expr) -> bool:
     return is_held_constant(expr) or calls_helper(expr, "stop_derivative")
 
 
+def _is_conversion(stmt: ir.Stmt) -> bool:
+    return any(calls_helper(expr, "numeric") for expr in expressions(stmt))
+
+
 class Lifting:
     def __init__(
         self,
@@ -99,9 +103,12 @@ class Lifting:
 
     def _only_values(self) -> set[Expr]:
         """Results that a composite rule takes from the library only for the sake of their rounding."""
-        uses = Counter(var for stmt in self.lines for var in set(reads(stmt)))
+        # A result of unknown kind is also converted for its mark, which is no use of its own.
+        lines = (stmt for stmt in self.lines if not _is_conversion(stmt))
+        uses = Counter(var for stmt in lines for var in set(reads(stmt)))
         marks = (stmt for stmt in self.lines if isinstance(stmt, ir.Primitive))
-        values = (stmt.arguments[0][1] for stmt in marks if getattr(stmt.rule, "name", "") == WITH_DERIVATIVE)
+        calls = (expressions(stmt)[0] for stmt in marks if getattr(stmt.rule, "name", "") == WITH_DERIVATIVE)
+        values = (call.args[0] for call in calls if isinstance(call, Call))
         return {value for value in values if isinstance(value, Var) and uses[value] == 1}
 
     def _needing_room(self, stmt: ir.Stmt) -> list[Var]:

@@ -1,0 +1,303 @@
+"""Records lose what is cheap to compute again, and those of numbers go in one block of memory."""
+
+from collections import defaultdict
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import dataclass, replace
+
+from codelist.backends.numba.kinds import Kinds
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import (
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    builtin,
+    fresh,
+    helper,
+    method,
+    op,
+    subexpressions,
+    variables,
+)
+from codelist.ir.walk import assigned_in, blocks, expressions, map_blocks, reads, targets, walk
+from codelist.transform.adjoint import pack, unpack
+
+Loop = ir.For | ir.While
+Changes = dict[ir.Stmt, list[ir.Stmt]]
+_CHEAP = ("add", "sub", "mul", "neg", "lt", "le", "gt", "ge")
+_SMOOTH = ("add", "sub", "mul", "neg", "truediv", "and")
+_MOST_OPERATIONS = 4
+
+
+@dataclass(frozen=True)
+class LoopTape:
+    """A list with one record for each iteration of the innermost of `loops`."""
+
+    var: Var
+    start: ir.Stmt
+    push: ir.Stmt
+    pop: ir.Stmt
+    loops: tuple[Loop, ...]
+    reverse_loops: tuple[Loop, ...]
+    recorded: tuple[Var, ...]
+    measuring: tuple[ir.Stmt, ...]  # The lines that ask for its length.
+
+
+class _Index:
+    """The lines that read and that assign each variable."""
+
+    def __init__(self, lines: Iterable[ir.Stmt]) -> None:
+        self.reading: dict[Var, list[ir.Stmt]] = defaultdict(list)
+        self.assigning: dict[Var, list[ir.Stmt]] = defaultdict(list)
+        for stmt in lines:
+            for var in set(reads(stmt)):
+                self.reading[var].append(stmt)
+            for var in set(targets(stmt)):
+                self.assigning[var].append(stmt)
+
+
+class _Layout(_Index):
+    def __init__(self, body: ir.Block) -> None:
+        self.loops_around = dict(_in_loops(body))
+        self.order = {stmt: position for position, stmt in enumerate(self.loops_around)}
+        super().__init__(self.loops_around)
+
+
+def _in_loops(block: ir.Block, loops: tuple[Loop, ...] = ()) -> Iterator[tuple[ir.Stmt, tuple[Loop, ...]]]:
+    for stmt in block:
+        yield stmt, loops
+        for inner in blocks(stmt):
+            yield from _in_loops(inner, (*loops, stmt) if isinstance(stmt, Loop) else loops)
+
+
+def tapes_in(body: ir.Block) -> list[LoopTape]:
+    """Lists that one line appends variables to, and another pops into the same ones. Else, only measured."""
+    layout, found = _Layout(body), []
+    lines = layout.loops_around
+    for start in body:
+        if not isinstance(start, ir.Assign) or not start.target or start.value != op("list"):
+            continue
+        var = start.target
+        measuring = tuple(stmt for stmt in layout.reading[var] if _measures(stmt, var))
+        uses = [stmt for stmt in layout.reading[var] if stmt not in measuring]
+        if len(uses) != 2 or len(layout.assigning[var]) != 1:
+            continue
+        push, pop = uses
+        recorded = tuple(targets(pop))
+        record = pack(list(recorded)) if recorded else Const(0)
+        values = [getattr(stmt, "value", None) for stmt in uses]
+        if values == [method(var, "append", record), method(var, "pop")] and lines[push] and lines[pop]:
+            if lines[push][-1].body[-1] is push and lines[pop][-1].body[0] is pop:
+                found.append(LoopTape(var, start, push, pop, lines[push], lines[pop], recorded, measuring))
+    return found
+
+
+def _measures(stmt: ir.Stmt, tape: Var) -> bool:
+    length = builtin("len", tape)
+    if isinstance(stmt, ir.While):
+        return stmt.test == tape or (isinstance(stmt.test, Op) and stmt.test.args[0] == length)
+    return isinstance(stmt, ir.Assign) and stmt.value == length
+
+
+def _replaced(block: ir.Block, changes: Changes) -> ir.Block:
+    """Statements are told by identity. A loop may stand among its own replacements."""
+    lines = (line for stmt in block for line in changes.get(stmt, [stmt]))
+    return tuple(map_blocks(line, lambda inner: _replaced(inner, changes)) for line in lines)
+
+
+def _shortened(tape: LoopTape, kept: list[Var]) -> Changes:
+    if not kept and not tape.measuring:
+        return {tape.start: [], tape.push: [], tape.pop: []}
+    push = ir.Assign(
+        None, method(tape.var, "append", pack(kept) if kept else Const(0)), where=tape.push.where
+    )
+    pops = [replace(line, where=tape.pop.where) for line in unpack(kept, method(tape.var, "pop"))]
+    return {tape.push: [push], tape.pop: pops}
+
+
+def without_recording(body: ir.Block, dropped: Container[Var]) -> ir.Block:
+    changes: Changes = {}
+    for tape in tapes_in(body):
+        changes |= _shortened(tape, [var for var in tape.recorded if var not in dropped])
+    return _replaced(body, changes)
+
+
+def with_recomputation(body: ir.Block, known: Kinds) -> ir.Block:
+    changes: Changes = {}
+    layout = _Layout(body)
+    for tape in tapes_in(body):
+        formulas = _Recomputation(layout, tape, known).formulas()
+        if formulas:
+            changes |= _shortened(tape, [var for var in tape.recorded if var not in formulas])
+            for var, formula in formulas.items():
+                changes[tape.pop].append(ir.Assign(var, formula, pure=True, where=tape.pop.where))
+    return _replaced(body, changes)
+
+
+def _deciding(expr: Expr) -> list[Var]:
+    """The variables that are more than terms or factors, so that their last digits may matter."""
+    if isinstance(expr, Op) and expr.name in _SMOOTH:
+        return [var for operand in expr.args for var in _deciding(operand)]
+    return [] if isinstance(expr, Var) else variables(expr)
+
+
+class _Recomputation:
+    """Spells a recorded number by what the reverse sweep has at hand at the start of an iteration."""
+
+    def __init__(self, layout: _Layout, tape: LoopTape, known: Kinds) -> None:
+        self.layout, self.order = layout, layout.order
+        self.tape, self.known, self.loop = tape, known, tape.loops[-1]
+        self.recorded, self.outermost = set(tape.recorded), set(self.loop.body)
+        self.inside = _Index(walk(self.loop.body))
+        self.end_of_block: dict[ir.Stmt, int] = {}
+        for block in (block for stmt in walk((self.loop,)) for block in blocks(stmt) if block):
+            end = max(self.order[stmt] for stmt in walk(block[-1:]))
+            self.end_of_block.update(dict.fromkeys(block, end))
+        self._formulas: dict[Var, Expr | None] = {}
+
+    def formulas(self) -> dict[Var, Expr]:
+        """A float32 leaves the tape as a float64, so what is computed from it must decide nothing."""
+        deciding: set[Var] = set()
+        for stmt in walk(self.tape.reverse_loops[-1].body):
+            is_derivative = isinstance(stmt, ir.Assign | ir.Update) and all(
+                var.prefix for var in targets(stmt)
+            )
+            parts = (var for expr in expressions(stmt) for var in _deciding(expr))
+            deciding.update(parts if is_derivative else reads(stmt))
+        found: dict[Var, Expr] = {}
+        for var in sorted(self.tape.recorded, key=self.position):
+            formula = self.formula(var)
+            is_exact = self.recorded.isdisjoint(variables(formula or var))
+            if formula and (is_exact or var not in deciding):
+                found[var] = formula
+        return found
+
+    def position(self, var: Var) -> int:
+        return max((self.order[stmt] for stmt in self.inside.assigning[var]), default=-1)
+
+    def formula(self, var: Var) -> Expr | None:
+        """None unless there is a cheap one."""
+        if var not in self._formulas:
+            formula = self._from_assignment(var)
+            cost = sum(
+                isinstance(part, Op) and part.name != "tuple" for part in subexpressions(formula or var)
+            )
+            self._formulas[var] = formula if cost <= _MOST_OPERATIONS else None
+        return self._formulas[var]
+
+    def _from_assignment(self, var: Var) -> Expr | None:
+        """From its one assignment, if that comes before every use in the same iteration."""
+        found = self.inside.assigning[var]
+        if len(found) != 1 or not isinstance(line := found[0], ir.Assign) or var.prefix:
+            return None
+        if self.layout.loops_around[line][-1] is not self.loop or not self.known.value(var).only(kinds.REAL):
+            return None
+        after = range(self.order[line] + 1, self.end_of_block[line] + 1)
+        if any(
+            self.order[stmt] not in after and stmt is not self.tape.push for stmt in self.inside.reading[var]
+        ):
+            return None
+        return self._spelled(line.value, line)
+
+    def _spelled(self, expr: Expr, line: ir.Stmt) -> Expr | None:
+        match expr:
+            case Const():
+                return expr
+            case Var():
+                return self._number(expr, line)
+            case Op("getitem", (Var() as array, index)) if line in self.outermost:  # So it is in bounds.
+                value = self.known.value(array)
+                is_constant = value.kinds == kinds.ARRAY and not value.is_written and self._is_fixed(array)
+                spelled = self._spelled(index, line) if is_constant and not array.prefix else None
+                return spelled and op("getitem", array, spelled)
+            case Op(name, args) if name in (*_CHEAP, "tuple"):
+                parts = [part for arg in args if (part := self._spelled(arg, line))]
+                return op(name, *parts) if len(parts) == len(args) else None
+        return None
+
+    def _number(self, var: Var, line: ir.Stmt) -> Expr | None:
+        if not self.known.value(var).only(kinds.REAL) or self.position(var) >= self.order[line]:
+            return None
+        if var in self.recorded or self._is_fixed(var) or self._is_counter(var):
+            return var
+        return self.formula(var)
+
+    def _is_fixed(self, var: Var) -> bool:
+        first = self.order[self.tape.loops[0]]
+        return all(self.order[stmt] < first for stmt in self.layout.assigning[var])
+
+    def _is_counter(self, var: Var) -> bool:
+        """Of a loop that is run backwards by its range."""
+        pairs = zip(reversed(self.tape.loops), reversed(self.tape.reverse_loops))
+        return tuple(self.layout.assigning[var]) in set(pairs)
+
+
+def with_tapes_in_blocks(body: ir.Block, known: Kinds) -> ir.Block:
+    """Room is made before a counted loop, for all the times that it is expected to run."""
+    changes: Changes = {}
+    for tape in tapes_in(body):
+        zeros = [_zero_like(each, known) for each in tape.recorded]
+        if zeros and None not in zeros:
+            changes |= _in_a_block(tape, Const(tuple(zeros)))
+    return _replaced(body, changes)
+
+
+def _zero_like(var: Var, known: Kinds) -> object:
+    value = known.value(var)
+    if var.prefix or not value.kinds or not value.only(kinds.REAL):
+        return None
+    if value.kinds == kinds.FLOAT or (value.may_be(kinds.FLOAT) and var in known.program.active):
+        return 0.0
+    return {kinds.BOOL: False, kinds.INT: 0}.get(value.kinds)
+
+
+def _count(loop: Loop) -> Expr | None:
+    """The number of iterations, if it is known beforehand and stays so."""
+    match loop:
+        case ir.For(_, Call(Ref("builtins", "range"), ends) as span, _, None):
+            if all(map(is_harmless, ends)) and assigned_in((loop,)).isdisjoint(variables(span)):
+                return builtin("len", span)
+    return None
+
+
+def is_harmless(expr: Expr) -> bool:
+    """To evaluate once more."""
+    match expr:
+        case Call(Ref("builtins", "len"), (Var(),)) | Op("getitem", (Attr(Var(), "shape"), Const())):
+            return True
+        case Op(name, args):
+            return name in _CHEAP and all(map(is_harmless, args))
+    return isinstance(expr, Var | Const | Ref)
+
+
+def _in_a_block(tape: LoopTape, layout: Const) -> Changes:
+    var, used, loop = tape.var, fresh("used"), tape.loops[-1]
+    count = _count(loop)
+    repeats: Expr = Const(1.0)  # A float cannot overflow.
+    for outer in filter(None, map(_count, tape.loops[:-1])):
+        repeats = op("mul", repeats, outer)
+    longer = helper("longer_tape", var, used, count or Const(1), repeats)
+    is_full = op("gt", op("add", used, count or Const(1)), builtin("len", var))
+    make_room = ir.If(is_full, (ir.Assign(var, longer),))
+    record = ir.Assign(None, helper("record", var, used, layout, op("tuple", *tape.recorded)))
+    changes: Changes = {
+        tape.start: [ir.Assign(var, helper("tape", layout)), ir.Assign(used, Const(0))],
+        tape.push: [*([] if count else [make_room]), record, ir.Update(None, "add", used, Const(1))],
+        tape.pop: [
+            ir.Update(None, "sub", used, Const(1)),
+            ir.Unpack(tape.recorded, helper("recall", var, used, layout), where=tape.pop.where),
+        ],
+    }
+    if count:
+        changes[loop] = [make_room, loop]
+    for stmt in tape.measuring:
+        if isinstance(stmt, ir.While):
+            test = replace(stmt.test, args=(used, *stmt.test.args[1:])) if isinstance(stmt.test, Op) else used
+            changes[stmt] = [replace(stmt, test=test)]
+        else:
+            changes[stmt] = [ir.Assign(targets(stmt)[0], used, where=stmt.where)]
+    return changes

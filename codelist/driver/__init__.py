@@ -1,0 +1,1 @@
+"""Drives the passes, from a request to the text of a module. The table of them is in `passes`."""

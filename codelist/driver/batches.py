@@ -1,0 +1,57 @@
+"""Turns a sweep at one point into a function over an array of points."""
+
+from codelist.backends.base import Batched
+from codelist.driver.assumptions import changed_parameters
+from codelist.driver.units import Prepared
+from codelist.errors import refusal
+from codelist.ir import statements as ir
+from codelist.ir.expressions import (
+    Const,
+    Expr,
+    Var,
+    builtin,
+    helper,
+    op,
+)
+from codelist.ir.position import Problem
+from codelist.transform.generated import Generated
+
+
+def batched_arguments(prepared: Prepared, leading: tuple[Var, ...] = ()) -> Batched:
+    own = prepared.program.functions[0].parameters
+    positions = [(own.index(prepared.analysed.parameters[name]), name) for name in prepared.request.wrt]
+    shifted = [(position + len(leading), name) for position, name in positions]
+    return (*((position, var.name) for position, var in enumerate(leading)), *shifted)
+
+
+def over_points(function: Generated, prepared: Prepared) -> list[Generated]:
+    """A function of the same name and parameters, and those that it calls."""
+    _require_independent_points(prepared)
+    parameters, own = function.parameters, prepared.program.functions[0].parameters
+    leading, count = parameters[: len(parameters) - len(own)], len(prepared.request.wrt)
+    batched, lines = batched_arguments(prepared, leading), list[ir.Stmt]()
+    for position, name in batched:
+        var = parameters[position]
+        given: Expr = var
+        if var in leading and name == "direction" and count > 1:
+            given = builtin("tuple", helper("directions", var, Const(count)))
+        convert = "as_points" if var in leading else "as_point_array"
+        lines.append(ir.Assign(var, helper(convert, given, Const(name))))
+    if [var.name for var in leading] == ["direction"]:
+        for part, (position, name) in enumerate(batched[1:]):
+            given = op("getitem", leading[0], Const(part)) if count > 1 else leading[0]
+            lines.append(
+                ir.Assign(None, helper("require_directions", given, parameters[position], Const(name)))
+            )
+    rest, callees = prepared.backend.over_points(function, prepared.program, batched)
+    return [Generated(function.name, parameters, (*lines, *rest)), *callees]
+
+
+def _require_independent_points(prepared: Prepared) -> None:
+    program = prepared.program
+    changed = [var.name for var in changed_parameters(prepared.analysed)]
+    if prepared.backend.runs_points_in_threads:
+        changed += [ref.name for ref, value in program.globals.items() if value.is_written]
+    if changed:
+        message = f"the points of a batch are independent, but the function changes '{changed[0]}'"
+        raise refusal(Problem(message, "change a copy of it", program.functions[0].where))

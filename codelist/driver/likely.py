@@ -1,0 +1,102 @@
+"""Without types, a module gets a second, leaner function for the kinds that its arguments likely have."""
+
+from dataclasses import replace
+
+from codelist.analysis.guesses import guess_kinds, meeting_arrays
+from codelist.driver.assumptions import entry_checks
+from codelist.driver.builder import ModuleBuilder
+from codelist.driver.pipeline import prepare
+from codelist.driver.units import LeanCopy, Prepared, Sweep
+from codelist.errors import CodelistError
+from codelist.frontend.declared import Declared
+from codelist.ir.expressions import GENERATED, Const, Expr, Ref, Var, helper, op
+from codelist.transform.directions import Directions
+
+# Of analysis. Beyond it, a second copy costs more to generate and to read than it is worth.
+_MOST_WORK = 30_000
+
+
+def add_sweeps(
+    builder: ModuleBuilder,
+    prepared: Prepared,
+    derivative: str,
+    name: str = "",
+    scalar_result: bool = False,
+    directions: Directions | None = None,
+) -> None:
+    """Adds a derivative function to the module, after a lean copy of it if the back end wants one.
+
+    `derivative` is "jvp", "vjp" or "value_and_grad", and is also the function's name unless one is given.
+    """
+    entry = replace(builder.entry(prepared, scalar_result), directions=directions or Directions())
+    sweep = Sweep(derivative, Ref(GENERATED, name or derivative), entry)
+    if builder.backend.adds_lean_copy:
+        sweep = replace(sweep, lean_copy=_add_lean_copy(builder, prepared, sweep))
+    builder.add_sweep(sweep, prepared)
+
+
+def _add_lean_copy(builder: ModuleBuilder, prepared: Prepared, general: Sweep) -> LeanCopy | None:
+    scalar_result = general.entry.check_result
+    likely = _for_likely_kinds(builder, prepared, scalar_result)
+    if likely is None:
+        return None
+    guesses, lean = likely
+    name = Ref(GENERATED, f"{general.name.name}_for_arrays")
+    checks = entry_checks(lean.analysed, prepared.request.declared)
+    entry = replace(builder.entry(lean, scalar_result), checks=checks, directions=general.entry.directions)
+    builder.add_sweep(Sweep(general.derivative, name, entry), lean)
+    tests = [_test(prepared.analysed.parameters[parameter], kind) for parameter, kind in guesses.items()]
+    fits = tests.pop()
+    for test in reversed(tests):
+        fits = op("and", test, fits)
+    return LeanCopy(name, fits)
+
+
+def _for_likely_kinds(
+    builder: ModuleBuilder, prepared: Prepared, scalar_result: bool
+) -> tuple[dict[str, Declared], Prepared] | None:
+    request, analysed = prepared.request, prepared.analysed
+    analysis = analysed.analysis
+    if request.arguments is not None or analysis.work > _MOST_WORK or analysis.heap.shared_state_varied:
+        return None
+    guesses = {
+        name: replace(kind, item=Declared("inexact"))
+        if kind.form == "array" and name in request.wrt
+        else kind
+        for name, kind in guess_kinds(analysed, sure_ranks=True).items()
+        if _is_open(builder, analysed.parameters[name], prepared)
+    }
+    if not any(kind.form == "array" for kind in guesses.values()):
+        return None
+
+    def with_guesses() -> Prepared:
+        guessing = replace(request, declared={**request.declared, **guesses}, strict=False)
+        return prepare(guessing, analysis.reader, prepared.mode, scalar_result, prepared.is_of_gradient)
+
+    try:
+        lean = with_guesses()
+        if wider := meeting_arrays(lean.analysed) & guesses.keys():
+            guesses.update(dict.fromkeys(wider, Declared("numeric")))
+            lean = with_guesses()
+    except CodelistError:
+        return None
+    if not lean.program.value(lean.program.functions[0].result).kinds:  # With those kinds it never returns.
+        return None
+    builder.analyses.append(replace(lean, warnings=[]))
+    return guesses, lean
+
+
+def _is_open(builder: ModuleBuilder, parameter: Var, prepared: Prepared) -> bool:
+    """Whether nothing is said of its kind, and nothing suggests that it is other than numbers."""
+    default = builder.signature.parameters[parameter.name].default
+    is_number = default is builder.signature.empty or type(default) in (int, float)
+    return is_number and prepared.request.declared.get(parameter.name, Declared()).form == "any"
+
+
+def _test(parameter: Var, kind: Declared) -> Expr:
+    if kind.form == "float":
+        return helper("is_plain_real", parameter)
+    letters = Const("f" if kind.item == Declared("inexact") else "fiu")
+    rank = [Const(kind.rank)] if kind.rank else []
+    is_array = helper("is_real_array", parameter, letters, *rank)
+    return is_array if kind.form == "array" else op("or", helper("is_plain_real", parameter), is_array)

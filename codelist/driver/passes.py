@@ -1,0 +1,174 @@
+"""The one table of passes, in the order in which they run, for every mode and back end.
+
+A pass runs in every mode unless its row says otherwise, and then the row gives the reason.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from codelist.backends import Backend, NumbaBackend, PythonBackend
+from codelist.driver import code_list_passes as before
+from codelist.driver import output_passes as after
+from codelist.driver.units import AS_WRITTEN, Mode, Output, Prepared
+from codelist.transform.checks import add_checks
+from codelist.transform.simplify import simplify_source
+from codelist.transform.tuples import split_tuples
+
+Unit = TypeVar("Unit", Prepared, Output)
+
+
+@dataclass(frozen=True)
+class Modes:
+    """The modes that use a pass, and why the others do not."""
+
+    members: frozenset[Mode]
+    reason: str = ""
+
+
+def only(*modes: Mode, because: str) -> Modes:
+    return Modes(frozenset(modes), because)
+
+
+def all_but(*modes: Mode, because: str) -> Modes:
+    return Modes(frozenset(Mode) - frozenset(modes), because)
+
+
+@dataclass(frozen=True)
+class Pass(Generic[Unit]):
+    """One row of the table."""
+
+    name: str
+    summary: str
+    run: Callable[[Unit], None]
+    modes: Modes = Modes(frozenset(Mode))
+    backend: type[Backend] | None = None  # It runs only for this back end, and for its subclasses.
+    when: Callable[[Unit], bool] | None = None  # A further condition.
+
+    def applies_to(self, unit: Unit) -> bool:
+        if unit.mode not in self.modes.members:
+            return False
+        if self.backend and not isinstance(unit.backend, self.backend):
+            return False
+        return self.when is None or self.when(unit)
+
+
+CODE_LIST_PASSES: tuple[Pass[Prepared], ...] = (
+    Pass(
+        "smooth-lengths",
+        "give functions of a length, such as abs(x) ** 2, one rule",
+        before.smooth,
+        only(Mode.INNER, because="the chain rule is right for their first derivatives"),
+    ),
+    Pass("keep-active", "put back as written whatever has no derivative", before.prune),
+    Pass("refusals", "refuse what every call would meet, and warn of the rest", before.report_refusals),
+    Pass("inline", "inline small callees, or all if the back end needs that", before.inline),
+    Pass("split-tuples", "take apart tuples that are only unpacked", before.on_each_function(split_tuples)),
+    Pass(
+        "tally",
+        "follow each rounding by a line that counts its error",
+        before.tally,
+        only(Mode.ERROR, because="the bound is the gradient by the tally"),
+    ),
+    Pass(
+        "checks",
+        "check what analysis assumed, and keep handlers off refusals",
+        before.on_each_function(add_checks),
+        all_but(Mode.LISTING, because="a listing is never run"),
+    ),
+    Pass(
+        "simplify",
+        "fold constants, share repeated lines and drop dead ones",
+        before.on_each_function(simplify_source),
+        all_but(*AS_WRITTEN, because="folding and sharing would hide roundings"),
+    ),
+    Pass(
+        "inline-all",
+        "inline the callees that are left",
+        before.inline_all,
+        only(Mode.COUNT, because="a callee counts once for each place that calls it"),
+    ),
+    Pass(
+        "unliftable",
+        "turn lines whose rules stop at the first derivative into refusals",
+        before.mark_unliftable,
+        only(Mode.LIFTED, Mode.RULE, Mode.ENCLOSURE, because="the others need only first derivatives"),
+    ),
+    Pass(
+        "intervals",
+        "keep arithmetic that reaches the result out of floats",
+        before.use_intervals,
+        only(Mode.ENCLOSURE, because="no other arithmetic has to bound its constants"),
+    ),
+    Pass(
+        "lifting-refusals",
+        "refuse or warn again, for the lines that cannot be lifted",
+        before.report_unliftable,
+        only(Mode.LIFTED, Mode.ENCLOSURE, because="a rule is refused only when a higher order needs it"),
+    ),
+)
+
+_IN_MODULES = all_but(Mode.INNER, Mode.COUNT, because="their functions do not stand in a module as they are")
+_FOR_SPEED = only(Mode.DERIVATIVE, because="the others are read again, or do not compute with floats alone")
+
+OUTPUT_PASSES: tuple[Pass[Output], ...] = (
+    Pass(
+        "checkpoints",
+        "make marked loops resumable at any step",
+        after.checkpoint,
+        only(Mode.DERIVATIVE, because="a replay cannot be differentiated again, tallied or counted"),
+        when=after.is_reverse,
+    ),
+    Pass("tangent", "follow each active line by its derivative", after.tangent, when=after.is_forward),
+    Pass("adjoint", "record a forward sweep, and add the reverse one", after.adjoint, when=after.is_reverse),
+    Pass(
+        "tune",
+        "spell array code as Python runs it fastest",
+        after.tune,
+        _FOR_SPEED,
+        PythonBackend,
+        when=after.is_worth_tuning,
+    ),
+    Pass(
+        "floats",
+        "try loops over elements on Python's floats first",
+        after.use_floats,
+        _FOR_SPEED,
+        PythonBackend,
+        when=after.may_use_floats,
+    ),
+    Pass(
+        "short-cuts", "hand calls over to a leaner or a compiled function", after.add_short_cuts, _FOR_SPEED
+    ),
+    Pass("link", "name the target and the callees as the module knows them", after.link, _IN_MODULES),
+    Pass("simplify-output", "share, drop and nest the generated lines", after.simplify),
+    Pass(
+        "batch",
+        "run the function over an array of points",
+        after.batch,
+        only(Mode.DERIVATIVE, because="the others take no batch"),
+        when=lambda output: output.is_batched,
+    ),
+    Pass(
+        "numba-inner",
+        "leave only what Numba can type once it is differentiated again",
+        after.ready_for_outer_kernel,
+        only(Mode.INNER, because="it becomes part of its caller's kernel"),
+        NumbaBackend,
+    ),
+    Pass(
+        "numba-kernel",
+        "move the sweeps into a kernel, and fuse their loops",
+        after.make_kernel,
+        _IN_MODULES,
+        NumbaBackend,
+        when=lambda output: not output.is_batched,  # A batch has made kernels of its own.
+    ),
+)
+
+
+def run_passes(passes: Sequence[Pass[Unit]], unit: Unit) -> None:
+    """Runs those of the passes that apply to the unit, in order."""
+    for each in passes:
+        if each.applies_to(unit):
+            each.run(unit)

@@ -1,0 +1,75 @@
+"""Takes a request to a code list that is ready to be differentiated."""
+
+import gc
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from codelist.analysis.entry import Subject, analyse
+from codelist.analysis.frame import Frame
+from codelist.analysis.guesses import guess_kinds
+from codelist.analysis.interpret import interpret
+from codelist.backends import backend_named
+from codelist.driver.inner import InnerDerivatives
+from codelist.driver.passes import CODE_LIST_PASSES, run_passes
+from codelist.driver.request import Request
+from codelist.driver.units import AS_WRITTEN, Mode, Prepared
+from codelist.frontend.reader import Reader
+from codelist.ir import statements as ir
+
+_RECURSION_LIMIT = 50_000
+_ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000  # The passes make many nodes and few cycles.
+_lock = threading.RLock()
+
+
+@contextmanager
+def room_to_recurse() -> Iterator[None]:
+    """The passes recurse, so a long expression or a deep chain of calls needs a deep stack."""
+    with _lock:
+        limit, thresholds = sys.getrecursionlimit(), gc.get_threshold()
+        gc.set_threshold(thresholds[0] and max(thresholds[0], _ALLOCATIONS_BETWEEN_COLLECTIONS))
+        sys.setrecursionlimit(max(limit, _RECURSION_LIMIT))
+        try:
+            yield
+        finally:
+            sys.setrecursionlimit(limit)
+            gc.set_threshold(*thresholds)
+
+
+def prepare(
+    request: Request,
+    reader: Reader,
+    mode: Mode = Mode.DERIVATIVE,
+    scalar_result: bool = False,
+    of_gradient: bool = False,
+    interpreter: Callable[[Frame, ir.Block], ir.Block] = interpret,
+) -> Prepared:
+    """Analyses the target, and runs the mode's passes on its code list.
+
+    `of_gradient` asks for the code list of the target's `value_and_grad` instead of its own.
+    """
+    backend, inner = backend_named(request.backend), InnerDerivatives(request, reader)
+    backend.require_installed()
+    if backend.guesses_undeclared_kinds:
+        request = _with_guessed_kinds(request, inner)
+    subject = Subject(
+        request.function, request.signature, request.wrt, request.arguments, request.declared, of_gradient
+    )
+    read_everything = backend.inlines_every_call or mode in AS_WRITTEN
+    analysed = analyse(subject, reader, inner.generate, scalar_result, read_everything, interpreter)
+    prepared = Prepared(request, analysed, mode, of_gradient, inner=list(inner.functions))
+    run_passes(CODE_LIST_PASSES, prepared)
+    prepared.warnings += inner.warnings
+    return prepared
+
+
+def _with_guessed_kinds(request: Request, inner: InnerDerivatives) -> Request:
+    undeclared = [name for name, kind in request.declared.items() if not kind.is_checked]
+    if request.arguments is not None or not undeclared:
+        return request
+    subject = Subject(request.function, request.signature, request.wrt, None, request.declared)
+    guesses = guess_kinds(analyse(subject, inner.reader, inner.generate, read_everything=True))
+    guessed = {name: replace(guesses[name], optional=request.declared[name].optional) for name in undeclared}
+    return replace(request, declared={**request.declared, **guessed})

@@ -1,1 +1,0 @@
-"""Passes for the Numba back end."""

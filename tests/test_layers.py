@@ -59,5 +59,5 @@ def test_looking_up_a_back_end_loads_no_compiler():
     script = "import sys, codelist.backends as b; [*map(b.backend_named, b.BACKENDS)]; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     layers = {name.split(".")[1] for name in loaded.split() if name.startswith("codelist.")}
-    assert layers == {"backends", "errors", "ir"}
-    assert {"numpy", "numba", "codelist.ir.statements"}.isdisjoint(loaded.split())
+    assert layers == {"backends"}
+    assert {"numpy", "numba", "dataclasses"}.isdisjoint(loaded.split())

@@ -1,13 +1,11 @@
 """The back ends, by the names that the API, the command line and the configuration take.
 
-The command line and cached derivatives import this package, so it loads no part of the compiler.
+The command line and cached derivatives import this package, so it loads no other part of codelist.
 """
 
 from codelist.backends.base import Backend
 from codelist.backends.numba import NumbaBackend
 from codelist.backends.python import PythonBackend
-from codelist.errors import refusal
-from codelist.ir.position import Problem
 
 __all__ = ["BACKENDS", "Backend", "NumbaBackend", "PythonBackend", "backend_named"]
 
@@ -17,5 +15,8 @@ BACKENDS: dict[str, Backend] = {each.name: each for each in (PythonBackend(), Nu
 def backend_named(name: str) -> Backend:
     """Returns the back end of that name, or refuses a name that is not known."""
     if not isinstance(name, str) or name not in BACKENDS:
+        from codelist.errors import refusal
+        from codelist.ir.position import Problem
+
         raise refusal(Problem(f"unknown back end {name!r}", f"choose one of {', '.join(BACKENDS)}"))
     return BACKENDS[name]

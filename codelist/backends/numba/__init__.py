@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import importlib.util
-
 from codelist.backends.base import Backend, Batched
-from codelist.errors import refusal
-from codelist.ir.position import Problem
 
 TYPE_CHECKING = False  # Importing `typing` would slow the start of the command line.
 if TYPE_CHECKING:
@@ -35,6 +31,11 @@ class NumbaBackend(Backend):
     runs_points_in_threads = True
 
     def require_installed(self) -> None:
+        import importlib.util
+
+        from codelist.errors import refusal
+        from codelist.ir.position import Problem
+
         if importlib.util.find_spec("numba") is None:
             way_out = "install codelist with its 'numba' extra"
             raise refusal(Problem("the numba back end needs Numba", way_out))

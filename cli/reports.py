@@ -10,7 +10,7 @@ from codelist.project import header
 from codelist.project.freshness import Output
 from codelist.project.header import Stored
 from codelist.project.options import BUILD
-from codelist.project.outputs import is_disposable, obstacle
+from codelist.project.outputs import is_disposable, is_untouched, leftovers, obstacle, remove
 
 DIFFERENT = 1
 _LONGEST_DIFFERENCE = 60
@@ -32,6 +32,13 @@ def modules(count: int) -> str:
     return f"{count} module" if count == 1 else f"{count} modules"
 
 
+def counted(count: int, paths: Iterable[Path]) -> str:
+    """Speaks of files if any of the paths is not a module's."""
+    if all(path.suffix == ".py" for path in paths):
+        return modules(count)
+    return f"{count} file" if count == 1 else f"{count} files"
+
+
 def print_warnings(outputs: Iterable[Output]) -> None:
     for problem in dict.fromkeys(problem for output in outputs for problem in output.warnings):
         note = "note: the derivative raises if it reaches this line\n"
@@ -42,13 +49,31 @@ def print_check(outputs: Sequence[Output], orphans: Mapping[Path, Stored]) -> in
     """Returns the exit status."""
     findings = [_finding(output) for output in outputs if not output.is_fresh]
     findings += [orphan_finding(path, stored) for path, stored in orphans.items()]
+    unwanted = leftovers(outputs)
+    findings += [_leftover_finding(path, module) for path, module in unwanted.items()]
+    paths = [*(output.path for output in outputs), *orphans, *unwanted]
     for finding in findings:
         print(finding, end="\n\n")
     if findings:
-        print(f"{len(findings)} of {modules(len(outputs) + len(orphans))} failed the check")
+        print(f"{len(findings)} of {counted(len(paths), paths)} failed the check")
         return DIFFERENT
-    print(f"{modules(len(outputs))} up to date")
+    print(f"{counted(len(paths), paths)} up to date")
     return 0
+
+
+def remove_leftovers(outputs: Sequence[Output]) -> None:
+    """Removes the .c files that these modules no longer need, and reports those that were edited."""
+    for path, module in leftovers(outputs).items():
+        if is_untouched(path):
+            remove(path)
+            print(f"removed {path}")
+        else:
+            print(_leftover_finding(path, module), file=sys.stderr)
+
+
+def _leftover_finding(path: Path, module: Output) -> str:
+    way_out = f"to remove it, run: {module.options.command()}" if is_untouched(path) else "delete it"
+    return f"orphaned: {path} holds kernels that {module.path} no longer needs\nhelp: {way_out}"
 
 
 def orphan_finding(path: Path, stored: Stored) -> str:

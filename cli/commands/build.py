@@ -40,15 +40,15 @@ def run(arguments: Namespace) -> int:
         save(changed)
         for output in changed:
             print(f"wrote {output.path}")
+        reports.remove_leftovers(outputs)
         for path, stored in unlisted.items():
             if is_disposable(path, stored):
                 remove(path)
                 print(f"removed {path}")
             else:
                 print(reports.orphan_finding(path, stored), file=sys.stderr)
-        print(
-            f"{reports.modules(len(changed))} written, {len(outputs) - len(changed)} up to date", flush=True
-        )
+        how_many = reports.counted(len(changed), [output.path for output in outputs])
+        print(f"{how_many} written, {len(outputs) - len(changed)} up to date", flush=True)
         written = {str(output.path.resolve()) for output in changed}
         is_behind = any(os.path.realpath(file) in written for each in outputs for file in each.sources)
         return _build_again(arguments.rounds - 1) if is_behind else 0

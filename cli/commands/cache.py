@@ -1,4 +1,4 @@
-"""show or empty the cache of the Python API"""
+"""show or empty the cache of the Python API and of C libraries"""
 
 from argparse import ArgumentParser, Namespace
 

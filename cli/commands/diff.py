@@ -66,4 +66,5 @@ def run(arguments: Namespace) -> int:
     save(outputs)
     for output in outputs:
         print(f"wrote {output.path}")
+    reports.remove_leftovers(outputs)
     return 0

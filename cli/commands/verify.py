@@ -40,8 +40,8 @@ def run(arguments: Namespace) -> int:
         # These are the modules that `diff` writes, not ones specialised on the point.
         generator = Generator(request)
         tangent, adjoint = (
-            load(Variant(generator.module(mode).text, {}, {}), request.function, {})
-            for mode in ("tangent", "adjoint")
+            load(Variant(module.text, {}, {}, c_source=module.c_source), request.function, {})
+            for module in map(generator.module, ("tangent", "adjoint"))
         )
         tolerance = TOLERANCE if arguments.rtol is None else arguments.rtol
         comparison = compare(request.function, tangent.jvp, adjoint.vjp, bound, request.wrt, tolerance)

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,10 +19,12 @@ from codelist.project.header import Stored
 from codelist.project.options import Options
 from codelist.project.survey import Survey
 
+_LOADS_KERNELS = re.compile(r"^class _Kernels(_\d+)?:", re.MULTILINE)
+
 
 @dataclass
 class Output:
-    """One module that is asked for."""
+    """One file that is asked for: a module, or the C source of its kernels."""
 
     path: Path
     options: Options
@@ -31,6 +34,7 @@ class Output:
     text: str = ""  # What the file should hold.
     warnings: list[Problem] = field(default_factory=list)
     sources: set[str] = field(default_factory=set)  # The files of the functions that it reaches.
+    c_file: "Output | None" = None  # That of a module which has kernels.
 
     @property
     def is_foreign(self) -> bool:
@@ -53,7 +57,10 @@ def outputs_for(
     regenerate: Callable[[Output], bool],
     on_generate: Callable[[int, int, str], None] | None = None,
 ) -> list[Output]:
-    """Writes nothing. A module whose stamp still holds is taken as it is, unless `regenerate` says so."""
+    """Writes nothing. A module whose stamp still holds is taken as it is, unless `regenerate` says so.
+
+    A module's .c file, if it has one, comes right after it.
+    """
     groups = [[Output(path, each, mode) for mode, path in each.paths().items()] for each in requests]
     outputs = [output for group in groups for output in group]
     for output in outputs:
@@ -69,14 +76,33 @@ def outputs_for(
                 output.target, stored = target.label, output.stored
                 output.sources = _files_of(survey.met.values())
                 if stored and stored.is_intact and not regenerate(output):
-                    output.text = stored.text if stored.inputs == _inputs(output, survey) else ""
+                    if stored.inputs == _inputs(output, survey):
+                        _take_as_stored(output, stored, regenerate)
             if not all(output.text for output in group):
                 pending.append((group, target, survey))
         for number, (group, target, survey) in enumerate(pending, 1):
             if on_generate:
                 on_generate(number, len(pending), target.label)
             _generate(group, target, survey)
-    return outputs
+    return [file for output in outputs for file in (output, output.c_file) if file]
+
+
+def _take_as_stored(output: Output, stored: Stored, regenerate: Callable[[Output], bool]) -> None:
+    """Leaves the output to be generated if the module needs a .c file, and that is not the one beside it."""
+    if _LOADS_KERNELS.search(stored.text):
+        c_file = _c_file_of(output)
+        kernels = c_file.stored
+        if not (kernels and kernels.is_intact and kernels.inputs == stored.inputs) or regenerate(c_file):
+            return
+        if header.short_digest(header.c_source_in(kernels.text)) not in stored.text:
+            return
+        c_file.text, output.c_file = kernels.text, c_file
+    output.text = stored.text
+
+
+def _c_file_of(output: Output) -> Output:
+    path = output.path.with_suffix(".c")
+    return Output(path, output.options, output.mode, read(path), output.target)
 
 
 def read(path: Path) -> Stored | None:
@@ -116,6 +142,10 @@ def _generate(group: list[Output], target: Target, survey: Survey) -> None:
             for path in module.observations:
                 output.sources |= _files_of(follow(path, target.function, {}))
         output.text, output.warnings = header.stamped(module.text, inputs), module.warnings
+        output.c_file = None
+        if module.c_source and _LOADS_KERNELS.search(module.text):
+            output.c_file = _c_file_of(output)
+            output.c_file.text = header.stamped_c(module.c_source, module.text, inputs)
 
 
 def _files_of(objects: Iterable[object]) -> set[str]:

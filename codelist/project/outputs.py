@@ -14,6 +14,7 @@ from codelist.project.header import Stored
 from codelist.project.options import BUILD, Options
 
 _COPIES = {"build", "dist", "site-packages", "node_modules", "__pycache__"}
+_SUFFIXES = (".py", ".c")
 _ELSEWHERE = "choose another name or output directory"
 
 
@@ -46,14 +47,32 @@ def save(outputs: Sequence[Output]) -> None:
         raise refusal(Problem(f"cannot write {error.filename}: {error.strerror}", _ELSEWHERE)) from None
 
 
+def leftovers(outputs: Sequence[Output]) -> dict[Path, Output]:
+    """Finds the .c files that were generated with modules which now need none, and gives each its module."""
+    found = {}
+    for output in outputs:
+        if output.path.suffix == ".py" and not output.c_file:
+            stored = _generated(path := output.path.with_suffix(".c"))
+            if stored and stored.target == output.target:
+                found[path] = output
+    return found
+
+
+def is_untouched(path: Path) -> bool:
+    """Says whether a generated file still holds just what was written."""
+    stored = _generated(path)
+    return stored is not None and stored.is_intact
+
+
 def orphans(outputs: Sequence[Output]) -> dict[Path, Stored]:
-    """Unlisted modules: any in an output directory, and those of `build` anywhere below the current one."""
+    """Unlisted files: any in an output directory, and those of `build` anywhere below the current one."""
     listed = {os.path.abspath(output.path) for output in outputs}
+    listed |= set(map(os.path.abspath, leftovers(outputs)))
     folders = {Path(os.path.relpath(output.path.parent)) for output in outputs}
-    beside = {path for folder in folders for path in folder.glob("*.py")}
+    beside = {path for folder in folders for suffix in _SUFFIXES for path in folder.glob(f"*{suffix}")}
     found = {}
     for path in sorted({*_project_files(), *beside}):
-        stored = None if os.path.abspath(path) in listed or path.is_symlink() else _generated(path)
+        stored = None if os.path.abspath(path) in listed else _generated(path)
         if stored and (path in beside or (stored.command == BUILD and not _is_vendored(path, stored))):
             if not any(each.stored and path.samefile(each.path) for each in outputs):
                 found[path] = stored
@@ -79,12 +98,7 @@ def remove(path: Path) -> None:
 
 
 def _generated(path: Path) -> Stored | None:
-    try:
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            first = file.readline()
-            return header.parse(first + file.read()) if header.parse(first).target else None
-    except OSError:
-        return None
+    return None if path.is_symlink() else header.read_generated(path)
 
 
 def _project_files() -> Iterator[Path]:
@@ -94,4 +108,4 @@ def _project_files() -> Iterator[Path]:
             folders.clear()
             continue
         folders[:] = [name for name in folders if name not in _COPIES and not name.startswith(".")]
-        yield from (Path(folder, name) for name in names if name.endswith(".py"))
+        yield from (Path(folder, name) for name in names if name.endswith(_SUFFIXES))

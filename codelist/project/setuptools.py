@@ -17,16 +17,19 @@ class BuildPy(build_py):  # type: ignore[misc]
             modules = build_modules(Path.cwd())
         except CodelistError as error:
             raise ExecError(str(error).removeprefix("error: ")) from None
-        for folder in dict.fromkeys(path.parent.resolve() for path in modules):
-            self._include(folder)
+        for path in modules:
+            package = self._include(path.parent.resolve())
+            if package and path.suffix == ".c":
+                self.package_data.setdefault(package, []).append(path.name)
         super().run()
 
-    def _include(self, folder: Path) -> None:
-        """Packages were listed before the folder existed."""
+    def _include(self, folder: Path) -> str | None:
+        """Returns the folder's package, and adds it: packages were listed before the folder existed."""
         for package in self.packages or ():
             home = Path(self.get_package_dir(package)).resolve()
             if folder.is_relative_to(home):
                 name = ".".join([package, *folder.relative_to(home).parts])
                 if name not in self.packages:
                     self.packages.append(name)
-                return
+                return name
+        return None

@@ -15,6 +15,7 @@ from unittest import mock
 import numpy as np
 
 from codelist import CodelistError
+from codelist.driver.passes import Pass
 from codelist.frontend.declared import parse_types
 from codelist.frontend.parameters import annotations_of
 from codelist.project.cache import Variant
@@ -29,9 +30,8 @@ _TOLERANCE = 1e-8
 _LARGEST = 1e5  # Beyond it, rounding in the program itself may exceed the tolerance.
 _MODES = {"jvp": "tangent", "vjp": "adjoint", "value_and_grad": "adjoint", "jacobian": "jacobian"}
 _DECLARED = parse_types("x: float[:], y: float[:], A: float[:, :], p: float, q: float, n: int")
+_SKIPPED_PASSES = ("simplify", "tune", "floats")
 _IDLE_PASSES = {
-    "project.passes.simplify_source": lambda program, function: function,
-    "project.likely._for_python": lambda entry, functions: functions,
     "transform.simplify.Sharing": lambda *_: mock.Mock(block=lambda body: body),
     "transform.simplify.drop_dead_code": lambda body, live: body,
     "transform.simplify.nest": lambda body, *_: body,
@@ -134,7 +134,12 @@ def _each_path(namespace):
 
 
 def _without_simplification():
-    stack = ExitStack()
+    stack, applies_to = ExitStack(), Pass.applies_to
+
+    def applies_unless_skipped(row, unit):
+        return row.name not in _SKIPPED_PASSES and applies_to(row, unit)
+
+    stack.enter_context(mock.patch.object(Pass, "applies_to", applies_unless_skipped))
     for name, idle in _IDLE_PASSES.items():
         stack.enter_context(mock.patch(f"codelist.{name}", idle))
     return stack

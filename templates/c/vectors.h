@@ -39,13 +39,6 @@ typedef double unaligned_vec __attribute__((vector_size(8 * LANES), aligned(8)))
 #define VEC_FUSES 0
 #endif
 
-/* Makes the first `count` lanes live. */
-VEC_INLINE lanes first_lanes(int64_t count) {
-    count = count < LANES ? count : LANES;
-    count = count > 0 ? count : 0;
-    return LANES == 8 ? (1 << count) - 1 : count;
-}
-
 VEC_INLINE int live_count(lanes live) { return LANES == 8 ? __builtin_ctz(live + 1) : live; }
 
 VEC_INLINE vec splat(double x) {
@@ -58,6 +51,16 @@ VEC_INLINE ivec isplat(int64_t x) { return (ivec){0} + x; }
 
 /* Returns start, start + 1, and so on. */
 VEC_INLINE ivec iota(int64_t start) { return (ivec){EVERY_LANE()} + start; }
+
+/* Makes the first `count` lanes live. */
+VEC_INLINE lanes first_lanes(int64_t count) {
+#if LANES == 8
+    if (__builtin_constant_p(count) && count >= LANES) return ALL_LANES;
+    return __builtin_ia32_cmpq512_mask(iota(0), isplat(count), 1 /* less */, ALL_LANES);
+#else
+    return count >= LANES ? LANES : count > 0 ? count : 0;
+#endif
+}
 
 /* Returns a bit for each lane whose sign bit is set, as it is in a true lane. */
 VEC_INLINE int lane_bits(ivec truth) {
@@ -103,19 +106,14 @@ VEC_CALLED vec load_each(const double *p, ivec offsets, lanes live, vec fill) {
     return fill;
 }
 
-VEC_CALLED void store_each(double *p, ivec offsets, vec v, lanes live) {
-    for (int i = 0; i < live_count(live); i++) p[offsets[i]] = v[i];
-}
-
-VEC_CALLED void add_each(double *p, ivec offsets, vec v, lanes live) {
-    for (int i = 0; i < live_count(live); i++) p[offsets[i]] += v[i];
-}
-
 VEC_INLINE vec load_or(const double *p, lanes live, vec fill) {
 #if LANES == 8
     return __builtin_ia32_loadupd512_mask((const void *)p, fill, live);
+#elif LANES == 4
+    ivec is_live = iota(0) < live;
+    return (vec)((ivec)__builtin_ia32_maskloadpd256((const void *)p, is_live) | ((ivec)fill & ~is_live));
 #else
-    return VEC_USUALLY(live == ALL_LANES) ? *(const unaligned_vec *)p : load_each(p, iota(0), live, fill);
+    return VEC_USUALLY(live == ALL_LANES) ? *(const unaligned_vec *)p : (vec){live ? *p : fill[0], fill[1]};
 #endif
 }
 
@@ -129,8 +127,14 @@ VEC_INLINE vec gather_or(const double *p, ivec offsets, lanes live, vec fill) {
 #endif
 }
 
+/* Separate loads are twice as quick as the gather instruction. */
 VEC_INLINE vec load_strided_or(const double *p, int64_t stride, lanes live, vec fill) {
-    return gather_or(p, iota(0) * stride, live, fill);
+    __asm__("" : "+r"(p)); /* Or else the compiler spends long on stepping a pointer for each lane. */
+#define LANE(i) p[i * stride]
+    if (VEC_USUALLY(live == ALL_LANES)) return (vec){EVERY_LANE(LANE)};
+#undef LANE
+    ivec offsets = iota(0) * stride;
+    return LANES == 8 ? gather_or(p, offsets, live, fill) : load_each(p, offsets, live, fill);
 }
 
 /* Dead lanes are filled with 1, on which arithmetic seldom raises a flag. */
@@ -146,20 +150,36 @@ VEC_INLINE vec load_strided_or(const double *p, int64_t stride, lanes live, vec 
 
 #define ivec_gather(p, offsets, live) ((ivec)gather_or((const double *)(p), offsets, live, (vec){0}))
 
+/* Runs the statement f(i) for each live lane i in order, without a loop if all are live.
+   The functions that use this run almost as quickly out of line, and compile in a quarter of the time. */
+#define FOR_LIVE_LANES(live, f)                        \
+    if (VEC_USUALLY(live == ALL_LANES)) EVERY_LANE(f); \
+    else for (int i = 0; i < live_count(live); i++) f(i)
+
+/* Stores in lane order, so the last of several equal offsets wins. */
+VEC_CALLED void vec_scatter(double *p, ivec offsets, vec v, lanes live) {
+#define LANE(i) p[offsets[i]] = v[i]
+    FOR_LIVE_LANES(live, LANE);
+#undef LANE
+}
+
+VEC_CALLED void vec_store_strided(double *p, int64_t stride, vec v, lanes live) {
+#define LANE(i) p[i * stride] = v[i]
+    FOR_LIVE_LANES(live, LANE);
+#undef LANE
+}
+
 VEC_INLINE void vec_store(double *p, vec v, lanes live) {
 #if LANES == 8
     __builtin_ia32_storeupd512_mask((void *)p, v, live);
 #else
     if (VEC_USUALLY(live == ALL_LANES)) *(unaligned_vec *)p = v;
-    else store_each(p, iota(0), v, live);
+#if LANES == 4
+    else __builtin_ia32_maskstorepd256((void *)p, iota(0) < live, v); /* This is slow on some processors. */
+#else
+    else if (live) *p = v[0];
 #endif
-}
-
-/* Stores in lane order, so the last of several equal offsets wins. */
-VEC_INLINE void vec_scatter(double *p, ivec offsets, vec v, lanes live) { store_each(p, offsets, v, live); }
-
-VEC_INLINE void vec_store_strided(double *p, int64_t stride, vec v, lanes live) {
-    store_each(p, iota(0) * stride, v, live);
+#endif
 }
 
 #define ivec_store(p, v, live) vec_store((double *)(p), (vec)(v), live)
@@ -168,20 +188,19 @@ VEC_INLINE void vec_store_strided(double *p, int64_t stride, vec v, lanes live) 
 
 #define ivec_scatter(p, offsets, v, live) vec_scatter((double *)(p), offsets, (vec)(v), live)
 
-VEC_INLINE void vec_add_to(double *p, vec v, lanes live) {
-#if LANES == 8
-    vec_store(p, vec_load(p, live) + v, live);
-#else
-    if (VEC_USUALLY(live == ALL_LANES)) *(unaligned_vec *)p += v;
-    else add_each(p, iota(0), v, live);
-#endif
-}
+VEC_INLINE void vec_add_to(double *p, vec v, lanes live) { vec_store(p, load_or(p, live, (vec){0}) + v, live); }
 
 /* Adds in lane order, so offsets may repeat. */
-VEC_INLINE void vec_add_scattered(double *p, ivec offsets, vec v, lanes live) { add_each(p, offsets, v, live); }
+VEC_CALLED void vec_add_scattered(double *p, ivec offsets, vec v, lanes live) {
+#define LANE(i) p[offsets[i]] += v[i]
+    FOR_LIVE_LANES(live, LANE);
+#undef LANE
+}
 
-VEC_INLINE void vec_add_strided(double *p, int64_t stride, vec v, lanes live) {
-    add_each(p, iota(0) * stride, v, live);
+VEC_CALLED void vec_add_strided(double *p, int64_t stride, vec v, lanes live) {
+#define LANE(i) p[i * stride] += v[i]
+    FOR_LIVE_LANES(live, LANE);
+#undef LANE
 }
 
 VEC_INLINE vec vec_from_whole(ivec v) { return __builtin_convertvector(v, vec); }
@@ -254,37 +273,56 @@ VEC_INLINE vec vec_ceil(vec v) { return VEC_ROUND(v, ceil, 10); }
 
 VEC_INLINE vec vec_trunc(vec v) { return VEC_ROUND(v, trunc, 11); }
 
+/* Returns v, but hides its origin from Clang, which would move arithmetic to where it raises other flags. */
+VEC_INLINE vec opaque(vec v) {
+#if defined(__clang__) && defined(__x86_64__)
+    __asm__("" : "+v"(v));
+#elif defined(__clang__) && defined(__aarch64__)
+    __asm__("" : "+w"(v));
+#endif
+    return v;
+}
+
+/* Returns a bit for each lane in which a > b. It raises no flag for a NaN. */
+#if LANES == 8
+VEC_INLINE lanes greater_lanes(vec a, vec b) {
+    lanes bits;
+    __asm__("vcmpgt_oqpd %2, %1, %0" : "=k"(bits) : "v"(a), "v"(b));
+    return bits;
+}
+#endif
+
 /* Returns a > b without raising the invalid flag for a NaN. */
 VEC_INLINE ivec quietly_greater(vec a, vec b) {
 #if LANES == 8
-    return __builtin_ia32_cvtmask2q512(__builtin_ia32_cmppd512_mask(a, b, 30, ALL_LANES, 4));
+    return __builtin_ia32_cvtmask2q512(greater_lanes(a, b));
 #elif LANES == 4
-    return (ivec)__builtin_ia32_cmppd256(a, b, 30);
+    ivec truth;
+    __asm__("vcmpgt_oqpd %2, %1, %0" : "=x"(truth) : "x"(a), "x"(b));
+    return truth;
 #else
     ivec ordered = (a == a) & (b == b);
-    return (vec)((ivec)a & ordered) > (vec)((ivec)b & ordered);
+    return opaque((vec)((ivec)a & ordered)) > opaque((vec)((ivec)b & ordered));
+#endif
+}
+
+/* Returns a where high > low or a is a NaN, and b elsewhere. */
+VEC_INLINE vec pick_by_order(vec high, vec low, vec a, vec b) {
+#if LANES == 8
+    lanes takes_b;
+    __asm__("vcmpordpd %3, %3, %0; vcmpngt_uqpd %2, %1, %0%{%0%}"
+            : "=Yk"(takes_b) : "v"(high), "v"(low), "v"(a));
+    return VEC_BLEND(takes_b, b, a);
+#else
+    return vec_select(quietly_greater(high, low) | (a != a), a, b);
 #endif
 }
 
 /* Returns the greater of each pair, or a NaN if either is one. */
-VEC_INLINE vec vec_maximum(vec a, vec b) {
-#if LANES == 8
-    lanes is_number = __builtin_ia32_cmppd512_mask(a, a, 7 /* ordered */, ALL_LANES, 4);
-    return VEC_BLEND(__builtin_ia32_cmppd512_mask(a, b, 26 /* not greater */, is_number, 4), b, a);
-#else
-    return vec_select(quietly_greater(a, b) | (a != a), a, b);
-#endif
-}
+VEC_INLINE vec vec_maximum(vec a, vec b) { return pick_by_order(a, b, a, b); }
 
 /* Returns the lesser of each pair, or a NaN if either is one. */
-VEC_INLINE vec vec_minimum(vec a, vec b) {
-#if LANES == 8
-    lanes is_number = __builtin_ia32_cmppd512_mask(a, a, 7 /* ordered */, ALL_LANES, 4);
-    return VEC_BLEND(__builtin_ia32_cmppd512_mask(a, b, 21 /* not less */, is_number, 4), b, a);
-#else
-    return vec_select(quietly_greater(b, a) | (a != a), a, b);
-#endif
-}
+VEC_INLINE vec vec_minimum(vec a, vec b) { return pick_by_order(b, a, a, b); }
 
 /* Returns -1, 0 or 1 by the sign of each lane, or a NaN for a NaN. */
 VEC_INLINE vec vec_sign(vec v) {
@@ -311,12 +349,12 @@ VEC_INLINE vec shift_in(vec previous, vec current) {
 
 /* Combines the two halves of v, then the halves of that, until the first lane holds the result. */
 #if LANES == 8
-#define VEC_FOLD(v, combine)                                  \
+#define VEC_FOLD(v, combine)                                   \
     v = combine(v, VEC_SHUFFLE(v, v, 4, 5, 6, 7, 0, 1, 2, 3)); \
     v = combine(v, VEC_SHUFFLE(v, v, 2, 3, 0, 1, 6, 7, 4, 5)); \
     v = combine(v, VEC_SHUFFLE(v, v, 1, 0, 3, 2, 5, 4, 7, 6))
 #elif LANES == 4
-#define VEC_FOLD(v, combine)                      \
+#define VEC_FOLD(v, combine)                       \
     v = combine(v, VEC_SHUFFLE(v, v, 2, 3, 0, 1)); \
     v = combine(v, VEC_SHUFFLE(v, v, 1, 0, 3, 2))
 #else
@@ -346,7 +384,7 @@ VEC_INLINE int divides_simply(vec a, vec b) {
     return VEC_FUSES && !lane_bits((2046 - top) | (2046 - bottom) | (bottom - 1) | (bottom + 48 - top));
 }
 
-/* Returns the floor of the exact quotient. The sign of the exact remainder shows where a / b rounded up to it. */
+/* Returns the floor of the exact quotient. The remainder's sign shows where a / b was rounded up. */
 VEC_INLINE vec floor_of_quotient(vec a, vec b) {
     vec quotient = vec_floor(a / b);
     vec rest = vec_fma(-quotient, b, a);

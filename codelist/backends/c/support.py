@@ -18,7 +18,7 @@ _NAME = re.compile(r"\b[A-Za-z_]\w*")
 _DEFINITIONS = (
     re.compile(r"^#define (\w+)", re.MULTILINE),
     re.compile(r"^typedef (?:[\w ]+|struct \{[^}]*\}) (\w+)(?: __attribute__.*)?;", re.MULTILINE),
-    re.compile(r"^(?:static|VEC_INLINE|VEC_CALLED) [\w *]*?(\w+)[(\[]", re.MULTILINE),
+    re.compile(r"^(?:static|VEC_INLINE|VEC_CALLED|VEC_COMMON) [\w *]*?(\w+)[(\[]", re.MULTILINE),
 )
 _UNDEFINITION = re.compile(r"^#undef (\w+)", re.MULTILINE)
 

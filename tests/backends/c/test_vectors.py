@@ -116,8 +116,8 @@ def library(target: Target, tmp_path_factory: pytest.TempPathFactory) -> ctypes.
 
 def guarded_page(dtype: type) -> np.ndarray:
     """Returns an array that fills a page, between two pages that it is fatal to touch."""
-    page: np.ndarray
-    before, page, after = np.frombuffer(mmap.mmap(-1, 3 * mmap.PAGESIZE), dtype).reshape(3, -1)
+    pages: list[np.ndarray] = np.split(np.frombuffer(mmap.mmap(-1, 3 * mmap.PAGESIZE), dtype), 3)
+    before, page, after = pages
     for guard in (before, after):
         assert call(ctypes.CDLL(None), "mprotect", guard, mmap.PAGESIZE, 0) == 0
     return page

@@ -7,9 +7,24 @@ import textwrap
 import pytest
 
 from codelist.cli.main import main
+from codelist.driver.passes import observing
+from codelist.driver.verification import verify_stage
 from codelist.rules import user
 
 _module_numbers = itertools.count()
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--update-passes", action="store_true", help="rewrite the expected code in tests/passes/*.txt"
+    )
+
+
+@pytest.fixture(autouse=True, scope="session")
+def verified_passes():
+    """Whatever a test generates in this process is verified after each pass."""
+    with observing(verify_stage):
+        yield
 
 
 @pytest.fixture(autouse=True, scope="session")

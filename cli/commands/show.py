@@ -2,15 +2,22 @@
 
 from argparse import ArgumentParser, Namespace
 
+from codelist.backends import BACKENDS
 from codelist.cli.options import TARGET, add_subject_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_subject_options(parser)
     parser.epilog = "Here --wrt defaults to 'all'."
-    parser.add_argument("target", metavar="TARGET", help=TARGET)
+    parser.add_argument("target", nargs="?", metavar="TARGET", help=TARGET)
     parser.add_argument("--count", action="store_true", help="count the operations of function and gradient")
     parser.add_argument("--graph", metavar="FILE", help="draw the graph, as .svg, .png, .pdf, .dot or .mmd")
+    parser.add_argument(
+        "--stage", metavar="NAME", help="print the code after that pass, with types and activity; or 'list'"
+    )
+    parser.add_argument("--mode", help="with --stage: the mode to follow (default: one that has the pass)")
+    parser.add_argument("--backend", choices=tuple(BACKENDS), help="with --stage: the back end to follow")
+    parser.set_defaults(usage_error=parser.error)
 
 
 def run(arguments: Namespace) -> int:
@@ -19,11 +26,23 @@ def run(arguments: Namespace) -> int:
     from codelist.emit.drawing import FORMATS, drawn
     from codelist.project.commands import request_for
     from codelist.project.options import Options
+    from codelist.project.stages import list_of_stages, stage_text
 
+    if arguments.stage == "list":
+        print(list_of_stages())
+        return 0
+    if arguments.target is None:
+        arguments.usage_error("the following arguments are required: TARGET")
+    if arguments.stage is None and (arguments.mode or arguments.backend):
+        arguments.usage_error("--mode and --backend need --stage")
     form = "" if arguments.graph is None else format_of(arguments.graph, FORMATS)
     options = Options(arguments.target, arguments.wrt or "all", types=arguments.types, rules=arguments.rules)
     _, request = request_for(options)
-    code_list, graph = code_list_and_graph(request, with_graph=bool(form))
+    if arguments.stage is None:
+        code_list, graph = code_list_and_graph(request, with_graph=bool(form))
+    else:
+        code_list = stage_text(request, arguments.stage, arguments.mode, arguments.backend)
+        graph = code_list_and_graph(request, with_graph=True)[1] if form else None
     picture = drawn(graph, form) if graph else None
     print(code_list, end="")
     if arguments.count:

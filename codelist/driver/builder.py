@@ -9,7 +9,7 @@ from codelist.analysis.frame import TARGET
 from codelist.analysis.observations import Observations
 from codelist.backends import backend_named
 from codelist.driver.assumptions import entry_checks
-from codelist.driver.passes import OUTPUT_PASSES, run_passes
+from codelist.driver.passes import run_output_passes
 from codelist.driver.request import Request
 from codelist.driver.units import Output, Prepared, Sweep
 from codelist.emit.module import ModuleWriter, Public, forwarding_call
@@ -66,7 +66,7 @@ class ModuleBuilder:
 
     def _finish(self, output: Output) -> None:
         """Runs the remaining passes. The first function is public if the mode has a docstring for it."""
-        run_passes(OUTPUT_PASSES, output)
+        run_output_passes(output)
         main, *callees = output.functions
         if main.name.name in self.docstrings:
             self.publish(main)

@@ -4,7 +4,7 @@ from codelist.analysis.entry import Analysed, Inner, analyse
 from codelist.analysis.state import Analysis, InnerDerivative, Kernel
 from codelist.analysis.steps import has_steps
 from codelist.driver.assumptions import changed_parameters, entry_checks
-from codelist.driver.passes import CODE_LIST_PASSES, OUTPUT_PASSES, run_passes
+from codelist.driver.passes import run_code_list_passes, run_output_passes
 from codelist.driver.request import Request
 from codelist.driver.units import Mode, Output, Prepared, Sweep
 from codelist.emit.module import readable_again, renamed
@@ -36,7 +36,7 @@ class InnerDerivatives:
             raise refusal(Problem(message, "pass them as arguments"))
         may_jump = has_steps(program)
         prepared = Prepared(self.request, analysed, Mode.INNER)
-        run_passes(CODE_LIST_PASSES, prepared)
+        run_code_list_passes(prepared)
         self.warnings.update(dict.fromkeys(prepared.warnings))
         _report_to(outer, analysed.analysis)
         wrt = tuple(parameters[derivative.function.parameters.index(var)] for var in derivative.wrt)
@@ -46,7 +46,7 @@ class InnerDerivatives:
         if derivative.name == "value_and_grad" and (problem := no_gradient(program)):
             raise refusal(problem)
         output = Output(prepared, sweep=Sweep(derivative.name, Ref(GENERATED, derivative.name), entry))
-        run_passes(OUTPUT_PASSES, output)
+        run_output_passes(output)
         scalars = {parameters.index(var): program.value(var).kinds for var in analysed.assumed_scalar}
         name = self._add(output.functions, derivative.function.name.strip("_"))
         return Kernel(name, scalars, bool(changed_parameters(analysed)), may_jump)

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from codelist.driver.passes import OUTPUT_PASSES, run_passes
+from codelist.driver.passes import run_output_passes
 from codelist.driver.pipeline import prepare, room_to_recurse
 from codelist.driver.request import Request
 from codelist.driver.units import Mode, Output, Sweep
@@ -60,7 +60,7 @@ def cost_of(request: Request) -> Cost:
         entry = prepared.entry(tuple(prepared.analysed.parameters[name] for name in request.wrt), ())
         derivative = "value_and_grad" if is_scalar else "vjp"
         output = Output(prepared, sweep=Sweep(derivative, Ref(GENERATED, derivative), entry))
-        run_passes(OUTPUT_PASSES, output)
+        run_output_passes(output)
         has_control = any(
             isinstance(stmt, ir.If | ir.For | ir.While | ir.Try | ir.Invoke) for stmt in walk(bodies[0])
         )

@@ -3,7 +3,8 @@
 A pass runs in every mode unless its row says otherwise, and then the row gives the reason.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -166,9 +167,47 @@ OUTPUT_PASSES: tuple[Pass[Output], ...] = (
     ),
 )
 
+AnyPass = Pass[Prepared] | Pass[Output]
+PASSES: tuple[AnyPass, ...] = (*CODE_LIST_PASSES, *OUTPUT_PASSES)
+ANALYSIS = "analysis"  # The stage before the first pass.
 
-def run_passes(passes: Sequence[Pass[Unit]], unit: Unit) -> None:
-    """Runs those of the passes that apply to the unit, in order."""
-    for each in passes:
-        if each.applies_to(unit):
-            each.run(unit)
+Observer = Callable[[str, Prepared | Output], None]
+_observers: list[Observer] = []
+
+
+@contextmanager
+def observing(observer: Observer) -> Iterator[None]:
+    """Calls `observer` after analysis and after each pass, with the stage's name and what it left."""
+    _observers.append(observer)
+    try:
+        yield
+    finally:
+        _observers.remove(observer)
+
+
+def stages_before(name: str) -> list[str]:
+    stages = [ANALYSIS, *(row.name for row in PASSES)]
+    return stages[: stages.index(name)]
+
+
+def run_code_list_passes(prepared: Prepared) -> None:
+    """Takes a program that has just been analysed to where it can be differentiated or lifted."""
+    _announce(ANALYSIS, prepared)
+    _run(CODE_LIST_PASSES, prepared)
+
+
+def run_output_passes(output: Output) -> None:
+    """Differentiates, if the output has a sweep, and takes its functions to where they can be printed."""
+    _run(OUTPUT_PASSES, output)
+
+
+def _run(rows: Sequence[Pass[Unit]], unit: Unit) -> None:
+    for row in rows:
+        if row.applies_to(unit):
+            row.run(unit)
+            _announce(row.name, unit)
+
+
+def _announce(stage: str, unit: Prepared | Output) -> None:
+    for observer in _observers:
+        observer(stage, unit)

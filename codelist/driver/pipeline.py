@@ -13,7 +13,7 @@ from codelist.analysis.guesses import guess_kinds
 from codelist.analysis.interpret import interpret
 from codelist.backends import backend_named
 from codelist.driver.inner import InnerDerivatives
-from codelist.driver.passes import CODE_LIST_PASSES, run_passes
+from codelist.driver.passes import run_code_list_passes
 from codelist.driver.request import Request
 from codelist.driver.units import AS_WRITTEN, Mode, Prepared
 from codelist.frontend.reader import Reader
@@ -60,7 +60,7 @@ def prepare(
     read_everything = backend.inlines_every_call or mode in AS_WRITTEN
     analysed = analyse(subject, reader, inner.generate, scalar_result, read_everything, interpreter)
     prepared = Prepared(request, analysed, mode, of_gradient, inner=list(inner.functions))
-    run_passes(CODE_LIST_PASSES, prepared)
+    run_code_list_passes(prepared)
     prepared.warnings += inner.warnings
     return prepared
 

@@ -26,7 +26,7 @@ from codelist.ir.expressions import (
     op,
     subexpressions,
 )
-from codelist.ir.validate import validate_output
+from codelist.ir.verifier import verify_printable
 from codelist.ir.walk import all_subexpressions, map_expressions, rewrite, walk
 from codelist.transform.generated import Generated
 
@@ -148,7 +148,7 @@ class ModuleWriter:
         self.printed.append(Printed(f"{name}({parameters})", lines, decorators=decorators))
 
     def _body(self, function: Generated, fixed: dict[Var, str]) -> tuple[dict[Var, str], list[str]]:
-        validate_output(function.body)
+        verify_printable(function.body)
         names = local_names(function.parameters, function.body, _names_in_use(function, self.names), fixed)
         printer = Printer(Syntax(names.__getitem__, self.names.path), function)
         printer.block(function.body)

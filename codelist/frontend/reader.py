@@ -27,8 +27,8 @@ from codelist.frontend.webs import split_webs
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, HELPERS, NONE, Const, Ref, Var, fresh, helper
 from codelist.ir.position import NOWHERE, Position, Problem
-from codelist.ir.validate import validate_lowered
 from codelist.ir.values import Path
+from codelist.ir.verifier import verify_lowered
 from codelist.ir.walk import map_blocks, reads, walk
 
 HELPER_PACKAGE = "codelist.templates.helpers"
@@ -181,7 +181,7 @@ def _lower(node: Definition, out: Builder) -> Lowered:
     name = getattr(node, "name", "anonymous")
     function = split_webs(ir.Function(name, signature, block, out.result, where))
     function = replace(function, body=cut_chains(function.body))
-    validate_lowered(function)
+    verify_lowered(function)
     return Lowered(function, node.args, takes_itself, sum(1 for _ in walk(block)), tuple(out.resolved))
 
 

@@ -10,6 +10,7 @@ from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
     NONE,
+    REFUSAL,
     ZERO,
     Call,
     Const,
@@ -28,7 +29,7 @@ from codelist.ir.values import Site, Value
 from codelist.ir.walk import assigned_in, blocks, placed, rewrite, targets
 from codelist.transform.accumulators import Accumulators, Lines, adjoint_of
 from codelist.transform.checkpoints import Replay
-from codelist.transform.checks import REFUSAL, has_activity
+from codelist.transform.checks import has_activity
 from codelist.transform.directions import Directions
 from codelist.transform.generated import Generated, generated, name_of_part, refusing, without_marks
 from codelist.transform.inline import changes_its_callers_data

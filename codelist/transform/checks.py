@@ -7,8 +7,8 @@ from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
     FALSE,
-    HELPERS,
     NONE,
+    REFUSAL,
     TRUE,
     Call,
     Const,
@@ -25,8 +25,6 @@ from codelist.ir.values import Value
 from codelist.ir.walk import assigned_in, placed, rewrite, targets, walk
 from codelist.rules.model import Elementwise, Linear, Rule
 from codelist.rules.registry import rules_named
-
-REFUSAL = Ref(HELPERS, "Refusal")
 
 
 def add_checks(program: ir.Program, function: ir.Function) -> ir.Function:

@@ -1,0 +1,157 @@
+"""Checks what each pass promises the next. A failure is a fault in codelist, never the user's.
+
+`verify_lowered` and `verify_printable` are cheap, and always run. The test suite runs the others after
+every pass.
+"""
+
+from collections.abc import Iterable, Mapping
+
+from codelist.ir import statements as ir
+from codelist.ir.expressions import REFUSAL, Call, Expr, Op, Ref, Shadow, Var, is_star
+from codelist.ir.walk import all_subexpressions, assigned_in, blocks, mentioned_in, reads, targets, walk
+
+_ANALYSED = (ir.Wrapper, ir.Invoke, ir.Touch, ir.Refuse, ir.Checkpointed)
+_SPELLED_OUT_BY_TRANSFORMS = ("constant", "shape", "dtype_of", "early", "float")
+
+
+class InvalidCode(AssertionError):
+    """A code list or a generated function breaks an invariant."""
+
+
+def _require(condition: object, stmt: ir.Stmt, message: str) -> None:
+    if not condition:
+        raise InvalidCode(f"{stmt.where}: {message}")
+
+
+def verify_lowered(function: ir.Function) -> None:
+    """Checks that no jump is left, so that every block can be run backwards."""
+    for stmt in walk(function.body):
+        if isinstance(stmt, ir.Jump):
+            raise InvalidCode(f"{stmt.where}: a jump is left in the code list of {function.name}")
+
+
+def verify_program(program: ir.Program, is_pruned: bool) -> None:
+    """Checks an analysed program. It `is_pruned` once its passive lines are back as they were written."""
+    owners: dict[Var, int] = {}
+    for key, function in program.functions.items():
+        head = ir.Stmt(where=function.where)
+        verify_lowered(function)
+        _verify_variables(function.parameters, function.body)
+        for var in {*function.parameters, function.result, *mentioned_in(function.body)}:
+            # What is known of a variable is looked up without its function.
+            _require(owners.setdefault(var, key) == key, head, f"{var} belongs to two functions")
+            _require(not var.prefix, head, f"the derivative {var} comes before differentiation")
+            _require(
+                var in program.values or var not in program.active, head, f"{var} is active without a kind"
+            )
+        for stmt in walk(function.body):
+            _verify_analysed_line(program, stmt)
+        if is_pruned:
+            _verify_pruned(program, function)
+
+
+def _verify_analysed_line(program: ir.Program, stmt: ir.Stmt) -> None:
+    match stmt:
+        case ir.Invoke():
+            _require(stmt.callee in program.functions, stmt, f"there is no function {stmt.callee} to call")
+            callee = program.functions[stmt.callee]
+            fits = len(stmt.arguments) == len(callee.parameters)
+            _require(fits, stmt, f"{callee.name} is called with the wrong number of arguments")
+        case ir.Primitive(primal):
+            is_operation = isinstance(primal, ir.Assign | ir.Update) and primal.target
+            _require(is_operation, stmt, "a line with a rule has no result")
+        case ir.Load(primal):
+            is_load = isinstance(primal, ir.Assign) and _is_item(primal.value)
+            _require(is_load, stmt, "a load does not read an item")
+        case ir.Write(primal):
+            is_write = isinstance(primal, ir.Store | ir.Update) and _is_item(primal.place)
+            _require(is_write, stmt, "a write does not change an item")
+
+
+def _is_item(expr: Expr) -> bool:
+    return isinstance(expr, Op) and expr.name == "getitem"
+
+
+def _verify_pruned(program: ir.Program, function: ir.Function) -> None:
+    seen: set[ir.Stmt] = set()
+    for stmt in walk(function.body):
+        is_undecided = isinstance(stmt, ir.Choice | ir.Unsupported)
+        _require(not is_undecided, stmt, f"{type(stmt).__name__} is left after pruning")
+        if isinstance(stmt, ir.Primitive | ir.Load):
+            _require(
+                program.active.issuperset(targets(stmt)), stmt, "a passive line is left to differentiate"
+            )
+        if isinstance(stmt, ir.Wrapper | ir.Invoke):  # The tape finds a line's position by its identity.
+            _require(stmt not in seen, stmt, "one statement stands in two places")
+            seen.add(stmt)
+
+
+def verify_generated(parameters: tuple[Var, ...], body: ir.Block, arities: Mapping[Ref, int]) -> None:
+    """Checks a function after differentiation. `arities` counts the parameters of those made with it."""
+    _verify_variables(parameters, body)
+    _verify_transformed(body, unspelled=("float",))
+    _verify_jumps(body, in_loop=False)
+    for stmt in walk(body):
+        for part in all_subexpressions([stmt]):
+            if isinstance(part, Call) and isinstance(part.function, Ref) and part.function in arities:
+                fits = len(part.args) == arities[part.function] or any(map(is_star, part.args))
+                _require(fits, stmt, f"{part.function.name} is called with the wrong number of arguments")
+
+
+def verify_printable(body: ir.Block) -> None:
+    """Checks that only plain Python is left: no step of analysis, and no placeholder."""
+    _verify_transformed(body, unspelled=())
+
+
+def _verify_transformed(body: ir.Block, unspelled: tuple[str, ...]) -> None:
+    for stmt in walk(body):
+        if isinstance(stmt, _ANALYSED):
+            raise InvalidCode(f"{stmt.where}: {type(stmt).__name__} was not transformed")
+        for part in all_subexpressions([stmt]):
+            is_placeholder = isinstance(part, Shadow) or (isinstance(part, Var) and part.version < 0)
+            name = part.name if isinstance(part, Op) else ""
+            if is_placeholder or (name in _SPELLED_OUT_BY_TRANSFORMS and name not in unspelled):
+                raise InvalidCode(f"{stmt.where}: {part} was not filled in")
+
+
+def _verify_jumps(block: ir.Block, in_loop: bool) -> None:
+    for stmt in block:
+        if isinstance(stmt, ir.Jump):
+            _require(in_loop or stmt.keyword == "return", stmt, f"'{stmt.keyword}' is outside any loop")
+        for inner in blocks(stmt):
+            _verify_jumps(inner, in_loop or isinstance(stmt, ir.For | ir.While))
+
+
+def _verify_variables(parameters: tuple[Var, ...], body: ir.Block) -> None:
+    _require(len(set(parameters)) == len(parameters), ir.Stmt(), "a parameter is listed twice")
+    # A refusal takes the place of a line, and leaves unbound what that line would have assigned.
+    if not any(map(_is_refusal, walk(body))):
+        _verify_reads(body, set(parameters))
+
+
+def _is_refusal(stmt: ir.Stmt) -> bool:
+    raised = stmt.exception if isinstance(stmt, ir.Raise) else None
+    return isinstance(stmt, ir.Refuse) or (isinstance(raised, Call) and raised.function == REFUSAL)
+
+
+def _verify_reads(block: ir.Block, assigned: set[Var]) -> None:
+    """Checks that some line may have assigned each temporary and each derivative before it is read.
+
+    The user's own variables are exempt, since reading one too early is an error that must be kept.
+    """
+    for stmt in block:
+        if isinstance(stmt, ir.For | ir.While):  # A later line may have run in an earlier iteration.
+            assigned |= assigned_in((stmt,))
+        _require_assigned(stmt, reads(stmt), assigned)
+        assigned.update(targets(stmt))
+        for inner in blocks(stmt):
+            _verify_reads(inner, assigned)
+        if isinstance(stmt, ir.Raise):
+            assigned |= mentioned_in(block)
+            return
+
+
+def _require_assigned(stmt: ir.Stmt, used: Iterable[Var], assigned: set[Var]) -> None:
+    for var in used:
+        if var not in assigned and (var.prefix or not var.name):
+            raise InvalidCode(f"{stmt.where}: {var} is read before any line assigns it")

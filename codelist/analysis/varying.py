@@ -14,7 +14,9 @@ from codelist.frontend.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Attr, Call, Expr, Op, Ref, Var, Verbatim, fresh, is_atom, op
-from codelist.ir.operators import BINARY, BITWISE
+from codelist.ir.operators import (
+    ROUNDING,
+)
 from codelist.ir.values import Value
 from codelist.ir.walk import reads
 from codelist.rules.accuracy import FAITHFUL_BODIES
@@ -23,7 +25,6 @@ from codelist.rules.registry import name_of
 _INEXACT = kinds.FLOAT | kinds.COMPLEX
 _NUMBERS = kinds.NUMERIC | kinds.SEQUENCE | kinds.RANGE
 _HOLDERS_OF_NUMBERS = {kinds.ARRAY, kinds.LIST, kinds.TUPLE, kinds.MUTABLE}
-_ARITHMETIC = BINARY.keys() - BITWISE - {"floordiv"}
 _UNKNOWN_INSIDE = "no bound is known for the rounding errors inside this call"
 WAY_OUT = (
     "write the step with simpler operations, or mark the line '# codelist: constant' to take it as exact"
@@ -227,7 +228,7 @@ def _operands(expr: Expr) -> list[Expr]:
     if isinstance(expr, Call):
         receiver = [expr.function.base] if isinstance(expr.function, Attr) else []
         return [*receiver, *expr.args, *(value for _, value in expr.keywords)]
-    return list(expr.args) if isinstance(expr, Op) and expr.name in _ARITHMETIC else []
+    return list(expr.args) if isinstance(expr, Op) and expr.name in ROUNDING else []
 
 
 def _with_operands(expr: Expr, operands: list[Expr]) -> Expr:

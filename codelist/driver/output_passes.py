@@ -12,6 +12,7 @@ from codelist.driver.units import Output, Sweep
 from codelist.emit.module import renamed
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, HELPERS, Call, Ref
+from codelist.ir.spelling import spelled_block
 from codelist.transform.checkpoints import with_checkpoints
 from codelist.transform.entry_points import adjoint_entry_functions, jvp_functions
 from codelist.transform.generated import Generated
@@ -98,6 +99,10 @@ def batch(output: Output) -> None:
 
 def ready_for_outer_kernel(output: Output) -> None:
     output.functions = [ready_for_numba(each, output.program) for each in output.functions]
+
+
+def spell(output: Output) -> None:
+    output.functions = [replace(each, body=spelled_block(each.body)) for each in output.functions]
 
 
 def make_kernel(output: Output) -> None:

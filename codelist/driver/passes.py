@@ -165,6 +165,7 @@ OUTPUT_PASSES: tuple[Pass[Output], ...] = (
         NumbaBackend,
         when=lambda output: not output.is_batched,  # A batch has made kernels of its own.
     ),
+    Pass("spell", "write tapes, accumulations and products as plain Python", after.spell),
 )
 
 AnyPass = Pass[Prepared] | Pass[Output]

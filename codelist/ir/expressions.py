@@ -36,7 +36,7 @@ class Ref:
 
 @dataclass(frozen=True, slots=True)
 class Op:
-    """Syntax other than calls and attributes: operators, `getitem`, `slice`, displays, `if`."""
+    """An operation other than a call or an attribute. Its name is an opcode of `codelist.ir.operators`."""
 
     name: str
     args: tuple[Expr, ...]

@@ -7,11 +7,15 @@ every pass.
 from collections.abc import Iterable, Mapping
 
 from codelist.ir import statements as ir
-from codelist.ir.expressions import REFUSAL, Call, Expr, Op, Ref, Shadow, Var, is_star
+from codelist.ir.expressions import REFUSAL, Call, Expr, Op, Ref, Shadow, Var, children, is_star
+from codelist.ir.operators import (
+    DERIVED,
+    MARKS,
+    OPCODES,
+)
 from codelist.ir.walk import all_subexpressions, assigned_in, blocks, mentioned_in, reads, targets, walk
 
 _ANALYSED = (ir.Wrapper, ir.Invoke, ir.Touch, ir.Refuse, ir.Checkpointed)
-_SPELLED_OUT_BY_TRANSFORMS = ("constant", "shape", "dtype_of", "early", "float")
 
 
 class InvalidCode(AssertionError):
@@ -37,6 +41,7 @@ def verify_program(program: ir.Program, is_pruned: bool) -> None:
         head = ir.Stmt(where=function.where)
         verify_lowered(function)
         _verify_variables(function.parameters, function.body)
+        _verify_opcodes(function.body)
         for var in {*function.parameters, function.result, *mentioned_in(function.body)}:
             # What is known of a variable is looked up without its function.
             _require(owners.setdefault(var, key) == key, head, f"{var} belongs to two functions")
@@ -89,7 +94,9 @@ def _verify_pruned(program: ir.Program, function: ir.Function) -> None:
 def verify_generated(parameters: tuple[Var, ...], body: ir.Block, arities: Mapping[Ref, int]) -> None:
     """Checks a function after differentiation. `arities` counts the parameters of those made with it."""
     _verify_variables(parameters, body)
-    _verify_transformed(body, unspelled=("float",))
+    _verify_transformed(body, MARKS)
+    _verify_opcodes(body)
+    _verify_tapes(body)
     _verify_jumps(body, in_loop=False)
     for stmt in walk(body):
         for part in all_subexpressions([stmt]):
@@ -100,18 +107,45 @@ def verify_generated(parameters: tuple[Var, ...], body: ir.Block, arities: Mappi
 
 def verify_printable(body: ir.Block) -> None:
     """Checks that only plain Python is left: no step of analysis, and no placeholder."""
-    _verify_transformed(body, unspelled=())
+    _verify_transformed(body, MARKS | DERIVED)
 
 
-def _verify_transformed(body: ir.Block, unspelled: tuple[str, ...]) -> None:
+def _verify_transformed(body: ir.Block, ruled_out: frozenset[str]) -> None:
     for stmt in walk(body):
         if isinstance(stmt, _ANALYSED):
             raise InvalidCode(f"{stmt.where}: {type(stmt).__name__} was not transformed")
         for part in all_subexpressions([stmt]):
             is_placeholder = isinstance(part, Shadow) or (isinstance(part, Var) and part.version < 0)
-            name = part.name if isinstance(part, Op) else ""
-            if is_placeholder or (name in _SPELLED_OUT_BY_TRANSFORMS and name not in unspelled):
+            if is_placeholder or (isinstance(part, Op) and part.name in ruled_out):
                 raise InvalidCode(f"{stmt.where}: {part} was not filled in")
+
+
+def _verify_opcodes(body: ir.Block) -> None:
+    for stmt in walk(body):
+        for part in all_subexpressions([stmt]):
+            if isinstance(part, Op):
+                _require(part.name in OPCODES, stmt, f"there is no opcode {part.name}")
+                fits = OPCODES[part.name].arity in (None, len(part.args))
+                _require(fits, stmt, f"{part.name} has the wrong number of operands")
+
+
+def _verify_tapes(body: ir.Block) -> None:
+    """Checks that one line pushes to each tape and one pops, and that they agree on a record's length."""
+    pushed: dict[Expr, Expr] = {}
+    popped: set[Expr] = set()
+    for stmt in walk(body):
+        for part in all_subexpressions([stmt]):
+            match part:
+                case Op("push", (tape, record)):
+                    _require(tape not in pushed, stmt, "two lines push to one tape")
+                    pushed[tape] = record
+                case Op("pop", (tape,)):
+                    _require(tape not in popped, stmt, "two lines pop from one tape")
+                    popped.add(tape)
+        match stmt:
+            case ir.Unpack(restored, Op("pop", (tape,))) if tape in pushed:  # A callee's half may only pop.
+                fits = len(children(pushed[tape])) == len(restored)
+                _require(fits, stmt, "a record is popped into the wrong number of variables")
 
 
 def _verify_jumps(block: ir.Block, in_loop: bool) -> None:

@@ -20,7 +20,6 @@ from codelist.ir.expressions import (
     builtin,
     fresh,
     helper,
-    method,
     op,
     variables,
 )
@@ -90,6 +89,12 @@ def unpack(items: list[Var], source: Expr) -> Lines:
     return [ir.Assign(items[0] if items else None, source)] if items or not isinstance(source, Var) else []
 
 
+def push_and_pop(tape: Var, kept: list[Var]) -> tuple[ir.Stmt, ir.Stmt]:
+    """Returns the line that records the variables, and the one that restores them."""
+    (pop,) = unpack(kept, op("pop", tape))
+    return ir.Assign(None, op("push", tape, pack(kept) if kept else Const(0))), pop
+
+
 class Adjoint:
     def __init__(
         self,
@@ -117,7 +122,7 @@ class Adjoint:
         read_later = (
             [ir.Jump("return", pack(list(self.tape.scopes[0].recorded)))] if binds_every_variable else []
         )
-        tapes = [ir.Assign(var, op("list")) for var in self.tape.lists]
+        tapes = [ir.Assign(var, op("new_tape")) for var in self.tape.lists]
         return [
             *tapes,
             *self._placeholders([*forward, *read_later], set(parameters), binds_every_variable),
@@ -273,8 +278,8 @@ class Adjoint:
         tape = fresh("tape")
         if kept or not is_counted:
             self.tape.lists.append(tape)
-            record = ir.Assign(None, method(tape, "append", pack(kept) if kept else Const(0)))
-            reverse = unpack(kept, method(tape, "pop")) + reverse
+            record, recall = push_and_pop(tape, kept)
+            reverse.insert(0, recall)
             if progress:
                 body = [ir.Assign(progress, Const(0), pure=True), ir.Try(tuple(body), final=(record,))]
             else:
@@ -284,10 +289,10 @@ class Adjoint:
                 loop.target, builtin("reversed", needs.values(loop.iterable)), tuple(reverse)
             )
         elif len(self.tape.scopes) == 1:
-            backwards = ir.While((), tape, tuple(reverse))
+            backwards = ir.While((), op("has_records", tape), tuple(reverse))
         else:
-            floor = needs.hold(builtin("len", tape), value=_COUNT)
-            backwards = ir.While((), op("gt", builtin("len", tape), floor), tuple(reverse))
+            floor = needs.hold(op("tape_length", tape), value=_COUNT)
+            backwards = ir.While((), op("gt", op("tape_length", tape), floor), tuple(reverse))
         return [replace(loop, body=tuple(body))], [*start, backwards]
 
     def _replayed(

@@ -6,9 +6,10 @@ from collections.abc import Container
 from functools import reduce
 
 from codelist.ir.expressions import ZERO, Attr, Call, Const, Expr, Op, Ref, Var, map_children, op
-from codelist.ir.operators import COMPARISON
-
-_FOLDED = ("add", "sub", "mul", "truediv", "pow", "neg", "lt", "le", "gt", "ge", "eq", "ne")
+from codelist.ir.operators import (
+    COMPARISON,
+    ELEMENTWISE,
+)
 
 
 def _number(expr: Expr) -> float | None:
@@ -23,7 +24,7 @@ def fold_constants(expr: Expr) -> Expr:
         and all(isinstance(each, Const) for each in expr.args)
     ):
         return Const((expr.args[0] == expr.args[1]) == (expr.name == "is"))
-    if not isinstance(expr, Op) or expr.name not in _FOLDED:
+    if not isinstance(expr, Op) or expr.name not in ELEMENTWISE:
         return expr
     numbers = [_number(operand) for operand in expr.args]
     if None in numbers or (expr.name == "pow" and not _is_exact_power(numbers)):
@@ -70,9 +71,9 @@ def fold(expr: Expr, narrow: Container[Var] = ()) -> Expr:
             return right if expr.name == "add" else negate(right)
         case "add" | "sub", (left, Op("neg", (right,))):
             return op("sub" if expr.name == "add" else "add", left, right)
-        case "and", (Const(value), right):
+        case "unless_zero", (Const(value), right):
             return right if value else expr.args[0]
-        case "and", (left, right) if right in (left, negate(left)):
+        case "unless_zero", (left, right) if right in (left, negate(left)):
             return right
         case "if", (Const(value), body, orelse):
             return body if value else orelse

@@ -5,6 +5,9 @@ from collections.abc import Iterable
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, variables
+from codelist.ir.operators import (
+    ROUNDING,
+)
 from codelist.ir.walk import all_subexpressions, walk
 from codelist.rules.accuracy import only_moves
 from codelist.rules.helper_index import helper_definitions
@@ -13,7 +16,6 @@ from codelist.rules.registry import rules_named
 
 CLASSES = {"A": "add or subtract", "S": "times a constant", "M": "multiply", "D": "divide", "T": "other"}
 
-_OPERATORS = ("add", "sub", "mul", "truediv", "pow", "mod", "matmul")
 _SPELLED_AS_CALLS = {
     Ref("numpy", "add"): "add",
     Ref("numpy", "subtract"): "sub",
@@ -47,7 +49,7 @@ def _class_of(program: ir.Program, expr: Expr) -> str | None:
     if not isinstance(expr, Op | Call) or not _varies(program, expr):
         return None
     name = expr.name if isinstance(expr, Op) else _SPELLED_AS_CALLS.get(expr.function)  # type: ignore[arg-type]
-    if name not in _OPERATORS:
+    if name not in ROUNDING:
         return "T" if isinstance(expr, Call) and _computes(expr.function) else None
     if name in ("add", "sub"):
         return "A"

@@ -6,6 +6,7 @@ from functools import cached_property
 from codelist.analysis.demand import spreading_lines
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
+from codelist.ir.effects import accumulating
 from codelist.ir.expressions import GENERATED, ONE, Const, Expr, Ref, Var, builtin, fresh, helper, op
 from codelist.ir.position import Problem
 from codelist.ir.values import Value, reachable
@@ -166,7 +167,7 @@ def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
     if result not in sweep.shadowed:
         return sweep.sums.add(result, ONE if value.is_scalar and not seed else copied)
     if entry.holds_only_numbers(result):
-        return [ir.Assign(None, helper("accumulate", adjoint_of(result), copied))]
+        return [accumulating(adjoint_of(result), copied)]
     return [ir.Assign(None, entry.directions.call("add_seed", adjoint_of(result), given, result))]
 
 

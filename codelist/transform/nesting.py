@@ -25,11 +25,14 @@ from codelist.ir.expressions import (
     substitute,
     variables,
 )
+from codelist.ir.operators import (
+    CONDITIONAL,
+)
+from codelist.ir.spelling import spelled
 from codelist.ir.walk import expressions, map_blocks, map_expressions, reads, targets, walk
 from codelist.transform.algebra import fold
 
 _LONGEST = 16  # Nodes in a nested expression.
-_CONDITIONAL = ("and", "or", "if")
 _INERT = ("tuple", "slice")
 
 
@@ -38,7 +41,7 @@ def nest(block: ir.Block, keeps_its_line: Container[Var], narrow: Container[Var]
 
 
 def _size(expr: Expr) -> int:
-    return sum(1 for _ in subexpressions(expr))
+    return len(subexpressions(spelled(expr)))
 
 
 class _Nesting:
@@ -132,7 +135,7 @@ def _comes_first(var: Var, exprs: list[Expr]) -> bool:
             return True
         if var in variables(expr):
             operands = _operands(expr)
-            is_conditional = isinstance(expr, Op) and expr.name in _CONDITIONAL
+            is_conditional = isinstance(expr, Op) and expr.name in CONDITIONAL
             return _comes_first(var, list(operands[:1] if is_conditional else operands))
         if not _is_inert(expr):
             return False
@@ -157,5 +160,5 @@ def _is_inert(expr: Expr) -> bool:
 
 
 def _multiplies(expr: Expr, factor: Var) -> bool:
-    is_product = isinstance(expr, Op) and expr.name in ("mul", "truediv", "neg", "and")
+    is_product = isinstance(expr, Op) and expr.name in ("mul", "truediv", "neg", "and", "unless_zero")
     return is_product and factor in variables(expr)

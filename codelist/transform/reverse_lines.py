@@ -5,6 +5,7 @@ from collections.abc import Callable
 from codelist.analysis.activity import base_of, stored_by
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
+from codelist.ir.effects import accumulating
 from codelist.ir.expressions import (
     CELL_VALUE,
     NONE,
@@ -135,7 +136,7 @@ class ReverseLine:
 
     def _contribute(self, operand: Var, term: Expr) -> Lines:
         if operand in self.shadowed:
-            return [ir.Assign(None, helper("accumulate", self._shadow_as_it_is(operand), term))]
+            return [accumulating(self._shadow_as_it_is(operand), term)]
         return self.sums.add(operand, term)
 
     def _with_seed(self, use: Callable[[Expr], Lines]) -> Lines:
@@ -170,7 +171,7 @@ class ReverseLine:
             self.needs.tape.keep(cell)
             if is_cell and self.program.value(target).only(kinds.SCALAR) and not self.directions.are_many:
                 return [ir.Update(None, "add", Attr(cell, CELL_VALUE), seed)]
-            return [ir.Assign(None, helper("accumulate", cell, seed))]
+            return [accumulating(cell, seed)]
 
         return self.sums.take(target, add, is_operand=False)
 
@@ -234,12 +235,8 @@ class ReverseLine:
         if is_copy or (not container.is_written and (container.is_numeric or item.is_scalar)):
 
             def add_at(seed: Expr) -> Lines:
-                return [
-                    ir.Assign(
-                        None,
-                        helper("add_at", self._kept_shadow(base), self.needs.values(index), seed, self.line),
-                    )
-                ]
+                place = self._kept_shadow(base), self.needs.values(index)
+                return [ir.Assign(None, op("accumulate_at", *place, seed, self.line))]
 
             return self._with_seed(add_at)
         lines = self._bind_shadow(

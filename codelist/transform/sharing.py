@@ -60,8 +60,8 @@ class Sharing:
     def _shared(self, expr: Expr) -> Expr:
         if isinstance(expr, (Var, Const)):
             return expr
-        # In `b and p * b` the factor stays in view, so that it can be read again as a product.
-        if not (isinstance(expr, Op) and expr.name == "and"):
+        # The seed stays in view as a factor, so that the text can be read again as a product.
+        if not (isinstance(expr, Op) and expr.name == "unless_zero"):
             expr = map_children(expr, self._shared)
         return self._look_up(expr) or expr
 

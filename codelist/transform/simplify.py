@@ -20,7 +20,13 @@ from codelist.ir.expressions import (
     subexpressions,
     variables,
 )
-from codelist.ir.operators import ADD_AT, BINARY, COMPARISON
+from codelist.ir.operators import (
+    ADD_AT,
+    ARITHMETIC,
+    BINARY,
+    ELEMENTWISE,
+    NEVER_RAISING,
+)
 from codelist.ir.walk import map_expressions, reads, rewrite, targets, walk
 from codelist.rules.registry import is_mark
 from codelist.transform.dead_code import drop_dead_code
@@ -29,14 +35,13 @@ from codelist.transform.generated import Generated
 from codelist.transform.nesting import nest
 from codelist.transform.sharing import Sharing
 
-_ARITHMETIC = {*BINARY, *COMPARISON, "neg"} - {"is", "is_not", "in", "not_in"}
-_NEVER_RAISES = ("add", "sub", "mul", "neg")
+_ON_NUMBERS = ELEMENTWISE.union(BINARY)
 
 
 def _is_arithmetic(expr: Expr) -> bool:
     return all(
         isinstance(part, Var | Const)
-        or (isinstance(part, Op) and part.name in _ARITHMETIC)
+        or (isinstance(part, Op) and part.name in _ON_NUMBERS)
         or (isinstance(part, Ref) and part.module == "math")
         or (isinstance(part, Call) and isinstance(part.function, Ref))
         for part in subexpressions(expr)
@@ -68,7 +73,7 @@ def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
         return is_settled(stmt) and (is_element or (operands_are_numbers and _is_arithmetic(value)))
 
     def mark_pure(stmt: ir.Stmt) -> list[ir.Stmt]:
-        if isinstance(stmt, ir.Assign) and isinstance(stmt.value, Op) and stmt.value.name in _NEVER_RAISES:
+        if isinstance(stmt, ir.Assign) and isinstance(stmt.value, Op) and stmt.value.name in NEVER_RAISING:
             if all(program.value(operand).only(kinds.REAL) for operand in stmt.value.args):
                 return [replace(stmt, pure=True)]
         return [stmt]
@@ -97,11 +102,11 @@ def simplify_output(function: Generated) -> Generated:
 def _plain_line(function: Generated, stmt: ir.Stmt) -> list[ir.Stmt]:
     if isinstance(stmt, ir.Update) and stmt.operator == ADD_AT:
         shadow, index = children(stmt.place)
-        call = helper("add_at", shadow, index, stmt.value, Const(str(stmt.where)))
-        is_whole = index == Const(...)
-        stmt = ir.Assign(
-            None, helper("accumulate", shadow, stmt.value) if is_whole else call, where=stmt.where
-        )
+        if index == Const(...):
+            addition = op("accumulate", shadow, stmt.value)
+        else:
+            addition = op("accumulate_at", shadow, index, stmt.value, Const(str(stmt.where)))
+        stmt = ir.Assign(None, addition, where=stmt.where)
     return [map_expressions(stmt, partial(_plain, function))]
 
 
@@ -117,12 +122,12 @@ def _plain(function: Generated, expr: Expr) -> Expr:
         case "scale" | "times", (Var() as seed, other) if all(
             var in function.scalars for var in variables(expr)
         ) and _is_arithmetic(other):
-            return op("and", seed, op("mul", other, seed))
+            return op("unless_zero", seed, op("mul", other, seed))
     return expr
 
 
 def _as_floats(block: ir.Block) -> ir.Block:
-    """Spell out Op("float"): a derivative is a float even where all that went into it is an int."""
+    """Drops each conversion of a derivative to a float, unless all that went into it may be ints."""
     lines = [stmt for stmt in walk(block) if targets(stmt)]
     floats = {var for stmt in lines for var in targets(stmt)}
     count = None
@@ -132,15 +137,15 @@ def _as_floats(block: ir.Block) -> ir.Block:
             if not _gives_float(stmt, floats):
                 floats.difference_update(targets(stmt))
 
-    def spell(expr: Expr) -> Expr:
+    def dropped(expr: Expr) -> Expr:
         if not isinstance(expr, Op) or expr.name != "float":
-            return map_children(expr, spell)
+            return map_children(expr, dropped)
         (operand,) = expr.args
         if isinstance(operand, Const):
             return Const(float(operand.value))
-        return operand if _is_float(operand, floats) else helper("as_float", operand)
+        return operand if _is_float(operand, floats) else expr
 
-    return rewrite(block, lambda stmt: [map_expressions(stmt, spell)])
+    return rewrite(block, lambda stmt: [map_expressions(stmt, dropped)])
 
 
 def _gives_float(stmt: ir.Stmt, floats: set[Var]) -> bool:
@@ -153,9 +158,9 @@ def _is_float(expr: Expr, floats: set[Var]) -> bool:
             return isinstance(expr.value, float)
         case Op("truediv"):
             return True
-        case Op("add" | "sub" | "mul" | "neg" | "pow"):
+        case Op(name) if name in ARITHMETIC:
             return any(_is_float(operand, floats) for operand in expr.args)
-        case Op("and" | "if"):
+        case Op("unless_zero" | "if"):
             return all(_is_float(operand, floats) for operand in expr.args[-2:])
         case Call(Ref("math", name)):
             return name in ("exp", "log", "sqrt", "sin", "cos")

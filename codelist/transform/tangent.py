@@ -19,6 +19,9 @@ from codelist.ir.expressions import (
     substitute,
     variables,
 )
+from codelist.ir.operators import (
+    RATIONAL,
+)
 from codelist.ir.walk import map_blocks, placed, reads, targets
 from codelist.transform.directions import Directions
 from codelist.transform.generated import (
@@ -181,4 +184,4 @@ def _is_new(tangent: Expr) -> bool:
     """Whether it is certain not to be an operand's tangent, which a later store would change."""
     if isinstance(tangent, Call):
         return getattr(tangent.function, "name", "") in ("times", "along", "sum")
-    return isinstance(tangent, Op) and tangent.name in ("add", "sub", "mul", "truediv", "neg", "matmul")
+    return isinstance(tangent, Op) and tangent.name in RATIONAL | {"matmul"}

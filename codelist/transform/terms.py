@@ -160,7 +160,7 @@ class Terms:
             return helper(scale, seed, self._safely(partial))
         product = self._times(seed, partial, in_reverse)
         product = product if self.result.is_scalar else self._safely(product)
-        return op("and", seed, product) if guarded else product
+        return op("unless_zero", seed, product) if guarded else product
 
     def _safely(self, expr: Expr) -> Expr:
         """An operand of an array operation may be a Python number, which raises when divided by zero."""

@@ -3,11 +3,10 @@
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Var, children, is_atom
+from codelist.ir.operators import CONDITIONAL, FOUR_OPERATIONS, NUMERIC_COMPARISONS
 from codelist.ir.walk import all_statements, all_subexpressions, expressions
 
-_COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
-_LOGICAL = ("and", "or", "if", "bitand", "bitor", "xor")
-_ARITHMETIC = ("add", "sub", "mul", "truediv")
+_LOGICAL = CONDITIONAL | {"bitand", "bitor", "xor"}
 
 
 def tells_bools_apart(program: ir.Program) -> bool:
@@ -63,7 +62,7 @@ class _Truths:
     def holds(self, expr: Expr) -> bool:
         if not isinstance(expr, Op):
             return expr in self.variables
-        if expr.name in _COMPARISONS:
+        if expr.name in NUMERIC_COMPARISONS:
             values = [self.program.value(operand) for operand in expr.args]
             is_array = any(value.is_array for value in values)
             return not is_array and any(value.may_be(kinds.FLOAT) for value in values)
@@ -74,6 +73,6 @@ class _Truths:
         others = [operand for operand in operands if not self.holds(operand)]
         if len(others) == len(operands):
             return False
-        if isinstance(expr, Op) and expr.name in _ARITHMETIC:
+        if isinstance(expr, Op) and expr.name in FOUR_OPERATIONS:
             return all(self.program.value(operand).may_be(kinds.BOOL) for operand in others)
         return not (isinstance(expr, Op) and expr.name in (*_LOGICAL, "not"))

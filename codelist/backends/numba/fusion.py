@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from codelist.backends.numba.kinds import SPREAD, UNBROADCAST, Kinds, elementwise_operands
-from codelist.backends.numba.shadows import accumulation
 from codelist.ir import statements as ir
+from codelist.ir.effects import accumulation, effect_of
 from codelist.ir.expressions import (
     HELPERS,
     Attr,
@@ -22,6 +22,12 @@ from codelist.ir.expressions import (
     subexpressions,
     variables,
 )
+from codelist.ir.operators import (
+    CONDITIONAL,
+    FOUR_OPERATIONS,
+    Effect,
+)
+from codelist.ir.spelling import spelled
 from codelist.ir.walk import (
     all_subexpressions,
     blocks,
@@ -90,7 +96,7 @@ class _Merging:
         if not isinstance(stmt, ir.Assign) or not stmt.target or self.assignments[stmt.target] != 1:
             return False
         var, value = stmt.target, stmt.value
-        if not self.kinds.is_fusible(value) or len(subexpressions(value)) > _MOST_NODES:
+        if not self.kinds.is_fusible(value) or len(subexpressions(spelled(value))) > _MOST_NODES:
             return False
         element, needed = _Element(value, self.kinds), set(variables(value))
         if not all(map(self._is_quiet, element.operands)):
@@ -141,7 +147,8 @@ class _Merging:
             case Attr(base):
                 return self._is_quiet(base)
             case Op(name, args):
-                return name not in ("and", "or", "if") and all(map(self._is_quiet, args))
+                is_plain = name not in CONDITIONAL and effect_of(expr) is Effect.NONE
+                return is_plain and all(map(self._is_quiet, args))
             case Call(function, args, ()):
                 is_pure = elementwise_operands(expr) or _summed_operand(expr)
                 is_helper = (
@@ -174,8 +181,8 @@ class _Loops:
             term = term.args[0] if isinstance(term, Call) and is_reduced else term
             return [self._into("fold" if is_reduced else "update", shadow, sign, term, stmt)]
         match stmt:
-            case ir.Update(target, "add" | "sub" | "mul" | "truediv" as name, place, value) if (
-                self._is_storage(place) and self.kinds.is_array(value)
+            case ir.Update(target, name, place, value) if (
+                name in FOUR_OPERATIONS and self._is_storage(place) and self.kinds.is_array(value)
             ):
                 rebound = [ir.Assign(target, place, where=stmt.where)] if target and target != place else []
                 return [self._into("update", place, name, value, stmt), *rebound]

@@ -10,13 +10,14 @@ from typing import Any
 
 from codelist.backends.numba.fusion import fused
 from codelist.backends.numba.kinds import Kinds
-from codelist.backends.numba.shadows import accumulation, without_needless_shadows
+from codelist.backends.numba.shadows import without_needless_shadows
 from codelist.backends.numba.stencils import with_vector_loops
 from codelist.backends.numba.tapes import with_recomputation, with_tapes_in_blocks
 from codelist.emit.syntax import Syntax
 from codelist.errors import refusal
 from codelist.frontend.builder import is_fixed
 from codelist.ir import statements as ir
+from codelist.ir.effects import accumulation
 from codelist.ir.expressions import (
     CELL_VALUE,
     FALSE,
@@ -41,6 +42,7 @@ from codelist.ir.expressions import (
     variables,
 )
 from codelist.ir.position import Problem
+from codelist.ir.spelling import spelled_block
 from codelist.ir.walk import assigned_in, map_expressions, reads, rewrite, walk
 from codelist.rules.helper_index import helper_definitions
 from codelist.transform.algebra import fold
@@ -109,7 +111,7 @@ def _adapted(
     body = rewrite(body, lambda stmt: [_with_true_powers(_with_any_reshape(stmt, kinds), kinds)])
     body = with_vector_loops(with_tapes_in_blocks(body, kinds), scalars)
     body = fused(body, kinds, adapter.function_of)
-    body = rewrite(body, adapter.statement)
+    body = rewrite(spelled_block(body), adapter.statement)
     if adapter.problems:
         raise refusal(*adapter.problems.values())
     return body, adapter.globals

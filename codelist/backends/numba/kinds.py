@@ -3,16 +3,15 @@
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, Var, children
+from codelist.ir.operators import ARITHMETIC, ELEMENTWISE, NUMERIC_COMPARISONS
 from codelist.ir.walk import walk
 
-_ARITHMETIC = ("add", "sub", "mul", "truediv", "pow", "neg")
-_COMPARISONS = ("lt", "le", "gt", "ge", "eq", "ne")
 _FUNCTIONS = """
     sqrt exp expm1 log log1p log2 log10 sin cos tan sinh cosh tanh arcsin arccos arctan arctan2 arcsinh
     arccosh arctanh hypot abs absolute square power sign maximum minimum
 """
 _HELPERS = "scale times divide ieee_power slope_in_base slope_in_exponent"
-_ELEMENTWISE = {
+_ELEMENTWISE_FUNCTIONS = {
     *(Ref("numpy", name) for name in _FUNCTIONS.split()),
     *(Ref(HELPERS, name) for name in _HELPERS.split()),
 }
@@ -22,9 +21,9 @@ SPREAD, UNBROADCAST = Ref(HELPERS, "spread"), Ref(HELPERS, "unbroadcast")
 def elementwise_operands(expr: Expr) -> tuple[Expr, ...]:
     """None unless the operation does to arrays just what it does to each of their elements."""
     match expr:
-        case Op(name, args) if name in _ARITHMETIC or name in _COMPARISONS:
+        case Op(name, args) if name in ELEMENTWISE:
             return args
-        case Call(Ref() as function, args, ()) if function in _ELEMENTWISE and len(args) <= 2:
+        case Call(Ref() as function, args, ()) if function in _ELEMENTWISE_FUNCTIONS and len(args) <= 2:
             takes_two = function.module == HELPERS or function.name in (
                 "arctan2",
                 "hypot",
@@ -90,7 +89,7 @@ class Kinds:
                 first = children(expr)[0]
                 base = first.base if isinstance(first, Attr) and isinstance(expr, Call) else first
                 return self.is_array(base) and self.is_floating(base)
-            case Op(name) if name in _COMPARISONS:
+            case Op(name) if name in NUMERIC_COMPARISONS:
                 return False
             case Call(function, (operand, _)) if function == UNBROADCAST:
                 return self.is_floating(operand)
@@ -121,5 +120,5 @@ class Kinds:
 
     def _is_number(self, expr: Expr) -> bool:
         if isinstance(expr, Op):
-            return expr.name in _ARITHMETIC and all(map(self._is_number, expr.args))
+            return expr.name in ARITHMETIC and all(map(self._is_number, expr.args))
         return self.program.value(expr).is_scalar

@@ -7,18 +7,21 @@ from dataclasses import dataclass
 from codelist.backends.numba.tapes import is_harmless
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Var, helper, op, variables
-from codelist.ir.operators import COMPARISON
+from codelist.ir.operators import (
+    ARITHMETIC,
+    COMPARISON,
+    CONDITIONAL,
+)
 from codelist.ir.walk import assigned_in, expressions, reads, targets, walk
 
-_OPERATORS = {"add", "sub", "mul", "truediv", "pow", "neg", "and", "or", "not", "if", *COMPARISON}
+_OPERATORS = {*ARITHMETIC, *CONDITIONAL, *COMPARISON, "not"}
 _FUNCTIONS = {  # Those that are single instructions.
     *(Ref("builtins", name) for name in ("abs", "min", "max")),
     *(Ref("math", name) for name in ("sqrt", "fabs")),
     *(Ref("numpy", name) for name in ("sqrt", "abs")),
     *(helper(name).function for name in ("scale", "times", "divide", "as_float")),
 }
-_RECORD, _RECALL = helper("record").function, helper("recall").function
-_BOOKKEEPING = (_RECORD, _RECALL, helper("require_room").function)
+_ROOM_CHECK = helper("require_room").function
 _WIDEST = 4  # The terms that are held back grow as the square of the width.
 _SHORTEST = 16
 
@@ -154,7 +157,9 @@ class Stencil:
 
     def _read(self, stmt: ir.Stmt) -> None:
         match stmt:
-            case ir.Assign(_, Call(function)) | ir.Unpack(_, Call(function)) if function in _BOOKKEEPING:
+            case ir.Assign(_, Op("record")) | ir.Unpack(_, Op("recall")):
+                pass
+            case ir.Assign(_, Call(function)) if function == _ROOM_CHECK:
                 pass
             case ir.Store(Op() as place, value) | ir.Update(_, _, Op() as place, value):
                 self._stored.add(row := self._note(place))
@@ -220,7 +225,7 @@ def _distances_from_counter(loop: ir.For, updated: set[Expr]) -> dict[Expr | Non
 
 def _tape_and_counter(stmt: ir.Stmt) -> tuple[Expr, Expr] | None:
     match getattr(stmt, "value", None):
-        case Call(function, (tape, used, *_)) if function in (_RECORD, _RECALL):
+        case Op("record" | "recall", (tape, used, *_)):
             return tape, used
     return None
 
@@ -243,13 +248,14 @@ def _only_adds_to(stmt: ir.Stmt, var: Var) -> bool:
 
 
 def _recalls(stmt: ir.Stmt, var: Var) -> bool:
-    return (
-        isinstance(stmt, ir.Unpack) and var in stmt.targets and getattr(stmt.value, "function", 0) == _RECALL
-    )
+    match stmt:
+        case ir.Unpack(recalled, Op("recall")):
+            return var in recalled
+    return False
 
 
 def _zero_in_record(stmt: ir.Stmt, var: Var) -> Expr:
     match stmt:
-        case ir.Assign(None, Call(function, (_, _, Const(zeros), Op(_, recorded)))) if function == _RECORD:
+        case ir.Assign(None, Op("record", (_, _, Const(zeros), Op(_, recorded)))):
             return Const(zeros[recorded.index(var)])
     raise _NoStencil

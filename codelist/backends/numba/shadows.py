@@ -5,16 +5,12 @@ from collections import defaultdict
 from codelist.backends.numba.kinds import Kinds
 from codelist.backends.numba.tapes import tapes_in, without_recording
 from codelist.ir import statements as ir
-from codelist.ir.expressions import HELPERS, Call, Expr, Ref, Var, fresh, op, variables
+from codelist.ir.effects import accumulation, effect_of
+from codelist.ir.expressions import HELPERS, Call, Expr, Op, Ref, Var, fresh, op, variables
+from codelist.ir.operators import (
+    Effect,
+)
 from codelist.ir.walk import all_subexpressions, blocks, reads, rewrite, targets, walk
-
-
-def accumulation(stmt: ir.Stmt) -> tuple[Expr, Expr] | None:
-    """The shadow and the term of a line that adds to a whole shadow."""
-    match stmt:
-        case ir.Assign(None, Call(Ref(module, "accumulate"), (shadow, term))) if module == HELPERS:
-            return shadow, term
-    return None
 
 
 def without_needless_shadows(body: ir.Block, kinds: Kinds) -> ir.Block:
@@ -71,9 +67,13 @@ def _makes_zeros(stmt: ir.Stmt) -> bool:
 
 
 def _may_change(stmt: ir.Stmt, shadow: Var) -> bool:
-    if parts := accumulation(stmt):
-        return shadow in variables(parts[0])
     match stmt:
+        case ir.Assign(None, Op(_, (changed, *_)) as operation) if (
+            effect_of(operation) is Effect.ADDS_TO_SHADOW
+        ):
+            return shadow in variables(changed)
+        case ir.Assign(None, Op("push", (_, record))):  # Whatever pops it may change it.
+            return shadow in variables(record)
         case ir.Store(place=place) | ir.Update(place=place):
             return shadow in variables(place)
         case ir.Assign(None, Call(_, (changed, *_))):

@@ -11,11 +11,10 @@ from functools import reduce
 
 from codelist.backends.numba.neighbours import Row, Stencil, addition, stencil_of
 from codelist.ir import statements as ir
-from codelist.ir.expressions import ZERO, Call, Expr, Op, Var, fresh, helper, map_children, op
+from codelist.ir.expressions import ZERO, Expr, Op, Var, fresh, helper, map_children, op
 from codelist.ir.walk import map_blocks, map_expressions, rewrite
 from codelist.transform.algebra import add_all
 
-_NEW_TAPE = helper("tape").function
 Sums = dict[Row, dict[int, Var]]  # For each offset, the variable that collects one iteration's terms.
 
 
@@ -32,7 +31,7 @@ def with_vector_loops(body: ir.Block, scalars: Container[Var]) -> ir.Block:
 
     def in_columns(stmt: ir.Stmt) -> list[ir.Stmt]:
         match stmt:
-            case ir.Assign(tape, Call(function, (layout,))) if tape in tapes and function == _NEW_TAPE:
+            case ir.Assign(tape, Op("new_block", (layout,))) if tape in tapes:
                 return [replace(stmt, value=helper("tape_in_columns", layout))]
         return [stmt]
 

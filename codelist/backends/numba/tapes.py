@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from codelist.backends.numba.kinds import Kinds
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
+from codelist.ir.effects import effect_of
 from codelist.ir.expressions import (
     Attr,
     Call,
@@ -16,26 +17,43 @@ from codelist.ir.expressions import (
     Ref,
     Var,
     builtin,
+    children,
     fresh,
     helper,
-    method,
+    map_children,
     op,
     subexpressions,
     variables,
 )
-from codelist.ir.walk import assigned_in, blocks, expressions, map_blocks, reads, targets, walk
-from codelist.transform.adjoint import pack, unpack
+from codelist.ir.operators import (
+    NEVER_RAISING,
+    ORDERING,
+    RATIONAL,
+    Effect,
+)
+from codelist.ir.walk import (
+    all_subexpressions,
+    assigned_in,
+    blocks,
+    expressions,
+    map_blocks,
+    map_expressions,
+    reads,
+    targets,
+    walk,
+)
+from codelist.transform.adjoint import push_and_pop
 
 Loop = ir.For | ir.While
 Changes = dict[ir.Stmt, list[ir.Stmt]]
-_CHEAP = ("add", "sub", "mul", "neg", "lt", "le", "gt", "ge")
-_SMOOTH = ("add", "sub", "mul", "neg", "truediv", "and")
+_CHEAP = NEVER_RAISING | ORDERING
+_SMOOTH = RATIONAL | {"unless_zero"}
 _MOST_OPERATIONS = 4
 
 
 @dataclass(frozen=True)
 class LoopTape:
-    """A list with one record for each iteration of the innermost of `loops`."""
+    """A tape, with one record for each iteration of the innermost of `loops`."""
 
     var: Var
     start: ir.Stmt
@@ -75,32 +93,36 @@ def _in_loops(block: ir.Block, loops: tuple[Loop, ...] = ()) -> Iterator[tuple[i
 
 
 def tapes_in(body: ir.Block) -> list[LoopTape]:
-    """Lists that one line appends variables to, and another pops into the same ones. Else, only measured."""
+    """Returns the tapes whose records are still the very variables that are restored from them.
+
+    Simplification may have put a copy or a constant in a record, or moved a pop into the line that uses it.
+    """
     layout, found = _Layout(body), []
     lines = layout.loops_around
     for start in body:
-        if not isinstance(start, ir.Assign) or not start.target or start.value != op("list"):
+        if not isinstance(start, ir.Assign) or not start.target or start.value != op("new_tape"):
             continue
         var = start.target
         measuring = tuple(stmt for stmt in layout.reading[var] if _measures(stmt, var))
         uses = [stmt for stmt in layout.reading[var] if stmt not in measuring]
-        if len(uses) != 2 or len(layout.assigning[var]) != 1:
+        if len(uses) != 2:  # A branch that holds one of them has been folded away.
             continue
         push, pop = uses
         recorded = tuple(targets(pop))
-        record = pack(list(recorded)) if recorded else Const(0)
-        values = [getattr(stmt, "value", None) for stmt in uses]
-        if values == [method(var, "append", record), method(var, "pop")] and lines[push] and lines[pop]:
-            if lines[push][-1].body[-1] is push and lines[pop][-1].body[0] is pop:
-                found.append(LoopTape(var, start, push, pop, lines[push], lines[pop], recorded, measuring))
+        as_made = push_and_pop(var, list(recorded))
+        if [expressions(push), expressions(pop)] != [expressions(stmt) for stmt in as_made]:
+            continue
+        if lines[push][-1].body[-1] is push and lines[pop][-1].body[0] is pop:
+            found.append(LoopTape(var, start, push, pop, lines[push], lines[pop], recorded, measuring))
     return found
 
 
 def _measures(stmt: ir.Stmt, tape: Var) -> bool:
-    length = builtin("len", tape)
-    if isinstance(stmt, ir.While):
-        return stmt.test == tape or (isinstance(stmt.test, Op) and stmt.test.args[0] == length)
-    return isinstance(stmt, ir.Assign) and stmt.value == length
+    return any(_is_length(part, tape) for part in all_subexpressions([stmt]))
+
+
+def _is_length(expr: Expr, tape: Var) -> bool:
+    return effect_of(expr) is Effect.READS_TAPE and children(expr) == (tape,)
 
 
 def _replaced(block: ir.Block, changes: Changes) -> ir.Block:
@@ -112,11 +134,11 @@ def _replaced(block: ir.Block, changes: Changes) -> ir.Block:
 def _shortened(tape: LoopTape, kept: list[Var]) -> Changes:
     if not kept and not tape.measuring:
         return {tape.start: [], tape.push: [], tape.pop: []}
-    push = ir.Assign(
-        None, method(tape.var, "append", pack(kept) if kept else Const(0)), where=tape.push.where
-    )
-    pops = [replace(line, where=tape.pop.where) for line in unpack(kept, method(tape.var, "pop"))]
-    return {tape.push: [push], tape.pop: pops}
+    push, pop = push_and_pop(tape.var, kept)
+    return {
+        tape.push: [replace(push, where=tape.push.where)],
+        tape.pop: [replace(pop, where=tape.pop.where)],
+    }
 
 
 def without_recording(body: ir.Block, dropped: Container[Var]) -> ir.Block:
@@ -283,21 +305,19 @@ def _in_a_block(tape: LoopTape, layout: Const) -> Changes:
     longer = helper("longer_tape", var, used, count or Const(1), repeats)
     is_full = op("gt", op("add", used, count or Const(1)), builtin("len", var))
     make_room = ir.If(is_full, (ir.Assign(var, longer),))
-    record = ir.Assign(None, helper("record", var, used, layout, op("tuple", *tape.recorded)))
+    record = ir.Assign(None, op("record", var, used, layout, op("tuple", *tape.recorded)))
     changes: Changes = {
-        tape.start: [ir.Assign(var, helper("tape", layout)), ir.Assign(used, Const(0))],
+        tape.start: [ir.Assign(var, op("new_block", layout)), ir.Assign(used, Const(0))],
         tape.push: [*([] if count else [make_room]), record, ir.Update(None, "add", used, Const(1))],
         tape.pop: [
             ir.Update(None, "sub", used, Const(1)),
-            ir.Unpack(tape.recorded, helper("recall", var, used, layout), where=tape.pop.where),
+            ir.Unpack(tape.recorded, op("recall", var, used, layout), where=tape.pop.where),
         ],
     }
     if count:
         changes[loop] = [make_room, loop]
-    for stmt in tape.measuring:
-        if isinstance(stmt, ir.While):
-            test = replace(stmt.test, args=(used, *stmt.test.args[1:])) if isinstance(stmt.test, Op) else used
-            changes[stmt] = [replace(stmt, test=test)]
-        else:
-            changes[stmt] = [ir.Assign(targets(stmt)[0], used, where=stmt.where)]
-    return changes
+
+    def counted(expr: Expr) -> Expr:
+        return used if _is_length(expr, var) else map_children(expr, counted)
+
+    return changes | {stmt: [map_expressions(stmt, counted)] for stmt in tape.measuring}

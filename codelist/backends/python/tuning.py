@@ -19,6 +19,10 @@ from codelist.ir.expressions import (
     map_children,
     op,
 )
+from codelist.ir.operators import (
+    FOUR_OPERATIONS,
+    RATIONAL,
+)
 from codelist.ir.walk import (
     all_subexpressions,
     assigned_in,
@@ -28,8 +32,6 @@ from codelist.ir.walk import (
     walk,
 )
 from codelist.transform.generated import QUIET, Generated, value_behind
-
-_ARITHMETIC = ("add", "sub", "mul", "truediv")
 
 
 def tuned(program: ir.Program, functions: list[Generated]) -> list[Generated]:
@@ -104,7 +106,7 @@ class _Tuner:
         match expr:
             case Ref(module) if module == GENERATED and not is_quiet:
                 self.called_aloud.append(expr)
-            case Op(name, (Const(), other) | (other, Const())) if name in _ARITHMETIC and self._is_float(
+            case Op(name, (Const(), other) | (other, Const())) if name in FOUR_OPERATIONS and self._is_float(
                 other
             ):
                 return map_children(expr, _as_float)  # The interpreter has a fast path for two floats.
@@ -118,7 +120,7 @@ class _Tuner:
 
     def _is_float(self, operand: Expr) -> bool:
         if isinstance(operand, Op):
-            return operand.name in _ARITHMETIC and any(map(self._is_float, operand.args))
+            return operand.name in FOUR_OPERATIONS and any(map(self._is_float, operand.args))
         # An adjoint starts from a float, whereas a tangent may be a fraction.
         is_adjoint = isinstance(operand, Var) and operand.prefix == "b"
         return operand in self.floats or (is_adjoint and value_behind(self.program, operand).is_numeric)
@@ -159,7 +161,7 @@ def _certain_floats(program: ir.Program, function: Generated) -> set[Expr]:
         if not value.only(kinds.FLOAT) or value.origins == kinds.NUMPY:
             return value.only(kinds.FLOAT)
         match getattr(stmt, "value", None):
-            case Op(name, operands) if name in (*_ARITHMETIC, "neg"):
+            case Op(name, operands) if name in RATIONAL:
                 return any(each in floats or type(getattr(each, "value", None)) is float for each in operands)
             case Call(Ref("math")) | Const(float()):
                 return True

@@ -2,7 +2,7 @@
 
 from codelist.driver.passes import stages_before
 from codelist.driver.units import Output, Prepared
-from codelist.ir.verifier import InvalidCode, verify_generated, verify_program
+from codelist.ir.verifier import InvalidCode, verify_generated, verify_kinds, verify_program
 
 _UNPRUNED = stages_before("keep-active")
 
@@ -16,6 +16,7 @@ def verify_stage(stage: str, unit: Prepared | Output) -> None:
             arities = {function.name: len(function.parameters) for function in unit.functions}
             for function in unit.functions:
                 verify_generated(function.parameters, function.body, arities)
+                verify_kinds(unit.program, function.body)
         elif unit.sweep:
             verify_program(unit.sweep.entry.program, is_pruned=True)
     except InvalidCode as error:

@@ -108,7 +108,7 @@ def local_names(
     for stmt in walk(body):
         found.update(dict.fromkeys(targets(stmt) + reads(stmt)))
     names, taken = dict(fixed), avoided | set(fixed.values())
-    values = list(dict.fromkeys(Var(var.name, var.version) for var in found))
+    values = list(dict.fromkeys(var.primal for var in found))
     present = [var for var in values if var in found and var not in names]
     for var in present:
         if var.name and var.name not in taken:
@@ -133,5 +133,5 @@ def local_names(
                 names[var] = unique(f"T{count}", taken)
     for var in found:
         if var not in names:
-            names[var] = numbered(var.prefix + names[Var(var.name, var.version)])
+            names[var] = numbered(var.prefix + names[var.primal])
     return names

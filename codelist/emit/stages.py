@@ -16,7 +16,7 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import Call, Expr, Ref, Var, variables
 from codelist.ir.operators import BINARY
 from codelist.ir.walk import blocks, expressions, targets
-from codelist.transform.generated import Generated, name_of_part, value_behind
+from codelist.transform.generated import Generated, name_of_part
 
 _INDENT = "    "
 _NAMES_OF_KINDS = {  # Those that cover several come first.
@@ -107,7 +107,7 @@ class _StagePrinter:
         return ", ".join(map(self._declaration, bound))
 
     def _declaration(self, var: Var) -> str:
-        value = value_behind(self.program, var)
+        value = self.program.value_in_output(var)
         if value is kinds.UNKNOWN:
             return self._name(var)
         activity = "active " if var in self.program.active else ""

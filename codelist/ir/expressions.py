@@ -16,6 +16,11 @@ class Var(NamedTuple):
     version: int = 0
     prefix: str = ""  # "d" or "b" on a derivative.
 
+    @property
+    def primal(self) -> Var:
+        """The variable whose derivative this is, or else itself."""
+        return Var(self.name, self.version) if self.prefix else self
+
 
 @dataclass(frozen=True, slots=True)
 class Const:

@@ -248,6 +248,8 @@ class Program:
     active: set[Var]
     active_sites: set[Site] = field(default_factory=set)
     globals: dict[Ref, Value] = field(default_factory=dict)
+    # The kinds of the variables that differentiation adds, other than the derivatives of those in `values`.
+    added: dict[Var, Value] = field(default_factory=dict)
 
     def value(self, expr: Expr) -> Value:
         """What is known of an operand."""
@@ -261,6 +263,20 @@ class Program:
             case Op("slice"):
                 return Value(SLICE)
         return UNKNOWN
+
+    def value_in_output(self, expr: Expr) -> Value:
+        """What is known of an operand after differentiation, when it may be a derivative or a tape."""
+        if not isinstance(expr, Var) or expr in self.values:
+            return self.value(expr)
+        if expr.primal in self.values:
+            return self.values[expr.primal].derivative
+        return self.added.get(expr, UNKNOWN)
+
+    def add_variable(self, value: Value, name: str = "", prefix: str = "") -> Var:
+        """Returns a new variable for generated code. It has no derivative of its own."""
+        var = fresh(name)._replace(prefix=prefix)
+        self.added[var] = value
+        return var
 
     def new_variable(self, value: Value, active: bool = False) -> Var:
         var = fresh()

@@ -110,6 +110,14 @@ class Value:
     def is_written(self) -> bool:
         return any(site.written for site in self.sites)
 
+    @property
+    def derivative(self) -> Value:
+        """The kind of its tangent or adjoint, in one direction.
+
+        A shadow has the structure of its value, and is shared where that is, so it has the same sites.
+        """
+        return Value(_inexact(self.kinds), False, self.sites, self.rank, _inexact(self.dtype))
+
     def sorted_sites(self) -> list[Site]:
         return sorted(self.sites, key=lambda site: site.serial)
 
@@ -129,6 +137,11 @@ class Value:
         if self.constant is not None and self.constant != other.constant:
             return False
         return self.varied >= other.varied and self.sites >= other.sites
+
+
+def _inexact(kinds: int) -> int:
+    """Returns the kinds with floats in place of whole numbers."""
+    return kinds & ~(BOOL | INT) | FLOAT if kinds & (BOOL | INT) and kinds & ANY != ANY else kinds
 
 
 UNREACHED = Value()

@@ -105,6 +105,14 @@ def verify_generated(parameters: tuple[Var, ...], body: ir.Block, arities: Mappi
                 _require(fits, stmt, f"{part.function.name} is called with the wrong number of arguments")
 
 
+def verify_kinds(program: ir.Program, body: ir.Block) -> None:
+    """Checks that the kind of every derivative in a generated function is on record."""
+    for stmt in walk(body):
+        for var in targets(stmt):
+            is_known = var.primal in program.values or var in program.added
+            _require(is_known or not var.prefix, stmt, f"the derivative {var} has no kind")
+
+
 def verify_printable(body: ir.Block) -> None:
     """Checks that only plain Python is left: no step of analysis, and no placeholder."""
     _verify_transformed(body, MARKS | DERIVED)

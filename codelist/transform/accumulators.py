@@ -17,10 +17,11 @@ from codelist.transform.algebra import fold
 from codelist.transform.generated import derivative
 
 Lines = list[ir.Stmt]
+_PREFIX = "b"
 
 
 def adjoint_of(var: Var) -> Var:
-    return derivative(var, "b")
+    return derivative(var, _PREFIX)
 
 
 def shadowed_variables(program: ir.Program, shadows_every_array: bool) -> set[Var]:
@@ -56,6 +57,10 @@ class Accumulators:
         self.program, self.zero = program, zero
         # Absent is zero. False is "assigned, but perhaps to nothing": 0.0 for a scalar, None for an array.
         self.state: dict[Var, bool] = {}
+
+    def temporary(self, value: kinds.Value) -> Var:
+        """Returns a new variable for an adjoint of that kind, which is not that of any one variable."""
+        return self.program.add_variable(value, prefix=_PREFIX)
 
     @cached_property
     def meets_complex(self) -> bool:

@@ -136,9 +136,7 @@ class Adjoint:
 
     def _placeholder(self, var: Var, typed: bool) -> Expr:
         """Never read, but of the variable's own type where that matters."""
-        value = self.program.values.get(var) or self.program.values.get(
-            var._replace(prefix=""), kinds.UNKNOWN
-        )
+        value = self.program.value_in_output(var)
         if value.only(kinds.REAL) and not var.prefix:
             return ZERO if value.may_be(kinds.FLOAT) else Const(0 if value.may_be(kinds.INT) else False)
         if not typed or value.rank is None:
@@ -275,7 +273,7 @@ class Adjoint:
         ):
             scope.recorded.pop(loop.target, None)
         kept = list(scope.recorded)
-        tape = fresh("tape")
+        tape = self.program.add_variable(Value(kinds.LIST), "tape")
         if kept or not is_counted:
             self.tape.lists.append(tape)
             record, recall = push_and_pop(tape, kept)

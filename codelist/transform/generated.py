@@ -65,11 +65,10 @@ def generated(
 
 class _Scalars:
     def __init__(self, program: ir.Program) -> None:
-        self.values = program.values
+        self.program = program
 
     def __contains__(self, var: object) -> bool:
-        value = self.values.get(Var(var.name, var.version)) if isinstance(var, Var) else None
-        return value is not None and value.is_scalar
+        return isinstance(var, Var) and self.program.value_in_output(var).is_scalar
 
 
 class _Narrow:
@@ -81,13 +80,6 @@ class _Narrow:
             return False
         value, whole = self.program.value(var), kinds.BOOL | kinds.INT
         return bool(value.dtype & whole or (value.may_be(whole) and value.origins & kinds.NUMPY))
-
-
-def value_behind(program: ir.Program, operand: Expr) -> kinds.Value:
-    """What is known of an operand of the output, or of the variable whose derivative it is."""
-    if isinstance(operand, Var) and operand not in program.values:
-        return program.value(operand._replace(prefix=""))
-    return program.value(operand)
 
 
 def name_of_part(program: ir.Program, key: int, role: str) -> Ref:

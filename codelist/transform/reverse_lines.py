@@ -1,6 +1,7 @@
 """Reverse mode for single lines: what each adds to the forward sweep, and its part of the reverse sweep."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 from codelist.analysis.activity import base_of, stored_by
 from codelist.ir import statements as ir
@@ -37,6 +38,8 @@ from codelist.transform.generated import name_of_part, refusing, shadow_statemen
 from codelist.transform.tape import Needs
 from codelist.transform.terms import spell_shapes
 
+_CELL = kinds.Value(kinds.OBJECT)
+
 
 class ReverseLine:
     """Handles one statement that has no blocks. `forward` is complete once `reverse` has been called."""
@@ -56,7 +59,11 @@ class ReverseLine:
         self._first = Lines()
         self._main = [self.stmt.primal if isinstance(self.stmt, ir.Wrapper) else without_marks(self.stmt)]
         self._boxes: list[tuple[Var, Expr]] = []
-        self._cell = adjoint_of(fresh())  # The shadow of a scalar that the line takes out of a container.
+
+    @cached_property
+    def _cell(self) -> Var:
+        """The shadow of a scalar that the line takes out of a container."""
+        return self.sums.temporary(_CELL)
 
     @property
     def forward(self) -> Lines:
@@ -84,6 +91,9 @@ class ReverseLine:
             lines += self.sums.add(var, self._real_for(var, Attr(box, CELL_VALUE)))
         return lines
 
+    def _temporary_like(self, var: Var) -> Var:
+        return self.sums.temporary(self.program.value(var).derivative)
+
     def _real_for(self, var: Expr, term: Expr, holder: Expr | None = None) -> Expr:
         """A real number's adjoint is real, even if it comes from a cell or from a complex `holder`."""
         value = self.program.value(var)
@@ -105,7 +115,7 @@ class ReverseLine:
         if isinstance(operand, Var) and operand in self.shadowed:
             return adjoint_of(operand)
         if isinstance(operand, Var) and operand in self.program.active:
-            box = self.needs.tape.keep(adjoint_of(fresh()))
+            box = self.needs.tape.keep(self.sums.temporary(_CELL))
             self._first.append(ir.Assign(box, self.directions.call("Cell"), pure=True))
             self._boxes.append((operand, box))
             return box
@@ -151,7 +161,7 @@ class ReverseLine:
         shadow = self.needs.variable(adjoint_of(target), after=True)
         if self.program.value(target).is_array:
             return use(shadow)
-        seed = adjoint_of(fresh())
+        seed = self._temporary_like(target)
         return [ir.Assign(seed, self._real_for(target, helper("total", shadow)), pure=True), *use(seed)]
 
     def _bind_shadow(self, shadow: Expr, pure: bool = True, is_cell: bool = True) -> Lines:
@@ -190,9 +200,9 @@ class ReverseLine:
         def pass_back(seed: Expr) -> Lines:
             adjoints = [terms.adjoint(name, SEED, self.spreads) for name in terms.active]
             adjoints = [fold(substitute(self.needs.values(term), {SEED: seed})) for term in adjoints]
-            lines, adjoints = (
-                ([], adjoints) if terms.result.is_scalar or is_linear else _with_one_quotient(adjoints)
-            )
+            lines = Lines()
+            if not (terms.result.is_scalar or is_linear):
+                lines, adjoints = self._with_one_quotient(adjoints, terms.result)
             for operand, term in zip(terms.active.values(), adjoints):
                 lines += self._contribute(operand, term)
             return lines
@@ -212,6 +222,21 @@ class ReverseLine:
         shadow = self.needs.variable(adjoint_of(terms.target), after=True)
         is_copy = op("not", helper("is_view", shadow, self._kept_shadow(source)))
         return [ir.If(is_copy, tuple(self._use_shadow(terms.target, pass_back)))]
+
+    def _with_one_quotient(self, terms: list[Expr], result: kinds.Value) -> tuple[Lines, list[Expr]]:
+        """Both adjoints of `x / y` divide the seed by `y`."""
+        parts = [set(subexpressions(term)) for term in terms]
+        divisions = (
+            [part for part in set.intersection(*parts) if _is_division(part)] if len(terms) == 2 else []
+        )
+        if len(divisions) != 1:
+            return [], terms
+        quotient = self.sums.temporary(_numbers_like(result))
+
+        def shared(expr: Expr) -> Expr:
+            return quotient if expr == divisions[0] else map_children(expr, shared)
+
+        return [ir.Assign(quotient, divisions[0], pure=True)], list(map(shared, terms))
 
     def _mirror(self, stmt: ir.Mirror) -> Lines:
         shadow = shadow_statement(stmt, self._shadow, self._index, self.directions.helper("cells"))
@@ -288,7 +313,7 @@ class ReverseLine:
             element = self.directions.element(slot)
             return [*self._hand_back(value, negate(element) if adds == "sub" else element, base), *cleared]
         assert isinstance(slot, Op)
-        taken = adjoint_of(fresh())
+        taken = self.sums.temporary(_numbers_like(container))
         take = method(slot, "copy") if adds else helper("take_stored", *slot.args)
         shape = self.needs.values(op("shape", value))
         term = (
@@ -324,7 +349,7 @@ class ReverseLine:
 
         lines, seeds = Lines(), list[Expr]()
         if callee.result in active and callee.result not in self.shadowed:
-            seed = adjoint_of(fresh())
+            seed = self._temporary_like(callee.result)
             lines.append(ir.Assign(seed, self.directions.zero, pure=True))
             lines += (
                 self._with_seed(
@@ -336,7 +361,7 @@ class ReverseLine:
             seeds.append(seed)
         elif callee.result not in active:
             self.start_anew()
-        returned = tuple(adjoint_of(fresh()) for _ in by_value)
+        returned = tuple(self._temporary_like(parameter) for parameter, _ in by_value)
         call = Call(name_of_part(self.program, stmt.callee, "reverse"), (record, *seeds))
         lines.append(
             ir.Unpack(returned, call) if len(returned) > 1 else ir.Assign(next(iter(returned), None), call)
@@ -347,18 +372,10 @@ class ReverseLine:
         return lines
 
 
-def _with_one_quotient(terms: list[Expr]) -> tuple[Lines, list[Expr]]:
-    """Both adjoints of `x / y` divide the seed by `y`."""
-    parts = [set(subexpressions(term)) for term in terms]
-    divisions = [part for part in set.intersection(*parts) if _is_division(part)] if len(terms) == 2 else []
-    if len(divisions) != 1:
-        return [], terms
-    quotient = adjoint_of(fresh())
-
-    def shared(expr: Expr) -> Expr:
-        return quotient if expr == divisions[0] else map_children(expr, shared)
-
-    return [ir.Assign(quotient, divisions[0], pure=True)], list(map(shared, terms))
+def _numbers_like(value: kinds.Value) -> kinds.Value:
+    """Returns the kind of a number, or of a new array of any rank, that is a part of the value's adjoint."""
+    element = kinds.FLOAT | (kinds.COMPLEX if value.may_be_complex else 0)
+    return kinds.Value(kinds.ARRAY | element, dtype=element)
 
 
 def _is_division(expr: Expr) -> bool:

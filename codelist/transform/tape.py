@@ -78,7 +78,7 @@ class Tape:
 
     def is_assigned(self, var: Var, first: int, last: int) -> bool:
         # A shadow changes with its variable.
-        positions = self.assigned_at.get(Var(var.name, var.version), [])
+        positions = self.assigned_at.get(var.primal, [])
         index = bisect_left(positions, first)
         return index < len(positions) and positions[index] <= last
 
@@ -203,14 +203,15 @@ class Needs:
             return var
         # It is overwritten later. Inner loops leave it alone, so one copy before them is enough.
         outer = scopes[depth + 1].entry if depth + 1 < len(scopes) else None
-        return (outer or self).hold(var, after, self.program.values.get(var._replace(prefix="")))
+        value = self.program.value_in_output(var)
+        return (outer or self).hold(var, after, None if value is kinds.UNKNOWN else value)
 
     def hold(self, expr: Expr, after: bool = False, value: Value | None = None) -> Expr:
         """Evaluate an expression in the forward sweep, and keep the outcome."""
         if (expr, after) not in self._held:
             held = self._copy_of(expr, after) if isinstance(expr, Var) else fresh()
             if value:
-                self.program.values[held] = value
+                (self.program.added if held.prefix else self.program.values)[held] = value
             (self.after if after else self.before).append(ir.Assign(held, expr, pure=True))
             self.tape.scopes[self.depth - 1].recorded[held] = None
             self._held[expr, after] = held
@@ -218,8 +219,6 @@ class Needs:
 
     def _copy_of(self, var: Var, after: bool) -> Var:
         """Lines with no assignment between them see one value, and share one copy of it."""
-        assignments = bisect_left(
-            self.tape.assigned_at.get(var._replace(prefix=""), []), self.position + after
-        )
+        assignments = bisect_left(self.tape.assigned_at.get(var.primal, []), self.position + after)
         key = self.tape.scopes[self.depth - 1], var, assignments
         return self.tape.copies.setdefault(key, fresh(var.name)._replace(prefix=var.prefix))

@@ -9,12 +9,17 @@ from codelist.driver import code_list_passes
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, ONE, SEED, Call, Ref, Shadow, Var, fresh, op
+from codelist.ir.operators import DERIVED, OPCODES
 from codelist.ir.position import Problem
-from codelist.ir.verifier import InvalidCode, verify_generated, verify_printable, verify_program
+from codelist.ir.spelling import spelled_block
+from codelist.ir.verifier import InvalidCode, verify_generated, verify_kinds, verify_printable, verify_program
 
 X, Y, PASSIVE, TEMPORARY = fresh("x"), fresh("y"), fresh("n"), fresh()
 ADJOINT = Var(X.name, X.version, "b")
 NEGATION = ir.Primitive(ir.Assign(Y, op("neg", X)), None, (("x", X),))
+TAPE = fresh("tape")
+PUSH = ir.Assign(None, op("push", TAPE, op("tuple", X, X)))
+POP = ir.Unpack((X, Y), op("pop", TAPE))
 CALLEE = Ref(GENERATED, "callee")
 
 
@@ -37,6 +42,8 @@ def test_a_sound_program_passes_and_its_broken_twin_does_not():
         ([ir.If(X, (ir.Jump("return", X),))], "a jump is left"),
         ([ir.Assign(Y, TEMPORARY), ir.Assign(TEMPORARY, X)], "is read before any line assigns it"),
         ([ir.Assign(ADJOINT, X)], "comes before differentiation"),
+        ([ir.Assign(Y, op("cube", X))], "there is no opcode cube"),
+        ([ir.Assign(Y, op("neg", X, X))], "neg has the wrong number of operands"),
         ([ir.Invoke(Y, 7, (X,))], "there is no function 7"),
         ([ir.Invoke(Y, 0, (X, X))], "wrong number of arguments"),
         ([replace(NEGATION, primal=ir.Assign(None, op("neg", X)))], "has no result"),
@@ -85,6 +92,9 @@ def test_parameters_differ():
         ([ir.Assign(Y, Shadow(X))], "was not filled in"),
         ([ir.Assign(Y, op("shape", X))], "was not filled in"),
         ([ir.Assign(ADJOINT, op("add", ADJOINT, ONE))], "is read before any line assigns it"),
+        ([PUSH, PUSH, POP], "two lines push"),
+        ([PUSH, POP, POP], "two lines pop"),
+        ([PUSH, replace(POP, targets=(X, Y, PASSIVE))], "wrong number of variables"),
         ([ir.If(X, (ir.Jump("break"),))], "outside any loop"),
         ([ir.Assign(Y, Call(CALLEE, (X,)))], "wrong number of arguments"),
     ],
@@ -101,11 +111,21 @@ def test_a_loop_may_read_what_an_earlier_iteration_assigned():
         verify_generated((X,), lines, {})
 
 
-def test_what_a_later_pass_spells_cannot_be_printed():
-    body = (ir.Jump("return", op("float", X)),)
+@pytest.mark.parametrize("name", sorted(DERIVED))
+def test_each_node_of_a_derivative_can_be_printed_only_once_it_is_spelled(name):
+    body = (ir.Assign(Y, op(name, *[X] * OPCODES[name].arity)),)
     verify_generated((X,), body, {})
     with pytest.raises(InvalidCode, match="was not filled in"):
         verify_printable(body)
+    verify_printable(spelled_block(body))
+
+
+def test_a_derivative_needs_a_kind():
+    program = program_of()
+    own = program.add_variable(kinds.Value(kinds.FLOAT), prefix="b")
+    verify_kinds(program, (ir.Assign(ADJOINT, ONE), ir.Assign(own, ONE)))
+    with pytest.raises(InvalidCode, match="has no kind"):
+        verify_kinds(program, (ir.Assign(fresh()._replace(prefix="b"), ONE),))
 
 
 def test_the_suite_catches_a_faulty_pass_by_name(monkeypatch):

@@ -109,7 +109,7 @@ def _adapted(
     _require_fixed_globals(body, kinds)
     body = with_recomputation(without_needless_shadows(body, kinds), kinds)
     body = rewrite(body, lambda stmt: [_with_true_powers(_with_any_reshape(stmt, kinds), kinds)])
-    body = with_vector_loops(with_tapes_in_blocks(body, kinds), scalars)
+    body = with_vector_loops(with_tapes_in_blocks(body, kinds), program, scalars)
     body = fused(body, kinds, adapter.function_of)
     body = rewrite(spelled_block(body), adapter.statement)
     if adapter.problems:

@@ -53,12 +53,11 @@ class Kinds:
         self.arrays: set[Var] = set()  # Besides those that analysis knows.
         self.sums: set[Var] = set()  # Adjoints that are computed from what the reverse sweep never changes.
         for stmt in walk(body):
-            if isinstance(stmt, ir.Assign) and stmt.target and self.value(stmt.target) is kinds.UNKNOWN:
+            if isinstance(stmt, ir.Assign) and stmt.target and stmt.target.primal not in program.values:
                 self.arrays.update([stmt.target] * self.is_array(stmt.value))
 
     def value(self, var: Var) -> kinds.Value:
-        """Of a derivative, that of its variable."""
-        return self.program.value(var._replace(prefix=""))
+        return self.program.value_in_output(var)
 
     def is_array(self, expr: Expr) -> bool:
         """With one axis at least."""
@@ -105,8 +104,7 @@ class Kinds:
     def _storage(self, expr: Expr) -> set[kinds.Site]:
         """What the expression may be a view of."""
         if isinstance(expr, Var | Ref):
-            value = self.value(expr) if isinstance(expr, Var) else self.program.value(expr)
-            return kinds.reachable(value.sites)
+            return kinds.reachable(self.program.value_in_output(expr).sites)
         if elementwise_operands(expr) or self._is_element(expr):
             return set()
         return {site for child in children(expr) for site in self._storage(child)}

@@ -1,12 +1,13 @@
 """An array that is only added to, and then read, needs no shadow in the forward sweep."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 from codelist.backends.numba.kinds import Kinds
 from codelist.backends.numba.tapes import tapes_in, without_recording
 from codelist.ir import statements as ir
 from codelist.ir.effects import accumulation, effect_of
-from codelist.ir.expressions import HELPERS, Call, Expr, Op, Ref, Var, fresh, op, variables
+from codelist.ir.expressions import HELPERS, Call, Expr, Op, Ref, Var, op, variables
 from codelist.ir.operators import (
     Effect,
 )
@@ -47,7 +48,7 @@ def without_needless_shadows(body: ir.Block, kinds: Kinds) -> ir.Block:
         if not isinstance(shadow, Var) or term is None or shadow not in needless:
             return [stmt]
         remaining[shadow] -= 1
-        total = fresh()._replace(prefix=shadow.prefix) if remaining[shadow] else shadow
+        total = _partial_sum(shadow, kinds) if remaining[shadow] else shadow
         term = op("add", latest[shadow], term) if shadow in latest else term
         latest[shadow] = total
         kinds.arrays.add(total)
@@ -55,6 +56,11 @@ def without_needless_shadows(body: ir.Block, kinds: Kinds) -> ir.Block:
         return [ir.Assign(total, term, pure=True, where=stmt.where)]
 
     return rewrite(body, as_sum)
+
+
+def _partial_sum(shadow: Var, kinds: Kinds) -> Var:
+    """Returns a variable for some of the shadow's terms. It shares no storage with the shadow."""
+    return kinds.program.add_variable(replace(kinds.value(shadow), sites=frozenset()), prefix=shadow.prefix)
 
 
 def _without(block: ir.Block, dropped: set[ir.Stmt]) -> ir.Block:

@@ -11,14 +11,15 @@ from functools import reduce
 
 from codelist.backends.numba.neighbours import Row, Stencil, addition, stencil_of
 from codelist.ir import statements as ir
-from codelist.ir.expressions import ZERO, Expr, Op, Var, fresh, helper, map_children, op
+from codelist.ir.expressions import ZERO, Expr, Op, Var, helper, map_children, op
+from codelist.ir.values import Value
 from codelist.ir.walk import map_blocks, map_expressions, rewrite
 from codelist.transform.algebra import add_all
 
 Sums = dict[Row, dict[int, Var]]  # For each offset, the variable that collects one iteration's terms.
 
 
-def with_vector_loops(body: ir.Block, scalars: Container[Var]) -> ir.Block:
+def with_vector_loops(body: ir.Block, program: ir.Program, scalars: Container[Var]) -> ir.Block:
     tapes: set[Expr] = set()
 
     def versioned(stmt: ir.Stmt) -> ir.Stmt:
@@ -27,7 +28,7 @@ def with_vector_loops(body: ir.Block, scalars: Container[Var]) -> ir.Block:
             return map_blocks(stmt, lambda block: tuple(map(versioned, block)))
         tapes.update(stencil.tapes)
         test = reduce(lambda rest, last: op("and", last, rest), reversed(list(_conditions(stencil))))
-        return ir.If(test, _VectorLoop(stencil).block(), (stmt,), where=stmt.where)
+        return ir.If(test, _VectorLoop(stencil, program).block(), (stmt,), where=stmt.where)
 
     def in_columns(stmt: ir.Stmt) -> list[ir.Stmt]:
         match stmt:
@@ -51,12 +52,12 @@ def _conditions(stencil: Stencil) -> Iterator[Expr]:
 
 
 class _VectorLoop:
-    def __init__(self, stencil: Stencil) -> None:
-        self.stencil, self.loop = stencil, stencil.loop
+    def __init__(self, stencil: Stencil, program: ir.Program) -> None:
+        self.stencil, self.loop, self.program = stencil, stencil.loop, program
         self.sums: Sums = defaultdict(dict)
         for row, offsets in stencil.offsets.items():
             for offset in sorted(offsets) if row.array in stencil.only_added_to else ():
-                self.sums[row][offset] = _new_sum(_name_at(offset) if row.moves else "sum", row)
+                self.sums[row][offset] = self._new_sum(_name_at(offset) if row.moves else "sum", row)
         self.before: list[ir.Stmt] = []
         self.opening: list[ir.Stmt] = [ir.Assign(var, zero) for var, zero in stencil.stale.items()]
         self.closing: list[ir.Stmt] = []
@@ -80,7 +81,10 @@ class _VectorLoop:
         passing_on: list[ir.Stmt] = []
         for offset, term in terms.items():
             self.opening.append(ir.Assign(term, ZERO))
-            queue = [term, *(_new_sum(f"{_name_at(offset)}_held", row) for _ in range(abs(offset - behind)))]
+            queue = [
+                term,
+                *(self._new_sum(f"{_name_at(offset)}_held", row) for _ in range(abs(offset - behind))),
+            ]
             complete.append(queue[-1])
             for age in reversed(range(len(queue) - 1)):
                 self.before.append(ir.Assign(queue[age + 1], ZERO))
@@ -107,6 +111,10 @@ class _VectorLoop:
             )
         return map_expressions(stmt, self._unchecked)
 
+    def _new_sum(self, name: str, row: Row) -> Var:
+        element = Value(self.program.value_in_output(row.array).dtype)
+        return self.program.add_variable(element, f"{row.array.name}_{name}", row.array.prefix)
+
     def _in_any_order(self, total: Var, term: Expr, stmt: ir.Stmt) -> ir.Stmt:
         return ir.Assign(total, helper("add_in_any_order", total, self._unchecked(term)), where=stmt.where)
 
@@ -124,10 +132,6 @@ def _signed(total: Var, term: Expr) -> tuple[str, Var, Expr]:
 
 def _name_at(offset: int) -> str:
     return "here" if offset == 0 else f"{'left' if offset < 0 else 'right'}{abs(offset)}"
-
-
-def _new_sum(name: str, row: Row) -> Var:
-    return fresh(f"{row.array.name}_{name}")._replace(prefix=row.array.prefix)
 
 
 def _adding(row: Row, counter: Expr, offset: int, terms: list[Var]) -> ir.Stmt:

@@ -18,7 +18,6 @@ from codelist.ir.expressions import (
     Var,
     builtin,
     children,
-    fresh,
     helper,
     map_children,
     op,
@@ -264,7 +263,7 @@ def with_tapes_in_blocks(body: ir.Block, known: Kinds) -> ir.Block:
     for tape in tapes_in(body):
         zeros = [_zero_like(each, known) for each in tape.recorded]
         if zeros and None not in zeros:
-            changes |= _in_a_block(tape, Const(tuple(zeros)))
+            changes |= _in_a_block(tape, Const(tuple(zeros)), known.program)
     return _replaced(body, changes)
 
 
@@ -296,8 +295,8 @@ def is_harmless(expr: Expr) -> bool:
     return isinstance(expr, Var | Const | Ref)
 
 
-def _in_a_block(tape: LoopTape, layout: Const) -> Changes:
-    var, used, loop = tape.var, fresh("used"), tape.loops[-1]
+def _in_a_block(tape: LoopTape, layout: Const, program: ir.Program) -> Changes:
+    var, used, loop = tape.var, program.add_variable(kinds.Value(kinds.INT), "used"), tape.loops[-1]
     count = _count(loop)
     repeats: Expr = Const(1.0)  # A float cannot overflow.
     for outer in filter(None, map(_count, tape.loops[:-1])):

@@ -38,7 +38,7 @@ from codelist.ir.walk import (
 )
 from codelist.rules.model import Elementwise
 from codelist.rules.registry import rules_named
-from codelist.transform.generated import Generated, value_behind
+from codelist.transform.generated import Generated
 from codelist.transform.truths import tells_bools_apart
 
 _PLAIN = kinds.REAL | kinds.ARRAY | kinds.SEQUENCE | kinds.NOTHING | kinds.RANGE | kinds.SLICE
@@ -208,7 +208,7 @@ class _Views:
         return loop
 
     def _is_element(self, array: Var, index: Expr) -> bool:
-        value = value_behind(self.program, array)
+        value = self.program.value_in_output(array)
         parts = index.args if isinstance(index, Op) and index.name == "tuple" else (index,)
         return value.is_array and value.rank == len(parts) and all(map(self._is_whole, parts))
 

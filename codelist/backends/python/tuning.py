@@ -31,7 +31,7 @@ from codelist.ir.walk import (
     targets,
     walk,
 )
-from codelist.transform.generated import QUIET, Generated, value_behind
+from codelist.transform.generated import QUIET, Generated
 
 
 def tuned(program: ir.Program, functions: list[Generated]) -> list[Generated]:
@@ -51,7 +51,7 @@ def _tuned(tuner: "_Tuner", is_quiet: bool) -> Generated:
     program, function = tuner.program, tuner.function
     made = (stmt for stmt in walk(function.body) if isinstance(stmt, ir.Assign) and _makes_array(stmt.value))
     arrays = {
-        var for stmt in made for var in targets(stmt) if value_behind(program, var).kinds == kinds.ARRAY
+        var for stmt in made for var in targets(stmt) if program.value_in_output(var).kinds == kinds.ARRAY
     }
     parts = all_subexpressions(walk(function.body))
     # Perhaps read lazily.
@@ -99,7 +99,7 @@ class _Tuner:
         return None
 
     def _is_array(self, operand: Expr) -> bool:
-        return value_behind(self.program, operand).kinds == kinds.ARRAY
+        return self.program.value_in_output(operand).kinds == kinds.ARRAY
 
     def _expression(self, expr: Expr, is_quiet: bool) -> Expr:
         expr = map_children(expr, lambda child: self._expression(child, is_quiet))
@@ -123,7 +123,7 @@ class _Tuner:
             return operand.name in FOUR_OPERATIONS and any(map(self._is_float, operand.args))
         # An adjoint starts from a float, whereas a tangent may be a fraction.
         is_adjoint = isinstance(operand, Var) and operand.prefix == "b"
-        return operand in self.floats or (is_adjoint and value_behind(self.program, operand).is_numeric)
+        return operand in self.floats or (is_adjoint and self.program.value_in_output(operand).is_numeric)
 
     def _helper(self, name: str, args: tuple[Expr, ...], is_quiet: bool) -> Expr | None:
         match name, args:

@@ -4,12 +4,13 @@ The command line and cached derivatives import this package, so it loads no othe
 """
 
 from codelist.backends.base import Backend
+from codelist.backends.c import CBackend
 from codelist.backends.numba import NumbaBackend
 from codelist.backends.python import PythonBackend
 
-__all__ = ["BACKENDS", "Backend", "NumbaBackend", "PythonBackend", "backend_named"]
+__all__ = ["BACKENDS", "Backend", "CBackend", "NumbaBackend", "PythonBackend", "backend_named"]
 
-BACKENDS: dict[str, Backend] = {each.name: each for each in (PythonBackend(), NumbaBackend())}
+BACKENDS: dict[str, Backend] = {each.name: each for each in (PythonBackend(), NumbaBackend(), CBackend())}
 
 
 def backend_named(name: str) -> Backend:

@@ -7,7 +7,6 @@ from abc import ABC, abstractmethod
 TYPE_CHECKING = False  # Importing `typing` would slow the start of the command line.
 if TYPE_CHECKING:
     from codelist.ir import statements as ir
-    from codelist.transform.entry_points import Entry
     from codelist.transform.generated import Generated
 
 Batched = tuple[tuple[int, str], ...]  # The position and the name of each argument with an axis of points.
@@ -43,12 +42,9 @@ class Backend(ABC):
     def require_installed(self) -> None:  # noqa: B027
         """Refuses if something that generation needs is missing."""
 
-    def with_short_cuts(self, entry: Entry, derivative: str, functions: list[Generated]) -> list[Generated]:
-        """Returns a sweep function and its callees, with any quicker way to the result put at its top.
-
-        `derivative` is "jvp", "vjp" or "value_and_grad". The sweep function comes first in both lists.
-        """
-        return functions
+    def traits_of(self, argument: object) -> object:
+        """Returns what generated code assumes of an argument beyond its kind. Other traits need other code."""
+        return None
 
     @abstractmethod
     def over_points(

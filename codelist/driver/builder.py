@@ -1,5 +1,6 @@
 """Collects the functions of one module, and writes its text."""
 
+import hashlib
 import inspect
 import math
 from collections.abc import Callable, Mapping
@@ -96,17 +97,37 @@ class ModuleBuilder:
             "default_of", Ref(*self.request.home) if self.request.home else TARGET, Const(parameter.name)
         )
 
+    def _c_source(self) -> str:
+        pieces = [piece for analysis in self.analyses for piece in analysis.pieces]
+        if not pieces:
+            return ""
+        from codelist.backends.c.pieces import source_for
+
+        return source_for([*(each.function for each in self.public.values()), *self.private], pieces)
+
+    def _why_nothing_is_compiled(self) -> list[Problem]:
+        obstacle = self.analyses[0].obstacle
+        if obstacle is None:
+            return []
+        message = f"this module is all Python, since the C back end cannot compile {obstacle.message}"
+        return [Problem(message, "state the types of the arguments, or see docs/c.md", obstacle.where)]
+
     def module(self, mode: str) -> Module:
         request, inner = self.request, [each for analysis in self.analyses for each in analysis.inner]
         writer = ModuleWriter(
             [self.public[name] for name in self.docstrings if name in self.public], self.private + inner
         )
+        c_source = self._c_source()
         text = writer.text(
-            f"{mode}.py.jinja", target=request.label, command=request.command, wrt=", ".join(request.wrt)
+            f"{mode}.py.jinja",
+            target=request.label,
+            command=request.command,
+            wrt=", ".join(request.wrt),
+            c_digest=c_source and hashlib.sha256(c_source.encode()).hexdigest()[:16],
         )
-        module = Module(
-            text, list(dict.fromkeys(each for analysis in self.analyses for each in analysis.warnings))
-        )
+        warnings = [each for analysis in self.analyses for each in analysis.warnings]
+        warnings += [] if c_source else self._why_nothing_is_compiled()
+        module = Module(text, list(dict.fromkeys(warnings)), c_source=c_source)
         first = self.analyses[0].program
         module.result = first.value(first.functions[0].result)
         for analysis in self.analyses:

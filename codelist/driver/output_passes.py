@@ -68,9 +68,8 @@ def use_floats(output: Output) -> None:
     output.functions = on_python_floats(output.program, output.functions)
 
 
-def add_short_cuts(output: Output) -> None:
-    sweep = _sweep_of(output)
-    main, *callees = output.backend.with_short_cuts(sweep.entry, sweep.derivative, output.functions)
+def hand_over_to_lean_copy(output: Output) -> None:
+    sweep, (main, *callees) = _sweep_of(output), output.functions
     if sweep.lean_copy:
         handing_over = ir.Jump("return", Call(sweep.lean_copy.name, main.parameters))
         main = replace(main, body=(ir.If(sweep.lean_copy.test, (handing_over,)), *main.body))

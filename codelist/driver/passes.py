@@ -3,12 +3,13 @@
 A pass runs in every mode unless its row says otherwise, and then the row gives the reason.
 """
 
+import importlib
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from codelist.backends import Backend, NumbaBackend, PythonBackend
+from codelist.backends import Backend, CBackend, NumbaBackend, PythonBackend
 from codelist.driver import code_list_passes as before
 from codelist.driver import output_passes as after
 from codelist.driver.units import AS_WRITTEN, Mode, Output, Prepared
@@ -54,12 +55,24 @@ class Pass(Generic[Unit]):
         return self.when is None or self.when(unit)
 
 
+def _for_c(name: str) -> Callable[[Any], None]:
+    """Finds a pass of the C back end when it runs, so that the other back ends need not import them."""
+    return lambda unit: getattr(importlib.import_module("codelist.driver.compiling"), name)(unit)
+
+
 CODE_LIST_PASSES: tuple[Pass[Prepared], ...] = (
     Pass(
         "smooth-lengths",
         "give functions of a length, such as abs(x) ** 2, one rule",
         before.smooth,
         only(Mode.INNER, because="the chain rule is right for their first derivatives"),
+    ),
+    Pass(
+        "c-regions",
+        "lower the target to the loop form, whole or region by region",
+        _for_c("choose_kernels"),
+        only(Mode.DERIVATIVE, because="the others are read again, or do not compute with floats alone"),
+        CBackend,
     ),
     Pass("keep-active", "put back as written whatever has no derivative", before.prune),
     Pass("refusals", "refuse what every call would meet, and warn of the rest", before.report_refusals),
@@ -139,7 +152,10 @@ OUTPUT_PASSES: tuple[Pass[Output], ...] = (
         when=after.may_use_floats,
     ),
     Pass(
-        "short-cuts", "hand calls over to a leaner or a compiled function", after.add_short_cuts, _FOR_SPEED
+        "c-kernel", "try the whole target's kernel first", _for_c("call_whole_kernel"), _FOR_SPEED, CBackend
+    ),
+    Pass(
+        "lean-copy", "hand likely calls over to a leaner function", after.hand_over_to_lean_copy, _FOR_SPEED
     ),
     Pass("link", "name the target and the callees as the module knows them", after.link, _IN_MODULES),
     Pass("simplify-output", "share, drop and nest the generated lines", after.simplify),
@@ -148,6 +164,14 @@ OUTPUT_PASSES: tuple[Pass[Output], ...] = (
         "run the function over an array of points",
         after.batch,
         only(Mode.DERIVATIVE, because="the others take no batch"),
+        when=lambda output: output.is_batched,
+    ),
+    Pass(
+        "c-batch",
+        "try the whole target's kernel on all the points first",
+        _for_c("call_kernel_on_batch"),
+        _FOR_SPEED,
+        CBackend,
         when=lambda output: output.is_batched,
     ),
     Pass(

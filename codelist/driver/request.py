@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from codelist.backends import backend_named
 from codelist.frontend.declared import Declared
 from codelist.frontend.parameters import signature_of
 
@@ -22,6 +23,11 @@ class Request:
     arguments: Mapping[str, object] | None = None  # Those of a real call.
     sparse: bool = False
     batch: bool = False  # Each of `wrt` has a leading axis of points. The kinds are those of one point.
+
+    @property
+    def traits(self) -> tuple[object, ...]:
+        """What the back end assumes of each argument of the call, beyond its kind."""
+        return tuple(map(backend_named(self.backend).traits_of, (self.arguments or {}).values()))
 
     @property
     def signature(self) -> inspect.Signature:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import TYPE_CHECKING
 
 from codelist.analysis.entry import Analysed
 from codelist.backends import Backend, backend_named
@@ -12,6 +13,9 @@ from codelist.ir.position import Problem
 from codelist.transform.entry_points import Entry
 from codelist.transform.generated import Generated
 from codelist.transform.tally import SourceLine
+
+if TYPE_CHECKING:
+    from codelist.backends.c.pieces import Piece
 
 
 class Mode(Enum):
@@ -42,6 +46,9 @@ class Prepared:
     warnings: list[Problem] = field(default_factory=list)  # Refusals that lie only on a branch.
     inner: list[Generated] = field(default_factory=list)  # The derivatives that the code itself calls.
     tallied_lines: list[SourceLine] = field(default_factory=list)  # For the bound on rounding error.
+    pieces: list["Piece"] = field(default_factory=list)  # What the C back end has lowered.
+    whole: "Piece | None" = None  # The one among them that is the whole target.
+    obstacle: Problem | None = None  # Why there is no such one.
 
     @property
     def program(self) -> ir.Program:

@@ -81,6 +81,7 @@ FREE_NAME = "__free_"
 CELL_VALUE = "adjoint_value"  # The attribute of the helper class Cell.
 HELPERS = "<helpers>"  # The module of a Ref to an embedded helper.
 GENERATED = "<generated>"  # The module of a Ref to another generated function.
+KERNELS = Ref(HELPERS, "KERNELS")  # The object whose attributes are a module's C kernels.
 REFUSAL = Ref(HELPERS, "Refusal")  # The exception with which generated code refuses.
 
 NONE, TRUE, FALSE = Const(None), Const(True), Const(False)

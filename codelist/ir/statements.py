@@ -192,6 +192,16 @@ class Write(Wrapper):
 
 
 @dataclass(frozen=True, eq=False)
+class Compiled(Wrapper):
+    """Unpacks what the kernel of a compiled region returned. Other kernels give its derivatives."""
+
+    region: str  # The start of its kernels' names.
+    arguments: tuple[Expr, ...]
+    active_arguments: tuple[int, ...]  # By position.
+    active_results: tuple[int, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Unsupported(Wrapper):
     """Has no derivative. It is refused if one is needed, and otherwise runs as it is."""
 

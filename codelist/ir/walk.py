@@ -112,6 +112,7 @@ def reads(stmt: ir.Stmt) -> list[Var]:
     found: list[Var] | None = stmt.__dict__.get("_reads")
     if found is None:
         converted = [value for _, value in stmt.arguments] if isinstance(stmt, ir.Primitive) else []
+        converted += stmt.arguments if isinstance(stmt, ir.Compiled) else ()
         found = []
         for expr in expressions(stmt) + converted:
             found += variables(expr)
@@ -164,7 +165,7 @@ def map_expressions(stmt: ir.Stmt, change: Callable[[Expr], Expr]) -> ir.Stmt:
             changed["shadow"] = map_expressions(stmt.shadow, change)
         case ir.Unsupported():
             changed["watched"] = tuple(var for old in stmt.watched for var in variables(change(old)))
-        case ir.Invoke():
+        case ir.Invoke() | ir.Compiled():
             changed["arguments"] = tuple(map(change, stmt.arguments))
         case ir.Try():
             changed["handlers"] = tuple(

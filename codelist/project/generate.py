@@ -55,7 +55,7 @@ class Generator:
         own = self.request
         if own.arguments is None or request.arguments is None or own.function is not request.function:
             return False
-        same_options = (own.wrt, own.backend) == (request.wrt, request.backend)
+        same_options = (own.wrt, own.backend, own.traits) == (request.wrt, request.backend, request.traits)
         return same_options and all(
             holds(each, request.function, request.arguments) for each in self._observed
         )

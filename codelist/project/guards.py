@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from codelist.analysis.observations import MISSING, Observations, describe_all
+from codelist.backends import backend_named
 from codelist.emit.module import arguments_of, forwarding_call, render
 from codelist.emit.names import unique
 from codelist.emit.syntax import Syntax
@@ -74,6 +75,8 @@ def guarded(
         tests.append(
             op("is", place, builder.hold(held)) if place else builder.slow_test(leads_to, {path: held})
         )
+    for name, traits in zip(request.arguments or (), request.traits):
+        tests += builder.trait_tests(name, traits, backend_named(request.backend).traits_of)
     return builder.function(tests, derivative, otherwise, takes_seed)
 
 
@@ -94,6 +97,16 @@ class _Guard:
         named = sorted({path[0][1] for path in facts if path[0][0] == "argument"})
         given = op("dict", *(part for name in named for part in (Const(name), Var(name))))
         return Call(self.hold(test), (self.hold(facts), self.hold(self.target), given))
+
+    def trait_tests(self, name: str, traits: object, traits_of: Callable[[object], object]) -> list[Expr]:
+        """The other tests cover the type of a number and the dtype of an array, and a shape seldom changes."""
+        argument = self.arguments[name]
+        if traits is None or isinstance(argument, int | float | complex | np.generic):
+            return []
+        test: Expr = op("eq", Call(self.hold(traits_of), (Var(name),)), self.hold(traits))
+        if isinstance(argument, np.ndarray):
+            test = op("or", op("eq", Attr(Var(name), "shape"), Const(argument.shape)), test)
+        return [test]
 
     def quick_tests(self, path: Path) -> list[Expr] | None:
         """Tests that imply the observation, or None if there are no quick ones."""

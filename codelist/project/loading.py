@@ -32,7 +32,7 @@ def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
     for parameter in request.wrt:
         check_differentiable(parameter, arguments[parameter])
     kinds = [(parameter, describe(value, exact=True)) for parameter, value in arguments.items()]
-    options = (request.wrt, request.backend, request.sparse, request.batch, name)
+    options = (request.wrt, request.backend, request.sparse, request.batch, name, request.traits)
     key = cache.digest(cache.tool_version(), describe(request.function, exact=True), options, kinds)
     for variant in cache.variants(key):
         if holds(variant.observations, request.function, arguments):

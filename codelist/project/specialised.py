@@ -18,6 +18,7 @@ _MOST_KEPT = 256  # Each may keep objects of the user's alive.
 @dataclass(frozen=True)
 class Specialised:
     wrt: tuple[str, ...]
+    traits: tuple[object, ...]
     observations: Observations
     supplied: dict[Path, object]  # Its module holds these very objects, so others like them will not do.
     function: Callable[..., Any]
@@ -33,13 +34,13 @@ class Specialisations:
         self._known: deque[Specialised] = deque(maxlen=_MOST_KEPT)
 
     def for_call(self, request: Request) -> Specialised:
-        target, arguments = request.function, request.arguments or {}
+        target, arguments, traits = request.function, request.arguments or {}, request.traits
         with self.lock:
             for known in self._known:
-                if known.wrt == request.wrt and known.serves(target, arguments):
+                if (known.wrt, known.traits) == (request.wrt, traits) and known.serves(target, arguments):
                     return known
             variant = variant_for(request, self.mode, self.name)
             supplied = {path: supplied_object(path, target, arguments) for path in variant.supplied.values()}
             function = getattr(load(variant, target, arguments), self.name)
-            self._known.append(Specialised(request.wrt, variant.observations, supplied, function))
+            self._known.append(Specialised(request.wrt, traits, variant.observations, supplied, function))
             return self._known[-1]

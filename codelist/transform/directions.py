@@ -1,6 +1,7 @@
 """How many directions a sweep carries: one, or a lane for each of many."""
 
 import ast
+from collections.abc import Iterable
 from dataclasses import replace
 
 from codelist.ir import statements as ir
@@ -8,6 +9,7 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import (
     FREE_NAME,
     HELPERS,
+    KERNELS,
     NONE,
     RESULT,
     ZERO,
@@ -63,6 +65,13 @@ class Directions:
 
     def summed(self, term: Expr) -> Expr:
         return summed(term, is_array=False)
+
+    def through_region(
+        self, kernel: str, derivatives: Iterable[Expr], models: Iterable[Expr], inputs: Iterable[Expr]
+    ) -> Call:
+        """Applies a kernel of a compiled region to the derivatives of `models`."""
+        listed = (op("tuple", *each) for each in (derivatives, models, inputs))
+        return helper("through_region", KERNELS, Const(kernel), *listed, *[_LANES] * self.are_many)
 
     def finished(self, functions: list[Generated]) -> list[Generated]:
         return functions

@@ -1,7 +1,7 @@
 """Reverse mode for single lines: what each adds to the forward sweep, and its part of the reverse sweep."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 from codelist.analysis.activity import base_of, stored_by
 from codelist.ir import statements as ir
@@ -81,6 +81,8 @@ class ReverseLine:
                 lines = self._write(stmt)
             case ir.Invoke():
                 lines = self._invoke(stmt)
+            case ir.Compiled():
+                lines = self._compiled(stmt)
             case ir.Assign(Var() as target, Var() as source) if {target, source} <= self.program.active:
                 lines = self._copy(target, source)
             case ir.Refuse() | ir.Touch():
@@ -149,9 +151,9 @@ class ReverseLine:
             return [accumulating(self._shadow_as_it_is(operand), term)]
         return self.sums.add(operand, term)
 
-    def _with_seed(self, use: Callable[[Expr], Lines]) -> Lines:
-        """The line makes a new value; `use` is given its adjoint."""
-        (target,) = targets(self.stmt)
+    def _with_seed(self, use: Callable[[Expr], Lines], position: int = 0) -> Lines:
+        """The line makes a new value, or several; `use` is given the adjoint of the one at that position."""
+        target = targets(self.stmt)[position]
         if target not in self.shadowed:
             return self.sums.take(target, use, target in reads(self.stmt))
         self._main.append(ir.Assign(adjoint_of(target), self.directions.call("cells", target), pure=True))
@@ -337,6 +339,23 @@ class ReverseLine:
             share = self.directions.call("unbroadcast", share, self.needs.values(op("shape", value)))
         return self._hand_back(value, share, base)
 
+    def _compiled(self, stmt: ir.Compiled) -> Lines:
+        lines, seeds = Lines(), {position: adjoint_of(fresh()) for position in stmt.active_results}
+        for position, target in enumerate(targets(stmt)):
+            if target in self.program.active:
+                seed = seeds.get(position) or fresh()
+                lines.append(ir.Assign(seed, NONE, pure=True))
+                lines += self._with_seed(partial(_assigning, seed), position)
+        results = [self.needs.variable(targets(stmt)[position], after=True) for position in seeds]
+        inputs = map(self.needs.values, stmt.arguments)
+        adjoints = {position: adjoint_of(fresh()) for position in stmt.active_arguments}
+        call = self.directions.through_region(f"{stmt.region}_adjoint", seeds.values(), results, inputs)
+        lines.append(ir.Unpack(tuple(adjoints.values()), call))
+        for position, adjoint in adjoints.items():
+            if isinstance(operand := stmt.arguments[position], Var) and operand in self.program.active:
+                lines += self._contribute(operand, adjoint)
+        return lines
+
     def _invoke(self, stmt: ir.Invoke) -> Lines:
         callee, active = self.program.functions[stmt.callee], self.program.active
         pairs = [pair for pair in zip(callee.parameters, stmt.arguments) if pair[0] in active]
@@ -382,3 +401,7 @@ def _is_division(expr: Expr) -> bool:
     return getattr(getattr(expr, "function", expr), "name", "") in ("truediv", "divide") and isinstance(
         expr, Op | Call
     )
+
+
+def _assigning(target: Var, value: Expr) -> Lines:
+    return [ir.Assign(target, value, pure=True)]

@@ -87,6 +87,8 @@ class Tangent:
                 return self._write(stmt)
             case ir.Invoke():
                 return self._invoke(stmt)
+            case ir.Compiled():
+                return self._compiled(stmt)
             case ir.Refuse():
                 return [refusing(stmt)]
             case ir.Touch():
@@ -169,6 +171,14 @@ class Tangent:
             return [stmt.primal, ir.Store(op("getitem", self.shadow(base), index), tangent)]
         store = helper("store_tangent", self.shadow(base), index, self.shadow(value), Const(str(stmt.where)))
         return [stmt.primal, ir.Assign(None, store)]
+
+    def _compiled(self, stmt: ir.Compiled) -> list[ir.Stmt]:
+        operands = [stmt.arguments[position] for position in stmt.active_arguments]
+        results = [targets(stmt)[position] for position in stmt.active_results]
+        call = self.directions.through_region(
+            f"{stmt.region}_tangent", map(self.shadow, operands), operands, stmt.arguments
+        )
+        return [stmt.primal, *self._start_at_zero(stmt), ir.Unpack(tuple(map(tangent_of, results)), call)]
 
     def _invoke(self, stmt: ir.Invoke) -> list[ir.Stmt]:
         callee = self.program.functions[stmt.callee]

@@ -415,3 +415,26 @@ VEC_CALLED ivec ivec_floor_divide(ivec a, ivec b) {
 
 /* Returns a % b, which has the sign of b, or 0 where b is 0. */
 VEC_INLINE ivec ivec_remainder(ivec a, ivec b) { return (a - ivec_floor_divide(a, b) * b) & (b != 0); }
+
+/* Says whether any of `count` numbers is a NaN. */
+VEC_CALLED int has_nan(const double *p, int64_t count) {
+    ivec found = {0};
+    for (int64_t i = 0; i < count; i += LANES) {
+        vec v = vec_load(p + i, first_lanes(count - i));
+        found |= v != v;
+    }
+    return lane_bits(found);
+}
+
+/* Multiplies a derivative by a partial derivative, which must give zero for a zero derivative even against an
+   infinity or a NaN. That is seldom needed, so a kernel first runs without the test. If a NaN then comes out,
+   this file is built again with CAREFUL defined. */
+#ifdef CAREFUL
+#define scale(seed, partial) ((seed) == 0 ? 0.0 : (seed) * (partial))
+#define vec_scale(seed, partial) vec_select((seed) == 0, splat(0), (seed) * (partial))
+#define IF_CAREFUL(x) x
+#else
+#define scale(seed, partial) ((seed) * (partial))
+#define vec_scale(seed, partial) ((seed) * (partial))
+#define IF_CAREFUL(x) 0
+#endif

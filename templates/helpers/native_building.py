@@ -12,7 +12,7 @@ from typing import Any
 from codelist.templates.helpers.refusal import Refusal
 
 C_FLAGS = (
-    "-O1 -march=native -ffp-contract=off -fno-math-errno -fwrapv -fno-strict-aliasing "
+    "-O1 -fexpensive-optimizations -march=native -ffp-contract=off -fno-math-errno -fwrapv -fno-strict-aliasing "
     "-shared -fPIC -pthread -lm"
 )
 

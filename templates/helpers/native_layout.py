@@ -124,10 +124,10 @@ def input_port(form: str, dtype_name: str, rank: int, stored: str, is_stacked: b
         port.ready_dtype = dtype
     if is_stacked or stored == "complex":
         return port
-    if rank == 0 and form in ("python", "scalar", "derivative"):
+    if rank == 0 and form in ("python", "scalar", "real", "derivative"):
         if is_as_stored or (port.is_whole and dtype.kind == "b"):
             port.python_type = PYTHON_TYPES[dtype.kind]
-    if rank == 0 and form in ("numpy", "scalar", "derivative") and is_as_stored:
+    if rank == 0 and form in ("numpy", "scalar", "real", "derivative") and is_as_stored:
         port.numpy_type = dtype.type
     port.takes_floats = rank == 1 and form in ("sequence", "derivative") and is_as_stored and stored == "real"
     return port

@@ -45,6 +45,8 @@ def has_input_form(form: str, dtype: Any, value: Any) -> bool:
         return type(value) is np.ndarray and value.dtype == dtype
     if form == "derivative":
         return holds_plain_numbers(value)
+    if form == "real":
+        return type(value) in (float, np.float64, int, np.int64) and holds_plain_numbers(value)
     python_type = PYTHON_TYPES[dtype.kind]
     if form == "sequence":
         if type(value) not in (list, tuple):

@@ -1,0 +1,19 @@
+"""The C back end: the Python one, with kernels in C for whatever the loop form can express.
+
+`whole.py` and `regions.py` choose what is compiled and make a module call it, and `source.py` prints the
+kernels. A kernel may decline, and then the module's Python lines run, so nothing is refused that Python takes.
+"""
+
+from codelist.backends.python import PythonBackend
+
+
+class CBackend(PythonBackend):
+    """Adds kernels to the Python back end's modules. Its passes do all the work."""
+
+    name = "c"
+    title = "C"
+
+    def traits_of(self, argument: object) -> object:
+        from codelist.backends.c.traits import traits_of
+
+        return traits_of(argument)

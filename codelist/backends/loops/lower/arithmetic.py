@@ -1,0 +1,279 @@
+"""One operation on single numbers, with the types and the exceptions that Python and NumPy give it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from codelist.backends.loops.lower import complex_parts
+from codelist.backends.loops.lower.builder import Builder
+from codelist.backends.loops.lower.values import (
+    BOOL,
+    COMPLEX,
+    FLOAT,
+    INT,
+    Dtype,
+    Inexpressible,
+    Number,
+    kind_of,
+    require,
+)
+from codelist.backends.loops.nodes import (
+    FALSE,
+    ONE,
+    ZERO,
+    Node,
+    apply,
+    convert,
+    real,
+    select,
+    terms_of,
+    whole,
+)
+from codelist.backends.loops.opcodes import OPCODES
+from codelist.ir.values import NUMPY, PYTHON
+
+EXACT = 2**53  # A double holds every integer up to this.
+_ROOM = 2**62
+_PYTHON_TYPES = {"b": BOOL, "i": int, "f": float, "c": complex}
+_COMPARISONS = {
+    "less": lambda x, y: x < y,
+    "less_equal": lambda x, y: x <= y,
+    "greater": lambda x, y: x > y,
+    "greater_equal": lambda x, y: x >= y,
+    "equal": lambda x, y: x.equals(y),
+    "not_equal": lambda x, y: ~x.equals(y),
+}
+_ON_TRUTHS = {
+    **dict.fromkeys(("logical_and", "bitwise_and", "multiply", "minimum"), lambda x, y: x & y),
+    **dict.fromkeys(("logical_or", "bitwise_or", "add", "maximum"), lambda x, y: x | y),
+    **dict.fromkeys(("logical_xor", "bitwise_xor"), lambda x, y: (x | y) & ~(x & y)),
+    **dict.fromkeys(("logical_not", "invert"), lambda x: ~x),
+    "absolute": lambda x: x,
+}
+_FORMULAS = {
+    **dict.fromkeys(("positive", "conjugate"), lambda x: x),
+    **dict.fromkeys(("degrees", "rad2deg"), lambda x: x * (180 / math.pi)),
+    **dict.fromkeys(("radians", "deg2rad"), lambda x: x * (math.pi / 180)),
+    "square": lambda x: apply("power", x, real(2)),
+    "reciprocal": lambda x: 1 / x,
+    "fabs": lambda x: apply("absolute", x),
+    "float_power": lambda x, y: apply("power", x, y),
+    "isnan": lambda x: ~x.equals(x),
+    "isinf": lambda x: apply("absolute", x).equals(math.inf),
+    "isfinite": lambda x: is_finite(x),
+}
+
+
+def is_finite(node: Node) -> Node:
+    return apply("absolute", node) < math.inf
+
+
+def truth_of(number: Number) -> Node:
+    found = convert(number.node, "truth")
+    return found | convert(number.imag, "truth") if number.is_complex else found
+
+
+def promoted(*operands: Any) -> Dtype:
+    """Find the dtype that NumPy gives numbers and arrays together. Python's own numbers give way."""
+    weak = [each for each in operands if isinstance(each, Number) and each.origins == PYTHON]
+    return np.result_type(*(each.dtype.type().item() if each in weak else each.dtype for each in operands))
+
+
+def cast(builder: Builder, number: Number, dtype: Dtype) -> Number:
+    """Convert as `astype` does. An integer that does not fit makes the kernel decline."""
+    if number.dtype == dtype:
+        return number
+    require(dtype.kind == "c" or not number.is_complex, "a complex number cast to a real one")
+    node = number.node
+    if dtype.kind == "b":
+        node = convert(node, "truth")
+    elif dtype.kind in "iu" and number.dtype.kind == "f":
+        builder.guard(apply("absolute", node) < _ROOM)
+        node = _fitted(builder, convert(node, "whole"), dtype)
+    elif dtype.kind in "iu":
+        node = _fitted(builder, convert(node, "whole") if node.kind == "truth" else node, dtype)
+    else:
+        node = convert(node, kind_of(dtype))
+    return _rounded(Number(node, dtype, number.origins, number.imag))
+
+
+def _rounded(number: Number) -> Number:
+    is_single = number.dtype.char in "fF"
+    return number.with_parts(lambda part: apply("single", part)) if is_single else number
+
+
+def _fitted(builder: Builder, node: Node, dtype: Dtype) -> Node:
+    """Decline where NumPy's short integers would wrap round, or a double would lose digits."""
+    if dtype != INT:
+        builder.check((node >= int(np.iinfo(dtype).min)) & (node <= int(np.iinfo(dtype).max)))
+    elif node.kind == "real":
+        builder.check(apply("absolute", node) < EXACT)
+    return node
+
+
+def by_numpy(builder: Builder, ufunc: np.ufunc, operands: Sequence[Number]) -> Number:
+    """Apply a ufunc to single numbers."""
+    stated = [_PYTHON_TYPES[each.dtype.kind] if each.origins == PYTHON else each.dtype for each in operands]
+    if all(each.origins == PYTHON for each in operands):
+        stated = [each.dtype for each in operands]
+    try:
+        *inputs, output = ufunc.resolve_dtypes((*stated, None))
+    except TypeError:
+        raise Inexpressible(f"{ufunc.__name__} on these types") from None
+    kind_of(output)
+    converted = [cast(builder, each, dtype) for each, dtype in zip(operands, inputs)]
+    return _compute(builder, ufunc.__name__, converted, output)
+
+
+def by_operator(builder: Builder, ufunc: np.ufunc, operands: Sequence[Number]) -> Number:
+    """Apply one of Python's operators, which acts as a ufunc as soon as one operand is NumPy's."""
+    name = ufunc.__name__
+    if any(each.origins == NUMPY for each in operands):
+        return by_numpy(builder, ufunc, operands)
+    origins = PYTHON if all(each.origins == PYTHON for each in operands) else PYTHON | NUMPY
+    keeps_truth = name in _COMPARISONS or name.startswith("bitwise")
+    if all(each.dtype == BOOL for each in operands) and not keeps_truth:
+        require(origins == PYTHON, "arithmetic on truth values that may be Python's or NumPy's")
+        operands = [cast(builder, each, INT) for each in operands]
+    if name == "power" and operands[1].dtype.kind == "i" and operands[0].dtype.kind in "ib":
+        # A negative exponent makes the result a float. Unless it is written so, the kernel declines one.
+        terms, offset = terms_of(operands[1].node)
+        if offset < 0 if not terms else offset <= 0 and all(weight < 0 for weight in terms.values()):
+            operands = [cast(builder, each, FLOAT) for each in operands]
+            builder.check(operands[1].node <= 0)
+    result = replace(by_numpy(builder, ufunc, operands), origins=origins)
+    if name in ("divide", "floor_divide", "remainder"):
+        builder.check(truth_of(operands[1]))
+    elif name == "power" and result.dtype.kind in "fc":
+        for part in result.parts:
+            builder.check(is_finite(part))
+    return result
+
+
+def by_math(builder: Builder, name: str, operands: Sequence[Number], *, may_raise: bool = True) -> Number:
+    """Apply a function of `math`, which raises where NumPy's gives an infinity or a NaN."""
+    output = BOOL if name.startswith("is") else FLOAT
+    result = _compute(builder, name, [cast(builder, each, FLOAT) for each in operands], output)
+    if may_raise:
+        builder.check(is_finite(result.node))
+    return replace(result, origins=PYTHON)
+
+
+def by_cmath(builder: Builder, name: str, operand: Number) -> Number:
+    result = _compute(builder, name, [cast(builder, operand, COMPLEX)], COMPLEX)
+    builder.check(is_finite(result.node) & is_finite(result.imag))
+    return replace(result, origins=PYTHON)
+
+
+def _compute(builder: Builder, name: str, operands: Sequence[Number], output: Dtype) -> Number:
+    """Compute on operands that have the types of one of the ufunc's own loops."""
+    name = name.replace("arc", "a")
+    if name.startswith("logical"):
+        return Number(_ON_TRUTHS[name](*map(truth_of, operands)), BOOL)
+    if operands[0].is_complex:
+        node, *imag = complex_parts.compute(builder, name, operands)
+        return _rounded(Number(node, output, NUMPY, *imag))
+    nodes = [each.node for each in operands]
+    if name in _COMPARISONS:
+        kind = "real" if any(node.kind == "real" for node in nodes) else "whole"
+        return Number(_COMPARISONS[name](*(convert(node, kind) for node in nodes)), BOOL)
+    if operands[0].dtype.kind == "f":
+        return _rounded(Number(_on_reals(name, nodes), output))
+    if name.startswith("is"):
+        return Number(~FALSE if name == "isfinite" else FALSE, BOOL)
+    if output == BOOL:
+        require(name in _ON_TRUTHS, f"{name} on truth values")
+        return Number(_ON_TRUTHS[name](*nodes), BOOL)
+    require(output.kind in "iu" and name != "reciprocal", f"{name} on integers")
+    if name in ("floor_divide", "remainder"):
+        builder.guard(~nodes[1].equals(0))
+    if name == "power":
+        builder.check(nodes[1] >= 0)
+    if any(node.kind == "real" for node in nodes):
+        node = _on_reals(name, [convert(each, "real") for each in nodes])
+    else:
+        node = _on_wholes(builder, name, *nodes)
+    return Number(_fitted(builder, node, output), output)
+
+
+def _on_reals(name: str, nodes: Sequence[Node]) -> Node:
+    if name in _FORMULAS:
+        return _FORMULAS[name](*nodes)  # type: ignore[no-any-return, operator]
+    if name == "logaddexp":
+        return _log_of_sum(*nodes)
+    require(name in OPCODES, name)
+    return apply(name, *nodes)
+
+
+def _log_of_sum(x: Node, y: Node) -> Node:
+    """Compute log(exp(x) + exp(y)), without a kink where the two are equal."""
+    is_first = x > y
+    larger, smaller = select(is_first, x, y), select(is_first, y, x)
+    # Equal infinities have no difference, and share the derivative evenly like any other tie.
+    tie = apply("follow", x + math.log(2), (x + y) * 0.5)
+    return select(x.equals(y) & ~is_finite(x), tie, larger + apply("log1p", apply("exp", smaller - larger)))
+
+
+def _on_wholes(builder: Builder, name: str, x: Node, y: Node | None = None) -> Node:
+    bounds = builder.bounds
+    match name:
+        case "positive" | "conjugate" | "floor" | "ceil" | "trunc":
+            return x
+        case "absolute":
+            return bounds.larger(x, -x)
+        case "sign":
+            return convert(x > 0, "whole") - convert(x < 0, "whole")
+        case "invert":
+            return -1 - x
+        case "negative":
+            return _on_wholes(builder, "subtract", whole(0), x)
+        case "square":
+            return _on_wholes(builder, "multiply", x, x)
+    require(y is not None, f"{name} on integers")
+    assert y is not None
+    match name:
+        case "minimum" | "fmin":
+            return bounds.smaller(x, y)
+        case "maximum" | "fmax":
+            return bounds.larger(x, y)
+        case "floor_divide" | "remainder":
+            return apply(name, x, y)
+        case "power":
+            return _whole_power(builder, x, y)
+        case "add" | "subtract" | "multiply":
+            sizes = bounds.magnitude(x), bounds.magnitude(y)
+            if (math.prod(sizes) if name == "multiply" else sum(sizes)) >= _ROOM:
+                estimate = apply(name, convert(x, "real"), convert(y, "real"))
+                builder.guard(apply("absolute", estimate) < _ROOM)
+            return apply(name, x, y)
+    raise Inexpressible(f"{name} on integers")
+
+
+def _whole_power(builder: Builder, base: Node, exponent: Node) -> Node:
+    if exponent.op == "const" and 0 <= exponent.data <= 4:
+        power = whole(1)
+        for _ in range(exponent.data):
+            power = _on_wholes(builder, "multiply", power, base)
+        return power
+    estimate = apply("power", convert(base, "real"), convert(exponent, "real"))
+    builder.guard(apply("absolute", estimate) < EXACT / 64)  # So small that rounding gives the exact power.
+    return convert(apply("rint", estimate), "whole")
+
+
+def chosen(builder: Builder, test: Node, first: Number, second: Number, dtype: Dtype) -> Number:
+    """Choose between two numbers, both taken to this dtype."""
+    x, y = cast(builder, first, dtype), cast(builder, second, dtype)
+    kind = x.node.kind if x.node.kind == y.node.kind else "real"
+    node = select(test, convert(x.node, kind), convert(y.node, kind))
+    return Number(node, dtype, NUMPY, select(test, x.imag, y.imag))
+
+
+def zero_of(dtype: Dtype) -> Number:
+    return Number(convert(ZERO, kind_of(dtype)), dtype)
+
+
+def one_of(dtype: Dtype) -> Number:
+    return Number(convert(ONE, kind_of(dtype)), dtype)

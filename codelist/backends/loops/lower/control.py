@@ -1,0 +1,290 @@
+"""Lowers branches and loops. What they assign and later lines read goes through cells."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from codelist.backends.loops.lower.builder import Scope, now
+from codelist.backends.loops.lower.cells import (
+    UNBOUND,
+    Cell,
+    CellType,
+    Leaf,
+    Merged,
+    are_alike_sequences,
+    contents,
+    is_same,
+    parts_of_sequence,
+    put_all,
+)
+from codelist.backends.loops.lower.elementwise import condition_of
+from codelist.backends.loops.lower.liveness import Live
+from codelist.backends.loops.lower.operands import counted
+from codelist.backends.loops.lower.sequences import is_fixed_before
+from codelist.backends.loops.lower.values import (
+    BOOL,
+    Array,
+    Inexpressible,
+    Items,
+    Number,
+    Value,
+    is_small,
+    require,
+    shape_of,
+)
+from codelist.backends.loops.nodes import FALSE, TRUE, Node, whole
+from codelist.backends.loops.statements import Branch, Loop
+from codelist.frontend.exposure import is_dead_end
+from codelist.ir import statements as ir
+from codelist.ir.expressions import Var
+from codelist.ir.walk import assigned_in
+
+if TYPE_CHECKING:
+    from codelist.backends.loops.lower.interpreter import Interpreter
+
+_MOST_UNROLLED = 500  # Statements, in all the passes of one loop together.
+_ENDLESS = whole(2**62)
+Arm = Callable[[], None]
+
+
+def _by_age(variables: Iterable[Var]) -> list[Var]:
+    return sorted(variables, key=lambda var: var.version)
+
+
+def lower_if(lowering: Interpreter, stmt: ir.If) -> None:
+    test = condition_of(lowering.builder, lowering.evaluate(stmt.test))
+    for passes, dead, other in ((~test, stmt.body, stmt.orelse), (test, stmt.orelse, stmt.body)):
+        if is_dead_end(dead) and test.op != "const":  # Python is left to raise.
+            lowering.builder.guard(passes)
+            return lowering.block(other)
+    arms = (lambda: lowering.block(stmt.body)), (lambda: lowering.block(stmt.orelse))
+    _branch(lowering, test, arms, assigned_in((stmt,)), lowering.liveness.after[stmt])
+
+
+def _branch(lowering: Interpreter, test: Node, arms: tuple[Arm, Arm], assigned: set[Var], live: Live) -> None:
+    if test.op == "const":
+        return arms[test is FALSE]()
+    builder, frame, start = lowering.builder, lowering.frame, now()
+    held, origins = builder.hold(Number(test, BOOL)).node, builder.origins
+    merged = _by_age(assigned & live)
+    before, scopes, ends = frame.values, [], []
+    for arm in arms:
+        frame.values = dict(before)
+        with builder.inside(Scope(now(), is_branch=True)) as scope:
+            arm()
+        scopes.append(scope)
+        ends.append([lowering.look_up(var) for var in merged])
+    frame.values = before
+    merge = _Merge(lowering, start)
+    places = [merge.place_for(var, *values) for var, *values in zip(merged, *ends)]
+    for scope, moves in zip(scopes, merge.moves):
+        with builder.inside(scope):
+            put_all(builder, moves, lowering.referred_to(live - assigned, also=places))
+    builder.emit(Branch(held, *(tuple(scope.statements) for scope in scopes), origins=origins))
+    frame.values.update(dict.fromkeys(assigned, UNBOUND))
+    frame.values.update(zip(merged, map(contents, places)))
+
+
+@dataclass
+class _Merge:
+    lowering: Interpreter
+    start: int
+    moves: tuple[list[tuple[Cell, Leaf]], list[tuple[Cell, Leaf]]] = field(default_factory=lambda: ([], []))
+
+    def place_for(self, var: Var, first: Value, second: Value) -> Value:
+        builder = self.lowering.builder
+        if is_same(first, second):
+            return first
+        bound = [value for value in (first, second) if value is not UNBOUND]
+        # Flags keep the front end's own variables from being read without a value, but not the user's.
+        if len(bound) == 1 and var.name:
+            return UNBOUND
+        if are_alike_sequences(bound[0], bound[-1]):
+            count = len(parts_of_sequence(bound[0]) or ())
+            sides = (
+                [UNBOUND] * count if each is UNBOUND else parts_of_sequence(each) for each in (first, second)
+            )
+            return Merged(bound, [self.place_for(var, *pair) for pair in zip(*sides)])
+        if not isinstance(bound[0], Number | Array):
+            require(len(bound) == 1, "a variable that holds different objects on different paths")
+            return bound[0]
+        shapes = [shape_of(each) for each in bound if isinstance(each, Number | Array)]
+        shapes = [shape for shape in shapes if is_fixed_before(shape, self.start)]
+        require(shapes, "an array whose shape is found inside a branch")
+        builder.name = var.name
+        require(isinstance(bound[-1], Number | Array), "a variable that holds a number on only some paths")
+        cell_type = CellType.of(bound[0]).join(CellType.of(bound[-1]))
+        cell = Cell(builder, cell_type, shapes[0], is_array=isinstance(bound[0], Array))
+        require(all(map(cell.fits, bound)), "a variable whose rank depends on the path")
+        if len(bound) == 1:
+            cell.clear()
+        for moves, value in zip(self.moves, (first, second)):
+            moves += [] if value is UNBOUND else [(cell, value)]
+        return cell
+
+
+def lower_for(lowering: Interpreter, loop: ir.For) -> None:
+    builder = lowering.builder
+    items = counted(builder, iterable := lowering.evaluate(loop.iterable, is_loop_head=True))
+    count = items.count
+
+    def one_pass(position: Node) -> Node:
+        builder.where = loop.where
+        lowering.frame.values[loop.target] = items.item(position)
+        lowering.block(loop.body)
+        return _goes_on(lowering, loop)
+
+    is_listed = parts_of_sequence(iterable) is not None
+    if count.op == "const" and (is_small(count) or is_listed) and not loop.stop:
+        if count.data <= 1 or count.data * lowering.size_of(loop.body) <= _MOST_UNROLLED:
+            length = len(parts_of_sequence(iterable) or ())
+            for position in range(count.data):
+                one_pass(whole(position))
+            require(length == len(parts_of_sequence(iterable) or ()), "a list that grows while it is read")
+            return
+    done = int(loop in builder.lessons.peeled)
+    if done:
+        builder.guard_at_most(whole(1), count)
+        one_pass(whole(0))
+    _repeat(lowering, loop, count - done, lambda position: one_pass(position + done))
+
+
+def lower_while(lowering: Interpreter, loop: ir.While) -> None:
+    goes_on = Var("", -2)  # No variable of a code list has this version.
+
+    def body() -> None:
+        lowering.block(loop.body)
+        lowering.frame.values[goes_on] = Number(_goes_on(lowering, loop), BOOL)
+
+    def leave() -> None:
+        lowering.frame.values[goes_on] = Number(FALSE, BOOL)
+
+    def one_pass(_: Node) -> Node:
+        lowering.block(loop.prelude)
+        test = condition_of(lowering.builder, lowering.evaluate(loop.test))
+        live = lowering.liveness.at_head[loop] | {goes_on}
+        _branch(lowering, test, (body, leave), assigned_in(loop.body) | {goes_on}, live)
+        return lowering.frame.values[goes_on].node  # type: ignore[no-any-return]
+
+    _repeat(lowering, loop, _ENDLESS, one_pass)
+
+
+def _goes_on(lowering: Interpreter, loop: ir.For | ir.While) -> Node:
+    return ~condition_of(lowering.builder, lowering.evaluate(loop.stop)) if loop.stop else TRUE
+
+
+def _repeat(
+    lowering: Interpreter, loop: ir.For | ir.While, count: Node, one_pass: Callable[[Node], Node]
+) -> None:
+    builder, frame, origins = lowering.builder, lowering.frame, lowering.builder.origins
+    assigned, live = assigned_in((loop,)), lowering.liveness.at_head[loop]
+    scope = builder.loop_scope(count, loop.target.name if isinstance(loop, ir.For) else "step")
+    scope.may_stop_early = isinstance(loop, ir.While) or loop.stop is not None
+    carried = _Carried(lowering, loop, scope, count)
+    variables = _by_age(assigned & live)
+    places = [carried.enter(var, (loop, var), lowering.look_up(var)) for var in variables]
+    put_all(builder, carried.take_moves(), lowering.referred_to(live - assigned, also=places))
+    going = builder.new_array((), BOOL)
+    if scope.may_stop_early:
+        builder.store(going, (), Number(TRUE, BOOL))
+    scope.start = now()
+    assert scope.loop
+    with builder.inside(scope):
+        frame.values.update(dict.fromkeys(assigned, UNBOUND))
+        frame.values.update(zip(variables, map(contents, places)))
+        goes_on = one_pass(scope.loop[0])
+        builder.where = loop.where
+        places = [
+            carried.leave(var, (loop, var), place, frame.values[var]) for var, place in zip(variables, places)
+        ]
+        put_all(builder, carried.take_moves(), lowering.referred_to(live - assigned, also=places))
+        if scope.may_stop_early:
+            builder.store(going, (), Number(goes_on, BOOL))
+    proceeds = going.at(()).node if scope.may_stop_early else TRUE
+    builder.emit(Loop(*scope.loop, tuple(scope.statements), proceeds, origins=origins))
+    for grown in scope.remembered.values():
+        if isinstance(grown, Items):
+            grown.growing_in = None
+    frame.values.update(dict.fromkeys(assigned, UNBOUND))
+    frame.values.update(zip(variables, map(contents, places)))
+
+
+@dataclass
+class _Carried:
+    """Finds the cells for what a loop hands on. Where it guesses wrong, it notes a lesson for the next attempt."""
+
+    lowering: Interpreter
+    loop: ir.For | ir.While
+    scope: Scope
+    count: Node
+    moves: list[tuple[Cell, Leaf]] = field(default_factory=list)
+
+    def take_moves(self) -> list[tuple[Cell, Leaf]]:
+        moves, self.moves = self.moves, []
+        return moves
+
+    def enter(self, var: Var, key: Hashable, value: Value) -> Value:
+        builder = self.lowering.builder
+        if (parts := parts_of_sequence(value)) is not None:
+            return Merged([value], [self.enter(var, (key, k), part) for k, part in enumerate(parts)])
+        learned = builder.lessons.carried.get(key)
+        # An array that is only updated in place stays the same array, and so needs no cell.
+        if not isinstance(value, Number) and not (isinstance(value, Array) and learned):
+            return value
+        builder.name = var.name
+        cell_type = CellType.of(value).join(learned or CellType.of(value))
+        cell = Cell(builder, cell_type, shape_of(value), is_array=isinstance(value, Array))
+        self.moves.append((cell, value))
+        return cell
+
+    def leave(self, var: Var, key: Hashable, place: Value, value: Value) -> Value:
+        if place is UNBOUND:
+            return self._made_inside(var, value)
+        if isinstance(place, Merged) and are_alike_sequences(place.models[0], value):
+            pairs = enumerate(zip(place.items, parts_of_sequence(value) or ()))
+            return Merged([*place.models, value], [self.leave(var, (key, k), *pair) for k, pair in pairs])
+        if isinstance(place, Cell) and place.fits(value):
+            if (wider := place.type.join(CellType.of(value))) != place.type:
+                self._learn(key, wider)
+            is_storable = wider.dtype == place.type.dtype and (wider.kind == place.type.kind)
+            self.moves += [(place, value)] if is_storable else []
+        elif isinstance(place, Array) and isinstance(value, Array) and place.rank == value.rank:
+            if place is not value:
+                self._learn(key, CellType.of(place).join(CellType.of(value)))
+        elif not is_same(place, value):
+            self._peel()
+        return place
+
+    def _learn(self, key: Hashable, cell_type: CellType) -> None:
+        lessons = self.lowering.builder.lessons
+        lessons.carried[key] = cell_type.join(lessons.carried.get(key, cell_type))
+        lessons.count += 1
+
+    def _peel(self) -> None:
+        """Run the first pass apart, as for a sum of arrays that starts from the number zero."""
+        lessons = self.lowering.builder.lessons
+        if not self.scope.may_stop_early and self.loop not in lessons.peeled:
+            lessons.peeled.add(self.loop)
+            lessons.count += 1
+        raise Inexpressible("a variable that changes its form from pass to pass")
+
+    def _made_inside(self, var: Var, value: Value) -> Value:
+        """Keep the last value of a variable that had none before the loop."""
+        builder = self.lowering.builder
+        if (parts := parts_of_sequence(value)) is not None:
+            return Merged([value], [self._made_inside(var, part) for part in parts])
+        assert self.scope.loop
+        if not isinstance(value, Number | Array):
+            return UNBOUND
+        if not is_fixed_before(shape_of(value), self.scope.start, self.scope.loop[0]):
+            return UNBOUND
+        builder.name = var.name
+        with builder.inside(builder.scopes[-2]):
+            if var.name:
+                builder.guard(self.count > 0)
+            cell = Cell(builder, CellType.of(value), shape_of(value), is_array=isinstance(value, Array))
+            cell.clear()
+        self.moves.append((cell, value))
+        return cell

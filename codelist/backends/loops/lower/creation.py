@@ -1,0 +1,186 @@
+"""Lowers the functions that make, convert and describe arrays."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from codelist.backends.loops.lower.arithmetic import cast, chosen, one_of, zero_of
+from codelist.backends.loops.lower.builder import Builder
+from codelist.backends.loops.lower.elementwise import scalar_operand
+from codelist.backends.loops.lower.indexing import assign
+from codelist.backends.loops.lower.operands import as_array, element, fitted, index_of, numeric, shape_from
+from codelist.backends.loops.lower.table import call, lowers
+from codelist.backends.loops.lower.values import (
+    FLOAT,
+    INT,
+    Array,
+    Number,
+    Value,
+    known,
+    known_dtype,
+    python_int,
+    require,
+    shape_of,
+    size_of,
+)
+from codelist.backends.loops.nodes import FIRST, Indices, apply, convert, select, whole
+from codelist.ir.values import NUMPY
+
+
+@lowers(np.full)
+def full(builder: Builder, shape: Value, fill_value: Value, dtype: Value = None) -> Array:
+    lengths, value = shape_from(builder, shape), numeric(builder, fill_value)
+    wanted, value = known_dtype(dtype, value.dtype), fitted(builder, value, lengths)
+    return builder.tabulate(lengths, lambda at: cast(builder, element(value, at), wanted))
+
+
+@lowers(np.full_like)
+def _full_like(builder: Builder, a: Value, fill_value: Value, dtype: Value = None) -> Value:
+    model = as_array(builder, a)
+    filled = full(builder, _shape(builder, model), fill_value, known_dtype(dtype, model.dtype))
+    return replace(filled, is_row_major=model.is_row_major)
+
+
+@lowers(np.zeros, np.empty)
+def _zeros(builder: Builder, shape: Value, dtype: Value = None) -> Value:
+    return full(builder, shape, zero_of(FLOAT), dtype)
+
+
+@lowers(np.ones)
+def _ones(builder: Builder, shape: Value, dtype: Value = None) -> Value:
+    return full(builder, shape, one_of(FLOAT), dtype)
+
+
+@lowers(np.zeros_like, np.empty_like)
+def _zeros_like(builder: Builder, a: Value, dtype: Value = None) -> Value:
+    return _full_like(builder, a, zero_of(FLOAT), dtype)
+
+
+@lowers(np.ones_like)
+def _ones_like(builder: Builder, a: Value, dtype: Value = None) -> Value:
+    return _full_like(builder, a, one_of(FLOAT), dtype)
+
+
+@lowers(np.eye)
+def eye(builder: Builder, N: Value, M: Value = None, k: Value = None, dtype: Value = None) -> Array:
+    shape, wanted = shape_from(builder, (N, N if M is None else M)), known_dtype(dtype, FLOAT)
+    offset = FIRST if k is None else index_of(builder, k)
+    return builder.tabulate(
+        shape,
+        lambda at: chosen(builder, at[1].equals(at[0] + offset), one_of(wanted), zero_of(wanted), wanted),
+    )
+
+
+lowers(np.identity)(lambda builder, n, dtype=None: eye(builder, n, dtype=dtype))
+
+
+@lowers(np.asarray, np.asanyarray)
+def _asarray(builder: Builder, a: Value, dtype: Value = None) -> Value:
+    return as_array(builder, a, None if dtype is None else known_dtype(dtype, FLOAT))
+
+
+@lowers(np.array)
+def _array(builder: Builder, a: Value, /, dtype: Value = None, *, copy: Value = None) -> Value:
+    require(copy is None or known(copy) is True, "np.array that may not copy")
+    array = _asarray(builder, a, dtype)
+    return replace(builder.copy(array), is_row_major=array.is_row_major) if array is a else array
+
+
+lowers(np.copy)(lambda builder, a: _array(builder, a))
+
+
+@lowers("ndarray.copy")
+def _copy(builder: Builder, a: Value, /) -> Value:
+    return builder.copy(a) if isinstance(a, Array) else a
+
+
+@lowers("ndarray.fill")
+def _fill(builder: Builder, a: Value, value: Value, /) -> Value:
+    require(isinstance(a, Array), "fill on a scalar")
+    assign(builder, a, scalar_operand(builder, value))
+
+
+@lowers("ndarray.item")
+def _item(builder: Builder, a: Value, /) -> Value:
+    number = scalar_operand(builder, a)
+    return call(builder, {"b": bool, "f": float, "c": complex}.get(number.dtype.kind, int), (number,))
+
+
+@lowers(np.arange)
+def arange(
+    builder: Builder, start: Value, stop: Value = None, step: Value = None, /, *, dtype: Value = None
+) -> Value:
+    given = [scalar_operand(builder, each) for each in (start, stop, step) if each is not None]
+    if all(each.dtype == INT and each.node.kind == "whole" for each in given):
+        return as_array(builder, call(builder, range, given), known_dtype(dtype, INT))
+    require(all(each.dtype in (INT, FLOAT) for each in given) and dtype is None, "np.arange on these types")
+    nodes = [convert(each.node, "real") for each in given]
+    first, last, stride = (*([convert(FIRST, "real")] if stop is None else []), *nodes, one_of(FLOAT).node)[
+        :3
+    ]
+    steps = builder.scalar(lambda: cast(builder, Number(apply("ceil", (last - first) / stride), FLOAT), INT))
+    count = builder.bounds.larger(steps.node, FIRST)
+    spacing = (first + stride) - first  # As NumPy rounds it.
+    return builder.tabulate((count,), lambda at: Number(first + convert(at[0], "real") * spacing, FLOAT))
+
+
+@lowers(np.linspace)
+def _linspace(
+    builder: Builder, start: Value, stop: Value, num: Value = None, endpoint: Value = None
+) -> Value:
+    ends = [scalar_operand(builder, each) for each in (start, stop)]
+    require(all(each.dtype in (INT, FLOAT) for each in ends), "np.linspace on these types")
+    first, last = (convert(each.node, "real") for each in ends)
+    count = whole(50) if num is None else index_of(builder, num)
+    builder.guard_at_most(whole(2), count)
+    has_end = endpoint is None or known(endpoint)
+    step = builder.hold(Number((last - first) / convert(count - int(has_end), "real"), FLOAT)).node
+
+    def sample(at: Indices) -> Number:
+        value = convert(at[0], "real") * step + first
+        return Number(select(at[0].equals(count - 1), last, value) if has_end else value, FLOAT)
+
+    return builder.tabulate((count,), sample)
+
+
+@lowers(np.meshgrid)
+def _meshgrid(builder: Builder, *vectors: Value, indexing: Value = "xy") -> Value:
+    arrays = [as_array(builder, each) for each in vectors]
+    require(all(each.rank == 1 for each in arrays) and indexing in ("xy", "ij"), "this call of np.meshgrid")
+    order = list(range(len(arrays)))
+    if indexing == "xy":
+        order[:2] = order[1::-1]
+    shape = tuple(arrays[axis].shape[0] for axis in order)
+
+    def along(array: Array, axis: int, at: Indices) -> Number:
+        return array.at((at[axis],))
+
+    return tuple(builder.tabulate(shape, partial(along, array, axis)) for array, axis in zip(arrays, order))
+
+
+def _described(builder: Builder, a: Value) -> Number | Array:
+    """Take the receiver of an attribute that Python's own numbers lack."""
+    require(isinstance(a, Array) or a.origins == NUMPY, "an array's attribute on a Python number")
+    return a  # type: ignore[no-any-return]
+
+
+@lowers(np.shape)
+def _shape(builder: Builder, a: Value) -> Value:
+    return tuple(map(python_int, shape_of(numeric(builder, a))))
+
+
+@lowers(np.size)
+def _size(builder: Builder, a: Value) -> Value:
+    return python_int(size_of(shape_of(numeric(builder, a))))
+
+
+@lowers(np.ndim)
+def _ndim(builder: Builder, a: Value) -> Value:
+    return python_int(len(shape_of(numeric(builder, a))))
+
+
+lowers("ndarray:shape")(lambda builder, a: _shape(builder, _described(builder, a)))
+lowers("ndarray:size")(lambda builder, a: _size(builder, _described(builder, a)))
+lowers("ndarray:ndim")(lambda builder, a: _ndim(builder, _described(builder, a)))
+lowers("ndarray:dtype")(lambda builder, a: _described(builder, a).dtype)

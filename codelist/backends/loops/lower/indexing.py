@@ -1,0 +1,260 @@
+"""Lowers `a[index]`, and stores into it: slices, masks and arrays of indices."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from codelist.backends.loops import SMALL
+from codelist.backends.loops.lower.arithmetic import cast, chosen
+from codelist.backends.loops.lower.builder import Builder
+from codelist.backends.loops.lower.operands import (
+    as_array,
+    broadcast_shape,
+    element,
+    fitted,
+    index_of,
+    numeric,
+    same_shape,
+)
+from codelist.backends.loops.lower.values import (
+    BOOL,
+    FLOAT,
+    INT,
+    Array,
+    Items,
+    Number,
+    Shape,
+    Value,
+    known,
+    require,
+    size_of,
+)
+from codelist.backends.loops.nodes import FIRST, Indices, Node, convert, whole
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The elements that an index picks out of an array."""
+
+    shape: Shape
+    locate: Callable[[Indices], Indices]  # From indices into the selection to those into the array.
+    is_view: bool
+    is_element: bool = False
+
+
+def checked_index(builder: Builder, index: Node, length: Node) -> Node:
+    """Count a negative index from the end, and decline if it is out of range."""
+    position = builder.bounds.from_the_end(index, length)
+    if position.op != "select" or not builder.bounds.is_nonnegative(index + length):
+        builder.guard_at_most(FIRST, position)
+    builder.guard_at_most(index, length - 1)
+    return position
+
+
+def span_of(builder: Builder, part: slice, length: Node) -> tuple[Node, int, Node]:
+    """Find the first index, the step and the count of a slice."""
+    step = 1 if part.step is None else known(part.step)
+    require(type(step) is int and step, "a slice with this step")
+    bounds = builder.bounds
+    lowest, highest = (FIRST, length) if step > 0 else (whole(-1), length - 1)
+    start, stop = (
+        default if given is None else _end(builder, index_of(builder, given), length, lowest, highest)
+        for given, default in zip((part.start, part.stop), (lowest, highest)[:: 1 if step > 0 else -1])
+    )
+    distance = stop - start if step > 0 else start - stop
+    if _is_trimmed(distance, length):
+        builder.guard_at_most(FIRST, distance)
+    return start, step, (bounds.larger(distance, FIRST) + (abs(step) - 1)) // abs(step)
+
+
+def _is_trimmed(number: Node, length: Node) -> bool:
+    """Tell whether a number is an unknown length less a few, which is then taken not to be negative."""
+    cut = length - number
+    return length.op != "const" and not length.buffers and not length.counters and _is_few(cut)
+
+
+def _is_few(number: Node) -> bool:
+    return number.op == "const" and bool(abs(number.data) <= SMALL)
+
+
+def _end(builder: Builder, given: Node, length: Node, lowest: Node, highest: Node) -> Node:
+    bounds = builder.bounds
+    end = bounds.from_the_end(given, length)
+    if _is_few(given) and _is_trimmed(length, length):
+        # An array that is too short for `[1:-1]` is left to Python, so that lengths stay simple sums.
+        builder.guard_at_most(lowest, end)
+        builder.guard_at_most(end, highest)
+        return end
+    return bounds.smaller(bounds.larger(end, lowest), highest)
+
+
+def positions_where(builder: Builder, mask: Array) -> list[Array]:
+    """Lower `np.nonzero`: for each axis, the indices of the elements that are true."""
+    key = (mask, builder.aliases.last_write.get(mask.buffer))
+    if key in builder.scope.remembered:
+        return builder.scope.remembered[key]  # type: ignore[no-any-return]
+    most = size_of(mask.shape)
+    lists = [builder.new_array((most + 1,), INT) for _ in mask.shape]
+    found = builder.new_array((), INT)
+    builder.store(found, (), Number(FIRST, INT))
+
+    def visit(at: Indices) -> None:
+        # Each position is stored, and kept only if it counts, which is quicker than a branch on the data.
+        with builder.nest(()):
+            count = found.at(()).node
+            for indices, index in zip(lists, at):
+                builder.store(indices, (count,), Number(index, INT))
+            builder.store(
+                found, (), Number(count + convert(convert(mask.at(at).node, "truth"), "whole"), INT)
+            )
+
+    builder.in_order(mask.shape, visit)
+    count = builder.snapshot(found).node
+    builder.bounds.confine(count, FIRST, most)
+    result = builder.scope.remembered[key] = [each.view((count,), lambda at: at) for each in lists]
+    return result
+
+
+def _checked_indices(builder: Builder, indices: Array, length: Node) -> Array:
+    require(indices.dtype.kind in "iu", "an index array that does not hold integers")
+
+    def position(at: Indices) -> Number:
+        return Number(checked_index(builder, convert(indices.at(at).node, "whole"), length), INT)
+
+    return builder.tabulate(indices.shape, position)
+
+
+def _expanded(builder: Builder, array: Array, index: Value) -> list[Value]:
+    """List one part for each axis of the array, with None for new axes. Arrays of indices are checked."""
+    given = list(index) if isinstance(index, tuple) else [index]
+    given = [as_array(builder, part) if isinstance(part, Items | tuple) else part for part in given]
+
+    def axes_taken(part: Value) -> int:
+        if isinstance(part, Array) and part.dtype == BOOL:
+            require(part.rank, "a truth value as an index")
+            return part.rank
+        return int(part is not None and part is not ...)
+
+    spare, ellipses = array.rank - sum(map(axes_taken, given)), sum(part is ... for part in given)
+    require(spare >= 0 and ellipses <= 1, "too many indices")
+    parts: list[Value] = []
+    axis = 0
+    for part in given if ellipses else [*given, ...]:
+        if part is ...:
+            parts += [..., *[slice(None)] * spare]  # The mark itself keeps arrays of indices apart.
+        elif isinstance(part, Array) and part.dtype == BOOL:
+            same_shape(builder, [part.shape, array.shape[axis : axis + part.rank]])
+            parts += positions_where(builder, part)
+        elif isinstance(part, Array):
+            parts.append(_checked_indices(builder, part, array.shape[axis]))
+        elif part is None or isinstance(part, slice):
+            parts.append(part)
+        else:
+            parts.append(checked_index(builder, index_of(builder, part), array.shape[axis]))
+        axis += spare if part is ... else axes_taken(part)
+    return parts
+
+
+def selection_of(builder: Builder, array: Array, index: Value) -> Selection:
+    parts = _expanded(builder, array, index)
+    arrays = [part for part in parts if isinstance(part, Array)]
+    picked = broadcast_shape(builder, [each.shape for each in arrays]) if arrays else ()
+    picking = [k for k, part in enumerate(parts) if isinstance(part, Array | Node)]
+    # NumPy puts the axes of the index arrays where those stand, or first if they do not stand together.
+    are_together = bool(arrays) and picking[-1] - picking[0] == len(picking) - 1
+    before = parts[: picking[0]] if are_together else []
+    start = sum(part is not ... for part in before)
+    lengths: list[Node] = []
+    spans: dict[int, tuple[int, Node, int]] = {}
+    for k, part in enumerate(parts):
+        if isinstance(part, slice):
+            axis = sum(each is not None and each is not ... for each in parts[:k])
+            first, step, count = span_of(builder, part, array.shape[axis])
+            spans[k] = len(lengths), first, step
+            lengths.append(count)
+        elif part is None:
+            lengths.append(whole(1))
+
+    def locate(at: Indices) -> Indices:
+        within, others = at[start : start + len(picked)], at[:start] + at[start + len(picked) :]
+        indices = []
+        for k, part in enumerate(parts):
+            if k in spans:
+                position, first, step = spans[k]
+                indices.append(first + others[position] * step)
+            elif isinstance(part, Array | Node):
+                indices.append(part if isinstance(part, Node) else element(part, within).node)
+        return tuple(indices)
+
+    shape = (*lengths[:start], *picked, *lengths[start:])
+    has_ellipsis = any(part is ... for part in (index if isinstance(index, tuple) else (index,)))
+    return Selection(shape, locate, not arrays, not shape and not has_ellipsis)
+
+
+def load_item(builder: Builder, array: Array, index: Value) -> Value:
+    if index is ...:
+        return array
+    selection = selection_of(builder, array, index)
+    if selection.is_element:
+        return builder.snapshot(array, selection.locate(()))
+    if selection.is_view:
+        keeps_order = array.is_row_major and isinstance(index, Number)
+        return array.view(selection.shape, selection.locate, is_row_major=keeps_order)
+    gathered = builder.tabulate(selection.shape, lambda at: array.at(selection.locate(at)))
+    return replace(gathered, is_row_major=False)
+
+
+def _storable(builder: Builder, array: Array, value: Value) -> Number | Array:
+    """Take a value that is about to be stored, and copy it if the store could overwrite it."""
+    builder.note_write(array)
+    source = numeric(builder, value)
+    loses_digits = array.dtype.kind in "iub" and source.dtype.kind in "fc"
+    require(not loses_digits, "a float stored among integers")
+    return builder.copy(source) if isinstance(source, Array) and source.buffer is array.buffer else source
+
+
+def assign(builder: Builder, array: Array, value: Value) -> None:
+    """Lower `array[...] = value`."""
+    source = fitted(builder, _storable(builder, array, value), array.shape)
+    with builder.nest(array.shape) as at:
+        builder.store(array, at, cast(builder, element(source, at), array.dtype))
+
+
+def store_item(builder: Builder, array: Array, index: Value, value: Value) -> None:
+    if isinstance(index, Array) and index.dtype == BOOL and index.rank and isinstance(value, Number):
+        return _fill_masked(builder, array, index, value)
+    selection = selection_of(builder, array, index)
+    if selection.is_view:
+        require(not selection.is_element or not getattr(value, "rank", 0), "an array stored in an element")
+        return assign(
+            builder, array if index is ... else array.view(selection.shape, selection.locate), value
+        )
+    source = fitted(builder, _storable(builder, array, value), selection.shape)
+
+    def store(at: Indices) -> None:
+        with builder.nest(()):
+            builder.store(array, selection.locate(at), cast(builder, element(source, at), array.dtype))
+
+    builder.in_order(selection.shape, store)  # An index may repeat, and then the last store wins.
+
+
+def _fill_masked(builder: Builder, array: Array, mask: Array, value: Number) -> None:
+    require(mask.rank <= array.rank, "too many indices")
+    _storable(builder, array, value)
+    same_shape(builder, [mask.shape, array.shape[: mask.rank]])
+    mask = builder.copy(mask) if mask.buffer is array.buffer else mask
+    with builder.nest(array.shape) as at:
+        builder.store(
+            array, at, chosen(builder, mask.at(at[: mask.rank]).node, value, array.at(at), array.dtype)
+        )
+
+
+def add_at(builder: Builder, array: Array, index: Value, value: Value, sign: int = 1) -> None:
+    """Add to the selected elements, as often as each is selected."""
+    require(array.dtype in (FLOAT, np.dtype(complex)), "np.add.at on this dtype")
+    selection = selection_of(builder, array, index)
+    source = fitted(builder, _storable(builder, array, value), selection.shape)
+    with builder.nest(selection.shape) as at:
+        term = cast(builder, element(source, at), array.dtype)
+        builder.store(array, selection.locate(at), term.with_parts(lambda x: x if sign > 0 else -x), "add")

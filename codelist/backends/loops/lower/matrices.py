@@ -1,0 +1,211 @@
+"""Lowers `solve`, `inv`, `det` and `cholesky`. Tiny matrices are eliminated in straight-line code."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from codelist.backends.loops.lower.builder import Builder
+from codelist.backends.loops.lower.creation import eye
+from codelist.backends.loops.lower.elementwise import operate
+from codelist.backends.loops.lower.operands import as_array, broadcast_shape, element, mapped
+from codelist.backends.loops.lower.reductions import accumulated, as_result
+from codelist.backends.loops.lower.table import call, lowers
+from codelist.backends.loops.lower.values import (
+    FLOAT,
+    INT,
+    Array,
+    Number,
+    Value,
+    is_small,
+    python_int,
+    require,
+)
+from codelist.backends.loops.lower.views import with_axes, without_axes
+from codelist.backends.loops.nodes import ONE, ZERO, Indices, Node, apply, load, real, select, whole
+from codelist.backends.loops.statements import Factorise, Solve
+
+Rows = list[list[Node]]
+_SignedLogarithm = type(np.linalg.slogdet([[1.0]]))  # NumPy's own named tuple.
+
+
+def _in_doubles(builder: Builder, value: Value) -> Array:
+    array = as_array(builder, value)
+    require(array.dtype == FLOAT or array.dtype.kind in "iu", "a factorisation in this dtype")
+    return as_array(builder, array, FLOAT)
+
+
+def _square(builder: Builder, a: Value) -> tuple[Array, Node]:
+    matrix = _in_doubles(builder, a)
+    require(matrix.rank >= 2, "a factorisation of a vector")
+    size = builder.same_length(*matrix.shape[-2:])
+    builder.guard_at_most(whole(1), size)
+    return matrix.view((*matrix.shape[:-2], size, size), lambda at: at), size
+
+
+def _rows_of(matrix: Array, stack: Indices) -> Rows:
+    rows, columns = (range(length.data) for length in matrix.shape[-2:])
+    return [[element(matrix, (*stack, whole(i), whole(j))).node for j in columns] for i in rows]
+
+
+def _eliminated(builder: Builder, rows: Rows) -> tuple[Rows, Node]:
+    """Bring rows to triangular form with partial pivoting, and give the sign of the permutation."""
+    rows, sign = [list(row) for row in rows], ONE
+    for k in range(len(rows)):
+        for i in range(k + 1, len(rows)):
+            is_larger = apply("absolute", rows[i][k]) > apply("absolute", rows[k][k])
+            pairs = list(zip(rows[k][k:], rows[i][k:]))
+            rows[k][k:] = [select(is_larger, lower, upper) for upper, lower in pairs]
+            rows[i][k:] = [select(is_larger, upper, lower) for upper, lower in pairs]
+            sign = select(is_larger, -sign, sign)
+        # At a singular matrix Python raises, or has a derivative that elimination would miss.
+        builder.check(apply("absolute", rows[k][k]) > 0)
+        for i in range(k + 1, len(rows)):
+            factor = rows[i][k] / rows[k][k]
+            rows[i][k + 1 :] = [
+                own - factor * above for own, above in zip(rows[i][k + 1 :], rows[k][k + 1 :])
+            ]
+    return rows, sign
+
+
+def _solved_in_line(builder: Builder, matrix: Array, right: Array) -> Array:
+    stack, size = broadcast_shape(builder, [matrix.shape[:-2], right.shape[:-2]]), matrix.shape[-1].data
+    result = builder.new_array((*stack, whole(size), right.shape[-1]), FLOAT)
+    with builder.nest((*stack, right.shape[-1])) as (*at, column):
+        sides = [element(right, (*at, whole(i), column)).node for i in range(size)]
+        rows, _ = _eliminated(
+            builder, [[*row, side] for row, side in zip(_rows_of(matrix, tuple(at)), sides)]
+        )
+        unknowns: dict[int, Node] = {}
+        for i in reversed(range(size)):
+            rest = rows[i][size]
+            for j, unknown in unknowns.items():
+                rest = rest - rows[i][j] * unknown
+            unknowns[i] = rest / rows[i][i]
+            builder.store(result, (*at, whole(i), column), Number(unknowns[i], FLOAT))
+    return result
+
+
+def _factorised(builder: Builder, matrix: Array) -> Factorise:
+    require(matrix.rank == 2, "a stack of large matrices")
+    factors, pivots = builder.new_array(matrix.shape, FLOAT), builder.new_array(matrix.shape[:1], INT)
+    system = Factorise(builder.copy(matrix).buffer, factors.buffer, pivots.buffer, origins=builder.origins)
+    builder.emit(system)
+    return system
+
+
+def _solved(builder: Builder, system: Factorise, right: Array) -> Array:
+    require(right.rank == 2, "a stack of large systems")
+    solution = builder.new_array(right.shape, FLOAT)
+    builder.emit(Solve(system, builder.copy(right).buffer, solution.buffer, origins=builder.origins))
+    return solution
+
+
+@lowers(np.linalg.solve)
+def _solve(builder: Builder, a: Value, b: Value) -> Value:
+    (matrix, size), given = _square(builder, a), _in_doubles(builder, b)
+    require(given.rank, "a system with a scalar right-hand side")
+    right = with_axes(given, [1]) if given.rank == 1 else given
+    size = builder.same_length(size, right.shape[-2])
+    matrix = matrix.view((*matrix.shape[:-2], size, size), lambda at: at)
+    right = right.view((*right.shape[:-2], size, right.shape[-1]), lambda at: at)
+    if is_small(size):
+        solution = _solved_in_line(builder, matrix, right)
+    else:
+        solution = _solved(builder, _factorised(builder, matrix), right)
+    return without_axes(solution, [solution.rank - 1]) if given.rank == 1 else solution
+
+
+@lowers(np.linalg.inv)
+def _inverse(builder: Builder, a: Value) -> Value:
+    matrix, size = _square(builder, a)
+    return _solve(builder, matrix, eye(builder, python_int(size)))
+
+
+def _of_pivots(builder: Builder, matrix: Array, formula: Callable[[Node, list[Node]], Node]) -> Value:
+    """Compute a number for each tiny matrix of a stack, from the sign and the pivots of its elimination."""
+
+    def entry(at: Indices) -> Number:
+        rows, sign = _eliminated(builder, _rows_of(matrix, at))
+        return Number(formula(sign, [row[k] for k, row in enumerate(rows)]), FLOAT)
+
+    return as_result(builder, builder.tabulate(matrix.shape[:-2], entry))
+
+
+def _times_all(product: Node, factors: list[Node]) -> Node:
+    for factor in factors:
+        product = product * factor
+    return product
+
+
+@lowers(np.linalg.det)
+def _determinant(builder: Builder, a: Value) -> Value:
+    matrix, size = _square(builder, a)
+    if is_small(size):
+        return _of_pivots(builder, matrix, _times_all)
+    sign, logarithm = _signed_logarithm(builder, matrix)
+    return operate("mul", builder, sign, call(builder, np.exp, [logarithm]))
+
+
+@lowers(np.linalg.slogdet)
+def _slogdet(builder: Builder, a: Value) -> Value:
+    matrix, size = _square(builder, a)
+    if not is_small(size):
+        return _SignedLogarithm(*_signed_logarithm(builder, matrix))
+
+    def logarithm(_: Node, pivots: list[Node]) -> Node:
+        terms = [apply("log", apply("absolute", pivot)) for pivot in pivots]
+        return sum(terms[1:], terms[0])
+
+    signs = _of_pivots(
+        builder, matrix, lambda sign, pivots: _times_all(sign, [apply("sign", each) for each in pivots])
+    )
+    return _SignedLogarithm(signs, _of_pivots(builder, matrix, logarithm))
+
+
+def _signed_logarithm(builder: Builder, matrix: Array) -> tuple[Value, Value]:
+    """Find the sign and the logarithm of a large determinant, whose slopes are those of the inverse."""
+    system, size = _factorised(builder, matrix), matrix.shape[:1]
+    builder.is_first_order = True  # The inverse is taken for a constant.
+
+    def flips(at: Indices) -> Number:
+        is_negative, is_swapped = load(system.factors, at * 2) < 0, ~load(system.pivots, at).equals(at[0])
+        return Number(select(is_negative, ONE, ZERO) + select(is_swapped, ONE, ZERO), FLOAT)
+
+    def log_pivot(at: Indices) -> Number:
+        return Number(apply("log", apply("absolute", load(system.factors, at * 2))), FLOAT)
+
+    inverse = _solved(builder, system, eye(builder, python_int(size[0])))
+    linear = accumulated(
+        builder,
+        matrix.shape,
+        (0, 1),
+        lambda at: Number(inverse.at(at[::-1]).stopped().node * matrix.at(at).node, FLOAT),
+    )
+    sign = mapped(
+        builder,
+        lambda count: Number(1 - (count.node % real(2)) * 2, FLOAT),
+        accumulated(builder, size, (0,), flips),
+    )
+    value = accumulated(builder, size, (0,), log_pivot)
+    return sign, mapped(
+        builder, lambda own, slope: Number(apply("follow", own.node, slope.node), FLOAT), value, linear
+    )
+
+
+@lowers(np.linalg.cholesky)
+def _cholesky(builder: Builder, a: Value, /) -> Value:
+    matrix, size = _square(builder, a)
+    require(is_small(size), "a large Cholesky factorisation")
+    result = builder.new_array(matrix.shape, FLOAT)
+    with builder.nest(matrix.shape[:-2]) as at:
+        rows = _rows_of(matrix, at)
+        for i, row in enumerate(rows):
+            for j in range(len(row)):
+                rest = row[j]
+                for k in range(min(i, j)):
+                    rest = rest - row[k] * rows[j][k]
+                if i == j:
+                    builder.check(rest > 0)
+                row[j] = ZERO if j > i else apply("sqrt", rest) if i == j else rest / rows[j][j]
+                builder.store(result, (*at, whole(i), whole(j)), Number(row[j], FLOAT))
+    return result

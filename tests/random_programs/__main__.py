@@ -27,7 +27,7 @@ def _options():
     for name, what in _PERIODS.items():
         flag, explanation = f"--{name.replace('_', '-')}", f"{what} for one seed in N; 0 is never"
         parser.add_argument(flag, type=int, default=getattr(Campaign, name), metavar="N", help=explanation)
-    parser.add_argument("--numba", action="store_true", help="use that back end, on programs that suit it")
+    parser.add_argument("--backend", choices=("python", "numba", "c"), default="python")
     parser.add_argument("--shrink", type=float, default=30, metavar="SECONDS", help="for each fault")
     parser.add_argument("--seconds", type=float, default=float("inf"), help="start no seed after this long")
     return parser.parse_args()
@@ -36,7 +36,7 @@ def _options():
 def main():
     gc.set_threshold(100_000)  # Generation makes many small objects, and few cycles.
     options, started, faults = _options(), time.monotonic(), 0
-    campaign = Campaign(**{name: getattr(options, name) for name in (*_PERIODS, "numba")})
+    campaign = Campaign(**{name: getattr(options, name) for name in (*_PERIODS, "backend")})
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(options.first, options.stop):
             if time.monotonic() - started > options.seconds:

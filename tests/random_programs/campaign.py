@@ -18,7 +18,7 @@ class Campaign:
     unsimplified: int = 8
     jacobians: int = 8
     second: int = 8
-    numba: bool = False
+    backend: str = "python"
     programs: Counter = field(default_factory=Counter)
     verdicts: Counter = field(default_factory=Counter)
     refusals: Counter = field(default_factory=Counter)
@@ -31,7 +31,7 @@ class Campaign:
 
         types = "none" if is_due(self.untyped) else "seen"
         types = "declared" if is_due(self.declared) else types
-        setting = types, "numba" if self.numba else "python", not is_due(self.unsimplified)
+        setting = types, self.backend, not is_due(self.unsimplified)
         names = ["jvp", "value_and_grad" if is_due(3) else "vjp"]
         names += ["jacobian"] if is_due(self.jacobians) else []
         names += [rng.choice(["hvp", "hvp", "hessian"])] if is_due(self.second) else []
@@ -39,12 +39,14 @@ class Campaign:
 
     def run(self, seed, folder):
         """Returns the program, and each check that did not agree, with its outcome."""
-        program = random_program(seed, self.numba)
+        # The C back end takes every program, but compiles more of those that are written for Numba.
+        program = random_program(seed, self.backend == "numba" or (self.backend == "c" and seed % 2 == 0))
         with imported(program, folder) as subject:
             checks = (_for_any_result(check, subject) for check in self.checks(seed))
             outcomes = {check: subject.outcome(check) for check in checks if subject.allows(check)}
         self.programs["compared" if outcomes else "with no point to compare at"] += 1
         self.programs.update(["with a point left out for lying on a kink"] * subject.meets_a_kink)
+        self.programs.update(["with a kernel that completed"] * subject.has_run_in_c)
         self.programs["lines"] += program.source.removeprefix(PREAMBLE).strip().count("\n") + 1
         self.verdicts.update(f"{check}: {outcome.verdict}" for check, outcome in outcomes.items())
         self.refusals.update(

@@ -124,9 +124,18 @@ def _require_close(what, found, expected, tolerance=_TOLERANCE):
         raise _Disagreement(what, f"found {found}\nexpected {expected}")
 
 
+class _Declining:
+    def __getattr__(self, name):
+        return lambda *_: None
+
+
 def _each_path(namespace):
     """Closes a module's short cuts for float arrays one by one, so that its general code runs too."""
     yield
+    if "_KERNELS" in namespace:  # Its Python lines run if every kernel declines.
+        kernels, namespace["_KERNELS"] = namespace["_KERNELS"], _Declining()
+        yield
+        namespace["_KERNELS"] = kernels
     for gate in ("_is_double", "_is_real_array"):
         if gate in namespace:
             namespace[gate] = lambda *_: False
@@ -170,6 +179,7 @@ class Subject:
     def __init__(self, program, function, loaded):
         self.program, self.function, self.loaded = program, function, loaded
         self.generators, self.points, self.meets_a_kink = {}, [], False
+        self.has_run_in_c = False
         precise = precise_version(function)
         for arguments in _arguments():
             try:
@@ -189,6 +199,8 @@ class Subject:
             for _ in _each_path(derivative.__globals__):
                 for point in self.points:
                     self._compare_unless_on_a_kink(check.name, derivative, point)
+            if kernels := derivative.__globals__.get("_KERNELS"):
+                self.has_run_in_c |= any(each["completed"] for each in kernels.counts().values())
         except CodelistError as error:
             return Outcome("refused", str(error).splitlines()[0], str(error))
         except _Disagreement as error:
@@ -209,12 +221,14 @@ class Subject:
             self.function, self.program.wrt, check.backend, arguments=arguments, declared=declared
         )
         generator = self.generators.setdefault(replace(check, name=""), Generator(request))
-        with nullcontext() if check.simplified else _without_simplification():
+        # Regions that are too short to pay are compiled too, since most of these are.
+        every_region = mock.patch("codelist.backends.c.regions._pays", lambda kernel: bool(kernel.outputs))
+        with every_region, nullcontext() if check.simplified else _without_simplification():
             return generator.module(_MODES.get(check.name, "hessian"), only=check.name)
 
     def _generated(self, check):
         module = self._module(check)
-        variant = Variant(module.text, module.observations, module.supplied)
+        variant = Variant(module.text, module.observations, module.supplied, c_source=module.c_source)
         with warnings.catch_warnings(action="error", category=SyntaxWarning):
             loaded = load(variant, self.function, _copied(self.points[0].arguments))
         self.loaded.append(loaded.__name__)
@@ -222,7 +236,9 @@ class Subject:
 
     def _compare_unless_on_a_kink(self, name, derivative, point):
         try:
-            with warnings.catch_warnings(action="error", category=RuntimeWarning):
+            # A kernel that has raised any flag declines if warnings are errors, and would go untested.
+            action = "ignore" if "_KERNELS" in derivative.__globals__ else "error"
+            with warnings.catch_warnings(action=action, category=RuntimeWarning):
                 self._compare(name, derivative, point)
         except _Disagreement:
             if not point.is_on_a_kink:

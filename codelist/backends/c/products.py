@@ -1,6 +1,6 @@
 """Prints a matrix product as calls of `multiply`, which hands large ones to BLAS."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from codelist.backends.c.addresses import at_start_of, offset_of, stride_along
 from codelist.backends.c.expressions import bare, plain_text
@@ -12,19 +12,18 @@ from codelist.backends.loops.statements import Nest, Store
 def product_lines(nest: Nest, names: Names, cleared: set[Buffer]) -> tuple[list[str], Nest]:
     """Give the calls, and a nest for the stores that turn out to be no such product.
 
-    A buffer in `cleared` is to be taken for zeros. It is removed from that set if a call sets all of it.
+    The buffers in `cleared` are still to be set to zero. One that a call sets whole is taken out of that set.
     """
     lines, others = [], []
     for store in nest.stores:
-        calls = [_call(nest, store, sign, term, names) for sign, term in _terms(store.value, 1)]
-        if store.mode != "add" or None in calls:
+        products = [_Product.of(nest, store, sign, term) for sign, term in _terms(store.value, 1)]
+        if store.mode != "add" or not all(products):
             others.append(store)
             continue
-        for call in calls:
-            assert call
-            sets = store.buffer in cleared and _sets_everything(nest, store) and len(call) == 1
-            cleared.discard(store.buffer) if sets else None
-            lines += [line.replace("ADDS", "0" if sets else "1") for line in call]
+        for product in filter(None, products):
+            is_first = store.buffer in cleared and len(nest.extents) == 3 and _sets_everything(nest, store)
+            cleared -= {store.buffer} if is_first else set()
+            lines += product.lines(names, adds=not is_first)
     return lines, replace(nest, stores=tuple(others), is_product=False)
 
 
@@ -41,43 +40,51 @@ def _terms(value: Node, sign: int) -> list[tuple[int, Node]]:
     return [(sign, value)]
 
 
-def _call(nest: Nest, store: Store, sign: int, term: Node, names: Names) -> list[str] | None:
-    if term.op not in ("multiply", "scale") or any(factor.op != "load" for factor in term.args):
-        return None
-    places = [(store.buffer, store.indices), *((factor.data, factor.args) for factor in term.args)]
-    offsets = [offset_of(*place) for place in places]
-    strides = {axis: [stride_along(offset, axis) for offset in offsets] for axis in nest.axes}
-    # The rows do not move the second factor, the columns not the first, and the sum not the result.
-    roles = {
-        tuple(each is FIRST for each in found): axis for axis, found in strides.items() if None not in found
-    }
-    wanted = [(False, False, True), (False, True, False), (True, False, False)]
-    if any(role not in roles for role in wanted):
-        return None
-    rows, columns, summed = chosen = [roles[role] for role in wanted]
-    extent_of = dict(zip(nest.axes, nest.extents))
+@dataclass(frozen=True)
+class _Product:
+    """One term of a store, as `result += sign * left @ right`. Any further axes are looped over."""
 
-    def text(node: Node | None) -> str:
-        assert node is not None
-        return bare(plain_text(names, node))
+    nest: Nest
+    sign: int
+    has_seed: bool  # The left factor is a derivative, whose zeros absorb infinities.
+    places: list[tuple[Buffer, Node]]  # The buffer and the offset of the result and of the two factors.
+    axes: list[Node]  # Along the rows, along the columns, and along the sum.
 
-    def matrix(position: int, down: Node, across: Node) -> str:
-        start = at_start_of(offsets[position], *chosen)
-        pointer = names.of(places[position][0]) + ("" if start is FIRST else f" + {plain_text(names, start)}")
-        return f"(matrix){{(double *){pointer}, {text(strides[down][position])}, {text(strides[across][position])}}}"
+    @classmethod
+    def of(cls, nest: Nest, store: Store, sign: int, term: Node) -> "_Product | None":
+        if term.op not in ("multiply", "scale") or any(factor.op != "load" for factor in term.args):
+            return None
+        accesses = [(store.buffer, store.indices), *((factor.data, factor.args) for factor in term.args)]
+        places = [(buffer, offset_of(buffer, indices)) for buffer, indices in accesses]
+        axis_that_spares: dict[int, Node] = {}
+        for axis in nest.axes:
+            strides = [stride_along(offset, axis) for _, offset in places]
+            if None not in strides and strides.count(FIRST) == 1:
+                axis_that_spares[strides.index(FIRST)] = axis
+        if len(axis_that_spares) < 3:
+            return None
+        return cls(nest, sign, term.op == "scale", places, [axis_that_spares[k] for k in (2, 1, 0)])
 
-    sizes = [text(extent_of[axis]) for axis in chosen]
-    factors = f"{matrix(1, rows, summed)}, {matrix(2, summed, columns)}"
-    seeds = "IF_CAREFUL(1)" if term.op == "scale" else "0"
-    work = " * ".join(f"({size})" for size in sizes)
-    lines = [
-        f"multiply(w, {', '.join(sizes)}, {matrix(0, rows, columns)}, {sign}.0, {factors}, ADDS, {seeds}); SPEND({work} / 16);"
-    ]
-    for axis in reversed([axis for axis in nest.axes if axis not in chosen]):
-        name = axis.data
+    def _matrix(self, names: Names, position: int, down: Node, across: Node) -> str:
+        buffer, offset = self.places[position]
+        start = at_start_of(offset, *self.axes)
+        pointer = names.of(buffer) + ("" if start is FIRST else f" + {plain_text(names, start)}")
+        strides = [stride_along(offset, axis) for axis in (down, across)]
+        steps = ", ".join(bare(plain_text(names, stride)) for stride in strides if stride is not None)
+        return f"(matrix){{(double *){pointer}, {steps}}}"
+
+    def lines(self, names: Names, *, adds: bool) -> list[str]:
+        rows, columns, summed = self.axes
+        extents = {axis: plain_text(names, extent) for axis, extent in zip(self.nest.axes, self.nest.extents)}
+        sizes = [extents[axis] for axis in self.axes]
+        seeds = "IF_CAREFUL(1)" if self.has_seed else "0"
         lines = [
-            f"for (int64_t {name} = 0; {name} < {text(extent_of[axis])}; {name}++) {{",
-            *indented(lines),
-            "}",
+            f"multiply(w, {', '.join(map(bare, sizes))}, {self._matrix(names, 0, rows, columns)}, {self.sign}.0,",
+            f"         {self._matrix(names, 1, rows, summed)},",
+            f"         {self._matrix(names, 2, summed, columns)}, {int(adds)}, {seeds});",
+            f"SPEND({' * '.join(sizes)} / 16);",
         ]
-    return lines
+        for axis in reversed([axis for axis in self.nest.axes if axis not in self.axes]):
+            name = axis.data
+            lines = [f"for (int64_t {name} = 0; {name} < {extents[axis]}; {name}++) {{", *indented(lines), "}"]
+        return lines

@@ -136,7 +136,7 @@ class _Search:
         assert isinstance(kernel, Kernel)
         if not _pays(kernel):
             return lines
-        first = next((stmt for stmt in lines if stmt.where.line), lines[0])
+        first = next((stmt for stmt in walk(lines) if stmt.where.line), lines[0])
         self.pieces.append(piece := Piece(f"{first.where.function}_line{first.where.line}", kernel))
         return placed(region.calling(piece), first)
 

@@ -66,3 +66,9 @@ def covers(nest: Nest, store: Store) -> bool:
         extent_of.get(index) is extent for index, extent in zip(store.indices, store.buffer.shape)
     )
     return are_whole and len(set(store.indices)) == len(store.indices)
+
+
+def is_fill(nest: Nest) -> bool:
+    """Tell whether a nest only sets whole arrays to constants."""
+    are_constants = all(store.value.op == "const" and covers(nest, store) for store in nest.stores)
+    return bool(nest.extents) and are_constants and not nest.guards and not nest.checks

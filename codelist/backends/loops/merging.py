@@ -10,9 +10,9 @@ The sum is one node, and so is computed once. The store to `t1` goes later, if n
 from collections import defaultdict
 from dataclasses import replace
 
-from codelist.backends.loops.dependence import are_apart, may_follow, may_overwrite, owns_its_place
+from codelist.backends.loops.dependence import are_apart, is_fill, may_follow, may_overwrite, owns_its_place
 from codelist.backends.loops.nodes import AXES, Buffer, Indices, Node, apply, loads_in, plus, rewriter
-from codelist.backends.loops.statements import Block, Nest, Stmt, Store, joined_origins, map_blocks, unproven
+from codelist.backends.loops.statements import Block, Nest, Stmt, Store, in_order, joined_origins, map_blocks, unproven
 
 _LOOK_BACK = 40  # Statements.
 
@@ -112,12 +112,25 @@ class GrowingNest:
 
 def merge_nests(block: Block) -> Block:
     entries: list[Stmt | GrowingNest] = []
-    for stmt in block:
+    for stmt in _with_fills_lowered(block):
         if not isinstance(stmt, Nest) or stmt.is_product:
             entries.append(map_blocks(stmt, merge_nests))
         elif not _merge_into(entries, stmt):
             entries.append(GrowingNest(stmt))
     return tuple(each.finished() if isinstance(each, GrowingNest) else each for each in entries)
+
+
+def _with_fills_lowered(block: Block) -> list[Stmt]:
+    """Move each fill of an array down to its next use, where a sum that follows can start from the constant."""
+    waiting: dict[Buffer, Nest] = {}
+    result: list[Stmt] = []
+    for stmt in block:
+        result += [waiting.pop(buffer) for buffer in in_order(stmt.mentions.intersection(waiting))]
+        if isinstance(stmt, Nest) and is_fill(stmt):
+            waiting |= {store.buffer: replace(stmt, stores=(store,)) for store in stmt.stores}
+        else:
+            result.append(stmt)
+    return [*result, *waiting.values()]
 
 
 def _conflict(first: Stmt | GrowingNest, second: Stmt | GrowingNest) -> bool:
@@ -149,4 +162,4 @@ def _is_worth_merging(earlier: GrowingNest, nest: Nest) -> bool:
     if earlier.first.extents != nest.extents:
         return False
     shared = (buffer for buffer in nest.mentions if buffer in earlier.reads or buffer in earlier.writes)
-    return not nest.extents or not nest.reads or not earlier.reads or any(buffer.shape for buffer in shared)
+    return not nest.extents or any(buffer.shape for buffer in shared)

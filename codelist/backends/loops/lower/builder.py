@@ -262,7 +262,8 @@ class Builder:
     def loop_scope(self, count: Node, name: str = "pass") -> Scope:
         """Prepare the body of a loop. `count` may be negative, which means no passes."""
         position = counter(name)
-        self.bounds.confine(position, FIRST, count - 1)
+        is_clamped = count.op == "maximum" and count.args[1] is FIRST  # Then a pass shows it to be positive.
+        self.bounds.confine(position, FIRST, (count.args[0] if is_clamped else count) - 1)
         return Scope(now(), loop=(position, self.bounds.larger(count, FIRST)))
 
     def repeat(self, count: Node, body: Callable[[Node], object]) -> None:

@@ -98,8 +98,7 @@ class _Merge:
         if is_same(first, second):
             return first
         bound = [value for value in (first, second) if value is not UNBOUND]
-        # Flags keep the front end's own variables from being read without a value, but not the user's.
-        if len(bound) == 1 and var.name:
+        if len(bound) == 1 and not self.lowering.is_never_read_unbound(var):
             return UNBOUND
         if are_alike_sequences(bound[0], bound[-1]):
             count = len(parts_of_sequence(bound[0]) or ())
@@ -276,13 +275,14 @@ class _Carried:
         if (parts := parts_of_sequence(value)) is not None:
             return Merged([value], [self._made_inside(var, part) for part in parts])
         assert self.scope.loop
-        if not isinstance(value, Number | Array):
-            return UNBOUND
-        if not is_fixed_before(shape_of(value), self.scope.start, self.scope.loop[0]):
+        is_leaf = isinstance(value, Number | Array)
+        if not is_leaf or not is_fixed_before(shape_of(value), self.scope.start, self.scope.loop[0]):
+            is_harmless = value is UNBOUND or not self.lowering.is_never_read_unbound(var)
+            require(is_harmless, "a result of this kind from inside a loop")
             return UNBOUND
         builder.name = var.name
         with builder.inside(builder.scopes[-2]):
-            if var.name:
+            if not self.lowering.is_never_read_unbound(var):
                 builder.guard(self.count > 0)
             cell = Cell(builder, CellType.of(value), shape_of(value), is_array=isinstance(value, Array))
             cell.clear()

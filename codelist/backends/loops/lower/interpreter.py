@@ -51,6 +51,7 @@ class Surroundings(Protocol):
 
     program: ir.Program
     liveness: Liveness
+    is_whole: bool  # The lines are the whole target.
 
     def value_outside(self, inputs: Inputs, expr: Var | Ref) -> Value:
         """Take in a variable that the lowered lines have not assigned, or a global. It may be UNBOUND."""
@@ -79,6 +80,13 @@ class Interpreter:
         if var in self.frame.values or len(self.frames) > 1:
             return self.frame.values.get(var, UNBOUND)
         return self.surroundings.value_outside(self.inputs, var)
+
+    def is_never_read_unbound(self, var: Var) -> bool:
+        """Tell whether a variable may hold anything on the paths that do not assign it.
+
+        Flags keep the front end's own variables from being read there, unless earlier lines have set them.
+        """
+        return not var.name and (self.surroundings.is_whole or len(self.frames) > 1)
 
     def referred_to(self, live: Iterable[Var], also: Iterable[Value] = ()) -> Callable[[Buffer], bool]:
         """Make the test for whether these variables, or those of a waiting caller, hold a buffer."""

@@ -152,6 +152,13 @@ class Inputs:
         require(found is not _ABSENT and is_plain and not hasattr(found, "__get__"), f"the attribute {name}")
         return self.like(Attr(owner.expr, name), found)
 
+    def cell(self, function: Outside, name: str) -> Value:
+        """Take in the cell of a variable that a function captures."""
+        require(type(function.sample) is FunctionType, "a captured variable of an unknown function")
+        position = function.sample.__code__.co_freevars.index(name)
+        expr = op("getitem", Attr(function.expr, "__closure__"), Const(position))
+        return self.like(expr, function.sample.__closure__[position])
+
     def item(self, owner: Outside, index: Value) -> Value:
         holder, key = owner.sample, known(index)
         if type(holder) is dict:

@@ -41,6 +41,7 @@ from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, V
 from codelist.ir.walk import reads, walk
 from codelist.rules import user
 from codelist.rules.helper_index import PACKAGE, helper_definitions
+from codelist.templates.helpers import syntax
 
 _MOST_STATEMENTS = 6_000  # A C compiler takes too long over more.
 _QUIET = ("ignore", "warn")
@@ -352,6 +353,8 @@ class Interpreter:
                 not args and all(action in _QUIET for action in keywords.values()), "an errstate that raises"
             )
             return np.errstate
+        if key is syntax.cell_of and isinstance(args[0], Outside):
+            return self.inputs.cell(*args)
         if is_loop_head and isinstance(key, type):
             key = sequences.ITERATORS.get(key, key)
         return call(self.builder, key, [*receiver, *args], keywords)

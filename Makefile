@@ -18,6 +18,7 @@ lint: .venv/installed
 	cd build/typed && ../../.venv/bin/mypy --config-file ../../pyproject.toml --cache-dir ../../.mypy_cache codelist
 
 benchmark: .venv-peers/installed
+	.venv-peers/bin/python benchmarks/race.py --write
 	.venv-peers/bin/python benchmarks/gradients.py --write
 
 clean:

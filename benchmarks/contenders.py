@@ -3,12 +3,19 @@
 What a user would do once, such as moving the arguments into the tool's own arrays, is outside that call.
 """
 
+import hashlib
 import inspect
+import os
+import subprocess
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from vectorised import Vectorised
 from workloads import EVERY_WORKLOAD
+
+BUILDS = Path(__file__).parents[1] / "build" / "casadi"
+LONGEST_FOR_FULL_OPTIMISATION = 1_500_000  # Characters of C.
 
 
 def positions_of(name):
@@ -96,7 +103,31 @@ def with_jax(name, args):
     return call
 
 
-def with_casadi(name, args):
+def compiled_by_casadi(function):
+    """Generates C from a CasADi function, builds it for this processor, and loads it.
+
+    A build can take minutes, so it is kept. Also gives the seconds that it took, if that was in an earlier run.
+    """
+    import casadi
+
+    generator = casadi.CodeGenerator("graph.c")
+    generator.add(function)
+    source = generator.dump()
+    # The compiler's time grows faster than the source, so unrolled loops are optimised less.
+    level = "-O3" if len(source) < LONGEST_FOR_FULL_OPTIMISATION else "-O1"
+    command = [os.environ.get("CC", "cc"), "-x", "c", "-", level, "-march=native", "-fno-math-errno", "-fPIC"]
+    library = BUILDS / f"{hashlib.sha256(repr((command, source)).encode()).hexdigest()[:16]}.so"
+    record = library.with_suffix(".seconds")
+    if record.exists():
+        return casadi.external(function.name(), str(library)), float(record.read_text())
+    BUILDS.mkdir(parents=True, exist_ok=True)
+    start = os.times().children_user
+    subprocess.run([*command, "-shared", "-o", library, "-lm"], input=source, text=True, check=True)
+    record.write_text(str(os.times().children_user - start))
+    return casadi.external(function.name(), str(library)), 0.0
+
+
+def with_casadi(name, args, in_c=False):
     """Through buffers, since an ordinary call spends microseconds on conversions."""
     import casadi
     from symbolic import ON_MATRICES, Symbolic
@@ -106,7 +137,9 @@ def with_casadi(name, args):
     symbols = [kind.sym("x", *given.shape) for given in inputs]
     value = getattr(Symbolic(), name)(*with_replaced(args, positions, symbols))
     gradient = casadi.densify(casadi.gradient(value, casadi.veccat(*symbols)))
-    buffer, evaluate = casadi.Function(name, [casadi.veccat(*symbols)], [value, gradient]).buffer()
+    function = casadi.Function(name, [casadi.veccat(*symbols)], [value, gradient])
+    function, seconds_saved = compiled_by_casadi(function) if in_c else (function, 0.0)
+    buffer, evaluate = function.buffer()
     point = np.concatenate([given.ravel("F") for given in inputs])
     taken, total, flat = np.zeros(len(point)), np.zeros(1), np.zeros(len(point))
     buffer.set_arg(0, memoryview(taken))
@@ -122,7 +155,7 @@ def with_casadi(name, args):
         parts = np.split(gradient, np.cumsum([given.size for given in inputs])[:-1])
         return [part.reshape(given.shape, order="F") for part, given in zip(parts, inputs)]
 
-    call.in_parts, call.keeps_alive = in_parts, buffer
+    call.in_parts, call.keeps_alive, call.seconds_saved = in_parts, buffer, seconds_saved
     return call
 
 
@@ -150,21 +183,25 @@ def with_differences(name, args):
 OURS = {
     "codelist": partial(with_codelist, backend="python"),
     "codelist, Numba": partial(with_codelist, backend="numba"),
+    "codelist, C": partial(with_codelist, backend="c"),
 }
 PEERS = {
     "autograd": with_autograd,
     "PyTorch": with_torch,
     "jax.jit": with_jax,
     "CasADi": with_casadi,
+    "CasADi, C": partial(with_casadi, in_c=True),
     "differences": with_differences,
 }
 TOOLS = OURS | PEERS
 MODULES = [
     "codelist.project.generate",
     "numba",
+    "codelist.driver.compiling",
     "autograd",
     "torch",
     "jax",
+    "casadi",
     "casadi",
     "scipy.optimize",
 ]  # One for each.

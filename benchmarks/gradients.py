@@ -49,6 +49,7 @@ def serve(connection, tool, name, scale):
     call = TOOLS.get(tool, plain)(name, args)
     result = call()
     first_call, memory = time.perf_counter() - start, peak_memory() - memory
+    first_call += getattr(call, "seconds_saved", 0.0)
     value, gradients = result if tool in TOOLS else (result, ())
     gradients = call.in_parts(gradients) if hasattr(call, "in_parts") else gradients
     parts = gradients if isinstance(gradients, tuple | list) else [gradients]
@@ -124,7 +125,7 @@ def main():
     text = tables(results)
     print(text)
     if options.write:
-        update_page(PAGE, text)
+        update_page(PAGE, text, "gradients.py")
         draw_chart(results, PAGE.with_name("speed.svg"))
 
 

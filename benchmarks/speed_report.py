@@ -1,15 +1,17 @@
-"""The tables and the chart of gradients.py. Results are by workload, and then by tool."""
+"""The tables and the chart of gradients.py, and the parts of them that race.py uses too.
+
+Results are by workload, and then by tool.
+"""
 
 import os
 import platform
-import re
 import textwrap
 from importlib import metadata
 
 from contenders import OURS, PEERS
 from workloads import WORKLOADS
 
-START, END = "<!-- benchmarks/gradients.py writes from here -->", "<!-- to here -->"
+END = "<!-- to here -->"
 PACKAGES = ("numpy", "numba", "autograd", "torch", "jax", "casadi", "scipy")
 
 
@@ -28,7 +30,7 @@ def tools_in(results):
 
 
 def lead(measured):
-    """How many times as fast the better back end is as the fastest peer, and which that is."""
+    """How many times as fast the best back end is as the fastest peer, and which that is."""
     ours, theirs = (
         min((each.ratio, tool) for tool, each in measured.items() if tool in group) for group in (OURS, PEERS)
     )
@@ -45,7 +47,7 @@ def verdict(results):
         if name not in wins
     ]
     return (
-        f"The better back end is ahead of every peer on {len(wins & nine)} of the first {len(nine)} programs,"
+        f"The best back end is ahead of every peer on {len(wins & nine)} of the first {len(nine)} programs,"
         f" and on {len(wins & others)} of the {len(others)} of other kinds."
     ) + (f" It loses {'; '.join(losses)}." if losses else "")
 
@@ -88,9 +90,11 @@ def tables(results):
     return "\n\n".join(parts)
 
 
-def update_page(page, text):
-    before, _, after = re.split(f"{START}|{END}", page.read_text(encoding="utf-8"))
-    page.write_text(f"{before}{START}\n\n{text}\n\n{END}{after}", encoding="utf-8")
+def update_page(page, text, script):
+    """Replaces the part of a page that a script has written."""
+    start = f"<!-- benchmarks/{script} writes from here -->"
+    before, _, rest = page.read_text(encoding="utf-8").partition(start)
+    page.write_text(f"{before}{start}\n\n{text}\n\n{END}{rest.partition(END)[2]}", encoding="utf-8")
 
 
 def draw_chart(results, path):
@@ -99,7 +103,7 @@ def draw_chart(results, path):
 
     chart = Figure(figsize=(8.5, 5), layout="constrained")
     axes = chart.subplots()
-    for tool, marker in zip(tools_in(results), "osv^D<x"):
+    for tool, marker in zip(tools_in(results), "os*v^D<>x"):
         ratios = [measured[tool].ratio for measured in results.values()]
         style = {"s": 70, "zorder": 3} if tool in OURS else {"s": 28, "zorder": 4, "alpha": 0.8}
         axes.scatter(ratios, list(results), label=tool, marker=marker, **style)

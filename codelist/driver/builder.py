@@ -43,6 +43,7 @@ class ModuleBuilder:
         self.signature, self.backend = request.signature, backend_named(request.backend)
         self.public: dict[str, Public] = {}
         self.private: list[Generated] = []
+        self.direct: dict[str, tuple[str, tuple[str, ...]]] = {}  # See `Output.direct_kernel`.
         self.analyses: list[Prepared] = []  # The module is right for as long as what they observed holds.
 
     def prepared(self, scalar_result: bool = False, of_gradient: bool = False) -> Prepared:
@@ -71,6 +72,7 @@ class ModuleBuilder:
         main, *callees = output.functions
         if main.name.name in self.docstrings:
             self.publish(main)
+            self.direct |= {main.name.name: output.direct_kernel} if output.direct_kernel else {}
         else:
             self.private.append(main)
         self.private += callees
@@ -123,6 +125,7 @@ class ModuleBuilder:
             target=request.label,
             command=request.command,
             wrt=", ".join(request.wrt),
+            c_direct=self.direct,
             c_digest=c_source and hashlib.sha256(c_source.encode()).hexdigest()[:16],
         )
         warnings = [each for analysis in self.analyses for each in analysis.warnings]

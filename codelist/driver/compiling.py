@@ -11,6 +11,7 @@ from codelist.backends.c.whole import ShortCut, lower_whole, role_for
 from codelist.backends.loops.lower.attempts import Obstacle
 from codelist.driver.units import Output, Prepared
 from codelist.errors import CodelistError
+from codelist.frontend.declared import Declared
 from codelist.ir import statements as ir
 from codelist.ir.position import Problem
 
@@ -20,72 +21,73 @@ def choose_kernels(prepared: Prepared) -> None:
     request = prepared.request
     own = Surroundings(prepared.analysed, request.function, request.arguments, request.declared)
     try:
-        prepared.whole = lower_whole(_of_whole_target(prepared) or own, request.wrt)
+        needs_analysis = prepared.is_of_gradient or _vague_parameters(prepared)
+        prepared.whole = lower_whole(_analysed_anew(prepared) if needs_analysis else own, request.wrt)
         prepared.pieces = [prepared.whole]
     except Obstacle as obstacle:
         prepared.obstacle = Problem(obstacle.what, where=obstacle.where)
         prepared.pieces = [] if prepared.is_of_gradient else compile_regions(own)
 
 
-def _of_whole_target(prepared: Prepared) -> Surroundings | None:
-    """Analyse the target itself, for the types that its arguments likely have. None if that is at hand."""
+def _vague_parameters(prepared: Prepared) -> list[str]:
+    """List the parameters of which too little is known for a kernel."""
+
+    def is_vague(kind: Declared) -> bool:
+        return kind.form in ("any", "numeric") or (kind.form == "array" and not kind.rank)
+
+    request = prepared.request
+    return [name for name, kind in request.declared.items() if request.arguments is None and is_vague(kind)]
+
+
+def _analysed_anew(prepared: Prepared) -> Surroundings:
+    """Analyse the target itself, not its gradient, for the types that its arguments likely have."""
     request, analysis = prepared.request, prepared.analysed.analysis
     declared = dict(request.declared)
-    vague = [
-        name
-        for name, kind in declared.items()
-        if kind.form in ("any", "numeric") or (kind.form == "array" and not kind.rank)
-    ]
-    if not prepared.is_of_gradient and (request.arguments is not None or not vague):
-        return None
 
-    def analysed_anew() -> Surroundings:
+    def surroundings() -> Surroundings:
         subject = Subject(request.function, request.signature, request.wrt, request.arguments, declared)
-        analysed = analyse(subject, analysis.reader, analysis.differentiate)
+        try:
+            analysed = analyse(subject, analysis.reader, analysis.differentiate)
+        except CodelistError:
+            raise Obstacle("arguments whose types are not known") from None
         return Surroundings(analysed, request.function, request.arguments, declared)
 
-    try:
-        if request.arguments is None and vague:
-            guesses = guess_kinds(analysed_anew().analysed if prepared.is_of_gradient else prepared.analysed)
-            for name in vague:
-                stated, guess = declared[name], guesses[name]
-                declared[name] = replace(stated, rank=guess.rank or 1) if stated.form == "array" else guess
-        return analysed_anew()
-    except CodelistError:
-        raise Obstacle("arguments whose types are not known") from None
+    if vague := _vague_parameters(prepared):
+        guesses = guess_kinds(surroundings().analysed if prepared.is_of_gradient else prepared.analysed)
+        for name in vague:
+            stated, guess = declared[name], guesses[name]
+            declared[name] = replace(stated, rank=guess.rank or 1) if stated.form == "array" else guess
+    return surroundings()
 
 
 def _short_cut(output: Output) -> ShortCut | None:
     prepared, sweep = output.prepared, output.sweep
-    role = (
-        prepared.whole
-        and sweep
-        and role_for(prepared.whole, sweep.derivative, is_of_gradient=prepared.is_of_gradient)
-    )
-    if not role or not prepared.whole:
+    if not prepared.whole or not sweep:
         return None
-    return ShortCut(prepared.whole, role, output.functions[0].parameters, len(prepared.analysed.parameters))
+    role = role_for(prepared.whole, sweep.derivative, is_of_gradient=prepared.is_of_gradient)
+    parameters = output.functions[0].parameters
+    return ShortCut(prepared.whole, role, parameters, len(prepared.analysed.parameters)) if role else None
 
 
-def _with_lines(output: Output, position: int, lines: ir.Block) -> None:
+def _insert(output: Output, position: int, lines: ir.Block) -> None:
     main, *callees = output.functions
     output.functions = [replace(main, body=(*main.body[:position], *lines, *main.body[position:])), *callees]
 
 
 def call_whole_kernel(output: Output) -> None:
     """Try the kernel as soon as the arguments and the globals have been checked."""
-    if (short_cut := _short_cut(output)) and output.sweep:
-        entry = output.sweep.entry
-        checks = takewhile(
-            lambda stmt: isinstance(stmt, ir.Assign) and not stmt.target, output.functions[0].body
-        )
-        position = min(len(entry.checks), len(list(checks)))
-        _with_lines(
-            output, position, short_cut.for_lanes() if entry.directions.are_many else short_cut.at_one_point()
-        )
+    short_cut = _short_cut(output)
+    if not short_cut or not output.sweep:
+        return
+    entry, body = output.sweep.entry, output.functions[0].body
+    checks = takewhile(lambda stmt: isinstance(stmt, ir.Assign) and not stmt.target, body)
+    lines = short_cut.for_lanes() if entry.directions.are_many else short_cut.at_one_point()
+    _insert(output, min(len(entry.checks), len(list(checks))), lines)
+    if output.prepared.request.arguments is not None and not entry.checks and not output.is_batched:
+        output.direct_kernel = short_cut.on_plain_numbers()
 
 
 def call_kernel_on_batch(output: Output) -> None:
     """Try the kernel on all the points, ahead of the line that takes them one by one."""
     if short_cut := _short_cut(output):
-        _with_lines(output, len(output.functions[0].body) - 1, short_cut.for_batch())
+        _insert(output, len(output.functions[0].body) - 1, short_cut.for_batch())

@@ -99,6 +99,7 @@ class Output:
     functions: list[Generated] = field(default_factory=list)
     sweep: Sweep | None = None  # None if the functions come from lifting.
     is_batched: bool = False  # The function is to take an array of points.
+    direct_kernel: tuple[str, tuple[str, ...]] | None = None  # One that the API may call instead, on these.
 
     @property
     def mode(self) -> Mode:

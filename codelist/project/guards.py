@@ -63,11 +63,15 @@ def guarded(
         op("eq", op("getitem", builder.hold(user.changes), Const(0)), Const(user.changes[0]))
     ]
     slow: Observations = {}
+    kernel, checked_by_kernel = _direct_kernel(derivative)
+    needless: list[Expr] = []
     for path, expected in observations.items():
         quick = builder.quick_tests(path)
         if quick is None:
             slow[path] = expected
         tests += quick or []
+        if len(path) == 1 and path[0][0] == "argument" and path[0][1] in checked_by_kernel:
+            needless += quick or []
     if slow:
         tests.append(builder.slow_test(holds, slow))
     for path, held in supplied.items():
@@ -77,7 +81,20 @@ def guarded(
         )
     for name, traits in zip(request.arguments or (), request.traits):
         tests += builder.trait_tests(name, traits, backend_named(request.backend).traits_of)
+    if kernel:
+        builder.kernel_call = Call(builder.hold(kernel), tuple(map(Var, checked_by_kernel)))
+        builder.tests_before_kernel = [test for test in tests if test not in needless]
     return builder.function(tests, derivative, otherwise, takes_seed)
+
+
+def _direct_kernel(derivative: Callable[..., Any]) -> tuple[object, tuple[str, ...]]:
+    """Finds the C kernel that can stand in for a derivative of a few numbers, and the parameters that it takes.
+
+    It checks their types itself. For a short formula, checking them twice would cost as much as computing.
+    """
+    namespace = derivative.__globals__
+    name, parameters = namespace.get("__c_direct__", {}).get(derivative.__name__, ("", ()))
+    return (getattr(namespace["_KERNELS"], name), parameters) if name else (None, ())
 
 
 class _Guard:
@@ -86,6 +103,8 @@ class _Guard:
         self.taken = set(signature.parameters)
         self.namespace: dict[str, object] = {}
         self._held: dict[int, Var] = {}
+        self.kernel_call: Expr | None = None  # It is tried as soon as the following tests have passed.
+        self.tests_before_kernel: list[Expr] = []
 
     def hold(self, value: object) -> Var:
         if id(value) not in self._held:
@@ -99,7 +118,7 @@ class _Guard:
         return Call(self.hold(test), (self.hold(facts), self.hold(self.target), given))
 
     def trait_tests(self, name: str, traits: object, traits_of: Callable[[object], object]) -> list[Expr]:
-        """The other tests cover the type of a number and the dtype of an array, and a shape seldom changes."""
+        """Other tests cover the type of a number and the dtype of an array. A shape seldom changes."""
         argument = self.arguments[name]
         if traits is None or isinstance(argument, int | float | complex | np.generic):
             return []
@@ -251,6 +270,8 @@ class _Guard:
             defaults={each: [*map(syntax.text, self._default(each))] for each in optional},
             chosen=chosen.name,
             tests=list(map(syntax.text, tests)),
+            kernel_call=self.kernel_call and syntax.text(self.kernel_call),
+            tests_before_kernel=[f"({syntax.text(test)})" for test in self.tests_before_kernel],
             missing=syntax.text(self.hold((AttributeError, LookupError, TypeError, ValueError))),
             fitting=syntax.text(self.hold(derivative)),
             otherwise=syntax.text(self.hold(otherwise)),

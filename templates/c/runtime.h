@@ -681,7 +681,7 @@ OUT_OF_LINE py_object *converted_input(const kernel_port *port, py_object *value
     return python_api.PyObject_CallFunction(port->convert, "(O)", value);
 }
 
-OUT_OF_LINE int read_input(kernel_call *call, int position, py_object *value)
+static inline int read_input(kernel_call *call, int position, py_object *value)
 {
     const kernel_port *port = &call->binding->inputs[position];
     operand *in = &call->in[position];
@@ -690,7 +690,7 @@ OUT_OF_LINE int read_input(kernel_call *call, int position, py_object *value)
     in->data = in->own;
     if (type == port->scalar_types[0] || type == port->scalar_types[1]) {
         if (!port->is_whole) {
-            in->own->real = python_api.PyFloat_AsDouble(value);
+            in->own->real = *(double *)fields_of(value); /* Both kinds of float hold it right after the header. */
             return DONE;
         }
         int overflow;

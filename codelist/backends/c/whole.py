@@ -110,6 +110,13 @@ class ShortCut:
     def at_one_point(self) -> ir.Block:
         return _returning(method(KERNELS, self.name, *self._derivatives(), *self.inputs))
 
+    def on_plain_numbers(self) -> tuple[str, tuple[str, ...]] | None:
+        """Name the kernel and its inputs, if those are all parameters of the function that hold numbers."""
+        names = tuple(each.name for each in self.inputs if isinstance(each, Var))
+        are_numbers = all(each.port.form in ("python", "numpy") for each in self.piece.lowered.inputs)
+        is_plain = are_numbers and len(names) == len(self.inputs) and not self.leading
+        return (self.name, names) if is_plain else None
+
     def for_lanes(self) -> ir.Block:
         common = (*self.leading, Const(self.count), op("tuple", *self.inputs))
         if any(each.port.form == "changed" for each in self.piece.lowered.inputs):

@@ -45,6 +45,18 @@ def test_helpers_are_where_the_compiler_says():
     assert [name for name in bare if name not in homes and f"compiled_{name}" not in homes] == []
 
 
+def test_the_index_of_helpers_finds_what_the_parser_finds():
+    parsed = set()
+    for file in (ROOT / "templates" / "helpers").glob("*.py"):
+        for node in ast.parse(file.read_text(encoding="utf-8")).body:
+            match node:
+                case ast.FunctionDef(name) | ast.ClassDef(name):
+                    parsed.add((file.stem, name))
+                case ast.Assign([ast.Name(name)]) | ast.AnnAssign(ast.Name(name)):
+                    parsed.add((file.stem, name))
+    assert {(helper.file, helper.name) for helper in helper_definitions().values()} == parsed
+
+
 def test_every_folder_of_source_is_installed():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["tool"]["setuptools"]
     found = {

@@ -1,49 +1,72 @@
-"""The top-level definitions of the embedded helpers, by name."""
+"""The top-level definitions of the embedded helpers, by name.
+
+A module uses few of them, so a file is parsed only when one of its definitions is looked into.
+"""
 
 import ast
+import re
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from importlib import resources
 
 from codelist.ir.expressions import HELPERS, Ref
 
 PACKAGE = "codelist.templates.helpers"
+_DEFINITION = re.compile(r"^(?:(?:def|class) (\w+)|(\w+)(?:: [^=\n]+)? = )", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class _ParsedFile:
+    lines: list[str]
+    definitions: dict[str, ast.stmt]
+    known: dict[str, Ref]  # What each of its global names refers to.
 
 
 @dataclass(frozen=True)
 class Helper:
     name: str
     file: str
-    node: ast.stmt
-    text: str
-    uses: dict[str, Ref]  # What each global name in its text refers to.
-    mentions: list[ast.Name]  # Where those names stand.
+
+    @property
+    def node(self) -> ast.stmt:
+        return _parsed(self.file).definitions[self.name]
+
+    @cached_property
+    def text(self) -> str:
+        first = min(part.lineno for part in [self.node, *getattr(self.node, "decorator_list", [])])
+        return "\n".join(_parsed(self.file).lines[first - 1 : self.node.end_lineno])
+
+    @cached_property
+    def mentions(self) -> list[ast.Name]:
+        """Where its text names an import or another helper."""
+        return [part for part in _global_names(self.node) if part.id in _parsed(self.file).known]
+
+    @cached_property
+    def uses(self) -> dict[str, Ref]:
+        """What each of those names refers to."""
+        return {part.id: _parsed(self.file).known[part.id] for part in self.mentions}
 
 
 @cache
 def helper_definitions() -> dict[str, Helper]:
     found: dict[str, Helper] = {}
     for entry in sorted(resources.files(PACKAGE).iterdir(), key=lambda entry: entry.name):
-        file = entry.name.removesuffix(".py")
         if entry.name.endswith(".py"):
-            for each in _read(file, entry.read_text(encoding="utf-8")):
-                if found.setdefault(each.name, each) is not each:
-                    raise RuntimeError(f"the helper {each.name} is defined twice")
+            file = entry.name.removesuffix(".py")
+            for match in _DEFINITION.finditer(entry.read_text(encoding="utf-8")):
+                name = match[1] or match[2]
+                if found.setdefault(name, Helper(name, file)).file != file:
+                    raise RuntimeError(f"the helper {name} is defined twice")
     return found
 
 
-def _read(file: str, text: str) -> list[Helper]:
-    body, lines = ast.parse(text).body, text.splitlines()
+@cache
+def _parsed(file: str) -> _ParsedFile:
+    text = (resources.files(PACKAGE) / f"{file}.py").read_text(encoding="utf-8")
+    body = ast.parse(text).body
     definitions = {name: node for node in body if (name := _defined_name(node))}
     known = _imports(body) | {name: Ref(HELPERS, name) for name in definitions}
-    helpers = []
-    for name, node in definitions.items():
-        first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
-        mentions = [part for part in _global_names(node) if part.id in known]
-        uses = {part.id: known[part.id] for part in mentions}
-        source = "\n".join(lines[first - 1 : node.end_lineno])
-        helpers.append(Helper(name, file, node, source, uses, mentions))
-    return helpers
+    return _ParsedFile(text.splitlines(), definitions, known)
 
 
 def _global_names(node: ast.stmt) -> list[ast.Name]:

@@ -12,6 +12,7 @@ import operator
 import weakref
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Literal
 
 from codelist.backends.loops.opcodes import DIVISION, OPCODES
@@ -354,50 +355,50 @@ def rebuilt(node: Node, args: tuple[Node, ...]) -> Node:
 Change = Callable[[Node], Node]
 
 
+# The walks below are no closures: one that calls itself is a cycle, and would keep dead nodes alive.
+
+
 def rewriter(change: Change, concerns: Callable[[Node], bool] = lambda _: True) -> Change:
     """Make a function that applies `change` to each part of a node, operands first and each part once."""
-    done: dict[Node, Node] = {}
+    return partial(_rewritten, change, concerns, {})
 
-    def visit(node: Node) -> Node:
-        if node not in done:
-            if not concerns(node):
-                return node
-            args = tuple([visit(each) for each in node.args])
-            new = node if args == node.args else rebuilt(node, args)
-            done[node] = change(new) if new.op == node.op else new  # What folding leaves is changed already.
-        return done[node]
 
-    return visit
+def _rewritten(change: Change, concerns: Callable[[Node], bool], done: dict[Node, Node], node: Node) -> Node:
+    if node not in done:
+        if not concerns(node):
+            return node
+        args = tuple([_rewritten(change, concerns, done, each) for each in node.args])
+        new = node if args == node.args else rebuilt(node, args)
+        done[node] = change(new) if new.op == node.op else new  # What folding leaves is changed already.
+    return done[node]
 
 
 def renaming(values: Mapping[Node, Node]) -> Change:
     """Make a function that replaces these counters, all at once."""
     changed = {old: new for old, new in values.items() if old is not new}
-    done = dict(changed)
+    return partial(_renamed, frozenset(changed), changed)
 
-    def visit(node: Node) -> Node:
-        if node not in done:
-            if node.counters.isdisjoint(changed):
-                return node
-            done[node] = rebuilt(node, tuple([visit(each) for each in node.args]))
-        return done[node]
 
-    return visit
+def _renamed(counters: frozenset[Node], done: dict[Node, Node], node: Node) -> Node:
+    if node not in done:
+        if node.counters.isdisjoint(counters):
+            return node
+        done[node] = rebuilt(node, tuple([_renamed(counters, done, each) for each in node.args]))
+    return done[node]
 
 
 def parts_of(roots: Iterable[Node], concerns: Callable[[Node], bool] = lambda _: True) -> list[Node]:
     """List the nodes and all their parts, each once and after its operands."""
     found: dict[Node, None] = {}
-
-    def visit(node: Node) -> None:
-        if node not in found and concerns(node):
-            for each in node.args:
-                visit(each)
-            found[node] = None
-
-    for root in roots:
-        visit(root)
+    _collect(roots, concerns, found)
     return list(found)
+
+
+def _collect(nodes: Iterable[Node], concerns: Callable[[Node], bool], found: dict[Node, None]) -> None:
+    for node in nodes:
+        if node not in found and concerns(node):
+            _collect(node.args, concerns, found)
+            found[node] = None
 
 
 def loads_in(roots: Iterable[Node], among: Iterable[Buffer] | None = None) -> list[Node]:

@@ -35,7 +35,8 @@ class Bounds:
         rest = number - atom * weight
 
         def holds_at(value: Node) -> bool:
-            return self._holds(rest + value * weight, depth - 1)
+            would_wrap = abs(offset + terms_of(value)[1] * weight) >= 2**63
+            return not would_wrap and self._holds(rest + value * weight, depth - 1)
 
         if atom.op in ("minimum", "maximum"):
             needs_both = (atom.op == "minimum") == (weight > 0)

@@ -1,7 +1,8 @@
 """One operation on single numbers, with the types and the exceptions that Python and NumPy give it."""
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -17,19 +18,21 @@ from codelist.backends.loops.lower.values import (
     Dtype,
     Inexpressible,
     Number,
+    is_supported,
     kind_of,
     require,
 )
 from codelist.backends.loops.nodes import (
-    FALSE,
     ONE,
     ZERO,
+    Kind,
     Node,
     apply,
     convert,
     real,
     select,
     terms_of,
+    truth,
     whole,
 )
 from codelist.backends.loops.opcodes import OPCODES
@@ -37,8 +40,9 @@ from codelist.ir.values import NUMPY, PYTHON
 
 EXACT = 2**53  # A double holds every integer up to this.
 _ROOM = 2**62
-_PYTHON_TYPES = {"b": BOOL, "i": int, "f": float, "c": complex}
-_COMPARISONS = {
+_PYTHON_TYPES: dict[str, Dtype | type] = {"b": BOOL, "i": int, "f": float, "c": complex}
+_Formula = Callable[..., Node]
+_COMPARISONS: dict[str, _Formula] = {
     "less": lambda x, y: x < y,
     "less_equal": lambda x, y: x <= y,
     "greater": lambda x, y: x > y,
@@ -46,14 +50,15 @@ _COMPARISONS = {
     "equal": lambda x, y: x.equals(y),
     "not_equal": lambda x, y: ~x.equals(y),
 }
-_ON_TRUTHS = {
-    **dict.fromkeys(("logical_and", "bitwise_and", "multiply", "minimum"), lambda x, y: x & y),
-    **dict.fromkeys(("logical_or", "bitwise_or", "add", "maximum"), lambda x, y: x | y),
-    **dict.fromkeys(("logical_xor", "bitwise_xor"), lambda x, y: (x | y) & ~(x & y)),
-    **dict.fromkeys(("logical_not", "invert"), lambda x: ~x),
+_ON_TRUTHS: dict[str, _Formula] = {
+    **dict.fromkeys(("logical_and", "bitwise_and", "multiply", "minimum"), operator.and_),
+    **dict.fromkeys(("logical_or", "bitwise_or", "add", "maximum"), operator.or_),
+    **dict.fromkeys(("logical_not", "invert"), operator.invert),
+    "logical_xor": lambda x, y: select(x, ~y, y),
+    "bitwise_xor": lambda x, y: select(x, ~y, y),
     "absolute": lambda x: x,
 }
-_FORMULAS = {
+_FORMULAS: dict[str, _Formula] = {
     **dict.fromkeys(("positive", "conjugate"), lambda x: x),
     **dict.fromkeys(("degrees", "rad2deg"), lambda x: x * (180 / math.pi)),
     **dict.fromkeys(("radians", "deg2rad"), lambda x: x * (math.pi / 180)),
@@ -64,6 +69,8 @@ _FORMULAS = {
     "isnan": lambda x: ~x.equals(x),
     "isinf": lambda x: apply("absolute", x).equals(math.inf),
     "isfinite": lambda x: is_finite(x),
+    "logaddexp": lambda x, y: _log_of_sum(x, y),
+    "heaviside": lambda x, y: _step(x, y),
 }
 
 
@@ -78,19 +85,23 @@ def truth_of(number: Number) -> Node:
 
 def promoted(*operands: Any) -> Dtype:
     """Find the dtype that NumPy gives numbers and arrays together. Python's own numbers give way."""
-    weak = [each for each in operands if isinstance(each, Number) and each.origins == PYTHON]
-    return np.result_type(*(each.dtype.type().item() if each in weak else each.dtype for each in operands))
+
+    def model(operand: Any) -> Any:
+        is_weak = isinstance(operand, Number) and operand.origins == PYTHON
+        return operand.dtype.type().item() if is_weak else operand.dtype
+
+    return np.result_type(*map(model, operands))
 
 
 def cast(builder: Builder, number: Number, dtype: Dtype) -> Number:
     """Convert as `astype` does. An integer that does not fit makes the kernel decline."""
     if number.dtype == dtype:
         return number
+    if dtype.kind == "b":
+        return Number(truth_of(number), dtype, number.origins)
     require(dtype.kind == "c" or not number.is_complex, "a complex number cast to a real one")
     node = number.node
-    if dtype.kind == "b":
-        node = convert(node, "truth")
-    elif dtype.kind in "iu" and number.dtype.kind == "f":
+    if dtype.kind in "iu" and number.dtype.kind == "f":
         builder.guard(apply("absolute", node) < _ROOM)
         node = _fitted(builder, convert(node, "whole"), dtype)
     elif dtype.kind in "iu":
@@ -114,16 +125,27 @@ def _fitted(builder: Builder, node: Node, dtype: Dtype) -> Node:
     return node
 
 
-def by_numpy(builder: Builder, ufunc: np.ufunc, operands: Sequence[Number]) -> Number:
-    """Apply a ufunc to single numbers."""
-    stated = [_PYTHON_TYPES[each.dtype.kind] if each.origins == PYTHON else each.dtype for each in operands]
-    if all(each.origins == PYTHON for each in operands):
-        stated = [each.dtype for each in operands]
+def _loop_types(ufunc: np.ufunc, operands: Sequence[Number], weak: Sequence[bool]) -> tuple[Dtype, ...]:
+    """Find the types of the inputs and the output of the loop that a ufunc chooses."""
+    stated = [
+        _PYTHON_TYPES.get(each.dtype.kind, each.dtype) if is_weak and not all(weak) else each.dtype
+        for each, is_weak in zip(operands, weak)
+    ]
     try:
-        *inputs, output = ufunc.resolve_dtypes((*stated, None))
+        return ufunc.resolve_dtypes((*stated, None))
     except TypeError:
         raise Inexpressible(f"{ufunc.__name__} on these types") from None
-    kind_of(output)
+
+
+def by_numpy(builder: Builder, ufunc: np.ufunc, operands: Sequence[Number]) -> Number:
+    """Apply a ufunc to single numbers."""
+    types = _loop_types(ufunc, operands, [each.origins == PYTHON for each in operands])
+    require(
+        types == _loop_types(ufunc, operands, [each.origins != NUMPY for each in operands]),
+        "a number that may be Python's or NumPy's, where that decides a dtype",
+    )
+    *inputs, output = types
+    require(all(map(is_supported, types)), f"{ufunc.__name__} on these types")
     converted = [cast(builder, each, dtype) for each, dtype in zip(operands, inputs)]
     return _compute(builder, ufunc.__name__, converted, output)
 
@@ -138,19 +160,34 @@ def by_operator(builder: Builder, ufunc: np.ufunc, operands: Sequence[Number]) -
     if all(each.dtype == BOOL for each in operands) and not keeps_truth:
         require(origins == PYTHON, "arithmetic on truth values that may be Python's or NumPy's")
         operands = [cast(builder, each, INT) for each in operands]
-    if name == "power" and operands[1].dtype.kind == "i" and operands[0].dtype.kind in "ib":
+    if name in _COMPARISONS and any(each.dtype.kind in "fc" for each in operands):
+        for each in operands:
+            check_exact_as_real(builder, each)  # Python compares an int with a float without rounding it.
+    if name == "power" and operands[0].dtype.kind in "ib" and _is_written_negative(operands[1]):
         # A negative exponent makes the result a float. Unless it is written so, the kernel declines one.
-        terms, offset = terms_of(operands[1].node)
-        if offset < 0 if not terms else offset <= 0 and all(weight < 0 for weight in terms.values()):
-            operands = [cast(builder, each, FLOAT) for each in operands]
-            builder.check(operands[1].node <= 0)
+        operands = [cast(builder, each, FLOAT) for each in operands]
+        builder.check(operands[1].node <= 0)
     result = replace(by_numpy(builder, ufunc, operands), origins=origins)
     if name in ("divide", "floor_divide", "remainder"):
         builder.check(truth_of(operands[1]))
-    elif name == "power" and result.dtype.kind in "fc":
+    elif (name == "power" and result.dtype.kind in "fc") or (name == "absolute" and operands[0].is_complex):
         for part in result.parts:
             builder.check(is_finite(part))
     return result
+
+
+def _is_written_negative(exponent: Number) -> bool:
+    """Tell whether an integer is a negative constant, or has the form of `-n` or `-n - 1`."""
+    if exponent.dtype.kind != "i":
+        return False
+    terms, offset = terms_of(exponent.node)
+    return offset <= 0 and all(weight < 0 for weight in terms.values()) if terms else offset < 0
+
+
+def check_exact_as_real(builder: Builder, number: Number) -> None:
+    """Decline at an integer that a double would round."""
+    if number.node.kind == "whole" and builder.bounds.magnitude(number.node) > EXACT:
+        builder.check(apply("absolute", convert(number.node, "real")) < EXACT)
 
 
 def by_math(builder: Builder, name: str, operands: Sequence[Number], *, may_raise: bool = True) -> Number:
@@ -163,6 +200,7 @@ def by_math(builder: Builder, name: str, operands: Sequence[Number], *, may_rais
 
 
 def by_cmath(builder: Builder, name: str, operand: Number) -> Number:
+    """Apply a function of `cmath`, which raises rather than give an infinity."""
     result = _compute(builder, name, [cast(builder, operand, COMPLEX)], COMPLEX)
     builder.check(is_finite(result.node) & is_finite(result.imag))
     return replace(result, origins=PYTHON)
@@ -178,12 +216,12 @@ def _compute(builder: Builder, name: str, operands: Sequence[Number], output: Dt
         return _rounded(Number(node, output, NUMPY, *imag))
     nodes = [each.node for each in operands]
     if name in _COMPARISONS:
-        kind = "real" if any(node.kind == "real" for node in nodes) else "whole"
+        kind: Kind = "real" if any(node.kind == "real" for node in nodes) else "whole"
         return Number(_COMPARISONS[name](*(convert(node, kind) for node in nodes)), BOOL)
     if operands[0].dtype.kind == "f":
         return _rounded(Number(_on_reals(name, nodes), output))
     if name.startswith("is"):
-        return Number(~FALSE if name == "isfinite" else FALSE, BOOL)
+        return Number(truth(name == "isfinite"), BOOL)
     if output == BOOL:
         require(name in _ON_TRUTHS, f"{name} on truth values")
         return Number(_ON_TRUTHS[name](*nodes), BOOL)
@@ -201,11 +239,15 @@ def _compute(builder: Builder, name: str, operands: Sequence[Number], output: Dt
 
 def _on_reals(name: str, nodes: Sequence[Node]) -> Node:
     if name in _FORMULAS:
-        return _FORMULAS[name](*nodes)  # type: ignore[no-any-return, operator]
-    if name == "logaddexp":
-        return _log_of_sum(*nodes)
+        return _FORMULAS[name](*nodes)
     require(name in OPCODES, name)
     return apply(name, *nodes)
+
+
+def _step(x: Node, at_zero: Node) -> Node:
+    return select(
+        x.equals(0), at_zero, select(x < 0, ZERO, apply("sign", x))
+    )  # The sign of a NaN is one too.
 
 
 def _log_of_sum(x: Node, y: Node) -> Node:
@@ -218,12 +260,13 @@ def _log_of_sum(x: Node, y: Node) -> Node:
 
 
 def _on_wholes(builder: Builder, name: str, x: Node, y: Node | None = None) -> Node:
+    """Compute on 64-bit integers, and decline well before they would wrap round."""
     bounds = builder.bounds
     match name:
         case "positive" | "conjugate" | "floor" | "ceil" | "trunc":
             return x
         case "absolute":
-            return bounds.larger(x, -x)
+            return bounds.larger(x, _on_wholes(builder, "negative", x))
         case "sign":
             return convert(x > 0, "whole") - convert(x < 0, "whole")
         case "invert":
@@ -232,8 +275,8 @@ def _on_wholes(builder: Builder, name: str, x: Node, y: Node | None = None) -> N
             return _on_wholes(builder, "subtract", whole(0), x)
         case "square":
             return _on_wholes(builder, "multiply", x, x)
-    require(y is not None, f"{name} on integers")
-    assert y is not None
+    if y is None:
+        raise Inexpressible(f"{name} on integers")
     match name:
         case "minimum" | "fmin":
             return bounds.smaller(x, y)
@@ -258,6 +301,7 @@ def _whole_power(builder: Builder, base: Node, exponent: Node) -> Node:
         for _ in range(exponent.data):
             power = _on_wholes(builder, "multiply", power, base)
         return power
+    builder.check(exponent < EXACT)  # The sign of a power of -1 depends on the last bit.
     estimate = apply("power", convert(base, "real"), convert(exponent, "real"))
     builder.guard(apply("absolute", estimate) < EXACT / 64)  # So small that rounding gives the exact power.
     return convert(apply("rint", estimate), "whole")

@@ -1,10 +1,11 @@
 """Complex arithmetic, spelled out on real and imaginary parts, which then need no rules of their own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from codelist.backends.loops.lower.builder import Builder
 from codelist.backends.loops.lower.values import Inexpressible, Number, require
-from codelist.backends.loops.nodes import MOST_MULTIPLIED, ONE, ZERO, Node, apply, select
+from codelist.backends.loops.nodes import MOST_MULTIPLIED, ONE, TRUE, ZERO, Node, apply, select
 
 Pair = tuple[Node, Node]
 _TAME = 1e150  # Squares of numbers within this factor of one neither overflow nor lose digits.
@@ -21,9 +22,15 @@ def compute(builder: Builder, name: str, operands: Sequence[Number]) -> tuple[No
         case "divide":
             return _quotient(builder, (x, y), (u, v))
         case "reciprocal":
-            return _quotient(builder, (ONE, ZERO), (x, y))
-        case "negative" | "positive" | "conjugate":
-            return -x if name == "negative" else x, y if name == "positive" else -y
+            inverse = _quotient(builder, (ONE, ZERO), (x, y))
+            builder.check(~x.equals(0) & ~y.equals(0))  # NumPy's own formula gives zeros other signs.
+            return inverse
+        case "positive":
+            return x, y
+        case "negative":
+            return -x, -y
+        case "conjugate":
+            return x, -y
         case "absolute":
             return (apply("hypot", x, y),)
         case "equal" | "not_equal":
@@ -37,8 +44,10 @@ def compute(builder: Builder, name: str, operands: Sequence[Number]) -> tuple[No
             return _root(builder, (x, y))
         case "exp" | "sinh" | "cosh":
             return _exponential(builder, name, (x, y))
-        case "sin":
-            real_part, imaginary_part = _exponential(builder, "sinh", (-y, x))
+        case "tanh":
+            return _hyperbolic_tangent(builder, (x, y))
+        case "sin" | "tan":
+            real_part, imaginary_part = compute(builder, f"{name}h", [replace(operands[0], node=-y, imag=x)])
             return imaginary_part, -real_part
         case "cos":
             return _exponential(builder, "cosh", (-y, x))
@@ -47,8 +56,7 @@ def compute(builder: Builder, name: str, operands: Sequence[Number]) -> tuple[No
 
 def product(first: Pair, second: Pair) -> Pair:
     (x, y), (u, v) = first, second
-    if v is ZERO or y is ZERO:
-        return (x * u, y * u) if v is ZERO else (x * u, x * v)
+    # A part that is known to be zero still decides the signs of zeros, and so the side of a branch cut.
     return x * u - y * v, x * v + y * u
 
 
@@ -60,10 +68,16 @@ def _tame_square(builder: Builder, z: Pair) -> Node:
 
 
 def _quotient(builder: Builder, top: Pair, bottom: Pair) -> Pair:
-    square = _tame_square(builder, bottom)
-    if bottom[1] is ZERO:
-        return top[0] / bottom[0], top[1] / bottom[0]
-    return product(top, (bottom[0] / square, -bottom[1] / square))
+    """Divide by Smith's method, as both Python and NumPy do."""
+    (x, y), (u, v) = top, bottom
+    is_wide = TRUE if v is ZERO else apply("absolute", u) >= apply("absolute", v)
+    larger, smaller = select(is_wide, u, v), select(is_wide, v, u)
+    size = apply("absolute", larger)
+    builder.check((size > _TAME**-2) & (size < _TAME**2))
+    ratio = smaller / larger
+    divisor = larger + smaller * ratio
+    along, across = select(is_wide, ONE, ratio), select(is_wide, ratio, ONE)
+    return (x * along + y * across) / divisor, (y * along - x * across) / divisor
 
 
 def _logarithm(builder: Builder, z: Pair) -> Pair:
@@ -72,6 +86,7 @@ def _logarithm(builder: Builder, z: Pair) -> Pair:
 
 
 def _root(builder: Builder, z: Pair) -> Pair:
+    """Take the principal square root. The smaller part comes from a quotient, which cancels nothing."""
     x, y = z
     modulus = apply("sqrt", _tame_square(builder, z))
     is_right = x >= 0
@@ -82,15 +97,26 @@ def _root(builder: Builder, z: Pair) -> Pair:
 
 
 def _exponential(builder: Builder, name: str, z: Pair) -> Pair:
+    """Compute "exp", "sinh" or "cosh", which share one formula."""
     x, y = z
-    builder.check(x < 700 if name == "exp" else apply("absolute", x) < 700)
+    size = x if name == "exp" else apply("absolute", x)
+    builder.check((size < 700) & (apply("absolute", y) < _TAME**2))  # The library has special cases beyond.
     other = {"exp": "exp", "sinh": "cosh", "cosh": "sinh"}[name]
     return apply(name, x) * apply("cos", y), apply(other, x) * apply("sin", y)
 
 
+def _hyperbolic_tangent(builder: Builder, z: Pair) -> Pair:
+    x, y = z
+    # Further out the slope is lost in the rounding of this quotient, though it is far from underflow.
+    builder.check(apply("absolute", x) < 5)
+    sinh, cos = apply("sinh", x), apply("cos", y)
+    divisor = sinh * sinh + cos * cos
+    return sinh * apply("cosh", x) / divisor, apply("sin", y) * cos / divisor
+
+
 def _power(builder: Builder, base: Pair, exponent: Pair) -> Pair:
-    count = exponent[0].data if exponent[0].op == "const" and exponent[1] is ZERO else 0.5
-    if count % 1 or abs(count) > MOST_MULTIPLIED:
+    count = exponent[0].data if exponent[0].op == "const" and exponent[1] is ZERO else None
+    if count is None or count % 1 or abs(count) > MOST_MULTIPLIED:
         return _exponential(builder, "exp", product(_logarithm(builder, base), exponent))
     require(count, "a complex number to the power zero")
     power = base

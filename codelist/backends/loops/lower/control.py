@@ -19,9 +19,9 @@ from codelist.backends.loops.lower.cells import (
     parts_of_sequence,
     put_all,
 )
-from codelist.backends.loops.lower.elementwise import condition_of
 from codelist.backends.loops.lower.liveness import Live
 from codelist.backends.loops.lower.operands import counted
+from codelist.backends.loops.lower.scalar_functions import condition_of
 from codelist.backends.loops.lower.sequences import is_fixed_before
 from codelist.backends.loops.lower.values import (
     BOOL,
@@ -212,7 +212,7 @@ def _repeat(
 
 @dataclass
 class _Carried:
-    """Finds the cells for what a loop hands on. Where it guesses wrong, it notes a lesson for the next attempt."""
+    """Finds the cells for what a loop hands on. A wrong guess leaves a lesson for the next attempt."""
 
     lowering: Interpreter
     loop: ir.For | ir.While

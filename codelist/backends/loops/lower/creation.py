@@ -1,30 +1,45 @@
 """Lowers the functions that make, convert and describe arrays."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from codelist.backends.loops.lower.arithmetic import cast, chosen, one_of, zero_of
+from codelist.backends.loops.lower.arithmetic import cast, is_finite, one_of, zero_of
 from codelist.backends.loops.lower.builder import Builder
-from codelist.backends.loops.lower.elementwise import scalar_operand
 from codelist.backends.loops.lower.indexing import assign
-from codelist.backends.loops.lower.operands import as_array, element, fitted, index_of, numeric, shape_from
+from codelist.backends.loops.lower.operands import (
+    as_array,
+    element,
+    fitted,
+    index_of,
+    known_choice,
+    known_flag,
+    known_integer,
+    length_from,
+    numeric,
+    scalar_operand,
+    shape_from,
+)
 from codelist.backends.loops.lower.table import call, lowers
 from codelist.backends.loops.lower.values import (
+    BOOL,
     FLOAT,
     INT,
     Array,
     Number,
     Value,
-    known,
     known_dtype,
+    number_of,
     python_int,
     require,
     shape_of,
     size_of,
 )
-from codelist.backends.loops.nodes import FIRST, Indices, apply, convert, select, whole
+from codelist.backends.loops.lower.views import at_least, contiguous
+from codelist.backends.loops.nodes import FIRST, ONE, ZERO, Indices, Node, apply, convert, select, whole
 from codelist.ir.values import NUMPY
 
 
@@ -63,12 +78,22 @@ def _ones_like(builder: Builder, a: Value, dtype: Value = None) -> Value:
 
 
 @lowers(np.eye)
-def eye(builder: Builder, N: Value, M: Value = None, k: Value = None, dtype: Value = None) -> Array:
-    shape, wanted = shape_from(builder, (N, N if M is None else M)), known_dtype(dtype, FLOAT)
-    offset = FIRST if k is None else index_of(builder, k)
+def eye(builder: Builder, N: Value, M: Value = None, k: Value = 0, dtype: Value = None) -> Array:
+    return _banded(builder, (N, N if M is None else M), k, dtype, Node.equals)
+
+
+@lowers(np.tri)
+def tri(builder: Builder, N: Value, M: Value = None, k: Value = 0, dtype: Value = None) -> Array:
+    return _banded(builder, (N, N if M is None else M), k, dtype, operator.le)
+
+
+def _banded(
+    builder: Builder, shape: Value, k: Value, dtype: Value, holds: Callable[[Node, Node], Node]
+) -> Array:
+    """Make a matrix with ones where a comparison holds between the number of the diagonal and `k`."""
+    lengths, offset, wanted = shape_from(builder, shape), index_of(builder, k), known_dtype(dtype, FLOAT)
     return builder.tabulate(
-        shape,
-        lambda at: chosen(builder, at[1].equals(at[0] + offset), one_of(wanted), zero_of(wanted), wanted),
+        lengths, lambda at: cast(builder, Number(holds(at[1] - at[0], offset), BOOL), wanted)
     )
 
 
@@ -81,10 +106,18 @@ def _asarray(builder: Builder, a: Value, dtype: Value = None) -> Value:
 
 
 @lowers(np.array)
-def _array(builder: Builder, a: Value, /, dtype: Value = None, *, copy: Value = None) -> Value:
-    require(copy is None or known(copy) is True, "np.array that may not copy")
+def _array(
+    builder: Builder, a: Value, /, dtype: Value = None, *, copy: Value = True, ndmin: Value = 0
+) -> Value:
+    require(known_flag(copy), "np.array that may not copy")
     array = _asarray(builder, a, dtype)
-    return replace(builder.copy(array), is_row_major=array.is_row_major) if array is a else array
+    array = replace(builder.copy(array), is_row_major=array.is_row_major) if array is a else array
+    return at_least(builder, array, known_integer(ndmin))
+
+
+@lowers(np.ascontiguousarray)
+def _ascontiguousarray(builder: Builder, a: Value, dtype: Value = None) -> Value:
+    return contiguous(builder, at_least(builder, _asarray(builder, a, dtype), 1))
 
 
 lowers(np.copy)(lambda builder, a: _array(builder, a))
@@ -96,7 +129,7 @@ def _copy(builder: Builder, a: Value, /) -> Value:
 
 
 @lowers("ndarray.fill")
-def _fill(builder: Builder, a: Value, value: Value, /) -> Value:
+def _fill(builder: Builder, a: Value, value: Value, /) -> None:
     require(isinstance(a, Array), "fill on a scalar")
     assign(builder, a, scalar_operand(builder, value))
 
@@ -108,33 +141,32 @@ def _item(builder: Builder, a: Value, /) -> Value:
 
 
 @lowers(np.arange)
-def arange(
-    builder: Builder, start: Value, stop: Value = None, step: Value = None, /, *, dtype: Value = None
-) -> Value:
-    given = [scalar_operand(builder, each) for each in (start, stop, step) if each is not None]
+def arange(builder: Builder, first: Value, /, *others: Value, dtype: Value = None) -> Value:
+    given = [scalar_operand(builder, each) for each in (first, *others)]
+    require(all(each.dtype in (INT, FLOAT) for each in given) and len(given) <= 3, "this call of np.arange")
     if all(each.dtype == INT and each.node.kind == "whole" for each in given):
-        return as_array(builder, call(builder, range, given), known_dtype(dtype, INT))
-    require(all(each.dtype in (INT, FLOAT) for each in given) and dtype is None, "np.arange on these types")
+        wanted = known_dtype(dtype, INT)
+        require(wanted != BOOL, "a range of truth values")
+        return as_array(builder, call(builder, range, given), wanted)
+    is_float = any(each.dtype == FLOAT for each in given)
+    require(is_float and known_dtype(dtype, FLOAT) == FLOAT, "np.arange on these types")
     nodes = [convert(each.node, "real") for each in given]
-    first, last, stride = (*([convert(FIRST, "real")] if stop is None else []), *nodes, one_of(FLOAT).node)[
-        :3
-    ]
-    steps = builder.scalar(lambda: cast(builder, Number(apply("ceil", (last - first) / stride), FLOAT), INT))
-    count = builder.bounds.larger(steps.node, FIRST)
-    spacing = (first + stride) - first  # As NumPy rounds it.
-    return builder.tabulate((count,), lambda at: Number(first + convert(at[0], "real") * spacing, FLOAT))
+    start, stop = nodes[:2] if others else (ZERO, nodes[0])
+    step = nodes[2] if len(nodes) == 3 else ONE
+    builder.check(is_finite(step))
+    steps = builder.scalar(lambda: cast(builder, Number(apply("ceil", (stop - start) / step), FLOAT), INT))
+    count = length_from(builder, python_int(builder.bounds.larger(steps.node, FIRST)))
+    spacing = (start + step) - start  # As NumPy rounds it.
+    return builder.tabulate((count,), lambda at: Number(start + convert(at[0], "real") * spacing, FLOAT))
 
 
 @lowers(np.linspace)
-def _linspace(
-    builder: Builder, start: Value, stop: Value, num: Value = None, endpoint: Value = None
-) -> Value:
+def _linspace(builder: Builder, start: Value, stop: Value, num: Value = 50, endpoint: Value = True) -> Value:
     ends = [scalar_operand(builder, each) for each in (start, stop)]
     require(all(each.dtype in (INT, FLOAT) for each in ends), "np.linspace on these types")
     first, last = (convert(each.node, "real") for each in ends)
-    count = whole(50) if num is None else index_of(builder, num)
+    count, has_end = length_from(builder, num), known_flag(endpoint)
     builder.guard_at_most(whole(2), count)
-    has_end = endpoint is None or known(endpoint)
     step = builder.hold(Number((last - first) / convert(count - int(has_end), "real"), FLOAT)).node
 
     def sample(at: Indices) -> Number:
@@ -144,12 +176,17 @@ def _linspace(
     return builder.tabulate((count,), sample)
 
 
+@lowers(np.logspace)
+def _logspace(builder: Builder, start: Value, stop: Value, num: Value = 50, endpoint: Value = True) -> Value:
+    return call(builder, np.power, [number_of(10.0), _linspace(builder, start, stop, num, endpoint)])
+
+
 @lowers(np.meshgrid)
 def _meshgrid(builder: Builder, *vectors: Value, indexing: Value = "xy") -> Value:
     arrays = [as_array(builder, each) for each in vectors]
-    require(all(each.rank == 1 for each in arrays) and indexing in ("xy", "ij"), "this call of np.meshgrid")
+    require(arrays and all(each.rank == 1 for each in arrays), "np.meshgrid of anything but vectors")
     order = list(range(len(arrays)))
-    if indexing == "xy":
+    if known_choice(indexing, "xy", "ij") == "xy":
         order[:2] = order[1::-1]
     shape = tuple(arrays[axis].shape[0] for axis in order)
 
@@ -159,10 +196,10 @@ def _meshgrid(builder: Builder, *vectors: Value, indexing: Value = "xy") -> Valu
     return tuple(builder.tabulate(shape, partial(along, array, axis)) for array, axis in zip(arrays, order))
 
 
-def _described(builder: Builder, a: Value) -> Number | Array:
+def _described(a: Number | Array) -> Number | Array:
     """Take the receiver of an attribute that Python's own numbers lack."""
     require(isinstance(a, Array) or a.origins == NUMPY, "an array's attribute on a Python number")
-    return a  # type: ignore[no-any-return]
+    return a
 
 
 @lowers(np.shape)
@@ -180,7 +217,7 @@ def _ndim(builder: Builder, a: Value) -> Value:
     return python_int(len(shape_of(numeric(builder, a))))
 
 
-lowers("ndarray:shape")(lambda builder, a: _shape(builder, _described(builder, a)))
-lowers("ndarray:size")(lambda builder, a: _size(builder, _described(builder, a)))
-lowers("ndarray:ndim")(lambda builder, a: _ndim(builder, _described(builder, a)))
-lowers("ndarray:dtype")(lambda builder, a: _described(builder, a).dtype)
+lowers("ndarray:shape")(lambda builder, a: _shape(builder, _described(a)))
+lowers("ndarray:size")(lambda builder, a: _size(builder, _described(a)))
+lowers("ndarray:ndim")(lambda builder, a: _ndim(builder, _described(a)))
+lowers("ndarray:dtype")(lambda builder, a: _described(a).dtype)

@@ -1,43 +1,52 @@
-"""Lowers operators, ufuncs, and the functions of `math` and `cmath`."""
+"""Lowers operators, ufuncs, and the other functions that NumPy applies to each element."""
 
-import cmath
 import math
 import operator
+import sys
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
 from codelist.backends.loops.lower.arithmetic import (
-    by_cmath,
-    by_math,
     by_numpy,
     by_operator,
     cast,
     chosen,
+    is_finite,
     promoted,
     truth_of,
     zero_of,
 )
 from codelist.backends.loops.lower.builder import Builder
-from codelist.backends.loops.lower.operands import as_array, listed, mapped, numeric
-from codelist.backends.loops.lower.table import lowers
+from codelist.backends.loops.lower.indexing import assign
+from codelist.backends.loops.lower.operands import (
+    as_array,
+    known_flag,
+    known_integer,
+    listed,
+    mapped,
+    numeric,
+    scalar_operand,
+)
+from codelist.backends.loops.lower.table import ABSENT, call, lowers
 from codelist.backends.loops.lower.values import (
     BOOL,
-    COMPLEX,
     FLOAT,
     INT,
     Array,
     Items,
     Number,
     Value,
-    known,
     known_dtype,
     number_of,
+    python_int,
     require,
+    shape_of,
 )
-from codelist.backends.loops.nodes import ZERO, Node, apply, convert, select, total_of, truth, whole
-from codelist.ir.values import NUMPY, PYTHON
+from codelist.backends.loops.nodes import FALSE, ONE, ZERO, Node, apply, convert, select, truth, whole
+from codelist.ir.values import PYTHON
 
 OPERATORS: dict[str, np.ufunc] = {
     **{"add": np.add, "sub": np.subtract, "mul": np.multiply, "truediv": np.divide, "pow": np.power},
@@ -46,35 +55,52 @@ OPERATORS: dict[str, np.ufunc] = {
     **{"eq": np.equal, "ne": np.not_equal, "abs": np.absolute, "invert": np.invert},
     **{"bitand": np.bitwise_and, "bitor": np.bitwise_or, "xor": np.bitwise_xor},
 }
-_UFUNCS = """
+_UFUNC_NAMES = """
     add subtract multiply divide power float_power floor_divide remainder fmod negative positive reciprocal
     absolute fabs sign copysign square sqrt cbrt hypot exp exp2 expm1 log log2 log10 log1p logaddexp
     sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh arcsinh arccosh arctanh conjugate
     degrees radians rad2deg deg2rad floor ceil trunc rint maximum minimum fmax fmin isnan isinf isfinite
     less less_equal greater greater_equal equal not_equal invert bitwise_and bitwise_or bitwise_xor
-    logical_and logical_or logical_xor logical_not
-""".split()
-_MATH = "sqrt cbrt exp exp2 expm1 log2 log10 log1p sin cos tan asin acos sinh cosh acosh atanh fmod".split()
-_MATH_THAT_NEVER_RAISES = "tanh atan atan2 asinh erf erfc fabs copysign degrees radians isnan isinf isfinite"
+    logical_and logical_or logical_xor logical_not heaviside
+"""
+UFUNCS: list[np.ufunc] = [getattr(np, name) for name in _UFUNC_NAMES.split()]
+_MOST_REPEATS = 64  # Of a sequence, whose items are all lowered one by one.
 
 
-def _by_ufunc(ufunc: np.ufunc, builder: Builder, /, *operands: Value) -> Value:
-    require(len(operands) == ufunc.nin, "a ufunc with an output argument")
-    return mapped(builder, lambda *numbers: by_numpy(builder, ufunc, numbers), *operands)
+def by_ufunc(ufunc: np.ufunc, builder: Builder, /, *operands: Value, out: Value = ABSENT) -> Value:
+    """Apply a ufunc to numbers and arrays."""
+    if len(operands) == ufunc.nin + 1 and out is ABSENT:
+        operands, out = operands[:-1], operands[-1]
+    require(len(operands) == ufunc.nin, f"{ufunc.__name__} with these arguments")
+    result = mapped(builder, lambda *numbers: by_numpy(builder, ufunc, numbers), *operands)
+    return result if out is None or out is ABSENT else stored_in(builder, out, result)
+
+
+def stored_in(builder: Builder, out: Value, result: Number | Array) -> Value:
+    """Put a result in the array that an `out` argument names, and give that array."""
+    require(isinstance(out, Array), "an output that is no array")
+    require(np.can_cast(result.dtype, out.dtype, "same_kind"), "an output of this dtype")
+    require(len(shape_of(result)) <= out.rank, "an output with too few axes")
+    assign(builder, out, result)
+    return out
 
 
 def operate(name: str, builder: Builder, /, *operands: Value) -> Value:
     """Apply an operator to numbers and arrays, or join or repeat sequences."""
-    if not any(isinstance(each, Array) for each in operands) and not all(
-        isinstance(each, Number) for each in operands
-    ):
+    ufunc = OPERATORS[name]
+    require(len(operands) == ufunc.nin, f"the operator {name} with these arguments")
+    has_array = any(isinstance(each, Array) for each in operands)
+    if not has_array and not all(isinstance(each, Number) for each in operands):
         return _on_sequences(name, builder, *operands)
-    return mapped(builder, lambda *numbers: by_operator(builder, OPERATORS[name], numbers), *operands)
+    if name == "pow" and has_array:
+        # NumPy squares an array of truth values in another dtype than it has for other powers.
+        require(numeric(builder, operands[0]).dtype != BOOL, "a power of truth values")
+    return mapped(builder, lambda *numbers: by_operator(builder, ufunc, numbers), *operands)
 
 
 def _on_sequences(name: str, builder: Builder, first: Value, second: Value = None) -> Value:
     if name in ("eq", "ne"):
-        is_equal = _are_equal(builder, first, second)
+        is_equal = are_equal(builder, first, second)
         return builder.scalar(lambda: Number(is_equal if name == "eq" else ~is_equal, BOOL, PYTHON))
     if name == "mul" and isinstance(first, Number):
         first, second = second, first
@@ -83,14 +109,16 @@ def _on_sequences(name: str, builder: Builder, first: Value, second: Value = Non
         items = listed(builder, first) + listed(builder, second)
     else:
         is_count = isinstance(second, Number) and second.dtype == INT and second.origins == PYTHON
-        require(name == "mul" and is_count and known(second) <= 64, f"the operator {name} on a sequence")
-        items = listed(builder, first) * known(second)
+        require(name == "mul" and is_count, f"the operator {name} on a sequence")
+        require(known_integer(second) <= _MOST_REPEATS, "a long repetition of a sequence")
+        items = listed(builder, first) * known_integer(second)
     return tuple(items) if isinstance(first, tuple) else Items(items, builder.scope)
 
 
-def _are_equal(builder: Builder, first: Value, second: Value) -> Node:
+def are_equal(builder: Builder, first: Value, second: Value) -> Node:
+    """Compare numbers, text, None, dtypes, or tuples of those."""
     if isinstance(first, tuple) and isinstance(second, tuple):
-        pairs = (_are_equal(builder, one, other) for one, other in zip(first, second))
+        pairs = (_are_equal_items(builder, one, other) for one, other in zip(first, second))
         return reduce(operator.and_, pairs, truth(len(first) == len(second)))
     if isinstance(first, Number) and isinstance(second, Number):
         return truth_of(operate("eq", builder, first, second))
@@ -99,197 +127,205 @@ def _are_equal(builder: Builder, first: Value, second: Value) -> Node:
     return truth(first == second)
 
 
-def scalar_operand(builder: Builder, value: Value) -> Number:
-    if isinstance(value, Array) and not value.rank:
-        return builder.snapshot(value)
-    require(isinstance(value, Number), "an array or an object where a number is needed")
-    return value  # type: ignore[no-any-return]
+def _are_equal_items(builder: Builder, first: Value, second: Value) -> Node:
+    """Compare as a container does, for which a NaN equals itself if it is the very same object."""
+    if isinstance(first, Number) and isinstance(second, Number):
+        builder.check(are_equal(builder, first, first) | are_equal(builder, second, second))
+    return are_equal(builder, first, second)
 
 
-def _by_math(name: str, may_raise: bool, builder: Builder, /, *operands: Value) -> Value:
-    require(len(operands) == 1 + (name in ("atan2", "copysign", "fmod", "power")), f"this call of {name}")
-    numbers = [scalar_operand(builder, each) for each in operands]
-    return builder.scalar(lambda: by_math(builder, name, numbers, may_raise=may_raise))
+def _membership(builder: Builder, item: Value, container: Value, /, *, is_negated: bool) -> Value:
+    require(isinstance(container, tuple | Items), "a test of membership in this kind of object")
+    tests = (_are_equal_items(builder, item, each) for each in listed(builder, container))
+    is_found = reduce(operator.or_, tests, FALSE)
+    return builder.scalar(lambda: Number(~is_found if is_negated else is_found, BOOL, PYTHON))
 
 
-def _by_cmath(name: str, builder: Builder, operand: Value, /) -> Value:
-    number = scalar_operand(builder, operand)
-    return builder.scalar(lambda: by_cmath(builder, name, number))
+lowers("op.in")(partial(_membership, is_negated=False))
+lowers("op.not_in")(partial(_membership, is_negated=True))
+lowers(abs)(partial(operate, "abs"))
+lowers(pow)(partial(operate, "pow"))
+for _ufunc in UFUNCS:
+    lowers(_ufunc)(partial(by_ufunc, _ufunc))
+for _name in OPERATORS:
+    lowers(f"op.{_name}")(partial(operate, _name))
+    if hasattr(operator, _name):
+        lowers(getattr(operator, _name))(partial(operate, _name))
 
 
-def _to_integer(rounding: str, builder: Builder, operand: Value, /) -> Value:
-    number = scalar_operand(builder, operand)
-    if number.dtype.kind == "f":
-        number = replace(number, node=apply(rounding, number.node))
-    elif number.node.kind == "real":
-        number = replace(number, node=convert(number.node, "whole"))
-    return builder.scalar(lambda: replace(cast(builder, number, INT), origins=PYTHON))
+@lowers(divmod)
+def _divmod(builder: Builder, x: Value, y: Value, /) -> Value:
+    return operate("floordiv", builder, x, y), operate("mod", builder, x, y)
 
 
-def _to_scalar_type(dtype: type, builder: Builder, operand: Value, /) -> Value:
-    number = scalar_operand(builder, operand)
-    return builder.scalar(lambda: replace(cast(builder, number, np.dtype(dtype)), origins=NUMPY))
+@lowers(np.divmod)
+def _numpy_divmod(builder: Builder, x: Value, y: Value, /) -> Value:
+    return by_ufunc(np.floor_divide, builder, x, y), by_ufunc(np.remainder, builder, x, y)
 
 
-def _register() -> None:
-    for name in _UFUNCS:
-        lowers(getattr(np, name))(partial(_by_ufunc, getattr(np, name)))
-    for name in OPERATORS:
-        lowers(f"op.{name}", *([getattr(operator, name)] if hasattr(operator, name) else []))(
-            partial(operate, name)
-        )
-    for name in [*_MATH, *_MATH_THAT_NEVER_RAISES.split()]:
-        lowers(getattr(math, name))(partial(_by_math, name, name in _MATH))
-    for name in ("exp", "log", "sqrt", "sin", "cos", "sinh", "cosh"):
-        lowers(getattr(cmath, name))(partial(_by_cmath, name))
-    roundings = {int: "trunc", round: "rint", math.floor: "floor", math.ceil: "ceil", math.trunc: "trunc"}
-    for function, rounding in roundings.items():
-        lowers(function)(partial(_to_integer, rounding))
-    for dtype in (np.float64, np.float32, np.complex128, np.complex64, np.int64, np.int32):
-        lowers(dtype)(partial(_to_scalar_type, dtype))
-    lowers(abs)(partial(operate, "abs"))
-    lowers(pow)(lambda builder, base, exponent, /: operate("pow", builder, base, exponent))
-    lowers(math.pow)(partial(_by_math, "power", True))
-
-
-_register()
-
-
-@lowers(math.log)
-def _logarithm(builder: Builder, x: Value, base: Value = None, /) -> Value:
-    logarithm = _by_math("log", True, builder, x)
-    return logarithm if base is None else operate("truediv", builder, logarithm, _logarithm(builder, base))
-
-
-@lowers(math.hypot)
-def _hypotenuse(builder: Builder, first: Value, second: Value, /, *others: Value) -> Value:
-    def joined(length: Value, side: Value) -> Value:
-        sides = [scalar_operand(builder, each) for each in (length, side)]
-        return builder.scalar(lambda: by_math(builder, "hypot", sides))
-
-    return reduce(joined, (second, *others), first)
-
-
-@lowers(float)
-def _to_float(builder: Builder, x: Value, /) -> Value:
-    if isinstance(x, str) and x.lstrip("+-").lower() in ("inf", "infinity", "nan"):
-        return number_of(float(x))
-    number = scalar_operand(builder, x)
-    return builder.scalar(lambda: replace(cast(builder, number, FLOAT), origins=PYTHON))
-
-
-@lowers(complex)
-def _to_complex(builder: Builder, real: Value, imag: Value = None) -> Value:
-    number = cast(builder, scalar_operand(builder, real), COMPLEX if imag is None else FLOAT)
-    part = number.imag if imag is None else cast(builder, scalar_operand(builder, imag), FLOAT).node
-    return Number(number.node, COMPLEX, PYTHON, part)
-
-
-def condition_of(builder: Builder, value: Value) -> Node:
-    """Take a value as `if` takes it."""
-    if value is None or isinstance(value, str | tuple):
-        return truth(bool(value))
-    if isinstance(value, Items):
-        return truth(bool(listed(builder, value)))
-    return truth_of(scalar_operand(builder, value))
-
-
-@lowers(bool)
-def _to_bool(builder: Builder, x: Value, /) -> Value:
-    return Number(condition_of(builder, x), BOOL, PYTHON)
-
-
-@lowers("op.not")
-def _negation(builder: Builder, x: Value, /) -> Value:
-    return Number(~condition_of(builder, x), BOOL, PYTHON)
-
-
-def _extreme(name: str, builder: Builder, /, *operands: Value) -> Value:
-    """Lower Python's `max` or `min`. Equal numbers share the derivative evenly."""
-    given = listed(builder, operands[0]) if len(operands) == 1 else operands
-    numbers = [scalar_operand(builder, each) for each in given]
-    require(numbers and not any(each.is_complex for each in numbers), f"this call of {name}")
-    dtype = np.result_type(*(each.dtype for each in numbers))
-    origins = reduce(operator.or_, (each.origins for each in numbers))
-    if all(each.node.kind == "whole" for each in numbers):
-        pick = builder.bounds.larger if name == "max" else builder.bounds.smaller
-        return builder.scalar(lambda: Number(reduce(pick, (each.node for each in numbers)), dtype, origins))
-    require(dtype != BOOL, f"{name} of truth values")
-    nodes = [convert(each.node, "real") for each in numbers]
-    best = reduce(partial(apply, f"python_{name}"), nodes)
-    if len(nodes) > 2:
-        ties = [node.equals(best) for node in nodes]
-        ties[0] = ties[0] | ~best.equals(best)
-        shared = total_of(select(tie, node, ZERO) for tie, node in zip(ties, nodes))
-        best = apply("follow", best, shared / total_of(convert(tie, "real") for tie in ties))
-    return builder.scalar(lambda: Number(best, dtype, origins))
-
-
-lowers(max)(partial(_extreme, "max"))
-lowers(min)(partial(_extreme, "min"))
-
-
-def where(builder: Builder, condition: Value, x: Value, y: Value, /) -> Value:
+def where(builder: Builder, condition: Value, x: Value, y: Value, /) -> Array:
     def choose(test: Number, first: Number, second: Number) -> Number:
         return chosen(builder, truth_of(test), first, second, promoted(first, second))
 
     return as_array(builder, mapped(builder, choose, condition, x, y))
 
 
-@lowers(np.clip, "ndarray.clip")
-def _clip(builder: Builder, a: Value, a_min: Value = None, a_max: Value = None) -> Value:
+@lowers(np.select)
+def _select(builder: Builder, condlist: Value, choicelist: Value, default: Value = ABSENT) -> Value:
+    conditions = [numeric(builder, each) for each in listed(builder, condlist)]
+    choices = [numeric(builder, each) for each in listed(builder, choicelist)]
+    require(len(conditions) == len(choices) > 0, "conditions that do not fit the choices")
+    require(all(each.dtype == BOOL for each in conditions), "conditions that are not truth values")
+    otherwise = python_int(0) if default is ABSENT else numeric(builder, default)
+    dtype = promoted(*choices, otherwise)
+    result = as_array(builder, otherwise, dtype)
+    for condition, choice in zip(reversed(conditions), reversed(choices)):
+        result = where(builder, condition, as_array(builder, choice, dtype), result)
+    return result
+
+
+@lowers(np.copyto)
+def _copyto(builder: Builder, dst: Value, src: Value, *, where: Value = ABSENT) -> Value:
+    require(isinstance(dst, Array), "np.copyto on this kind of object")
+    source = numeric(builder, src)
+    require(np.can_cast(source.dtype, dst.dtype, "same_kind"), "np.copyto between these dtypes")
+    if where is not ABSENT:
+        mask = numeric(builder, where)
+        require(mask.dtype == BOOL, "a mask that does not hold truth values")
+        source = call(builder, np.where, [mask, as_array(builder, source, dst.dtype), dst])
+    stored_in(builder, dst, source)
+
+
+@lowers(np.clip)
+def _clip(builder: Builder, a: Value, a_min: Value, a_max: Value, out: Value = None) -> Value:
     require(a_min is not None or a_max is not None, "a clip without bounds")
-    raised = a if a_min is None else _by_ufunc(np.maximum, builder, a, a_min)
-    return raised if a_max is None else _by_ufunc(np.minimum, builder, raised, a_max)
+    result: Number | Array = as_array(builder, a)
+    dtype = promoted(result, *(numeric(builder, each) for each in (a_min, a_max) if each is not None))
+    result = as_array(builder, result, dtype)
+    for ufunc, bound in ((np.maximum, a_min), (np.minimum, a_max)):
+        if bound is not None:
+            result = by_ufunc(ufunc, builder, result, bound)
+    return result if out is None else stored_in(builder, out, result)
+
+
+lowers("ndarray.clip")(lambda builder, a, /, min=None, max=None: _clip(builder, a, min, max))
+
+
+def of_floats(builder: Builder, formula: Callable[..., Node], *values: Value) -> Number | Array:
+    """Apply a formula to each element of arrays of doubles, or of integers that are taken for doubles."""
+    operands = [numeric(builder, each) for each in values]
+    require(all(each.dtype in (FLOAT, INT) for each in operands), "this function in this dtype")
+
+    def compute(*numbers: Number) -> Number:
+        node = formula(*(convert(each.node, "real") for each in numbers))
+        return Number(node, BOOL if node.kind == "truth" else FLOAT)
+
+    return mapped(builder, compute, *operands)
 
 
 @lowers(np.round, np.around, "ndarray.round")
-def _round(builder: Builder, a: Value) -> Value:
-    require(numeric(builder, a).dtype.kind == "f", "rounding of integers")
-    return _by_ufunc(np.rint, builder, a)
+def _round(builder: Builder, a: Value, decimals: Value = 0) -> Value:
+    operand, digits = numeric(builder, a), known_integer(decimals)
+    require(operand.dtype.kind == "f" and 0 <= digits <= 15, "this rounding")
+    if not digits:
+        return by_ufunc(np.rint, builder, operand)
+    return of_floats(builder, lambda x: apply("rint", x * 10**digits) / 10**digits, operand)
 
 
-def _part(builder: Builder, value: Value, position: int) -> Value:
+@lowers(np.sinc)
+def _sinc(builder: Builder, x: Value) -> Value:
+    def formula(point: Node) -> Node:
+        # Near zero the slopes of the quotient cancel, so the series stands in.
+        angle = point * math.pi
+        is_near = apply("absolute", angle) < 0.5
+        near, far, series = select(is_near, angle, ZERO), select(is_near, ONE, angle), ONE
+        for k in range(8, 0, -1):
+            series = 1 - series * (near * near) * (1 / (2 * k * (2 * k + 1)))
+        return select(is_near, series, apply("sin", far) / far)
+
+    return of_floats(builder, formula, x)
+
+
+@lowers(np.isclose)
+def _isclose(builder: Builder, a: Value, b: Value, rtol: Value = ABSENT, atol: Value = ABSENT) -> Value:
+    def formula(x: Node, y: Node, relative: Node, absolute: Node) -> Node:
+        is_near = apply("absolute", x - y) <= absolute + relative * apply("absolute", y)
+        return (is_near & is_finite(y)) | x.equals(y)
+
+    tolerances = number_of(1e-5) if rtol is ABSENT else rtol, number_of(1e-8) if atol is ABSENT else atol
+    return of_floats(builder, formula, a, b, *tolerances)
+
+
+@lowers(np.allclose)
+def _allclose(builder: Builder, a: Value, b: Value, rtol: Value = ABSENT, atol: Value = ABSENT) -> Value:
+    return replace(call(builder, np.all, [_isclose(builder, a, b, rtol, atol)]), origins=PYTHON)
+
+
+@lowers(np.nan_to_num)
+def _nan_to_num(
+    builder: Builder, x: Value, *, nan: Value = ABSENT, posinf: Value = None, neginf: Value = None
+) -> Value:
+    operand = numeric(builder, x)
+    require(operand.dtype == FLOAT, "np.nan_to_num in this dtype")
+    substitutes = (
+        number_of(0.0) if nan is ABSENT else nan,
+        number_of(sys.float_info.max) if posinf is None else posinf,
+        number_of(-sys.float_info.max) if neginf is None else neginf,
+    )
+
+    def formula(value: Node, for_nan: Node, highest: Node, lowest: Node) -> Node:
+        substitute = select(value.equals(value), select(value > 0, highest, lowest), for_nan)
+        return select(is_finite(value), value, substitute)
+
+    return of_floats(builder, formula, operand, *(scalar_operand(builder, each) for each in substitutes))
+
+
+def part_of(builder: Builder, value: Value, position: int) -> Value:
+    """Take the real part, at position 0, or the imaginary one. That of an array is a view."""
     operand = numeric(builder, value)
-    if operand.dtype.kind != "c":
-        require(not position or isinstance(operand, Number), "the imaginary part of a real array")
-        return replace(zero_of(operand.dtype), origins=operand.origins) if position else operand
-    dtype = np.dtype(operand.dtype.char.lower())
+    require(operand.dtype != BOOL, "a part of a truth value")
+    if operand.dtype.kind != "c" and not position:
+        return operand
+    if isinstance(operand, Number) and not operand.is_complex:
+        return replace(zero_of(operand.dtype), origins=operand.origins)
     if isinstance(operand, Number):
-        return Number(operand.parts[position], dtype, operand.origins)
+        return Number(operand.parts[position], np.dtype(operand.dtype.char.lower()), operand.origins)
+    if operand.dtype.kind != "c":
+        return replace(builder.tabulate(operand.shape, lambda _: zero_of(operand.dtype)), is_read_only=True)
     return replace(
-        operand, dtype=dtype, locate=lambda at: (*operand.locate(at), whole(position)), is_row_major=False
+        operand,
+        dtype=np.dtype(operand.dtype.char.lower()),
+        locate=lambda at: (*operand.locate(at), whole(position)),
+        is_row_major=False,
     )
 
 
-lowers(np.real, "ndarray:real")(lambda builder, val: _part(builder, val, 0))
-lowers(np.imag, "ndarray:imag")(lambda builder, val: _part(builder, val, 1))
+lowers(np.real, "ndarray:real")(lambda builder, val: part_of(builder, val, 0))
+lowers(np.imag, "ndarray:imag")(lambda builder, val: part_of(builder, val, 1))
+lowers(np.iscomplexobj)(lambda builder, x: number_of(numeric(builder, x).dtype.kind == "c"))
+lowers(np.isrealobj)(lambda builder, x: number_of(numeric(builder, x).dtype.kind != "c"))
 
 
 @lowers("ndarray.conj", "ndarray.conjugate")
 def _conjugate(builder: Builder, a: Value, /) -> Value:
-    if isinstance(a, Number):
-        return replace(a, imag=-a.imag) if a.is_complex else a
-    return _by_ufunc(np.conjugate, builder, a) if a.dtype.kind == "c" else a
+    require(a.dtype != BOOL, "the conjugate of a truth value")
+    if a.dtype.kind != "c":
+        return a
+    return replace(a, imag=-a.imag) if isinstance(a, Number) else by_ufunc(np.conjugate, builder, a)
 
 
 @lowers(np.angle)
-def _angle(builder: Builder, z: Value) -> Value:
-    require(numeric(builder, z).dtype.kind == "c", "the angle of a real number")
-    return _by_ufunc(np.arctan2, builder, _part(builder, z, 1), _part(builder, z, 0))
-
-
-@lowers(cmath.phase)
-def _phase(builder: Builder, z: Value, /) -> Value:
-    return replace(_angle(builder, _to_complex(builder, z)), origins=PYTHON)
+def angle(builder: Builder, z: Value, deg: Value = False) -> Value:
+    array = as_array(builder, z)
+    radians = by_ufunc(np.arctan2, builder, part_of(builder, array, 1), part_of(builder, array, 0))
+    return by_ufunc(np.degrees, builder, radians) if known_flag(deg) else radians
 
 
 @lowers("ndarray.astype")
 def _astype(builder: Builder, a: Value, dtype: Value) -> Value:
-    require(isinstance(a, Array), "astype on a scalar")
     wanted = known_dtype(dtype, FLOAT)
-    return (
-        replace(builder.copy(a), is_row_major=a.is_row_major)
-        if wanted == a.dtype
-        else as_array(builder, a, wanted)
-    )
+    if isinstance(a, Number):
+        return builder.scalar(lambda: cast(builder, a, wanted))
+    if wanted != a.dtype:
+        return as_array(builder, a, wanted)
+    return replace(builder.copy(a), is_row_major=a.is_row_major)

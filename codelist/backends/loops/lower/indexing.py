@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from codelist.backends.loops import SMALL
 from codelist.backends.loops.lower.arithmetic import cast, chosen
 from codelist.backends.loops.lower.builder import Builder
@@ -14,11 +12,13 @@ from codelist.backends.loops.lower.operands import (
     element,
     fitted,
     index_of,
+    known_integer,
     numeric,
     same_shape,
 )
 from codelist.backends.loops.lower.values import (
     BOOL,
+    COMPLEX,
     FLOAT,
     INT,
     Array,
@@ -26,8 +26,8 @@ from codelist.backends.loops.lower.values import (
     Number,
     Shape,
     Value,
-    known,
     require,
+    shape_of,
     size_of,
 )
 from codelist.backends.loops.nodes import FIRST, Indices, Node, convert, whole
@@ -54,14 +54,15 @@ def checked_index(builder: Builder, index: Node, length: Node) -> Node:
 
 def span_of(builder: Builder, part: slice, length: Node) -> tuple[Node, int, Node]:
     """Find the first index, the step and the count of a slice."""
-    step = 1 if part.step is None else known(part.step)
-    require(type(step) is int and step, "a slice with this step")
+    step = 1 if part.step is None else known_integer(part.step)
+    require(0 < abs(step) < 2**31, "a slice with this step")
     bounds = builder.bounds
     lowest, highest = (FIRST, length) if step > 0 else (whole(-1), length - 1)
-    start, stop = (
-        default if given is None else _end(builder, index_of(builder, given), length, lowest, highest)
-        for given, default in zip((part.start, part.stop), (lowest, highest)[:: 1 if step > 0 else -1])
-    )
+    start, stop = (lowest, highest) if step > 0 else (highest, lowest)
+    if part.start is not None:
+        start = _end(builder, index_of(builder, part.start), length, lowest, highest)
+    if part.stop is not None:
+        stop = _end(builder, index_of(builder, part.stop), length, lowest, highest)
     distance = stop - start if step > 0 else start - stop
     if _is_trimmed(distance, length):
         builder.guard_at_most(FIRST, distance)
@@ -79,6 +80,7 @@ def _is_few(number: Node) -> bool:
 
 
 def _end(builder: Builder, given: Node, length: Node, lowest: Node, highest: Node) -> Node:
+    """Place one end of a slice, which Python moves to the nearest end of the axis if it lies outside."""
     bounds = builder.bounds
     end = bounds.from_the_end(given, length)
     if _is_few(given) and _is_trimmed(length, length):
@@ -93,7 +95,7 @@ def positions_where(builder: Builder, mask: Array) -> list[Array]:
     """Lower `np.nonzero`: for each axis, the indices of the elements that are true."""
     key = (mask, builder.aliases.last_write.get(mask.buffer))
     if key in builder.scope.remembered:
-        return builder.scope.remembered[key]  # type: ignore[no-any-return]
+        return list(builder.scope.remembered[key])
     most = size_of(mask.shape)
     lists = [builder.new_array((most + 1,), INT) for _ in mask.shape]
     found = builder.new_array((), INT)
@@ -105,9 +107,7 @@ def positions_where(builder: Builder, mask: Array) -> list[Array]:
             count = found.at(()).node
             for indices, index in zip(lists, at):
                 builder.store(indices, (count,), Number(index, INT))
-            builder.store(
-                found, (), Number(count + convert(convert(mask.at(at).node, "truth"), "whole"), INT)
-            )
+            builder.store(found, (), Number(count + convert(mask.at(at).node, "whole"), INT))
 
     builder.in_order(mask.shape, visit)
     count = builder.snapshot(found).node
@@ -116,7 +116,8 @@ def positions_where(builder: Builder, mask: Array) -> list[Array]:
     return result
 
 
-def _checked_indices(builder: Builder, indices: Array, length: Node) -> Array:
+def checked_indices(builder: Builder, indices: Array, length: Node) -> Array:
+    """Apply `checked_index` to each element."""
     require(indices.dtype.kind in "iu", "an index array that does not hold integers")
 
     def position(at: Indices) -> Number:
@@ -147,7 +148,7 @@ def _expanded(builder: Builder, array: Array, index: Value) -> list[Value]:
             same_shape(builder, [part.shape, array.shape[axis : axis + part.rank]])
             parts += positions_where(builder, part)
         elif isinstance(part, Array):
-            parts.append(_checked_indices(builder, part, array.shape[axis]))
+            parts.append(checked_indices(builder, part, array.shape[axis]))
         elif part is None or isinstance(part, slice):
             parts.append(part)
         else:
@@ -157,6 +158,7 @@ def _expanded(builder: Builder, array: Array, index: Value) -> list[Value]:
 
 
 def selection_of(builder: Builder, array: Array, index: Value) -> Selection:
+    """Find what an index picks out, and decline wherever NumPy would raise IndexError."""
     parts = _expanded(builder, array, index)
     arrays = [part for part in parts if isinstance(part, Array)]
     picked = broadcast_shape(builder, [each.shape for each in arrays]) if arrays else ()
@@ -193,6 +195,7 @@ def selection_of(builder: Builder, array: Array, index: Value) -> Selection:
 
 
 def load_item(builder: Builder, array: Array, index: Value) -> Value:
+    """Lower `array[index]`, which is a number, a view or a copy."""
     if index is ...:
         return array
     selection = selection_of(builder, array, index)
@@ -211,6 +214,9 @@ def _storable(builder: Builder, array: Array, value: Value) -> Number | Array:
     source = numeric(builder, value)
     loses_digits = array.dtype.kind in "iub" and source.dtype.kind in "fc"
     require(not loses_digits, "a float stored among integers")
+    require(
+        isinstance(value, Array) or len(shape_of(source)) <= array.rank, "a list that is nested too deeply"
+    )
     return builder.copy(source) if isinstance(source, Array) and source.buffer is array.buffer else source
 
 
@@ -222,15 +228,15 @@ def assign(builder: Builder, array: Array, value: Value) -> None:
 
 
 def store_item(builder: Builder, array: Array, index: Value, value: Value) -> None:
+    """Lower `array[index] = value`."""
     if isinstance(index, Array) and index.dtype == BOOL and index.rank and isinstance(value, Number):
         return _fill_masked(builder, array, index, value)
     selection = selection_of(builder, array, index)
     if selection.is_view:
         require(not selection.is_element or not getattr(value, "rank", 0), "an array stored in an element")
-        return assign(
-            builder, array if index is ... else array.view(selection.shape, selection.locate), value
-        )
-    source = fitted(builder, _storable(builder, array, value), selection.shape)
+        target = array if index is ... else array.view(selection.shape, selection.locate)
+        return assign(builder, target, value)
+    source = _scattered(builder, array, selection, value)
 
     def store(at: Indices) -> None:
         with builder.nest(()):
@@ -239,22 +245,28 @@ def store_item(builder: Builder, array: Array, index: Value, value: Value) -> No
     builder.in_order(selection.shape, store)  # An index may repeat, and then the last store wins.
 
 
+def _scattered(builder: Builder, array: Array, selection: Selection, value: Value) -> Number | Array:
+    """Take a value for the selected elements. NumPy does not always forgive surplus axes here."""
+    source = _storable(builder, array, numeric(builder, value))
+    require(len(shape_of(source)) <= len(selection.shape), "a value with more axes than its place")
+    return fitted(builder, source, selection.shape)
+
+
 def _fill_masked(builder: Builder, array: Array, mask: Array, value: Number) -> None:
     require(mask.rank <= array.rank, "too many indices")
     _storable(builder, array, value)
     same_shape(builder, [mask.shape, array.shape[: mask.rank]])
     mask = builder.copy(mask) if mask.buffer is array.buffer else mask
     with builder.nest(array.shape) as at:
-        builder.store(
-            array, at, chosen(builder, mask.at(at[: mask.rank]).node, value, array.at(at), array.dtype)
-        )
+        is_set = mask.at(at[: mask.rank]).node
+        builder.store(array, at, chosen(builder, is_set, value, array.at(at), array.dtype))
 
 
 def add_at(builder: Builder, array: Array, index: Value, value: Value, sign: int = 1) -> None:
     """Add to the selected elements, as often as each is selected."""
-    require(array.dtype in (FLOAT, np.dtype(complex)), "np.add.at on this dtype")
+    require(array.dtype in (FLOAT, COMPLEX), "np.add.at on this dtype")
     selection = selection_of(builder, array, index)
-    source = fitted(builder, _storable(builder, array, value), selection.shape)
+    source = _scattered(builder, array, selection, value)
     with builder.nest(selection.shape) as at:
         term = cast(builder, element(source, at), array.dtype)
         builder.store(array, selection.locate(at), term.with_parts(lambda x: x if sign > 0 else -x), "add")

@@ -1,4 +1,4 @@
-"""Lowers the functions that build an array from pieces of others. Each piece is one nest."""
+"""Lowers the functions that join and pad arrays. Each piece of the result is one nest."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,19 +7,18 @@ import numpy as np
 
 from codelist.backends.loops.lower.arithmetic import cast, zero_of
 from codelist.backends.loops.lower.builder import Builder
-from codelist.backends.loops.lower.elementwise import operate, scalar_operand
-from codelist.backends.loops.lower.indexing import add_at, load_item
 from codelist.backends.loops.lower.operands import (
     as_array,
     element,
-    index_of,
+    known_choice,
+    length_from,
     listed,
     one_or_more,
     same_shape,
+    scalar_operand,
 )
-from codelist.backends.loops.lower.table import lowers
+from codelist.backends.loops.lower.table import ABSENT, lowers
 from codelist.backends.loops.lower.values import (
-    BOOL,
     Array,
     Items,
     Number,
@@ -30,14 +29,8 @@ from codelist.backends.loops.lower.values import (
     replaced,
     require,
 )
-from codelist.backends.loops.lower.views import at_least, moved, ravel, reshaped, with_axes
+from codelist.backends.loops.lower.views import at_least, flattened, moved, reshaped, window, with_axes
 from codelist.backends.loops.nodes import FIRST, Node, whole
-
-
-def window(array: Array, axis: int, start: Node, length: Node, step: int = 1) -> Array:
-    """Make the view of a stretch of one axis, which must lie inside the array."""
-    shape = replaced(array.shape, axis, length)
-    return array.view(shape, lambda at: replaced(at, axis, start + at[axis] * step))
 
 
 def copy_into(builder: Builder, target: Array, source: Number | Array) -> None:
@@ -46,7 +39,8 @@ def copy_into(builder: Builder, target: Array, source: Number | Array) -> None:
         builder.store(target, at, cast(builder, element(source, at), target.dtype))
 
 
-def _like_all(builder: Builder, shape: Shape, arrays: Sequence[Array]) -> Array:
+def array_to_hold(builder: Builder, shape: Shape, arrays: Sequence[Array]) -> Array:
+    """Make an array, yet to be filled, whose type holds the elements of all these."""
     dtype = np.result_type(*(each.dtype for each in arrays))
     is_real = any(each.buffer.kind == "real" for each in arrays)
     result = builder.new_array(shape, dtype, "real" if is_real else None)
@@ -54,10 +48,11 @@ def _like_all(builder: Builder, shape: Shape, arrays: Sequence[Array]) -> Array:
 
 
 def joined(builder: Builder, arrays: Sequence[Array], axis: int) -> Array:
+    """Concatenate arrays along an axis."""
     require(arrays and all(each.rank == arrays[0].rank for each in arrays), "arrays of different ranks")
     others = same_shape(builder, [replaced(each.shape, axis) for each in arrays])
     length = sum((each.shape[axis] for each in arrays), FIRST)
-    result, start = _like_all(builder, (*others[:axis], length, *others[axis:]), arrays), FIRST
+    result, start = array_to_hold(builder, (*others[:axis], length, *others[axis:]), arrays), FIRST
     for each in arrays:
         copy_into(builder, window(result, axis, start, each.shape[axis]), each)
         start += each.shape[axis]
@@ -65,6 +60,7 @@ def joined(builder: Builder, arrays: Sequence[Array], axis: int) -> Array:
 
 
 def _arrays(builder: Builder, sequence: Value, rank: int = 0) -> list[Array]:
+    """Take a sequence of arrays, each with at least this rank."""
     arrays = [at_least(builder, each, rank) for each in listed(builder, sequence)]
     require(arrays, "no arrays to join")
     return arrays
@@ -72,15 +68,20 @@ def _arrays(builder: Builder, sequence: Value, rank: int = 0) -> list[Array]:
 
 @lowers(np.concatenate)
 def _concatenate(builder: Builder, arrays: Value, /, axis: Value = 0) -> Value:
+    if isinstance(arrays, Items) and arrays.rows is not None and arrays.rows.rank > 1 and known(axis) == 0:
+        rows = _stack(builder, arrays)
+        return reshaped(builder.copy(rows), (rows.shape[0] * rows.shape[1], *rows.shape[2:]))
     parts = _arrays(builder, arrays)
     if axis is None:
-        return joined(builder, [ravel(builder, each) for each in parts], 0)
+        require(all(each.rank for each in parts), "a number among arrays, which may give way in its dtype")
+        return joined(builder, [flattened(builder, each) for each in parts], 0)
     return joined(builder, parts, known_axis(axis, parts[0].rank))
 
 
 @lowers(np.append)
 def _append(builder: Builder, arr: Value, values: Value, axis: Value = None) -> Value:
-    return _concatenate(builder, (arr, values), axis)
+    parts = [flattened(builder, each) if axis is None else each for each in (arr, values)]
+    return _concatenate(builder, tuple(parts), axis)
 
 
 @lowers(np.stack)
@@ -114,44 +115,14 @@ def _column_stack(builder: Builder, tup: Value) -> Value:
     return joined(builder, [with_axes(each, [1]) if each.rank == 1 else each for each in parts], 1)
 
 
-@lowers(np.roll)
-def _roll(builder: Builder, a: Value, shift: Value, axis: Value = None) -> Value:
-    array = as_array(builder, a)
-    if axis is None:
-        return reshaped(builder, _roll(builder, ravel(builder, array), shift, 0), array.shape)
-    shifts = one_or_more(builder, shift)
-    axes = [axis] if isinstance(axis, int) else one_or_more(builder, axis)
-    require(len(shifts) == len(axes) or len(shifts) == 1, "shifts that do not fit the axes")
-    for k, each in enumerate(axes):
-        array = _rolled(
-            builder, array, index_of(builder, shifts[k % len(shifts)]), known_axis(each, array.rank)
-        )
-    return array
-
-
-def _rolled(builder: Builder, array: Array, shift: Node, axis: int) -> Array:
-    length = array.shape[axis]
-    if shift.op == "const" and length.op != "const" and abs(shift.data) <= 4:
-        builder.guard_at_most(whole(abs(shift.data)), length)
-        count = shift if shift.data >= 0 else length + shift
-    else:
-        builder.guard_at_most(whole(1), length)
-        count = shift % length
-    pieces = window(array, axis, length - count, count), window(array, axis, FIRST, length - count)
-    return joined(builder, pieces, axis)
-
-
 def _widths(builder: Builder, pad_width: Value, rank: int) -> list[tuple[Node, Node]]:
+    """Read how much padding goes before and after each axis."""
     given = one_or_more(builder, pad_width)
-    rows = (
-        [given]
-        if all(isinstance(each, Number) for each in given)
-        else [listed(builder, row) for row in given]
-    )
+    is_flat = all(isinstance(each, Number) for each in given)
+    rows = [given] if is_flat else [listed(builder, row) for row in given]
+    require(len({len(row) for row in rows}) == 1, "these widths of padding")
     require(len(rows) in (1, rank) and all(len(row) in (1, 2) for row in rows), "these widths of padding")
-    widths = [(index_of(builder, row[0]), index_of(builder, row[-1])) for row in rows]
-    for width in (width for pair in widths for width in pair):
-        builder.guard_at_most(FIRST, width)
+    widths = [(length_from(builder, row[0]), length_from(builder, row[-1])) for row in rows]
     return widths * (rank // len(rows))
 
 
@@ -162,17 +133,17 @@ def _pad(
     pad_width: Value,
     mode: Value = "constant",
     *,
-    constant_values: Value = None,
+    constant_values: Value = ABSENT,
 ) -> Value:
     source = as_array(builder, array)
-    require(
-        mode in ("constant", "edge", "wrap", "reflect", "symmetric") and source.rank, "this mode of padding"
-    )
-    require(constant_values is None or mode == "constant", "constant_values in another mode")
-    fill = zero_of(source.dtype) if constant_values is None else scalar_operand(builder, constant_values)
+    known_choice(mode, "constant", "edge", "wrap", "reflect", "symmetric")
+    require(source.rank, "padding of a scalar")
+    require(constant_values is ABSENT or mode == "constant", "constant_values in another mode")
+    fill = zero_of(source.dtype) if constant_values is ABSENT else scalar_operand(builder, constant_values)
     require(fill.dtype.kind != "f" or source.dtype.kind in "fc", "a float stored among integers")
     widths = _widths(builder, pad_width, source.rank)
-    result = _like_all(builder, tuple(n + a + b for n, (a, b) in zip(source.shape, widths)), [source])
+    shape = tuple(before + length + after for length, (before, after) in zip(source.shape, widths))
+    result = array_to_hold(builder, shape, [source])
 
     def filled(axes: int) -> Array:
         """Make the view of the part that is complete once this many axes are padded."""
@@ -205,72 +176,3 @@ def _margin(builder: Builder, array: Array, axis: int, width: Node, mode: str, *
     if mode == "wrap":
         return window(array, axis, length - width if is_before else FIRST, width)
     return window(array, axis, (width - 1 + skipped) if is_before else (length - 1 - skipped), width, -1)
-
-
-@lowers(np.diff)
-def _diff(
-    builder: Builder, a: Value, n: Value = 1, axis: Value = -1, prepend: Value = None, append: Value = None
-) -> Value:
-    array, order = as_array(builder, a), known(n)
-    position = known_axis(axis, array.rank)
-    require(type(order) is int and 1 <= order <= 8 and array.dtype != BOOL, "this call of np.diff")
-    if prepend is not None or append is not None:
-        parts = [as_array(builder, each) for each in (prepend, array, append) if each is not None]
-        side = replaced(array.shape, position, whole(1))
-        array = joined(
-            builder, [each if each.rank else each.view(side, lambda _: ()) for each in parts], position
-        )
-    for _ in range(order):
-        length = array.shape[position] - 1
-        builder.guard_at_most(FIRST, length)
-        array = operate(
-            "sub", builder, window(array, position, whole(1), length), window(array, position, FIRST, length)
-        )
-    return array
-
-
-@lowers(np.tile)
-def _tile(builder: Builder, A: Value, reps: Value) -> Value:
-    counts = [index_of(builder, each) for each in one_or_more(builder, reps)]
-    array = at_least(builder, A, len(counts))
-    for axis, count in enumerate(counts, array.rank - len(counts)):
-        array = _repeated(builder, array, count, axis, is_elementwise=False)
-    return array if counts else builder.copy(array)
-
-
-@lowers(np.repeat, "ndarray.repeat")
-def _repeat(builder: Builder, a: Value, repeats: Value, axis: Value = None) -> Value:
-    array = ravel(builder, a) if axis is None else as_array(builder, a)
-    position = 0 if axis is None else known_axis(axis, array.rank)
-    return _repeated(builder, array, index_of(builder, repeats), position, is_elementwise=True)
-
-
-def _repeated(builder: Builder, array: Array, count: Node, axis: int, *, is_elementwise: bool) -> Array:
-    builder.guard_at_most(FIRST, count)
-    builder.guard_at_most(count, whole(2**31))
-    length = array.shape[axis]
-    result = _like_all(builder, replaced(array.shape, axis, length * count), [array])
-    with builder.nest((count, *array.shape)) as (copy, *rest):
-        at = tuple(rest)
-        position = at[axis] * count + copy if is_elementwise else copy * length + at[axis]
-        builder.store(result, replaced(at, axis, position), array.at(at))
-    return result
-
-
-@lowers(np.take, "ndarray.take")
-def _take(builder: Builder, a: Value, indices: Value, axis: Value = None) -> Value:
-    array = ravel(builder, a) if axis is None else as_array(builder, a)
-    chosen = as_array(builder, indices)
-    require(chosen.dtype != BOOL and chosen.rank, "np.take with these indices")
-    return load_item(
-        builder, array, (*[slice(None)] * (0 if axis is None else known_axis(axis, array.rank)), chosen)
-    )
-
-
-def _update_at(builder: Builder, a: Value, indices: Value, b: Value, sign: int) -> None:
-    require(isinstance(a, Array), "ufunc.at on this kind of object")
-    add_at(builder, a, indices, b, sign)
-
-
-lowers("numpy.add.at")(lambda builder, a, indices, b, /: _update_at(builder, a, indices, b, 1))
-lowers("numpy.subtract.at")(lambda builder, a, indices, b, /: _update_at(builder, a, indices, b, -1))

@@ -1,13 +1,15 @@
-"""Lowers `solve`, `inv`, `det` and `cholesky`. Tiny matrices are eliminated in straight-line code."""
+"""Lowers `solve`, `inv` and `det`. Tiny matrices are eliminated in straight-line code."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from codelist.backends.loops.lower.builder import Builder
 from codelist.backends.loops.lower.creation import eye
-from codelist.backends.loops.lower.elementwise import operate
-from codelist.backends.loops.lower.operands import as_array, broadcast_shape, element, mapped
+from codelist.backends.loops.lower.elementwise import of_floats, operate
+from codelist.backends.loops.lower.operands import as_array, broadcast_shape, element
 from codelist.backends.loops.lower.reductions import accumulated, as_result
 from codelist.backends.loops.lower.table import call, lowers
 from codelist.backends.loops.lower.values import (
@@ -21,21 +23,23 @@ from codelist.backends.loops.lower.values import (
     require,
 )
 from codelist.backends.loops.lower.views import with_axes, without_axes
-from codelist.backends.loops.nodes import ONE, ZERO, Indices, Node, apply, load, real, select, whole
+from codelist.backends.loops.nodes import ONE, ZERO, Indices, Node, apply, load, select, total_of, whole
 from codelist.backends.loops.statements import Factorise, Solve
 
 Rows = list[list[Node]]
 _SignedLogarithm = type(np.linalg.slogdet([[1.0]]))  # NumPy's own named tuple.
 
 
-def _in_doubles(builder: Builder, value: Value) -> Array:
+def in_doubles(builder: Builder, value: Value) -> Array:
+    """Take an operand for which LAPACK would work in real doubles."""
     array = as_array(builder, value)
-    require(array.dtype == FLOAT or array.dtype.kind in "iu", "a factorisation in this dtype")
+    require(array.dtype in (FLOAT, INT), "a factorisation in this dtype")
     return as_array(builder, array, FLOAT)
 
 
-def _square(builder: Builder, a: Value) -> tuple[Array, Node]:
-    matrix = _in_doubles(builder, a)
+def square_matrix(builder: Builder, a: Value) -> tuple[Array, Node]:
+    """Take a square matrix that is not empty, or a stack of them, and give its size too."""
+    matrix = in_doubles(builder, a)
     require(matrix.rank >= 2, "a factorisation of a vector")
     size = builder.same_length(*matrix.shape[-2:])
     builder.guard_at_most(whole(1), size)
@@ -43,6 +47,7 @@ def _square(builder: Builder, a: Value) -> tuple[Array, Node]:
 
 
 def _rows_of(matrix: Array, stack: Indices) -> Rows:
+    """Read all the elements of one tiny matrix of a stack."""
     rows, columns = (range(length.data) for length in matrix.shape[-2:])
     return [[element(matrix, (*stack, whole(i), whole(j))).node for j in columns] for i in rows]
 
@@ -61,20 +66,19 @@ def _eliminated(builder: Builder, rows: Rows) -> tuple[Rows, Node]:
         builder.check(apply("absolute", rows[k][k]) > 0)
         for i in range(k + 1, len(rows)):
             factor = rows[i][k] / rows[k][k]
-            rows[i][k + 1 :] = [
-                own - factor * above for own, above in zip(rows[i][k + 1 :], rows[k][k + 1 :])
-            ]
+            for j in range(k + 1, len(rows[i])):
+                rows[i][j] -= factor * rows[k][j]
     return rows, sign
 
 
 def _solved_in_line(builder: Builder, matrix: Array, right: Array) -> Array:
+    """Solve a stack of tiny systems, with one point of a nest for each column of each."""
     stack, size = broadcast_shape(builder, [matrix.shape[:-2], right.shape[:-2]]), matrix.shape[-1].data
     result = builder.new_array((*stack, whole(size), right.shape[-1]), FLOAT)
     with builder.nest((*stack, right.shape[-1])) as (*at, column):
         sides = [element(right, (*at, whole(i), column)).node for i in range(size)]
-        rows, _ = _eliminated(
-            builder, [[*row, side] for row, side in zip(_rows_of(matrix, tuple(at)), sides)]
-        )
+        augmented = [[*row, side] for row, side in zip(_rows_of(matrix, tuple(at)), sides)]
+        rows, _ = _eliminated(builder, augmented)
         unknowns: dict[int, Node] = {}
         for i in reversed(range(size)):
             rest = rows[i][size]
@@ -102,11 +106,14 @@ def _solved(builder: Builder, system: Factorise, right: Array) -> Array:
 
 @lowers(np.linalg.solve)
 def _solve(builder: Builder, a: Value, b: Value) -> Value:
-    (matrix, size), given = _square(builder, a), _in_doubles(builder, b)
+    (matrix, size), given = square_matrix(builder, a), in_doubles(builder, b)
     require(given.rank, "a system with a scalar right-hand side")
     right = with_axes(given, [1]) if given.rank == 1 else given
     size = builder.same_length(size, right.shape[-2])
     matrix = matrix.view((*matrix.shape[:-2], size, size), lambda at: at)
+    builder.guard_at_most(
+        whole(1), right.shape[-1]
+    )  # Without a column, nothing would find a singular matrix.
     right = right.view((*right.shape[:-2], size, right.shape[-1]), lambda at: at)
     if is_small(size):
         solution = _solved_in_line(builder, matrix, right)
@@ -117,7 +124,7 @@ def _solve(builder: Builder, a: Value, b: Value) -> Value:
 
 @lowers(np.linalg.inv)
 def _inverse(builder: Builder, a: Value) -> Value:
-    matrix, size = _square(builder, a)
+    matrix, size = square_matrix(builder, a)
     return _solve(builder, matrix, eye(builder, python_int(size)))
 
 
@@ -131,35 +138,28 @@ def _of_pivots(builder: Builder, matrix: Array, formula: Callable[[Node, list[No
     return as_result(builder, builder.tabulate(matrix.shape[:-2], entry))
 
 
-def _times_all(product: Node, factors: list[Node]) -> Node:
-    for factor in factors:
-        product = product * factor
-    return product
-
-
 @lowers(np.linalg.det)
 def _determinant(builder: Builder, a: Value) -> Value:
-    matrix, size = _square(builder, a)
+    matrix, size = square_matrix(builder, a)
     if is_small(size):
-        return _of_pivots(builder, matrix, _times_all)
+        return _of_pivots(builder, matrix, lambda sign, pivots: math.prod(pivots, start=sign))
     sign, logarithm = _signed_logarithm(builder, matrix)
     return operate("mul", builder, sign, call(builder, np.exp, [logarithm]))
 
 
 @lowers(np.linalg.slogdet)
 def _slogdet(builder: Builder, a: Value) -> Value:
-    matrix, size = _square(builder, a)
+    matrix, size = square_matrix(builder, a)
     if not is_small(size):
         return _SignedLogarithm(*_signed_logarithm(builder, matrix))
 
     def logarithm(_: Node, pivots: list[Node]) -> Node:
-        terms = [apply("log", apply("absolute", pivot)) for pivot in pivots]
-        return sum(terms[1:], terms[0])
+        return total_of(apply("log", apply("absolute", pivot)) for pivot in pivots)
 
-    signs = _of_pivots(
-        builder, matrix, lambda sign, pivots: _times_all(sign, [apply("sign", each) for each in pivots])
-    )
-    return _SignedLogarithm(signs, _of_pivots(builder, matrix, logarithm))
+    def sign(of_permutation: Node, pivots: list[Node]) -> Node:
+        return math.prod((apply("sign", pivot) for pivot in pivots), start=of_permutation)
+
+    return _SignedLogarithm(_of_pivots(builder, matrix, sign), _of_pivots(builder, matrix, logarithm))
 
 
 def _signed_logarithm(builder: Builder, matrix: Array) -> tuple[Value, Value]:
@@ -175,37 +175,11 @@ def _signed_logarithm(builder: Builder, matrix: Array) -> tuple[Value, Value]:
         return Number(apply("log", apply("absolute", load(system.factors, at * 2))), FLOAT)
 
     inverse = _solved(builder, system, eye(builder, python_int(size[0])))
-    linear = accumulated(
-        builder,
-        matrix.shape,
-        (0, 1),
-        lambda at: Number(inverse.at(at[::-1]).stopped().node * matrix.at(at).node, FLOAT),
-    )
-    sign = mapped(
-        builder,
-        lambda count: Number(1 - (count.node % real(2)) * 2, FLOAT),
-        accumulated(builder, size, (0,), flips),
-    )
+
+    def linear_term(at: Indices) -> Number:
+        return Number(inverse.at(at[::-1]).stopped().node * matrix.at(at).node, FLOAT)
+
+    linear = accumulated(builder, matrix.shape, (0, 1), linear_term)
+    sign = of_floats(builder, lambda count: 1 - count % 2 * 2, accumulated(builder, size, (0,), flips))
     value = accumulated(builder, size, (0,), log_pivot)
-    return sign, mapped(
-        builder, lambda own, slope: Number(apply("follow", own.node, slope.node), FLOAT), value, linear
-    )
-
-
-@lowers(np.linalg.cholesky)
-def _cholesky(builder: Builder, a: Value, /) -> Value:
-    matrix, size = _square(builder, a)
-    require(is_small(size), "a large Cholesky factorisation")
-    result = builder.new_array(matrix.shape, FLOAT)
-    with builder.nest(matrix.shape[:-2]) as at:
-        rows = _rows_of(matrix, at)
-        for i, row in enumerate(rows):
-            for j in range(len(row)):
-                rest = row[j]
-                for k in range(min(i, j)):
-                    rest = rest - row[k] * rows[j][k]
-                if i == j:
-                    builder.check(rest > 0)
-                row[j] = ZERO if j > i else apply("sqrt", rest) if i == j else rest / rows[j][j]
-                builder.store(result, (*at, whole(i), whole(j)), Number(row[j], FLOAT))
-    return result
+    return sign, of_floats(builder, partial(apply, "follow"), value, linear)

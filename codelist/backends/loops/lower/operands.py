@@ -1,14 +1,20 @@
 """Takes values as NumPy takes its operands: converts lists, and broadcasts shapes."""
 
+import math
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
+from codelist.backends.loops.bounds import LONGEST
 from codelist.backends.loops.lower.arithmetic import cast
 from codelist.backends.loops.lower.builder import Builder, now
 from codelist.backends.loops.lower.values import (
+    COMPLEX,
     FLOAT,
+    INT,
     Array,
     Counted,
     Dtype,
@@ -18,10 +24,12 @@ from codelist.backends.loops.lower.values import (
     Shape,
     Value,
     kind_of,
+    known,
     require,
     shape_of,
 )
-from codelist.backends.loops.nodes import FIRST, Indices, Node, convert, whole
+from codelist.backends.loops.nodes import FIRST, ONE, Indices, Node, convert, whole
+from codelist.ir.values import PYTHON
 
 _ONE = whole(1)
 _MOST_LISTED = 64  # The longest array that is taken apart into a Python sequence of values.
@@ -62,10 +70,19 @@ def _listed_item(builder: Builder, items: tuple[Value, ...], position: Node) -> 
     if position.op == "const":
         return items[position.data]
     require(all(isinstance(item, Number) for item in items), "a computed index into a list of objects")
-    origins = 0
-    for item in items:
-        origins |= item.origins
-    return replace(builder.snapshot(as_array(builder, items), (position,)), origins=origins)
+    require_one_precision(items)
+    return replace(builder.snapshot(as_array(builder, items), (position,)), origins=origins_of(items))
+
+
+def origins_of(values: Sequence[Number | Array]) -> int:
+    """Find whether one of these, not known which, may be Python's own number or NumPy's."""
+    return reduce(operator.or_, (each.origins for each in values if isinstance(each, Number)), 0)
+
+
+def require_one_precision(numbers: Sequence[Number]) -> None:
+    """Refuse to choose among numbers whose dtypes differ by more than an int's does from a float's."""
+    dtypes = {each.dtype for each in numbers}
+    require(len(dtypes) <= 1 or dtypes <= {INT, FLOAT, COMPLEX}, "a choice among numbers of several dtypes")
 
 
 def listed(builder: Builder, value: Value) -> list[Value]:
@@ -85,18 +102,20 @@ def numeric(builder: Builder, value: Value) -> Number | Array:
 
 def as_array(builder: Builder, value: Value, dtype: Dtype | None = None) -> Array:
     """Convert as `np.asarray` does. An array of the right dtype is returned as it is."""
-    if isinstance(value, Items) and read_list(value).rows is not None:
-        value = builder.copy(value.rows)
-    if isinstance(value, Array) and (dtype is None or dtype == value.dtype):
-        return value
-    if isinstance(value, Array):
-        converted = builder.tabulate(
-            value.shape, lambda at: cast(builder, value.at(at), dtype or value.dtype)
-        )
-        return replace(converted, is_row_major=value.is_row_major)
+    if isinstance(value, Items) and (rows := read_list(value).rows) is not None:
+        value = builder.copy(rows)
     if isinstance(value, Counted):
         value = _numbers_of(builder, value)
-        return as_array(builder, value, dtype)
+    if not isinstance(value, Array):
+        return _array_of_leaves(builder, value, dtype)
+    if dtype is None or dtype == value.dtype:
+        return value
+    converted = builder.tabulate(value.shape, lambda at: cast(builder, value.at(at), dtype))
+    return replace(converted, is_row_major=value.is_row_major)
+
+
+def _array_of_leaves(builder: Builder, value: Value, dtype: Dtype | None) -> Array:
+    """Make an array of a number, or of nested sequences of numbers and arrays."""
     leaves: dict[Indices, Number | Array] = {}
     shape = _gather_leaves(builder, value, (), leaves)
     if dtype is None:
@@ -124,6 +143,7 @@ def at_origin(value: Number | Array) -> Number:
 def _gather_leaves(
     builder: Builder, value: Value, place: Indices, leaves: dict[Indices, Number | Array]
 ) -> Shape:
+    """Note each number or array of a nested sequence under its indices, and give the shape of the whole."""
     if isinstance(value, Items) and value.rows is not None:
         value = as_array(builder, value)
     if isinstance(value, Number | Array):
@@ -137,6 +157,7 @@ def _gather_leaves(
 
 
 def same_shape(builder: Builder, shapes: Sequence[Shape]) -> Shape:
+    """Decline unless the shapes are equal, and give the simplest form of them."""
     shape = shapes[0]
     for other in shapes[1:]:
         require(len(other) == len(shape), "arrays of different ranks")
@@ -190,23 +211,70 @@ def mapped(builder: Builder, compute: Callable[..., Number], *values: Value) -> 
     return replace(result, is_row_major=all(each.is_row_major for each in arrays))
 
 
+def scalar_operand(builder: Builder, value: Value) -> Number:
+    """Take a number, or an array without axes."""
+    if isinstance(value, Array) and not value.rank:
+        return builder.snapshot(value)
+    if not isinstance(value, Number):
+        raise Inexpressible("an array or an object where a number is needed")
+    return value
+
+
 def index_of(builder: Builder, value: Value) -> Node:
     """Take a value as Python takes an index or a count."""
-    if isinstance(value, Array) and not value.rank:
-        value = builder.snapshot(value)
-    require(isinstance(value, Number) and value.dtype.kind in "iu", "an index that may not be an integer")
-    if value.node.kind == "whole":
-        return value.node  # type: ignore[no-any-return]
-    return builder.hold(replace(value, node=convert(value.node, "whole"))).node
+    if type(value) is int:  # The default of a parameter.
+        return whole(value)
+    number = scalar_operand(builder, value)
+    require(number.dtype.kind in "iu", "an index that may not be an integer")
+    if number.node.kind == "whole":
+        return number.node
+    return builder.hold(replace(number, node=convert(number.node, "whole"))).node
+
+
+def length_from(builder: Builder, value: Value) -> Node:
+    """Read a length or a count, and decline if it is negative or so large that sums of them could wrap."""
+    length = index_of(builder, value)
+    builder.guard_at_most(FIRST, length)
+    if builder.bounds.magnitude(length) > LONGEST:
+        builder.guard_at_most(length, whole(LONGEST))
+    return length
+
+
+def offset_from(builder: Builder, value: Value) -> Node:
+    """Read the number of a diagonal, and decline if adding it to an index could wrap round."""
+    offset = index_of(builder, value)
+    if builder.bounds.magnitude(offset) > 2**62:
+        builder.guard((offset > -LONGEST) & (offset < LONGEST))
+    return offset
+
+
+def guard_size(builder: Builder, shape: Shape) -> None:
+    """Decline if the product of these lengths could wrap round."""
+    if math.prod(map(builder.bounds.magnitude, shape)) >= 2**62:
+        builder.guard(math.prod((convert(length, "real") for length in shape), start=ONE) < 2.0**62)
 
 
 def shape_from(builder: Builder, value: Value) -> Shape:
-    """Read a `shape` argument, whose lengths must not be negative."""
-    shape = tuple(index_of(builder, each) for each in one_or_more(builder, value))
-    for length in shape:
-        builder.guard_at_most(FIRST, length)
-    return shape
+    return tuple(length_from(builder, each) for each in one_or_more(builder, value))
 
 
 def one_or_more(builder: Builder, value: Value) -> list[Value]:
-    return [value] if isinstance(value, Number) else listed(builder, value)
+    return [value] if isinstance(value, Number | int) else listed(builder, value)
+
+
+def known_integer(value: Value) -> int:
+    number = known(value)
+    require(type(number) is int, "a setting that is not an integer")
+    return int(number)
+
+
+def known_flag(value: Value) -> bool:
+    flag = known(value)
+    is_pythons = not isinstance(value, Number) or value.origins == PYTHON  # NumPy rejects its own in places.
+    require(is_pythons and isinstance(flag, int) and flag in (0, 1), "a setting that is not a truth value")
+    return bool(flag)
+
+
+def known_choice(value: Value, *choices: str) -> str:
+    require(isinstance(value, str) and value in choices, f"an option other than {' or '.join(choices)}")
+    return str(value)

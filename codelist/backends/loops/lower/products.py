@@ -1,21 +1,32 @@
 """Lowers products of arrays. Nearly all are one contraction, written with a letter for each axis."""
 
+import operator
 import string
 from collections.abc import Sequence
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 
-from codelist.backends.loops.lower.arithmetic import by_numpy
+from codelist.backends.loops.lower.arithmetic import by_numpy, cast
 from codelist.backends.loops.lower.builder import Builder
-from codelist.backends.loops.lower.elementwise import operate
-from codelist.backends.loops.lower.joining import joined, window
-from codelist.backends.loops.lower.operands import as_array, broadcast_shape, listed
-from codelist.backends.loops.lower.reductions import accumulated, as_result, finished
+from codelist.backends.loops.lower.elementwise import UFUNCS, by_ufunc, operate
+from codelist.backends.loops.lower.joining import array_to_hold, joined
+from codelist.backends.loops.lower.operands import (
+    as_array,
+    broadcast_shape,
+    element,
+    guard_size,
+    known_flag,
+    known_integer,
+    listed,
+    one_or_more,
+)
+from codelist.backends.loops.lower.reductions import accumulated, as_result, exact_term, finished
 from codelist.backends.loops.lower.table import call, lowers
-from codelist.backends.loops.lower.values import Array, Number, Value, is_small, known, known_axis, require
-from codelist.backends.loops.lower.views import moved, ravel, with_axes
-from codelist.backends.loops.nodes import FIRST, Indices, Node, whole
+from codelist.backends.loops.lower.values import FLOAT, Array, Number, Value, is_small, known_axis, require
+from codelist.backends.loops.lower.views import at_least, flattened, moved, window, with_axes
+from codelist.backends.loops.nodes import Indices, Node, whole
 
 _ONE = whole(1)
 _FOR_ELLIPSIS = "0123456789"
@@ -39,38 +50,38 @@ def contracted(
     dtype = np.result_type(*(array.dtype for array, _ in operands))
     require(dtype.kind in "ifc", "a product of truth values or unsigned integers")
     order = [*result, *(letter for letter in lengths if letter not in result)]
+    is_product = _is_matrix_product(operands, result, lengths)
 
     def term(at: Indices) -> Number:
-        factors = [
-            array.at(tuple(FIRST if n is _ONE else at[order.index(x)] for x, n in zip(letters, array.shape)))
-            for array, letters in operands
-        ]
-        return reduce(lambda x, y: by_numpy(builder, np.multiply, (x, y)), factors)
+        index_for = dict(zip(order, at))
+        factors = (element(array, tuple(index_for[letter] for letter in own)) for array, own in operands)
+        numbers = (each if is_product else cast(builder, each, dtype) for each in factors)
+        return reduce(lambda x, y: by_numpy(builder, np.multiply, (x, y)), numbers)
 
     shape = tuple(lengths[letter] for letter in order)
     if len(order) == len(result):
         return as_result(builder, builder.tabulate(shape, term))
-    is_product = _is_matrix_product(operands, result, lengths)
     if is_product:  # BLAS rounds no term, and has no use for a float32's own rounding either.
-        operands = [(as_array(builder, array, np.dtype(float)), letters) for array, letters in operands]
-    sums = accumulated(builder, shape, tuple(range(len(result), len(order))), term, is_product=is_product)
+        operands = [(as_array(builder, array, FLOAT), letters) for array, letters in operands]
+    summed = tuple(range(len(result), len(order)))
+    sums = accumulated(
+        builder, shape, summed, lambda at: exact_term(builder, term(at)), is_product=is_product
+    )
     is_real = any(array.buffer.kind == "real" for array, _ in operands)
     return as_result(builder, finished(builder, sums, dtype, is_held_as_real=is_real))
 
 
 def _is_matrix_product(operands: Sequence[tuple[Array, str]], result: str, lengths: dict[str, Node]) -> bool:
+    """Tell whether a contraction of real arrays has long rows, long columns and a long sum."""
     kinds = [array.dtype.kind for array, _ in operands]
     if len(operands) != 2 or "c" in kinds or "f" not in kinds:
         return False
     left, right = ({letter for letter in letters if not is_small(lengths[letter])} for _, letters in operands)
-    return (
-        bool(left - right & set(result))
-        and bool(right - left & set(result))
-        and bool(left & right - set(result))
-    )
+    kept = set(result)
+    return all(((left - right) & kept, (right - left) & kept, (left & right) - kept))
 
 
-@lowers("op.matmul", np.matmul)
+@lowers("op.matmul", operator.matmul, np.matmul, np.linalg.matmul)
 def matmul(builder: Builder, a: Value, b: Value, /) -> Value:
     left, right = as_array(builder, a), as_array(builder, b)
     require(left.rank and right.rank, "a matrix product with a scalar")
@@ -81,6 +92,7 @@ def matmul(builder: Builder, a: Value, b: Value, /) -> Value:
 
 
 def _over_axes(builder: Builder, left: Array, right: Array, pairs: Sequence[tuple[int, int]]) -> Value:
+    """Sum the products over pairs of axes. The result has the others, those of `left` first."""
     own, other = list(string.ascii_lowercase[: left.rank]), list(string.ascii_uppercase[: right.rank])
     for first, second in pairs:
         other[second] = own[first]
@@ -88,10 +100,16 @@ def _over_axes(builder: Builder, left: Array, right: Array, pairs: Sequence[tupl
     return contracted(builder, [(left, "".join(own)), (right, "".join(other))], result, is_strict=True)
 
 
-@lowers(np.dot, "ndarray.dot")
+@lowers(np.dot)
 def _dot(builder: Builder, a: Value, b: Value) -> Value:
     left, right = as_array(builder, a), as_array(builder, b)
     return _over_axes(builder, left, right, [(-1, -min(2, right.rank))] if left.rank and right.rank else [])
+
+
+@lowers("ndarray.dot")
+def _dot_method(builder: Builder, a: Value, b: Value, /) -> Value:
+    require(isinstance(a, Array), "the method dot of a scalar")
+    return _dot(builder, a, b)
 
 
 @lowers(np.inner)
@@ -102,10 +120,14 @@ def _inner(builder: Builder, a: Value, b: Value, /) -> Value:
 
 @lowers(np.tensordot)
 def _tensordot(builder: Builder, a: Value, b: Value, axes: Value = 2) -> Value:
-    left, right, given = as_array(builder, a), as_array(builder, b), known(axes)
-    sides = (range(-given, 0), range(given)) if isinstance(given, int) else given
+    left, right = as_array(builder, a), as_array(builder, b)
+    if isinstance(axes, Number | int):
+        count = known_integer(axes)
+        require(0 <= count <= left.rank, "these axes")
+        axes = tuple(range(-count, 0)), tuple(range(count))
+    sides = listed(builder, axes)
     require(len(sides) == 2, "these axes")
-    first, second = ([side] if isinstance(side, int) else list(side) for side in sides)
+    first, second = (one_or_more(builder, side) for side in sides)
     pairs = [(known_axis(x, left.rank), known_axis(y, right.rank)) for x, y in zip(first, second)]
     require(len(first) == len(second) == len(dict(pairs)) == len(set(dict(pairs).values())), "these axes")
     return as_array(builder, _over_axes(builder, left, right, pairs))
@@ -113,22 +135,23 @@ def _tensordot(builder: Builder, a: Value, b: Value, axes: Value = 2) -> Value:
 
 @lowers(np.outer)
 def _outer(builder: Builder, a: Value, b: Value) -> Value:
-    return _over_axes(builder, ravel(builder, a), ravel(builder, b), [])
+    return _over_axes(builder, flattened(builder, a), flattened(builder, b), [])
 
 
 @lowers(np.vdot)
 def _vdot(builder: Builder, a: Value, b: Value, /) -> Value:
-    return _dot(builder, call(builder, "ndarray.conj", [ravel(builder, a)]), ravel(builder, b))
+    return _dot(builder, call(builder, "ndarray.conj", [flattened(builder, a)]), flattened(builder, b))
 
 
 @lowers(np.linalg.multi_dot)
 def _multi_dot(builder: Builder, arrays: Value) -> Value:
     factors = [as_array(builder, each) for each in listed(builder, arrays)]
     # NumPy chooses the cheapest order, which for matrices this small makes no difference.
-    require(
-        len(factors) > 1 and all(is_small(n) for each in factors for n in each.shape),
-        "a long chain of products",
+    require(all(is_small(length) for each in factors for length in each.shape), "a chain of large matrices")
+    are_matrices = all(each.rank == 2 for each in factors[1:-1]) and all(
+        each.rank in (1, 2) for each in factors
     )
+    require(len(factors) > 1 and are_matrices, "a chain of anything but matrices")
     return reduce(lambda left, right: _dot(builder, left, right), factors)
 
 
@@ -136,6 +159,20 @@ def _multi_dot(builder: Builder, arrays: Value) -> Value:
 def _einsum(builder: Builder, subscripts: Value, /, *operands: Value, optimize: Value = False) -> Value:
     require(isinstance(subscripts, str), "einsum without a constant string of subscripts")
     arrays = [as_array(builder, each) for each in operands]
+    terms, result = _spelled_out(subscripts, arrays)
+    require(len(terms) > 1 or set(terms[0]) != set(result), "an einsum that gives a view")
+    pending = list(zip(arrays, terms))
+    is_optimised = optimize in ("greedy", "optimal") or known_flag(optimize)
+    while is_optimised and len(pending) > 2:
+        # Taken all at once, a chain would cost the product of all its lengths.
+        needed = set(result).union(*(letters for _, letters in pending[2:]))
+        letters = "".join(x for x in dict.fromkeys(pending[0][1] + pending[1][1]) if x in needed)
+        pending[:2] = [(as_array(builder, contracted(builder, pending[:2], letters)), letters)]
+    return contracted(builder, pending, result)
+
+
+def _spelled_out(subscripts: str, arrays: Sequence[Array]) -> tuple[list[str], str]:
+    """Give the letters of each operand and of the result, with digits in the place of an ellipsis."""
     stated, arrow, result = subscripts.replace(" ", "").partition("->")
     terms = stated.split(",")
     require(len(terms) == len(arrays), "subscripts that do not fit the operands")
@@ -146,15 +183,9 @@ def _einsum(builder: Builder, subscripts: Value, /, *operands: Value, optimize: 
     if not arrow:
         result = "..." + "".join(sorted(x for x in stated if x.isalpha() and stated.count(x) == 1))
     require("..." in result or not stack, "an ellipsis that the result lacks")
-    result, pending = result.replace("...", stack), list(zip(arrays, terms))
-    require("." not in "".join(terms) + result, "these subscripts")
-    require(len(pending) > 1 or set(terms[0]) != set(result), "an einsum that gives a view")
-    while known(optimize) and len(pending) > 2:
-        # Taken all at once, a chain would cost the product of all its lengths.
-        needed = set(result).union(*(letters for _, letters in pending[2:]))
-        letters = "".join(x for x in dict.fromkeys(pending[0][1] + pending[1][1]) if x in needed)
-        pending[:2] = [(as_array(builder, contracted(builder, pending[:2], letters)), letters)]
-    return contracted(builder, pending, result)
+    result = result.replace("...", stack)
+    require("." not in "".join(terms) + result and min(hidden) >= 0, "these subscripts")
+    return terms, result
 
 
 @lowers(np.cross, np.linalg.cross)
@@ -165,9 +196,8 @@ def _cross(builder: Builder, a: Value, b: Value, *, axis: Value = -1) -> Value:
         builder.same_length(each.shape[-1], whole(3))
 
     def product(first: int, second: int) -> Value:
-        x, y = (
-            window(each, each.rank - 1, whole(k % 3), _ONE) for each, k in ((left, first), (right, second))
-        )
+        x = window(left, left.rank - 1, whole(first % 3), _ONE)
+        y = window(right, right.rank - 1, whole(second % 3), _ONE)
         return operate("mul", builder, x, y)
 
     parts = [operate("sub", builder, product(k + 1, k + 2), product(k + 2, k + 1)) for k in range(3)]
@@ -175,11 +205,34 @@ def _cross(builder: Builder, a: Value, b: Value, *, axis: Value = -1) -> Value:
     return moved(result, -1, known_axis(axis, result.rank))
 
 
-def _all_pairs(ufunc: np.ufunc, builder: Builder, a: Value, b: Value) -> Value:
+@lowers(np.kron)
+def _kron(builder: Builder, a: Value, b: Value) -> Value:
+    rank = max(as_array(builder, each).rank for each in (a, b))
+    left, right = (at_least(builder, each, rank) for each in (a, b))
+    require(as_array(builder, a).rank and as_array(builder, b).rank, "np.kron with a scalar")
+    guard_size(builder, (*left.shape, *right.shape))
+    result = array_to_hold(builder, tuple(map(operator.mul, left.shape, right.shape)), [left, right])
+    with builder.nest((*left.shape, *right.shape)) as at:
+        block, within = at[:rank], at[rank:]
+        place = tuple(outer * length + inner for outer, length, inner in zip(block, right.shape, within))
+        builder.store(result, place, by_numpy(builder, np.multiply, (left.at(block), right.at(within))))
+    return replace(result, is_row_major=False)
+
+
+@lowers(np.vecdot, np.linalg.vecdot)
+def _vecdot(builder: Builder, x1: Value, x2: Value, /, *, axis: Value = -1) -> Value:
+    left, right = (as_array(builder, each) for each in (x1, x2))
+    left, right = (moved(each, known_axis(axis, each.rank), -1) for each in (left, right))
+    letters = _FOR_ELLIPSIS[: max(left.rank, right.rank) - 1] + "k"
+    operands = [(each, letters[-each.rank :]) for each in (call(builder, "ndarray.conj", [left]), right)]
+    return contracted(builder, operands, letters[:-1], is_strict=True)
+
+
+def _all_pairs(ufunc: np.ufunc, builder: Builder, a: Value, b: Value, /) -> Value:
     left, right = as_array(builder, a), as_array(builder, b)
-    return call(builder, ufunc, [with_axes(left, range(left.rank, left.rank + right.rank)), right])
+    return by_ufunc(ufunc, builder, with_axes(left, range(left.rank, left.rank + right.rank)), right)
 
 
-lowers("numpy.add.outer")(lambda builder, a, b, /: _all_pairs(np.add, builder, a, b))
-lowers("numpy.subtract.outer")(lambda builder, a, b, /: _all_pairs(np.subtract, builder, a, b))
-lowers("numpy.multiply.outer")(lambda builder, a, b, /: _all_pairs(np.multiply, builder, a, b))
+for _ufunc in UFUNCS:
+    if _ufunc.nin == 2:
+        lowers(f"numpy.{_ufunc.__name__}.outer")(partial(_all_pairs, _ufunc))

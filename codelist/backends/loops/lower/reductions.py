@@ -1,4 +1,4 @@
-"""Lowers sums, extremes, norms and running totals."""
+"""Lowers the reductions whose terms may be taken in any order: sums, moments, norms and extremes."""
 
 import math
 from collections.abc import Callable
@@ -7,11 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from codelist.backends.loops.lower.arithmetic import EXACT, cast, one_of, truth_of, zero_of
+from codelist.backends.loops.lower.arithmetic import EXACT, by_numpy, cast, truth_of
 from codelist.backends.loops.lower.builder import Builder
 from codelist.backends.loops.lower.elementwise import operate
-from codelist.backends.loops.lower.joining import copy_into, window
-from codelist.backends.loops.lower.operands import as_array, element, mapped
+from codelist.backends.loops.lower.joining import copy_into
+from codelist.backends.loops.lower.operands import (
+    as_array,
+    element,
+    known_flag,
+    known_integer,
+    mapped,
+    same_shape,
+)
 from codelist.backends.loops.lower.table import call, lowers
 from codelist.backends.loops.lower.values import (
     BOOL,
@@ -25,14 +32,12 @@ from codelist.backends.loops.lower.values import (
     Value,
     known,
     known_axes,
-    known_axis,
-    number_of,
     python_int,
     require,
     size_of,
 )
-from codelist.backends.loops.lower.views import diagonal, moved, ravel, with_axes
-from codelist.backends.loops.nodes import FIRST, ZERO, Indices, Node, apply, convert, real, select, whole
+from codelist.backends.loops.lower.views import along, diagonal, with_axes, without_axes
+from codelist.backends.loops.nodes import ZERO, Change, Indices, Node, apply, convert, real, select, whole
 from codelist.backends.loops.statements import Mode
 
 _START = {"add": ZERO, "maximum": real(-math.inf), "minimum": real(math.inf)}
@@ -45,16 +50,17 @@ def accumulated(
     axes: Axes,
     term: Callable[[Indices], Number],
     mode: Mode = "add",
-    **options: bool,
+    *,
+    is_product: bool = False,
 ) -> Array:
     """Reduce a formula over some axes of a shape, in doubles. The result lacks those axes."""
     kept = [axis for axis in range(len(shape)) if axis not in axes]
-    with builder.nest(shape, **options) as at:
+    with builder.nest(shape, is_product=is_product) as at:
         number = term(at).with_parts(lambda part: convert(part, "real"))
-        result = builder.new_array(
-            tuple(shape[axis] for axis in kept), COMPLEX if number.is_complex else FLOAT
-        )
+        dtype = COMPLEX if number.is_complex else FLOAT
+        result = builder.new_array(tuple(shape[axis] for axis in kept), dtype)
         builder.store(result, tuple(at[axis] for axis in kept), number, mode)
+    # The dtype is known only now, so the start is put in ahead of the nest afterwards.
     accumulation = builder.scope.statements.pop()
     copy_into(builder, result, Number(_START[mode], FLOAT))
     builder.emit(accumulation)
@@ -68,13 +74,10 @@ def finished(builder: Builder, sums: Array, dtype: Dtype, *, is_held_as_real: bo
 
     def convert_one(at: Indices) -> Number:
         number = sums.at(at)
-        if dtype.kind in "iu":
-            builder.guard(apply("absolute", number.node) < EXACT / 2**10)
-        return (
-            replace(number, dtype=dtype)
-            if is_held_as_real and dtype.kind in "iu"
-            else cast(builder, number, dtype)
-        )
+        if dtype.kind not in "iu":
+            return cast(builder, number, dtype)
+        builder.guard(apply("absolute", number.node) < EXACT / 2**10)
+        return cast(builder, replace(number, dtype=INT) if is_held_as_real else number, dtype)
 
     return builder.tabulate(sums.shape, convert_one)
 
@@ -82,19 +85,20 @@ def finished(builder: Builder, sums: Array, dtype: Dtype, *, is_held_as_real: bo
 def as_result(builder: Builder, array: Array, axes: Axes = (), keepdims: Value = False) -> Number | Array:
     """Hand out a reduction as NumPy does: with the axes at length one, or as a scalar if none is left."""
     array = replace(array, is_row_major=array.rank <= 1)
-    if known(keepdims) and axes:
+    if known_flag(keepdims) and axes:
         return with_axes(array, axes)
     return array if array.rank else builder.snapshot(array)
 
 
-def _summed_dtype(array: Array) -> Dtype:
+def summed_dtype(array: Array) -> Dtype:
+    """Find the dtype of a sum or a product of the elements."""
     require(array.dtype.kind != "u", "a sum of unsigned integers")
     return INT if array.dtype.kind in "bi" else array.dtype
 
 
-def _exact_term(builder: Builder, array: Array, at: Indices) -> Number:
-    number = array.at(at)
-    if array.dtype.kind == "i":  # Small enough that no partial sum of a real array is rounded.
+def exact_term(builder: Builder, number: Number) -> Number:
+    """Decline at an integer so large that a sum of such terms might be rounded in doubles."""
+    if number.dtype.kind == "i":
         builder.check(apply("absolute", convert(number.node, "real")) < 2.0**31)
     return number
 
@@ -103,24 +107,27 @@ def _exact_term(builder: Builder, array: Array, at: Indices) -> Number:
 def total(builder: Builder, a: Value, axis: Value = None, *, keepdims: Value = False) -> Number | Array:
     array = as_array(builder, a)
     axes = known_axes(axis, array.rank)
-    sums = accumulated(builder, array.shape, axes, partial(_exact_term, builder, array))
-    result = finished(builder, sums, _summed_dtype(array), is_held_as_real=array.buffer.kind == "real")
+    sums = accumulated(builder, array.shape, axes, lambda at: exact_term(builder, array.at(at)))
+    result = finished(builder, sums, summed_dtype(array), is_held_as_real=array.buffer.kind == "real")
     return as_result(builder, result, axes, keepdims)
 
 
 def _count(builder: Builder, array: Array, axis: Value, at_least: int = 1) -> Number:
+    """Count the terms of a reduction, and leave too few to Python, which warns of them."""
     count = size_of(tuple(array.shape[k] for k in known_axes(axis, array.rank)))
     builder.guard_at_most(whole(at_least), count)
     return python_int(count)
 
 
+def _inexact(builder: Builder, array: Array) -> Array:
+    return as_array(builder, array, FLOAT) if array.dtype.kind in "biu" else array
+
+
 @lowers(np.mean, "ndarray.mean")
 def mean(builder: Builder, a: Value, axis: Value = None, *, keepdims: Value = False) -> Value:
-    array = as_array(builder, a)
-    array = as_array(builder, array, FLOAT) if array.dtype.kind in "biu" else array
-    return operate(
-        "truediv", builder, total(builder, array, axis, keepdims=keepdims), _count(builder, array, axis)
-    )
+    array = _inexact(builder, as_array(builder, a))
+    count = _count(builder, array, axis)
+    return operate("truediv", builder, total(builder, array, axis, keepdims=keepdims), count)
 
 
 @lowers(np.average)
@@ -131,24 +138,21 @@ def _average(
         return mean(builder, a, axis, keepdims=keepdims)
     array, given = as_array(builder, a), as_array(builder, weights)
     require(array.dtype.kind == "f" and given.dtype.kind != "c", "np.average on these types")
+    given = as_array(builder, given, np.result_type(array.dtype, given.dtype))
     axes = known_axes(axis, array.rank)
-    if given.rank != array.rank:
+    if given.rank == array.rank:
+        same_shape(builder, [array.shape, given.shape])
+    else:
         require(given.rank == 1 == len(axes) and axis is not None, "weights that do not fit the axis")
+        builder.same_length(given.shape[0], array.shape[axes[0]])
         given = with_axes(given, [k for k in range(array.rank) if k not in axes])
-    for k in axes if as_array(builder, weights).rank != array.rank else range(array.rank):
-        builder.same_length(given.shape[k], array.shape[k])
-    weight = total(builder, given, axis, keepdims=keepdims)
 
     def quotient(top: Number, bottom: Number) -> Number:
         builder.check(truth_of(bottom))
-        return cast(builder, Number(top.node / convert(bottom.node, "real"), FLOAT), top.dtype)
+        return by_numpy(builder, np.divide, (top, bottom))
 
-    return mapped(
-        builder,
-        quotient,
-        total(builder, operate("mul", builder, array, given), axis, keepdims=keepdims),
-        weight,
-    )
+    weighted = total(builder, operate("mul", builder, array, given), axis, keepdims=keepdims)
+    return mapped(builder, quotient, weighted, total(builder, given, axis, keepdims=keepdims))
 
 
 def _squared_modulus(number: Number) -> Number:
@@ -160,26 +164,42 @@ def _real_dtype(array: Array) -> Dtype:
     return np.dtype(array.dtype.char.lower()) if array.dtype.kind in "fc" else FLOAT
 
 
-def _spread(
-    is_root: bool, builder: Builder, a: Value, axis: Value = None, *, ddof: Value = 0, keepdims: Value = False
+@lowers(np.var, "ndarray.var")
+def _variance(
+    builder: Builder, a: Value, axis: Value = None, *, ddof: Value = 0, keepdims: Value = False
 ) -> Value:
-    array, lost = as_array(builder, a), known(ddof)
-    require(type(lost) is int, "a fractional ddof")
-    axes, count = known_axes(axis, array.rank), _count(builder, array, axis, lost + 1).node - lost
-    deviations = as_array(builder, operate("sub", builder, array, mean(builder, array, axis, keepdims=True)))
+    return _spread(builder, as_array(builder, a), axis, ddof, keepdims, lambda variance: variance)
+
+
+@lowers(np.std, "ndarray.std")
+def _deviation(
+    builder: Builder, a: Value, axis: Value = None, *, ddof: Value = 0, keepdims: Value = False
+) -> Value:
+    def root(variance: Node) -> Node:
+        return apply("length", variance)
+
+    return _spread(builder, as_array(builder, a), axis, ddof, keepdims, root)
+
+
+def _spread(
+    builder: Builder, array: Array, axis: Value, ddof: Value, keepdims: Value, finish: Change
+) -> Value:
+    """Compute a function of the variance."""
+    axes, lost = known_axes(axis, array.rank), known_integer(ddof)
+    count = _count(builder, array, axis, max(lost, 0) + 1).node - lost
+    centre = mean(builder, array, axis, keepdims=True)
+    deviations = as_array(builder, operate("sub", builder, array, centre))
     squares = accumulated(builder, array.shape, axes, lambda at: _squared_modulus(deviations.at(at)))
+    centres = as_array(builder, centre)
 
     def entry(at: Indices) -> Number:
         variance = squares.at(at).node / convert(count, "real")
-        return cast(
-            builder, Number(apply("length", variance) if is_root else variance, FLOAT), _real_dtype(array)
-        )
+        # Where the deviations are only the rounding of the mean, Python knows that their slope is zero.
+        noise = _squared_modulus(without_axes(centres, axes).at(at)).node * np.finfo(centres.dtype).eps ** 1.5
+        builder.check(variance.equals(0) | ~(variance <= noise))
+        return cast(builder, Number(finish(variance), FLOAT), _real_dtype(array))
 
     return as_result(builder, builder.tabulate(squares.shape, entry), axes, keepdims)
-
-
-lowers(np.var, "ndarray.var")(partial(_spread, False))
-lowers(np.std, "ndarray.std")(partial(_spread, True))
 
 
 @lowers(np.linalg.norm)
@@ -189,50 +209,56 @@ def _norm(
     array, order = as_array(builder, x), known(ord)
     axes = known_axes(axis, array.rank)
     if len(axes) == 1 and order in (1, math.inf):
-        sizes = call(
-            builder, np.absolute, [as_array(builder, array, FLOAT) if array.dtype.kind in "biu" else array]
-        )
+        sizes = call(builder, np.absolute, [_inexact(builder, array)])
         return call(builder, np.sum if order == 1 else np.max, [sizes, axis], {"keepdims": keepdims})
     is_euclidean = order == (2 if len(axes) == 1 else "fro") and len(axes) <= 2
-    require(is_euclidean or (order is None and (axis is None or len(axes) <= 2)), "this norm")
+    require(is_euclidean or order is None, "this norm")
+    require(len(axes) in (1, 2) or (axis is None and order is None), "a norm over this number of axes")
     squares = accumulated(builder, array.shape, axes, lambda at: _squared_modulus(array.at(at)))
-    lengths = builder.tabulate(
-        squares.shape,
-        lambda at: cast(builder, Number(apply("length", squares.at(at).node), FLOAT), _real_dtype(array)),
-    )
-    return as_result(builder, lengths, axes, keepdims)
+
+    def length(at: Indices) -> Number:
+        return cast(builder, Number(apply("length", squares.at(at).node), FLOAT), _real_dtype(array))
+
+    return as_result(builder, builder.tabulate(squares.shape, length), axes, keepdims)
 
 
-def _peaks(builder: Builder, array: Array, axes: Axes, mode: Mode) -> Array:
+def peaks_of(builder: Builder, array: Array, axes: Axes, mode: Mode) -> Array:
+    """Find the extremes along some axes, as doubles without a derivative."""
     require(array.dtype.kind != "c", "an extreme of complex numbers")
     for axis in axes:
         builder.guard_at_most(whole(1), array.shape[axis])
-    return accumulated(builder, array.shape, axes, lambda at: _exact_term(builder, array, at).stopped(), mode)
+    return accumulated(
+        builder, array.shape, axes, lambda at: exact_term(builder, array.at(at)).stopped(), mode
+    )
 
 
 def _is_tie(value: Node, peak: Node) -> Node:
     return value.equals(peak) | ~value.equals(value)  # Where there is a NaN, it is the extreme.
 
 
+def _following_ties(builder: Builder, array: Array, axes: Axes, peaks: Array) -> Array:
+    """Give extremes the derivative of the mean of the elements that tie for them."""
+
+    def ties(at: Indices) -> Number:
+        return Number(_is_tie(array.at(at).node, element(with_axes(peaks, axes), at).node), BOOL)
+
+    def share(at: Indices) -> Number:
+        return Number(select(ties(at).node, array.at(at).node, ZERO), FLOAT)
+
+    counts, sums = (accumulated(builder, array.shape, axes, term) for term in (ties, share))
+
+    def entry(at: Indices) -> Number:
+        return Number(apply("follow", peaks.at(at).node, sums.at(at).node / counts.at(at).node), FLOAT)
+
+    return builder.tabulate(peaks.shape, entry)
+
+
 def _extreme(mode: Mode, builder: Builder, a: Value, axis: Value = None, *, keepdims: Value = False) -> Value:
     array = as_array(builder, a)
     axes = known_axes(axis, array.rank)
-    peaks = _peaks(builder, array, axes, mode)
+    peaks = peaks_of(builder, array, axes, mode)
     if array.buffer.kind == "real":
-        # The derivative is that of the mean of the elements that tie. Only the count is left to compute.
-        def ties(at: Indices) -> Node:
-            return _is_tie(array.at(at).node, element(with_axes(peaks, axes), at).node)
-
-        counts = accumulated(builder, array.shape, axes, lambda at: Number(ties(at), BOOL))
-        sums = accumulated(
-            builder, array.shape, axes, lambda at: Number(select(ties(at), array.at(at).node, ZERO), FLOAT)
-        )
-        peaks = builder.tabulate(
-            peaks.shape,
-            lambda at: Number(
-                apply("follow", peaks.at(at).node, sums.at(at).node / counts.at(at).node), FLOAT
-            ),
-        )
+        peaks = _following_ties(builder, array, axes, peaks)
     result = finished(builder, peaks, array.dtype, is_held_as_real=array.buffer.kind == "real")
     return as_result(builder, result, axes, keepdims)
 
@@ -242,17 +268,16 @@ lowers(np.min, np.amin, "ndarray.min")(partial(_extreme, "minimum"))
 
 
 def _position_of_extreme(mode: Mode, builder: Builder, a: Value, axis: Value = None) -> Value:
-    array = ravel(builder, a) if axis is None else as_array(builder, a)
-    axes = (0 if axis is None else known_axis(axis, array.rank),)
-    peaks = with_axes(_peaks(builder, array, axes, mode), axes)
+    array, searched = along(builder, a, axis)
+    axes = (searched,)
+    peaks = with_axes(peaks_of(builder, array, axes, mode), axes)
 
     def position(at: Indices) -> Number:
         is_tie = _is_tie(convert(array.at(at).node, "real"), element(peaks, at).node)
-        return Number(select(is_tie, convert(at[axes[0]], "real"), real(math.inf)), FLOAT)
+        return Number(select(is_tie, convert(at[searched], "real"), real(math.inf)), FLOAT)
 
-    return as_result(
-        builder, finished(builder, accumulated(builder, array.shape, axes, position, "minimum"), INT)
-    )
+    first = accumulated(builder, array.shape, axes, position, "minimum")
+    return as_result(builder, finished(builder, first, INT))
 
 
 lowers(np.argmax, "ndarray.argmax")(partial(_position_of_extreme, "maximum"))
@@ -271,9 +296,8 @@ def _any(builder: Builder, a: Value, axis: Value = None, *, keepdims: Value = Fa
 
 @lowers(np.all, "ndarray.all")
 def _all(builder: Builder, a: Value, axis: Value = None, *, keepdims: Value = False) -> Value:
-    return operate(
-        "invert", builder, _any(builder, call(builder, np.logical_not, [a]), axis, keepdims=keepdims)
-    )
+    has_zero = _any(builder, call(builder, np.logical_not, [a]), axis, keepdims=keepdims)
+    return operate("invert", builder, has_zero)
 
 
 @lowers(np.trace, "ndarray.trace")
@@ -281,50 +305,17 @@ def _trace(builder: Builder, a: Value, offset: Value = 0, axis1: Value = 0, axis
     return total(builder, diagonal(builder, a, offset, axis1, axis2), -1)
 
 
-def _running(name: str, builder: Builder, a: Value, axis: Value = None, *, keeps_all: bool = True) -> Array:
-    """Accumulate along an axis by an operator, one position after another."""
-    array = ravel(builder, a) if axis is None else as_array(builder, a)
-    position, dtype = 0 if axis is None else known_axis(axis, array.rank), _summed_dtype(array)
-    kind = "real" if array.buffer.kind == "real" else None
-    rows, result = moved(array, position, 0), builder.new_array(array.shape, dtype, kind)
-    so_far = builder.new_array(rows.shape[1:], dtype, kind)
-    copy_into(builder, so_far, zero_of(dtype) if name == "add" else one_of(dtype))
-
-    def step(index: Node) -> None:
-        row, place = (
-            each.view(so_far.shape, lambda at: (index, *at)) for each in (rows, moved(result, position, 0))
-        )
-        reached = operate(name, builder, so_far, row)
-        for target in (so_far, place) if keeps_all else (so_far,):
-            copy_into(builder, target, reached)
-
-    builder.repeat(rows.shape[0], step)
-    return replace(result if keeps_all else so_far, is_row_major=False)
+@lowers(np.ptp)
+def _range_of_values(builder: Builder, a: Value, axis: Value = None, *, keepdims: Value = False) -> Value:
+    highest, lowest = (_extreme(mode, builder, a, axis, keepdims=keepdims) for mode in ("maximum", "minimum"))
+    return call(builder, np.subtract, [highest, lowest])
 
 
-lowers(np.cumsum, "ndarray.cumsum")(lambda builder, a, axis=None: _running("add", builder, a, axis))
-lowers(np.cumprod, "ndarray.cumprod")(lambda builder, a, axis=None: _running("mul", builder, a, axis))
+def _reduce_method(
+    function: Value, builder: Builder, array: Value, axis: Value = 0, *, keepdims: Value = False
+) -> Value:
+    return call(builder, function, [array, axis], {"keepdims": keepdims})
 
 
-@lowers(np.prod, "ndarray.prod")
-def product(builder: Builder, a: Value, axis: Value = None) -> Value:
-    return as_result(builder, _running("mul", builder, a, axis, keeps_all=False))
-
-
-@lowers(np.trapezoid)
-def _trapezoid(builder: Builder, y: Value, x: Value = None, dx: Value = None, axis: Value = -1) -> Value:
-    array = as_array(builder, y)
-    position = known_axis(axis, array.rank)
-    length = array.shape[position] - 1
-    builder.guard_at_most(FIRST, length)
-    widths = number_of(1.0) if dx is None else dx
-    if x is not None:
-        points = as_array(builder, x)
-        if points.rank == 1:
-            points = with_axes(points, [k for k in range(array.rank) if k != position])
-        widths = call(builder, np.diff, [points], {"axis": axis})
-    heights = operate(
-        "add", builder, window(array, position, whole(1), length), window(array, position, FIRST, length)
-    )
-    areas = operate("truediv", builder, operate("mul", builder, widths, heights), number_of(2.0))
-    return total(builder, areas, axis)
+for _name, _function in {"add": np.sum, "multiply": np.prod, "maximum": np.max, "minimum": np.min}.items():
+    lowers(f"numpy.{_name}.reduce")(partial(_reduce_method, _function))

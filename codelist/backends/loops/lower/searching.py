@@ -1,26 +1,36 @@
 """Lowers the functions that look things up: `interp`, `searchsorted`, `nonzero` and `bincount`."""
 
+import operator
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from codelist.backends.loops.lower.arithmetic import is_finite, zero_of
+from codelist.backends.loops.lower.arithmetic import check_exact_as_real, is_finite, zero_of
 from codelist.backends.loops.lower.builder import Builder
-from codelist.backends.loops.lower.elementwise import scalar_operand, where
+from codelist.backends.loops.lower.creation import tri
+from codelist.backends.loops.lower.elementwise import where
 from codelist.backends.loops.lower.indexing import add_at, positions_where
 from codelist.backends.loops.lower.joining import copy_into
-from codelist.backends.loops.lower.operands import as_array, index_of
+from codelist.backends.loops.lower.operands import (
+    as_array,
+    index_of,
+    known_choice,
+    known_flag,
+    length_from,
+    offset_from,
+)
 from codelist.backends.loops.lower.reductions import as_result
-from codelist.backends.loops.lower.table import call, lowers
-from codelist.backends.loops.lower.values import FLOAT, INT, Array, Number, Value, require
-from codelist.backends.loops.lower.views import ravel
-from codelist.backends.loops.nodes import FIRST, Indices, Node, apply, convert, select, whole
+from codelist.backends.loops.lower.table import ABSENT, call, lowers
+from codelist.backends.loops.lower.values import BOOL, FLOAT, INT, Array, Number, Value, python_int, require
+from codelist.backends.loops.lower.views import flattened
+from codelist.backends.loops.nodes import FIRST, ZERO, Indices, Node, apply, convert, select, whole
 
 
 def _real_array(builder: Builder, value: Value) -> Array:
     array = as_array(builder, value)
-    require(array.dtype.kind != "c" and array.dtype.kind != "b", "a table of this dtype")
+    require(array.dtype.kind not in "bc", "a table of this dtype")
+    with builder.nest(array.shape) as at:
+        check_exact_as_real(builder, array.at(at))
     return as_array(builder, array, FLOAT)
 
 
@@ -51,6 +61,8 @@ def _count_below(
 def _require_order(builder: Builder, table: Array, *, is_strict: bool) -> None:
     """Leave a table that is out of order to Python, since NumPy's answer then depends on how it searches."""
     builder.guard_at_most(whole(1 + is_strict), table.shape[0])
+    first = builder.snapshot(table, (FIRST,)).node
+    builder.check(first.equals(first))
     with builder.nest((table.shape[0] - 1,)) as (k,):
         low, high = table.at((k,)).node, table.at((k + 1,)).node
         builder.check((low < high) & is_finite(high - low) if is_strict else low <= high)
@@ -59,13 +71,16 @@ def _require_order(builder: Builder, table: Array, *, is_strict: bool) -> None:
 @lowers(np.searchsorted, "ndarray.searchsorted")
 def _searchsorted(builder: Builder, a: Value, v: Value, side: Value = "left") -> Value:
     table, points = _real_array(builder, a), _real_array(builder, v)
-    require(table.rank == 1 and side in ("left", "right"), "this call of np.searchsorted")
+    require(table.rank == 1, "a table that is not a vector")
     _require_order(builder, table, is_strict=False)
-    # A NaN sorts last.
-    counts = _count_below(
-        builder, table, points, lambda entry, x: ~(x <= entry if side == "left" else x < entry)
-    )
-    return as_result(builder, counts)
+    comes_first = operator.le if known_choice(side, "left", "right") == "left" else operator.lt
+    # Negated, since a NaN sorts last.
+    return as_result(builder, _count_below(builder, table, points, lambda entry, x: ~comes_first(x, entry)))
+
+
+@lowers(np.digitize)
+def _digitize(builder: Builder, x: Value, bins: Value, right: Value = False) -> Value:
+    return _searchsorted(builder, bins, x, "left" if known_flag(right) else "right")
 
 
 @lowers(np.interp)
@@ -76,23 +91,20 @@ def _interp(
     require(knots.rank == values.rank == 1, "a table that is not a vector")
     last = builder.same_length(knots.shape[0], values.shape[0]) - 1
     _require_order(builder, knots, is_strict=True)
-    ends = [
-        None if each is None else convert(scalar_operand(builder, each).node, "real")
-        for each in (left, right)
-    ]
+    ends = [None if each is None else call(builder, float, [each]).node for each in (left, right)]
     counts = _count_below(builder, knots, points, lambda knot, point: knot <= point)
 
     def value_at(at: Indices) -> Number:
         # A point on a knot belongs to the segment that starts there, or else to the last one.
         segment = apply("minimum", apply("maximum", counts.at(at).node - 1, FIRST), last - 1)
-        point, (x0, x1), (y0, y1) = (
-            points.at(at).node,
-            *((table.at((segment,)).node, table.at((segment + 1,)).node) for table in (knots, values)),
-        )
-        is_left, is_right = point < x0, point > x1
-        inside = (y1 - y0) / (x1 - x0) * (select(is_left | is_right, x0, point) - x0) + y0
+        point = points.at(at).node
+        x0, x1 = (knots.at((segment + k,)).node for k in (0, 1))
+        y0, y1 = (values.at((segment + k,)).node for k in (0, 1))
+        is_left, is_right, is_at_end = point < x0, point > x1, point.equals(x1)
+        # Measured from the knot that it lies on, a point gets exactly that knot's value and derivative.
+        distance = select(is_left | is_right, ZERO, point - select(is_at_end, x1, x0))
+        inside = (y1 - y0) / (x1 - x0) * distance + select(is_at_end, y1, y0)
         builder.check(is_finite(inside))
-        inside = apply("follow", select(point.equals(x1), y1, inside), inside)
         below, above = (default if end is None else end for end, default in zip(ends, (y0, y1)))
         return Number(select(is_right, above, select(is_left, below, inside)), FLOAT)
 
@@ -101,30 +113,44 @@ def _interp(
 
 @lowers(np.nonzero, "ndarray.nonzero")
 def _nonzero(builder: Builder, a: Value) -> Value:
-    array = as_array(builder, a, np.dtype(bool))
+    array = as_array(builder, a, BOOL)
     require(array.rank, "np.nonzero on a scalar")
     return tuple(builder.copy(each) for each in positions_where(builder, array))
 
 
-lowers(np.flatnonzero)(lambda builder, a: _nonzero(builder, ravel(builder, a))[0])
+lowers(np.flatnonzero)(lambda builder, a: _nonzero(builder, flattened(builder, a))[0])
 
 
 @lowers(np.where)
-def _where(builder: Builder, condition: Value, x: Value = None, y: Value = None, /) -> Value:
-    return _nonzero(builder, condition) if x is None and y is None else where(builder, condition, x, y)
+def _where(builder: Builder, condition: Value, x: Value = ABSENT, y: Value = ABSENT, /) -> Value:
+    return _nonzero(builder, condition) if x is ABSENT else where(builder, condition, x, y)
+
+
+@lowers(np.tril_indices)
+def _tril_indices(builder: Builder, n: Value, k: Value = 0, m: Value = None) -> Value:
+    return _nonzero(builder, tri(builder, n, m, k, bool))
+
+
+@lowers(np.triu_indices)
+def _triu_indices(builder: Builder, n: Value, k: Value = 0, m: Value = None) -> Value:
+    below = tri(builder, n, m, python_int(offset_from(builder, k) - 1), bool)
+    return _nonzero(builder, call(builder, np.logical_not, [below]))
+
+
+@lowers(np.diag_indices)
+def _diag_indices(builder: Builder, n: Value) -> Value:
+    indices = call(builder, np.arange, [python_int(index_of(builder, n))])
+    return indices, indices
 
 
 @lowers(np.bincount)
-def _bincount(builder: Builder, x: Value, /, weights: Value = None, minlength: Value = None) -> Value:
+def _bincount(builder: Builder, x: Value, /, weights: Value = None, minlength: Value = 0) -> Value:
     bins = as_array(builder, x)
     require(bins.rank == 1 and bins.dtype.kind == "i", "np.bincount on these bins")
     with builder.nest(bins.shape) as at:
         builder.check(bins.at(at).node >= 0)
-    least = FIRST if minlength is None else index_of(builder, minlength)
-    builder.guard_at_most(FIRST, least)
-    count = builder.hold(
-        replace(zero_of(INT), node=index_of(builder, call(builder, np.max, [bins])) + 1)
-    ).node
+    least = length_from(builder, minlength)
+    count = builder.hold(python_int(index_of(builder, call(builder, np.max, [bins])) + 1)).node
     sums = builder.new_array((apply("maximum", count, least),), FLOAT)
     copy_into(builder, sums, zero_of(FLOAT))
     if weights is not None:

@@ -1,10 +1,13 @@
 """Finds the lowering of a function, a method or an operator.
 
 A lowering takes the builder and then the call's own arguments, so its signature says which calls it covers.
+A default is what the function itself has, as a plain Python value, so that an explicit None is not mistaken
+for it. Where the function has none, it is `ABSENT`.
 """
 
 import importlib
 import inspect
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, TypeVar
@@ -14,8 +17,14 @@ from codelist.backends.loops.lower.values import Inexpressible, Value
 
 Lowering = Callable[..., Value]
 _Lowering = TypeVar("_Lowering", bound=Lowering)
-_FAMILIES = "elementwise creation sequences views joining reductions products matrices searching".split()
+_FAMILIES = """
+    elementwise scalar_functions creation sequences views joining rearranging reductions running calculus
+    products matrices triangular searching
+""".split()
+# A program that has not imported one of these libraries cannot call it, and need not wait for its import.
+_OPTIONAL_FAMILIES = {"scipy.special": "scipy_special", "scipy.linalg": "scipy_linalg"}
 _by_key: dict[Any, Lowering] = {}
+ABSENT: Value = object()
 
 
 def lowers(*keys: Any) -> Callable[[_Lowering], _Lowering]:
@@ -29,9 +38,14 @@ def lowers(*keys: Any) -> Callable[[_Lowering], _Lowering]:
 
 
 @cache
+def _load(family: str) -> None:
+    importlib.import_module(f"{__package__}.{family}")
+
+
 def all_lowerings() -> Mapping[Any, Lowering]:
-    for family in _FAMILIES:
-        importlib.import_module(f"{__package__}.{family}")
+    optional = [family for library, family in _OPTIONAL_FAMILIES.items() if library in sys.modules]
+    for family in (*_FAMILIES, *optional):
+        _load(family)
     return _by_key
 
 
@@ -48,6 +62,7 @@ _signature = cache(inspect.signature)
 def call(
     builder: Builder, key: Any, args: Sequence[Value], keywords: Mapping[str, Value] | None = None
 ) -> Value:
+    """Lower a call of the function with this key."""
     title = key if isinstance(key, str) else getattr(key, "__name__", "this function")
     lowering = lowering_of(key)
     if lowering is None:

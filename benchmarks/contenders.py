@@ -106,7 +106,7 @@ def with_jax(name, args):
 def compiled_by_casadi(function):
     """Generates C from a CasADi function, builds it for this processor, and loads it.
 
-    A build can take minutes, so it is kept. Also gives the seconds that it took, if that was in an earlier run.
+    A build can take minutes, so it is kept. Also gives its seconds, if they were spent in an earlier run.
     """
     import casadi
 

@@ -6,6 +6,8 @@ import textwrap
 
 import pytest
 
+from codelist.backends.loops.passes import watching
+from codelist.backends.loops.verifier import verify_loops
 from codelist.cli.main import main
 from codelist.driver.passes import observing
 from codelist.driver.verification import verify_stage
@@ -23,7 +25,7 @@ def pytest_addoption(parser):
 @pytest.fixture(autouse=True, scope="session")
 def verified_passes():
     """Whatever a test generates in this process is verified after each pass."""
-    with observing(verify_stage):
+    with observing(verify_stage), watching(verify_loops):
         yield
 
 

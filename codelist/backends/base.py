@@ -43,7 +43,7 @@ class Backend(ABC):
         """Refuses if something that generation needs is missing."""
 
     def traits_of(self, argument: object) -> object:
-        """Returns what generated code assumes of an argument beyond its kind. Other traits need other code."""
+        """Returns what generated code assumes of an argument beyond its kind. Other traits get other code."""
         return None
 
     @abstractmethod

@@ -88,7 +88,7 @@ def guarded(
 
 
 def _direct_kernel(derivative: Callable[..., Any]) -> tuple[object, tuple[str, ...]]:
-    """Finds the C kernel that can stand in for a derivative of a few numbers, and the parameters that it takes.
+    """Finds the C kernel that can stand in for a derivative of a few numbers, and its parameters.
 
     It checks their types itself. For a short formula, checking them twice would cost as much as computing.
     """

@@ -3,6 +3,9 @@
 from dataclasses import replace
 from difflib import get_close_matches
 
+from codelist.backends.loops.listing import listing
+from codelist.backends.loops.passes import LOOP_STAGES, watching
+from codelist.backends.loops.statements import Block
 from codelist.driver.inspection import cost_of
 from codelist.driver.passes import ANALYSIS, PASSES, AnyPass, observing
 from codelist.driver.request import Request
@@ -33,6 +36,8 @@ def list_of_stages() -> str:
     for row in PASSES:
         lines.append(f"{row.name:<{_NAME_WIDTH}}{row.summary}")
         lines += [f"{'':<{_NAME_WIDTH + 2}}{limit}" for limit in _limits(row)]
+    lines += ["", "Then, for each kernel of the c back end:"]
+    lines += [f"{name:<{_NAME_WIDTH}}{summary}" for name, summary in LOOP_STAGES.items()]
     return "\n".join(lines)
 
 
@@ -51,11 +56,13 @@ def _limits(row: AnyPass) -> list[str]:
 def stage_text(request: Request, stage: str, mode: str | None = None, backend: str | None = None) -> str:
     """Returns the code after a stage. The mode and the back end default to ones in which it runs."""
     row = _row_named(stage)
-    mode = mode or _default_mode(row)
+    mode = mode or ("tangent" if stage in ("tangent", "loop-tangent") else _default_mode(row))
     if mode not in _SHOWN_MODES:
         raise refusal(Problem(f"unknown mode {mode!r}", f"choose from {', '.join(_SHOWN_MODES)}"))
+    if stage in LOOP_STAGES:
+        return _loop_stage_text(replace(request, backend=backend or "c"), stage, mode)
     backend = backend or (row.backend.name if row and row.backend else request.backend)
-    request = replace(request, backend=backend, batch=stage == "batch")
+    request = replace(request, backend=backend, batch=stage in ("batch", "c-batch"))
     found: list[tuple[Prepared | Output, str]] = []
 
     def keep_text(name: str, unit: Prepared | Output) -> None:
@@ -79,6 +86,22 @@ def stage_text(request: Request, stage: str, mode: str | None = None, backend: s
     return _of_the_target(found)
 
 
+def _loop_stage_text(request: Request, stage: str, mode: str) -> str:
+    """Returns the loop form of each kernel after a stage, with a blank line between kernels."""
+    texts: list[str] = []
+
+    def keep_text(name: str, body: Block) -> None:
+        if name == stage:
+            texts.append(listing(body))
+
+    with watching(keep_text):
+        Generator(request).module(mode, _ONLY.get(mode))
+    if not texts:
+        message = f"no kernel goes through {stage} in mode {mode}, with the {request.backend} back end"
+        raise refusal(Problem(message, "give --types, or see what `codelist diff --backend c` warns of"))
+    return "\n".join(texts)
+
+
 def unit_text(unit: Prepared | Output) -> str:
     """Returns the generated functions if there are any yet, and else the code list."""
     if isinstance(unit, Output) and unit.functions:
@@ -94,10 +117,11 @@ def _of_the_target(found: list[tuple[Prepared | Output, str]]) -> str:
 
 
 def _row_named(stage: str) -> AnyPass | None:
-    """Analysis is a stage, but has no row."""
+    """Analysis and the steps of the loop form are stages, but have no row."""
     rows = {row.name: row for row in PASSES}
-    if stage != ANALYSIS and stage not in rows:
-        close = get_close_matches(stage, [ANALYSIS, *rows], 1)
+    stages = [ANALYSIS, *rows, *LOOP_STAGES]
+    if stage not in stages:
+        close = get_close_matches(stage, stages, 1)
         way_out = f"did you mean '{close[0]}'?" if close else "--stage list names them"
         raise refusal(Problem(f"unknown stage {stage!r}", way_out))
     return rows.get(stage)
@@ -106,6 +130,4 @@ def _row_named(stage: str) -> AnyPass | None:
 def _default_mode(row: AnyPass | None) -> str:
     if row is None:
         return "adjoint"
-    if row.name == "tangent":
-        return "tangent"
     return next(name for mode, name in _GENERATED_FOR.items() if mode in row.modes.members)

@@ -93,7 +93,7 @@ class ReverseLine:
             lines += self.sums.add(var, self._real_for(var, Attr(box, CELL_VALUE)))
         return lines
 
-    def _temporary_like(self, var: Var) -> Var:
+    def _temporary_like(self, var: Expr) -> Var:
         return self.sums.temporary(self.program.value(var).derivative)
 
     def _real_for(self, var: Expr, term: Expr, holder: Expr | None = None) -> Expr:
@@ -340,7 +340,8 @@ class ReverseLine:
         return self._hand_back(value, share, base)
 
     def _compiled(self, stmt: ir.Compiled) -> Lines:
-        lines, seeds = Lines(), {position: adjoint_of(fresh()) for position in stmt.active_results}
+        seeds = {position: self._temporary_like(targets(stmt)[position]) for position in stmt.active_results}
+        lines = Lines()
         for position, target in enumerate(targets(stmt)):
             if target in self.program.active:
                 seed = seeds.get(position) or fresh()
@@ -348,7 +349,7 @@ class ReverseLine:
                 lines += self._with_seed(partial(_assigning, seed), position)
         results = [self.needs.variable(targets(stmt)[position], after=True) for position in seeds]
         inputs = map(self.needs.values, stmt.arguments)
-        adjoints = {position: adjoint_of(fresh()) for position in stmt.active_arguments}
+        adjoints = {k: self._temporary_like(stmt.arguments[k]) for k in stmt.active_arguments}
         call = self.directions.through_region(f"{stmt.region}_adjoint", seeds.values(), results, inputs)
         lines.append(ir.Unpack(tuple(adjoints.values()), call))
         for position, adjoint in adjoints.items():

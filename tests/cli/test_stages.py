@@ -1,7 +1,10 @@
 """`codelist show --stage`. What each pass prints is held in tests/passes."""
 
+import re
+
 import pytest
 
+from codelist.backends.loops.passes import LOOP_STAGES
 from codelist.driver.passes import PASSES
 
 MODEL = """
@@ -26,8 +29,8 @@ def model(write):
 @pytest.mark.parametrize("target", [(), ("model.f",)])
 def test_the_list_names_the_passes_in_order(command, target):
     status, printed = command("show", *target, "--stage", "list")
-    names = [line.split()[0] for line in printed.splitlines() if not line.startswith(" ")]
-    assert (status, names) == (0, ["analysis", *(row.name for row in PASSES)])
+    names = re.findall(r"^([a-z-]+)  ", printed, re.MULTILINE)
+    assert (status, names) == (0, ["analysis", *(row.name for row in PASSES), *LOOP_STAGES])
     assert "not for enclosure, error: folding and sharing would hide roundings" in printed
 
 

@@ -20,6 +20,8 @@ from pathlib import Path
 
 import pytest
 
+from codelist.backends.loops.listing import listing
+from codelist.backends.loops.passes import LOOP_STAGES, watching
 from codelist.driver.passes import ANALYSIS, PASSES, observing
 from codelist.project.stages import unit_text
 
@@ -62,8 +64,11 @@ def as_found(case, write, command):
     def note(stage, unit):
         seen.append((stage, getattr(unit, "prepared", unit), unit_text(unit).strip()))
 
+    def note_loops(stage, body):
+        seen.append((stage, None, listing(body).strip()))
+
     write({"m.py": f"{IMPORTS}{case.source}\n"})
-    with observing(note):
+    with observing(note), watching(note_loops):
         status, printed = command("show", "m.f", "--stage", case.stage, *shlex.split(case.options))
     assert status == 0, printed
     after = printed.strip()
@@ -84,6 +89,6 @@ def test_pass(case, write, command, request):
 
 
 def test_every_pass_has_several_cases():
-    stages = [ANALYSIS, *(row.name for row in PASSES)]
+    stages = [ANALYSIS, *(row.name for row in PASSES), *LOOP_STAGES]
     assert len(set(stages)) == len(stages)
     assert [stage for stage in stages if sum(case.stage == stage for case in CASES) < 2] == []

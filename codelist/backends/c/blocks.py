@@ -31,6 +31,8 @@ _LONGEST_IN_LINE = 64  # Points. A nest of a known size up to this is not worth 
 
 
 class BlockPrinter:
+    """Prints the body of one kernel, and collects the functions that it calls."""
+
     def __init__(self, body: Block, names: Names, function: str) -> None:
         self.body, self.names, self.function = body, names, function
         taped = [buffer for stmt in walk(body) if isinstance(stmt, Push) for buffer in stmt.buffers]
@@ -56,7 +58,9 @@ class BlockPrinter:
         self._quoted = lines or self._quoted
         return new
 
-    def _block(self, block: Block, outer: frozenset[Buffer], also: frozenset[Buffer] = frozenset()) -> list[str]:
+    def _block(
+        self, block: Block, outer: frozenset[Buffer], also: frozenset[Buffer] = frozenset()
+    ) -> list[str]:
         """Print a block. Each of its own buffers has memory from its first mention to its last."""
         own = at_home_in(block, outer)
         pushed = [buffer for stmt in block if isinstance(stmt, Push) for buffer in stmt.buffers]

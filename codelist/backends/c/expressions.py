@@ -121,10 +121,10 @@ class Expressions:
         terms, offset = terms_of(node)
         parts = [(weight, self.text(atom, self.level(node))) for atom, weight in terms.items()]
         parts.sort(key=lambda part: part[0] < 0)
-        text = "".join(
-            f" {'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else _integer(abs(weight)) + ' * '}{operand}"
-            for weight, operand in parts
-        )
+        text = ""
+        for weight, operand in parts:
+            factor = "" if abs(weight) == 1 else f"{_integer(abs(weight))} * "
+            text += f" {'-' if weight < 0 else '+'} {factor}{operand}"
         text += f" {'-' if offset < 0 else '+'} {_integer(abs(offset))}" if offset else ""
         return f"({text.removeprefix(' + ').strip()})"
 

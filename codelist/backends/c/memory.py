@@ -7,7 +7,7 @@ from codelist.backends.loops.nodes import ONE, Buffer, convert
 
 
 class Memory:
-    """A buffer that goes on the tape lasts until the call ends. Any other borrows a numbered scratch block."""
+    """Gives a taped buffer memory until the call ends, and lends any other a numbered scratch block."""
 
     def __init__(self, names: Names, taped: frozenset[Buffer]) -> None:
         self.names, self.taped = names, taped

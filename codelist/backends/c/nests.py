@@ -22,13 +22,17 @@ def loop_order(nest: Nest) -> tuple[Node, ...]:
     offsets = [(offset_of(buffer, indices), weight) for buffer, indices, weight in accesses]
 
     def merit(axis: Node) -> int:
-        strides = ((stride_along(offset, axis), weight) for offset, weight in offsets)
-        return sum(
-            weight * (2 if stride is whole(1) else int(stride is FIRST) or -2) for stride, weight in strides
-        )
+        return sum(weight * _merit_of(stride_along(offset, axis)) for offset, weight in offsets)
 
     best = max(reversed(nest.axes), key=merit, default=None)
     return () if best is None else (*(axis for axis in nest.axes if axis is not best), best)
+
+
+def _merit_of(stride: Node | None) -> int:
+    """Rate a stride for vector code: neighbours are best, one element for all lanes is next."""
+    if stride is whole(1):
+        return 2
+    return 1 if stride is FIRST else -2
 
 
 def nest_lines(nest: Nest, names: Names, *, is_part: bool = False) -> list[str]:
@@ -43,6 +47,8 @@ def _accumulation(place: str, mode: str, value: str, prefix: str = "real") -> st
 
 
 class _NestPrinter:
+    """Prints one nest. Each expression is computed outside the loops that it does not depend on."""
+
     def __init__(self, nest: Nest, names: Names, is_part: bool) -> None:
         self.nest, self.names, self.is_part = nest, names, is_part
         self.order = loop_order(nest)
@@ -71,19 +77,21 @@ class _NestPrinter:
                 )
             return [*expressions.lines[0], *self.stores]
         for group in self._groups():
-            self._stencil(group) if len(group) > 1 else self._store(*group[0])
+            if len(group) > 1:
+                self._stencil(group)
+            else:
+                self._store(*group[0])
         return self._loops()
 
     def _loops(self) -> list[str]:
-        expressions, extents = self.expressions, dict(zip(self.nest.axes, self.nest.extents))
+        expressions = self.expressions
         body = [*expressions.lines[-1], *self.stores]
         for level, axis in reversed(list(enumerate(self.order))):
             name = axis.data
-            start, end = (
-                ("from", "to") if self.is_part and not level else ("0", self._end(axis, extents[axis]))
-            )
+            start, end = "from" if self.is_part and not level else "0", self._end(axis)
             if axis is self.order[-1]:
-                head = f"for (int64_t {name} = {start}; {name} < {end}{f' + {self.overhang}' * bool(self.overhang)}; {name} += LANES) {{"
+                limit = f"{end} + {self.overhang}" if self.overhang else end
+                head = f"for (int64_t {name} = {start}; {name} < {limit}; {name} += LANES) {{"
                 body = [f"lanes live = first_lanes({end} - {name});", *body]
             else:
                 head = f"for (int64_t {name} = {start}; {name} < {end}; {name}++) {{"
@@ -92,7 +100,10 @@ class _NestPrinter:
             return body
         return [f"if ({is_not_empty(self.nest, self.names)}) {{", *indented(body), "}"]
 
-    def _end(self, axis: Node, extent: Node) -> str:
+    def _end(self, axis: Node) -> str:
+        if self.is_part and axis is self.order[0]:
+            return "to"
+        extent = self.nest.extents[self.nest.axes.index(axis)]
         return plain_text(self.names, extent) if not extent.args else self.expressions.name(extent)
 
     def _groups(self) -> Iterable[list[_Placed]]:
@@ -118,9 +129,8 @@ class _NestPrinter:
                 for each, offset in group
                 if (offset - first).data == shift
             ]
-            total = " + ".join(
-                [*(f"vec_only_live({bare(term)}, live, 0.0)" for term in terms), *[total] * bool(total)]
-            )
+            masked = [f"vec_only_live({bare(term)}, live, 0.0)" for term in terms]
+            total = " + ".join([*masked, total] if total else masked)
             if shift:
                 previous, current = self.names.fresh("previous"), self.names.fresh("current")
                 self.expressions.lines[-2].append(f"vec {previous} = splat(0.0);")
@@ -128,14 +138,9 @@ class _NestPrinter:
                 self.endings[-1].append(f"{previous} = {current};")
                 total = f"shift_in({previous}, {current})"
         axis = self.order[-1]
-        end = (
-            "to"
-            if self.is_part and len(self.order) == 1
-            else self._end(axis, self.nest.extents[self.nest.axes.index(axis)])
-        )
         pointer = self.expressions.access(store.buffer, first)[1]
         self.stores += [
-            f"vec_add_to({pointer}, {total}, first_lanes({end} + {span} - {axis.data}));",
+            f"vec_add_to({pointer}, {total}, first_lanes({self._end(axis)} + {span} - {axis.data}));",
             *self.endings[-1],
         ]
         self.endings[-1] = []

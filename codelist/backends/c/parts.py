@@ -21,44 +21,65 @@ def work_of(nest: Nest, names: Names) -> str:
 
 def outlined(nest: Nest, names: Names, function: str) -> tuple[list[str], list[str]]:
     """Give the definition of the function, and the lines that run it."""
-    order, buffers = loop_order(nest), in_order(nest.mentions)
+    buffers = in_order(nest.mentions)
     parts = parts_of([*nest.roots, *(length for buffer in buffers for length in buffer.shape)])
     numbers = [part for part in parts if part.op in ("symbol", "counter") and part not in ALL_AXES]
-    given, taken, before, after = [], [], [], []
-    for position, thing in enumerate((*buffers, *numbers)):
-        name, c_type = names.of(thing), C_TYPES[thing.kind]
-        if isinstance(thing, Node) or not (thing.shape or thing in nest.writes):
-            field, value = "real" if thing.kind == "real" else "whole", name
-            taken.append(f"const {c_type} {name} = given[{position}].{field};")
+    arguments = _Arguments(names)
+    for buffer in buffers:
+        if buffer.shape or buffer in nest.writes:
+            arguments.add_pointer(buffer, is_written=buffer in nest.writes)
         else:
-            field, value = "array", f"(void *){name}" if thing.role == "input" else name
-            taken.append(
-                f"{'' if thing in nest.writes else 'const '}{c_type} *{name} = given[{position}].array;"
-            )
-            if not thing.shape:  # Taking the variable's own address would keep it out of a register.
-                copy = names.fresh("sum")
-                before.append(f"double {copy} = {name};")
-                after.append(f"{name} = {copy};")
-                value = f"&{copy}"
-        given.append(f"{{.{field} = {value}}}")
+            arguments.add_value(buffer)
+    for number in numbers:
+        arguments.add_value(number)
     head = f"static int {function}(const slot *given, int64_t from, int64_t to) {{"
-    body = [*taken, *nest_lines(nest, names, is_part=True), "return DONE;"]
-    rows, work = bare(plain_text(names, nest.extents[nest.axes.index(order[0])])), work_of(nest, names)
-    sharing = _sharing(nest, order[0])
-    if sharing is None:
-        run = [f"REQUIRE({function}(given, 0, {rows}) == DONE);", f"SPEND({work});"]
-    else:
-        halo, private = sharing
-        sums = ", ".join(
-            f"{{{buffers.index(each)}, {bare(plain_text(names, size_of(each.shape)))}}}" for each in private
-        )
-        listed = f"(partial_sum[]){{{sums}}}, {len(private)}" if private else "NULL, 0"
-        run = [
-            f"REQUIRE(run_loop(w, {function}, given, {len(given)}, {rows}, {work}, {halo}, {listed}) == DONE);"
-        ]
-    call = [*before, f"slot given[] = {{{', '.join(given)}}};", *run, *after]
+    body = [*arguments.taken, *nest_lines(nest, names, is_part=True), "return DONE;"]
     definition = [*quotations(nest.origins), head, *indented(body), "}", ""]
+    slots = f"slot given[] = {{{', '.join(arguments.given)}}};"
+    run = _running(nest, names, function, len(arguments.given))
+    call = [*arguments.before, slots, *run, *arguments.after]
     return definition, [f"if ({is_not_empty(nest, names)}) {{", *indented(call), "}"]
+
+
+class _Arguments:
+    """Collects the lines that hand a nest's buffers and numbers to its function, in an array of slots."""
+
+    def __init__(self, names: Names) -> None:
+        self.names = names
+        self.given: list[str] = []  # The caller's slots.
+        self.taken: list[str] = []  # The function's declarations.
+        self.before: list[str] = []
+        self.after: list[str] = []
+
+    def add_value(self, number: Buffer | Node) -> None:
+        name, field = self.names.of(number), "real" if number.kind == "real" else "whole"
+        self.taken.append(f"const {C_TYPES[number.kind]} {name} = given[{len(self.given)}].{field};")
+        self.given.append(f"{{.{field} = {name}}}")
+
+    def add_pointer(self, buffer: Buffer, *, is_written: bool) -> None:
+        name, qualifier = self.names.of(buffer), "" if is_written else "const "
+        self.taken.append(f"{qualifier}{C_TYPES[buffer.kind]} *{name} = given[{len(self.given)}].array;")
+        pointer = f"(void *){name}" if buffer.role == "input" else name
+        if not buffer.shape:  # Taking the variable's own address would keep it out of a register.
+            copy = self.names.fresh("sum")
+            self.before.append(f"{C_TYPES[buffer.kind]} {copy} = {name};")
+            self.after.append(f"{name} = {copy};")
+            pointer = f"&{copy}"
+        self.given.append(f"{{.array = {pointer}}}")
+
+
+def _running(nest: Nest, names: Names, function: str, slot_count: int) -> list[str]:
+    """Print the call that runs all the rows: through the runtime, if threads can share them."""
+    outermost = loop_order(nest)[0]
+    rows, work = bare(plain_text(names, nest.extents[nest.axes.index(outermost)])), work_of(nest, names)
+    sharing = _sharing(nest, outermost)
+    if sharing is None:
+        return [f"REQUIRE({function}(given, 0, {rows}) == DONE);", f"SPEND({work});"]
+    (halo, private), buffers = sharing, in_order(nest.mentions)
+    sums = [f"{{{buffers.index(each)}, {bare(plain_text(names, size_of(each.shape)))}}}" for each in private]
+    listed = f"(partial_sum[]){{{', '.join(sums)}}}, {len(sums)}" if sums else "NULL, 0"
+    call = f"run_loop(w, {function}, given, {slot_count}, {rows}, {work}, {halo}, {listed})"
+    return [f"REQUIRE({call} == DONE);"]
 
 
 def _sharing(nest: Nest, axis: Node) -> tuple[int, list[Buffer]] | None:

@@ -1,4 +1,4 @@
-"""A piece is a target, or a run of its lines, in the loop form. Its kernels are made when a module calls them."""
+"""Makes the kernels that a module calls, from the pieces of a target that were lowered."""
 
 import hashlib
 from collections.abc import Callable, Iterable
@@ -28,10 +28,13 @@ _ROLES: dict[str, Callable[[Kernel], Kernel]] = {
 
 
 class Piece:
+    """A piece is a target, or a run of its lines, in the loop form."""
+
     def __init__(self, title: str, lowered: Kernel) -> None:
         self.lowered = lowered
         # Two analyses of one function may lower the same lines, alike or not.
-        ports = [(each.port, each.is_active) for each in (*lowered.inputs, *lowered.outputs)]
+        ports = [(each.port, each.is_active) for each in lowered.inputs]
+        ports += [(each.port, each.is_active) for each in lowered.outputs]
         digest = hashlib.sha256(ascii((listing(lowered.body), ports, lowered.structure)).encode()).hexdigest()
         self.name = f"{identifier(title)}_{digest[:8]}"
 
@@ -46,18 +49,13 @@ class Piece:
 
 def source_for(functions: Iterable[Generated], pieces: Iterable[Piece]) -> str:
     """Print the C file for the kernels that these functions call. It is empty if they call none."""
-    called: dict[object, None] = {}
+    called: set[object] = set()
     for part in all_subexpressions(stmt for function in functions for stmt in walk(function.body)):
         if isinstance(part, Attr) and part.base == KERNELS:
-            called[part.name] = None
+            called.add(part.name)
         elif isinstance(part, Call) and part.args[:1] == (KERNELS,):
-            called.update(
-                {
-                    each.value: None
-                    for each in part.args
-                    if isinstance(each, Const) and isinstance(each.value, str)
-                }
-            )
+            constants = [each.value for each in part.args if isinstance(each, Const)]
+            called.update(name for name in constants if isinstance(name, str))
     makers = {piece.kernel_name(role): (piece, make) for piece in pieces for role, make in _ROLES.items()}
     kernels = {name: make(piece.optimised) for name, (piece, make) in makers.items() if name in called}
     return c_source(kernels) if kernels else ""

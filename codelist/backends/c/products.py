@@ -78,13 +78,14 @@ class _Product:
         extents = {axis: plain_text(names, extent) for axis, extent in zip(self.nest.axes, self.nest.extents)}
         sizes = [extents[axis] for axis in self.axes]
         seeds = "IF_CAREFUL(1)" if self.has_seed else "0"
+        result = self._matrix(names, 0, rows, columns)
         lines = [
-            f"multiply(w, {', '.join(map(bare, sizes))}, {self._matrix(names, 0, rows, columns)}, {self.sign}.0,",
+            f"multiply(w, {', '.join(map(bare, sizes))}, {result}, {self.sign}.0,",
             f"         {self._matrix(names, 1, rows, summed)},",
             f"         {self._matrix(names, 2, summed, columns)}, {int(adds)}, {seeds});",
             f"SPEND({' * '.join(sizes)} / 16);",
         ]
         for axis in reversed([axis for axis in self.nest.axes if axis not in self.axes]):
-            name = axis.data
-            lines = [f"for (int64_t {name} = 0; {name} < {extents[axis]}; {name}++) {{", *indented(lines), "}"]
+            head = f"for (int64_t {axis.data} = 0; {axis.data} < {extents[axis]}; {axis.data}++) {{"
+            lines = [head, *indented(lines), "}"]
         return lines

@@ -8,9 +8,9 @@
 To the code around it, a region is one operation on copies of its inputs. Its derivatives are kernels too.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
+from typing import TypeVar
 
 from codelist.backends.c.pieces import Piece
 from codelist.backends.c.surroundings import Surroundings
@@ -26,6 +26,8 @@ from codelist.ir import values as kinds
 from codelist.ir.expressions import KERNELS, NONE, Const, Expr, Ref, Var, fresh, method, op, subexpressions
 from codelist.ir.walk import assigned_in, blocks, map_blocks, placed, targets, walk
 
+Result = TypeVar("Result")
+
 _MOST_WORK = 50_000  # Statements lowered in the search, after which the rest stays in Python.
 _LEAST_ARRAY_NESTS, _LEAST_SCALAR_NESTS = 5, 40  # Fewer do not pay for the call and its copies.
 
@@ -38,6 +40,8 @@ def compile_regions(surroundings: Surroundings) -> list[Piece]:
 
 
 class _Search:
+    """Goes through the functions of a program, and replaces each region that pays by a call."""
+
     def __init__(self, surroundings: Surroundings) -> None:
         self.surroundings, self.program = surroundings, surroundings.program
         self.pieces: list[Piece] = []
@@ -91,8 +95,8 @@ class _Search:
         if port and port.form != "sequence":
             surroundings.seen.setdefault(parameter, port)
 
-    def _settled(self, run: partial[object], is_repeated: bool) -> object:
-        def start(attempt: Attempt) -> object:
+    def _settled(self, run: Callable[[Attempt], Result], is_repeated: bool) -> Result:
+        def start(attempt: Attempt) -> Result:
             attempt.interpreter.may_cut_inputs = not is_repeated
             return run(attempt)
 
@@ -118,10 +122,9 @@ class _Search:
             return longest
 
         try:
-            longest = self._settled(partial(count), is_repeated) if self.work < _MOST_WORK else 0
+            longest = self._settled(count, is_repeated) if self.work < _MOST_WORK else 0
         except Obstacle:
             return 0
-        assert isinstance(longest, int)
         while 0 < longest < len(block) and isinstance(block[longest], ir.Touch):
             longest += 1
         return longest
@@ -130,10 +133,9 @@ class _Search:
         live = assigned_in(lines) & self.surroundings.liveness.after[lines[-1]]
         region = _Region(self.program, lines, sorted(live, key=lambda var: var.version))
         try:
-            kernel = self._settled(partial(region.lower), is_repeated)
+            kernel = self._settled(region.lower, is_repeated)
         except Obstacle:
             return lines
-        assert isinstance(kernel, Kernel)
         if not _pays(kernel):
             return lines
         first = next((stmt for stmt in walk(lines) if stmt.where.line), lines[0])
@@ -194,9 +196,8 @@ def _is_plain_tuple(value: object) -> bool:
 def _pays(kernel: Kernel) -> bool:
     statements = list(walk_loops(kernel.body))
     nests = [stmt for stmt in statements if isinstance(stmt, Nest) and stmt.stores]
-    on_arrays = sum(bool(nest.extents) for nest in nests) - 2 * sum(
-        bool(each.port.rank) for each in kernel.outputs
-    )
+    copied_out = sum(bool(each.port.rank) for each in kernel.outputs)
+    on_arrays = sum(bool(nest.extents) for nest in nests) - 2 * copied_out
     has_loop = any(isinstance(stmt, Loop) for stmt in statements)
     return has_loop or on_arrays >= _LEAST_ARRAY_NESTS or len(nests) >= _LEAST_SCALAR_NESTS
 

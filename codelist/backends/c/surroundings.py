@@ -40,6 +40,8 @@ _ON_COUNTS = ("add", "sub", "mul", "neg", "floordiv", "mod", "tuple", "slice")
 
 
 class Surroundings:
+    """Tells lowering the types of the variables and globals that its lines find already set."""
+
     def __init__(
         self,
         analysed: Analysed,

@@ -118,7 +118,7 @@ class ShortCut:
         return (self.name, names) if is_plain else None
 
     def for_lanes(self) -> ir.Block:
-        common = (*self.leading, Const(self.count), op("tuple", *self.inputs))
+        common: tuple[Expr, ...] = (*self.leading, Const(self.count), op("tuple", *self.inputs))
         if any(each.port.form == "changed" for each in self.piece.lowered.inputs):
             return ()  # The lanes run one after another, and each would change the argument again.
         if self.role != "vjp":

@@ -5,6 +5,17 @@ from codelist.backends.loops.nodes import FIRST, Node, apply, select, terms_of, 
 _DEPTH = 6  # Of substitutions. Each may split into two cases.
 LONGEST = 2**40  # No axis is longer.
 
+# Coefficients and a constant. Proofs use these and not nodes, whose arithmetic wraps round at 64 bits.
+_Sum = tuple[dict[Node, int], int]
+
+
+def _plus(total: _Sum, number: Node, weight: int) -> _Sum:
+    """Add a multiple of a whole number, exactly."""
+    terms, (added, offset) = dict(total[0]), terms_of(number)
+    for atom, coefficient in added.items():
+        terms[atom] = terms.get(atom, 0) + weight * coefficient
+    return {atom: each for atom, each in terms.items() if each}, total[1] + weight * offset
+
 
 class Bounds:
     """Knows limits for some atoms: counters, lengths, and what a check has already confined."""
@@ -19,24 +30,23 @@ class Bounds:
         self.lowest[atom], self.highest[atom] = lowest, highest
 
     def is_nonnegative(self, number: Node) -> bool:
-        if self._holds(number, _DEPTH):
+        total = terms_of(number)
+        if self._holds(total, _DEPTH):
             return True
-        atoms = terms_of(number)[0].keys()
-        related = (fact for fact in reversed(self.facts) if not atoms.isdisjoint(terms_of(fact)[0]))
-        return any(self._holds(number - fact, _DEPTH // 2) for fact in related)
+        related = (fact for fact in reversed(self.facts) if not total[0].keys().isdisjoint(terms_of(fact)[0]))
+        return any(self._holds(_plus(total, fact, -1), _DEPTH // 2) for fact in related)
 
-    def _holds(self, number: Node, depth: int) -> bool:
-        terms, offset = terms_of(number)
+    def _holds(self, total: _Sum, depth: int) -> bool:
+        terms, offset = total
         if not terms or not depth:
             return not terms and offset >= 0
         # The newest atom goes first, since its limits are stated in older ones, which may then cancel.
         atom = max(terms, key=lambda each: each.serial)
         weight = terms[atom]
-        rest = number - atom * weight
+        rest = _plus(total, atom, -weight)
 
         def holds_at(value: Node) -> bool:
-            would_wrap = abs(offset + terms_of(value)[1] * weight) >= 2**63
-            return not would_wrap and self._holds(rest + value * weight, depth - 1)
+            return self._holds(_plus(rest, value, weight), depth - 1)
 
         if atom.op in ("minimum", "maximum"):
             needs_both = (atom.op == "minimum") == (weight > 0)
@@ -51,16 +61,20 @@ class Bounds:
         if atom.op not in ("remainder", "floor_divide", "multiply"):
             return []
         left, right = atom.args
+
+        def is_at_least(number: Node, least: int) -> bool:
+            return self._holds(_plus(({}, -least), number, 1), depth)
+
         if atom.op == "remainder":
             # A zero divisor has already made the kernel decline.
-            return [FIRST if is_lower else right - 1] if self._holds(right, depth) else []
-        if not (self._holds(left, depth) and self._holds(right, depth)):
+            return [FIRST if is_lower else right - 1] if is_at_least(right, 0) else []
+        if not (is_at_least(left, 0) and is_at_least(right, 0)):
             return []
         if is_lower:
             return [FIRST]
         if atom.op == "multiply":
             return []
-        shrinks = self._holds(right - 2, depth) and self._holds(left - 1, depth)
+        shrinks = is_at_least(right, 2) and is_at_least(left, 1)
         return [left - 1 if shrinks else left]
 
     def smaller(self, first: Node, second: Node) -> Node:

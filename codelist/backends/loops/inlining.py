@@ -64,9 +64,10 @@ def _pinned(body: Block) -> frozenset[Buffer]:
         variable for buffer in buffers_in(body) for length in buffer.shape for variable in length.buffers
     }
     for stmt in walk(body):
-        found.update(*(n.buffers for n in stmt.extents)) if isinstance(stmt, Nest) else found.update(
-            stmt.own_reads
-        )
+        if isinstance(stmt, Nest):
+            found.update(*(extent.buffers for extent in stmt.extents))
+        else:
+            found.update(stmt.own_reads)
     return frozenset(found)
 
 

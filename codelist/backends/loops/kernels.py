@@ -1,4 +1,4 @@
-"""Makes the kernels for a piece of lowered code: its value, and its derivatives with their inputs and outputs.
+"""Makes the kernels for a piece of lowered code: its value and its derivatives.
 
 A kernel with a reverse sweep runs the forward sweep too, so no tape outlives a call.
 """
@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from codelist.backends.loops.activity import Activity
 from codelist.backends.loops.adjoint import forward_and_reverse
-from codelist.backends.loops.interface import Input, Kernel, Output, Port, Structure
+from codelist.backends.loops.interface import Form, Input, Kernel, Output, Port, Structure
 from codelist.backends.loops.lower.values import COMPLEX, FLOAT
 from codelist.backends.loops.nodes import AXES, ONE, ZERO, Buffer, Node, parts_of, select, symbol
 from codelist.backends.loops.passes import AFTER_DIFFERENTIATION, fuse, report, run_loop_passes
@@ -16,6 +16,7 @@ from codelist.backends.loops.statements import Block, Nest, Stmt, element_of, fi
 from codelist.backends.loops.tangent import with_tangents
 from codelist.backends.loops.unrolling import split_buffers, unroll
 
+_FORMS_OF_DERIVATIVES: dict[Form, Form] = {"array": "array", "changed": "array", "numpy": "numpy"}
 _KINKS = ("absolute", "sqrt", "length", "hypot")
 
 
@@ -42,7 +43,7 @@ def tangent_kernel(primal: Kernel, *, gives_value: bool) -> Kernel:
 
 
 def adjoint_kernel(primal: Kernel, *, gives_value: bool, takes_seeds: bool = True) -> Kernel:
-    """Make the kernel from a seed for each active output, and then the inputs, to the active inputs' adjoints."""
+    """Make the kernel from a seed for each active output, and then the inputs, to their adjoints."""
     made = _Derivatives(primal)
     activity = Activity(primal.body, _buffers(made.inputs), _buffers(made.outputs), "b")
     forward, reverse = forward_and_reverse(primal.body, activity)
@@ -148,8 +149,11 @@ class _Derivatives:
     def give(self, of: Input | Output, activity: Activity, *, is_adjoint: bool = False) -> Nest:
         """Add an output for the derivative of a port, and make the nest that fills it."""
         own = of.port
-        form = "array" if own.form in ("array", "changed") else "numpy" if own.form == "numpy" else "python"
-        port = Port(form, own.dtype if own.dtype.kind in "fc" else FLOAT, own.extents)
+        port = Port(
+            _FORMS_OF_DERIVATIVES.get(own.form, "python"),
+            own.dtype if own.dtype.kind in "fc" else FLOAT,
+            own.extents,
+        )
         buffer = Buffer(
             f"{'gradient' if is_adjoint else 'tangent'}_{of.buffer.name}", "real", of.buffer.shape, "output"
         )

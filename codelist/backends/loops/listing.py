@@ -48,11 +48,10 @@ class _Printer:
             case "const":
                 return repr(node.data)
             case "counter" | "symbol":
-                return (
-                    str(node.data)
-                    if node in ALL_AXES
-                    else self._name(node, node.data + "'" * (len(node.data) == 1))
-                )
+                if node in ALL_AXES:
+                    return str(node.data)
+                is_like_axis = any(axis.data == node.data for axis in ALL_AXES)
+                return self._name(node, f"{node.data}'" if is_like_axis else node.data)
             case "load":
                 return self._place(node.data, node.args)
             case "sum":
@@ -70,7 +69,7 @@ class _Printer:
 
     def _statement(self, stmt: Stmt, depth: int) -> None:
         if isinstance(stmt, Nest):
-            return self._nest(stmt, depth)
+            return self._nest(stmt, depth) if stmt.roots else None
         if isinstance(stmt, Routine):
             inputs, outputs = (", ".join(map(self._place, each)) for each in (stmt.inputs, stmt.outputs))
             return self._write(
@@ -84,13 +83,11 @@ class _Printer:
             )
             return self.block(stmt.body, depth + 1)
         assert isinstance(stmt, Branch)
-        for head, arm in (
-            (f"if {self._text(stmt.test)}:", stmt.body),
-            ("else:" * bool(stmt.orelse), stmt.orelse),
-        ):
-            if head:
-                self._write(depth, head)
-                self.block(arm, depth + 1)
+        self._write(depth, f"if {self._text(stmt.test)}:")
+        self.block(stmt.body, depth + 1)
+        if stmt.orelse:
+            self._write(depth, "else:")
+            self.block(stmt.orelse, depth + 1)
 
     def _nest(self, nest: Nest, depth: int) -> None:
         box = ", ".join(

@@ -12,7 +12,16 @@ from dataclasses import replace
 
 from codelist.backends.loops.dependence import are_apart, is_fill, may_follow, may_overwrite, owns_its_place
 from codelist.backends.loops.nodes import AXES, Buffer, Indices, Node, apply, loads_in, plus, rewriter
-from codelist.backends.loops.statements import Block, Nest, Stmt, Store, in_order, joined_origins, map_blocks, unproven
+from codelist.backends.loops.statements import (
+    Block,
+    Nest,
+    Stmt,
+    Store,
+    in_order,
+    joined_origins,
+    map_blocks,
+    unproven,
+)
 
 _LOOK_BACK = 40  # Statements.
 
@@ -121,7 +130,7 @@ def merge_nests(block: Block) -> Block:
 
 
 def _with_fills_lowered(block: Block) -> list[Stmt]:
-    """Move each fill of an array down to its next use, where a sum that follows can start from the constant."""
+    """Move each fill of an array down to its next use, where a sum can start from the constant."""
     waiting: dict[Buffer, Nest] = {}
     result: list[Stmt] = []
     for stmt in block:

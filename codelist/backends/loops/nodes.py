@@ -419,7 +419,7 @@ def is_multiplied_out(node: Node) -> bool:
 def own_cost(node: Node) -> int:
     """Estimate the work of one node, without that of its operands."""
     if node.op == "power" and is_multiplied_out(node):
-        exponent = node.args[1].data
+        exponent: float = node.args[1].data
         return (1 if exponent <= 2 else 3) + DIVISION * ((exponent < 0) + (exponent % 1 != 0))
     if node.op == "load":
         is_gather = any(index.buffers and index.counters for index in node.args)

@@ -1,6 +1,7 @@
 """The passes of the loop form, in the order in which they run."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from codelist.backends.loops.dead_code import drop_dead_stores
@@ -40,8 +41,26 @@ AFTER_DIFFERENTIATION = (
     LoopPass("tape", "push and pop what the reverse sweep reads", add_tape),
 )
 
+# The steps of a kernel in order, with what each does. A kernel has either derivative, or for Hessians both.
+LOOP_STAGES = {
+    "lower": "spell the lines as nests of loops over buffers",
+    **{each.name: each.summary for each in BEFORE_DIFFERENTIATION},
+    "loop-tangent": "give each active store its derivative, in the same nest",
+    "loop-adjoint": "save what will be overwritten, and add the reverse sweep",
+    **{each.name: each.summary for each in AFTER_DIFFERENTIATION},
+}
+
 # Each is called with the name of a step and what it left. The tests verify, and `codelist show` prints.
 watchers: list[Callable[[str, Block], None]] = []
+
+
+@contextmanager
+def watching(watcher: Callable[[str, Block], None]) -> Iterator[None]:
+    watchers.append(watcher)
+    try:
+        yield
+    finally:
+        watchers.remove(watcher)
 
 
 def report(name: str, body: Block) -> Block:

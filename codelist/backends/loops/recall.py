@@ -130,7 +130,7 @@ class Recall:
         notes.restores.append(Nest(nest.extents, tuple(restores), origins=nest.origins))
 
     def sweeps_of(self, nest: Nest) -> tuple[list[Stmt], list[Stmt]]:
-        """Give the statements that take the place of a nest in the forward sweep, and those that reverse it."""
+        """Give the statements that stand for a nest in the forward sweep, and those that reverse it."""
         notes = self._notes[nest]
         forward = replace(nest, stores=(*nest.stores, *notes.saves)) if notes.saves else nest
         return [*notes.before, forward], [*notes.restores, *([notes.reverse] if notes.reverse.stores else [])]

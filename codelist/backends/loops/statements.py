@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
-from codelist.backends.loops.nodes import AXES, TRUE, ZERO, Buffer, Change, Indices, Node, load, parts_of
+from codelist.backends.loops.nodes import AXES, TRUE, ZERO, Buffer, Change, Indices, Node, load
 from codelist.ir.position import Position
 
 Mode = Literal["set", "add", "maximum", "minimum"]
@@ -336,11 +336,6 @@ def map_homes(
     return change(
         tuple(map_blocks(stmt, lambda inner: map_homes(inner, change, inside)) for stmt in block), around
     )
-
-
-def size_of(block: Block) -> int:
-    """Count the operations in a block, each once however often it runs."""
-    return sum(len(parts_of(nest.roots)) for nest in nests_in(block))
 
 
 def joined_origins(*groups: Iterable[Position]) -> tuple[Position, ...]:

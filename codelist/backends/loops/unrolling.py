@@ -33,7 +33,7 @@ def unroll(body: Block) -> Block:
 
 
 def _unrolled(nest: Nest) -> Iterator[Nest]:
-    short, copies = [], 1
+    short, copies = list[int](), 1
     for axis, extent in reversed(list(enumerate(nest.extents))):
         if is_small(extent) and 0 < copies * extent.data <= _MOST_COPIES:
             short.insert(0, axis)

@@ -1,4 +1,4 @@
-"""Gives a variable one place for the values that reach it by different paths: from two arms, or round a loop."""
+"""Gives a variable one place for the values that reach it from two arms, or round a loop."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,19 @@ from codelist.backends.loops.lower.arithmetic import promoted, zero_of
 from codelist.backends.loops.lower.builder import Builder
 from codelist.backends.loops.lower.joining import copy_into
 from codelist.backends.loops.lower.operands import at_origin, same_shape
-from codelist.backends.loops.lower.values import Array, Dtype, Items, Number, Shape, Value, kind_of, shape_of
+from codelist.backends.loops.lower.values import (
+    BOOL,
+    FLOAT,
+    INT,
+    Array,
+    Dtype,
+    Items,
+    Number,
+    Shape,
+    Value,
+    kind_of,
+    shape_of,
+)
 from codelist.backends.loops.nodes import Buffer, Kind
 from codelist.ir.values import NUMPY
 
@@ -28,6 +40,10 @@ class CellType:
     def of(cls, value: Leaf) -> "CellType":
         is_row_major = not isinstance(value, Array) or value.is_row_major or value.rank < 2
         return cls(value.dtype, at_origin(value).node.kind, getattr(value, "origins", NUMPY), is_row_major)
+
+    def goes_with(self, other: "CellType") -> bool:
+        """Tell whether one cell can hold both. A real is not taken for a complex, nor a single for a double."""
+        return self.dtype == other.dtype or {self.dtype, other.dtype} <= {BOOL, INT, FLOAT}
 
     def join(self, other: "CellType") -> "CellType":
         dtype = promoted(*(replace(zero_of(each.dtype), origins=each.origins) for each in (self, other)))
@@ -91,7 +107,7 @@ def parts_of_sequence(value: Value) -> Sequence[Value] | None:
 
 
 def _rebuilt_sequence(models: Sequence[Value], items: list[Value]) -> Value:
-    """Make one sequence that stands for several. Lists must then stay as they are, or the change could be missed."""
+    """Make one sequence that stands for several. Lists must not change afterwards, or it would be stale."""
     if isinstance(models[0], tuple):
         return tuple(items)
     for model in models:

@@ -114,7 +114,9 @@ class _Merge:
         require(shapes, "an array whose shape is found inside a branch")
         builder.name = var.name
         require(isinstance(bound[-1], Number | Array), "a variable that holds a number on only some paths")
-        cell_type = CellType.of(bound[0]).join(CellType.of(bound[-1]))
+        one, other = CellType.of(bound[0]), CellType.of(bound[-1])
+        require(one.goes_with(other), "a variable whose type depends on the path")
+        cell_type = one.join(other)
         cell = Cell(builder, cell_type, shapes[0], is_array=isinstance(bound[0], Array))
         require(all(map(cell.fits, bound)), "a variable whose rank depends on the path")
         if len(bound) == 1:
@@ -210,6 +212,10 @@ def _repeat(
     frame.values.update(zip(variables, map(contents, places)))
 
 
+def _are_alike(first: Array, second: Array) -> bool:
+    return first.rank == second.rank and CellType.of(first).goes_with(CellType.of(second))
+
+
 @dataclass
 class _Carried:
     """Finds the cells for what a loop hands on. A wrong guess leaves a lesson for the next attempt."""
@@ -244,12 +250,12 @@ class _Carried:
         if isinstance(place, Merged) and are_alike_sequences(place.models[0], value):
             pairs = enumerate(zip(place.items, parts_of_sequence(value) or ()))
             return Merged([*place.models, value], [self.leave(var, (key, k), *pair) for k, pair in pairs])
-        if isinstance(place, Cell) and place.fits(value):
+        if isinstance(place, Cell) and place.fits(value) and place.type.goes_with(CellType.of(value)):
             if (wider := place.type.join(CellType.of(value))) != place.type:
                 self._learn(key, wider)
             is_storable = wider.dtype == place.type.dtype and (wider.kind == place.type.kind)
             self.moves += [(place, value)] if is_storable else []
-        elif isinstance(place, Array) and isinstance(value, Array) and place.rank == value.rank:
+        elif isinstance(place, Array) and isinstance(value, Array) and _are_alike(place, value):
             if place is not value:
                 self._learn(key, CellType.of(place).join(CellType.of(value)))
         elif not is_same(place, value):

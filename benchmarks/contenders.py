@@ -15,7 +15,9 @@ from vectorised import Vectorised
 from workloads import EVERY_WORKLOAD
 
 BUILDS = Path(__file__).parents[1] / "build" / "casadi"
-LONGEST_FOR_FULL_OPTIMISATION = 1_500_000  # Characters of C.
+# The most characters of C for each level. The compiler's time grows faster than an unrolled loop: at -O1, GCC
+# takes two minutes for 2.7 million characters, and had not finished 4.6 million after ten.
+LEVELS = {"-O3": 1_500_000, "-O1": 4_000_000, "-O0": float("inf")}
 
 
 def positions_of(name):
@@ -113,8 +115,7 @@ def compiled_by_casadi(function):
     generator = casadi.CodeGenerator("graph.c")
     generator.add(function)
     source = generator.dump()
-    # The compiler's time grows faster than the source, so unrolled loops are optimised less.
-    level = "-O3" if len(source) < LONGEST_FOR_FULL_OPTIMISATION else "-O1"
+    level = next(level for level, longest in LEVELS.items() if len(source) < longest)
     command = [os.environ.get("CC", "cc"), "-x", "c", "-", level, "-march=native", "-fno-math-errno", "-fPIC"]
     library = BUILDS / f"{hashlib.sha256(repr((command, source)).encode()).hexdigest()[:16]}.so"
     record = library.with_suffix(".seconds")

@@ -16,7 +16,7 @@ from codelist.analysis.python_calls import Wandered, enter, new_frame
 from codelist.analysis.remembered import guard_caches
 from codelist.analysis.results import array
 from codelist.analysis.sharing import note_sharing, refuse_hidden_sharing
-from codelist.analysis.state import Analysis, InnerDerivative, Kernel
+from codelist.analysis.state import PROBE_DEPTH, Analysis, InnerDerivative, Kernel
 from codelist.analysis.transplant import Transplant
 from codelist.analysis.wrappers import checks_of_defaults
 from codelist.errors import refusal
@@ -80,11 +80,13 @@ def analyse(
     scalar_result: bool = False,
     read_everything: bool = False,
     interpreter: Callable[[Frame, ir.Block], ir.Block] = interpret,
+    probe_depth: int = PROBE_DEPTH,
 ) -> Analysed:
     abandoned: set[Position] = set()
     work = 0
     while True:
-        analysis = Analysis(reader, Heap(reader), interpreter, differentiate, abandoned, read_everything)
+        heap = Heap(reader)
+        analysis = Analysis(reader, heap, interpreter, differentiate, abandoned, read_everything, probe_depth)
         analysis.work = work  # One limit holds for all attempts.
         try:
             return _attempt(subject, analysis, kinds.REAL if scalar_result else 0)

@@ -38,7 +38,6 @@ from codelist.rules.registry import name_of, uses_marks
 
 MAX_DEPTH = 400  # Calls within calls.
 MAX_FRAMES = 20_000
-_MAX_PROBE_DEPTH = 2  # Passive calls are read this deep, for the kinds of their results.
 _MAX_PROBE_FRAMES = 2_000
 _MAX_COPIES = 40  # Beyond this many frames for one function, callers with like arguments share one.
 _MAX_EXCURSION = 60  # Frames under one call to another package's class, or into one that is imported late.
@@ -97,7 +96,7 @@ def _call_source(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Resid
         reads_all = frame.heap.shared_state_varied or analysis.read_everything
         needed = needed or reads_all or frame.is_filled_later(stmt)
     may_look = (
-        not library and frame.probe_depth < _MAX_PROBE_DEPTH and len(analysis.frames) < _MAX_PROBE_FRAMES
+        not library and frame.probe_depth < analysis.probe_depth and len(analysis.frames) < _MAX_PROBE_FRAMES
     )
     if not (needed or may_look) or (library and not _is_readable_library(site.namespace)):
         problem = Problem(f"no derivative rule for {title}", NO_RULE_HELP)

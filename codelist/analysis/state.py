@@ -23,6 +23,8 @@ from codelist.rules.helper_index import PACKAGE, helper_definitions
 if TYPE_CHECKING:
     from codelist.analysis.frame import Frame
 
+PROBE_DEPTH = 2  # Passive calls are read this deep, for the kinds of their results.
+
 
 @dataclass(frozen=True)
 class InnerDerivative:
@@ -54,6 +56,7 @@ class Analysis:
     differentiate: Callable[[Analysis, InnerDerivative], Kernel]
     abandoned: set[Position]  # Calls that an earlier attempt followed too far into an optional package.
     read_everything: bool = False  # The back end cannot call the user's functions.
+    probe_depth: int = PROBE_DEPTH
     frames: list[Frame] = field(default_factory=list)
     frames_by_key: dict[Hashable, Frame] = field(default_factory=dict)
     copies: dict[int, int] = field(default_factory=dict)  # How many frames each function has.

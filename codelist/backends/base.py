@@ -24,6 +24,7 @@ class Backend(ABC):
 
     # What it needs of the code list.
     inlines_every_call: bool  # Passive callees too are read and inlined, since it cannot call Python.
+    extra_probe_depth = 0  # How many calls deeper passive callees are read, so that it can compile them.
     guesses_undeclared_kinds: bool  # A module without types is made only for the kinds that seem likely.
 
     # What it needs of the derivative.

@@ -4,18 +4,20 @@ import gc
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from codelist.analysis.entry import Subject, analyse
 from codelist.analysis.frame import Frame
 from codelist.analysis.guesses import guess_kinds
 from codelist.analysis.interpret import interpret
+from codelist.analysis.state import PROBE_DEPTH
 from codelist.backends import backend_named
 from codelist.driver.inner import InnerDerivatives
 from codelist.driver.passes import run_code_list_passes
 from codelist.driver.request import Request
 from codelist.driver.units import AS_WRITTEN, Mode, Prepared
+from codelist.errors import CodelistError
 from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
 
@@ -58,11 +60,18 @@ def prepare(
         request.function, request.signature, request.wrt, request.arguments, request.declared, of_gradient
     )
     read_everything = backend.inlines_every_call or mode in AS_WRITTEN
-    analysed = analyse(subject, reader, inner.generate, scalar_result, read_everything, interpreter)
-    prepared = Prepared(request, analysed, mode, of_gradient, inner=list(inner.functions))
-    run_code_list_passes(prepared)
-    prepared.warnings += inner.warnings
-    return prepared
+
+    def attempt(inner: InnerDerivatives, depth: int) -> Prepared:
+        analysed = analyse(subject, reader, inner.generate, scalar_result, read_everything, interpreter, depth)
+        prepared = Prepared(request, analysed, mode, of_gradient, inner=list(inner.functions))
+        run_code_list_passes(prepared)
+        prepared.warnings += inner.warnings
+        return prepared
+
+    if backend.extra_probe_depth and mode is Mode.DERIVATIVE:
+        with suppress(CodelistError):  # Reading more than is needed must never be what causes a refusal.
+            return attempt(InnerDerivatives(request, reader), PROBE_DEPTH + backend.extra_probe_depth)
+    return attempt(inner, PROBE_DEPTH)
 
 
 def _with_guessed_kinds(request: Request, inner: InnerDerivatives) -> Request:

@@ -13,6 +13,7 @@ class CBackend(PythonBackend):
 
     name = "c"
     title = "C"
+    extra_probe_depth = 4
 
     def traits_of(self, argument: object) -> object:
         from codelist.backends.c.traits import traits_of

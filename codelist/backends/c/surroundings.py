@@ -29,7 +29,7 @@ from codelist.backends.loops.lower.values import (
 from codelist.frontend.declared import Declared
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Call, Expr, Op, Ref, Var, variables
+from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Ref, Var, variables
 from codelist.ir.walk import all_statements, all_subexpressions, targets
 
 _DECLARED_DTYPES = {"int": INT, "bool": BOOL, "complex": COMPLEX}
@@ -125,8 +125,29 @@ class Surroundings:
             return Port("scalar", INT if is_count else _likely_dtype(value.kinds))
         rank = value.rank if value.kinds == kinds.ARRAY else None
         if rank is None and value.may_be(kinds.ARRAY) and (value.is_numeric or not value.is_varied):
-            rank = self._ranks_indexed.get(var)
+            rank = self._rank_asked_for(var) or self._ranks_indexed.get(var)
         return None if rank is None else Port("array", _likely_dtype(value.dtype), (None,) * rank)
+
+    @cached_property
+    def _definitions(self) -> dict[Expr, Expr]:
+        plain = [stmt.primal if isinstance(stmt, ir.Wrapper) else stmt for stmt in self.statements]
+        return {stmt.target: stmt.value for stmt in plain if isinstance(stmt, ir.Assign) and stmt.target}
+
+    def _rank_asked_for(self, var: Var) -> int | None:
+        """Find the rank of the result of a call that is given a shape, as one that draws random numbers is."""
+        call = self._definitions.get(var)
+        if not isinstance(call, Call):
+            return None
+        named = [value for name, value in call.keywords if name in ("size", "shape")]
+        for given in named or call.args[-1:]:
+            match self._definitions.get(given, given):
+                case Op("tuple", lengths):
+                    return len(lengths)
+                case Const(tuple() as numbers):
+                    return len(numbers)
+                case Attr(Var() as model, "shape") if model in self.seen:
+                    return self.seen[model].rank
+        return 1 if named and self.program.value(named[0]).only(kinds.SCALAR) else None
 
     @cached_property
     def _ranks_indexed(self) -> dict[Expr, int]:

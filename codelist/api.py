@@ -55,7 +55,8 @@ class Derivative(functools.partial[Any]):
         vars(self).update(__name__=name, __signature__=_signature(name, function), __doc__=None)
         qualifier = "sparse " if sparse else "batched " if batch else ""
         vars(self)["__qualname__"] = f"{qualifier}{name}({', '.join(self.options[1])})"
-        self._point_at(self._specialise)
+        # Dask hashes a `partial` by its function, and a bound method by its owner, which would never end.
+        self._point_at(lambda *args, **keywords: self._specialise(*args, **keywords))
         return self
 
     def __init__(self, *_: object) -> None:

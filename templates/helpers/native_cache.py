@@ -1,6 +1,6 @@
 """Keeps compiled libraries on disk. The cache is disposable: whatever goes wrong with it only costs time.
 
-A library lies in a folder that is named after its source, flags and processor, and its own name holds a
+A library lies in a folder that is named after its source, `CC`, flags and processor, and its own name holds a
 checksum of its bytes. So one rename publishes it, and a damaged one is never loaded.
 """
 
@@ -12,7 +12,7 @@ import os
 import stat
 import sys
 
-from codelist.templates.helpers.native_building import compile_library
+from codelist.templates.helpers.native_building import compile_library, words_of_variable
 from codelist.templates.helpers.refusal import Refusal
 
 
@@ -93,7 +93,8 @@ def store_library(built: str, folder: str) -> None:
 
 
 def library_folder(source: str, flags: list[str]) -> str:
-    facts = ascii((flags, sys.platform, processor_features()))
+    # A compiler that is only found is no part of the key, so that a cached library needs none.
+    facts = ascii((words_of_variable("CC"), flags, sys.platform, processor_features()))
     key = hashlib.sha256((facts + source).encode()).hexdigest()[:32]
     return os.path.join(library_cache_directory(), key)
 

@@ -281,6 +281,18 @@ def new_kernels(source=SOURCE):
     return Kernels({"__c_source__": source}, hashlib.sha256(source.encode()).hexdigest()[:16])
 
 
+def run_with_kernels(script, **variables):
+    """Runs a script in a new process, with `kernels` defined."""
+    start = (
+        "import hashlib, sys, numpy as np\n"
+        "from codelist.templates.helpers.native import Kernels\n"
+        "source = sys.stdin.read()\n"
+        "kernels = Kernels({'__c_source__': source}, hashlib.sha256(source.encode()).hexdigest()[:16])\n"
+    )
+    words, environment = [sys.executable, "-c", start + script], os.environ | variables
+    return subprocess.run(words, input=SOURCE, env=environment, capture_output=True, text=True, timeout=300)
+
+
 @pytest.fixture
 def kernels():
     return new_kernels()
@@ -424,23 +436,33 @@ def test_a_signal_handler_may_call_kernels_and_leaves_the_flags_alone(kernels, a
         assert kernels.wait_for(flags, 0.0) is None
 
 
-@pytest.mark.parametrize(
-    "run",
-    [
-        lambda kernels: kernels.spin(HUGE),
-        lambda kernels: kernels.spin_in_parts(HUGE),
-        lambda kernels: kernels.over("spin", (0,), np.full(10**6, 40_000)),
-        lambda kernels: kernels.over("spin", (0,), np.array([10**6, 10**6, HUGE, HUGE])),
-        lambda kernels: kernels.over("spin_in_parts", (0,), np.array([10**6, 10**7, HUGE])),
-    ],
-)
-def test_ctrl_c(kernels, threads, alarm, run):
-    assert kernels.spin(1) == 1
-    alarm(lambda: signal.raise_signal(signal.SIGINT))
-    with pytest.raises(KeyboardInterrupt):
-        run(kernels)
-    alarm(lambda: None)
+LONG_CALLS = [
+    "kernels.spin(HUGE)",
+    "kernels.spin_in_parts(HUGE)",
+    "kernels.over('spin', (0,), np.full(10**6, 40_000))",
+    "kernels.over('spin', (0,), np.array([10**6, 10**6, HUGE, HUGE]))",
+    "kernels.over('spin_in_parts', (0,), np.array([10**6, 10**7, HUGE]))",
+]
+INTERRUPTIONS = f"""
+import signal
+HUGE = {HUGE}
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A job in the background starts with it ignored.
+signal.signal(signal.SIGVTALRM, lambda *_: signal.raise_signal(signal.SIGINT))
+for call in {LONG_CALLS}:
     assert kernels.spin(10**6) == 10**6 and kernels.spin_in_parts(10**6) == 0
+    try:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0.1)
+        eval("lambda: " + call)()  # An interrupt inside `eval` itself would set the exit status.
+    except KeyboardInterrupt:
+        print(call)
+assert kernels.spin(10**6) == 10**6 and kernels.spin_in_parts(10**6) == 0
+"""
+
+
+def test_ctrl_c(threads):
+    """It has its own process, since an interrupt that came at the wrong moment would stop pytest."""
+    done = run_with_kernels(INTERRUPTIONS)
+    assert (done.returncode, done.stderr, done.stdout.splitlines()) == (0, "", LONG_CALLS)
 
 
 @pytest.mark.parametrize("rows", [0, 1, 2, 7, 9, 100, 1001, 100_003])
@@ -598,18 +620,7 @@ def sanitized():
         pytest.skip("needs gcc with AddressSanitizer")
     settings = {"CC": "gcc", "CFLAGS": "-fsanitize=address,undefined -fno-sanitize-recover=all"}
     settings |= {"LD_PRELOAD": library, "ASAN_OPTIONS": "detect_leaks=0:symbolize=0", "CODELIST_THREADS": "3"}
-    start = (
-        "import hashlib, sys, numpy as np\n"
-        "from codelist.templates.helpers.native import Kernels\n"
-        "source = sys.stdin.read()\n"
-        "kernels = Kernels({'__c_source__': source}, hashlib.sha256(source.encode()).hexdigest()[:16])\n"
-    )
-
-    def run(script):
-        words = [sys.executable, "-c", start + script]
-        return subprocess.run(words, input=SOURCE, env=os.environ | settings, capture_output=True, text=True)
-
-    return run
+    return lambda script: run_with_kernels(script, **settings)
 
 
 def test_the_runtime_is_clean_under_the_sanitizers(sanitized):

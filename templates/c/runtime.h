@@ -302,7 +302,7 @@ OUT_OF_LINE int64_t clock_nanoseconds(void)
 /* Returns the exceptions that this thread has met since the last call. */
 OUT_OF_LINE int take_flags(void)
 {
-    int flags = fetestexcept(FE_INVALID | FE_OVERFLOW | FE_DIVBYZERO);
+    int flags = fetestexcept(FE_INVALID | FE_OVERFLOW | FE_DIVBYZERO | FE_UNDERFLOW);
     if (flags) feclearexcept(flags);
     return flags;
 }
@@ -831,6 +831,7 @@ static int compute_as_numpy_would(kernel_call *call)
         else return_workspace(binding->idle, w);
         if (outcome == DONE && flags && binding->minds_flags) {
             int named = (flags & FE_INVALID ? 1 : 0) + (flags & FE_OVERFLOW ? 2 : 0) + (flags & FE_DIVBYZERO ? 4 : 0);
+            named += flags & FE_UNDERFLOW ? 8 : 0;
             int64_t minds = ask_python(binding->minds_flags, named);
             return minds < 0 ? PYTHON_RAISED : minds ? DECLINED : DONE;
         }

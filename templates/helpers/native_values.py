@@ -120,7 +120,8 @@ def may_overlap_itself(array: Any) -> bool:
 def numpy_minds_flags(flags: int) -> bool:
     """Says whether NumPy would do more than warn about the floating-point exceptions with these bits."""
     settings = dict(np.geterr())
-    actions = {settings[name] for bit, name in enumerate(("invalid", "over", "divide")) if flags >> bit & 1}
+    names = "invalid", "over", "divide", "under"
+    actions = {settings[name] for bit, name in enumerate(names) if flags >> bit & 1}
     if actions - {"ignore", "warn"}:
         return True
     return "warn" in actions and may_raise_runtime_warning()

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from codelist.backends.loops.dependence import reads_before_it_writes
-from codelist.backends.loops.nodes import Buffer, Indices, Node, loads_in
+from codelist.backends.loops.nodes import FIRST, Buffer, Indices, Node, loads_in
 from codelist.backends.loops.statements import Block, Branch, Loop, Nest, Pop, Push, Stmt, in_order, walk
 from codelist.ir.verifier import InvalidCode
 
@@ -59,7 +59,7 @@ def _of_buffers(body: Block) -> Iterator[str]:
     for buffer in in_order(frozenset[Buffer]().union(*(stmt.mentions for stmt in body))):
         if buffer.role == "input" and buffer in written:
             yield f"the input {buffer.name} is written"
-        if buffer.role != "input" and buffer not in written:
+        if buffer.role != "input" and buffer not in written and FIRST not in buffer.shape:
             yield f"{buffer.name} is read but never written"
 
 

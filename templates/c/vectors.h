@@ -77,7 +77,12 @@ VEC_INLINE int lane_bits(ivec truth) {
 
 /* Says whether every live lane is true. */
 VEC_INLINE int all_live(ivec truth, lanes live) {
-    return (~lane_bits(truth) & (LANES == 8 ? live : (1 << live) - 1)) == 0;
+#if LANES == 8
+    /* For `~bits & live`, GCC 12 may spill one byte of the mask and then read four. */
+    return __builtin_ia32_cmpq512_mask(truth, (ivec){0}, 0 /* equal */, live) == 0;
+#else
+    return (~lane_bits(truth) & ((1 << live) - 1)) == 0;
+#endif
 }
 
 VEC_INLINE ivec ivec_select(ivec truth, ivec a, ivec b) { return (a & truth) | (b & ~truth); }

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from codelist.backends.loops.lower.arithmetic import promoted, zero_of
 from codelist.backends.loops.lower.builder import Builder
+from codelist.backends.loops.lower.closures import Captured, Closure, held_by
 from codelist.backends.loops.lower.joining import copy_into
 from codelist.backends.loops.lower.operands import at_origin, same_shape
 from codelist.backends.loops.lower.values import (
@@ -132,6 +133,8 @@ def buffers_of(value: Value) -> Iterator[Buffer]:
         yield value.buffer
     elif isinstance(value, Items) and value.rows is not None:
         yield value.rows.buffer
+    elif isinstance(value, Captured | Closure):
+        yield from buffers_of(held_by(value))
     elif isinstance(value, Items | Merged | tuple):
         for item in value if isinstance(value, tuple) else value.items:
             yield from buffers_of(item)

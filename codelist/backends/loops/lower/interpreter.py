@@ -17,6 +17,7 @@ from codelist.backends.loops.lower import control, sequences
 from codelist.backends.loops.lower.arithmetic import cast
 from codelist.backends.loops.lower.builder import Builder, now
 from codelist.backends.loops.lower.cells import UNBOUND, buffers_of
+from codelist.backends.loops.lower.closures import Captured
 from codelist.backends.loops.lower.indexing import assign, selection_of, store_item
 from codelist.backends.loops.lower.inputs import Inputs
 from codelist.backends.loops.lower.liveness import Live, Liveness
@@ -196,6 +197,9 @@ class Interpreter:
                 self.frame.values.update(zip(targets, [items.item(whole(k)) for k in range(len(targets))]))
             case ir.Store(Op("getitem", (base, index)), expr):
                 self._store(self.evaluate(base), self.evaluate(index), self.evaluate(expr))
+            case ir.Store(Attr(base, "cell_contents"), expr):
+                require(isinstance(cell := self.evaluate(base), Captured), "a store into a caller's variable")
+                cell.write(builder, self.evaluate(expr))
             case ir.Update(target, name, Var() as place, expr):
                 builder.name = place.name
                 self._bind(target, self._updated(name, self.evaluate(place), self.evaluate(expr)))
@@ -329,6 +333,8 @@ class Interpreter:
     def _attribute(self, base: Value, name: str) -> Value:
         if isinstance(base, Outside):
             return self.inputs.attribute(base, name)
+        if isinstance(base, Captured) and name == "cell_contents":
+            return base.read(self.builder)
         if isinstance(base, tuple) and name in getattr(base, "_fields", ()):
             return getattr(base, name)
         require(isinstance(base, Number | Array), f"the attribute {name}")
@@ -365,6 +371,8 @@ class Interpreter:
             base, name = self.evaluate(function.base), function.name
             if isinstance(base, np.ufunc):
                 return f"numpy.{base.__name__}.{name}", []
+            if base is np.r_ or base is np.c_:
+                return getattr(base, name), []
             has_methods = isinstance(base, Number) and (base.origins == kinds.NUMPY or name == "conjugate")
             require(isinstance(base, Array | Items) or has_methods, f"the method {name}")
             return f"list.{name}" if isinstance(base, Items) else f"ndarray.{name}", [base]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from codelist.backends.loops.lower.arithmetic import cast, zero_of
+from codelist.backends.loops.lower.arithmetic import cast, promoted, zero_of
 from codelist.backends.loops.lower.builder import Builder
 from codelist.backends.loops.lower.operands import (
     as_array,
@@ -13,6 +13,7 @@ from codelist.backends.loops.lower.operands import (
     known_choice,
     length_from,
     listed,
+    numeric,
     one_or_more,
     same_shape,
     scalar_operand,
@@ -28,6 +29,7 @@ from codelist.backends.loops.lower.values import (
     known_axis,
     replaced,
     require,
+    shape_of,
 )
 from codelist.backends.loops.lower.views import at_least, flattened, moved, reshaped, window, with_axes
 from codelist.backends.loops.nodes import FIRST, Node, whole
@@ -113,6 +115,31 @@ def _hstack(builder: Builder, tup: Value) -> Value:
 def _column_stack(builder: Builder, tup: Value) -> Value:
     parts = _arrays(builder, tup, 1)
     return joined(builder, [with_axes(each, [1]) if each.rank == 1 else each for each in parts], 1)
+
+
+@lowers(np.dstack)
+def _dstack(builder: Builder, tup: Value) -> Value:
+    parts = _arrays(builder, tup, 2)
+    return joined(builder, [with_axes(each, [2]) if each.rank == 2 else each for each in parts], 2)
+
+
+def _in_common_dtype(builder: Builder, key: Value) -> list[Array]:
+    """Take the parts of an index of `np.r_` or `np.c_`, among which Python's own numbers give way."""
+    parts = [numeric(builder, each) for each in (key if isinstance(key, tuple) else (key,))]
+    require(parts and all(shape_of(each) or isinstance(each, Number) for each in parts), "these parts")
+    return [as_array(builder, each, promoted(*parts)) for each in parts]
+
+
+@lowers(np.r_.__getitem__)
+def _joined_end_to_end(builder: Builder, key: Value, /) -> Value:
+    return joined(builder, [at_least(builder, each, 1) for each in _in_common_dtype(builder, key)], 0)
+
+
+@lowers(np.c_.__getitem__)
+def _joined_as_columns(builder: Builder, key: Value, /) -> Value:
+    parts = _in_common_dtype(builder, key)
+    require(all(each.rank <= 2 for each in parts), "np.c_ on stacks of matrices")
+    return _column_stack(builder, tuple(parts))
 
 
 def _widths(builder: Builder, pad_width: Value, rank: int) -> list[tuple[Node, Node]]:

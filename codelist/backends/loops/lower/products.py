@@ -29,6 +29,7 @@ from codelist.backends.loops.lower.views import at_least, flattened, moved, wind
 from codelist.backends.loops.nodes import Indices, Node, whole
 
 _ONE = whole(1)
+_HIGHEST_POWER = 1024
 _FOR_ELLIPSIS = "0123456789"
 
 
@@ -153,6 +154,17 @@ def _multi_dot(builder: Builder, arrays: Value) -> Value:
     )
     require(len(factors) > 1 and are_matrices, "a chain of anything but matrices")
     return reduce(lambda left, right: _dot(builder, left, right), factors)
+
+
+@lowers(np.linalg.matrix_power)
+def _matrix_power(builder: Builder, a: Value, n: Value) -> Value:
+    matrix, exponent = as_array(builder, a), known_integer(n)
+    require(matrix.rank >= 2 and 2 <= exponent <= _HIGHEST_POWER, "this power of a matrix")
+    power = matrix
+    for bit in f"{exponent:b}"[1:]:
+        power = matmul(builder, power, power)
+        power = matmul(builder, power, matrix) if bit == "1" else power
+    return power
 
 
 @lowers(np.einsum)

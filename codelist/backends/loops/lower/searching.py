@@ -22,7 +22,7 @@ from codelist.backends.loops.lower.operands import (
 from codelist.backends.loops.lower.reductions import as_result
 from codelist.backends.loops.lower.table import ABSENT, call, lowers
 from codelist.backends.loops.lower.values import BOOL, FLOAT, INT, Array, Number, Value, python_int, require
-from codelist.backends.loops.lower.views import flattened
+from codelist.backends.loops.lower.views import flattened, with_axes
 from codelist.backends.loops.nodes import FIRST, ZERO, Indices, Node, apply, convert, select, whole
 
 
@@ -141,6 +141,15 @@ def _triu_indices(builder: Builder, n: Value, k: Value = 0, m: Value = None) -> 
 def _diag_indices(builder: Builder, n: Value) -> Value:
     indices = call(builder, np.arange, [python_int(index_of(builder, n))])
     return indices, indices
+
+
+@lowers(np.ix_)
+def _open_mesh(builder: Builder, *sequences: Value) -> Value:
+    vectors = [as_array(builder, each) for each in sequences]
+    require(all(each.rank == 1 and each.dtype in (BOOL, INT) for each in vectors), "np.ix_ on these arrays")
+    picks = [_nonzero(builder, each)[0] if each.dtype == BOOL else each for each in vectors]
+    axes = range(len(picks))
+    return tuple(with_axes(each, [k for k in axes if k != own]) for own, each in enumerate(picks))
 
 
 @lowers(np.bincount)

@@ -19,7 +19,7 @@ Lowering = Callable[..., Value]
 _Lowering = TypeVar("_Lowering", bound=Lowering)
 _FAMILIES = """
     elementwise scalar_functions creation sequences views joining rearranging reductions running calculus
-    products matrices triangular searching
+    products matrices triangular searching closures
 """.split()
 # A program that has not imported one of these libraries cannot call it, and need not wait for its import.
 _OPTIONAL_FAMILIES = {"scipy.special": "scipy_special", "scipy.linalg": "scipy_linalg"}

@@ -26,7 +26,7 @@ def _guard_work(builder: Builder, *lengths: Node) -> None:
 def upper_factor(builder: Builder, matrix: Array) -> Array:
     """Factorise each matrix of a stack as U^T U, from its upper triangle. Decline if one is not definite."""
     stack, size = matrix.shape[:-2], matrix.shape[-1]
-    _guard_work(builder, size, size, size)
+    _guard_work(builder, size, size, size // 8)  # Near enough to the true sixth of the cube.
     factor = builder.new_array(matrix.shape, FLOAT)
     copy_into(builder, factor, zero_of(FLOAT))
 

@@ -317,6 +317,24 @@ def diagonal(builder: Builder, a: Value, offset: Value = 0, axis1: Value = 0, ax
     return replace(view, is_read_only=True)
 
 
+@lowers(np.lib.stride_tricks.sliding_window_view)
+def _sliding_windows(builder: Builder, x: Value, window_shape: Value, axis: Value = None) -> Value:
+    array, widths = as_array(builder, x), shape_from(builder, window_shape)
+    axes, shape = known_axes(axis, array.rank), array.shape
+    require(
+        len(axes) == len(widths) and array.rank + len(axes) < MAX_RANK, "windows that do not fit the axes"
+    )
+    for k, width in zip(axes, widths):
+        builder.guard_at_most(width, shape[k])
+        shape = replaced(shape, k, shape[k] - width + 1)
+
+    def locate(at: Indices) -> Indices:
+        offsets = dict(zip(axes, at[array.rank :]))
+        return tuple(index + offsets.get(k, FIRST) for k, index in enumerate(at[: array.rank]))
+
+    return array.view((*shape, *widths), locate, is_read_only=True)
+
+
 def _pieces(builder: Builder, array: Array, cuts: Value, axis: int, *, is_even: bool) -> Value:
     """Cut an axis at some indices, or into a number of sections."""
     length = array.shape[axis]

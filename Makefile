@@ -5,6 +5,7 @@ PYTHON ?= python3
 demo: .venv-demo/installed
 	.venv-demo/bin/codelist diff examples/transistor.py:base_current --wrt all -o build/demo
 	PYTHONPATH=build/demo .venv-demo/bin/python examples/transistor.py
+	.venv-demo/bin/python examples/cooling_plate.py
 
 test: lint
 	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -n auto -q

@@ -15,9 +15,7 @@ from vectorised import Vectorised
 from workloads import EVERY_WORKLOAD
 
 BUILDS = Path(__file__).parents[1] / "build" / "casadi"
-# The most characters of C for each level. The compiler's time grows faster than an unrolled loop: at -O1, GCC
-# takes two minutes for 2.7 million characters, and had not finished 4.6 million after ten.
-LEVELS = {"-O3": 1_500_000, "-O1": 4_000_000, "-O0": float("inf")}
+LONGEST_FOR_FULL_OPTIMISATION = 1_500_000  # Characters of C.
 
 
 def positions_of(name):
@@ -115,7 +113,8 @@ def compiled_by_casadi(function):
     generator = casadi.CodeGenerator("graph.c")
     generator.add(function)
     source = generator.dump()
-    level = next(level for level, longest in LEVELS.items() if len(source) < longest)
+    # The compiler's time grows faster than the source, so a large graph is optimised less.
+    level = "-O3" if len(source) < LONGEST_FOR_FULL_OPTIMISATION else "-O1"
     command = [os.environ.get("CC", "cc"), "-x", "c", "-", level, "-march=native", "-fno-math-errno", "-fPIC"]
     library = BUILDS / f"{hashlib.sha256(repr((command, source)).encode()).hexdigest()[:16]}.so"
     record = library.with_suffix(".seconds")
@@ -131,12 +130,13 @@ def compiled_by_casadi(function):
 def with_casadi(name, args, in_c=False):
     """Through buffers, since an ordinary call spends microseconds on conversions."""
     import casadi
-    from symbolic import ON_MATRICES, Symbolic
+    from symbolic import LONG_LOOPS, ON_MATRICES, InCalls, Symbolic
 
-    positions, kind = positions_of(name), casadi.MX if name in ON_MATRICES else casadi.SX
+    in_calls = in_c and name in LONG_LOOPS
+    positions, kind = positions_of(name), casadi.MX if in_calls or name in ON_MATRICES else casadi.SX
     inputs = [np.array(args[position], order="F") for position in positions]
     symbols = [kind.sym("x", *given.shape) for given in inputs]
-    value = getattr(Symbolic(), name)(*with_replaced(args, positions, symbols))
+    value = getattr(InCalls() if in_calls else Symbolic(), name)(*with_replaced(args, positions, symbols))
     gradient = casadi.densify(casadi.gradient(value, casadi.veccat(*symbols)))
     function = casadi.Function(name, [casadi.veccat(*symbols)], [value, gradient])
     function, seconds_saved = compiled_by_casadi(function) if in_c else (function, 0.0)

@@ -6,17 +6,22 @@ import casadi as ca
 import numpy as np
 from vectorised import Vectorised, runge_kutta
 
-ON_MATRICES = {
-    "heat",
-    "helmholtz",
-    "network",
-    "springs",
-}  # MX is the faster for these, and SX for the others.
+# MX is the faster for these, and SX for the others.
+ON_MATRICES = {"heat", "helmholtz", "network", "springs"}
+# Unrolled, these are millions of characters of C, for which GCC needs more time or memory than is reasonable.
+LONG_LOOPS = {"predator_prey", "burgers", "kalman", "time_warping"}
+OPERATIONS_IN_A_CALL = 1000
 
 
 class Symbolic(Vectorised):
     def __init__(self):
         super().__init__(ca)
+
+    def loop(self, step, state, items, parameters):
+        """Applies `step(state, item, parameters)` for each element of the column `items`."""
+        for item in ca.vertsplit(items):
+            state = step(state, item, parameters)
+        return state
 
     def kepler(self, mean_anomaly, eccentricity):
         anomaly = mean_anomaly
@@ -28,10 +33,10 @@ class Symbolic(Vectorised):
         return 100.0 * ca.sumsqr(x[1:] - x[:-1] ** 2) + ca.sumsqr(1.0 - x[:-1])
 
     def predator_prey(self, p, observed, dt):
-        state, rates = (1.0, 0.5, 0.0), ca.vertsplit(p)
-        for seen in observed.tolist():
-            state = runge_kutta(state, seen, rates, dt)
-        return state[2]
+        def step(state, seen, p):
+            return ca.vertcat(*runge_kutta(ca.vertsplit(state), seen, ca.vertsplit(p), dt))
+
+        return self.loop(step, ca.DM([1.0, 0.5, 0.0]), ca.DM(observed), p)[2]
 
     def lennard_jones(self, positions, cutoff):
         first, second = (each.tolist() for each in np.triu_indices(positions.shape[0], 1))
@@ -40,14 +45,13 @@ class Symbolic(Vectorised):
         return ca.sum1(ca.if_else(r2 > cutoff * cutoff, 0.0, 4.0 * inverse6 * (inverse6 - 1.0)))
 
     def burgers(self, initial, viscosity, steps):
-        u = initial
-        for _ in range(steps):
+        def step(u, _, viscosity):
             left, middle, right = u[:-2], u[1:-1], u[2:]
             slope = ca.if_else(middle > 0, middle - left, right - middle)
-            u = ca.vertcat(
-                u[0], middle - 0.1 * middle * slope + viscosity * (right - 2 * middle + left), u[-1]
-            )
-        return ca.sumsqr(u)
+            inside = middle - 0.1 * middle * slope + viscosity * (right - 2 * middle + left)
+            return ca.vertcat(u[0], inside, u[-1])
+
+        return ca.sumsqr(self.loop(step, initial, ca.DM.zeros(steps), viscosity))
 
     def heat(self, conductivity, initial, steps):
         u = ca.MX(initial)
@@ -71,27 +75,48 @@ class Symbolic(Vectorised):
 
     def kalman(self, transition, noise, observed):
         n = transition.shape[0]
-        mean, covariance, total = ca.DM.zeros(n), ca.DM.eye(n), 0.0
-        for y in observed.tolist():
+
+        def step(state, y, parameters):
+            mean, covariance, total = state[:n], ca.reshape(state[n:-1], n, n), state[-1]
+            transition, noise = ca.reshape(parameters[:-1], n, n), parameters[-1]
             mean = transition @ mean
             covariance = transition @ covariance @ transition.T + noise * ca.DM.eye(n)
             variance, residual = covariance[0, 0] + 0.1, y - mean[0]
             gain = covariance[:, 0] / variance
             mean, covariance = mean + gain * residual, covariance - gain @ covariance[0, :]
-            total += 0.5 * (ca.log(variance) + residual**2 / variance)
-        return total
+            return ca.veccat(mean, covariance, total + 0.5 * (ca.log(variance) + residual**2 / variance))
+
+        start = ca.veccat(ca.DM.zeros(n), ca.densify(ca.DM.eye(n)), 0.0)
+        return self.loop(step, start, ca.DM(observed), ca.veccat(transition, noise))[-1]
 
     def time_warping(self, first, second):
-        above = [0.0] + [1e9] * len(second)
-        for x in ca.vertsplit(first):
+        def step(above, x, _):
             row = [1e9]
             for j, y in enumerate(second.tolist()):
                 a, b, c = above[j], above[j + 1], row[j]
                 low = ca.fmin(ca.fmin(a, b), c)
                 row.append((x - y) ** 2 + low - ca.log(ca.exp(low - a) + ca.exp(low - b) + ca.exp(low - c)))
-            above = row
-        return above[-1]
+            return ca.vertcat(*row)
+
+        return self.loop(step, ca.DM([0.0] + [1e9] * len(second)), first, ca.DM(0.0))[-1]
 
     def springs(self, nodes, starts, ends, rest):
         lengths = ca.sqrt(ca.sum2((nodes[starts.tolist(), :] - nodes[ends.tolist(), :]) ** 2))
         return 0.5 * ca.sumsqr(lengths - rest)
+
+
+class InCalls(Symbolic):
+    """Makes a long loop of MX calls of one SX function, which holds a few steps. Its C is short."""
+
+    def loop(self, step, state, items, parameters):
+        def of_steps(count):
+            shapes = state.shape, (count, 1), parameters.shape
+            symbols = [ca.SX.sym("x", *shape) for shape in shapes]
+            return ca.Function(f"steps{count}", symbols, [Symbolic().loop(step, *symbols)])
+
+        most = max(1, OPERATIONS_IN_A_CALL // of_steps(1).n_instructions())
+        count = max(each for each in range(1, most + 1) if items.shape[0] % each == 0)
+        steps = of_steps(count)
+        for part in ca.vertsplit(items, count):
+            state = steps(state, part, parameters)
+        return state

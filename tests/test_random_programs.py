@@ -26,6 +26,15 @@ def test_derivatives_agree_with_differences(seed, tmp_path):
     assert not [outcome for outcome in outcomes.values() if outcome.is_fault], program.source
 
 
+@pytest.mark.parametrize("first", range(0, 36, 12))
+def test_derivatives_in_c_agree_with_differences(first, tmp_path):
+    campaign = Campaign(backend="c", declared=2, untyped=8)
+    for seed in range(first, first + 12):
+        program, outcomes = campaign.run(seed, tmp_path)
+        assert not [outcome for outcome in outcomes.values() if outcome.is_fault], program.source
+    assert campaign.programs["with a kernel that completed"] >= 4
+
+
 def test_a_wrong_derivative_is_noticed_and_shrunk(tmp_path):
     program = Program(PREAMBLE + PLANTED, ("x", "p"))
     with imported(program, tmp_path) as subject:

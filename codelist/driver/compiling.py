@@ -47,7 +47,9 @@ def _analysed_anew(prepared: Prepared) -> Surroundings:
     def surroundings() -> Surroundings:
         subject = Subject(request.function, request.signature, request.wrt, request.arguments, declared)
         try:
-            analysed = analyse(subject, analysis.reader, analysis.differentiate, probe_depth=analysis.probe_depth)
+            analysed = analyse(
+                subject, analysis.reader, analysis.differentiate, probe_depth=analysis.probe_depth
+            )
         except CodelistError:
             raise Obstacle("arguments whose types are not known") from None
         return Surroundings(analysed, request.function, request.arguments, declared)

@@ -62,7 +62,9 @@ def prepare(
     read_everything = backend.inlines_every_call or mode in AS_WRITTEN
 
     def attempt(inner: InnerDerivatives, depth: int) -> Prepared:
-        analysed = analyse(subject, reader, inner.generate, scalar_result, read_everything, interpreter, depth)
+        analysed = analyse(
+            subject, reader, inner.generate, scalar_result, read_everything, interpreter, depth
+        )
         prepared = Prepared(request, analysed, mode, of_gradient, inner=list(inner.functions))
         run_code_list_passes(prepared)
         prepared.warnings += inner.warnings

@@ -20,6 +20,18 @@ def seeds_in(seed: Any, structure: Any) -> list[Any]:
     return [leaf for part, inner in zip(seed, structure) for leaf in seeds_in(part, inner)]
 
 
+def gradient_in_lists(outcome: Any, *arguments: Any) -> Any:
+    """Turns the arrays that a kernel gave for differentiated lists and tuples into lists and tuples."""
+    if outcome is None:
+        return None
+    value, gradient = outcome
+    parts = [
+        type(argument)(part.tolist()) if isinstance(argument, list | tuple) else part
+        for part, argument in zip(gradient if len(arguments) > 1 else [gradient], arguments)
+    ]
+    return value, tuple(parts) if len(arguments) > 1 else parts[0]
+
+
 def over_batch(kernels: Any, name: str, stacked: tuple[Any, ...], others: tuple[Any, ...]) -> Any:
     return kernels.over(name, range(len(stacked)), *stacked, *others)
 

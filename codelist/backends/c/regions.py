@@ -213,6 +213,7 @@ class _Region:
 
     def lower(self, attempt: Attempt) -> Kernel:
         attempt.interpreter.block(self.lines)
+        require(not any(each.is_active_list for each in attempt.inputs.found), "a differentiated list")
         require(_can_hand_over(attempt, set(self.live), self.program), "a value that Python cannot take over")
         values = {var: attempt.interpreter.frame.values[var] for var in self.live}
         sources = {var: attempt.inputs.source_of(value) for var, value in values.items()}

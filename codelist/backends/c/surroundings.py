@@ -92,6 +92,9 @@ class Surroundings:
         )
         if value.kinds == kinds.NOTHING:
             return None
+        # Round a region, the derivative of a list is a list of cells, which a kernel cannot add to.
+        is_listed = value.may_be(kinds.SEQUENCE) and not value.may_be(kinds.ARRAY | kinds.SCALAR)
+        require(self.is_whole or not (is_active and is_listed), "a differentiated list")
         if is_argument and self.arguments is not None:
             taken = inputs.like(var, self.arguments[var.name], is_active=is_active)
             require(

@@ -8,7 +8,7 @@ from codelist.backends.c.surroundings import Surroundings
 from codelist.backends.loops.interface import Kernel
 from codelist.backends.loops.lower.attempts import Attempt, settled
 from codelist.backends.loops.lower.cells import buffers_of
-from codelist.backends.loops.lower.values import Array, Number, require
+from codelist.backends.loops.lower.values import require
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     KERNELS,
@@ -33,10 +33,9 @@ def lower_whole(surroundings: Surroundings, wrt: Sequence[str]) -> Piece:
         interpreter = attempt.interpreter
         attempt.builder.where = function.where
         for name in wrt:
-            require(
-                isinstance(interpreter.look_up(parameters[name]), Number | Array),
-                "a differentiated container",
-            )
+            count = len(attempt.inputs.found)
+            interpreter.look_up(parameters[name])
+            require(len(attempt.inputs.found) == count + 1, "a differentiated container")
         interpreter.block(function.body)
         result = interpreter.evaluate(function.result)
         require(
@@ -72,7 +71,8 @@ def role_for(piece: Piece, derivative: str, *, is_of_gradient: bool) -> str | No
     if not is_of_gradient:
         return derivative
     is_real = all(each.port.dtype.kind != "c" for each in lowered.inputs if each.is_active)
-    return "hvp" if is_real and not lowered.is_first_order else None
+    has_lists = any(each.is_active_list for each in lowered.inputs)
+    return "hvp" if is_real and not has_lists and not lowered.is_first_order else None
 
 
 class ShortCut:
@@ -92,6 +92,7 @@ class ShortCut:
             self.inputs.append(
                 substitute(each.expr, {var: by_name[var.name] for var in variables(each.expr)})
             )
+        self.has_lists = any(each.is_active_list for each in piece.lowered.inputs)
         self.count = sum(each.is_active for each in piece.lowered.inputs)
 
     def _derivatives(self) -> list[Expr]:
@@ -108,7 +109,10 @@ class ShortCut:
         return [given if self.count == 1 else op("star", helper("directions", given, Const(self.count)))]
 
     def at_one_point(self) -> ir.Block:
-        return _returning(method(KERNELS, self.name, *self._derivatives(), *self.inputs))
+        call = method(KERNELS, self.name, *self._derivatives(), *self.inputs)
+        if self.has_lists and self.role != "jvp":
+            call = helper("gradient_in_lists", call, *self.inputs[: self.count])
+        return _returning(call)
 
     def on_plain_numbers(self) -> tuple[str, tuple[str, ...]] | None:
         """Name the kernel and its inputs, if those are all parameters of the function that hold numbers."""
@@ -121,6 +125,8 @@ class ShortCut:
         common: tuple[Expr, ...] = (*self.leading, Const(self.count), op("tuple", *self.inputs))
         if any(each.port.form == "changed" for each in self.piece.lowered.inputs):
             return ()  # The lanes run one after another, and each would change the argument again.
+        if self.has_lists:
+            return ()
         if self.role != "vjp":
             return _returning(helper("forward_lanes", KERNELS, Const(self.name), *common))
         names = Const(self.piece.kernel_name("value")), Const(self.piece.kernel_name("adjoint"))

@@ -37,6 +37,10 @@ class Input:
     expr: Expr | None = None  # What Python evaluates for it.
     is_active: bool = False
 
+    @property
+    def is_active_list(self) -> bool:
+        return self.is_active and self.port.form == "sequence"
+
 
 @dataclass(frozen=True)
 class Output:

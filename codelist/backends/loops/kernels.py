@@ -16,7 +16,12 @@ from codelist.backends.loops.statements import Block, Nest, Stmt, element_of, fi
 from codelist.backends.loops.tangent import with_tangents
 from codelist.backends.loops.unrolling import split_buffers, unroll
 
-_FORMS_OF_DERIVATIVES: dict[Form, Form] = {"array": "array", "changed": "array", "numpy": "numpy"}
+_FORMS_OF_DERIVATIVES: dict[Form, Form] = {
+    "array": "array",
+    "changed": "array",
+    "sequence": "array",
+    "numpy": "numpy",
+}
 _KINKS = ("absolute", "sqrt", "length", "hypot")
 
 

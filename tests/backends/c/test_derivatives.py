@@ -211,9 +211,8 @@ def test_numbers_of_each_kind():
 def test_tuples_and_lists_stand_for_arrays():
     both, p = BothBackEnds(codelist.grad, models.epidemic), EPIDEMIC[0]
     both.check(p, CASES.tolist(), 4)
-    for container in (list, tuple):  # A differentiated one may stay in Python.
-        args = container(p.tolist()), CASES, 4
-        assert_same(both.c(*args), both.python(*args))
+    for container in (list, tuple):
+        assert type(both.check(container(p.tolist()), CASES, 4)) is container
 
 
 def test_a_new_value_of_a_global_is_seen(module_from):

@@ -76,6 +76,7 @@ def run_python(script, **options):
 def empty_cache(tmp_path_factory, monkeypatch):
     folder = tmp_path_factory.mktemp("libraries") / "cache"
     monkeypatch.setenv("CODELIST_CACHE_DIR", str(folder))
+    monkeypatch.delenv("CC", raising=False)  # It is part of the key.
     return folder
 
 

@@ -97,9 +97,7 @@ class Inputs:
 
     def _new(self, expr: Expr, port: Port, is_active: bool) -> Value:
         require(port.rank < MAX_RANK, "an array with too many axes")
-        require(
-            not is_active or (port.form != "sequence" and port.dtype.kind != "b"), "a differentiated list"
-        )
+        require(not is_active or port.dtype.kind != "b", "a differentiated truth value")
         name = getattr(expr, "name", "").rpartition(".")[2]
         kind = "real" if is_active else kind_of(port.dtype)
         if kind == "whole" and port.form in _ORIGINS:

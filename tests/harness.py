@@ -141,10 +141,8 @@ class Subject:
         self.rules |= module.rules
         assert_has_kind(self.value, module.result)
         assert not re.search(r"(import|from) codelist", module.text), "generated code must stand alone"
-        loaded = load(
-            Variant(module.text, module.observations, module.supplied), self.function, arguments or {}
-        )
-        return getattr(loaded, name)
+        variant = Variant(module.text, module.observations, module.supplied, c_source=module.c_source)
+        return getattr(load(variant, self.function, arguments or {}), name)
 
     def call(self, derivative, *seed):
         """Also checks the value, the effects on the arguments, and that the seed is left alone."""
@@ -274,13 +272,13 @@ def hessian_of_sum(subject, is_typed, weights=1.0):
     return np.transpose([outer.tangent(jvp, unit)[-count:] for unit in np.eye(count)])
 
 
-def check_hessian_product(subject, is_typed):
+def check_hessian_product(subject, is_typed, backend="python"):
     """Only the tangent of the adjoint, for a function on which all four pairs of modes would take long."""
     rng = np.random.default_rng(1)
     seed = shaped_like(subject.value, rng.uniform(-1, 1, flatten(subject.value).size))
     outer = Subject(codelist.vjp(subject.function, subject.wrt), (seed, *subject.args), subject.wrt)
     direction = rng.uniform(-1, 1, flatten(subject.inputs).size)
-    found = outer.tangent(outer.derivative("jvp", is_typed, "python"), direction)
+    found = outer.tangent(outer.derivative("jvp", is_typed, backend), direction)
     assert_close(found, outer.differences(direction), DIFFERENCES, "Hessian product")
 
 
@@ -345,12 +343,13 @@ def check_exactly(
     backend="python",
     modes=("jvp", "vjp"),
     second=None,
+    derivatives=None,
 ):
     """Against a known Jacobian, entry by entry and to a relative tolerance. Returns the rules applied.
 
     `second` checks second derivatives, if anything is known about them.
     """
-    subject = Subject(function, args, wrt)
+    subject = Subject(function, args, wrt, derivatives)
     rows, columns = flatten(subject.value).size, flatten(subject.inputs).size
     expected = np.reshape(np.asarray(jacobian, float), (rows, columns))
     for is_typed in typed:
@@ -411,15 +410,22 @@ def changing_argument(function):
     return changed
 
 
-def check_aliasing(function, *args, wrt=None, further=None):
-    """A view must stay a view, a copy a copy, and the reverse sweep must not read what has since changed."""
+def with_later_changes(function, args, wrt=None):
+    """The function, arguments and `wrt` for the aliasing check, or None if it does not apply."""
     subject = Subject(function, args, wrt)
     first, *others = subject.signature.parameters
     if not isinstance(args[0], np.ndarray) or first not in subject.wrt:
-        return
+        return None
     result = subject.value
     is_writable = isinstance(result, np.ndarray) and result.flags.writeable and result.dtype.kind == "f"
     wrapped = changing_result(function) if is_writable else changing_argument(function)
     wrt = ("first", "rest") if others and set(others) <= set(subject.wrt) else "first"
-    typed = (True, False) if is_sampled(UNTYPED_ALIASING_SHARE) else (True,)
-    check(wrapped, args[0], args[1:], wrt=wrt, typed=typed, further=further, second=check_hessian_product)
+    return wrapped, (args[0], args[1:]), wrt
+
+
+def check_aliasing(function, *args, wrt=None, further=None):
+    """A view must stay a view, a copy a copy, and the reverse sweep must not read what has since changed."""
+    if changing := with_later_changes(function, args, wrt):
+        wrapped, args, wrt = changing
+        typed = (True, False) if is_sampled(UNTYPED_ALIASING_SHARE) else (True,)
+        check(wrapped, *args, wrt=wrt, typed=typed, further=further, second=check_hessian_product)

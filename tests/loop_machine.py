@@ -97,7 +97,8 @@ class Machine:
                 case Branch():
                     self.run(stmt.body if self.evaluate(stmt.test) else stmt.orelse)
                 case Loop():
-                    for (self.numbers[stmt.counter],) in self.points([stmt.count]):
+                    for (position,) in self.points([stmt.count]):
+                        self.numbers[stmt.counter] = position
                         self.run(stmt.body)
                 case Factorise() | Solve():
                     raise Declined  # These are routines in C.

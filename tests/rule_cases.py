@@ -22,14 +22,18 @@ class Case:
     reference: object = None  # An mpmath version of a scalar function.
     second: object = None  # Checks second derivatives, where differences of the first cannot.
 
+    def exact_jacobian(self):
+        """None if differences are the reference."""
+        if self.reference is None:
+            return self.jacobian
+        expected = harness.precise_gradient(self.reference, self.args)
+        names = harness.resolve_wrt(self.function, "all")
+        return [expected[names.index(name)] for name in harness.resolve_wrt(self.function, self.wrt)]
+
     def run(self):
-        jacobian, second = self.jacobian, self.second
-        if self.reference is not None:
-            expected = harness.precise_gradient(self.reference, self.args)
-            names = harness.resolve_wrt(self.function, "all")
-            chosen = [names.index(name) for name in harness.resolve_wrt(self.function, self.wrt)]
-            jacobian = [expected[position] for position in chosen]
-            second = second or (curvatures(self.reference, [self.args]) if self.wrt == "all" else None)
+        jacobian, second = self.exact_jacobian(), self.second
+        if self.reference is not None and self.wrt == "all":
+            second = second or curvatures(self.reference, [self.args])
         if jacobian is not None:
             return harness.check_exactly(self.function, self.args, jacobian, self.wrt, second=second)
         applied = harness.check(self.function, *self.args, wrt=self.wrt, second=second)

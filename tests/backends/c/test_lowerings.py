@@ -7,15 +7,16 @@ import operator
 import os
 import random
 import warnings
+from types import CellType
 
 import numpy as np
 import pytest
-import scipy.linalg  # noqa: F401 - Its lowerings are loaded only once it is.
+import scipy.linalg  # The lowerings of these two are loaded only once they are.
 import scipy.special  # noqa: F401
+from loop_machine import Declined, Given, run_lowered
 
 from codelist.backends.loops.lower.table import all_lowerings
 from codelist.backends.loops.lower.values import Inexpressible
-from loop_machine import Declined, Given, run_lowered
 from rule_cases import sample
 
 CALLS = int(os.environ.get("CODELIST_LOWERING_CALLS", "50"))  # For each lowering.
@@ -77,7 +78,7 @@ _OPERATORS = {"slice": slice, "in": lambda x, y: x in y, "not_in": lambda x, y: 
 def function_for(key):
     """What a key of the table stands for, or None if it is no part of Python, NumPy or SciPy."""
     if not isinstance(key, str):
-        return None if getattr(key, "__module__", "").startswith("codelist") else key
+        return None if key is CellType or getattr(key, "__module__", "").startswith("codelist") else key
     family, _, name = key.replace(":", ".", 1).partition(".")
     if family == "op":
         return _OPERATORS.get(name) or getattr(operator, _ALIASES.get(name, name))
@@ -159,7 +160,10 @@ def is_compared(key, args, keywords):
 
 
 def name_of(key):
-    return key if isinstance(key, str) else f"{getattr(key, '__module__', 'ufunc')}.{key.__name__}"
+    if isinstance(key, str):
+        return key
+    owner = type(key.__self__).__name__ if inspect.ismethod(key) else getattr(key, "__module__", "ufunc")
+    return f"{owner}.{key.__name__}"
 
 
 KEYS = {name_of(key): key for key in all_lowerings() if function_for(key)}

@@ -43,15 +43,16 @@ def every_method(name):
 class Shared:
     """A case for one of several rules that a single check applies."""
 
-    def __init__(self, name, run):
-        self.name, self.run = name, run
+    def __init__(self, name, run, case):
+        self.name, self.run, self.case = name, run, case
 
 
 def sharing(names, function, *args, wrt="all"):
     run = functools.cache(
         lambda: harness.check(function, *args, wrt=wrt, second=harness.check_hessian_product)
     )
-    return [Shared(canonical(name), run) for name in names]
+    common = case(names[0], function, *args, wrt=wrt)
+    return [Shared(canonical(name), run, common) for name in names]
 
 
 def frozen_methods(frozen):

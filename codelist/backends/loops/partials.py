@@ -25,11 +25,18 @@ _OPERATORS: dict[str, Callable[..., Node]] = {
 
 
 def _truth(number: Node) -> Node:
+    """Take a formula's number as a test, undoing the conversion of a comparison."""
     is_comparison = number.op == "select" and number.args[1:] == (ONE, ZERO)
     return number.args[0] if is_comparison else convert(number, "truth")
 
 
+def _slope_in_exponent(base: Node, power: Node) -> Node:
+    is_zero = base.equals(0)
+    return select(is_zero, ZERO, power * apply("log", select(is_zero, ONE, base)))
+
+
 def _sech_squared(x: Node) -> Node:
+    """Give the slope of tanh in a form that neither overflows nor cancels."""
     decay = apply("exp", select(x < 0, x, -x) * 2)
     return decay * 4 / ((decay + 1) * (decay + 1))
 
@@ -39,14 +46,13 @@ _FUNCTIONS: dict[str, Callable[..., Node]] = {
     "where": lambda test, x, y: select(_truth(test), x, y),
     "ieee_power": lambda base, exponent: apply("power", base, exponent),
     "slope_in_base": lambda x, y: y * apply("power", x, select(y.equals(0), ONE, y - 1)),
-    "slope_in_exponent": lambda x, power: select(
-        x.equals(0), ZERO, power * apply("log", select(x.equals(0), ONE, x))
-    ),
+    "slope_in_exponent": _slope_in_exponent,
     "sech_squared": _sech_squared,
 }
 
 
 def _evaluated(expr: code.Expr, values: Mapping[code.Var, Node]) -> Node:
+    """Turn a formula of the rule tables into a node."""
     match expr:
         case code.Var():
             return values[expr]
@@ -61,6 +67,7 @@ def _evaluated(expr: code.Expr, values: Mapping[code.Var, Node]) -> Node:
 
 @cache
 def _rule_for(name: str, constants: tuple[float | None, ...]) -> Elementwise:
+    """Find the first rule of this name that applies to floats, of which some may be these constants."""
     values = [
         kinds.Value(kinds.FLOAT, constant=None if each is None else code.Const(each)) for each in constants
     ]
@@ -97,9 +104,8 @@ def through(node: Node, position: int, seed: Node) -> Node:
     rule = _rule_for(OPCODES[node.op].rule, constants)
     names = tuple(rule.signature.parameters)
     text = rule.partials.get(names[position], "0")
-    partial = _evaluated(
-        formula(text, names), {**dict(zip(map(code.Var, names), node.args)), code.RESULT: node}
-    )
+    values = dict(zip(map(code.Var, names), node.args)) | {code.RESULT: node}
+    partial = _evaluated(formula(text, names), values)
     if partial is ZERO:
         return ZERO
     return apply("scale", partial, seed) if rule.selects else scaled(seed, partial)
@@ -124,7 +130,6 @@ class Sources:
     def __call__(self, node: Node) -> frozenset[Buffer]:
         if node not in self._known:
             own = [node.data] if node.op == "load" and node.kind == "real" else []
-            self._known[node] = frozenset(own).union(
-                *(self(node.args[k]) for k in differentiable_operands(node))
-            )
+            of_operands = (self(node.args[k]) for k in differentiable_operands(node))
+            self._known[node] = frozenset(own).union(*of_operands)
         return self._known[node]

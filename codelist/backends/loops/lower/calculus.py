@@ -1,5 +1,6 @@
 """Lowers differences, integrals, convolutions and polynomials."""
 
+import operator
 from dataclasses import replace
 
 import numpy as np
@@ -98,7 +99,8 @@ def _gradient(
     require(array.dtype in (FLOAT, INT) and order in (1, 2), "this call of np.gradient")
     axes = known_axes(axis, array.rank)
     given = [numeric(builder, each) for each in spacings or (number_of(1.0),)]
-    given *= len(axes) if len(given) == 1 and not shape_of(given[0]) else 1
+    if len(given) == 1 and not shape_of(given[0]):
+        given *= len(axes)
     require(axes and len(given) == len(axes), "spacings that do not fit the axes")
     require(all(each.dtype in (FLOAT, INT) for each in given), "spacings of this dtype")
     array = as_array(builder, array, FLOAT)
@@ -125,25 +127,21 @@ def _slopes(builder: Builder, array: Array, axis: int, spacing: Number | Array, 
             return (values[1] - values[0]) / gap(start)
         if is_even and place == 1:
             return (values[2] - values[0]) / (gap(start) * 2)
-        terms = [weight * value for weight, value in zip(_weights(gap(start), gap(start + 1), place), values)]
-        builder.check(
-            is_finite(found := total_of(terms))
-        )  # NumPy skips a weight of zero if the steps are even.
+        found = total_of(map(operator.mul, _weights(gap(start), gap(start + 1), place), values))
+        builder.check(is_finite(found))  # NumPy skips a weight of zero if the steps turn out to be even.
         return found
 
     result = builder.new_array(array.shape, FLOAT)
-    # For each stretch of the result: where it starts, its length, and the place and count for `slope`.
-    stretches = (
-        (FIRST, whole(1), 0, edge_order + 1),
-        (whole(1), length - 2, 1, 3),
-        (length - 1, whole(1), edge_order, edge_order + 1),
-    )
-    for first, extent, place, count in stretches:
+
+    def fill(first: Node, extent: Node, place: int, count: int) -> None:
         with builder.nest(replaced(array.shape, axis, extent)) as at:
             index = first + at[axis]
-            builder.store(
-                result, replaced(at, axis, index), Number(slope(at, index - place, place, count), FLOAT)
-            )
+            found = slope(at, index - place, place, count)
+            builder.store(result, replaced(at, axis, index), Number(found, FLOAT))
+
+    fill(FIRST, whole(1), place=0, count=edge_order + 1)
+    fill(whole(1), length - 2, place=1, count=3)
+    fill(length - 1, whole(1), place=edge_order, count=edge_order + 1)
     return replace(result, is_row_major=array.is_row_major)
 
 
@@ -167,6 +165,7 @@ def _signals(builder: Builder, *values: Value) -> list[Array]:
 def _convolved(
     builder: Builder, signal: Array, weights: Array, mode: Value, *, is_correlation: bool
 ) -> Array:
+    """Convolve two vectors. For a correlation, the weights are already reversed."""
     (length,), (width,) = signal.shape, weights.shape
 
     def term(position: Node, tap: Node) -> Number:
@@ -187,10 +186,9 @@ def _convolved(
     if mode == "valid":
         sums = builder.copy(window(sums, 0, shorter - 1, longer - shorter + 1))
     elif mode == "same":
-        # NumPy swaps the operands if the second is longer, which for a correlation moves the centre.
-        start = (
-            select(length < width, length // 2, (width - 1) // 2) if is_correlation else (shorter - 1) // 2
-        )
+        start = (shorter - 1) // 2
+        if is_correlation:  # NumPy swaps the operands if the second is longer, which moves the centre.
+            start = select(length < width, length // 2, start)
         sums = builder.copy(window(sums, 0, start, longer))
     return finished(builder, sums, signal.dtype)
 

@@ -214,9 +214,8 @@ def _storable(builder: Builder, array: Array, value: Value) -> Number | Array:
     source = numeric(builder, value)
     loses_digits = array.dtype.kind in "iub" and source.dtype.kind in "fc"
     require(not loses_digits, "a float stored among integers")
-    require(
-        isinstance(value, Array) or len(shape_of(source)) <= array.rank, "a list that is nested too deeply"
-    )
+    is_too_deep = not isinstance(value, Array) and len(shape_of(source)) > array.rank
+    require(not is_too_deep, "a list that is nested too deeply")
     return builder.copy(source) if isinstance(source, Array) and source.buffer is array.buffer else source
 
 

@@ -134,9 +134,11 @@ def mean(builder: Builder, a: Value, axis: Value = None, *, keepdims: Value = Fa
 def _average(
     builder: Builder, a: Value, axis: Value = None, weights: Value = None, *, keepdims: Value = False
 ) -> Value:
+    array = as_array(builder, a)
     if weights is None:
-        return mean(builder, a, axis, keepdims=keepdims)
-    array, given = as_array(builder, a), as_array(builder, weights)
+        builder.guard_at_most(whole(1), size_of(array.shape))  # Unlike `np.mean`, it raises for no rows too.
+        return mean(builder, array, axis, keepdims=keepdims)
+    given = as_array(builder, weights)
     require(array.dtype.kind == "f" and given.dtype.kind != "c", "np.average on these types")
     given = as_array(builder, given, np.result_type(array.dtype, given.dtype))
     axes = known_axes(axis, array.rank)
@@ -190,12 +192,13 @@ def _spread(
     centre = mean(builder, array, axis, keepdims=True)
     deviations = as_array(builder, operate("sub", builder, array, centre))
     squares = accumulated(builder, array.shape, axes, lambda at: _squared_modulus(deviations.at(at)))
-    centres = as_array(builder, centre)
+    centres = without_axes(as_array(builder, centre), axes)
+    noise_share = float(np.finfo(centres.dtype).eps) ** 1.5
 
     def entry(at: Indices) -> Number:
         variance = squares.at(at).node / convert(count, "real")
         # Where the deviations are only the rounding of the mean, Python knows that their slope is zero.
-        noise = _squared_modulus(without_axes(centres, axes).at(at)).node * np.finfo(centres.dtype).eps ** 1.5
+        noise = _squared_modulus(centres.at(at)).node * noise_share
         builder.check(variance.equals(0) | ~(variance <= noise))
         return cast(builder, Number(finish(variance), FLOAT), _real_dtype(array))
 

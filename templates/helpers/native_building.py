@@ -12,8 +12,8 @@ from typing import Any
 from codelist.templates.helpers.refusal import Refusal
 
 C_FLAGS = (
-    "-O1 -fexpensive-optimizations -march=native -ffp-contract=off -fno-math-errno -fwrapv -fno-strict-aliasing "
-    "-shared -fPIC -pthread -lm"
+    "-O1 -fexpensive-optimizations -march=native -ffp-contract=off -fno-math-errno -fwrapv "
+    "-fno-strict-aliasing -shared -fPIC -pthread -lm"
 )
 
 

@@ -137,7 +137,7 @@ class Surroundings:
         return {stmt.target: stmt.value for stmt in plain if isinstance(stmt, ir.Assign) and stmt.target}
 
     def _rank_asked_for(self, var: Var) -> int | None:
-        """Find the rank of the result of a call that is given a shape, as one that draws random numbers is."""
+        """Find the rank that a call asks for with a shape, as a draw of random numbers does."""
         call = self._definitions.get(var)
         if not isinstance(call, Call):
             return None

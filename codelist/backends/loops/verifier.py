@@ -46,7 +46,7 @@ def _of_nest(nest: Nest) -> Iterator[str]:
     for store in nest.stores:
         yield from _of_access(store.buffer, store.indices)
         if store.value.kind != store.buffer.kind:
-            yield f"a {store.value.kind} value is stored in the {store.buffer.kind} buffer {store.buffer.name}"
+            yield f"a {store.value.kind} value is stored in the {store.buffer.kind} buffer {store.buffer!r}"
 
 
 def _of_access(buffer: Buffer, indices: Indices) -> Iterator[str]:

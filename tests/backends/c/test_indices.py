@@ -8,7 +8,6 @@ import os
 import random
 
 import numpy as np
-import pytest
 from backends.c.kernel_counts import assert_same, outcomes
 
 import codelist

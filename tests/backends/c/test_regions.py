@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from backends.c.kernel_counts import BothBackEnds, assert_same, in_c
+from backends.c.kernel_counts import BothBackEnds, assert_same
 
 import codelist
 

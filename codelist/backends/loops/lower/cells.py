@@ -43,7 +43,7 @@ class CellType:
         return cls(value.dtype, at_origin(value).node.kind, getattr(value, "origins", NUMPY), is_row_major)
 
     def goes_with(self, other: "CellType") -> bool:
-        """Tell whether one cell can hold both. A real is not taken for a complex, nor a single for a double."""
+        """Tell whether one cell can hold both. It never mixes real with complex, or single with double."""
         return self.dtype == other.dtype or {self.dtype, other.dtype} <= {BOOL, INT, FLOAT}
 
     def join(self, other: "CellType") -> "CellType":

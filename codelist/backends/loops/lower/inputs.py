@@ -146,7 +146,8 @@ class Inputs:
             except ValueError:
                 raise Inexpressible("a captured variable without a value") from None
         found = inspect.getattr_static(holder, name, _ABSENT)
-        is_plain = type(holder).__getattribute__ in (object.__getattribute__, ModuleType.__getattribute__)
+        look_up: object = type(holder).__getattribute__
+        is_plain = look_up in (object.__getattribute__, ModuleType.__getattribute__)
         require(found is not _ABSENT and is_plain and not hasattr(found, "__get__"), f"the attribute {name}")
         return self.like(Attr(owner.expr, name), found)
 

@@ -304,7 +304,7 @@ def test_progress_on_long_runs(built, command, monkeypatch):
         (CONFIGURATION + "wrt = [1]", "must be a list of strings"),
         (CONFIGURATION + "modes = []", "'modes' is empty"),
         (CONFIGURATION + "modes = ['reverse']", "unknown mode 'reverse'"),
-        (CONFIGURATION + "backend = 'c'", "unknown back end"),
+        (CONFIGURATION + "backend = 'fortran'", "unknown back end"),
         (CONFIGURATION + "sparse = true", "only a Jacobian or a Hessian"),
         (CONFIGURATION + SECOND + "name = 'F'", "two targets would both be written"),
         (CONFIGURATION + "wrt = ", "pyproject.toml: Invalid value"),

@@ -5,6 +5,7 @@ all times are CPU times. It needs `pip install '.[peers]'`, and Linux or macOS.
 """
 
 import argparse
+import gc
 import inspect
 import multiprocessing
 import os
@@ -37,6 +38,7 @@ def cpu_seconds():
 
 
 def timed(call, repeats=1):
+    gc.collect()  # Else the turns fall into step with the collector, and one tool pays for another's garbage.
     start = cpu_seconds()
     for _ in range(repeats):
         call()

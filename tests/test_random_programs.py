@@ -1,6 +1,7 @@
 """A short run of tests/random_programs, and proof that it can fail."""
 
 import pytest
+from backends.c.kernel_counts import run_sanitized
 from random_programs.campaign import Campaign
 from random_programs.comparison import Check, imported
 from random_programs.grammar import PREAMBLE
@@ -33,6 +34,18 @@ def test_derivatives_in_c_agree_with_differences(first, tmp_path):
         program, outcomes = campaign.run(seed, tmp_path)
         assert not [outcome for outcome in outcomes.values() if outcome.is_fault], program.source
     assert campaign.programs["with a kernel that completed"] >= 4
+
+
+def test_a_sample_in_c_is_clean_under_the_sanitizers(tmp_path):
+    printed = run_sanitized(f"""
+        from pathlib import Path
+        from random_programs.campaign import Campaign
+        campaign = Campaign(backend="c", declared=1, jacobians=0, second=0)
+        for seed in range(40, 52, 2):
+            assert not any(each.is_fault for each in campaign.run(seed, Path({str(tmp_path)!r}))[1].values())
+        print(campaign.programs["with a kernel that completed"])
+    """)
+    assert int(printed) >= 4
 
 
 def test_a_wrong_derivative_is_noticed_and_shrunk(tmp_path):

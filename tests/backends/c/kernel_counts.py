@@ -2,6 +2,8 @@
 
 import copy
 import os
+import platform
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -9,6 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 TESTS = Path(__file__).parents[2]
 
@@ -79,3 +82,17 @@ def run_script(script, *, stdin=b"", **variables):
     done = subprocess.run(command, input=stdin, env=environment, capture_output=True, timeout=300)
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout.decode()
+
+
+def run_sanitized(script):
+    """Runs a script whose kernels are built with AddressSanitizer, and returns what it printed."""
+    asking = ["gcc", "-print-file-name=libasan.so"]
+    library = subprocess.check_output(asking, text=True).strip() if shutil.which("gcc") else ""
+    if not os.path.isabs(library):
+        pytest.skip("needs gcc with AddressSanitizer")
+    # The sanitizer does not see masked loads and stores, which vectors of two lanes do without.
+    narrow = "-mno-avx" if platform.machine() in ("x86_64", "AMD64") else ""
+    flags = f"-O0 -fsanitize=address,undefined -fno-sanitize-recover=all {narrow}"
+    # The compiler itself need not run under the sanitizer.
+    script = f"import os; del os.environ['LD_PRELOAD']\n{textwrap.dedent(script)}"
+    return run_script(script, CC="gcc", CFLAGS=flags, LD_PRELOAD=library, ASAN_OPTIONS="detect_leaks=0")

@@ -1,16 +1,12 @@
 """Every rule case on the C back end. Set CODELIST_TEST_SHARE=1 to give all of them the further checks too."""
 
 import contextlib
-import os
-import platform
-import shutil
-import subprocess
-import sys
 import zlib
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from backends.c.kernel_counts import run_sanitized
 from c_harness import Compiled, unknown_lengths
 
 import harness
@@ -142,24 +138,6 @@ def check_a_sample_with_loops():
 
 
 def test_a_sample_is_clean_under_the_sanitizers():
-    library = shutil.which("gcc") and subprocess.check_output(
-        ["gcc", "-print-file-name=libasan.so"], text=True
+    assert (
+        int(run_sanitized("from backends.c import test_rule_cases as t; t.check_a_sample_with_loops()")) >= 10
     )
-    if not library or not os.path.isabs(library):
-        pytest.skip("needs gcc with AddressSanitizer")
-    # The sanitizer does not see masked loads and stores, which vectors of two lanes do without.
-    narrow = "-mno-avx" if platform.machine() in ("x86_64", "AMD64") else ""
-    settings = {
-        "CC": "gcc",
-        "CFLAGS": f"-O0 -fsanitize=address,undefined -fno-sanitize-recover=all {narrow}",
-        "LD_PRELOAD": library.strip(),
-        "ASAN_OPTIONS": "detect_leaks=0",
-        "PYTHONPATH": os.pathsep.join([os.path.dirname(__file__), *sys.path]),
-    }
-    # The compiler itself need not run under the sanitizer.
-    script = "import os, test_rule_cases as t; del os.environ['LD_PRELOAD']; t.check_a_sample_with_loops()"
-    done = subprocess.run(
-        [sys.executable, "-c", script], env=os.environ | settings, capture_output=True, text=True
-    )
-    assert (done.returncode, done.stderr) == (0, "")
-    assert int(done.stdout) >= 10

@@ -63,7 +63,8 @@ def call(
     builder: Builder, key: Any, args: Sequence[Value], keywords: Mapping[str, Value] | None = None
 ) -> Value:
     """Lower a call of the function with this key."""
-    title = key if isinstance(key, str) else getattr(key, "__name__", "this function")
+    name = key if isinstance(key, str) else getattr(key, "__name__", "this function")
+    title = f"the operation {name[3:]}" if name.startswith("op.") else name.replace(":", ".")
     lowering = lowering_of(key)
     if lowering is None:
         raise Inexpressible(title)

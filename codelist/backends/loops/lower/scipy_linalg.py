@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 from scipy import linalg
 
 from codelist.backends.loops.lower.arithmetic import is_finite
@@ -15,7 +16,7 @@ from codelist.backends.loops.lower.views import swapped
 from codelist.backends.loops.nodes import Indices, select
 
 # From SciPy 1.18 on, `cho_factor` clears the triangle that it does not use.
-_KEEPS_OTHER_TRIANGLE = bool(linalg.cho_factor([[2.0, 1.0], [1.0, 2.0]])[0][1, 0])
+_KEEPS_OTHER_TRIANGLE = bool(linalg.cho_factor(np.array([[2.0, 1.0], [1.0, 2.0]]))[0][1, 0])
 _TRANSPOSES = {0: False, "N": False, 1: True, "T": True, 2: True, "C": True}
 
 

@@ -32,6 +32,17 @@ def gradient_in_lists(outcome: Any, *arguments: Any) -> Any:
     return value, tuple(parts) if len(arguments) > 1 else parts[0]
 
 
+def unless_costly_to_pass(values: Any) -> Any:
+    """Gives None, which makes a kernel decline, for a large array or list that it would have to copy.
+
+    It is for kernels that run many times, and read only a part of the values each time.
+    """
+    if isinstance(values, np.ndarray):
+        is_read_in_place = values.flags.c_contiguous and values.dtype.char in "dDlq"
+        return values if is_read_in_place or values.size <= 5000 else None
+    return None if isinstance(values, list | tuple) and len(values) > 1000 else values
+
+
 def over_batch(kernels: Any, name: str, stacked: tuple[Any, ...], others: tuple[Any, ...]) -> Any:
     return kernels.over(name, range(len(stacked)), *stacked, *others)
 

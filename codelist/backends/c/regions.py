@@ -19,15 +19,29 @@ from codelist.backends.loops.lower.attempts import Attempt, Obstacle, settled
 from codelist.backends.loops.lower.cells import UNBOUND, buffers_of
 from codelist.backends.loops.lower.inputs import port_of
 from codelist.backends.loops.lower.values import Array, Inexpressible, Number, require
+from codelist.backends.loops.nodes import Node, parts_of
 from codelist.backends.loops.statements import Loop, Nest
 from codelist.backends.loops.statements import walk as walk_loops
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import KERNELS, NONE, Const, Expr, Ref, Var, fresh, method, op, subexpressions
+from codelist.ir.expressions import (
+    KERNELS,
+    NONE,
+    Const,
+    Expr,
+    Ref,
+    Var,
+    fresh,
+    helper,
+    method,
+    op,
+    subexpressions,
+)
 from codelist.ir.walk import assigned_in, blocks, map_blocks, placed, targets, walk
 
 Result = TypeVar("Result")
 
+_SHORT_AXIS = 16
 _MOST_WORK = 50_000  # Statements lowered in the search, after which the rest stays in Python.
 _LEAST_ARRAY_NESTS, _LEAST_SCALAR_NESTS = 5, 40  # Fewer do not pay for the call and its copies.
 
@@ -131,7 +145,7 @@ class _Search:
 
     def _compiled(self, lines: ir.Block, is_repeated: bool) -> ir.Block:
         live = assigned_in(lines) & self.surroundings.liveness.after[lines[-1]]
-        region = _Region(self.program, lines, sorted(live, key=lambda var: var.version))
+        region = _Region(self.program, lines, sorted(live, key=lambda var: var.version), is_repeated)
         try:
             kernel = self._settled(region.lower, is_repeated)
         except Obstacle:
@@ -202,11 +216,30 @@ def _pays(kernel: Kernel) -> bool:
     return has_loop or on_arrays >= _LEAST_ARRAY_NESTS or len(nests) >= _LEAST_SCALAR_NESTS
 
 
+def _used_in_part(attempt: Attempt) -> set[int]:
+    """Find the inputs with a long axis that no loop runs along."""
+    counts: list[Node] = []
+    for stmt in walk_loops(attempt.builder.scope.statements):
+        if isinstance(stmt, Nest | Loop):
+            counts += stmt.extents if isinstance(stmt, Nest) else [stmt.count]
+    symbols = {part for part in parts_of(counts) if part.op == "symbol"}
+    longest = max([_SHORT_AXIS, *(count.data for count in counts if count.op == "const")])
+
+    def is_covered(length: Node) -> bool:
+        if length.op == "const":
+            return bool(length.data <= 4 * longest)  # A stride or a trimmed edge still covers it.
+        return not symbols.isdisjoint(parts_of([length]))
+
+    inputs = enumerate(attempt.inputs.found)
+    return {position for position, given in inputs if not all(map(is_covered, given.buffer.shape))}
+
+
 class _Region:
     """Lowers one run of lines, and then makes the statements that call its kernel in their place."""
 
-    def __init__(self, program: ir.Program, lines: ir.Block, live: list[Var]) -> None:
-        self.program, self.lines, self.live = program, lines, live
+    def __init__(self, program: ir.Program, lines: ir.Block, live: list[Var], is_repeated: bool) -> None:
+        self.program, self.lines, self.live, self.is_repeated = program, lines, live, is_repeated
+        self.read_in_part: set[int] = set()  # The inputs that would cost more to copy than to use.
         self.results: list[Var] = []  # Those that the kernel gives, in order. The changed inputs follow.
         self.changed: list[Var] = []
         self.renamed: dict[Var, Var] = {}  # Those that are only another name for an input.
@@ -215,6 +248,11 @@ class _Region:
         attempt.interpreter.block(self.lines)
         require(not any(each.is_active_list for each in attempt.inputs.found), "a differentiated list")
         require(_can_hand_over(attempt, set(self.live), self.program), "a value that Python cannot take over")
+        self.read_in_part = _used_in_part(attempt) if self.is_repeated else set()
+        copied = [
+            k for k, each in enumerate(attempt.inputs.found) if each.is_active
+        ] + attempt.changed_inputs()
+        require(self.read_in_part.isdisjoint(copied), "a few elements of an array, again and again")
         values = {var: attempt.interpreter.frame.values[var] for var in self.live}
         sources = {var: attempt.inputs.source_of(value) for var, value in values.items()}
         self.renamed = {var: source for var, source in sources.items() if isinstance(source, Var)}
@@ -264,9 +302,13 @@ class _Region:
         taking += [
             ir.Assign(var, value, pure=True) for var, value in (*zip(self.results, given), *held.items())
         ]
+        passed = [
+            helper("unless_costly_to_pass", var) if position in self.read_in_part else var
+            for position, var in enumerate(arguments)
+        ]
         return (
             *(stmt for stmt in before if stmt),
-            ir.Assign(outcome, method(KERNELS, piece.kernel_name("value"), *arguments)),
+            ir.Assign(outcome, method(KERNELS, piece.kernel_name("value"), *passed)),
             ir.Assign(declined, op("is", outcome, NONE), pure=True),
             ir.If(declined, self.lines, tuple(taking)),
         )

@@ -12,7 +12,7 @@ from types import CellType
 import numpy as np
 import pytest
 import scipy.linalg  # The lowerings of these two are loaded only once they are.
-import scipy.special  # noqa: F401
+import scipy.special
 from loop_machine import Declined, Given, run_lowered
 
 from codelist.backends.loops.lower.table import all_lowerings
@@ -152,6 +152,8 @@ def is_compared(key, args, keywords):
         expected = function_for(key)(*args, **{name: plain(value) for name, value in keywords.items()})
         if key in (max, min, sum) and np.ndim(expected) == 0 and np.asarray(expected).dtype.kind in "if":
             expected = type(found)(expected)  # An int that may also be a float is taken for one.
+        if key is scipy.linalg.cho_factor and isinstance(expected[1], np.ndarray):
+            expected = expected[0], expected[1].item()  # SciPy 1.18 gives back its flag as an array.
         is_single = "float32" in repr((args, keywords)) or "complex64" in repr(args)
         rounding = 200 * np.finfo(np.float32 if is_single else float).eps
         assert_same(found, expected, rounding, has_contents=key not in (np.empty, np.empty_like))

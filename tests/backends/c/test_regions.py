@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from backends.c.kernel_counts import BothBackEnds, assert_same
+from backends.c.kernel_counts import BothBackEnds, assert_same, outcomes
+from scipy import special
 
 import codelist
 
@@ -112,3 +113,31 @@ def test_the_demo_shows_a_compiled_gradient(capsys):
     BothBackEnds(codelist.grad, demo["overheating"]).check(np.full((8, 8), 0.5), np.ones((8, 8)), 12)
     demo["main"]()
     assert "gradient in C" in capsys.readouterr().out
+
+
+def poked(x, steps, width):
+    u = np.zeros(10_000) + x
+    for t in range(steps):
+        push = special.jv(1, u[t])
+        for k in range(width):
+            u[t + k + 1] += 0.1 * push * x
+    return u.sum()
+
+
+def looked_up(x, table, steps, width):
+    for t in range(steps):
+        x = special.jv(1, x) + 1
+        for k in range(width):
+            x = x + 0.1 * table[t, k] * x
+    return x
+
+
+def test_a_region_in_a_loop_does_not_copy_a_large_array_for_a_few_elements():
+    both = BothBackEnds(codelist.grad, poked)
+    assert_same(both.c(0.5, 20, 3), both.python(0.5, 20, 3))
+    assert outcomes(both.c)["completed"] < 20
+
+    both, table = BothBackEnds(codelist.grad, looked_up), np.linspace(0, 1, 10_000).reshape(100, 100)
+    both.check(0.5, table, 20, 3)
+    assert_same(both.c(0.5, table.T, 20, 3), both.python(0.5, table.T, 20, 3))
+    assert outcomes(both.c)["declined"] == 20

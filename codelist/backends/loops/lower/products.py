@@ -101,9 +101,16 @@ def _over_axes(builder: Builder, left: Array, right: Array, pairs: Sequence[tupl
     return contracted(builder, [(left, "".join(own)), (right, "".join(other))], result, is_strict=True)
 
 
+def _factor(builder: Builder, value: Value) -> Array:
+    array = as_array(builder, value)
+    # NumPy's releases differ in the dtype that `dot` and `inner` give to such a list.
+    require(isinstance(value, Array) or whole(0) not in set(array.shape), "a product with an empty list")
+    return array
+
+
 @lowers(np.dot)
 def _dot(builder: Builder, a: Value, b: Value) -> Value:
-    left, right = as_array(builder, a), as_array(builder, b)
+    left, right = _factor(builder, a), _factor(builder, b)
     return _over_axes(builder, left, right, [(-1, -min(2, right.rank))] if left.rank and right.rank else [])
 
 
@@ -115,7 +122,7 @@ def _dot_method(builder: Builder, a: Value, b: Value, /) -> Value:
 
 @lowers(np.inner)
 def _inner(builder: Builder, a: Value, b: Value, /) -> Value:
-    left, right = as_array(builder, a), as_array(builder, b)
+    left, right = _factor(builder, a), _factor(builder, b)
     return _over_axes(builder, left, right, [(-1, -1)] if left.rank and right.rank else [])
 
 

@@ -196,7 +196,7 @@ PEERS = {
 }
 TOOLS = OURS | PEERS
 MODULES = [
-    "codelist.project.generate",
+    "codelist.driver.generate",
     "numba",
     "codelist.driver.compiling",
     "autograd",

@@ -18,9 +18,9 @@ from pathlib import Path
 
 import numpy as np
 
-from codelist.frontend.parameters import annotations_of
-from codelist.project.generate import generate
-from codelist.project.request import Request
+from codelist.driver.generate import generate
+from codelist.frontend.source.signatures import annotations_of
+from codelist.request import Request
 
 MODES = ("tangent", "adjoint")
 POINT = np.array([0.3, 0.5, 0.7, 0.9])

@@ -12,7 +12,7 @@ import codelist
 from codelist.cli.points import bind_point, parse_point
 from codelist.errors import CodelistError, refusal
 from codelist.ir.position import Problem
-from codelist.project.request import Request
+from codelist.request import Request
 
 Floats = NDArray[np.float64]
 

@@ -15,9 +15,9 @@ import codelist
 from codelist.cli.points import bind_point
 from codelist.errors import CodelistError, refusal
 from codelist.ir.position import Problem
-from codelist.project.request import Request
+from codelist.request import Request
 from codelist.rounding import Estimate
-from codelist.templates.helpers.shadows import stored_attributes
+from codelist.templates.helpers.core.shadows import stored_attributes
 
 _MOST_SOURCES = 3
 
@@ -55,7 +55,7 @@ class Report:
 
 
 def evaluate(
-    request: Request, point: dict[str, object], errors: Mapping[str, object], hessian: bool
+    request: Request, point: dict[str, object], errors: Mapping[str, object], *, hessian: bool
 ) -> Report:
     function, wrt = request.function, request.wrt
     arguments = bind_point(point, request)

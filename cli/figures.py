@@ -14,7 +14,7 @@ FORMATS = ("png", "svg", "pdf")
 _OUTLYING = 8  # Times the spread of most of a curve.
 
 
-def figure_of(curves: Curves, phase: bool, form: str) -> bytes:
+def figure_of(curves: Curves, form: str, *, phase: bool) -> bytes:
     try:
         from matplotlib.figure import Figure  # Without pyplot, which would look for a display.
     except ImportError:

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from codelist.errors import refusal
+from codelist.files import write_atomically
 from codelist.ir.position import Problem
-from codelist.project.files import write_atomically
 
 
 def format_of(file: str, formats: Sequence[str]) -> str:

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from codelist.errors import refusal
-from codelist.frontend.declared import Declared
-from codelist.frontend.parameters import unknown_parameter
+from codelist.frontend.source.declared import Declared
+from codelist.frontend.source.signatures import unknown_parameter
 from codelist.ir.position import Problem
-from codelist.project.request import Request
+from codelist.request import Request
 
 _HELP = "write numbers, strings, lists, tuples and dicts, as in --at 'x=3, y=[1, 2], angle=pi/4'"
 _CONSTANTS = {"pi": math.pi, "e": math.e, "inf": math.inf, "nan": math.nan}
@@ -106,12 +106,12 @@ def bind_point(point: dict[str, object], request: Request) -> inspect.BoundArgum
         example = ", ".join(f"{name}=..." for name in missing)
         raise refusal(Problem(f"--at gives no value for {', '.join(missing)}", f"add {example}"))
 
-    def bound(prefer_arrays: bool) -> inspect.BoundArguments:
+    def bound(*, prefer_arrays: bool) -> inspect.BoundArguments:
         arguments = signature.bind_partial()
         arguments.apply_defaults()
         for name, value in point.items():
             declared = request.declared.get(name, Declared())
-            value = _converted(value, declared, name in request.wrt, prefer_arrays)
+            value = _converted(value, declared, is_wrt=name in request.wrt, prefer_arrays=prefer_arrays)
             if name in parameters:
                 arguments.arguments[name] = value
             else:
@@ -127,7 +127,7 @@ def bind_point(point: dict[str, object], request: Request) -> inspect.BoundArgum
     return bound(prefer_arrays=True)
 
 
-def _converted(value: object, declared: Declared, is_wrt: bool, prefer_arrays: bool) -> object:
+def _converted(value: object, declared: Declared, *, is_wrt: bool, prefer_arrays: bool) -> object:
     item = declared.item or Declared()
     if isinstance(value, list | tuple | np.ndarray):
         may_be_array = not declared.is_checked and prefer_arrays and isinstance(value, list)
@@ -138,9 +138,12 @@ def _converted(value: object, declared: Declared, is_wrt: bool, prefer_arrays: b
                 wanted = _DTYPES.get(item.form, float if is_wrt and is_whole else array.dtype)
                 return array.astype(np.result_type(array, wanted))
         container = tuple if declared.form == "tuple" or isinstance(value, tuple) else list
-        return container(_converted(each, item, is_wrt, prefer_arrays) for each in value)
+        return container(_converted(each, item, is_wrt=is_wrt, prefer_arrays=prefer_arrays) for each in value)
     if isinstance(value, dict):
-        return {key: _converted(each, item, is_wrt, prefer_arrays) for key, each in value.items()}
+        return {
+            key: _converted(each, item, is_wrt=is_wrt, prefer_arrays=prefer_arrays)
+            for key, each in value.items()
+        }
     if type(value) is int and declared.form != "int" and (is_wrt or declared.form == "float"):
         return float(value)
     return value

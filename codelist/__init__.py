@@ -1,4 +1,7 @@
-"""Source-to-source automatic differentiation for ordinary Python and NumPy code."""
+"""Source-to-source automatic differentiation for ordinary Python and NumPy code.
+
+Start with `grad`, `jacobian` and the other functions in `__all__`.
+"""
 
 import importlib
 import os

@@ -6,14 +6,14 @@ from collections.abc import Callable
 from types import FunctionType
 from typing import Any
 
-from codelist.analysis.observations import qualified_name
+from codelist.analysis.core.observations import qualified_name
 from codelist.backends import backend_named
-from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
-from codelist.project.guards import guarded
-from codelist.project.request import Request, check_batch
-from codelist.project.specialised import Specialisations
-from codelist.project.travelling import Sources, restore_sources, sources_of
-from codelist.templates.helpers.batches import as_point_array, point_of
+from codelist.frontend.source.signatures import Wrt, resolve_wrt, signature_of
+from codelist.guards.call_guard import guarded
+from codelist.jit.pickling import Sources, restore_sources, sources_of
+from codelist.jit.specialised import Specialisations
+from codelist.request import Request, check_batch
+from codelist.templates.helpers.matrices.batches import as_point_array, point_of
 
 _MAX_GUARDS = 8
 _LEADING = {"jvp": "direction", "vjp": "seed", "hvp": "direction", "taylor": "order"}
@@ -43,11 +43,11 @@ class Derivative(functools.partial[Any]):
     _guarded_parameters: tuple[str, ...] = ()
 
     def __new__(
-        cls, name: str, function: Any, wrt: Wrt, backend: str, sparse: bool = False, batch: bool = False
+        cls, name: str, function: Any, wrt: Wrt, backend: str, *, sparse: bool = False, batch: bool = False
     ) -> "Derivative":
         backend_named(backend)
         if batch:
-            check_batch((), sparse)
+            check_batch((), sparse=sparse)
         self = super().__new__(cls, print)
         self.function, self.options = function, (name, resolve_wrt(function, wrt))
         self.backend, self.sparse, self.batch = backend, sparse, batch
@@ -59,7 +59,7 @@ class Derivative(functools.partial[Any]):
         self._point_at(lambda *args, **keywords: self._specialise(*args, **keywords))
         return self
 
-    def __init__(self, *_: object) -> None:
+    def __init__(self, *_: object, **__: object) -> None:
         pass
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -106,7 +106,7 @@ class Derivative(functools.partial[Any]):
                         found.observations,
                         found.supplied,
                         request,
-                        takes_seed,
+                        takes_seed=takes_seed,
                     )
                 )
         return found.function(*args[:takes_seed], *bound.args, **bound.kwargs)
@@ -120,15 +120,18 @@ class Derivative(functools.partial[Any]):
 
 
 def _unpickled(sources: Sources, name: str, function: Any, *options: Any) -> Derivative:
+    """Rebuilds a derivative. Stored pickles name this function, so its place and parameters must stay."""
     restore_sources(function, sources)
+    wrt, backend, sparse, batch = options
     is_imported = isinstance(function, FunctionType) and not sources
-    return (_shared_derivative if is_imported else Derivative)(name, function, *options)
+    make = _shared_derivative if is_imported else Derivative
+    return make(name, function, wrt, backend, sparse=sparse, batch=batch)
 
 
 @functools.lru_cache(maxsize=32)
-def _shared_derivative(*arguments: Any) -> Derivative:
-    """A worker unpickles a derivative for each task, and should load its module only once."""
-    return Derivative(*arguments)
+def _shared_derivative(*arguments: Any, **options: bool) -> Derivative:
+    """Makes each derivative once. A worker unpickles one for each task, and should load its module once."""
+    return Derivative(*arguments, **options)
 
 
 def _signature(name: str, function: Any) -> inspect.Signature:
@@ -145,28 +148,28 @@ def jvp(
     f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
 ) -> Callable[..., Any]:
     """Forward mode: a function `(direction, /, ...) -> (value, tangent)`."""
-    return Derivative("jvp", f, wrt, backend, False, batch)
+    return Derivative("jvp", f, wrt, backend, batch=batch)
 
 
 def vjp(
     f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
 ) -> Callable[..., Any]:
     """Reverse mode: a function `(seed, /, ...) -> (value, adjoint)`."""
-    return Derivative("vjp", f, wrt, backend, False, batch)
+    return Derivative("vjp", f, wrt, backend, batch=batch)
 
 
 def value_and_grad(
     f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
 ) -> Callable[..., Any]:
     """For a scalar result: a function `(...) -> (value, gradient)`."""
-    return Derivative("value_and_grad", f, wrt, backend, False, batch)
+    return Derivative("value_and_grad", f, wrt, backend, batch=batch)
 
 
 def grad(
     f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
 ) -> Callable[..., Any]:
     """For a scalar result: a function `(...) -> gradient`."""
-    return Derivative("grad", f, wrt, backend, False, batch)
+    return Derivative("grad", f, wrt, backend, batch=batch)
 
 
 def jacobian(
@@ -178,7 +181,7 @@ def jacobian(
     batch: bool = False,
 ) -> Callable[..., Any]:
     """A function `(...) -> jacobian`, as an array or a `scipy.sparse` one."""
-    return Derivative("jacobian", f, wrt, backend, sparse, batch)
+    return Derivative("jacobian", f, wrt, backend, sparse=sparse, batch=batch)
 
 
 def hessian(
@@ -190,11 +193,11 @@ def hessian(
     batch: bool = False,
 ) -> Callable[..., Any]:
     """For a scalar result: a function `(...) -> hessian`, as an array or a `scipy.sparse` one."""
-    return Derivative("hessian", f, wrt, backend, sparse, batch)
+    return Derivative("hessian", f, wrt, backend, sparse=sparse, batch=batch)
 
 
 def hvp(
     f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
 ) -> Callable[..., Any]:
     """For a scalar result: a function `(direction, /, ...) -> hessian times direction`."""
-    return Derivative("hvp", f, wrt, backend, False, batch)
+    return Derivative("hvp", f, wrt, backend, batch=batch)

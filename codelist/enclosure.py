@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from codelist.arithmetic.doubts import watched
+from codelist.arithmetic.interval_gradients import Sloped, as_sloped
 from codelist.arithmetic.intervals import Interval, is_real
-from codelist.arithmetic.slopes import Sloped, as_sloped
+from codelist.arithmetic.undecided import watched
 from codelist.errors import refusal
-from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
+from codelist.frontend.source.signatures import Wrt, resolve_wrt, signature_of
 from codelist.ir.position import Problem
 from codelist.lifting import Lifted
-from codelist.project.request import check_differentiable
-from codelist.templates.helpers.lifted_structures import map_items, map_numbers
-from codelist.templates.helpers.shadows import layout
+from codelist.request import check_differentiable
+from codelist.templates.helpers.core.shadows import layout
+from codelist.templates.helpers.lifted.lifted_structures import map_items, map_numbers
 
 
 def enclose(f: Callable[..., Any], wrt: Wrt = None) -> Callable[..., tuple[Interval, Any]]:

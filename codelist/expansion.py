@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 
 from codelist.api import Derivative
-from codelist.arithmetic.polynomials import Polynomial, Truncated, variables_at
 from codelist.arithmetic.towers import Tower
+from codelist.arithmetic.truncated import Polynomial, Truncated, variables_at
 from codelist.backends import backend_named
 from codelist.errors import refusal
-from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
+from codelist.frontend.source.signatures import Wrt, resolve_wrt, signature_of
+from codelist.guards.defaults import bind_call
 from codelist.ir.position import Problem
 from codelist.lifting import Lifted
-from codelist.project.defaults import bind_call
-from codelist.project.request import check_differentiable
-from codelist.templates.helpers.lifted import has_objects
-from codelist.templates.helpers.lifted_structures import map_items, map_numbers, numbers_in, plain
-from codelist.templates.helpers.refusal import Refusal, is_unchanged
-from codelist.templates.helpers.separation import require_separate
-from codelist.templates.helpers.series import checked_order
-from codelist.templates.helpers.shadows import snapshot, stored_attributes
+from codelist.request import check_differentiable
+from codelist.templates.helpers.core.refusal import Refusal, is_unchanged
+from codelist.templates.helpers.core.separation import require_separate
+from codelist.templates.helpers.core.shadows import snapshot, stored_attributes
+from codelist.templates.helpers.lifted.lifted import has_objects
+from codelist.templates.helpers.lifted.lifted_structures import map_items, map_numbers, numbers_in, plain
+from codelist.templates.helpers.lifted.series import checked_order
 
 
 def _each_number(value: Any, change: Callable[[Any], Any]) -> Any:

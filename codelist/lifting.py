@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from codelist.analysis.observations import qualified_name
-from codelist.frontend.parameters import signature_of
-from codelist.project.defaults import bind_call
-from codelist.project.request import Request
-from codelist.project.specialised import Specialisations
-from codelist.templates.helpers.lifted import bare, has_objects, is_complex_number, is_foreign
-from codelist.templates.helpers.lifted_structures import map_numbers, narrowest, numbers_in
+from codelist.analysis.core.observations import qualified_name
+from codelist.frontend.source.signatures import signature_of
+from codelist.guards.defaults import bind_call
+from codelist.jit.specialised import Specialisations
+from codelist.request import Request
+from codelist.templates.helpers.lifted.lifted import bare, has_objects, is_complex_number, is_foreign
+from codelist.templates.helpers.lifted.lifted_structures import map_numbers, narrowest, numbers_in
 
 
 def _needs_lifting(part: Any) -> bool:

@@ -10,9 +10,9 @@ import numpy as np
 
 from codelist.api import Derivative
 from codelist.errors import refusal
-from codelist.frontend.parameters import Wrt, resolve_wrt
+from codelist.frontend.source.signatures import Wrt, resolve_wrt
 from codelist.ir.position import Problem
-from codelist.templates.helpers.rounding import weighted_error
+from codelist.templates.helpers.lifted.rounding import weighted_error
 
 
 class Source(NamedTuple):

@@ -5,9 +5,9 @@ from typing import Any
 
 from codelist import api
 from codelist.errors import refusal
-from codelist.frontend.parameters import Wrt, resolve_wrt, signature_of
+from codelist.frontend.source.signatures import Wrt, resolve_wrt, signature_of
 from codelist.ir.position import Problem
-from codelist.project.comparison import TOLERANCE, compare
+from codelist.verify.comparison import TOLERANCE, compare
 
 
 def check_derivatives(

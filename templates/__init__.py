@@ -1,1 +1,4 @@
-"""Module skeletons, and the helpers that generated modules embed."""
+"""Holds what generated modules are made from: Jinja2 skeletons, C headers and the embedded helpers.
+
+Start with `module.py.jinja`.
+"""

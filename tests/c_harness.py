@@ -8,14 +8,14 @@ from unittest import mock
 import numpy as np
 
 import harness
-from codelist.driver.builder import ModuleBuilder
+from codelist.driver.generate import Generator
 from codelist.driver.modes import adjoint, tangent
+from codelist.driver.module_builder import ModuleBuilder
 from codelist.driver.pipeline import room_to_recurse
-from codelist.frontend.parameters import annotations_of
-from codelist.project.cache import Variant
-from codelist.project.generate import Generator
-from codelist.project.loading import load
-from codelist.project.request import Request
+from codelist.frontend.source.signatures import annotations_of
+from codelist.jit.cache import Variant
+from codelist.jit.loading import load
+from codelist.request import Request
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ from codelist.backends.loops.passes import watching
 from codelist.backends.loops.verifier import verify_loops
 from codelist.cli.main import main
 from codelist.driver.passes import observing
-from codelist.driver.verification import verify_stage
+from codelist.driver.stage_checks import verify_stage
 from codelist.rules import user
 
 _module_numbers = itertools.count()

@@ -13,12 +13,12 @@ import numpy as np
 import pytest
 
 import codelist
-from codelist.frontend.parameters import annotations_of, resolve_wrt
+from codelist.driver.generate import generate
+from codelist.frontend.source.signatures import annotations_of, resolve_wrt
 from codelist.ir import values as kinds
-from codelist.project.cache import Variant
-from codelist.project.generate import generate
-from codelist.project.loading import load
-from codelist.project.request import Request
+from codelist.jit.cache import Variant
+from codelist.jit.loading import load
+from codelist.request import Request
 
 ROUNDING = 1e-11  # Between two exact derivatives.
 DIFFERENCES = 2e-7  # Between a derivative and extrapolated differences.

@@ -5,10 +5,10 @@ import operator
 
 import numpy as np
 
-from codelist.backends.loops.lower.builder import Builder, Lessons
 from codelist.backends.loops.lower.inputs import Inputs, port_of
+from codelist.backends.loops.lower.nest_writer import Builder, Lessons
+from codelist.backends.loops.lower.symbolic import Array, Inexpressible, Items, Number, number_of
 from codelist.backends.loops.lower.table import call
-from codelist.backends.loops.lower.values import Array, Inexpressible, Items, Number, number_of
 from codelist.backends.loops.nodes import whole
 from codelist.backends.loops.statements import Branch, Factorise, Loop, Nest, Solve
 from codelist.ir.expressions import Var

@@ -1,4 +1,5 @@
-"""One module for each command, with `add_arguments(parser)` and `run(arguments)`, which returns the status.
+"""Holds a module for each command, with `add_arguments(parser)` and `run(arguments)`, which gives the status.
 
-Its docstring is its line of help. It imports the compiler inside `run`, so that `--help` starts quickly.
+Start with `diff.py`. A module's docstring is its line of help. It imports the compiler inside `run`, so that
+`--help` starts quickly.
 """

@@ -4,7 +4,7 @@ import os
 import sys
 from argparse import SUPPRESS, ArgumentParser, Namespace
 
-from codelist.cli.options import add_check_option
+from codelist.cli.shared_arguments import add_check_option
 
 
 def add_arguments(parser: ArgumentParser) -> None:

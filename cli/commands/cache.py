@@ -9,7 +9,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from codelist.cli.reports import modules
-    from codelist.project.cache import cache_directory, clean
+    from codelist.jit.cache import cache_directory, clean
 
     if arguments.action == "dir":
         print(cache_directory())

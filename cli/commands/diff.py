@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from codelist.cli.options import TARGET, add_backend_option, add_check_option, add_subject_options
+from codelist.cli.shared_arguments import TARGET, add_backend_option, add_check_option, add_subject_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:

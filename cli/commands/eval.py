@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from codelist.cli.options import TARGET, add_point_option, add_subject_options
+from codelist.cli.shared_arguments import TARGET, add_point_option, add_subject_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -27,6 +27,6 @@ def run(arguments: Namespace) -> int:
     options = Options(arguments.target, arguments.wrt, types=arguments.types, rules=arguments.rules)
     with contextlib.redirect_stdout(sys.stderr):  # What the function prints is no part of the report.
         _, request = request_for(options)
-        report = evaluate(request, point, errors, arguments.hessian)
+        report = evaluate(request, point, errors, hessian=arguments.hessian)
     print(report.as_json() if arguments.json else report.as_text())
     return 0

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from codelist.cli.options import TARGET
+from codelist.cli.shared_arguments import TARGET
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -29,5 +29,5 @@ def run(arguments: Namespace) -> int:
     name, grid = parse_range(arguments.range, arguments.points)
     _, request = request_for(Options(arguments.target, name, rules=arguments.rules))
     curves = sample(request, parse_point(arguments.at), grid)
-    save_picture(arguments.output, figure_of(curves, arguments.phase, form))
+    save_picture(arguments.output, figure_of(curves, form, phase=arguments.phase))
     return 0

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 
 from codelist.backends import BACKENDS
-from codelist.cli.options import TARGET, add_subject_options
+from codelist.cli.shared_arguments import TARGET, add_subject_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -23,10 +23,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> int:
     from codelist.cli.pictures import format_of, save_picture
     from codelist.driver.inspection import code_list_and_graph, cost_of
+    from codelist.driver.shown_stages import list_of_stages, stage_text
     from codelist.emit.drawing import FORMATS, drawn
     from codelist.project.commands import request_for
     from codelist.project.options import Options
-    from codelist.project.stages import list_of_stages, stage_text
 
     if arguments.stage == "list":
         print(list_of_stages())

@@ -3,7 +3,7 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from codelist.cli.options import TARGET, add_backend_option, add_point_option, add_subject_options
+from codelist.cli.shared_arguments import TARGET, add_backend_option, add_point_option, add_subject_options
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,12 +19,12 @@ def run(arguments: Namespace) -> int:
 
     from codelist.cli.points import bind_point, parse_point
     from codelist.cli.reports import DIFFERENT
-    from codelist.project.cache import Variant
+    from codelist.driver.generate import Generator
+    from codelist.jit.cache import Variant
+    from codelist.jit.loading import load
     from codelist.project.commands import request_for
-    from codelist.project.comparison import TOLERANCE, compare
-    from codelist.project.generate import Generator
-    from codelist.project.loading import load
     from codelist.project.options import Options
+    from codelist.verify.comparison import TOLERANCE, compare
 
     point = parse_point(arguments.at)
     options = Options(

@@ -6,28 +6,29 @@ from dataclasses import dataclass, replace
 from types import FunctionType
 from typing import Any
 
-from codelist.analysis.activity import find_active
-from codelist.analysis.derivative_calls import derivative_call
-from codelist.analysis.frame import TARGET, Frame
-from codelist.analysis.heap import Heap, holding
+from codelist.analysis.calls.python_calls import Wandered, enter, new_frame
+from codelist.analysis.core.frame import TARGET, Frame
+from codelist.analysis.core.heap import Heap, holding
+from codelist.analysis.core.state import PROBE_DEPTH, Analysis, InnerDerivative, Kernel
+from codelist.analysis.hidden_state.decorator_defaults import checks_of_defaults
+from codelist.analysis.hidden_state.outside_aliases import note_sharing, refuse_hidden_sharing
+from codelist.analysis.hidden_state.stale_caches import guard_caches
 from codelist.analysis.interpret import interpret
-from codelist.analysis.opaque import operands_of
-from codelist.analysis.python_calls import Wandered, enter, new_frame
-from codelist.analysis.remembered import guard_caches
-from codelist.analysis.results import array
-from codelist.analysis.sharing import note_sharing, refuse_hidden_sharing
-from codelist.analysis.state import PROBE_DEPTH, Analysis, InnerDerivative, Kernel
-from codelist.analysis.transplant import Transplant
-from codelist.analysis.wrappers import checks_of_defaults
+from codelist.analysis.nested.derivative_calls import derivative_call
+from codelist.analysis.nested.transplant import Transplant
+from codelist.analysis.primitives.result_kinds import array
+from codelist.analysis.unread.carrying import operands_of
+from codelist.dataflow.activity import find_active
 from codelist.errors import refusal
-from codelist.frontend.declared import Declared
-from codelist.frontend.definitions import definition_of
-from codelist.frontend.importing import module_name_of
 from codelist.frontend.reader import Reader
-from codelist.frontend.source import Unreadable
+from codelist.frontend.source.declared import Declared
+from codelist.frontend.source.function_text import Unreadable
+from codelist.frontend.source.importing import module_name_of
+from codelist.frontend.source.locations import definition_of
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Call, Expr, Var, fresh, helper, op
+from codelist.ir.expressions import Call, Expr, Var, fresh, op
 from codelist.ir.position import Position, Problem
 from codelist.ir.values import Value
 from codelist.ir.walk import all_statements, all_variables, placed, rename, targets, walk
@@ -77,10 +78,11 @@ def analyse(
     subject: Subject | Inner,
     reader: Reader,
     differentiate: Callable[[Analysis, InnerDerivative], Kernel],
-    scalar_result: bool = False,
-    read_everything: bool = False,
     interpreter: Callable[[Frame, ir.Block], ir.Block] = interpret,
     probe_depth: int = PROBE_DEPTH,
+    *,
+    scalar_result: bool = False,
+    read_everything: bool = False,
 ) -> Analysed:
     abandoned: set[Position] = set()
     work = 0
@@ -191,7 +193,7 @@ def _gradient_lines(wrt: tuple[str, ...], call: Call, result: Var) -> ir.Block:
     return (
         ir.Assign(pair, derivative_call("value_and_grad", places, call)),
         ir.Unpack((value, gradient), pair),
-        ir.Assign(constant, helper("stop_derivative", value)),
+        ir.Assign(constant, helpers.stop_derivative(value)),
         ir.Assign(result, op("tuple", constant, gradient)),
     )
 
@@ -206,9 +208,9 @@ def _own_parameters(function: FunctionType) -> list[str]:
 def _argument(frame: Frame, subject: Subject, name: str) -> Value:
     seeded = name in subject.wrt
     if subject.arguments is not None:
-        return frame.heap.observe([subject.arguments[name]], (("argument", name),), seeded)
+        return frame.heap.observe([subject.arguments[name]], (("argument", name),), seeded=seeded)
     declared = (subject.declared or {}).get(name, Declared())
-    value = _declared_value(frame, (("argument", name),), declared, seeded)
+    value = _declared_value(frame, (("argument", name),), declared, seeded=seeded)
     # A default that is a function is the likeliest callee.
     default = subject.signature.parameters[name].default
     if isinstance(default, FunctionType) or name_of(default):
@@ -216,32 +218,32 @@ def _argument(frame: Frame, subject: Subject, name: str) -> Value:
     return value
 
 
-def _declared_value(frame: Frame, path: kinds.Path, declared: Declared, seeded: bool) -> Value:
+def _declared_value(frame: Frame, path: kinds.Path, declared: Declared, *, seeded: bool) -> Value:
     if declared.form in _SCALAR_KINDS:
         value = Value(_SCALAR_KINDS[declared.form], seeded)
     elif declared.form == "numeric":
-        value = _declared_value(frame, path, Declared("array", Declared("float")), seeded)
+        value = _declared_value(frame, path, Declared("array", Declared("float")), seeded=seeded)
         value = value.join(Value(kinds.REAL, seeded))
     elif declared.form == "str":
         value = Value(kinds.TEXT)
     elif declared.form == "array":
         dtype = _SCALAR_KINDS[declared.item.form] if declared.item else kinds.SCALAR
-        value = array(frame, path, declared.rank, dtype, seeded)
+        value = array(frame, path, declared.rank, dtype, varied=seeded)
         next(iter(value.sites)).path = path
     elif declared.form in ("list", "tuple"):
         site = frame.heap.outside_site(
-            path, kinds.LIST if declared.form == "list" else kinds.TUPLE, path, seeded
+            path, kinds.LIST if declared.form == "list" else kinds.TUPLE, path, seeded=seeded
         )
-        site.rest = _declared_value(frame, (*path, ("each",)), declared.item or Declared(), seeded)
+        site.rest = _declared_value(frame, (*path, ("each",)), declared.item or Declared(), seeded=seeded)
         value = holding(site)
     else:
-        value = holding(frame.heap.outside_site(path, kinds.MUTABLE, path, seeded))
+        value = holding(frame.heap.outside_site(path, kinds.MUTABLE, path, seeded=seeded))
     if declared.cls:
-        value = value.join(_instance_of(frame, declared.cls, value, seeded))
+        value = value.join(_instance_of(frame, declared.cls, value, seeded=seeded))
     return value.join(Value(kinds.NOTHING)) if declared.optional else value
 
 
-def _instance_of(frame: Frame, cls: type, contents: Value, seeded: bool) -> Value:
+def _instance_of(frame: Frame, cls: type, contents: Value, *, seeded: bool) -> Value:
     site = frame.site((cls, contents), kinds.TUPLE if issubclass(cls, tuple) else kinds.OBJECT, cls)
     site.rest, site.varied = contents, seeded
     path = (("module", cls.__module__), *(("attribute", name) for name in cls.__qualname__.split(".")))

@@ -4,21 +4,22 @@ import ast
 import importlib
 from dataclasses import replace
 
-from codelist.analysis import attributes, items, operators
-from codelist.analysis.calls import call
-from codelist.analysis.cases import replace_operand
-from codelist.analysis.fixed_points import fixed_point
-from codelist.analysis.frame import Frame, Residual
-from codelist.analysis.intrinsics import without_derivative
-from codelist.analysis.iterators import guard_stand_ins
-from codelist.analysis.loops import for_loop, unreachable
-from codelist.analysis.managers import with_statement
-from codelist.analysis.mirrors import change, mirror
-from codelist.analysis.opaque import carry, operands_of
-from codelist.analysis.reflection import caught_exception, note_varied_exception, read_of_variables
-from codelist.analysis.side_routes import writes_carried_round
-from codelist.frontend.builder import is_fixed
-from codelist.frontend.silence import silenced
+from codelist.analysis.calls.callees import call
+from codelist.analysis.calls.intrinsics import without_derivative
+from codelist.analysis.core.cases import replace_operand
+from codelist.analysis.core.frame import Frame, Residual
+from codelist.analysis.core.moves import change, mirror
+from codelist.analysis.nested.fixed_points import fixed_point
+from codelist.analysis.python import attributes, items, operators
+from codelist.analysis.python.context_managers import with_statement
+from codelist.analysis.python.for_loops import for_loop, unreachable
+from codelist.analysis.python.iterators import guard_stand_ins
+from codelist.analysis.unread.carrying import carry, operands_of
+from codelist.analysis.unread.io_escapes import writes_carried_round
+from codelist.analysis.unread.reflection import caught_exception, note_varied_exception, read_of_variables
+from codelist.frontend.lower.block_writer import is_fixed
+from codelist.frontend.source.silence import silenced
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -35,11 +36,10 @@ from codelist.ir.expressions import (
     Verbatim,
     children,
     fresh,
-    helper,
     is_atom,
     subexpressions,
 )
-from codelist.ir.operators import NAME_OF
+from codelist.ir.opcodes import NAME_OF
 from codelist.ir.position import Problem
 from codelist.ir.values import Value
 from codelist.ir.walk import expressions, reads
@@ -81,7 +81,7 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
             return items.delete_item(frame, stmt, base, index)
         case ir.Delete(Attr(base, name)):
             return change(
-                frame, stmt, base, ir.Assign(None, helper("forget_attribute", Shadow(base), Const(name)))
+                frame, stmt, base, ir.Assign(None, helpers.forget_attribute(Shadow(base), Const(name)))
             )
         case ir.If():
             known = frame.value(stmt.test).constant
@@ -175,7 +175,7 @@ def _assign(frame: Frame, stmt: ir.Assign) -> Residual:
             return [replace(stmt, pure=True)]
         case Ref():
             frame.value(Ref(expr.module))
-            shadow = helper("global_shadow", Ref(expr.module), Const(expr.name), RESULT, BLANK)
+            shadow = helpers.global_shadow(Ref(expr.module), Const(expr.name), RESULT, BLANK)
             keep = frame.filters.get(target) if target else None
             return mirror(frame, stmt, keep(frame.value(expr)) if keep else frame.value(expr), shadow)
         case Call():

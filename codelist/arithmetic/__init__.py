@@ -1,1 +1,4 @@
-"""Other arithmetics for the same code list: series, towers and intervals."""
+"""Defines the other numbers that a code list can run on: series, towers and intervals.
+
+Start with `series.py` or `intervals.py`.
+"""

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from codelist.arithmetic.doubts import give_up, undecided
+from codelist.arithmetic.undecided import give_up, undecided
 from codelist.errors import refusal
 from codelist.ir.position import Problem
 
@@ -20,7 +20,7 @@ def is_real(value: object) -> bool:
     return isinstance(value, Interval | int | float | Fraction | np.integer | np.floating | np.bool_)
 
 
-def _binary(operation: Callable[["Interval", "Interval"], Any], reflected: bool = False) -> Any:
+def _binary(operation: Callable[["Interval", "Interval"], Any], *, reflected: bool = False) -> Any:
     def method(self: "Interval", other: object) -> Any:
         if not is_real(other):
             return NotImplemented

@@ -9,12 +9,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from codelist.jit.loading import RefusedAtRunTime
 from codelist.lifting import Lifted
-from codelist.project.loading import RefusedAtRunTime
-from codelist.templates.helpers.lifted import bare, is_foreign
-from codelist.templates.helpers.lifted_structures import plain
-from codelist.templates.helpers.series import Series, zero_like
-from codelist.templates.helpers.shadows import is_number
+from codelist.templates.helpers.core.shadows import is_number
+from codelist.templates.helpers.lifted.lifted import bare, is_foreign
+from codelist.templates.helpers.lifted.lifted_structures import plain
+from codelist.templates.helpers.lifted.series import Series, zero_like
 
 _OPERATORS: dict[np.ufunc, Callable[..., Any]] = {
     np.add: operator.add,

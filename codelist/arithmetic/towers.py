@@ -6,7 +6,7 @@ import threading
 from typing import Any
 
 from codelist.arithmetic.series import PowerSeries
-from codelist.templates.helpers.series import is_exact_zero
+from codelist.templates.helpers.lifted.series import is_exact_zero
 
 _extending = threading.RLock()  # One for all, since towers share the towers that they were made from.
 

@@ -1,6 +1,7 @@
-"""The back ends, by the names that the API, the command line and the configuration take.
+"""Lists the back ends, by the names that the API, the command line and the configuration take.
 
-The command line and cached derivatives import this package, so it loads no other part of codelist.
+Start with `base.py`. The command line and cached derivatives import this package, so it loads no other part
+of codelist.
 """
 
 from codelist.backends.base import Backend

@@ -1,1 +1,4 @@
-"""Drives the passes, from a request to the text of a module. The table of them is in `passes`."""
+"""Drives the passes, from a request to the text of a module.
+
+Start with `generate.py`, and then `passes.py`, which holds the one table of passes.
+"""

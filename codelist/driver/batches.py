@@ -1,9 +1,10 @@
 """Turns a sweep at one point into a function over an array of points."""
 
 from codelist.backends.base import Batched
-from codelist.driver.assumptions import changed_parameters
 from codelist.driver.units import Prepared
 from codelist.errors import refusal
+from codelist.guards.assumptions import changed_parameters
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     Const,
@@ -34,14 +35,14 @@ def over_points(function: Generated, prepared: Prepared) -> list[Generated]:
         var = parameters[position]
         given: Expr = var
         if var in leading and name == "direction" and count > 1:
-            given = builtin("tuple", helper("directions", var, Const(count)))
+            given = builtin("tuple", helpers.directions(var, Const(count)))
         convert = "as_points" if var in leading else "as_point_array"
         lines.append(ir.Assign(var, helper(convert, given, Const(name))))
     if [var.name for var in leading] == ["direction"]:
         for part, (position, name) in enumerate(batched[1:]):
             given = op("getitem", leading[0], Const(part)) if count > 1 else leading[0]
             lines.append(
-                ir.Assign(None, helper("require_directions", given, parameters[position], Const(name)))
+                ir.Assign(None, helpers.require_directions(given, parameters[position], Const(name)))
             )
     rest, callees = prepared.backend.over_points(function, prepared.program, batched)
     return [Generated(function.name, parameters, (*lines, *rest)), *callees]

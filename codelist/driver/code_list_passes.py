@@ -3,17 +3,17 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from codelist.analysis.activity import keep_active
-from codelist.analysis.refusals import always_refuses, problems_in
+from codelist.dataflow.activity import keep_active
+from codelist.dataflow.refusals import always_refuses, problems_in
 from codelist.driver.units import AS_WRITTEN, Prepared
 from codelist.errors import refusal
 from codelist.ir import statements as ir
 from codelist.ir.position import Problem
-from codelist.transform.inline import inline_calls
-from codelist.transform.lengths import smooth_lengths
+from codelist.transform.ad.rounding_bound import add_tally
 from codelist.transform.lifting.enclosing import for_intervals
 from codelist.transform.lifting.liftable import with_refusals
-from codelist.transform.tally import add_tally
+from codelist.transform.optimise.inline import inline_calls
+from codelist.transform.optimise.lengths import smooth_lengths
 
 
 def on_each_function(change: Callable[[ir.Program, ir.Function], ir.Function]) -> Callable[[Prepared], None]:

@@ -4,14 +4,14 @@ from dataclasses import replace
 from itertools import takewhile
 
 from codelist.analysis.entry import Subject, analyse
-from codelist.analysis.guesses import guess_kinds
+from codelist.analysis.guessed_kinds import guess_kinds
 from codelist.backends.c.regions import compile_regions
 from codelist.backends.c.surroundings import Surroundings
 from codelist.backends.c.whole import ShortCut, lower_whole, role_for
 from codelist.backends.loops.lower.attempts import Obstacle
 from codelist.driver.units import Output, Prepared
 from codelist.errors import CodelistError
-from codelist.frontend.declared import Declared
+from codelist.frontend.source.declared import Declared
 from codelist.ir import statements as ir
 from codelist.ir.position import Problem
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 from codelist.driver.passes import run_output_passes
 from codelist.driver.pipeline import prepare, room_to_recurse
-from codelist.driver.request import Request
 from codelist.driver.units import Mode, Output, Sweep
 from codelist.emit.graph import Graph, graph_of
 from codelist.emit.listing import listing
@@ -13,8 +12,9 @@ from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Ref
 from codelist.ir.walk import walk
+from codelist.request import Request
+from codelist.transform.ad.entry_points import no_gradient
 from codelist.transform.counts import CLASSES, count_operations
-from codelist.transform.entry_points import no_gradient
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Cost:
         return self.with_derivative.total() / self.function.total()
 
 
-def code_list_and_graph(request: Request, with_graph: bool) -> tuple[str, Graph | None]:
+def code_list_and_graph(request: Request, *, with_graph: bool) -> tuple[str, Graph | None]:
     with room_to_recurse():
         program = prepare(request, Reader(), Mode.LISTING).program
         return listing(program), graph_of(program) if with_graph else None

@@ -2,15 +2,16 @@
 
 from dataclasses import replace
 
-from codelist.analysis.guesses import guess_kinds, meeting_arrays
-from codelist.driver.assumptions import entry_checks
-from codelist.driver.builder import ModuleBuilder
+from codelist.analysis.guessed_kinds import guess_kinds, meeting_arrays
+from codelist.driver.module_builder import ModuleBuilder
 from codelist.driver.pipeline import prepare
 from codelist.driver.units import LeanCopy, Prepared, Sweep
 from codelist.errors import CodelistError
-from codelist.frontend.declared import Declared
-from codelist.ir.expressions import GENERATED, Const, Expr, Ref, Var, helper, op
-from codelist.transform.directions import Directions
+from codelist.frontend.source.declared import Declared
+from codelist.guards.assumptions import entry_checks
+from codelist.ir import helpers
+from codelist.ir.expressions import GENERATED, Const, Expr, Ref, Var, op
+from codelist.transform.ad.directions import Directions
 
 # Of analysis. Beyond it, a second copy costs more to generate and to read than it is worth.
 _MOST_WORK = 30_000
@@ -21,14 +22,17 @@ def add_sweeps(
     prepared: Prepared,
     derivative: str,
     name: str = "",
-    scalar_result: bool = False,
     directions: Directions | None = None,
+    *,
+    scalar_result: bool = False,
 ) -> None:
     """Adds a derivative function to the module, after a lean copy of it if the back end wants one.
 
     `derivative` is "jvp", "vjp" or "value_and_grad", and is also the function's name unless one is given.
     """
-    entry = replace(builder.entry(prepared, scalar_result), directions=directions or Directions())
+    entry = replace(
+        builder.entry(prepared, check_result=scalar_result), directions=directions or Directions()
+    )
     sweep = Sweep(derivative, Ref(GENERATED, name or derivative), entry)
     if builder.backend.adds_lean_copy:
         sweep = replace(sweep, lean_copy=_add_lean_copy(builder, prepared, sweep))
@@ -37,13 +41,15 @@ def add_sweeps(
 
 def _add_lean_copy(builder: ModuleBuilder, prepared: Prepared, general: Sweep) -> LeanCopy | None:
     scalar_result = general.entry.check_result
-    likely = _for_likely_kinds(builder, prepared, scalar_result)
+    likely = _for_likely_kinds(builder, prepared, scalar_result=scalar_result)
     if likely is None:
         return None
     guesses, lean = likely
     name = Ref(GENERATED, f"{general.name.name}_for_arrays")
     checks = entry_checks(lean.analysed, prepared.request.declared)
-    entry = replace(builder.entry(lean, scalar_result), checks=checks, directions=general.entry.directions)
+    entry = replace(
+        builder.entry(lean, check_result=scalar_result), checks=checks, directions=general.entry.directions
+    )
     builder.add_sweep(Sweep(general.derivative, name, entry), lean)
     tests = [_test(prepared.analysed.parameters[parameter], kind) for parameter, kind in guesses.items()]
     fits = tests.pop()
@@ -53,7 +59,7 @@ def _add_lean_copy(builder: ModuleBuilder, prepared: Prepared, general: Sweep) -
 
 
 def _for_likely_kinds(
-    builder: ModuleBuilder, prepared: Prepared, scalar_result: bool
+    builder: ModuleBuilder, prepared: Prepared, *, scalar_result: bool
 ) -> tuple[dict[str, Declared], Prepared] | None:
     request, analysed = prepared.request, prepared.analysed
     analysis = analysed.analysis
@@ -71,7 +77,13 @@ def _for_likely_kinds(
 
     def with_guesses() -> Prepared:
         guessing = replace(request, declared={**request.declared, **guesses}, strict=False)
-        return prepare(guessing, analysis.reader, prepared.mode, scalar_result, prepared.is_of_gradient)
+        return prepare(
+            guessing,
+            analysis.reader,
+            prepared.mode,
+            scalar_result=scalar_result,
+            of_gradient=prepared.is_of_gradient,
+        )
 
     try:
         lean = with_guesses()
@@ -95,8 +107,8 @@ def _is_open(builder: ModuleBuilder, parameter: Var, prepared: Prepared) -> bool
 
 def _test(parameter: Var, kind: Declared) -> Expr:
     if kind.form == "float":
-        return helper("is_plain_real", parameter)
+        return helpers.is_plain_real(parameter)
     letters = Const("f" if kind.item == Declared("inexact") else "fiu")
     rank = [Const(kind.rank)] if kind.rank else []
-    is_array = helper("is_real_array", parameter, letters, *rank)
-    return is_array if kind.form == "array" else op("or", helper("is_plain_real", parameter), is_array)
+    is_array = helpers.is_real_array(parameter, letters, *rank)
+    return is_array if kind.form == "array" else op("or", helpers.is_plain_real(parameter), is_array)

@@ -2,21 +2,22 @@
 
 from dataclasses import replace
 
-from codelist.analysis.frame import TARGET
-from codelist.backends.numba.inner import ready_for_numba
-from codelist.backends.numba.kernels import compile_with_numba
+from codelist.analysis.core.frame import TARGET
+from codelist.backends.numba.jitted_sweeps import compile_with_numba
+from codelist.backends.numba.rereading import ready_for_numba
 from codelist.backends.python.elements import on_python_floats
 from codelist.backends.python.tuning import tuned
 from codelist.driver.batches import over_points
 from codelist.driver.units import Output, Sweep
 from codelist.emit.module import renamed
+from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import GENERATED, HELPERS, Call, Ref
+from codelist.ir.expressions import GENERATED, Call, Ref
 from codelist.ir.spelling import spelled_block
-from codelist.transform.checkpoints import with_checkpoints
-from codelist.transform.entry_points import adjoint_entry_functions, jvp_functions
+from codelist.transform.ad.checkpoints import with_checkpoints
+from codelist.transform.ad.entry_points import adjoint_entry_functions, jvp_functions
 from codelist.transform.generated import Generated
-from codelist.transform.simplify import simplify_output
+from codelist.transform.optimise.simplify import simplify_output
 
 
 def is_forward(output: Output) -> bool:
@@ -83,7 +84,7 @@ def link(output: Output) -> None:
     if prepared.request.home:
         names[TARGET] = Ref(*prepared.request.home)
     if prepared.analysed.analysis.heap.shares_shadows:
-        main = replace(main, decorators=(Ref(HELPERS, "sharing_shadows"),))
+        main = replace(main, decorators=(helpers.sharing_shadows,))
     output.functions = [renamed(each, names) for each in (main, *callees)]
 
 

@@ -13,9 +13,9 @@ from codelist.backends import Backend, CBackend, NumbaBackend, PythonBackend
 from codelist.driver import code_list_passes as before
 from codelist.driver import output_passes as after
 from codelist.driver.units import AS_WRITTEN, Mode, Output, Prepared
-from codelist.transform.checks import add_checks
-from codelist.transform.simplify import simplify_source
-from codelist.transform.tuples import split_tuples
+from codelist.transform.ad.runtime_checks import add_checks
+from codelist.transform.optimise.simplify import simplify_source
+from codelist.transform.optimise.tuples import split_tuples
 
 Unit = TypeVar("Unit", Prepared, Output)
 

@@ -7,19 +7,19 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+from codelist.analysis.core.frame import Frame
+from codelist.analysis.core.state import PROBE_DEPTH
 from codelist.analysis.entry import Subject, analyse
-from codelist.analysis.frame import Frame
-from codelist.analysis.guesses import guess_kinds
+from codelist.analysis.guessed_kinds import guess_kinds
 from codelist.analysis.interpret import interpret
-from codelist.analysis.state import PROBE_DEPTH
 from codelist.backends import backend_named
-from codelist.driver.inner import InnerDerivatives
+from codelist.driver.inner_derivatives import InnerDerivatives
 from codelist.driver.passes import run_code_list_passes
-from codelist.driver.request import Request
 from codelist.driver.units import AS_WRITTEN, Mode, Prepared
 from codelist.errors import CodelistError
 from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
+from codelist.request import Request
 
 _RECURSION_LIMIT = 50_000
 _ALLOCATIONS_BETWEEN_COLLECTIONS = 100_000  # The passes make many nodes and few cycles.
@@ -44,9 +44,10 @@ def prepare(
     request: Request,
     reader: Reader,
     mode: Mode = Mode.DERIVATIVE,
+    interpreter: Callable[[Frame, ir.Block], ir.Block] = interpret,
+    *,
     scalar_result: bool = False,
     of_gradient: bool = False,
-    interpreter: Callable[[Frame, ir.Block], ir.Block] = interpret,
 ) -> Prepared:
     """Analyses the target, and runs the mode's passes on its code list.
 
@@ -63,7 +64,13 @@ def prepare(
 
     def attempt(inner: InnerDerivatives, depth: int) -> Prepared:
         analysed = analyse(
-            subject, reader, inner.generate, scalar_result, read_everything, interpreter, depth
+            subject,
+            reader,
+            inner.generate,
+            interpreter,
+            depth,
+            scalar_result=scalar_result,
+            read_everything=read_everything,
         )
         prepared = Prepared(request, analysed, mode, of_gradient, inner=list(inner.functions))
         run_code_list_passes(prepared)

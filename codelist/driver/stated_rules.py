@@ -2,17 +2,18 @@
 
 from dataclasses import replace
 
-from codelist.analysis.frame import TARGET
-from codelist.analysis.observations import qualified_name
-from codelist.driver.builder import ModuleBuilder
+from codelist.analysis.core.frame import TARGET
+from codelist.analysis.core.observations import qualified_name
+from codelist.driver.module_builder import ModuleBuilder
 from codelist.driver.pipeline import prepare
-from codelist.driver.request import Request
 from codelist.driver.units import Mode, Prepared
 from codelist.errors import CodelistError
+from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper
+from codelist.ir.expressions import GENERATED, Const, Ref, fresh
 from codelist.ir.values import Path
 from codelist.ir.walk import all_statements, all_subexpressions
+from codelist.request import Request
 from codelist.transform.generated import Generated, generated
 from codelist.transform.lifting.functions import LiftedFunctions
 from codelist.transform.lifting.liftable import RuledCall
@@ -38,7 +39,7 @@ class StatedRules:
                 self._lift(call, name)
             except CodelistError as error:
                 reason = f"{call.partials.__name__} cannot be lifted, so its rule stops at order 1: {error}"
-                raising = ir.Raise(helper("Refusal", Const(reason)))
+                raising = ir.Raise(helpers.Refusal(Const(reason)))
                 self.functions.append(Generated(name, tuple(map(fresh, call.arguments)), (raising,)))
         return self._made[key]
 

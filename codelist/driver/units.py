@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 
 from codelist.analysis.entry import Analysed
 from codelist.backends import Backend, backend_named
-from codelist.driver.request import Request
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Expr, Ref, Var
 from codelist.ir.position import Problem
-from codelist.transform.entry_points import Entry
+from codelist.request import Request
+from codelist.transform.ad.entry_points import Entry
+from codelist.transform.ad.rounding_bound import SourceLine
 from codelist.transform.generated import Generated
-from codelist.transform.tally import SourceLine
 
 if TYPE_CHECKING:
     from codelist.backends.c.pieces import Piece
@@ -58,7 +58,7 @@ class Prepared:
     def backend(self) -> Backend:
         return backend_named(self.request.backend)
 
-    def entry(self, wrt: tuple[Var, ...], checks: ir.Block, check_result: bool = False) -> Entry:
+    def entry(self, wrt: tuple[Var, ...], checks: ir.Block, *, check_result: bool = False) -> Entry:
         """Returns the description of a derivative by `wrt`, with what the back end needs of it."""
         backend = self.backend
         return Entry(

@@ -1,1 +1,4 @@
-"""Turns code lists into the text of a module."""
+"""Turns code lists into text: modules, listings and graphs. It only prints, and changes no meaning.
+
+Start with `module.py`.
+"""

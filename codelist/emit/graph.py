@@ -3,18 +3,18 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from codelist.analysis.activity import changed_sites, sources
+from codelist.dataflow.activity import changed_sites, sources
 from codelist.emit.listing import names_in_listing
-from codelist.emit.syntax import Syntax
+from codelist.emit.syntax_trees import Syntax
 from codelist.ir import statements as ir
-from codelist.ir.dataflow import Forward
 from codelist.ir.expressions import RESULT, WHERE, Call, Const, Expr, Op, Ref, Var, substitute, variables
+from codelist.ir.flow_solver import Forward
 from codelist.ir.values import Site, reachable
 from codelist.ir.walk import blocks, targets, walk
 from codelist.rules.formulas import formula
 from codelist.rules.model import Elementwise
-from codelist.transform.algebra import fold
 from codelist.transform.generated import without_marks
+from codelist.transform.optimise.algebra import fold
 
 
 @dataclass(frozen=True)

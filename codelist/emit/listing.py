@@ -1,13 +1,13 @@
 """The code list itself, as text."""
 
 from codelist.emit.names import GlobalNames, local_names
-from codelist.emit.statements import Printer
-from codelist.emit.syntax import Syntax
+from codelist.emit.printer import Printer
+from codelist.emit.syntax_trees import Syntax
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Const, Ref, Var, builtin
+from codelist.transform.ad.values_only import unwrapped
 from codelist.transform.generated import Generated
-from codelist.transform.nesting import nest
-from codelist.transform.values_only import unwrapped
+from codelist.transform.optimise.nesting import nest
 
 
 def listing(program: ir.Program) -> str:

@@ -10,9 +10,10 @@ import jinja2
 
 from codelist.emit.embed import embedded_helpers
 from codelist.emit.names import GlobalNames, local_names, unique
-from codelist.emit.statements import Printer
-from codelist.emit.syntax import Syntax
-from codelist.frontend.generated_source import Links
+from codelist.emit.printer import Printer
+from codelist.emit.syntax_trees import Syntax
+from codelist.frontend.source.generated_source import Links
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     GENERATED,
@@ -120,12 +121,12 @@ class ModuleWriter:
         )
         used = list(self.names.members)
         if not _MAKE_ARRAYS.isdisjoint(ref.name for ref in used if ref.module == HELPERS):
-            used.append(Ref(HELPERS, "HEAP_HEADROOM"))
-        helpers = [text for text in embedded_helpers(self.names, used) if text not in early]
+            used.append(helpers.HEAP_HEADROOM)
+        later = [text for text in embedded_helpers(self.names, used) if text not in early]
         functions = [*interface, *reversed(self.printed)]
         imports = self.names.import_lines()
         return render(
-            template, imports=imports, functions=functions, early_helpers=early, helpers=helpers, **facts
+            template, imports=imports, functions=functions, early_helpers=early, helpers=later, **facts
         )
 
     def _print_callees(self, function: Generated) -> None:

@@ -8,13 +8,22 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any
 
-from codelist.frontend.builder import Binding, Builder, nested_functions
-from codelist.frontend.chains import cut_chains
-from codelist.frontend.generated_source import Links, is_generated, links_of_module
-from codelist.frontend.jumps import eliminate_jumps
-from codelist.frontend.lower_expressions import Expressions
-from codelist.frontend.lower_statements import Statements
-from codelist.frontend.scopes import (
+from codelist.frontend.lower.block_writer import Binding, Builder, nested_functions
+from codelist.frontend.lower.chains import cut_chains
+from codelist.frontend.lower.early_exits import eliminate_jumps
+from codelist.frontend.lower.lower_expressions import Expressions
+from codelist.frontend.lower.lower_statements import Statements
+from codelist.frontend.lower.webs import split_webs
+from codelist.frontend.source.function_text import (
+    Definition,
+    SourceFile,
+    Unreadable,
+    display_name,
+    locate,
+    source_lines,
+)
+from codelist.frontend.source.generated_source import Links, is_generated, links_of_module
+from codelist.frontend.source.scopes import (
     bound_names,
     declared,
     own_nodes,
@@ -22,10 +31,9 @@ from codelist.frontend.scopes import (
     reads_own_variables,
     rebound_after,
 )
-from codelist.frontend.source import Definition, SourceFile, Unreadable, display_name, locate, source_lines
-from codelist.frontend.webs import split_webs
+from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import GENERATED, HELPERS, NONE, Const, Ref, Var, fresh, helper
+from codelist.ir.expressions import GENERATED, HELPERS, NONE, Const, Ref, Var, fresh
 from codelist.ir.position import NOWHERE, Position, Problem
 from codelist.ir.values import Path
 from codelist.ir.verifier import verify_lowered
@@ -189,7 +197,7 @@ def _declare_names(node: Definition, body: list[ast.AST], parameters: list[Var],
     outside = declared(own_nodes(body), ast.Global) | set(out.code.co_freevars)
     rebound_inside = declared(ast.walk(node), ast.Nonlocal)
     for name in out.code.co_freevars:
-        cell = out.assign(helper("cell_of", out.itself, Const(name)), fresh(f"{name}_cell"))
+        cell = out.assign(helpers.cell_of(out.itself, Const(name)), fresh(f"{name}_cell"))
         out.bindings[name] = Binding(None, cell)
     for name in sorted((bound_names(body) | {var.name for var in parameters}) - outside):
         out.declare(out.mangle(name), None if name in rebound_inside else Var(name))

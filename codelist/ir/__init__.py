@@ -1,1 +1,4 @@
-"""The code list: node types, traversal, listing and validation. Imports no other layer."""
+"""Defines the code list: its nodes, the kinds of its values, traversal and validation.
+
+Start with `statements.py` and `expressions.py`. This layer imports no other.
+"""

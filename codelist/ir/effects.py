@@ -2,7 +2,7 @@
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Expr, Op
-from codelist.ir.operators import OPCODES, Effect
+from codelist.ir.opcodes import OPCODES, Effect
 
 
 def effect_of(expr: Expr) -> Effect:

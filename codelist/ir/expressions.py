@@ -38,10 +38,14 @@ class Ref:
     module: str
     name: str = ""
 
+    def __call__(self, *args: Expr) -> Call:
+        """Returns the expression that calls it with these arguments."""
+        return Call(self, args)
+
 
 @dataclass(frozen=True, slots=True)
 class Op:
-    """An operation other than a call or an attribute. Its name is an opcode of `codelist.ir.operators`."""
+    """An operation other than a call or an attribute. Its name is an opcode of `codelist.ir.opcodes`."""
 
     name: str
     args: tuple[Expr, ...]
@@ -81,8 +85,6 @@ FREE_NAME = "__free_"
 CELL_VALUE = "adjoint_value"  # The attribute of the helper class Cell.
 HELPERS = "<helpers>"  # The module of a Ref to an embedded helper.
 GENERATED = "<generated>"  # The module of a Ref to another generated function.
-KERNELS = Ref(HELPERS, "KERNELS")  # The object whose attributes are a module's C kernels.
-REFUSAL = Ref(HELPERS, "Refusal")  # The exception with which generated code refuses.
 
 NONE, TRUE, FALSE = Const(None), Const(True), Const(False)
 ZERO, ONE = Const(0.0), Const(1.0)

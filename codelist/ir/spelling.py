@@ -7,23 +7,24 @@ accumulate(bx, unless_zero(b, p * b))  accumulate(bx, b and p * b), with the hel
 from collections.abc import Callable
 from functools import partial
 
+from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Expr, Op, builtin, helper, map_children, method, op
+from codelist.ir.expressions import Expr, Op, builtin, map_children, method, op
 from codelist.ir.walk import map_expressions, rewrite
 
 _SPELLINGS: dict[str, Callable[..., Expr]] = {
-    "float": lambda number: helper("as_float", number),
+    "float": lambda number: helpers.as_float(number),
     "unless_zero": partial(op, "and"),
-    "accumulate": lambda *operands: helper("accumulate", *operands),
-    "accumulate_at": lambda *operands: helper("add_at", *operands),
+    "accumulate": lambda *operands: helpers.accumulate(*operands),
+    "accumulate_at": lambda *operands: helpers.add_at(*operands),
     "new_tape": partial(op, "list"),
     "push": lambda tape, record: method(tape, "append", record),
     "pop": lambda tape: method(tape, "pop"),
     "tape_length": partial(builtin, "len"),
     "has_records": lambda tape: tape,
-    "new_block": lambda layout: helper("tape", layout),
-    "record": lambda *operands: helper("record", *operands),
-    "recall": lambda *operands: helper("recall", *operands),
+    "new_block": lambda layout: helpers.tape(layout),
+    "record": lambda *operands: helpers.record(*operands),
+    "recall": lambda *operands: helpers.recall(*operands),
 }
 
 

@@ -288,7 +288,7 @@ class Program:
         self.added[var] = value
         return var
 
-    def new_variable(self, value: Value, active: bool = False) -> Var:
+    def new_variable(self, value: Value, *, active: bool = False) -> Var:
         var = fresh()
         self.values[var] = value
         if active:

@@ -6,9 +6,10 @@ every pass.
 
 from collections.abc import Iterable, Mapping
 
+from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import REFUSAL, Call, Expr, Op, Ref, Shadow, Var, children, is_star
-from codelist.ir.operators import (
+from codelist.ir.expressions import Call, Expr, Op, Ref, Shadow, Var, children, is_star
+from codelist.ir.opcodes import (
     DERIVED,
     MARKS,
     OPCODES,
@@ -34,7 +35,7 @@ def verify_lowered(function: ir.Function) -> None:
             raise InvalidCode(f"{stmt.where}: a jump is left in the code list of {function.name}")
 
 
-def verify_program(program: ir.Program, is_pruned: bool) -> None:
+def verify_program(program: ir.Program, *, is_pruned: bool) -> None:
     """Checks an analysed program. It `is_pruned` once its passive lines are back as they were written."""
     owners: dict[Var, int] = {}
     for key, function in program.functions.items():
@@ -156,12 +157,12 @@ def _verify_tapes(body: ir.Block) -> None:
                 _require(fits, stmt, "a record is popped into the wrong number of variables")
 
 
-def _verify_jumps(block: ir.Block, in_loop: bool) -> None:
+def _verify_jumps(block: ir.Block, *, in_loop: bool) -> None:
     for stmt in block:
         if isinstance(stmt, ir.Jump):
             _require(in_loop or stmt.keyword == "return", stmt, f"'{stmt.keyword}' is outside any loop")
         for inner in blocks(stmt):
-            _verify_jumps(inner, in_loop or isinstance(stmt, ir.For | ir.While))
+            _verify_jumps(inner, in_loop=in_loop or isinstance(stmt, ir.For | ir.While))
 
 
 def _verify_variables(parameters: tuple[Var, ...], body: ir.Block) -> None:
@@ -173,7 +174,7 @@ def _verify_variables(parameters: tuple[Var, ...], body: ir.Block) -> None:
 
 def _is_refusal(stmt: ir.Stmt) -> bool:
     raised = stmt.exception if isinstance(stmt, ir.Raise) else None
-    return isinstance(stmt, ir.Refuse) or (isinstance(raised, Call) and raised.function == REFUSAL)
+    return isinstance(stmt, ir.Refuse) or (isinstance(raised, Call) and raised.function == helpers.Refusal)
 
 
 def _verify_reads(block: ir.Block, assigned: set[Var]) -> None:

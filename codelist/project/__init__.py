@@ -1,1 +1,4 @@
-"""Modules as users keep them: the cache, the guards of the API, configuration, freshness and build hooks."""
+"""Writes modules into a user's project and keeps them fresh: configuration, headers and build hooks.
+
+Start with `options.py`, and then `freshness.py`.
+"""

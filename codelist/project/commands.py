@@ -4,16 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from codelist.backends import backend_named
-from codelist.driver.builder import Module
+from codelist.driver.generate import Generator
+from codelist.driver.module_builder import Module
 from codelist.errors import refusal
-from codelist.frontend.declared import Declared, parse_types
-from codelist.frontend.importing import module_name_of
-from codelist.frontend.parameters import annotations_of, resolve_wrt, signature_of, unknown_parameter
-from codelist.frontend.target import Target, find_target, import_rules
+from codelist.frontend.source.declared import Declared, parse_types
+from codelist.frontend.source.importing import module_name_of
+from codelist.frontend.source.signatures import annotations_of, resolve_wrt, signature_of, unknown_parameter
+from codelist.frontend.source.target import Target, find_target, import_rules
 from codelist.ir.position import Problem
-from codelist.project.generate import Generator
 from codelist.project.options import Options
-from codelist.project.request import MODES, Request, check_batch
+from codelist.request import MODES, Request, check_batch
 
 
 def request_for(options: Options) -> tuple[Target, Request]:
@@ -63,6 +63,6 @@ def modules_for(options: Options) -> dict[Path, Module]:
             Problem("only a Jacobian or a Hessian can be sparse", "add --mode jacobian or --mode hessian")
         )
     if options.batch:
-        check_batch(options.modes, options.sparse)
+        check_batch(options.modes, sparse=options.sparse)
     generator = Generator(request_for(options)[1])
     return {path: generator.module(mode) for mode, path in options.paths().items()}

@@ -10,14 +10,14 @@ from types import FunctionType
 
 import codelist
 from codelist.errors import refusal
-from codelist.frontend.importing import file_of, importing_from_text, is_stand_in, standing_in_for
-from codelist.frontend.target import Target, find_target, import_rules
+from codelist.files import compiler_files
+from codelist.frontend.source.importing import file_of, importing_from_text, is_stand_in, standing_in_for
+from codelist.frontend.source.target import Target, find_target, import_rules
+from codelist.guards.fingerprint import Survey
 from codelist.ir.position import Problem
 from codelist.project import header
-from codelist.project.files import compiler_files
 from codelist.project.header import Stored
 from codelist.project.options import Options
-from codelist.project.survey import Survey
 
 _LOADS_KERNELS = re.compile(r"^class _Kernels(_\d+)?:", re.MULTILINE)
 
@@ -129,9 +129,9 @@ def _imported(options: Options) -> Target:
 
 def _generate(group: list[Output], target: Target, survey: Survey) -> None:
     # Fresh modules need none of the compiler.
+    from codelist.guards.coverage import covers
+    from codelist.guards.paths import follow
     from codelist.project.commands import modules_for
-    from codelist.project.coverage import covers
-    from codelist.project.paths import follow
 
     modules = modules_for(group[0].options)
     for output in group:

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from codelist.errors import refusal
+from codelist.files import write_atomically
 from codelist.ir.position import Problem
 from codelist.project import header
 from codelist.project.configuration import FILE
-from codelist.project.files import write_atomically
 from codelist.project.freshness import Output
 from codelist.project.header import Stored
 from codelist.project.options import BUILD, Options

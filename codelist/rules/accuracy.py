@@ -62,7 +62,7 @@ _TABLE = {
         _names("numpy", "negative positive absolute maximum minimum fmax fmin heaviside"),
         _names(_ARRAYS, _REARRANGEMENTS),
         "math.remainder ndarray:T ndarray:mT ndarray:real",
-        _names("helpers", "numbers.numeric numbers.as_float numbers.spread marks.with_derivative"),
+        _names("helpers", "numeric as_float spread with_derivative"),
     ),
     _CAST: (
         "builtins.float ndarray.astype",
@@ -78,7 +78,7 @@ _TABLE = {
         _names(_OPERATORS, "mul truediv"),
         _names("numpy", "multiply divide square reciprocal ldexp"),
         "math.ldexp math.fma",
-        _names("helpers.numbers", "scale times divide"),
+        _names("helpers", "scale times divide"),
     ),
     _may_underflow(3): (_names("math numpy", "degrees radians deg2rad rad2deg"),),
     _may_underflow(8): (_POWERS, _names("math numpy", _ELEMENTARY)),
@@ -86,7 +86,7 @@ _TABLE = {
     _sum_of_products("1"): (
         _names(_ARRAYS, "sum cumsum trace"),
         _names("numpy", "add.reduce add.accumulate add.reduceat bincount linalg.trace"),
-        "builtins.sum helpers.selection.added_at helpers.numbers.unbroadcast",
+        "builtins.sum helpers.added_at helpers.unbroadcast",
     ),
     _sum_of_products("len(operands)"): (_names(_OPERATORS, "matmul"), _names(_ARRAYS, _PRODUCTS)),
     "reduction_error(result, on_magnitudes, first, line)": (_names(_ARRAYS, "mean"),),

@@ -22,7 +22,7 @@ refused. Those listed as constant have derivative zero; every function may be ca
 def catalogue() -> str:
     tables = [table for group in TABLES.values() for table in group]
     rules = [rule for table in tables for rule in importlib.import_module(f"codelist.rules.{table}").RULES]
-    public = [rule for rule in rules if not rule.name.startswith("helpers.")]
+    public = [rule for rule in rules if not rule.helper]
     with_rule = {rule.name for rule in public if not isinstance(rule, Constant)}
     sections: dict[str, dict[bool, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name in sorted({rule.name for rule in public}):

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from codelist.ir import helpers
 from codelist.ir.expressions import (
     HELPERS,
     NONE,
@@ -21,11 +22,10 @@ from codelist.ir.expressions import (
     Op,
     Ref,
     Var,
-    helper,
     op,
     substitute,
 )
-from codelist.ir.operators import NAME_OF
+from codelist.ir.opcodes import NAME_OF
 from codelist.rules.helper_index import helper_definitions
 
 _PLACEHOLDERS = {"result": RESULT, "seed": SEED, "line": WHERE}
@@ -119,7 +119,7 @@ class _Parser:
         # NumPy accepts a Python zero without raising, so the derivative has to as well.
         if name == "truediv" and self.dialect.scalar and self.dialect.library == "numpy":
             if not isinstance(right, Const):
-                return helper("divide", left, right)
+                return helpers.divide(left, right)
         return op(name, left, right)
 
     def _word(self, word: str, arguments: list[Expr]) -> Expr:

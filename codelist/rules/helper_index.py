@@ -1,13 +1,17 @@
-"""The top-level definitions of the embedded helpers, by name.
+"""Finds the definition of each embedded helper by its name.
 
 A module uses few of them, so a file is parsed only when one of its definitions is looked into.
 """
 
 import ast
+import importlib
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import resources
+from importlib.resources.abc import Traversable
+from typing import Any
 
 from codelist.ir.expressions import HELPERS, Ref
 
@@ -24,45 +28,71 @@ class _ParsedFile:
 
 @dataclass(frozen=True)
 class Helper:
+    """One function, class or constant that generated modules may embed."""
+
     name: str
-    file: str
+    path: tuple[str, ...]  # The folders and the file that it stands in, such as ("core", "shadows").
+
+    @property
+    def module(self) -> str:
+        """Returns the name by which its file is imported."""
+        return ".".join((PACKAGE, *self.path))
+
+    def load(self) -> Any:
+        """Imports its file, and returns the object itself."""
+        return getattr(importlib.import_module(self.module), self.name)
 
     @property
     def node(self) -> ast.stmt:
-        return _parsed(self.file).definitions[self.name]
+        return _parsed(self.path).definitions[self.name]
 
     @cached_property
     def text(self) -> str:
         first = min(part.lineno for part in [self.node, *getattr(self.node, "decorator_list", [])])
-        return "\n".join(_parsed(self.file).lines[first - 1 : self.node.end_lineno])
+        return "\n".join(_parsed(self.path).lines[first - 1 : self.node.end_lineno])
 
     @cached_property
     def mentions(self) -> list[ast.Name]:
         """Where its text names an import or another helper."""
-        return [part for part in _global_names(self.node) if part.id in _parsed(self.file).known]
+        return [part for part in _global_names(self.node) if part.id in _parsed(self.path).known]
 
     @cached_property
     def uses(self) -> dict[str, Ref]:
         """What each of those names refers to."""
-        return {part.id: _parsed(self.file).known[part.id] for part in self.mentions}
+        return {part.id: _parsed(self.path).known[part.id] for part in self.mentions}
 
 
 @cache
 def helper_definitions() -> dict[str, Helper]:
+    """Returns every helper by its name, in the order in which a module lists those that it embeds.
+
+    That order goes by the names of the files, so moving one to another folder changes no module.
+    """
     found: dict[str, Helper] = {}
-    for entry in sorted(resources.files(PACKAGE).iterdir(), key=lambda entry: entry.name):
-        if entry.name.endswith(".py"):
-            file = entry.name.removesuffix(".py")
-            for match in _DEFINITION.finditer(entry.read_text(encoding="utf-8")):
-                name = match[1] or match[2]
-                if found.setdefault(name, Helper(name, file)).file != file:
-                    raise RuntimeError(f"the helper {name} is defined twice")
+    for path in sorted(_files_under(resources.files(PACKAGE), ()), key=lambda path: path[-1]):
+        for match in _DEFINITION.finditer(_text_of(path)):
+            name = match[1] or match[2]
+            if found.setdefault(name, Helper(name, path)).path != path:
+                raise RuntimeError(f"the helper {name} is defined twice")
     return found
 
 
+def _files_under(folder: Traversable, path: tuple[str, ...]) -> Iterator[tuple[str, ...]]:
+    for entry in folder.iterdir():
+        if entry.name.endswith(".py"):
+            yield (*path, entry.name.removesuffix(".py"))
+        elif entry.is_dir():
+            yield from _files_under(entry, (*path, entry.name))
+
+
+def _text_of(path: tuple[str, ...]) -> str:
+    *folders, file = path
+    return resources.files(PACKAGE).joinpath(*folders, f"{file}.py").read_text(encoding="utf-8")
+
+
 @cache
-def _parsed(file: str) -> _ParsedFile:
-    text = (resources.files(PACKAGE) / f"{file}.py").read_text(encoding="utf-8")
+def _parsed(path: tuple[str, ...]) -> _ParsedFile:
+    text = _text_of(path)
     body = ast.parse(text).body
     definitions = {name: node for node in body if (name := _defined_name(node))}
     known = _imports(body) | {name: Ref(HELPERS, name) for name in definitions}

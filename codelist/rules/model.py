@@ -12,7 +12,7 @@ from typing import Any, Literal
 
 from codelist.ir.values import Value
 
-# How the rank of the result follows from the arguments; see analysis/results.py.
+# How the rank of the result follows from the arguments; see analysis/primitives/result_kinds.py.
 Shape = Literal[
     "scalar",
     "elementwise",
@@ -49,6 +49,12 @@ class Rule:
     @property
     def signature(self) -> inspect.Signature:
         return parse_signature(self.parameters)
+
+    @property
+    def helper(self) -> str:
+        """Returns the name of the embedded helper that this is the rule of, or "" if users call it."""
+        library, _, own_name = self.name.partition(".")
+        return own_name if library == "helpers" else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +157,9 @@ def linear(
     return [Linear(name, parameters, shape, adjoints=adjoints, **options) for name in names.split()]
 
 
-def reduction(names: str, parameters: str, weights: str, selects: bool = False, **options: Any) -> list[Rule]:
+def reduction(
+    names: str, parameters: str, weights: str, *, selects: bool = False, **options: Any
+) -> list[Rule]:
     """A reduction of the first parameter over `axis`, given the partial derivative for each element.
 
     In `weights`, `kept` is the result with the reduced axes kept at length one. `selects` is as

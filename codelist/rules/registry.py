@@ -15,29 +15,29 @@ from codelist.rules.model import Rule
 # Tables by the module whose import makes them relevant, so that SciPy is never loaded needlessly.
 TABLES = {
     "builtins": (
-        "scalar",
-        "passive",
-        "python",
-        "derivatives",
-        "loops",
-        "array",
-        "shapes",
-        "selection",
-        "reductions",
-        "ufuncs",
-        "products",
-        "calculus",
-        "fourier",
-        "linalg",
-        "implicit",
+        "core.scalar",
+        "core.passive",
+        "core.builtin",
+        "core.derivatives",
+        "core.marked_loops",
+        "numpy.arrays",
+        "numpy.shapes",
+        "numpy.selection",
+        "numpy.reductions",
+        "numpy.ufuncs",
+        "numpy.products",
+        "numpy.calculus",
+        "numpy.fourier",
+        "numpy.linalg",
+        "solvers.implicit",
     ),
-    "scipy.linalg": ("scipy_linalg",),
-    "scipy.sparse": ("sparse",),
-    "scipy.special": ("special",),
-    "scipy.stats": ("densities",),
-    "scipy.interpolate": ("splines",),
-    "scipy.optimize": ("roots",),
-    "scipy.integrate": ("quadrature", "flows"),
+    "scipy.linalg": ("scipy.scipy_linalg",),
+    "scipy.sparse": ("scipy.sparse",),
+    "scipy.special": ("scipy.special",),
+    "scipy.stats": ("scipy.densities",),
+    "scipy.interpolate": ("scipy.splines",),
+    "scipy.optimize": ("solvers.roots",),
+    "scipy.integrate": ("solvers.quadrature", "solvers.flows"),
 }
 _NOT_OBJECTS = ("op.", "ndarray.", "ndarray:", "list.", "dict.")
 
@@ -48,7 +48,7 @@ _loaded: set[str] = set()
 _lock = threading.RLock()
 
 
-def load_tables(everything: bool = False) -> None:
+def load_tables(*, everything: bool = False) -> None:
     with _lock:
         for trigger, tables in TABLES.items():
             if trigger not in _loaded and (everything or trigger in sys.modules):
@@ -62,9 +62,9 @@ def _register(rule: Rule) -> None:
     name = rule.name
     if not name.startswith(_NOT_OBJECTS):
         try:
-            function = pkgutil.resolve_name(name.replace("helpers.", "codelist.templates.helpers.", 1))
+            function = helper_definitions()[rule.helper].load() if rule.helper else pkgutil.resolve_name(name)
         except (AttributeError, ImportError):
-            if name.startswith("helpers."):
+            if rule.helper:
                 raise
             return  # This version of Python or of the library lacks it.
         owner = getattr(function, "__self__", None)
@@ -121,9 +121,7 @@ def is_mark(helper: str) -> bool:
         "specialised",
     ):
         return True
-    return helper.startswith("with_") and bool(
-        rules_named(f"helpers.{helper_definitions()[helper].file}.{helper}")
-    )
+    return helper.startswith("with_") and bool(rules_named(f"helpers.{helper}"))
 
 
 @cache

@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable
 
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, variables
-from codelist.ir.operators import (
+from codelist.ir.opcodes import (
     ROUNDING,
 )
 from codelist.ir.walk import all_subexpressions, walk
@@ -23,7 +24,7 @@ _SPELLED_AS_CALLS = {
     Ref("numpy", "divide"): "truediv",
     **{Ref(HELPERS, name): "add" for name in ("add_to", "add_at", "accumulate")},
     **{Ref(HELPERS, name): "mul" for name in ("scale", "times")},
-    Ref(HELPERS, "divide"): "truediv",
+    helpers.divide: "truediv",
 }
 _UNITS = (Const(1.0), Const(-1.0))  # Such a factor only makes a float of an integer.
 _BOOKKEEPING = ("numbers", "shadows", "storage", "refusal", "syntax", "marks")  # Files of helpers.
@@ -65,7 +66,7 @@ def _class_of(program: ir.Program, expr: Expr) -> str | None:
 
 def _computes(function: Expr) -> bool:
     if isinstance(function, Ref) and function.module == HELPERS:
-        return helper_definitions()[function.name].file not in _BOOKKEEPING
+        return helper_definitions()[function.name].path[-1] not in _BOOKKEEPING
     if not isinstance(function, Ref | Attr):
         return False
     name = f"{function.module if isinstance(function, Ref) else 'ndarray'}.{function.name}"

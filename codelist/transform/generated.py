@@ -3,6 +3,7 @@
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -17,7 +18,6 @@ from codelist.ir.expressions import (
     Ref,
     Shadow,
     Var,
-    helper,
     map_children,
     subexpressions,
 )
@@ -119,7 +119,7 @@ def without_marks(stmt: ir.Stmt) -> ir.Stmt:
 
 
 def refusing(stmt: ir.Refuse) -> ir.Stmt:
-    return ir.Raise(helper("Refusal", Const(stmt.problem.one_line())), where=stmt.where)
+    return ir.Raise(helpers.Refusal(Const(stmt.problem.one_line())), where=stmt.where)
 
 
 def quietly(block: ir.Block) -> ir.Block:

@@ -3,7 +3,7 @@
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Var, children, is_atom
-from codelist.ir.operators import CONDITIONAL, FOUR_OPERATIONS, NUMERIC_COMPARISONS
+from codelist.ir.opcodes import CONDITIONAL, FOUR_OPERATIONS, NUMERIC_COMPARISONS
 from codelist.ir.walk import all_statements, all_subexpressions, expressions
 
 _LOGICAL = CONDITIONAL | {"bitand", "bitor", "xor"}

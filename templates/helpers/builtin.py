@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from codelist.templates.helpers.core.refusal import refuse
+from codelist.templates.helpers.core.separation import storage_of
+from codelist.templates.helpers.core.shadows import is_number
 from codelist.templates.helpers.marks import constant, stop_derivative, with_derivative
-from codelist.templates.helpers.refusal import refuse
-from codelist.templates.helpers.separation import storage_of
-from codelist.templates.helpers.shadows import is_number
 from codelist.templates.helpers.solver_marks import calling_line
 
 

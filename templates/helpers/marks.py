@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from codelist.templates.helpers.numbers import scale, unbroadcast
-from codelist.templates.helpers.refusal import refuse
+from codelist.templates.helpers.core.numbers import scale, unbroadcast
+from codelist.templates.helpers.core.refusal import refuse
 
 
 def constant(value: Any) -> Any:

@@ -9,7 +9,7 @@ from codelist.driver import code_list_passes
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, ONE, SEED, Call, Ref, Shadow, Var, fresh, op
-from codelist.ir.operators import DERIVED, OPCODES
+from codelist.ir.opcodes import DERIVED, OPCODES
 from codelist.ir.position import Problem
 from codelist.ir.spelling import spelled_block
 from codelist.ir.verifier import InvalidCode, verify_generated, verify_kinds, verify_printable, verify_program

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from codelist.driver.pipeline import room_to_recurse
 from codelist.errors import CodelistError, refusal
-from codelist.frontend.builder import nested_functions
+from codelist.frontend.lower.block_writer import nested_functions
 from codelist.frontend.reader import Reader
-from codelist.frontend.source import Unreadable
+from codelist.frontend.source.function_text import Unreadable
 from codelist.project.freshness import outputs_for
 from codelist.project.options import Options
 

@@ -15,13 +15,13 @@ from unittest import mock
 import numpy as np
 
 from codelist import CodelistError
+from codelist.driver.generate import Generator
 from codelist.driver.passes import Pass
-from codelist.frontend.declared import parse_types
-from codelist.frontend.parameters import annotations_of
-from codelist.project.cache import Variant
-from codelist.project.generate import Generator
-from codelist.project.loading import load
-from codelist.project.request import Request
+from codelist.frontend.source.declared import parse_types
+from codelist.frontend.source.signatures import annotations_of
+from codelist.jit.cache import Variant
+from codelist.jit.loading import load
+from codelist.request import Request
 
 from . import library
 from .oracle import Oracle, flatten, precise_version, shaped_like

@@ -9,8 +9,8 @@ import pytest
 import codelist
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Const, fresh, op
-from codelist.transform.algebra import fold
-from codelist.transform.freeing import freeing_early
+from codelist.transform.optimise.algebra import fold
+from codelist.transform.optimise.freeing import freeing_early
 from harness import check
 
 STORED = 0.0

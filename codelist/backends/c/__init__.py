@@ -1,8 +1,8 @@
-"""The C back end: the Python one, with kernels in C for whatever the loop form can express.
+"""Defines the C back end: the Python one, with kernels in C for whatever the loop form can express.
 
-`whole.py` and `regions.py` choose what is compiled and make a module call it, and `source.py` prints the
-kernels. A kernel may decline, and then the module's Python lines run. So this back end takes whatever the
-Python one takes.
+Start with `whole.py` and `regions.py`, which choose what is compiled and make a module call it. `c_file.py`
+prints the kernels. A kernel may decline, and then the module's Python lines run. So this back end takes
+whatever the Python one takes.
 """
 
 from codelist.backends.python import PythonBackend

@@ -1,13 +1,13 @@
 """Prints the statements of a kernel, under comments that quote the lines they came from."""
 
-from codelist.backends.c.expressions import bare, plain_text
+from codelist.backends.c.blas_calls import product_lines
+from codelist.backends.c.identifiers import Names, indented, quotations
 from codelist.backends.c.memory import Memory
-from codelist.backends.c.names import Names, indented, quotations
+from codelist.backends.c.nest_expressions import bare, plain_text
 from codelist.backends.c.nests import nest_lines
 from codelist.backends.c.parts import outlined, work_of
-from codelist.backends.c.products import product_lines
 from codelist.backends.loops.dependence import is_fill
-from codelist.backends.loops.lower.values import size_of
+from codelist.backends.loops.lower.symbolic import size_of
 from codelist.backends.loops.nodes import TRUE, ZERO, Buffer, Node, own_cost, parts_of
 from codelist.backends.loops.statements import (
     Block,

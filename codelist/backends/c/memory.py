@@ -1,8 +1,8 @@
 """Prints where buffers get their memory, and how they go on the tape and come off it."""
 
-from codelist.backends.c.expressions import bare, plain_text
-from codelist.backends.c.names import C_TYPES, Names
-from codelist.backends.loops.lower.values import size_of
+from codelist.backends.c.identifiers import C_TYPES, Names
+from codelist.backends.c.nest_expressions import bare, plain_text
+from codelist.backends.loops.lower.symbolic import size_of
 from codelist.backends.loops.nodes import ONE, Buffer, convert
 
 

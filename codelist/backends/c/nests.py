@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from codelist.backends.c.addresses import offset_of, stride_along
-from codelist.backends.c.expressions import Expressions, bare, plain_text
-from codelist.backends.c.names import Names, indented
+from codelist.backends.c.identifiers import Names, indented
+from codelist.backends.c.nest_expressions import Expressions, bare, plain_text
 from codelist.backends.loops.nodes import FIRST, Node, convert, loads_in, terms_of, whole
 from codelist.backends.loops.statements import Nest, Store
 
@@ -37,7 +37,7 @@ def _merit_of(stride: Node | None) -> int:
 
 def nest_lines(nest: Nest, names: Names, *, is_part: bool = False) -> list[str]:
     """Print a nest. If `is_part`, its outermost loop runs between the variables `from` and `to`."""
-    return _NestPrinter(nest, names, is_part).lines()
+    return _NestPrinter(nest, names, is_part=is_part).lines()
 
 
 def _accumulation(place: str, mode: str, value: str, prefix: str = "real") -> str:
@@ -49,7 +49,7 @@ def _accumulation(place: str, mode: str, value: str, prefix: str = "real") -> st
 class _NestPrinter:
     """Prints one nest. Each expression is computed outside the loops that it does not depend on."""
 
-    def __init__(self, nest: Nest, names: Names, is_part: bool) -> None:
+    def __init__(self, nest: Nest, names: Names, *, is_part: bool) -> None:
         self.nest, self.names, self.is_part = nest, names, is_part
         self.order = loop_order(nest)
         self.placed = [(store, offset_of(store.buffer, store.indices)) for store in nest.stores]

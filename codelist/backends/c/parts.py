@@ -1,10 +1,10 @@
 """Prints a nest as a function of its own, which the runtime may run in parts on several threads."""
 
-from codelist.backends.c.expressions import bare, plain_text
-from codelist.backends.c.names import C_TYPES, Names, indented, quotations
+from codelist.backends.c.identifiers import C_TYPES, Names, indented, quotations
+from codelist.backends.c.nest_expressions import bare, plain_text
 from codelist.backends.c.nests import is_not_empty, loop_order, nest_lines
 from codelist.backends.loops.dependence import step_along
-from codelist.backends.loops.lower.values import size_of
+from codelist.backends.loops.lower.symbolic import size_of
 from codelist.backends.loops.nodes import ALL_AXES, Buffer, Node, own_cost, parts_of
 from codelist.backends.loops.statements import Nest, in_order
 

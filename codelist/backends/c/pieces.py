@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial
 
-from codelist.backends.c.names import identifier
-from codelist.backends.c.source import c_source
+from codelist.backends.c.c_file import c_source
+from codelist.backends.c.identifiers import identifier
 from codelist.backends.loops.interface import Kernel
-from codelist.backends.loops.kernels import adjoint_kernel, curvature_kernel, tangent_kernel, value_kernel
+from codelist.backends.loops.kernel_sets import adjoint_kernel, curvature_kernel, tangent_kernel, value_kernel
 from codelist.backends.loops.listing import listing
 from codelist.backends.loops.passes import BEFORE_DIFFERENTIATION, report, run_loop_passes
-from codelist.ir.expressions import KERNELS, Attr, Call, Const
+from codelist.ir import helpers
+from codelist.ir.expressions import Attr, Call, Const
 from codelist.ir.walk import all_subexpressions, walk
 from codelist.transform.generated import Generated
 
@@ -51,9 +52,9 @@ def source_for(functions: Iterable[Generated], pieces: Iterable[Piece]) -> str:
     """Print the C file for the kernels that these functions call. It is empty if they call none."""
     called: set[object] = set()
     for part in all_subexpressions(stmt for function in functions for stmt in walk(function.body)):
-        if isinstance(part, Attr) and part.base == KERNELS:
+        if isinstance(part, Attr) and part.base == helpers.KERNELS:
             called.add(part.name)
-        elif isinstance(part, Call) and part.args[:1] == (KERNELS,):
+        elif isinstance(part, Call) and part.args[:1] == (helpers.KERNELS,):
             constants = [each.value for each in part.args if isinstance(each, Const)]
             called.update(name for name in constants if isinstance(name, str))
     makers = {piece.kernel_name(role): (piece, make) for piece in pieces for role, make in _ROLES.items()}

@@ -18,21 +18,20 @@ from codelist.backends.loops.interface import Input, Kernel, Structure
 from codelist.backends.loops.lower.attempts import Attempt, Obstacle, settled
 from codelist.backends.loops.lower.cells import UNBOUND, buffers_of
 from codelist.backends.loops.lower.inputs import port_of
-from codelist.backends.loops.lower.values import Array, Inexpressible, Number, require
+from codelist.backends.loops.lower.symbolic import Array, Inexpressible, Number, require
 from codelist.backends.loops.nodes import Node, parts_of
 from codelist.backends.loops.statements import Loop, Nest
 from codelist.backends.loops.statements import walk as walk_loops
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
-    KERNELS,
     NONE,
     Const,
     Expr,
     Ref,
     Var,
     fresh,
-    helper,
     method,
     op,
     subexpressions,
@@ -68,26 +67,26 @@ class _Search:
         function = self.rewritten[key] = self.program.functions[key]
         self.surroundings.liveness.solve(key)
         self.rewritten[key] = replace(
-            function, body=self._block(function.body, set(function.parameters), is_repeated)
+            function, body=self._block(function.body, set(function.parameters), is_repeated=is_repeated)
         )
         if not key:  # Until now, callees had to stay as they were, to be lowered with their callers.
             self.program.functions.update(self.rewritten)
 
-    def _block(self, block: ir.Block, bound: set[Var], is_repeated: bool) -> ir.Block:
+    def _block(self, block: ir.Block, bound: set[Var], *, is_repeated: bool) -> ir.Block:
         bound, result, start = set(bound), list[ir.Stmt](), 0
         while start < len(block):
             self.surroundings.bound = bound
-            lines = block[start : start + self._longest(block[start:], is_repeated)]
+            lines = block[start : start + self._longest(block[start:], is_repeated=is_repeated)]
             if lines:
-                result += self._compiled(lines, is_repeated)
+                result += self._compiled(lines, is_repeated=is_repeated)
             else:
                 lines = block[start : start + 1]
-                result.append(self._inside(lines[0], bound, is_repeated))
+                result.append(self._inside(lines[0], bound, is_repeated=is_repeated))
             bound |= _certainly_assigned(lines)
             start += len(lines)
         return tuple(result)
 
-    def _inside(self, stmt: ir.Stmt, bound: set[Var], is_repeated: bool) -> ir.Stmt:
+    def _inside(self, stmt: ir.Stmt, bound: set[Var], *, is_repeated: bool) -> ir.Stmt:
         if isinstance(stmt, ir.Invoke):
             for parameter, argument in zip(self.program.functions[stmt.callee].parameters, stmt.arguments):
                 self._pass_type(parameter, argument)
@@ -96,7 +95,7 @@ class _Search:
             return stmt
         is_loop = isinstance(stmt, ir.For | ir.While)
         inner = bound | {stmt.target} if isinstance(stmt, ir.For) else bound
-        return map_blocks(stmt, lambda block: self._block(block, inner, is_repeated or is_loop))
+        return map_blocks(stmt, lambda block: self._block(block, inner, is_repeated=is_repeated or is_loop))
 
     def _pass_type(self, parameter: Var, argument: Expr) -> None:
         surroundings = self.surroundings
@@ -109,14 +108,14 @@ class _Search:
         if port and port.form != "sequence":
             surroundings.seen.setdefault(parameter, port)
 
-    def _settled(self, run: Callable[[Attempt], Result], is_repeated: bool) -> Result:
+    def _settled(self, run: Callable[[Attempt], Result], *, is_repeated: bool) -> Result:
         def start(attempt: Attempt) -> Result:
             attempt.interpreter.may_cut_inputs = not is_repeated
             return run(attempt)
 
         return settled(self.surroundings, start, has_checked_samples=self.surroundings.arguments is not None)
 
-    def _longest(self, block: ir.Block, is_repeated: bool) -> int:
+    def _longest(self, block: ir.Block, *, is_repeated: bool) -> int:
         """Count the leading statements that can be lowered, and after which Python can take over."""
 
         def count(attempt: Attempt) -> int:
@@ -136,18 +135,20 @@ class _Search:
             return longest
 
         try:
-            longest = self._settled(count, is_repeated) if self.work < _MOST_WORK else 0
+            longest = self._settled(count, is_repeated=is_repeated) if self.work < _MOST_WORK else 0
         except Obstacle:
             return 0
         while 0 < longest < len(block) and isinstance(block[longest], ir.Touch):
             longest += 1
         return longest
 
-    def _compiled(self, lines: ir.Block, is_repeated: bool) -> ir.Block:
+    def _compiled(self, lines: ir.Block, *, is_repeated: bool) -> ir.Block:
         live = assigned_in(lines) & self.surroundings.liveness.after[lines[-1]]
-        region = _Region(self.program, lines, sorted(live, key=lambda var: var.version), is_repeated)
+        region = _Region(
+            self.program, lines, sorted(live, key=lambda var: var.version), is_repeated=is_repeated
+        )
         try:
-            kernel = self._settled(region.lower, is_repeated)
+            kernel = self._settled(region.lower, is_repeated=is_repeated)
         except Obstacle:
             return lines
         if not _pays(kernel):
@@ -237,7 +238,7 @@ def _used_in_part(attempt: Attempt) -> set[int]:
 class _Region:
     """Lowers one run of lines, and then makes the statements that call its kernel in their place."""
 
-    def __init__(self, program: ir.Program, lines: ir.Block, live: list[Var], is_repeated: bool) -> None:
+    def __init__(self, program: ir.Program, lines: ir.Block, live: list[Var], *, is_repeated: bool) -> None:
         self.program, self.lines, self.live, self.is_repeated = program, lines, live, is_repeated
         self.read_in_part: set[int] = set()  # The inputs that would cost more to copy than to use.
         self.results: list[Var] = []  # Those that the kernel gives, in order. The changed inputs follow.
@@ -303,12 +304,12 @@ class _Region:
             ir.Assign(var, value, pure=True) for var, value in (*zip(self.results, given), *held.items())
         ]
         passed = [
-            helper("unless_costly_to_pass", var) if position in self.read_in_part else var
+            helpers.unless_costly_to_pass(var) if position in self.read_in_part else var
             for position, var in enumerate(arguments)
         ]
         return (
             *(stmt for stmt in before if stmt),
-            ir.Assign(outcome, method(KERNELS, piece.kernel_name("value"), *passed)),
+            ir.Assign(outcome, method(helpers.KERNELS, piece.kernel_name("value"), *passed)),
             ir.Assign(declined, op("is", outcome, NONE), pure=True),
             ir.If(declined, self.lines, tuple(taking)),
         )

@@ -9,13 +9,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
+from codelist.analysis.core.frame import TARGET
 from codelist.analysis.entry import Analysed
-from codelist.analysis.frame import TARGET
 from codelist.backends.loops.interface import Port
 from codelist.backends.loops.lower.cells import UNBOUND
 from codelist.backends.loops.lower.inputs import Inputs, port_for
-from codelist.backends.loops.lower.liveness import Liveness
-from codelist.backends.loops.lower.values import (
+from codelist.backends.loops.lower.symbolic import (
     BOOL,
     COMPLEX,
     FLOAT,
@@ -26,7 +25,8 @@ from codelist.backends.loops.lower.values import (
     Value,
     require,
 )
-from codelist.frontend.declared import Declared
+from codelist.dataflow.liveness import Liveness
+from codelist.frontend.source.declared import Declared
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Ref, Var, variables
@@ -101,7 +101,7 @@ class Surroundings:
                 not (isinstance(taken, Outside) and value.is_varied), "a differentiated container or object"
             )
             return taken
-        port = self._declared(var, is_active) if is_argument else None
+        port = self._declared(var, is_active=is_active) if is_argument else None
         port = port or self.seen.get(var) or self._analysed(var, value)
         if port is None and not value.is_varied and value.only(kinds.OBJECT):
             return Outside(var, None)  # It may be a function, which analysis knows.
@@ -109,7 +109,7 @@ class Surroundings:
             raise Inexpressible(f"{var.name or 'a value'}, whose type is not known")
         return inputs.take(var, port, is_active=is_active)
 
-    def _declared(self, var: Var, is_active: bool) -> Port | None:
+    def _declared(self, var: Var, *, is_active: bool) -> Port | None:
         kind = self.declared.get(var.name, Declared())
         item = kind.item.form if kind.item else "float"
         if kind.form == "array" and kind.rank is not None:

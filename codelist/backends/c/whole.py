@@ -8,16 +8,15 @@ from codelist.backends.c.surroundings import Surroundings
 from codelist.backends.loops.interface import Kernel
 from codelist.backends.loops.lower.attempts import Attempt, settled
 from codelist.backends.loops.lower.cells import buffers_of
-from codelist.backends.loops.lower.values import require
+from codelist.backends.loops.lower.symbolic import require
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
-    KERNELS,
     NONE,
     Const,
     Expr,
     Var,
     fresh,
-    helper,
     method,
     op,
     substitute,
@@ -102,16 +101,14 @@ class ShortCut:
         (given,), structure = self.leading, self.piece.lowered.structure
         if self.role == "vjp":
             return [
-                given
-                if isinstance(structure, int)
-                else op("star", helper("seeds_in", given, Const(structure)))
+                given if isinstance(structure, int) else op("star", helpers.seeds_in(given, Const(structure)))
             ]
-        return [given if self.count == 1 else op("star", helper("directions", given, Const(self.count)))]
+        return [given if self.count == 1 else op("star", helpers.directions(given, Const(self.count)))]
 
     def at_one_point(self) -> ir.Block:
-        call = method(KERNELS, self.name, *self._derivatives(), *self.inputs)
+        call = method(helpers.KERNELS, self.name, *self._derivatives(), *self.inputs)
         if self.has_lists and self.role != "jvp":
-            call = helper("gradient_in_lists", call, *self.inputs[: self.count])
+            call = helpers.gradient_in_lists(call, *self.inputs[: self.count])
         return _returning(call)
 
     def on_plain_numbers(self) -> tuple[str, tuple[str, ...]] | None:
@@ -128,14 +125,16 @@ class ShortCut:
         if self.has_lists:
             return ()
         if self.role != "vjp":
-            return _returning(helper("forward_lanes", KERNELS, Const(self.name), *common))
+            return _returning(helpers.forward_lanes(helpers.KERNELS, Const(self.name), *common))
         names = Const(self.piece.kernel_name("value")), Const(self.piece.kernel_name("adjoint"))
-        return _returning(helper("reverse_lanes", KERNELS, *names, *common))
+        return _returning(helpers.reverse_lanes(helpers.KERNELS, *names, *common))
 
     def for_batch(self) -> ir.Block:
         stacked = op("tuple", *self._derivatives(), *self.inputs[: self.count])
         return _returning(
-            helper("over_batch", KERNELS, Const(self.name), stacked, op("tuple", *self.inputs[self.count :]))
+            helpers.over_batch(
+                helpers.KERNELS, Const(self.name), stacked, op("tuple", *self.inputs[self.count :])
+            )
         )
 
 

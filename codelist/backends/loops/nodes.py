@@ -104,7 +104,7 @@ class Node:
 
     def __invert__(self) -> Node:
         if self.op == "const":
-            return truth(not self.data)
+            return truth(value=not self.data)
         return self.args[0] if self.op == "not" else _node("not", "truth", (self,))
 
     def __bool__(self) -> bool:
@@ -142,15 +142,15 @@ def whole(value: int) -> Node:
     return _node("const", "whole", data=int(value))
 
 
-def truth(value: bool) -> Node:
+def truth(*, value: bool) -> Node:
     return _node("const", "truth", data=bool(value))
 
 
 def constant(value: Any, kind: Kind) -> Node:
-    return real(value) if kind == "real" else whole(value) if kind == "whole" else truth(value)
+    return real(value) if kind == "real" else whole(value) if kind == "whole" else truth(value=value)
 
 
-ZERO, ONE, TRUE, FALSE = real(0), real(1), truth(True), truth(False)
+ZERO, ONE, TRUE, FALSE = real(0), real(1), truth(value=True), truth(value=False)
 FIRST = whole(0)
 
 
@@ -294,9 +294,9 @@ def total_of(terms: Iterable[Node]) -> Node:
 def compare(op: str, x: Node, y: Node) -> Node:
     """Compare two numbers of one kind by "lt", "le" or "eq"."""
     if x.op == y.op == "const":
-        return truth(getattr(operator, op)(x.data, y.data))
+        return truth(value=getattr(operator, op)(x.data, y.data))
     if x.kind == "whole" and x is y:
-        return truth(op != "lt")
+        return truth(value=op != "lt")
     return _node(op, "truth", (x, y))
 
 

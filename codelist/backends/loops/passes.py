@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from codelist.backends.loops.dead_code import drop_dead_stores
-from codelist.backends.loops.finishing import add_tape, spell_out
-from codelist.backends.loops.hoisting import hoist_invariants
-from codelist.backends.loops.independent_loops import nests_from_loops
-from codelist.backends.loops.inlining import inline_elements
-from codelist.backends.loops.merging import merge_nests
+from codelist.backends.loops.optimise.dead_code import drop_dead_stores
+from codelist.backends.loops.optimise.finishing import add_tape, spell_out
+from codelist.backends.loops.optimise.hoisting import hoist_invariants
+from codelist.backends.loops.optimise.independent_loops import nests_from_loops
+from codelist.backends.loops.optimise.inlining import inline_elements
+from codelist.backends.loops.optimise.merging import merge_nests
+from codelist.backends.loops.optimise.unrolling import split_buffers, unroll
 from codelist.backends.loops.statements import Block
-from codelist.backends.loops.unrolling import split_buffers, unroll
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""The Numba back end: the same sweeps in a compiled kernel, under a wrapper that stays in Python."""
+"""Defines the Numba back end: the same sweeps in a compiled kernel, under a wrapper that stays in Python.
+
+Start with `jitted_sweeps.py`, which runs the other passes.
+"""
 
 from __future__ import annotations
 

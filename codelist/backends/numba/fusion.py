@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from codelist.backends.numba.kinds import SPREAD, UNBROADCAST, Kinds, elementwise_operands
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.effects import accumulation, effect_of
 from codelist.ir.expressions import (
@@ -22,7 +23,7 @@ from codelist.ir.expressions import (
     subexpressions,
     variables,
 )
-from codelist.ir.operators import (
+from codelist.ir.opcodes import (
     CONDITIONAL,
     FOUR_OPERATIONS,
     Effect,
@@ -119,7 +120,7 @@ class _Merging:
                 return False
         if seen != self.uses[var] or elements != 1 or var in needed:
             return False
-        joint = helper("joint_shape", *element.arguments())
+        joint = helpers.joint_shape(*element.arguments())
 
         def change(expr: Expr) -> Expr:
             return joint if expr == shape else value if expr == var else map_children(expr, change)
@@ -190,7 +191,7 @@ class _Loops:
                 return [self._into("update", place, "", value, stmt)]
             case ir.Update(place=place, value=value) if self.kinds.may_overlap(place, value):
                 # Numba would read elements that it has already changed, as in `a += a.T`.
-                stmt = replace(stmt, value=helper("snapshot", value))
+                stmt = replace(stmt, value=helpers.snapshot(value))
         return [map_expressions(stmt, self._expression)]
 
     def _is_storage(self, place: Expr) -> bool:

@@ -1,9 +1,10 @@
 """What is known of the expressions in a kernel, whose lines are no longer those that were analysed."""
 
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, Var, children
-from codelist.ir.operators import ARITHMETIC, ELEMENTWISE, NUMERIC_COMPARISONS
+from codelist.ir.opcodes import ARITHMETIC, ELEMENTWISE, NUMERIC_COMPARISONS
 from codelist.ir.walk import walk
 
 _FUNCTIONS = """
@@ -15,7 +16,7 @@ _ELEMENTWISE_FUNCTIONS = {
     *(Ref("numpy", name) for name in _FUNCTIONS.split()),
     *(Ref(HELPERS, name) for name in _HELPERS.split()),
 }
-SPREAD, UNBROADCAST = Ref(HELPERS, "spread"), Ref(HELPERS, "unbroadcast")
+SPREAD, UNBROADCAST = helpers.spread, helpers.unbroadcast
 
 
 def elementwise_operands(expr: Expr) -> tuple[Expr, ...]:

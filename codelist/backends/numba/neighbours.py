@@ -5,9 +5,10 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 from codelist.backends.numba.tapes import is_harmless
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Var, helper, op, variables
-from codelist.ir.operators import (
+from codelist.ir.opcodes import (
     ARITHMETIC,
     COMPARISON,
     CONDITIONAL,
@@ -21,7 +22,7 @@ _FUNCTIONS = {  # Those that are single instructions.
     *(Ref("numpy", name) for name in ("sqrt", "abs")),
     *(helper(name).function for name in ("scale", "times", "divide", "as_float")),
 }
-_ROOM_CHECK = helper("require_room").function
+_ROOM_CHECK = helpers.require_room().function
 _WIDEST = 4  # The terms that are held back grow as the square of the width.
 _SHORTEST = 16
 

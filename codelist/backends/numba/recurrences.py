@@ -6,6 +6,7 @@ what lets Numba compile them.
 
 from collections.abc import Callable
 
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     GENERATED,
@@ -23,8 +24,8 @@ from codelist.ir.expressions import (
     op,
     subexpressions,
 )
-from codelist.transform.algebra import add_all
 from codelist.transform.lifting.functions import IEEE_POWER, LiftedFunctions
+from codelist.transform.optimise.algebra import add_all
 
 _MOST_SERIES = 40
 _FIRST = Const(0)
@@ -58,7 +59,7 @@ class Recurrences:
     def _as_series(self, operand: Expr) -> Expr:
         if operand in self.series:
             return operand
-        self._first.append(ir.Assign(made := fresh(), helper("constant_series", operand, self.size)))
+        self._first.append(ir.Assign(made := fresh(), helpers.constant_series(operand, self.size)))
         self.series.add(made)
         return made
 
@@ -109,7 +110,7 @@ class Recurrences:
                 reason = (
                     f"{self.line}: Numba cannot expand this function at this point; use the python back end"
                 )
-                self._first.append(ir.If(is_special, (ir.Raise(helper("Refusal", Const(reason))),)))
+                self._first.append(ir.If(is_special, (ir.Raise(helpers.Refusal(Const(reason))),)))
                 return self._node(general)
         one, other = self._node(then), self._node(otherwise)
         if self.series.isdisjoint((one, other)):
@@ -120,7 +121,7 @@ class Recurrences:
     def _is_open_ended(self, branch: Expr) -> bool:
         called = [part for part in subexpressions(branch) if isinstance(part, Ref)]
         originals = [self.elementary.original_of(each) for each in called if each.module == GENERATED]
-        return IEEE_POWER in originals or Ref(HELPERS, "at_one_point") in called
+        return IEEE_POWER in originals or helpers.at_one_point in called
 
     def _arithmetic(self, expr: Op) -> Expr:
         match expr:
@@ -151,9 +152,9 @@ class Recurrences:
             case "add" | "sub":
                 return self._new(expr, lambda _, k: op(expr.name, term(left, k), term(right, k)))
             case "mul":
-                return self._new(expr, lambda _, k: helper("product_term", left, right, k))
+                return self._new(expr, lambda _, k: helpers.product_term(left, right, k))
             case "truediv":
-                return self._new(expr, lambda made, k: helper("quotient_term", left, right, made, k))
+                return self._new(expr, lambda made, k: helpers.quotient_term(left, right, made, k))
         raise NotClosed
 
     def _function(self, function: Ref, operands: tuple[Expr, ...]) -> Expr:

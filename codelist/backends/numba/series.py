@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from codelist.backends.numba.recurrences import NotClosed, Recurrences, term
 from codelist.errors import refusal
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Const, Expr, Op, Var, fresh, helper, op, substitute
+from codelist.ir.expressions import Const, Expr, Op, Var, fresh, op, substitute
 from codelist.ir.position import Problem
 from codelist.ir.walk import expressions, map_blocks, map_expressions, map_targets, placed, rename, targets
 from codelist.rules.model import Elementwise
@@ -26,7 +27,9 @@ class CompiledSeries:
     def body(self, variable: Var, result: Var) -> ir.Block:
         """Leaves the coefficients in `result`."""
         function = self.program.functions[0]
-        self._require(self.program.value(function.result).only(kinds.REAL), ir.Stmt(where=function.where))
+        self._require(
+            ir.Stmt(where=function.where), is_possible=self.program.value(function.result).only(kinds.REAL)
+        )
         arguments = {var: fresh(var.name) for var in function.parameters if var in self.program.active}
         # A variable keeps one type in a kernel, so the series get names of their own.
         lines: list[ir.Stmt] = [self._constant(series, var) for var, series in arguments.items()]
@@ -37,22 +40,22 @@ class CompiledSeries:
         end = ir.Assign(result, function.result) if is_series else self._constant(result, function.result)
         return (*lines, *rename((*self._block(function.body), end), arguments))
 
-    def _require(self, is_possible: bool, stmt: ir.Stmt) -> None:
+    def _require(self, stmt: ir.Stmt, *, is_possible: bool) -> None:
         if not is_possible:
             message = "Numba expands single real numbers only, and not in lists, arrays or recursion"
             raise refusal(Problem(message, _WAY_OUT, stmt.where))
 
     def _constant(self, target: Var, number: Expr) -> ir.Stmt:
-        return ir.Assign(target, helper("constant_series", number, self.size))
+        return ir.Assign(target, helpers.constant_series(number, self.size))
 
     def _block(self, block: ir.Block) -> ir.Block:
         return tuple(line for stmt in block for line in placed(self._statement(stmt), stmt))
 
     def _statement(self, stmt: ir.Stmt) -> list[ir.Stmt]:
         active = [var for var in targets(stmt) if var in self.program.active]
-        self._require(all(self.program.value(var).only(kinds.REAL) for var in active), stmt)
+        self._require(stmt, is_possible=all(self.program.value(var).only(kinds.REAL) for var in active))
         match stmt:
-            case ir.Primitive(rule=Elementwise() as rule) if not rule.name.startswith("helpers."):
+            case ir.Primitive(rule=Elementwise() as rule) if not rule.helper:
                 return self._primitive(stmt, rule)
             case ir.Refuse():
                 return [refusing(stmt)]
@@ -60,7 +63,7 @@ class CompiledSeries:
                 return []
             case ir.Assign(value=Var() as source) if active and source in self.program.active:
                 return [stmt]
-        self._require(not isinstance(stmt, ir.Wrapper | ir.Invoke), stmt)
+        self._require(stmt, is_possible=not isinstance(stmt, ir.Wrapper | ir.Invoke))
         if any(calls_helper(expr, "steps_to_settle") for expr in expressions(stmt)):
             raise refusal(Problem("Numba cannot expand a fixed-point loop", _WAY_OUT, stmt.where))
         numbers = {var: fresh(var.name) for var in active}
@@ -77,7 +80,9 @@ class CompiledSeries:
             operand if name in rule.partials else substitute(operand, self.values)
             for name, operand in stmt.arguments
         )
-        self._require(all(self.program.value(each).only(kinds.REAL) for _, each in stmt.arguments), stmt)
+        self._require(
+            stmt, is_possible=all(self.program.value(each).only(kinds.REAL) for _, each in stmt.arguments)
+        )
         is_power = known_name(rule) == "pow" and operands[1] not in self.program.active
         exponent = operands[-1].value if isinstance(operands[-1], Const) else None
         expr: Expr = self.elementary.call(rule, operands, Const(line))
@@ -93,8 +98,8 @@ class CompiledSeries:
         if known_name(rule) in ("abs", "hypot"):
             is_corner = op("and", op("eq", term(target), Const(0)), op("gt", self.size, Const(2)))
             reason = Const(f"{line}: Numba cannot expand this function at this point; {_WAY_OUT}")
-            lines.append(ir.If(is_corner, (ir.Raise(helper("Refusal", reason)),)))
+            lines.append(ir.If(is_corner, (ir.Raise(helpers.Refusal(reason)),)))
         if is_power and exponent is None and operands[0] in self.program.active:
             is_whole = op("eq", op("mod", operands[1], Const(1)), Const(0))
-            return [ir.If(is_whole, (ir.Assign(target, helper("whole_power", *operands)),), tuple(lines))]
+            return [ir.If(is_whole, (ir.Assign(target, helpers.whole_power(*operands)),), tuple(lines))]
         return lines

@@ -10,11 +10,12 @@ from dataclasses import replace
 from functools import reduce
 
 from codelist.backends.numba.neighbours import Row, Stencil, addition, stencil_of
+from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import ZERO, Expr, Op, Var, helper, map_children, op
+from codelist.ir.expressions import ZERO, Expr, Op, Var, map_children, op
 from codelist.ir.values import Value
 from codelist.ir.walk import map_blocks, map_expressions, rewrite
-from codelist.transform.algebra import add_all
+from codelist.transform.optimise.algebra import add_all
 
 Sums = dict[Row, dict[int, Var]]  # For each offset, the variable that collects one iteration's terms.
 
@@ -33,7 +34,7 @@ def with_vector_loops(body: ir.Block, program: ir.Program, scalars: Container[Va
     def in_columns(stmt: ir.Stmt) -> list[ir.Stmt]:
         match stmt:
             case ir.Assign(tape, Op("new_block", (layout,))) if tape in tapes:
-                return [replace(stmt, value=helper("tape_in_columns", layout))]
+                return [replace(stmt, value=helpers.tape_in_columns(layout))]
         return [stmt]
 
     return rewrite(tuple(map(versioned, body)), in_columns)
@@ -43,12 +44,12 @@ def _conditions(stencil: Stencil) -> Iterator[Expr]:
     yield op("le", stencil.lowest, stencil.highest)
     for row, offsets in stencil.offsets.items():
         ends = row.index(stencil.lowest, min(offsets)), row.index(stencil.highest, max(offsets))
-        yield helper("has_items", row.array, *ends)
+        yield helpers.has_items(row.array, *ends)
     arrays = dict.fromkeys(row.array for row in stencil.offsets)
     for shadow in stencil.only_added_to:
         for other in arrays:
             if other.prefix and other not in stencil.only_added_to:  # A value never overlaps a shadow.
-                yield helper("are_apart", shadow, other)
+                yield helpers.are_apart(shadow, other)
 
 
 class _VectorLoop:
@@ -107,7 +108,7 @@ class _VectorLoop:
         if isinstance(stmt, ir.Store | ir.Update) and isinstance(stmt.place, Op):
             value = op(stmt.operator, stmt.place, stmt.value) if isinstance(stmt, ir.Update) else stmt.value
             return ir.Assign(
-                None, helper("set_item", *stmt.place.args, self._unchecked(value)), where=stmt.where
+                None, helpers.set_item(*stmt.place.args, self._unchecked(value)), where=stmt.where
             )
         return map_expressions(stmt, self._unchecked)
 
@@ -116,11 +117,11 @@ class _VectorLoop:
         return self.program.add_variable(element, f"{row.array.name}_{name}", row.array.prefix)
 
     def _in_any_order(self, total: Var, term: Expr, stmt: ir.Stmt) -> ir.Stmt:
-        return ir.Assign(total, helper("add_in_any_order", total, self._unchecked(term)), where=stmt.where)
+        return ir.Assign(total, helpers.add_in_any_order(total, self._unchecked(term)), where=stmt.where)
 
     def _unchecked(self, expr: Expr) -> Expr:
         if isinstance(expr, Op) and expr.name == "getitem":
-            return helper("item", *expr.args)
+            return helpers.item(*expr.args)
         return map_children(expr, self._unchecked)
 
 
@@ -136,4 +137,4 @@ def _name_at(offset: int) -> str:
 
 def _adding(row: Row, counter: Expr, offset: int, terms: list[Var]) -> ir.Stmt:
     place = row.array, row.index(counter, offset)
-    return ir.Assign(None, helper("set_item", *place, add_all([helper("item", *place), *terms])))
+    return ir.Assign(None, helpers.set_item(*place, add_all([helpers.item(*place), *terms])))

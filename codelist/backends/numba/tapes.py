@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from codelist.backends.numba.kinds import Kinds
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.effects import effect_of
@@ -18,13 +19,12 @@ from codelist.ir.expressions import (
     Var,
     builtin,
     children,
-    helper,
     map_children,
     op,
     subexpressions,
     variables,
 )
-from codelist.ir.operators import (
+from codelist.ir.opcodes import (
     NEVER_RAISING,
     ORDERING,
     RATIONAL,
@@ -41,7 +41,7 @@ from codelist.ir.walk import (
     targets,
     walk,
 )
-from codelist.transform.adjoint import push_and_pop
+from codelist.transform.ad.adjoint import push_and_pop
 
 Loop = ir.For | ir.While
 Changes = dict[ir.Stmt, list[ir.Stmt]]
@@ -301,7 +301,7 @@ def _in_a_block(tape: LoopTape, layout: Const, program: ir.Program) -> Changes:
     repeats: Expr = Const(1.0)  # A float cannot overflow.
     for outer in filter(None, map(_count, tape.loops[:-1])):
         repeats = op("mul", repeats, outer)
-    longer = helper("longer_tape", var, used, count or Const(1), repeats)
+    longer = helpers.longer_tape(var, used, count or Const(1), repeats)
     is_full = op("gt", op("add", used, count or Const(1)), builtin("len", var))
     make_room = ir.If(is_full, (ir.Assign(var, longer),))
     record = ir.Assign(None, op("record", var, used, layout, op("tuple", *tape.recorded)))

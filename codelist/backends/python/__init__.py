@@ -1,4 +1,7 @@
-"""The default back end: modules of plain Python and NumPy."""
+"""Defines the default back end, whose modules are plain Python and NumPy.
+
+Start with the class below. `elements.py` and `tuning.py` are its passes.
+"""
 
 from __future__ import annotations
 

@@ -7,7 +7,8 @@ that happens.
 
 from dataclasses import replace
 
-from codelist.frontend.builder import is_fixed
+from codelist.frontend.lower.block_writer import is_fixed
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -21,7 +22,6 @@ from codelist.ir.expressions import (
     Var,
     Verbatim,
     fresh,
-    helper,
     map_children,
     op,
 )
@@ -63,7 +63,7 @@ def on_python_floats(program: ir.Program, functions: list[Generated]) -> list[Ge
     name = Ref(GENERATED, f"{main.name.name}_sweeps#")
     constants = [ref for ref in _globals(program) if program.value(ref).origins != kinds.PYTHON]
     given = [op("tuple", *main.parameters), *([op("tuple", *constants)] if constants else [])]
-    trying = (*checks, ir.Jump("return", helper("on_floats", name, *given)))
+    trying = (*checks, ir.Jump("return", helpers.on_floats(name, *given)))
     sweeps = replace(main, name=name, parameters=(elements, power, *main.parameters), body=body)
     return [replace(main, body=trying), sweeps, *callees]
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -15,11 +16,10 @@ from codelist.ir.expressions import (
     Ref,
     Var,
     Verbatim,
-    helper,
     map_children,
     op,
 )
-from codelist.ir.operators import (
+from codelist.ir.opcodes import (
     FOUR_OPERATIONS,
     RATIONAL,
 )
@@ -47,7 +47,7 @@ def tuned(program: ir.Program, functions: list[Generated]) -> list[Generated]:
     return [done.get(each.name) or _tuned(_Tuner(program, each), is_quiet=True) for each in functions]
 
 
-def _tuned(tuner: "_Tuner", is_quiet: bool) -> Generated:
+def _tuned(tuner: "_Tuner", *, is_quiet: bool) -> Generated:
     program, function = tuner.program, tuner.function
     made = (stmt for stmt in walk(function.body) if isinstance(stmt, ir.Assign) and _makes_array(stmt.value))
     arrays = {
@@ -58,7 +58,9 @@ def _tuned(tuner: "_Tuner", is_quiet: bool) -> Generated:
     captured = {var for part in parts if isinstance(part, Verbatim) for var in part.args}
     temporaries = frozenset(var for var in arrays - captured if var.prefix or not var.name)
     lines = frozenset(var for var in assigned_in(function.body) - temporaries if var in function.lines)
-    return replace(function, body=tuner.block(function.body, is_quiet), lines=lines, temporaries=temporaries)
+    return replace(
+        function, body=tuner.block(function.body, is_quiet=is_quiet), lines=lines, temporaries=temporaries
+    )
 
 
 def _makes_array(value: Expr) -> bool:
@@ -71,11 +73,11 @@ class _Tuner:
         self.called_aloud: list[Ref] = []
         self.floats = _certain_floats(program, function)
 
-    def block(self, block: ir.Block, is_quiet: bool) -> ir.Block:
+    def block(self, block: ir.Block, *, is_quiet: bool) -> ir.Block:
         lines: list[ir.Stmt] = []
         for stmt in block:
             silences = isinstance(stmt, ir.With) and self._silences(stmt.context, lines)
-            stmt = map_blocks(stmt, lambda inner: self.block(inner, is_quiet or silences))  # noqa: B023
+            stmt = map_blocks(stmt, lambda inner: self.block(inner, is_quiet=is_quiet or silences))  # noqa: B023
             if isinstance(stmt, ir.With) and silences and is_quiet:
                 lines += stmt.body
             elif isinstance(stmt, ir.For) and (items := _few_items(stmt.iterable)):
@@ -84,7 +86,7 @@ class _Tuner:
                 is_whole = op("ne", Attr(Attr(checked, "dtype"), "kind"), Const("f"))
                 lines.append(ir.If(is_whole, (stmt,), where=stmt.where))
             else:
-                lines.append(map_expressions(stmt, lambda expr: self._expression(expr, is_quiet)))
+                lines.append(map_expressions(stmt, lambda expr: self._expression(expr, is_quiet=is_quiet)))
         return tuple(lines)
 
     def _silences(self, context: Expr, earlier: list[ir.Stmt]) -> bool:
@@ -101,8 +103,8 @@ class _Tuner:
     def _is_array(self, operand: Expr) -> bool:
         return self.program.value_in_output(operand).kinds == kinds.ARRAY
 
-    def _expression(self, expr: Expr, is_quiet: bool) -> Expr:
-        expr = map_children(expr, lambda child: self._expression(child, is_quiet))
+    def _expression(self, expr: Expr, *, is_quiet: bool) -> Expr:
+        expr = map_children(expr, lambda child: self._expression(child, is_quiet=is_quiet))
         match expr:
             case Ref(module) if module == GENERATED and not is_quiet:
                 self.called_aloud.append(expr)
@@ -115,7 +117,7 @@ class _Tuner:
             ):
                 return Call(Attr(array, name), (), expr.keywords)
             case Call(Ref(module, name), args) if module == HELPERS:
-                return self._helper(name, args, is_quiet) or expr
+                return self._helper(name, args, is_quiet=is_quiet) or expr
         return expr
 
     def _is_float(self, operand: Expr) -> bool:
@@ -125,14 +127,14 @@ class _Tuner:
         is_adjoint = isinstance(operand, Var) and operand.prefix == "b"
         return operand in self.floats or (is_adjoint and self.program.value_in_output(operand).is_numeric)
 
-    def _helper(self, name: str, args: tuple[Expr, ...], is_quiet: bool) -> Expr | None:
+    def _helper(self, name: str, args: tuple[Expr, ...], *, is_quiet: bool) -> Expr | None:
         match name, args:
             case "cells" | "input_cells" | "zeros", (array,) if self._is_array(array):
-                return helper("zero_array", array)
+                return helpers.zero_array(array)
             case "mirrored" | "mirrored_numbers", (shadow, array) if self._is_array(array):
-                return helper("mirrored_array", array, shadow)
+                return helpers.mirrored_array(array, shadow)
             case "times", _ if is_quiet:
-                return helper("scale", *args)
+                return helpers.scale(*args)
         return None
 
 

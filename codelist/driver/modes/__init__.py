@@ -1,1 +1,4 @@
-"""One module for each mode. Its `build(builder, wanted)` publishes the wanted ones of its `FUNCTIONS`."""
+"""Says which functions each mode's module has. Its `build(builder, wanted)` publishes those of `FUNCTIONS`.
+
+Start with `tangent.py`, the simplest.
+"""

@@ -1,13 +1,14 @@
 """Reverse mode."""
 
 from codelist.analysis.entry import Analysed
-from codelist.driver.builder import ModuleBuilder
 from codelist.driver.likely import add_sweeps
+from codelist.driver.module_builder import ModuleBuilder
 from codelist.errors import refusal
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper, op
-from codelist.transform.entry_points import no_gradient
+from codelist.ir.expressions import GENERATED, Const, Ref, fresh, op
+from codelist.transform.ad.entry_points import no_gradient
 from codelist.transform.generated import Generated
 
 FUNCTIONS = {
@@ -36,7 +37,7 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     else:
         if "vjp" not in wanted:
             raise refusal(problem)
-        raising = ir.Raise(helper("Refusal", Const(problem.one_line())))
+        raising = ir.Raise(helpers.Refusal(Const(problem.one_line())))
         builder.publish(Generated(_GRADIENT, builder.parameters(), (raising,)))
     if "grad" in wanted:
         parameters = builder.parameters()
@@ -49,11 +50,11 @@ def _add_vjp_from_gradient(builder: ModuleBuilder, analysed: Analysed) -> None:
     seed, value, gradient = fresh("seed"), fresh("value"), fresh("gradient")
     values = [analysed.program.value(analysed.parameters[name]) for name in builder.request.wrt]
     if all(each.only(kinds.REAL) for each in values):
-        adjoint = helper("scaled_numbers", gradient, seed)
+        adjoint = helpers.scaled_numbers(gradient, seed)
     elif all(each.only(kinds.NUMERIC) for each in values):
-        adjoint = helper("scaled_arrays", gradient, seed)
+        adjoint = helpers.scaled_arrays(gradient, seed)
     else:
-        adjoint = helper("scaled", gradient, seed)
+        adjoint = helpers.scaled(gradient, seed)
     body = (
         ir.Unpack((value, gradient), builder.call(_GRADIENT, parameters)),
         ir.Jump("return", op("tuple", value, adjoint)),

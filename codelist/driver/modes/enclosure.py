@@ -1,13 +1,14 @@
 """The function on intervals, its constant parts too. Only `codelist.enclose` asks for this mode."""
 
-from codelist.analysis.for_intervals import IntervalInterpreter
-from codelist.driver.builder import ModuleBuilder
+from codelist.analysis.variants.for_intervals import IntervalInterpreter
+from codelist.driver.module_builder import ModuleBuilder
 from codelist.driver.pipeline import prepare
 from codelist.driver.units import Mode
 from codelist.errors import refusal
 from codelist.frontend.reader import Reader
+from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import GENERATED, Ref, helper
+from codelist.ir.expressions import GENERATED, Ref
 from codelist.ir.position import Problem
 from codelist.ir.values import reachable
 from codelist.transform.generated import generated
@@ -34,7 +35,7 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
         for var in function.parameters
         if any(site.written for site in reachable(program.value(var).sites))
     ]
-    copies = [ir.Assign(var, helper("with_room", var)) for var in changed]
+    copies = [ir.Assign(var, helpers.with_room(var)) for var in changed]
     body = (*copies, *lifting.block(function.body), ir.Jump("return", function.result))
     main = generated(program, 0, Ref(GENERATED, "on_intervals"), function.parameters, body)
     callees = lifting.callees()

@@ -2,17 +2,18 @@
 
 from dataclasses import replace
 
-from codelist.analysis.roundings import RoundingInterpreter
-from codelist.driver.builder import ModuleBuilder
+from codelist.analysis.variants.for_rounding import RoundingInterpreter
+from codelist.driver.module_builder import ModuleBuilder
 from codelist.driver.pipeline import prepare
 from codelist.driver.units import Mode, Sweep
 from codelist.errors import refusal
 from codelist.frontend.reader import Reader
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import GENERATED, Call, Const, Ref, fresh, helper
+from codelist.ir.expressions import GENERATED, Call, Const, Ref, fresh
 from codelist.ir.position import Problem
-from codelist.transform.entry_points import no_gradient
+from codelist.transform.ad.entry_points import no_gradient
 from codelist.transform.generated import Generated
 
 FUNCTIONS = {"value_and_error": "Return the value, a scalar, and a first-order bound on its rounding error."}
@@ -41,6 +42,6 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     blank = Call(Ref("numpy", "zeros"), (Const(len(lines)),))
     body = (
         ir.Assign(outcome, Call(Ref(GENERATED, _SWEEP), (blank, *parameters))),
-        ir.Jump("return", helper("tallied", outcome, Const(tuple(lines)))),
+        ir.Jump("return", helpers.tallied(outcome, Const(tuple(lines)))),
     )
     builder.publish(Generated(Ref(GENERATED, "value_and_error"), parameters, body))

@@ -1,7 +1,7 @@
 """Second derivatives, as the tangent of the adjoint."""
 
-from codelist.driver.builder import ModuleBuilder
-from codelist.driver.modes.matrices import add_sweep, matrix_helper, sweeps_of_batch, sweeps_of_call
+from codelist.driver.modes.matrix_sweeps import add_sweep, matrix_helper, sweeps_of_batch, sweeps_of_call
+from codelist.driver.module_builder import ModuleBuilder
 from codelist.driver.units import Prepared
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -20,24 +20,29 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     wrt = builder.entry(prepared).wrt
     one_input = len(wrt) == 1 and prepared.program.value(wrt[0]).only(kinds.SCALAR)
     has_lanes = builder.backend.has_lanes and not (one_input or builder.request.batch)
-    single = add_sweep(builder, prepared, "forward", False) if "hvp" in wanted or not has_lanes else NONE
+    single = (
+        add_sweep(builder, prepared, "forward", has_lanes=False) if "hvp" in wanted or not has_lanes else NONE
+    )
     if "hvp" in wanted:
         parameters = fresh("direction"), *builder.parameters()
         product = _item(_item(Call(single, parameters), 1), 1)
         builder.publish(Generated(Ref(GENERATED, "hvp"), parameters, (ir.Jump("return", product),)))
     if wanted != ("hvp",):
-        forward = add_sweep(builder, prepared, "forward", True) if has_lanes else single
-        _add_matrices(builder, prepared, forward, has_lanes)
+        forward = add_sweep(builder, prepared, "forward", has_lanes=True) if has_lanes else single
+        _add_matrices(builder, prepared, forward, has_lanes=has_lanes)
 
 
 def _item(pair: Expr, position: int) -> Expr:
     return op("getitem", pair, Const(position))
 
 
-def _add_matrices(builder: ModuleBuilder, prepared: Prepared, forward: Expr, has_lanes: bool) -> None:
+def _add_matrices(builder: ModuleBuilder, prepared: Prepared, forward: Expr, *, has_lanes: bool) -> None:
     parameters, sweeps, matrix = builder.parameters(), fresh("sweeps"), fresh("matrix")
     body: ir.Block = (
-        ir.Assign(sweeps, sweeps_of_call(builder, prepared, parameters, (forward, NONE), has_lanes, skip=1)),
+        ir.Assign(
+            sweeps,
+            sweeps_of_call(builder, prepared, parameters, (forward, NONE), has_lanes=has_lanes, skip=1),
+        ),
         ir.Assign(matrix, helper(matrix_helper(builder, "dense_hessian"), sweeps)),
         ir.Jump("return", op("tuple", op("star", _item(Attr(sweeps, "values"), 0)), matrix)),
     )

@@ -1,7 +1,7 @@
 """The whole Jacobian, by forward or reverse sweeps."""
 
-from codelist.driver.builder import ModuleBuilder
-from codelist.driver.modes.matrices import add_sweep, matrix_helper, sweeps_of_batch, sweeps_of_call
+from codelist.driver.modes.matrix_sweeps import add_sweep, matrix_helper, sweeps_of_batch, sweeps_of_call
+from codelist.driver.module_builder import ModuleBuilder
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, NONE, Ref, helper, method
@@ -19,13 +19,13 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     is_real = program.value(program.functions[0].result).only(kinds.REAL)
     one_output = is_dense and is_real and not one_input and not has_complex
     has_lanes = builder.backend.has_lanes and not (one_input or one_output or builder.request.batch)
-    forward = NONE if one_output else add_sweep(builder, prepared, "forward", has_lanes)
-    reverse = NONE if one_input else add_sweep(builder, prepared, "reverse", has_lanes)
+    forward = NONE if one_output else add_sweep(builder, prepared, "forward", has_lanes=has_lanes)
+    reverse = NONE if one_input else add_sweep(builder, prepared, "reverse", has_lanes=has_lanes)
     parameters = builder.parameters()
     if builder.request.batch:
         matrix = method(sweeps_of_batch(prepared, parameters, (forward, reverse)), "jacobians")
     else:
-        sweeps = sweeps_of_call(builder, prepared, parameters, (forward, reverse), has_lanes)
+        sweeps = sweeps_of_call(builder, prepared, parameters, (forward, reverse), has_lanes=has_lanes)
         matrix = helper(matrix_helper(builder, "dense_jacobian"), sweeps)
     body = (ir.Jump("return", matrix),)
     builder.publish(Generated(Ref(GENERATED, "jacobian"), parameters, body))

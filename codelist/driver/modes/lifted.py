@@ -1,13 +1,13 @@
 """The function itself, on other numbers. Only the Python API asks for this mode."""
 
-from codelist.driver.builder import ModuleBuilder
+from codelist.driver.module_builder import ModuleBuilder
 from codelist.driver.pipeline import prepare
-from codelist.driver.request import Request
 from codelist.driver.stated_rules import StatedRules
 from codelist.driver.units import Mode, Prepared
 from codelist.frontend.reader import Reader
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, Expr, Ref, Var
+from codelist.request import Request
 from codelist.transform.generated import generated
 from codelist.transform.lifting.functions import LiftedFunctions
 from codelist.transform.lifting.lines import Lifting
@@ -19,7 +19,7 @@ FUNCTIONS = {
 }
 
 
-def liftable(builder: ModuleBuilder, request: Request, for_any_number: bool = False) -> Prepared:
+def liftable(builder: ModuleBuilder, request: Request, *, for_any_number: bool = False) -> Prepared:
     """The code list, in which whatever cannot be lifted is a refusal. `request` may know more kinds."""
     interpreter = reading_passive_calls if for_any_number else to_every_order
     prepared = prepare(request, Reader(), Mode.LIFTED, interpreter=interpreter)
@@ -28,9 +28,9 @@ def liftable(builder: ModuleBuilder, request: Request, for_any_number: bool = Fa
 
 
 class LiftedTarget:
-    def __init__(self, builder: ModuleBuilder, request: Request, for_any_number: bool = False) -> None:
+    def __init__(self, builder: ModuleBuilder, request: Request, *, for_any_number: bool = False) -> None:
         self.builder = builder
-        self.prepared = liftable(builder, request, for_any_number)
+        self.prepared = liftable(builder, request, for_any_number=for_any_number)
         program = self.prepared.program
         self.elementary = LiftedFunctions()
         self.rules = StatedRules(builder, self.prepared, self.elementary)
@@ -47,5 +47,8 @@ class LiftedTarget:
 def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     for name in wanted:
         target = LiftedTarget(builder, builder.request, for_any_number=name == "lifted")
-        checks, body = builder.entry(target.prepared).checks, target.lifting.main_body(name == "expanded")
+        checks, body = (
+            builder.entry(target.prepared).checks,
+            target.lifting.main_body(leaves_plain=name == "expanded"),
+        )
         target.add(name, (), (*checks, *body), target.function.result)

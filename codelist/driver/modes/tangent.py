@@ -1,7 +1,7 @@
 """Forward mode."""
 
-from codelist.driver.builder import ModuleBuilder
 from codelist.driver.likely import add_sweeps
+from codelist.driver.module_builder import ModuleBuilder
 
 FUNCTIONS = {"jvp": "Return the value, and its derivative along `direction`."}
 

@@ -3,12 +3,13 @@
 from dataclasses import replace
 
 from codelist.backends.numba.series import CompiledSeries
-from codelist.driver.builder import ModuleBuilder
 from codelist.driver.modes.lifted import LiftedTarget, liftable
+from codelist.driver.module_builder import ModuleBuilder
 from codelist.errors import refusal
-from codelist.frontend.declared import Declared
+from codelist.frontend.source.declared import Declared
+from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import GENERATED, Const, Ref, fresh, helper, op
+from codelist.ir.expressions import GENERATED, Const, Ref, fresh, op
 from codelist.ir.position import Problem
 from codelist.transform.generated import Generated
 
@@ -31,7 +32,7 @@ def _compiled(builder: ModuleBuilder) -> None:
     entry = builder.entry(prepared)
     body = (
         *entry.checks,
-        ir.Assign(size, op("add", helper("checked_order", order), Const(1))),
+        ir.Assign(size, op("add", helpers.checked_order(order), Const(1))),
         ir.Boundary(),
         *CompiledSeries(prepared.program, size).body(entry.wrt[0], result),
         ir.Jump("return", result),
@@ -49,6 +50,6 @@ def _lifted(builder: ModuleBuilder) -> None:
     target = LiftedTarget(builder, narrowed if is_undeclared else request)
     entry = builder.entry(replace(target.prepared, request=request))
     (variable,) = entry.wrt
-    start = ir.Assign(variable, helper("variable_to_order", variable, order, Const(variable.name)))
+    start = ir.Assign(variable, helpers.variable_to_order(variable, order, Const(variable.name)))
     body = (*entry.checks, start, *target.lifting.main_body(leaves_plain=True))
-    target.add("taylor", (order,), body, helper("coefficients_of", entry.function.result, order))
+    target.add("taylor", (order,), body, helpers.coefficients_of(entry.function.result, order))

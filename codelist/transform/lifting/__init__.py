@@ -1,1 +1,4 @@
-"""The same code list in another arithmetic: series, towers, intervals and other numbers."""
+"""Rewrites a code list to run in another arithmetic: series, towers, intervals and other numbers.
+
+Start with `lines.py`.
+"""

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from codelist.analysis.frame import subject_of
+from codelist.analysis.core.frame import subject_of
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Call, Const, Expr, Ref, map_children
 from codelist.ir.position import Problem
@@ -10,14 +10,14 @@ from codelist.ir.walk import map_expressions, placed, rewrite, targets
 from codelist.rules.accuracy import only_moves
 from codelist.rules.model import Elementwise, Linear
 from codelist.rules.registry import name_of
-from codelist.transform.lifting.arrays import DEFINITIONS, works_on_objects
+from codelist.transform.lifting.array_rules import DEFINITIONS, works_on_objects
 from codelist.transform.lifting.liftable import CONVERSION, WITH_DERIVATIVE
 
 # Unlike a module that the user keeps, this code may import codelist, as its intervals do.
-_ENCLOSED = Ref("codelist.arithmetic.operands", "enclosed")
-_FINITE = Ref("codelist.arithmetic.operands", "finite")
-_EXTREME = Ref("codelist.arithmetic.operands", "extreme")
-_NOW_AT = Ref("codelist.arithmetic.doubts", "now_at")
+_ENCLOSED = Ref("codelist.arithmetic.interval_operands", "enclosed")
+_FINITE = Ref("codelist.arithmetic.interval_operands", "finite")
+_EXTREME = Ref("codelist.arithmetic.interval_operands", "extreme")
+_NOW_AT = Ref("codelist.arithmetic.undecided", "now_at")
 _IS_LARGEST = {
     f"{prefix}{end}": end == "max" for prefix in ("numpy.", "numpy.a", "ndarray.") for end in ("max", "min")
 }
@@ -64,14 +64,14 @@ def _on_intervals(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
     if rule.name in (WITH_DERIVATIVE, CONVERSION) or (isinstance(rule, Linear) and only_moves(rule.name)):
         return [stmt]
     if isinstance(rule, Linear) and rule.name not in DEFINITIONS and not works_on_objects(rule):
-        title = "this call" if rule.name.startswith("helpers.") else rule.name
+        title = "this call" if rule.helper else rule.name
         problem = Problem(f"{title} has no interval form", "write it with simpler functions", stmt.where)
         return [ir.Refuse(problem, where=stmt.where)]
     keeps_integers = Const(rule.dtype == "promote" and rule.name not in DEFINITIONS)
     stated = rule.partials if isinstance(rule, Elementwise) else rule.adjoints
     operands = [operand for name, operand in stmt.arguments if name in stated]
     converted = {
-        operand: program.new_variable(replace(program.value(operand), constant=None), True)
+        operand: program.new_variable(replace(program.value(operand), constant=None), active=True)
         for operand in operands
     }
     lines = [

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     GENERATED,
@@ -24,13 +25,12 @@ from codelist.ir.expressions import (
     Ref,
     Var,
     fresh,
-    helper,
     map_children,
     op,
     substitute,
     variables,
 )
-from codelist.ir.operators import COMPARISON
+from codelist.ir.opcodes import COMPARISON
 from codelist.ir.walk import expressions
 from codelist.rules.formulas import Dialect, formula
 from codelist.rules.helper_index import helper_definitions
@@ -75,7 +75,7 @@ _BY_RESULT = {
     ("logaddexp2", "share_of_sum"): "np.exp2(a - result)",
 }
 _WAY_OUT = "write it with other functions, or give it a @codelist.rule"
-IEEE_POWER = Ref(HELPERS, "ieee_power")
+IEEE_POWER = helpers.ieee_power
 
 
 class _NotLiftable(Exception):
@@ -94,7 +94,7 @@ def elementwise_rule(name: str | None, count: int) -> Elementwise | None:
         for rule in rules_named(name or "")
         if isinstance(rule, Elementwise) and len(rule.signature.parameters) == count
     ]
-    return fitting[-1] if fitting and not fitting[-1].name.startswith("helpers.") else None
+    return fitting[-1] if fitting and not fitting[-1].helper else None
 
 
 def _original(rule: Rule) -> Ref:
@@ -134,9 +134,9 @@ class LiftedFunctions:
         ]
         self._parts[ref] = original, partials
         parameters, line = tuple(map(fresh, names)), fresh("line")
-        described = helper("Elementary", Const(known_name(rule)), original, op("tuple", *partials), line)
-        given = (helper("plain", var) if var.name in rule.indices else var for var in parameters)
-        self._define(ref, (*parameters, line), helper("apply_lifted", described, *given))
+        described = helpers.Elementary(Const(known_name(rule)), original, op("tuple", *partials), line)
+        given = (helpers.plain(var) if var.name in rule.indices else var for var in parameters)
+        self._define(ref, (*parameters, line), helpers.apply_lifted(described, *given))
         return ref
 
     def original_of(self, function: Ref) -> Ref:
@@ -169,7 +169,7 @@ class LiftedFunctions:
             )
         except _NotLiftable as failure:
             reason = f"{rule.name} cannot be expanded, since {failure}"
-            body = helper("refuse", WHERE, Const(reason))
+            body = helpers.refuse(WHERE, Const(reason))
         self._define(ref, tuple(own.values()), substitute(body, own))
         return ref
 
@@ -195,13 +195,13 @@ class _Formula:
             case Const(float() as number) if number.is_integer():
                 return Const(int(number))
             case Const(float() as number) if (4 * number).is_integer():
-                return helper("exact_like", expr, RESULT)
+                return helpers.exact_like(expr, RESULT)
             case Op("getitem", (inner, Op("tuple", ()))):
                 return self.lifted(inner)
             case Call(Ref("numpy", "where"), arguments):
                 return self.lifted(Op("if", arguments))
             case Op("if", (Op("eq", (tested, _)) as test, special, general)) if self._varies(tested):
-                at_point = helper("at_one_point", self.lifted(special), self.lifted(tested), WHERE)
+                at_point = helpers.at_one_point(self.lifted(special), self.lifted(tested), WHERE)
                 return op("if", self._on_values(test), at_point, self.lifted(general))
             case Op("if", (test, then, otherwise)):
                 return op("if", self._on_values(test), self.lifted(then), self.lifted(otherwise))
@@ -212,7 +212,7 @@ class _Formula:
             case Call(Ref() as function, arguments) if self._varies(expr):
                 return self._call(function, arguments)
             case Call():
-                return helper("as_scalar", expr)
+                return helpers.as_scalar(expr)
         return map_children(expr, self.lifted)
 
     def _varies(self, expr: Expr) -> bool:
@@ -221,7 +221,7 @@ class _Formula:
     def _on_values(self, test: Expr) -> Expr:
         if isinstance(test, Op) and test.name in COMPARISON:
             return map_children(test, self._on_values)
-        return helper("bare", self.lifted(test)) if self._varies(test) else test
+        return helpers.bare(self.lifted(test)) if self._varies(test) else test
 
     def _call(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:
         if function.module == HELPERS and function != IEEE_POWER:
@@ -231,7 +231,7 @@ class _Formula:
             lifted = self.functions.function(rule, function if function == IEEE_POWER else None)
             return Call(lifted, (*map(self.lifted, arguments), WHERE))
         if any(isinstance(each, Constant) for each in rules_named(name or "")):
-            return helper("as_scalar", Call(function, tuple(map(self._on_values, arguments))))
+            return helpers.as_scalar(Call(function, tuple(map(self._on_values, arguments))))
         raise _NotLiftable(f"its derivative uses {function.name}, which has no rule; {_WAY_OUT}")
 
     def _helper(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:

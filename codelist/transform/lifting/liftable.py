@@ -7,9 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from types import FunctionType
 
-from codelist.analysis.activity import sources
-from codelist.analysis.frame import subject_of
-from codelist.analysis.rule_calls import bind_arguments
+from codelist.analysis.core.frame import subject_of
+from codelist.analysis.primitives.rule_calls import bind_arguments
+from codelist.dataflow.activity import sources
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Call, Const, Expr, Op, Ref, Var, variables
@@ -17,11 +17,11 @@ from codelist.ir.position import Problem
 from codelist.ir.walk import all_statements, expressions, reads, rewrite, targets
 from codelist.rules import user
 from codelist.rules.model import Elementwise, Linear
-from codelist.transform.lifting.arrays import definition_of, is_defined, is_linear, works_on_objects
+from codelist.transform.lifting.array_rules import definition_of, is_defined, is_linear, works_on_objects
 
-WITH_DERIVATIVE = "helpers.marks.with_derivative"
-ADD_DERIVATIVE = "helpers.marks.add_derivative"
-CONVERSION = "helpers.numbers.numeric"
+WITH_DERIVATIVE = "helpers.with_derivative"
+ADD_DERIVATIVE = "helpers.add_derivative"
+CONVERSION = "helpers.numeric"
 _WITHOUT_EFFECT = ("dtype", "check_finite", "overwrite_a", "overwrite_b", "kind", "stable")
 _WAY_OUT = "write the step with simpler functions, or mark the line '# codelist: constant'"
 _FIRST_ONLY = "has a rule for its first derivative only, so it cannot be lifted"
@@ -168,7 +168,7 @@ def _objection(program: ir.Program, stmt: ir.Primitive, frozen: set[Var]) -> str
             if name not in used and name not in _WITHOUT_EFFECT and not is_default:
                 return f"{rule.name} cannot be lifted with '{name}='"
         return ""
-    if rule.name.startswith("helpers."):
+    if rule.helper:
         return f"this call {_FIRST_ONLY}"
     if dict(stmt.arguments).get("where", Const(True)) != Const(True):
         return f"{rule.name} cannot be lifted with 'where='"

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from codelist.analysis.activity import base_of, stored_by
-from codelist.analysis.frame import subject_of
-from codelist.analysis.rule_calls import has_stars
+from codelist.analysis.core.frame import subject_of
+from codelist.analysis.primitives.rule_calls import has_stars
+from codelist.dataflow.activity import base_of, stored_by
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
@@ -25,7 +26,6 @@ from codelist.ir.expressions import (
     Op,
     Ref,
     Var,
-    helper,
     map_children,
     op,
     substitute,
@@ -43,10 +43,11 @@ from codelist.ir.walk import (
 )
 from codelist.rules.model import Composite, Elementwise, Linear
 from codelist.rules.registry import name_of, rules_named
+from codelist.transform.ad.terms import Terms
 from codelist.transform.generated import Generated, generated, name_of_part, refusing
-from codelist.transform.lifting.arrays import definition_of, is_defined, works_on_objects
-from codelist.transform.lifting.effects import is_buffer, with_effects
+from codelist.transform.lifting.array_rules import definition_of, is_defined, works_on_objects
 from codelist.transform.lifting.functions import LiftedFunctions, elementwise_rule
+from codelist.transform.lifting.lasting_effects import is_buffer, with_effects
 from codelist.transform.lifting.liftable import (
     ADD_DERIVATIVE,
     CONVERSION,
@@ -58,7 +59,6 @@ from codelist.transform.lifting.liftable import (
     is_held_constant,
     ruled_calls,
 )
-from codelist.transform.terms import Terms
 
 OPERATORS = ("op.add", "op.sub", "op.mul", "op.truediv", "op.neg", "op.pos")
 _MOVES = ("getitem", "tuple", "list", "dict", "is", "is_not")
@@ -140,12 +140,12 @@ class Lifting:
     def _storage_read_by(self, stmt: ir.Stmt) -> set[Site]:
         return reachable(site for var in reads(stmt) for site in self.program.value(var).sites)
 
-    def main_body(self, leaves_plain: bool) -> ir.Block:
+    def main_body(self, *, leaves_plain: bool) -> ir.Block:
         function = self.program.functions[0]
-        body = with_effects(self.program, self.block(function.body), leaves_plain)
+        body = with_effects(self.program, self.block(function.body), leaves_plain=leaves_plain)
         called = (expr for stmt in self.lines for expr in expressions(stmt))
         if any(calls_helper(expr, "steps_to_settle", "order_of_call") for expr in called):
-            return (ir.Assign(None, helper("note_order", *function.parameters)), *body)
+            return (ir.Assign(None, helpers.note_order(*function.parameters)), *body)
         return body
 
     def callees(self) -> list[Generated]:
@@ -164,8 +164,8 @@ class Lifting:
         lines: list[ir.Stmt] = []
         for stmt, following in zip(block, (*block[1:], None)):
             effect = following if isinstance(following, ir.Touch) else None
-            room = [ir.Assign(var, helper("with_room", var)) for var in self._needing_room(stmt)]
-            room = room or [ir.Assign(var, helper("stand_in_for", var)) for var in self._made_unread(stmt)]
+            room = [ir.Assign(var, helpers.with_room(var)) for var in self._needing_room(stmt)]
+            room = room or [ir.Assign(var, helpers.stand_in_for(var)) for var in self._made_unread(stmt)]
             lines += placed([*self._statement(stmt, effect), *room], stmt)
         return tuple(lines)
 
@@ -175,10 +175,10 @@ class Lifting:
                 is_pure = getattr(stmt.rule, "name", "") in (CONVERSION, ADD_DERIVATIVE)
                 return [ir.Assign(targets(stmt)[0], self._operation(stmt), is_pure)]
             case ir.Write() if stored_by(stmt) in self.program.active:
-                check = helper("require_objects", base_of(stmt)[0], stored_by(stmt), Const(str(stmt.where)))
+                check = helpers.require_objects(base_of(stmt)[0], stored_by(stmt), Const(str(stmt.where)))
                 return [ir.Assign(None, check), stmt.primal]
             case ir.Load(ir.Assign(target, Op(_, (base, index)))) if _may_be_a_number(self.program, base):
-                return [ir.Assign(target, op("getitem", helper("as_array", base), index))]
+                return [ir.Assign(target, op("getitem", helpers.as_array(base), index))]
             case ir.Wrapper():
                 return [stmt.primal]
             case ir.Invoke():
@@ -202,7 +202,7 @@ class Lifting:
                 return [replace(stmt, place=self._place(stmt.place), value=value)]
             case ir.Update():
                 is_number = self.program.value(stmt.place).is_scalar
-                place = self._seen(stmt.place, False) if is_number else self._place(stmt.place)
+                place = self._seen(stmt.place, is_deep=False) if is_number else self._place(stmt.place)
                 return [replace(stmt, place=place, value=self._seen(stmt.value, is_deep=True))]
             case ir.Delete():
                 return [replace(stmt, place=self._place(stmt.place))]
@@ -215,11 +215,11 @@ class Lifting:
         assert isinstance(rule, Elementwise | Linear) and isinstance(stmt.primal, ir.Assign)
         arguments = dict(stmt.arguments)
         if rule.name == WITH_DERIVATIVE:
-            return helper("with_value", *arguments.values(), line)
+            return helpers.with_value(*arguments.values(), line)
         if value := given_value(stmt):  # It has all its derivatives already.
             return value
         if rule.name == CONVERSION:
-            return helper("as_operand", arguments["value"])
+            return helpers.as_operand(arguments["value"])
         if isinstance(rule, Linear):
             return self._on_arrays(stmt, rule)
         if is_defined(rule):
@@ -239,20 +239,20 @@ class Lifting:
             position if position < len(call.args) else name if name in keywords else None
             for position, name in enumerate(ruled.arguments)
         )
-        rule = helper("StatedRule", call.function, self.partials_of(ruled), Const(places), line)
-        return helper("by_stated_rule", rule, *ruled.arguments.values())
+        rule = helpers.StatedRule(call.function, self.partials_of(ruled), Const(places), line)
+        return helpers.by_stated_rule(rule, *ruled.arguments.values())
 
     def _on_arrays(self, stmt: ir.Primitive, rule: Linear) -> Expr:
         line, arguments = Const(str(stmt.where)), dict(stmt.arguments)
         for name, argument in stmt.arguments:
             if name == "dtype" and argument != NONE:
-                arguments[name] = helper("object_dtype", self._seen(argument, True), line)
+                arguments[name] = helpers.object_dtype(self._seen(argument, is_deep=True), line)
             elif name not in rule.adjoints:
                 arguments[name] = self._seen(argument, is_deep=True)
             elif is_defined(rule) or not (rule.view or name in rule.raw):
-                arguments[name] = helper("as_objects", argument)
+                arguments[name] = helpers.as_objects(argument)
             elif name not in rule.raw and not self.program.value(argument).is_array:
-                arguments[name] = helper("as_array", argument)
+                arguments[name] = helpers.as_array(argument)
         if is_defined(rule):
             return self._by_definition(stmt, arguments)
         terms = Terms(self.program, stmt)
@@ -261,9 +261,7 @@ class Lifting:
         (operand,) = rule.adjoints
         call = terms.call_with(arguments | {operand: Const(...)})
         assert isinstance(call, Call)
-        return Call(
-            Ref(HELPERS, "by_weights"), (arguments[operand], call.function, *call.args), call.keywords
-        )
+        return Call(helpers.by_weights, (arguments[operand], call.function, *call.args), call.keywords)
 
     def _by_definition(self, stmt: ir.Primitive, arguments: dict[str, Expr]) -> Expr:
         line, names = Const(str(stmt.where)), {Var(name): each for name, each in arguments.items()}
@@ -277,14 +275,14 @@ class Lifting:
         value = self.program.value(expr)
         return value.is_varied or not self.holders.isdisjoint(value.sites)
 
-    def _seen(self, expr: Expr, is_deep: bool, kept: frozenset[Site] = frozenset()) -> Expr:
+    def _seen(self, expr: Expr, kept: frozenset[Site] = frozenset(), *, is_deep: bool) -> Expr:
         """An operand of a passive line. Storage in `kept` is changed or shared by it, so is never copied."""
         if not self._holds_objects(expr):
-            return map_children(expr, lambda child: self._seen(child, is_deep, kept))
+            return map_children(expr, lambda child: self._seen(child, kept, is_deep=is_deep))
         value = self.program.value(expr)
         if is_deep and not value.is_scalar and kept.isdisjoint(reachable(value.sites)):
-            return helper("plain", expr)
-        return helper("bare", expr) if value.may_be(kinds.SCALAR) else expr
+            return helpers.plain(expr)
+        return helpers.bare(expr) if value.may_be(kinds.SCALAR) else expr
 
     def _place(self, place: Expr) -> Expr:
         if isinstance(place, Op) and place.name == "getitem":
@@ -303,18 +301,18 @@ class Lifting:
                     expr, is_deep=isinstance(expr, Attr) and expr.name in ("dtype", "real", "imag")
                 )
             case Call(Ref(_, "numeric" | "numeric_or_sparse") as function) if function.module == HELPERS:
-                return helper("as_operand", expr.args[0])
+                return helpers.as_operand(expr.args[0])
         shared = self.program.value(stmt.target).sites if stmt.target else frozenset()
-        seen = self._seen(expr, True, changed | {site for site in shared if site.written})
+        seen = self._seen(expr, changed | {site for site in shared if site.written}, is_deep=True)
         if not isinstance(expr, Call) or not isinstance(seen, Call):
             return seen
         if calls_helper(expr, "steps_to_settle"):
-            return helper("steps_for_order", seen, line)
+            return helpers.steps_for_order(seen, line)
         name = name_of(subject_of(self.program.value(expr.function)))
         if name in _SHAPE_ONLY and all(self.program.value(each).is_array for each in expr.args):
             return expr
         if stmt.target in self.only_values and any(isinstance(r, Composite) for r in rules_named(name or "")):
-            return replace(seen, function=Ref(HELPERS, "if_built_in"), args=(seen.function, *seen.args))
+            return replace(seen, function=helpers.if_built_in, args=(seen.function, *seen.args))
         # A fraction or an interval is its own value, and so still needs functions that take it.
         rule = elementwise_rule(name, len(expr.args))
         may_be_foreign = seen is not expr or any(var in self.constants for var in variables(expr))

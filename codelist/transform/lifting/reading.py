@@ -2,16 +2,17 @@
 
 from dataclasses import replace
 
-from codelist.analysis.frame import Frame
+from codelist.analysis.core.frame import Frame
 from codelist.analysis.interpret import interpret
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import HELPERS, Call, Expr, Ref
 from codelist.ir.walk import walk
 
 # Helpers that are right for low derivatives only, and what is right to every order.
 _TO_EVERY_ORDER: dict[Expr, Ref] = {
-    Ref(HELPERS, "chord_step"): Ref(HELPERS, "repeated_chord_steps"),
-    Ref(HELPERS, "digamma"): Ref("scipy.special", "psi"),  # The helper truncates an asymptotic series.
+    helpers.chord_step: helpers.repeated_chord_steps,
+    helpers.digamma: Ref("scipy.special", "psi"),  # The helper truncates an asymptotic series.
 }
 
 

@@ -19,14 +19,14 @@ from pathlib import Path
 import pytest
 
 import codelist
+from codelist.driver.generate import Generator
 from codelist.emit.embed import embedded_helpers
 from codelist.emit.names import GlobalNames
-from codelist.ir.expressions import HELPERS, Ref
-from codelist.project import cache
-from codelist.project.generate import Generator
-from codelist.project.loading import load
-from codelist.templates.helpers import native_cache
-from codelist.templates.helpers.native import Kernels
+from codelist.ir import helpers
+from codelist.jit import cache
+from codelist.jit.loading import load
+from codelist.templates.helpers.native import native_cache
+from codelist.templates.helpers.native.native import Kernels
 
 ROOT = Path(__file__).parents[3]
 SOURCE = (ROOT / "templates/c/runtime.h").read_text(encoding="utf-8") + (
@@ -55,9 +55,9 @@ def digest_of(source):
 
 def loader_text():
     names = GlobalNames([])
-    helpers = embedded_helpers(names, [Ref(HELPERS, "Kernels")])
+    texts = embedded_helpers(names, [helpers.Kernels])
     imports = [line for group in names.import_lines() for line in group]
-    return "\n".join([*imports, *helpers, f"_kernels = _Kernels(globals(), {digest_of(SOURCE)!r})\n"])
+    return "\n".join([*imports, *texts, f"_kernels = _Kernels(globals(), {digest_of(SOURCE)!r})\n"])
 
 
 def new_kernels(source=SOURCE):

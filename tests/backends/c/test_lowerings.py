@@ -15,8 +15,8 @@ import scipy.linalg  # The lowerings of these two are loaded only once they are.
 import scipy.special
 from loop_machine import Declined, Given, run_lowered
 
+from codelist.backends.loops.lower.symbolic import Inexpressible
 from codelist.backends.loops.lower.table import all_lowerings
-from codelist.backends.loops.lower.values import Inexpressible
 from rule_cases import sample
 
 CALLS = int(os.environ.get("CODELIST_LOWERING_CALLS", "50"))  # For each lowering.

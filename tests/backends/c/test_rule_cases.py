@@ -14,12 +14,12 @@ from rule_cases import all_cases
 
 # How many cases of each table run in C from end to end. Raise these as lowerings are added.
 COMPLETED = {
-    "array": 47,
+    "arrays": 47,
     "calculus": 27,
     "iteration": 4,
     "linalg": 8,
     "products": 29,
-    "python": 17,
+    "builtin": 17,
     "reductions": 33,
     "scalar": 194,
     "scipy_linalg": 5,
@@ -131,7 +131,7 @@ def test_the_cases_are_right_and_enough_of_them_run_in_c(table):
 
 def check_a_sample_with_loops():
     """Runs in a process of its own, and prints how many cases completed."""
-    tables = "array calculus linalg products reductions selection shapes".split()
+    tables = "arrays calculus linalg products reductions selection shapes".split()
     cases = [case for table in tables for label, case in TABLES[table].items() if is_in_share(label, 20)]
     with unknown_lengths():
         print(sum(checked(case).has_run_in_c_alone for case in cases))

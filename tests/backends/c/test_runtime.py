@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from codelist.templates.helpers.native import Kernels
+from codelist.templates.helpers.native.native import Kernels
 
 RUNTIME = (Path(__file__).parents[3] / "templates/c/runtime.h").read_text(encoding="utf-8")
 FUNCTIONS = """
@@ -285,7 +285,7 @@ def run_with_kernels(script, **variables):
     """Runs a script in a new process, with `kernels` defined."""
     start = (
         "import hashlib, sys, numpy as np\n"
-        "from codelist.templates.helpers.native import Kernels\n"
+        "from codelist.templates.helpers.native.native import Kernels\n"
         "source = sys.stdin.read()\n"
         "kernels = Kernels({'__c_source__': source}, hashlib.sha256(source.encode()).hexdigest()[:16])\n"
     )

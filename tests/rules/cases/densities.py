@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 import harness
-from codelist.rules.densities import CONTINUOUS, METHODS
+from codelist.rules.scipy.densities import CONTINUOUS, METHODS
 from rule_cases import canonical, case, sample
 
 FROZEN = "scipy.stats._distn_infrastructure.rv_continuous_frozen"

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.integrate import odeint, solve_ivp
 
 import codelist
-from codelist.templates.helpers import flows, sensitivities
+from codelist.templates.helpers.solvers import flows, sensitivities
 from rule_cases import case
 
 STEPPER = sensitivities.Stepper("RK45", {}, (), 1, "")
@@ -34,17 +34,17 @@ CASES = [
         2.0,
         jacobian=[2.0, 3.0],
     ),
-    case("helpers.flows.with_flow", drift, np.ones(2), jacobian=DRIFT),
-    case("helpers.flows.linearised", lambda g: codelist.jvp(fall)(1.0, g)[1], 3.0, jacobian=[4.0]),
+    case("helpers.with_flow", drift, np.ones(2), jacobian=DRIFT),
+    case("helpers.linearised", lambda g: codelist.jvp(fall)(1.0, g)[1], 3.0, jacobian=[4.0]),
     case(
-        "helpers.flows.trajectory",
+        "helpers.trajectory",
         lambda k: flows.trajectory(_ramp, (k,), 0.0, np.ones(1), np.array([2.0]), STEPPER),
         3.0,
         jacobian=[2.0],
     ),
-    case("helpers.flows.pushed_through", lambda d: pushed(d, np.ones(2))[1], np.ones(2), jacobian=DRIFT),
+    case("helpers.pushed_through", lambda d: pushed(d, np.ones(2))[1], np.ones(2), jacobian=DRIFT),
     case(
-        "helpers.flows.pulled_through",
+        "helpers.pulled_through",
         lambda seed: pulled(seed, np.ones(2))[1],
         np.ones(2),
         jacobian=np.transpose(DRIFT),

@@ -1,7 +1,7 @@
 import numpy as np
 from numpy import linalg
 
-from codelist.templates.helpers.linalg import cofactor_matrix
+from codelist.templates.helpers.linear_algebra.linalg import cofactor_matrix
 from harness import has_no_second_order
 from rule_cases import case, sample
 
@@ -59,7 +59,7 @@ CASES = [
     case("numpy.linalg.det", lambda a: linalg.det(a), np.triu(sample(9, 9), -1) * (np.arange(9) > 0)),
     case("numpy.linalg.det", lambda a: linalg.det(a), np.zeros((1, 1))),
     case("numpy.linalg.slogdet", lambda a: linalg.slogdet(a), STACK),
-    case("helpers.linalg.with_log_determinant", signed_and_logged, SQUARE),
+    case("helpers.with_log_determinant", signed_and_logged, SQUARE),
     case("numpy.linalg.norm", lambda a: linalg.norm(a), CUBE),
     case("numpy.linalg.norm", of_each(VECTOR_ORDERS, axis=None, keepdims=False), V),
     case("numpy.linalg.norm", of_each(VECTOR_ORDERS, axis=-2, keepdims=True), CUBE),
@@ -93,7 +93,7 @@ CASES = [
     case("numpy.linalg.pinv", lambda a, b: linalg.pinv(a @ b, rcond=1e-10), TALL[:, :2], WIDE),
     case("numpy.linalg.lstsq", lambda a, b: linalg.lstsq(a, b), TALL, sample(5)),
     case(
-        "helpers.svd.with_singular_values",
+        "helpers.with_singular_values",
         lambda a, b: linalg.lstsq(a, b, rcond=None),
         WIDE,
         sample(2, 2),
@@ -105,9 +105,9 @@ CASES = [
     ),
     case("numpy.linalg.matrix_power", lambda a: linalg.matrix_power(a, 1), SQUARE),
     case("numpy.linalg.eigh", lambda a: linalg.eigh(a), STACK),
-    case("helpers.spectra.with_eigenvalues", lambda a: linalg.eigh(spun(a), "U").eigenvalues, SQUARE),
+    case("helpers.with_eigenvalues", lambda a: linalg.eigh(spun(a), "U").eigenvalues, SQUARE),
     case(
-        "helpers.spectra.with_eigenvectors",
+        "helpers.with_eigenvectors",
         lambda a: linalg.eigh(a)[1][:, 2] ** 2 + linalg.eigh(a)[1][0, 2] * linalg.eigh(a)[1][2, 2],
         REPEATED,
         second=has_no_second_order,
@@ -124,8 +124,8 @@ CASES = [
         lambda a: [np.real(part) for part in linalg.eig(a)],
         np.diag([1.0, 3.0, 6.0]) + SQUARE / 4,
     ),
-    case("helpers.spectra.with_general_eigenvalues", lambda a: mixed(linalg.eig(a).eigenvalues), ROTATING),
-    case("helpers.spectra.with_general_eigenvectors", lambda a: mixed(linalg.eig(a)[1]), ROTATING),
+    case("helpers.with_general_eigenvalues", lambda a: mixed(linalg.eig(a).eigenvalues), ROTATING),
+    case("helpers.with_general_eigenvectors", lambda a: mixed(linalg.eig(a)[1]), ROTATING),
     case("numpy.linalg.eigvals", lambda a: mixed(linalg.eigvals(a)), np.stack([ROTATING, SQUARE])),
     case(
         "numpy.linalg.eigvals",
@@ -142,21 +142,21 @@ CASES = [
     ),
     case("numpy.linalg.svd", changes_factors, TALL),
     case("numpy.linalg.svd", null_vector, WIDE),
-    case("helpers.svd.with_left_vectors", lambda a: linalg.svd(a).U[:, :3], TALL),
-    case("helpers.svd.with_triplet_values", lambda a: linalg.svd(a).S, TALL),
+    case("helpers.with_left_vectors", lambda a: linalg.svd(a).U[:, :3], TALL),
+    case("helpers.with_triplet_values", lambda a: linalg.svd(a).S, TALL),
     case("numpy.linalg.svdvals", lambda a: linalg.svdvals(a), CUBE),
     case("numpy.linalg.qr", lambda a: linalg.qr(a), CUBE),
     case("numpy.linalg.qr", lambda a: (linalg.qr(a, mode="r"), linalg.qr(a).Q), WIDE),
     case("numpy.linalg.qr", lambda a: linalg.qr(a, "complete").R, TALL),
     case(
-        "helpers.triangular.with_orthogonal_factor",
+        "helpers.with_orthogonal_factor",
         lambda a: linalg.qr(a).Q[:, 0],
         np.outer(V, V),
         second=has_no_second_order,
     ),
-    case("helpers.linalg.cofactor_matrix", lambda a: cofactor_matrix(a, linalg.det(a)), STACK),
+    case("helpers.cofactor_matrix", lambda a: cofactor_matrix(a, linalg.det(a)), STACK),
     case(
-        "helpers.linalg.cofactor_matrix",
+        "helpers.cofactor_matrix",
         lambda a: mixed(cofactor_matrix(a * (1 + 2j), linalg.det(a * (1 + 2j)))),
         SINGULAR,
         second=has_no_second_order,

@@ -3,7 +3,7 @@ import math
 import numpy as np
 from scipy.integrate import quad
 
-from codelist.templates.helpers import quadrature
+from codelist.templates.helpers.solvers import quadrature
 from rule_cases import case
 
 OPTIONS = {"epsabs": 1e-12, "epsrel": 1e-12, "weight": None, "points": None, "wvar": None}
@@ -22,7 +22,7 @@ CASES = [
         jacobian=[-1 / math.e, -0.5 / math.e],
     ),
     case(
-        "helpers.quadrature.integrals",
+        "helpers.integrals",
         lambda b, k: quadrature.integrals(_powers, 0.0, b, (k,), 2, OPTIONS, ""),
         3.0,
         2.0,

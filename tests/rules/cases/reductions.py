@@ -1,6 +1,6 @@
 import numpy as np
 
-from codelist.templates.helpers import reductions
+from codelist.templates.helpers.numpy import reductions
 from rule_cases import case, sample
 
 V, M, CUBE = sample(5), sample(3, 4), sample(2, 3, 2)
@@ -84,18 +84,18 @@ CASES = [
     case("numpy.minimum.outer", lambda a, b: np.minimum.outer(a, b), V, WEIGHTS),
     case("numpy.hypot.outer", lambda a, b: np.hypot.outer(a, b), V, WEIGHTS),
     case(
-        "helpers.reductions.products_of_others",
+        "helpers.products_of_others",
         lambda a: reductions.products_of_others(a, np.prod(a), None),
         V,
     ),
     case(
-        "helpers.reductions.running_tangent",
+        "helpers.running_tangent",
         lambda b, a: reductions.running_tangent(b, "product", a, np.cumprod(a), None),
         V[::-1].copy(),
         V,
     ),
     case(
-        "helpers.reductions.running_adjoint",
+        "helpers.running_adjoint",
         lambda b, a: reductions.running_adjoint(b, "product", a, np.cumprod(a), None),
         V[::-1].copy(),
         V,

@@ -2,7 +2,7 @@ import numpy as np
 import scipy
 from scipy import linalg
 
-from codelist.templates.helpers.scipy_linalg import expm_tangent
+from codelist.templates.helpers.scipy.scipy_linalg import expm_tangent
 from rule_cases import case, sample
 
 V, TALL, WIDE, COLUMNS = sample(3), sample(5, 3), sample(2, 3), sample(3, 2)
@@ -57,7 +57,7 @@ CASES = [
     case("scipy.linalg.cho_solve", lambda a, b: linalg.cho_solve(linalg.cho_factor(a), b), DOMINANT, V),
     case("scipy.linalg.cho_solve", lambda c, b: linalg.cho_solve((c, True), b), DOMINANT, COLUMNS),
     case("scipy.linalg.lu_factor", lambda a: linalg.lu_factor(a)[0], SQUARE),
-    case("helpers.scipy_linalg.with_lu", lambda a: mixed(linalg.lu_factor(spun(a))[0]), sample(4, 4)),
+    case("helpers.with_lu", lambda a: mixed(linalg.lu_factor(spun(a))[0]), sample(4, 4)),
     case("scipy.linalg.lu_solve", through_lu, sample(4, 4), sample(4)),
     case("scipy.linalg.inv", lambda a: linalg.inv(a, check_finite=False), SQUARE),
     case("scipy.linalg.det", lambda a: linalg.det(a), SQUARE),
@@ -77,7 +77,7 @@ CASES = [
     case("scipy.linalg.block_diag", lambda a, b, c: linalg.block_diag(a, b, [[1, 2]], c), WIDE, V, 0.5),
     case("scipy.linalg.toeplitz", lambda c, r: (linalg.toeplitz(c), linalg.toeplitz(c, r)), V, sample(4)),
     case(
-        "helpers.scipy_linalg.expm_tangent",
+        "helpers.expm_tangent",
         lambda b, a: expm_tangent(b, a),
         sample(2, 2, seed=1),
         sample(2, 2),

@@ -84,7 +84,7 @@ CASES = [
     case("numpy.fill_diagonal", in_place(lambda a, b: np.fill_diagonal(a, b)), M, sample(2)),
     case("numpy.fill_diagonal", in_place(lambda a, b: np.fill_diagonal(a, b, wrap=True)), sample(5, 2), 0.5),
     case("numpy.add.at", scatters_into_zeros, V),
-    case("helpers.selection.added_at", in_place(lambda a, b: np.add.at(a, ([0, 0], [1, 1]), b)), M, 0.5),
+    case("helpers.added_at", in_place(lambda a, b: np.add.at(a, ([0, 0], [1, 1]), b)), M, 0.5),
     case("numpy.subtract.at", in_place(lambda a, b: np.subtract.at(a, [1, 1], b)), M, sample(3)),
     case(
         "numpy.multiply.at", in_place(lambda a, b: np.multiply.at(a, [1, 3, 1], b)), V, np.array([0.0, 2, 3])

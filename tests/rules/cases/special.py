@@ -2,7 +2,7 @@ import mpmath as mp
 import numpy as np
 from scipy import special as sp
 
-from codelist.templates.helpers import special_gamma
+from codelist.templates.helpers.scipy import special_gamma
 from harness import at_a_kink, has_no_second_order
 from rule_cases import case, curvatures, sample
 
@@ -276,7 +276,7 @@ IN_SLOPES = [
     ternary("elliprd", mp.elliprd, (0.5, 1.0, 2.0), (1.0, 1.0, 1.0)),
     ternary("elliprf", mp.elliprf, (0.5, 1.0, 2.0), (1.0, 1.0, 1.0)),
     at("elliprd", lambda z: sp.elliprd(0, 1, z), lambda z: mp.elliprd(0, 1, z), 1e-100),
-    case("helpers.special_gamma.hurwitz_zeta", lambda x: special_gamma.hurwitz_zeta(2, x), POSITIVE),
+    case("helpers.hurwitz_zeta", lambda x: special_gamma.hurwitz_zeta(2, x), POSITIVE),
 ]
 
 KINKS = [smooth("i0e", lambda x: sp.i0e(x), 0.0, jacobian=[0], second=at_a_kink)]

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import interpolate as si
 
-from codelist.templates.helpers import splines
+from codelist.templates.helpers.scipy import splines
 from rule_cases import case, sample
 
 NODES, OTHER_NODES = np.linspace(-1.5, 1.5, 7), np.linspace(-1.0, 1.0, 6)
@@ -65,7 +65,7 @@ CASES = [
     splev(POLYGON, INSIDE, der=1),
     splev(PATH, INSIDE),
     splev(si.BSpline(*CURVE), INSIDE),
-    case("helpers.splines.curve_values", lambda x: 2 * si.splev(x, CURVE) + float(si.splev(x, POLYGON)), 0.3),
+    case("helpers.curve_values", lambda x: 2 * si.splev(x, CURVE) + float(si.splev(x, POLYGON)), 0.3),
     called("interp1d", si.interp1d(NODES, HEIGHTS), 0.3),
     called("interp1d", si.interp1d(NODES, TABLE.T, fill_value="extrapolate"), POINTS),
     called("interp1d", si.interp1d(NODES, TABLE, "cubic", 0, bounds_error=False, fill_value=(1, 2)), POINTS),
@@ -83,17 +83,17 @@ CASES = [
     on_grid(PAIRS, sample(7, 6, 2), fill_value=0.5),
     on_grid(PAIRS, method="cubic", fill_value=1.0),
     on_grid(PAIRS[0], method="nearest"),
-    case("helpers.splines.grid_values_at", lambda x, y: GRID((x, y)), INSIDE, 0.3),
-    case("helpers.splines.grid_values_at", lambda x, y: GRID((x, y)) + GRID([y, x]), 0.1, 0.3),
-    case("helpers.splines.fitpack_slopes", lambda x: splines.fitpack_slopes(x, CURVE, 0, 3, ""), POINTS),
-    case("helpers.splines.interpolant_slopes", lambda x: splines.interpolant_slopes(CUBIC, x, 0, ""), INSIDE),
+    case("helpers.grid_values_at", lambda x, y: GRID((x, y)), INSIDE, 0.3),
+    case("helpers.grid_values_at", lambda x, y: GRID((x, y)) + GRID([y, x]), 0.1, 0.3),
+    case("helpers.fitpack_slopes", lambda x: splines.fitpack_slopes(x, CURVE, 0, 3, ""), POINTS),
+    case("helpers.interpolant_slopes", lambda x: splines.interpolant_slopes(CUBIC, x, 0, ""), INSIDE),
     case(
-        "helpers.splines.surface_slopes",
+        "helpers.surface_slopes",
         lambda x, y: splines.surface_slopes(x, y, SHEET, (0, 0), (0,), False),
         POINTS,
         0.3,
     ),
-    case("helpers.splines.grid_slopes", lambda x: splines.grid_slopes(GRID, x, None, 0, ""), PAIRS[0]),
+    case("helpers.grid_slopes", lambda x: splines.grid_slopes(GRID, x, None, 0, ""), PAIRS[0]),
     case("scipy.interpolate.CubicSpline.__call__", lambda x: np.abs(SPIRAL(x)), INSIDE),
-    case("helpers.splines.grid_values_at", lambda x: np.abs(WAVES(x)), INSIDE),
+    case("helpers.grid_values_at", lambda x: np.abs(WAVES(x)), INSIDE),
 ]

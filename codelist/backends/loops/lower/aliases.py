@@ -6,7 +6,7 @@ shows only if something else still refers to the original, and one of the two is
 
 from dataclasses import dataclass
 
-from codelist.backends.loops.lower.values import require
+from codelist.backends.loops.lower.symbolic import require
 from codelist.backends.loops.nodes import Buffer
 
 

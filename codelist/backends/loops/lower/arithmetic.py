@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from codelist.backends.loops.lower import complex_parts
-from codelist.backends.loops.lower.builder import Builder
-from codelist.backends.loops.lower.values import (
+from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.symbolic import (
     BOOL,
     COMPLEX,
     FLOAT,
@@ -221,7 +221,7 @@ def _compute(builder: Builder, name: str, operands: Sequence[Number], output: Dt
     if operands[0].dtype.kind == "f":
         return _rounded(Number(_on_reals(name, nodes), output))
     if name.startswith("is"):
-        return Number(truth(name == "isfinite"), BOOL)
+        return Number(truth(value=name == "isfinite"), BOOL)
     if output == BOOL:
         require(name in _ON_TRUTHS, f"{name} on truth values")
         return Number(_ON_TRUTHS[name](*nodes), BOOL)

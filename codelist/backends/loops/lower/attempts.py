@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import TypeVar
 
 from codelist.backends.loops.interface import Kernel, Output, Structure
-from codelist.backends.loops.lower.builder import Builder, Lessons
 from codelist.backends.loops.lower.inputs import Inputs, port_for
 from codelist.backends.loops.lower.interpreter import Interpreter, Surroundings
-from codelist.backends.loops.lower.values import Array, Inexpressible, Number, Value, require, shape_of
+from codelist.backends.loops.lower.nest_writer import Builder, Lessons
+from codelist.backends.loops.lower.symbolic import Array, Inexpressible, Number, Value, require, shape_of
 from codelist.backends.loops.nodes import Buffer
 from codelist.backends.loops.statements import Nest, Stmt, element_of, filling, unproven
 from codelist.ir.position import NOWHERE, Position
@@ -20,7 +20,7 @@ Outcome = TypeVar("Outcome")
 class Attempt:
     def __init__(self, surroundings: Surroundings, lessons: Lessons, *, has_checked_samples: bool) -> None:
         self.builder = Builder(lessons)
-        self.inputs = Inputs(self.builder, has_checked_samples)
+        self.inputs = Inputs(self.builder, has_checked_samples=has_checked_samples)
         self.interpreter = Interpreter(self.builder, self.inputs, surroundings)
         self.outputs: list[Output] = []
 

@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from codelist.backends.loops.lower.arithmetic import promoted, zero_of
-from codelist.backends.loops.lower.builder import Builder
+from codelist.backends.loops.lower.broadcasting import at_origin, same_shape
 from codelist.backends.loops.lower.closures import Captured, Closure, held_by
-from codelist.backends.loops.lower.joining import copy_into
-from codelist.backends.loops.lower.operands import at_origin, same_shape
-from codelist.backends.loops.lower.values import (
+from codelist.backends.loops.lower.functions.joining import copy_into
+from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.symbolic import (
     BOOL,
     FLOAT,
     INT,

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from types import CellType, CodeType, FunctionType
 
-from codelist.backends.loops.lower.builder import Builder, Scope, now
+from codelist.backends.loops.lower.nest_writer import Builder, Scope, now
+from codelist.backends.loops.lower.symbolic import Array, Inexpressible, Items, Outside, Value, known, require
 from codelist.backends.loops.lower.table import ABSENT, lowers
-from codelist.backends.loops.lower.values import Array, Inexpressible, Items, Outside, Value, known, require
-from codelist.templates.helpers import syntax
+from codelist.templates.helpers.core import syntax
 
 
 @dataclass(eq=False)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from codelist.backends.loops.lower.builder import Builder
-from codelist.backends.loops.lower.values import Inexpressible, Number, require
+from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.symbolic import Inexpressible, Number, require
 from codelist.backends.loops.nodes import MOST_MULTIPLIED, ONE, TRUE, ZERO, Node, apply, select
 
 Pair = tuple[Node, Node]

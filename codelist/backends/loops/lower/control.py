@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from codelist.backends.loops.lower.builder import Scope, now
+from codelist.backends.loops.lower.broadcasting import counted
 from codelist.backends.loops.lower.cells import (
     UNBOUND,
     Cell,
@@ -19,11 +19,10 @@ from codelist.backends.loops.lower.cells import (
     parts_of_sequence,
     put_all,
 )
-from codelist.backends.loops.lower.liveness import Live
-from codelist.backends.loops.lower.operands import counted
-from codelist.backends.loops.lower.scalar_functions import condition_of
-from codelist.backends.loops.lower.sequences import is_fixed_before
-from codelist.backends.loops.lower.values import (
+from codelist.backends.loops.lower.functions.scalar_functions import condition_of
+from codelist.backends.loops.lower.functions.sequences import is_fixed_before
+from codelist.backends.loops.lower.nest_writer import Scope, now
+from codelist.backends.loops.lower.symbolic import (
     BOOL,
     Array,
     Inexpressible,
@@ -36,7 +35,8 @@ from codelist.backends.loops.lower.values import (
 )
 from codelist.backends.loops.nodes import FALSE, TRUE, Node, whole
 from codelist.backends.loops.statements import Branch, Loop
-from codelist.frontend.exposure import is_dead_end
+from codelist.dataflow.liveness import Live
+from codelist.frontend.lower.exposure import is_dead_end
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Var
 from codelist.ir.walk import assigned_in

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 from codelist.backends.loops import SMALL
 from codelist.backends.loops.lower.arithmetic import cast, chosen
-from codelist.backends.loops.lower.builder import Builder
-from codelist.backends.loops.lower.operands import (
+from codelist.backends.loops.lower.broadcasting import (
     as_array,
     broadcast_shape,
     element,
@@ -16,7 +15,8 @@ from codelist.backends.loops.lower.operands import (
     numeric,
     same_shape,
 )
-from codelist.backends.loops.lower.values import (
+from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.symbolic import (
     BOOL,
     COMPLEX,
     FLOAT,

@@ -10,9 +10,9 @@ import numpy as np
 
 from codelist.backends.loops import SMALL
 from codelist.backends.loops.interface import Form, Input, Port
-from codelist.backends.loops.lower.builder import MAX_RANK, Builder
-from codelist.backends.loops.lower.operands import listed
-from codelist.backends.loops.lower.values import (
+from codelist.backends.loops.lower.broadcasting import listed
+from codelist.backends.loops.lower.nest_writer import MAX_RANK, Builder
+from codelist.backends.loops.lower.symbolic import (
     FLOAT,
     INT,
     Array,
@@ -68,7 +68,7 @@ def port_for(value: Value) -> Port | None:
 
 
 class Inputs:
-    def __init__(self, builder: Builder, has_checked_samples: bool) -> None:
+    def __init__(self, builder: Builder, *, has_checked_samples: bool) -> None:
         """With `has_checked_samples`, the caller makes sure that tuples keep their lengths."""
         self.builder, self.has_checked_samples = builder, has_checked_samples
         self.found: list[Input] = []
@@ -93,9 +93,9 @@ class Inputs:
         return tuple(listed(self.builder, value)) if type(sample) is tuple else value
 
     def take(self, expr: Expr, port: Port, *, is_active: bool = False) -> Value:
-        return self.once(expr, lambda: self._new(expr, port, is_active))
+        return self.once(expr, lambda: self._new(expr, port, is_active=is_active))
 
-    def _new(self, expr: Expr, port: Port, is_active: bool) -> Value:
+    def _new(self, expr: Expr, port: Port, *, is_active: bool) -> Value:
         require(port.rank < MAX_RANK, "an array with too many axes")
         require(not is_active or port.dtype.kind != "b", "a differentiated truth value")
         name = getattr(expr, "name", "").rpartition(".")[2]

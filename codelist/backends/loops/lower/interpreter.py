@@ -5,7 +5,6 @@ spelling in simpler lines. The line is tried first, so that a composite rule cos
 has its function, and its spelling serves for the rest.
 """
 
-import importlib
 import pkgutil
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
@@ -13,17 +12,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from codelist.backends.loops.lower import control, sequences
+from codelist.backends.loops.lower import control
 from codelist.backends.loops.lower.arithmetic import cast
-from codelist.backends.loops.lower.builder import Builder, now
+from codelist.backends.loops.lower.broadcasting import counted, listed
 from codelist.backends.loops.lower.cells import UNBOUND, buffers_of
 from codelist.backends.loops.lower.closures import Captured
+from codelist.backends.loops.lower.functions import sequences
 from codelist.backends.loops.lower.indexing import assign, selection_of, store_item
 from codelist.backends.loops.lower.inputs import Inputs
-from codelist.backends.loops.lower.liveness import Live, Liveness
-from codelist.backends.loops.lower.operands import counted, listed
-from codelist.backends.loops.lower.table import call
-from codelist.backends.loops.lower.values import (
+from codelist.backends.loops.lower.nest_writer import Builder, now
+from codelist.backends.loops.lower.symbolic import (
     FLOAT,
     Array,
     Inexpressible,
@@ -34,15 +32,17 @@ from codelist.backends.loops.lower.values import (
     number_of,
     require,
 )
+from codelist.backends.loops.lower.table import call
 from codelist.backends.loops.nodes import Buffer, whole
-from codelist.frontend.builder import is_fixed
+from codelist.dataflow.liveness import Live, Liveness
+from codelist.frontend.lower.block_writer import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, Var, is_star
 from codelist.ir.walk import reads, walk
 from codelist.rules import user
-from codelist.rules.helper_index import PACKAGE, helper_definitions
-from codelist.templates.helpers import syntax
+from codelist.rules.helper_index import helper_definitions
+from codelist.templates.helpers.core import syntax
 
 _MOST_STATEMENTS = 6_000  # A C compiler takes too long over more.
 _QUIET = ("ignore", "warn")
@@ -320,7 +320,7 @@ class Interpreter:
                 require(not any(isinstance(each, Outside) for each in values), "an operator on an object")
                 return call(self.builder, f"op.{name}", values)
             case Call():
-                return self._call(expr, is_loop_head)
+                return self._call(expr, is_loop_head=is_loop_head)
         raise Inexpressible("this kind of expression")
 
     def _item(self, base: Value, index: Value) -> Value:
@@ -349,7 +349,7 @@ class Interpreter:
                 values.append(self.evaluate(each, is_loop_head=is_loop_head))
         return values
 
-    def _call(self, expr: Call, is_loop_head: bool) -> Value:
+    def _call(self, expr: Call, *, is_loop_head: bool) -> Value:
         key, receiver = self._callee(expr.function)
         require(all(name for name, _ in expr.keywords), "a call with **")
         args = self._arguments(expr.args, is_loop_head=is_loop_head)
@@ -391,9 +391,7 @@ class Interpreter:
 def _resolved(ref: Ref) -> Any:
     try:
         if ref.module == HELPERS:
-            return getattr(
-                importlib.import_module(f"{PACKAGE}.{helper_definitions()[ref.name].file}"), ref.name
-            )
+            return helper_definitions()[ref.name].load()
         return pkgutil.resolve_name(f"{ref.module}:{ref.name}")
     except (AttributeError, ImportError, ValueError):
         raise Inexpressible(f"the name {ref.name}") from None

@@ -12,14 +12,14 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
-from codelist.backends.loops.lower.builder import Builder
-from codelist.backends.loops.lower.values import Inexpressible, Value
+from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.symbolic import Inexpressible, Value
 
 Lowering = Callable[..., Value]
 _Lowering = TypeVar("_Lowering", bound=Lowering)
 _FAMILIES = """
     elementwise scalar_functions creation sequences views joining rearranging reductions running calculus
-    products matrices triangular searching closures
+    products linalg triangular searching
 """.split()
 # A program that has not imported one of these libraries cannot call it, and need not wait for its import.
 _OPTIONAL_FAMILIES = {"scipy.special": "scipy_special", "scipy.linalg": "scipy_linalg"}
@@ -39,7 +39,7 @@ def lowers(*keys: Any) -> Callable[[_Lowering], _Lowering]:
 
 @cache
 def _load(family: str) -> None:
-    importlib.import_module(f"{__package__}.{family}")
+    importlib.import_module(f"{__package__}.functions.{family}")
 
 
 def all_lowerings() -> Mapping[Any, Lowering]:

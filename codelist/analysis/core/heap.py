@@ -1,0 +1,238 @@
+"""What each site holds. Objects from outside are inspected only as far as the code reads them."""
+
+import functools
+import numbers
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from types import BuiltinFunctionType, CellType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from codelist.analysis.core.observations import (
+    LONGEST_TUPLE,
+    MISSING,
+    Observations,
+    describe,
+    describe_all,
+    is_library_switch,
+    take_step,
+)
+from codelist.frontend.reader import Reader
+from codelist.ir import values as kinds
+from codelist.ir.expressions import NONE, Const
+from codelist.ir.values import UNREACHED, Path, Site, Value, constant_value, join_all, reachable
+from codelist.rules.registry import name_of
+from codelist.templates.helpers.core.refusal import is_formula
+
+_DTYPES = {"b": kinds.BOOL, "i": kinds.INT, "u": kinds.INT, "f": kinds.FLOAT, "c": kinds.COMPLEX}
+
+
+def holding(site: Site) -> Value:
+    """A value that is this site."""
+    if site.opaque:
+        return Value(kinds.ANY, site.varied, frozenset({site}), dtype=kinds.SCALAR)
+    return Value(site.kinds, sites=frozenset({site}))
+
+
+class Heap:
+    def __init__(self, reader: Reader) -> None:
+        self.reader = reader
+        self.changes = 0  # Analysis has converged when a round adds none.
+        self.observations: Observations = {}
+        self.namespace_paths: dict[str, Path] = {}
+        self.seeded: set[Site] = set()  # Differentiated arguments, and all that they hold.
+        self.varied_globals: set[str] = set()  # The names on the way to each global that holds a derivative.
+        self.reshaped: set[Site] = set()  # Arrays whose rank may be changed in place.
+        self.overlaps: dict[Site, set[Site]] = {}  # Both ways, a result of unread code and what it may be.
+        self.same: dict[Site, set[Site]] = {}  # Both ways, sites that stand for one object from outside.
+        self.deep_copies: set[Site] = set()  # Of unread objects, whose parts may be shared as before.
+        self.outside: dict[Hashable, Site] = {}
+        self._inspected: dict[Hashable, Value] = {}
+
+    def mark(self, site: Site, flag: str) -> None:
+        if not getattr(site, flag):
+            setattr(site, flag, True)
+            self.changes += 1
+            if flag == "varied" and site.path and site.is_lasting:
+                self.varied_globals.update(str(step[-1]) for step in site.path)
+
+    def note_reshaped(self, sites: Iterable[Site]) -> None:
+        added = {site for site in sites if site.kinds == kinds.ARRAY} - self.reshaped
+        self.reshaped |= added
+        self.changes += len(added)
+
+    def note_overlap(self, result: Value, sources: Iterable[Site]) -> None:
+        """The unknown `result` may be any array or list among these, and so change when they do."""
+        stores = {site for site in sources if site.kinds in (kinds.ARRAY, kinds.LIST)}
+        for site in result.sites:
+            for store in stores - self.overlaps.setdefault(site, set()):
+                self.overlaps[site].add(store)
+                self.overlaps.setdefault(store, set()).add(site)
+                self.changes += 1
+
+    def note_same(self, site: Site, other: Site) -> None:
+        self.changes += other not in self.same.get(site, ())
+        self.same.setdefault(site, set()).add(other)
+        self.same.setdefault(other, set()).add(site)
+
+    def with_same(self, value: Value) -> Value:
+        twins = [self.same[site] for site in value.sites if site in self.same] if self.same else []
+        return replace(value, sites=value.sites.union(*twins)) if twins else value
+
+    @property
+    def shared_state_varied(self) -> bool:
+        return bool(self.varied_globals)
+
+    @property
+    def shares_shadows(self) -> bool:
+        """Whether a call needs a table of the shadows that are reached in several ways."""
+        return self.shared_state_varied or any(site.varied and site.written for site in self.deep_copies)
+
+    def store(self, site: Site, key: Hashable | None, value: Value) -> None:
+        old = (site.rest if key is None else site.fields.get(key)) or UNREACHED
+        if (new := old.join(value)) is not old:
+            self.changes += 1
+            if key is None:
+                site.rest = new
+            else:
+                site.fields[key] = new
+        if value.is_varied:
+            self.mark(site, "varied")
+            if isinstance(key, str) and site.cls is ModuleType and key not in self.varied_globals:
+                self.varied_globals.add(key)
+                self.changes += 1
+
+    def load(self, site: Site, key: Hashable | None) -> Value:
+        """An item, or an attribute that the object itself stores. No key means any."""
+        if site.path and site.subjects and not site.opaque:
+            self.store(site, key, self._inspect(site, key))
+        held = list(site.fields.values()) if key is None else [site.fields.get(key, UNREACHED)]
+        return join_all([*held, site.rest or UNREACHED, holding(site) if site.opaque else UNREACHED])
+
+    def escape(self, values: Iterable[Value], unknown: Value) -> set[Site]:
+        """Code that was not read is given these values. Returns the sites that it may change."""
+        changeable = {
+            site for site in reachable(s for value in values for s in value.sites) if can_change(site)
+        }
+        for site in changeable:
+            self.mark(site, "escaped")
+            if site.kinds != kinds.ARRAY and not site.opaque:
+                self.store(site, None, unknown)
+        return changeable
+
+    def _inspect(self, site: Site, key: Hashable | None) -> Value:
+        if site.kinds == kinds.OBJECT:
+            return self.follow(site, ("attribute", key)) if key else UNREACHED
+        return self.follow(site, ("each",) if key is None else ("item", key))
+
+    def follow(self, site: Site, step: tuple[Any, ...]) -> Value:
+        if (site, step) not in self._inspected:
+            assert site.path
+            seeded = site in self.seeded and step[0] in ("attribute", "item", "each")
+            self._inspected[site, step] = self.observe(
+                take_step(site.subjects, step), (*site.path, step), seeded=seeded
+            )
+        return self._inspected[site, step]
+
+    def rely_on(self, site: Site, *steps: tuple[Any, ...]) -> None:
+        """Observes each object on a path, without making sites for them."""
+        assert site.path
+        path, found = site.path, site.subjects
+        for step in steps:
+            path, found = (*path, step), take_step(found, step)
+            self._record(found, path)
+
+    def _record(self, subjects: list[Any], path: Path) -> None:
+        described = describe_all(subjects, path)
+        self.observations[path] = tuple(sorted({*described, *self.observations.get(path, ())}))
+
+    def keys_of(self, site: Site) -> list[Any]:
+        assert site.path
+        keys = take_step(site.subjects, ("keys",))
+        path = (*site.path, ("keys",))
+        self.observations[path] = describe_all(keys, path)
+        return keys
+
+    def observe(self, subjects: list[Any], path: Path, *, seeded: bool = False) -> Value:
+        self._record(subjects, path)
+        if is_library_switch(subjects, path):
+            return constant_value(Const(subjects[0]))
+        is_argument = path[0][0] == "argument"
+        groups: dict[str, list[Any]] = {}
+        for subject in subjects:
+            if subject is not MISSING:
+                groups.setdefault(describe(subject, exact=is_argument), []).append(subject)
+        value = join_all(self._classify(group, path, label, seeded=seeded) for label, group in groups.items())
+        if not is_argument and (not subjects or value.may_be(kinds.NOTHING)):
+            # Empty tables and None are what lazy loading starts from.
+            return value.join(holding(self.outside_site((path, "unknown"), kinds.MUTABLE, path)))
+        return value
+
+    def outside_site(self, key: Hashable, site_kinds: int, path: Path, *, seeded: bool = False) -> Site:
+        # An inner derivative may reach one object both through its `wrt` and as a constant.
+        while key in self.outside and (self.outside[key] in self.seeded) != seeded:
+            key = (key, seeded)
+        if key not in self.outside:
+            site = self.outside[key] = Site(site_kinds, path=path, varied=seeded)
+            if seeded:
+                self.seeded.add(site)
+        return self.outside[key]
+
+    def _classify(self, group: list[Any], path: Path, label: str, *, seeded: bool) -> Value:
+        subject, is_argument = group[0], path[0][0] == "argument"
+        if subject is None:
+            return constant_value(NONE)
+        if isinstance(subject, numbers.Number | np.bool_) or is_formula(subject):
+            origins = kinds.NUMPY if isinstance(subject, np.generic) else kinds.PYTHON
+            number = Value(kinds.COMPLEX if label.endswith("complex") else kinds.REAL, seeded)
+            return replace(number, origins=origins) if is_argument else number
+        if isinstance(subject, str | bytes | range | slice):
+            return Value({range: kinds.RANGE, slice: kinds.SLICE}.get(type(subject), kinds.TEXT))
+        if not is_argument and (covering := self._covering(group, label)):
+            return holding(covering)
+        is_code = isinstance(subject, FunctionType | ModuleType | type | np.ufunc)
+        shared = len(group) == 1 and (not is_argument or isinstance(subject, ModuleType))
+        key = id(subject) if shared else (path, label)
+        site = self.outside_site(key, _container_kinds(subject), path, seeded=seeded and not is_code)
+        if not site.subjects:
+            site.cls = type(subject)
+            if isinstance(subject, tuple) and len(subject) <= LONGEST_TUPLE:
+                site.length = len(subject)
+            if isinstance(subject, FunctionType):
+                site.code, site.namespace = subject.__code__, self.reader.namespace_of(subject)
+                self.namespace_paths.setdefault(site.namespace, path)
+        site.subjects += [each for each in group if not site.subjects or each is not site.subjects[0]]
+        if site.kinds == kinds.ARRAY:
+            return replace(holding(site), rank=subject.ndim, dtype=_DTYPES[subject.dtype.kind])
+        return holding(site)
+
+    def _covering(self, group: list[Any], label: str) -> Site | None:
+        """A site that stands for these objects already. Without it, a ring of objects would have no end."""
+        for site in self.same:
+            if site.kinds != kinds.ARRAY and describe(site.subjects[0], exact=False) == label:
+                if set(map(id, group)) <= set(map(id, site.subjects)):
+                    return site
+        return None
+
+
+def _container_kinds(subject: object) -> int:
+    if type(subject) is np.ndarray and subject.dtype.kind in _DTYPES:
+        return kinds.ARRAY
+    if isinstance(subject, tuple):
+        return kinds.TUPLE
+    if isinstance(subject, np.ndarray):
+        return kinds.MUTABLE
+    return kinds.LIST if type(subject) is list else kinds.DICT if type(subject) is dict else kinds.OBJECT
+
+
+def can_change(site: Site) -> bool:
+    """Whether passing it to unread code may change it. Functions, classes and cells keep their contents."""
+    if site.kinds == kinds.TUPLE or site.code or site.cls is CellType:
+        return False
+    if site.cls and issubclass(site.cls, functools.partial):
+        return False
+    subject = site.subjects[0] if site.subjects else None
+    return not isinstance(subject, ModuleType | type | np.ufunc | BuiltinFunctionType) and not name_of(
+        subject
+    )

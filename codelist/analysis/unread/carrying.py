@@ -1,0 +1,228 @@
+"""Calls and expressions that are carried without being read."""
+
+import dis
+import sys
+from collections.abc import Iterable, MutableMapping, MutableSequence
+from dataclasses import replace
+from functools import cache
+from types import CodeType, FunctionType
+
+from codelist.analysis.core.frame import Frame, Residual, subject_of
+from codelist.analysis.core.heap import can_change
+from codelist.analysis.unread.io_escapes import CHANGING_METHODS, globals_changed, may_read_back, names_in
+from codelist.frontend.source.importing import module_name_of
+from codelist.ir import statements as ir
+from codelist.ir import values as kinds
+from codelist.ir.expressions import Attr, Call, Expr, Ref, Var, children, is_star
+from codelist.ir.position import Problem
+from codelist.ir.values import Site, Value, reachable
+
+NO_RULE_HELP = "give it one with @codelist.rule, or mark the line '# codelist: constant'"
+_FROM_A_FILE = Problem(
+    "this may read back a differentiated value that was written to a file or given to another program",
+    "give the function that does both a @codelist.rule, or mark this line '# codelist: constant'",
+)
+_STORES = ("STORE_DEREF", "STORE_SUBSCR", "STORE_ATTR", "STORE_SLICE", "STORE_GLOBAL", "DELETE_SUBSCR")
+
+
+def is_library(module: str) -> bool:
+    """The standard library, NumPy and SciPy, none of which reads the user's globals."""
+    package = module.partition(".")[0]
+    return package in ("numpy", "scipy") or (
+        package in sys.stdlib_module_names and _comes_with_python(package)
+    )
+
+
+@cache
+def _comes_with_python(package: str) -> bool:
+    """False for a user's file that hides a standard module."""
+    file = getattr(sys.modules.get(package), "__file__", None)
+    return file is None or file.startswith((sys.base_prefix, sys.base_exec_prefix))
+
+
+def is_users_object(site: Site) -> bool:
+    is_instance = site.kinds == kinds.OBJECT and site.cls is not None and can_change(site)
+    return is_instance and not is_library(module_name_of(site.cls))
+
+
+def is_cache(site: Site) -> bool:
+    """A function under `functools.lru_cache`."""
+    return module_name_of(site.cls) == "functools" and hasattr(site.cls, "cache_info")
+
+
+def note_handed_out(frame: Frame, item: Value, sources: Iterable[Site]) -> None:
+    """Unread code may have taken the unknown `item` from inside these, rather than made it."""
+    stores = {site for site in reachable(sources) if _holds_users_data(site)}
+    frame.heap.note_overlap(item, stores)
+    for site in item.sites:
+        frame.analysis.holders.setdefault(site, set()).update(stores)
+
+
+def _holds_users_data(site: Site) -> bool:
+    if site.kinds != kinds.OBJECT:
+        return site.kinds in (kinds.ARRAY, kinds.LIST, kinds.DICT)
+    return is_users_object(site) or issubclass(site.cls or object, MutableMapping | MutableSequence)
+
+
+def operands_of(expr: Expr) -> list[Expr]:
+    """The atoms of a call or other line, with the receiver in place of a method."""
+    if isinstance(expr, Call | Attr) or is_star(expr):
+        return [atom for child in children(expr) for atom in operands_of(child)]
+    return [expr]
+
+
+def carry(frame: Frame, stmt: ir.Assign, problem: Problem, *, pure: bool, aliases: bool = True) -> Residual:
+    """Run a line as it is. `pure` says that it changes no argument, `aliases` that it may return one."""
+    expr = stmt.value
+    pure = pure and not _writes_by_keyword(expr)
+    operands = operands_of(expr) if isinstance(expr, Call | Attr) else list(children(expr))
+    values = [frame.value(operand) for operand in operands]
+    sites = {site for value in values for site in value.sites}
+    within_reach = reachable(sites)
+    frame.spend(len(within_reach))
+    callbacks = {site for site in within_reach if site.code and _stores(site.code)}
+    varied = any(value.is_varied for value in values) or (not pure and _may_read_globals(frame, values))
+
+    if may_read_back(frame, expr):
+        varied, problem = True, _FROM_A_FILE
+
+    result = frame.unknown(stmt)
+    frame.analysis.origins.setdefault(next(iter(result.sites)), set()).update(sites)
+    owners = _owners_of_result(frame, expr, values)
+    frame.analysis.holders.setdefault(next(iter(result.sites)), set()).update(owners)
+    if any(value.holds_printed for value in values):
+        result = result.join(Value(kinds.PRINTED))
+    changed = set() if pure else frame.heap.escape(values, frame.unknown((stmt, "stored")))
+    captured = {site for site in reachable(callbacks) if can_change(site) or "cell_contents" in site.fields}
+    for site in captured:
+        if site.kinds != kinds.ARRAY:
+            frame.heap.store(site, None, frame.unknown((stmt, "stored")))
+    effects = (
+        [ir.Touch(frozenset(changed | captured), anything_outside=True)] if callbacks or not pure else []
+    )
+
+    if not varied:
+        if aliases or not pure:
+            frame.heap.note_overlap(frame.unknown(stmt), within_reach)
+        shared = frozenset(site for site in sites if aliases and not site.code and site.kinds != kinds.OBJECT)
+        frame.bind(stmt.target, replace(result, sites=result.sites | shared))
+        return [stmt, *effects]
+
+    tainted = captured if pure else captured | _may_keep(expr, values, changed)
+    if not pure and not stmt.is_fallback and isinstance(expr, Call) and isinstance(expr.function, Attr):
+        # A method that changes a part changes the whole.
+        tainted |= {owner for site in values[0].sites for owner in frame.analysis.holders.get(site, ())}
+    shared_state = [] if pure else _shared_state(frame, within_reach)
+    tainted |= {site for site, name in shared_state if name is None and can_change(site)}
+    rebound = [(module, name) for module, name in shared_state if name]
+    # Most such calls are refused for their result, and then leave nothing anywhere. See `withholds`.
+    withholds = bool(tainted or rebound) and (frame, stmt) not in frame.analysis.tainting
+    line = frame.unsupported(stmt, problem.message, problem.help, () if withholds else tainted)
+    for module, name in () if withholds else rebound:
+        frame.heap.store(module, name, frame.lost(stmt))
+        line = replace(line, taints=line.taints | {module})
+    if isinstance(expr, Call) and _is_numpy_class(subject_of(values[0])):  # `np.nditer` hands out views.
+        owners |= {site for site in within_reach if site.kinds == kinds.ARRAY}
+    for site in frame.value(stmt.target).sites if stmt.target and owners else ():
+        if site.opaque:
+            frame.analysis.holders.setdefault(site, set()).update(owners)
+    found = replace(line.problem, unexpected=line.problem.unexpected or problem.unexpected)
+    if problem.where.line:
+        found = replace(problem, callers=(line.problem.where, *line.problem.callers))
+    watched = tuple(
+        operand
+        for operand, value in zip(operands, values)
+        if not pure and isinstance(operand, Var) and not value.sites <= tainted
+        if value.may_be(kinds.ARRAY | kinds.SEQUENCE | kinds.DICT)
+    )
+    return [
+        replace(line, problem=found, watched=watched, withholds=(frame, stmt) if withholds else None),
+        *effects,
+    ]
+
+
+def abandoned_call(frame: Frame, stmt: ir.Assign, title: str) -> Residual:
+    way_out = "keep differentiated values out of it, or give it a @codelist.rule"
+    return carry(frame, stmt, Problem(f"{title} leads too far into another package", way_out), pure=False)
+
+
+def _owners_of_result(frame: Frame, expr: Expr, values: list[Value]) -> set[Site]:
+    """The objects that the result may be a part of, so that a store into it changes them."""
+    is_getter = isinstance(expr, Call) and expr.function in frame.pinned and len(expr.args) == 1
+    is_vars = isinstance(expr, Call) and expr.function == Ref("builtins", "vars")
+    if isinstance(expr, Call) and isinstance(subject_of(values[0]), type):  # A wrapper, such as `frame.loc`.
+        return {
+            site
+            for value in values[1:]
+            for site in value.sites
+            if site.kinds == kinds.OBJECT and can_change(site)
+        }
+    if not (isinstance(expr, Attr) or is_getter or is_vars):
+        return set()
+    return {site for site in values[-1].sites if site.kinds == kinds.OBJECT and (is_vars or can_change(site))}
+
+
+def _is_numpy_class(subject: object) -> bool:
+    return isinstance(subject, type) and module_name_of(subject).startswith("numpy")
+
+
+def _writes_by_keyword(expr: Expr) -> bool:
+    names = [name or "" for name, _ in expr.keywords] if isinstance(expr, Call) else []
+    return any(name.startswith(("out", "overwrite")) for name in names)
+
+
+def _may_read_globals(frame: Frame, values: list[Value]) -> bool:
+    """Whether an unread callee may see a global that holds a derivative."""
+    names = frame.heap.varied_globals
+    if not names or not values:
+        return False
+    if values[0].may_be(kinds.OBJECT) and any(site.opaque for site in values[0].sites):
+        return True
+    sites = [site for value in values for site in value.sites]
+    if any(not names.isdisjoint(names_in(each.__code__)) for each in _functions_reached(sites)):
+        return True
+    return any(site.code and not site.subjects for site in sites)
+
+
+def _functions_reached(sites: list[Site]) -> list[FunctionType]:
+    """Those of the user's among the sites, and all that they call by a global name."""
+    pending = [subject for site in sites if site.code for subject in site.subjects]
+    wrapped = (subject.__wrapped__ for site in sites if is_cache(site) for subject in site.subjects)
+    pending += (each for each in wrapped if isinstance(each, FunctionType))
+    found: dict[CodeType, FunctionType] = {}
+    while pending:
+        function = pending.pop()
+        if function.__code__ not in found and not is_library(module_name_of(function)):
+            found[function.__code__] = function
+            mentioned = map(function.__globals__.get, sorted(names_in(function.__code__)))
+            pending += (each for each in mentioned if isinstance(each, FunctionType))
+    return list(found.values())
+
+
+def _shared_state(frame: Frame, sites: set[Site]) -> list[tuple[Site, str | None]]:
+    """The globals that the functions of an unread call may change."""
+    functions = _functions_reached(sorted(sites, key=lambda site: site.serial))
+    return [change for function in functions for change in globals_changed(frame, function)]
+
+
+def _may_keep(expr: Expr, values: list[Value], changeable: set[Site]) -> set[Site]:
+    """Where an unread call may leave a derivative. Arrays, lists and dicts are watched instead."""
+    keepers = {site for site in changeable if site.kinds == kinds.OBJECT}
+    if isinstance(expr, Call):
+        is_method = isinstance(expr.function, Attr)
+        held = (site for site in values[0].sites if can_change(site) and not site.varied)
+        # An unknown global that is only called is a function that was loaded lazily.
+        keepers |= {site for site in held if is_method or not site.path or site.path[0][0] == "argument"}
+    return keepers
+
+
+@cache
+def _stores(code: CodeType) -> bool:
+    """Whether a function may change what it has captured."""
+    if not code.co_freevars:
+        return False
+    for instruction in dis.get_instructions(code):
+        in_place = instruction.opname == "BINARY_OP" and instruction.argrepr.endswith("=")
+        if in_place or instruction.opname in _STORES:
+            return True
+    return not CHANGING_METHODS.isdisjoint(code.co_names)

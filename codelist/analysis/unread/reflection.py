@@ -1,0 +1,44 @@
+"""Reads of the interpreter's own records, which hold variables without their derivatives."""
+
+import sys
+
+from codelist.analysis.core.frame import Frame, Intrinsic, Residual
+from codelist.ir import statements as ir
+from codelist.ir.expressions import Call, Expr
+
+_NAMESPACES = ("__globals__", "f_globals")
+
+
+def read_of_variables(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Residual | None:
+    """For an attribute of a function or of a stack frame that may hold a differentiated variable."""
+    may_lose_derivative = (
+        name == "f_locals"
+        or (name == "__closure__" and frame.value(base).is_varied)
+        or (name in _NAMESPACES and frame.heap.shared_state_varied)
+    )
+    if not may_lose_derivative:
+        return None
+    message = f"a variable that is read through '{name}' loses its derivative"
+    return [frame.unsupported(stmt, message, "pass it as an argument")]
+
+
+def note_varied_exception(frame: Frame) -> None:
+    if not frame.analysis.raises_varied:
+        frame.analysis.raises_varied = True
+        frame.heap.changes += 1
+
+
+def caught_exception(frame: Frame, stmt: ir.Stmt) -> ir.Unsupported | None:
+    """For a line that gets hold of an exception, if some exception carries a differentiated value."""
+    if not frame.analysis.raises_varied:
+        return None
+    message = "a differentiated value travels inside an exception"
+    return frame.unsupported(stmt, message, "return the value instead of raising it")
+
+
+def _current_exception(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    lost = caught_exception(frame, stmt)
+    return [lost] if lost else None
+
+
+REFLECTION: dict[int, Intrinsic] = {id(each): _current_exception for each in (sys.exc_info, sys.exception)}

@@ -1,0 +1,331 @@
+"""Moves the sweeps of a function into a kernel, spelled as Numba can compile them."""
+
+import ast
+import inspect
+import pkgutil
+from collections.abc import Container
+from dataclasses import replace
+from itertools import takewhile
+from typing import Any
+
+from codelist.backends.numba.fusion import fused
+from codelist.backends.numba.kinds import Kinds
+from codelist.backends.numba.late_shadows import without_needless_shadows
+from codelist.backends.numba.stencils import with_vector_loops
+from codelist.backends.numba.tapes import with_recomputation, with_tapes_in_blocks
+from codelist.emit.syntax_trees import Syntax
+from codelist.errors import refusal
+from codelist.frontend.lower.block_writer import is_fixed
+from codelist.ir import helpers
+from codelist.ir import statements as ir
+from codelist.ir.effects import accumulation
+from codelist.ir.expressions import (
+    CELL_VALUE,
+    FALSE,
+    FREE_NAME,
+    GENERATED,
+    HELPERS,
+    NONE,
+    Attr,
+    Call,
+    Const,
+    Expr,
+    Op,
+    Ref,
+    Var,
+    Verbatim,
+    builtin,
+    children,
+    fresh,
+    helper,
+    map_children,
+    op,
+    variables,
+)
+from codelist.ir.position import Problem
+from codelist.ir.spelling import spelled_block
+from codelist.ir.walk import assigned_in, map_expressions, reads, rewrite, walk
+from codelist.rules.helper_index import helper_definitions
+from codelist.transform.generated import Generated
+from codelist.transform.optimise.algebra import fold
+
+_WAY_OUT = "use the python back end, or rewrite the line with numbers, arrays and loops"
+_SAME_AS = {"times": "scale", "input_cells": "cells", "with_methods": "as_scalar"}
+_SAME_AS |= {
+    "strong_matmul": "matmul_tangent",
+    "left_adjoint": "matmul_left",
+    "right_adjoint": "matmul_right",
+}
+_REDUCTIONS = {"sum": "sum", "mean": "mean", "max": "max", "amax": "max", "min": "min", "amin": "min"}
+_ELLIPSIS = Const(...)
+_UNCOMPILABLE = {ir.Try: "'try'", ir.With: "'with'", ir.Import: "an import", ir.Delete: "'del'"}
+
+
+def compile_with_numba(function: Generated, program: ir.Program) -> list[Generated]:
+    """`function` takes in its arguments, reaches a Boundary, runs the sweeps, and returns."""
+    start = next(k for k, stmt in enumerate(function.body) if isinstance(stmt, ir.Boundary))
+    before, (*sweeps, last) = function.body[:start], function.body[start + 1 :]
+    assert isinstance(last, ir.Jump) and last.value
+    outputs = tuple(var for var in dict.fromkeys(variables(last.value)) if var in assigned_in(sweeps))
+    body, held = _adapted((*sweeps, ir.Jump("return", op("tuple", *outputs))), program, function.scalars)
+    outside = {*function.parameters, *assigned_in(before)}
+    inputs = list(dict.fromkeys(var for stmt in walk(body) for var in reads(stmt) if var in outside))
+    kernel = _kernel(function, (*inputs, *held.values()), body, "kernel")
+    call = Call(kernel.name, (*inputs, *held))
+    run = ir.Unpack(outputs, call) if outputs else ir.Assign(None, call)
+    return [replace(function, body=(*before, run, last)), kernel]
+
+
+def compile_whole(function: Generated, program: ir.Program) -> tuple[ir.Block, Generated, list[Expr]]:
+    """The checks on the arguments, a kernel that does all the rest, and what to call it with."""
+    checks = tuple(takewhile(_is_check, function.body))
+    body, held = _adapted(function.body[len(checks) :], program, function.scalars)
+    kernel = _kernel(function, (*function.parameters, *held.values()), body, "threaded_kernel")
+    return checks, kernel, [*function.parameters, *held]
+
+
+def _is_check(stmt: ir.Stmt) -> bool:
+    callee = getattr(getattr(stmt, "value", None), "function", None)
+    return isinstance(callee, Ref) and callee.module == HELPERS and callee.name.startswith("require_")
+
+
+def _kernel(function: Generated, parameters: tuple[Var, ...], body: ir.Block, decorator: str) -> Generated:
+    return replace(
+        function,
+        name=function.part_named("kernel"),
+        parameters=parameters,
+        body=body,
+        decorators=(Ref(HELPERS, decorator),),
+        cites_lines=True,
+        allows_walrus=False,  # Numba cannot type it.
+    )
+
+
+def _adapted(
+    body: ir.Block, program: ir.Program, scalars: Container[Var]
+) -> tuple[ir.Block, dict[Expr, Var]]:
+    """The body of a kernel, and the parameters that stand in it for globals."""
+    body, adapter = rewrite(body, _without_errstate), _Adapter()
+    kinds = Kinds(program, body)
+    _require_fixed_globals(body, kinds)
+    body = with_recomputation(without_needless_shadows(body, kinds), kinds)
+    body = rewrite(body, lambda stmt: [_with_true_powers(_with_any_reshape(stmt, kinds), kinds)])
+    body = with_vector_loops(with_tapes_in_blocks(body, kinds), program, scalars)
+    body = fused(body, kinds, adapter.function_of)
+    body = rewrite(spelled_block(body), adapter.statement)
+    if adapter.problems:
+        raise refusal(*adapter.problems.values())
+    return body, adapter.globals
+
+
+def _require_fixed_globals(body: ir.Block, kinds: Kinds) -> None:
+    """A kernel is handed their values, so it can change an array among them, but rebind none."""
+    updates = (stmt for stmt in walk(body) if isinstance(stmt, ir.Update))
+    changed_in_place = {stmt.target for stmt in updates if stmt.target and kinds.is_array(stmt.target)}
+    for stmt in walk(body):
+        match stmt:
+            case ir.Store(Ref() | Attr() as place, value) if value not in changed_in_place:
+                if _is_global(place):
+                    message = "Numba cannot compile an assignment to a global"
+                    raise refusal(Problem(message, _WAY_OUT, stmt.where))
+
+
+def _without_errstate(stmt: ir.Stmt) -> ir.Block:
+    """Compiled code never warns."""
+    if isinstance(stmt, ir.With) and getattr(stmt.context, "function", None) == Ref("numpy", "errstate"):
+        return stmt.body
+    return (stmt,)
+
+
+def _with_any_reshape(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
+    """Numba reshapes no transpose or slice. A copy will do where nothing is written through the result."""
+
+    def change(expr: Expr) -> Expr:
+        match expr := map_children(expr, change):
+            case Call(Ref("numpy", "reshape"), (array, *shape), ()) | Call(
+                Attr(array, "reshape"), [*shape], ()
+            ):
+                return helpers.reshaped(array, shape[0] if len(shape) == 1 else op("tuple", *shape))
+        return expr
+
+    if not isinstance(stmt, ir.Assign):
+        return stmt
+    target = stmt.target and kinds.value(stmt.target)
+    is_only_read = target and target.sites and not target.is_written
+    return (
+        map_expressions(stmt, change)
+        if is_only_read or stmt.target in kinds.sums or accumulation(stmt)
+        else stmt
+    )
+
+
+def _with_true_powers(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
+    """Numba makes `2 ** -k` the integer zero. Python gives a float, if the exponent is negative."""
+
+    def change(expr: Expr) -> Expr:
+        match expr := map_children(expr, change):
+            case Op("pow", (base, exponent)) | Call(Ref("builtins", "pow"), (base, exponent), ()):
+                if any(kinds.is_floating(each) or kinds.is_array(each) for each in (base, exponent)):
+                    return expr
+                is_negated = isinstance(exponent, Op) and exponent.name == "neg"
+                if is_negated or (isinstance(exponent, Const) and exponent.value.real < 0):
+                    return op("pow", helpers.as_float(base), exponent)
+                if not isinstance(exponent, Const):
+                    reason = (
+                        f"{stmt.where}: Numba takes no negative power of an integer; make the base a float"
+                    )
+                    return helpers.checked_power(base, exponent, Const(reason))
+        return expr
+
+    return map_expressions(stmt, change)
+
+
+class _Adapter:
+    """Rewrites what Numba spells differently, and notes what it cannot compile."""
+
+    def __init__(self) -> None:
+        self.problems: dict[object, Problem] = {}
+        self.globals: dict[Expr, Var] = {}  # Numba would freeze them, so they are passed in.
+        self._stmt = ir.Stmt()
+
+    def _refuse(self, what: str) -> None:
+        where = self._stmt.where
+        self.problems.setdefault(
+            (where.file, where.line), Problem(f"Numba cannot compile {what}", _WAY_OUT, where)
+        )
+
+    def statement(self, stmt: ir.Stmt) -> list[ir.Stmt]:
+        self._stmt = next((each for each in walk((stmt,)) if each.where.line), stmt)
+        if type(stmt) in _UNCOMPILABLE:
+            self._refuse(_UNCOMPILABLE[type(stmt)])
+        if isinstance(stmt, ir.Raise) and isinstance(stmt.exception, Call):
+            return [replace(stmt, exception=self._exception(stmt.exception), cause=None)]
+        return [map_expressions(stmt, self._expression)]
+
+    def function_of(self, parameters: list[Var], formula: Expr) -> Expr:
+        """A lambda, for a formula that calls only NumPy and the helpers."""
+        callees: dict[Ref, int] = {}
+
+        def path_of(ref: Ref) -> list[str]:
+            return [f"{FREE_NAME}{callees.setdefault(self._callee(ref), len(callees))}"]
+
+        body = Syntax(lambda var: var.name, path_of).tree(formula)
+        names = ast.arguments([], [ast.arg(var.name) for var in parameters], None, [], [], None, [])
+        return Verbatim(ast.Lambda(names, body), tuple(callees))
+
+    def _exception(self, call: Call) -> Expr:
+        """Numba needs the class to be a global, and cannot format a message."""
+        return Call(
+            call.function,
+            tuple(
+                each if isinstance(each, Const) else Const(self._stmt.where.statement) for each in call.args
+            ),
+        )
+
+    def _expression(self, expr: Expr) -> Expr:
+        match expr:
+            case Call(Ref("builtins", "reversed"), (Call(Ref("builtins", "range"), (*start, stop)),)) if (
+                len(start) < 2
+            ):
+                ends = (
+                    fold(op("sub", self._expression(end), Const(1))) for end in (stop, *(start or [Const(0)]))
+                )
+                return builtin("range", *ends, Const(-1))
+            case Op("matmul", args) | Call(Ref("numpy", "matmul"), (_, _) as args, ()):
+                return helpers.compiled_matmul(*map(self._expression, args))
+            case Call(Ref("numpy", "array"), (source,), ()):
+                return helpers.compiled_array(self._expression(source))
+            case Call() if reduction := _along_an_axis(expr):
+                return self._expression(reduction)
+            case Call(Ref() as callee, args, keywords):
+                named = tuple(
+                    (name, self._expression(value))
+                    for name, value in keywords
+                    if not _is_default(callee, name, value)
+                )
+                return Call(self._callee(callee), tuple(map(self._expression, args)), named)
+            case Call(Attr(base, name), args, keywords):
+                named = tuple((keyword, self._expression(value)) for keyword, value in keywords)
+                return Call(Attr(self._expression(base), name), tuple(map(self._expression, args)), named)
+            case Attr(cell, name) if name == CELL_VALUE:
+                return op("getitem", self._expression(cell), op("tuple"))
+            case Op("tuple", parts):  # Beside other indices, an ellipsis stands for any number of axes.
+                return op("tuple", *(part if part == _ELLIPSIS else self._expression(part) for part in parts))
+            case Const() if expr == _ELLIPSIS:
+                return op("slice", NONE, NONE, NONE)
+            case Ref() | Attr() | Op("getitem", (Attr(_, "__defaults__" | "__kwdefaults__"), _)) if (
+                _is_global(expr)
+            ):
+                return self.globals.setdefault(
+                    expr, fresh(expr.name.rpartition(".")[2] if isinstance(expr, Ref) else "")
+                )
+            case Op("dict") | Verbatim(
+                ast.DictComp() | ast.SetComp() | ast.Set() | ast.GeneratorExp() | ast.ClassDef()
+            ):
+                self._refuse("dicts, sets, generators and classes")
+        return map_children(expr, self._expression)
+
+    def _callee(self, callee: Ref) -> Ref:
+        if callee.module == HELPERS:
+            compiled = f"compiled_{_SAME_AS.get(callee.name, callee.name)}"
+            if compiled in helper_definitions():
+                return Ref(HELPERS, compiled)
+            self._refuse("the derivative of this line")
+        elif callee.module == GENERATED:
+            self._refuse("a recursive or very large call")
+        elif not _numba_knows(callee):
+            self._refuse(f"a call of {callee.name}")
+        return callee
+
+
+def _along_an_axis(call: Call) -> Expr | None:
+    """Numba has no `keepdims`, and an axis only for sums."""
+    match call.function:
+        case Ref("numpy", name):
+            args = call.args
+        case Attr(base, name):
+            args = (base, *call.args)
+        case _:
+            return None
+    given: dict[str | None, Expr] = {"axis": NONE, "keepdims": FALSE}
+    given.update([*zip(("a", "axis", "dtype"), args), *call.keywords])
+    axis, keepdims = given["axis"], given["keepdims"]
+    if name not in _REDUCTIONS or len(given) != 3 or not isinstance(keepdims, Const):
+        return None
+    if not isinstance(axis, Const | Var) or axis == NONE:
+        return None
+    reduced = helper(f"{_REDUCTIONS[name]}_along", given["a"], axis)
+    return reduced if keepdims.value else helpers.without_axis(reduced, axis)
+
+
+def _is_default(callee: Ref, keyword: str | None, value: Expr) -> bool:
+    """Numba lacks these keywords, even at their defaults. To `np.sort`, say, no axis means something else."""
+    if (keyword, value) != ("axis", NONE):
+        return (keyword, value) == ("keepdims", FALSE)
+    try:
+        return inspect.signature(_resolved(callee)).parameters["axis"].default is None
+    except (ValueError, AttributeError, ImportError, KeyError):
+        return False
+
+
+def _resolved(callee: Ref) -> Any:
+    return pkgutil.resolve_name(f"{callee.module}:{callee.name}")
+
+
+def _is_global(expr: Expr) -> bool:
+    """One of the user's globals, or a part of one that can be read before the kernel starts."""
+    if isinstance(expr, Ref):
+        return not is_fixed(expr.module)
+    return isinstance(expr, Attr | Op) and _is_global(children(expr)[0]) and not variables(expr)
+
+
+def _numba_knows(callee: Ref) -> bool:
+    from numba.core.registry import cpu_target
+
+    context = cpu_target.typing_context
+    cpu_target.target_context.refresh()
+    try:
+        context.resolve_value_type(_resolved(callee))
+    except (ValueError, AttributeError, ImportError):
+        return False
+    return True

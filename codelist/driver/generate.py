@@ -1,0 +1,73 @@
+"""The one function behind the command line and the Python API: from a request to the text of a module."""
+
+import importlib
+
+from codelist.analysis.core.observations import Observations
+from codelist.driver.module_builder import Module, ModuleBuilder
+from codelist.driver.pipeline import prepare, room_to_recurse
+from codelist.driver.units import Prepared
+from codelist.frontend.reader import Reader
+from codelist.guards.call_guard import holds
+from codelist.guards.implied import completed
+from codelist.request import Request
+
+# The last analysis is kept if it was slow, since the other mode is often asked for next.
+_COSTLY_WORK = 10_000
+_costly: list["Generator"] = []
+
+
+def generate(request: Request, mode: str, only: str | None = None) -> Module:
+    """`only` asks for one function of the mode, where the others would not be used."""
+    with room_to_recurse():
+        generator = _costly.pop() if _costly else None
+        if generator and generator.serves(request):
+            generator.request = request
+        else:
+            generator = Generator(request)
+        module = generator.module(mode, only)
+        if generator.work > _COSTLY_WORK:
+            _costly.append(generator)
+        return module
+
+
+class Generator:
+    """Generates several modes from one analysis."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.reader = request, Reader()
+        self._prepared: dict[tuple[bool, bool], Prepared] = {}
+        self._observed: list[Observations] = []  # For each module so far.
+
+    def prepared(self, *, scalar_result: bool, of_gradient: bool = False) -> Prepared:
+        key = scalar_result, of_gradient
+        if key not in self._prepared:
+            self._prepared[key] = prepare(
+                self.request, self.reader, scalar_result=scalar_result, of_gradient=of_gradient
+            )
+        return self._prepared[key]
+
+    @property
+    def work(self) -> int:
+        return sum(each.analysed.analysis.work for each in self._prepared.values())
+
+    def serves(self, request: Request) -> bool:
+        """Whether its analyses are right for another call of the Python API."""
+        own = self.request
+        if own.arguments is None or request.arguments is None or own.function is not request.function:
+            return False
+        same_options = (own.wrt, own.backend, own.traits) == (request.wrt, request.backend, request.traits)
+        return same_options and all(
+            holds(each, request.function, request.arguments) for each in self._observed
+        )
+
+    def module(self, mode: str, only: str | None = None) -> Module:
+        recipe = importlib.import_module(f"codelist.driver.modes.{mode}")
+        with room_to_recurse():
+            builder = ModuleBuilder(self.request, self.prepared, recipe.FUNCTIONS)
+            recipe.build(builder, (only,) if only else tuple(recipe.FUNCTIONS))
+            module = builder.module(mode)
+            if self.request.arguments is not None:
+                target, arguments = self.request.function, self.request.arguments
+                module.observations = completed(module.observations, target, arguments)
+        self._observed.append(module.observations)
+        return module

@@ -1,0 +1,98 @@
+"""Generates the derivatives that differentiated code calls, and makes them readable as source."""
+
+from codelist.analysis.core.state import Analysis, InnerDerivative, Kernel
+from codelist.analysis.entry import Analysed, Inner, analyse
+from codelist.dataflow.discontinuities import has_steps
+from codelist.driver.passes import run_code_list_passes, run_output_passes
+from codelist.driver.units import Mode, Output, Prepared, Sweep
+from codelist.emit.module import readable_again, renamed
+from codelist.errors import refusal
+from codelist.frontend.reader import Reader
+from codelist.guards.assumptions import changed_parameters, entry_checks
+from codelist.ir import values as kinds
+from codelist.ir.expressions import GENERATED, Ref
+from codelist.ir.position import Problem
+from codelist.request import Request
+from codelist.transform.ad.entry_points import no_gradient
+from codelist.transform.generated import Generated
+
+_MAX_LEVELS = 12
+
+
+class InnerDerivatives:
+    def __init__(self, request: Request, reader: Reader) -> None:
+        self.request, self.reader = request, reader
+        self.functions: list[Generated] = []
+        self.warnings: dict[Problem, None] = {}
+        self._level = 0
+
+    def generate(self, outer: Analysis, derivative: InnerDerivative) -> Kernel:
+        analysed = self._analysed(outer, derivative)
+        program, parameters = analysed.program, analysed.program.functions[0].parameters
+        if analysed.analysis.heap.shared_state_varied:
+            message = (
+                "a derivative that keeps differentiated values in globals cannot be differentiated again"
+            )
+            raise refusal(Problem(message, "pass them as arguments"))
+        may_jump = has_steps(program)
+        prepared = Prepared(self.request, analysed, Mode.INNER)
+        run_code_list_passes(prepared)
+        self.warnings.update(dict.fromkeys(prepared.warnings))
+        _report_to(outer, analysed.analysis)
+        wrt = tuple(parameters[derivative.function.parameters.index(var)] for var in derivative.wrt)
+        checks = entry_checks(analysed, {} if self.request.arguments is None else None)
+        result = program.value(program.functions[0].result)
+        entry = prepared.entry(wrt, checks, check_result=not result.only(kinds.REAL))
+        if derivative.name == "value_and_grad" and (problem := no_gradient(program)):
+            raise refusal(problem)
+        output = Output(prepared, sweep=Sweep(derivative.name, Ref(GENERATED, derivative.name), entry))
+        run_output_passes(output)
+        scalars = {parameters.index(var): program.value(var).kinds for var in analysed.assumed_scalar}
+        name = self._add(output.functions, derivative.function.name.strip("_"))
+        return Kernel(name, scalars, bool(changed_parameters(analysed)), may_jump)
+
+    def _analysed(self, outer: Analysis, derivative: InnerDerivative) -> Analysed:
+        if self._level >= _MAX_LEVELS:
+            message = f"derivatives are nested more than {_MAX_LEVELS} deep, or call themselves"
+            raise refusal(Problem(message, "use codelist.taylor or codelist.tower for high orders"))
+        self._level += 1
+        try:
+            subject, is_gradient = Inner(derivative, outer), derivative.name == "value_and_grad"
+            analysed = analyse(
+                subject,
+                self.reader,
+                self.generate,
+                scalar_result=False,
+                read_everything=outer.read_everything,
+            )
+            result = analysed.program.value(analysed.program.functions[0].result)
+            if is_gradient and result.may_be(kinds.REAL) and not result.only(kinds.REAL):
+                return analyse(
+                    subject,
+                    self.reader,
+                    self.generate,
+                    scalar_result=True,
+                    read_everything=outer.read_everything,
+                )
+            return analysed
+        finally:
+            self._level -= 1
+
+    def _add(self, functions: list[Generated], title: str) -> Ref:
+        serial = len(self.reader.generated)
+        names = {each.name: Ref(GENERATED, f"{each.name.name} {serial}") for each in functions[1:]}
+        main = names[functions[0].name] = Ref(GENERATED, f"{title}_{functions[0].name.name}#{serial}")
+        for function in functions:
+            function = renamed(function, names)
+            self.functions.append(function)
+            self.reader.add_generated(function.name, *readable_again(function))
+        return main
+
+
+def _report_to(outer: Analysis, inner: Analysis) -> None:
+    """The outer derivative is right only for as long as the inner one is."""
+    for path, found in inner.heap.observations.items():
+        known = outer.heap.observations.get(path, ())
+        outer.heap.observations[path] = found if path[-1] == ("keys",) else tuple(sorted({*found, *known}))
+    outer.heap.namespace_paths.update(inner.heap.namespace_paths)
+    outer.rules_used |= inner.rules_used

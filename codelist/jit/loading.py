@@ -1,0 +1,69 @@
+"""Finds or generates the module for one call of the Python API, and runs it."""
+
+import linecache
+import sys
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+from codelist.analysis.core.observations import MISSING, describe
+from codelist.errors import CodelistError, refusal
+from codelist.guards.call_guard import holds
+from codelist.guards.paths import follow
+from codelist.ir.position import Problem
+from codelist.ir.values import Path
+from codelist.jit import cache
+from codelist.request import Request, check_differentiable
+
+
+class RefusedAtRunTime(CodelistError, NotImplementedError):
+    """Takes the place of a generated module's own Refusal."""
+
+
+class _Namespace:
+    """Stands in for a module that cannot be imported."""
+
+    def __init__(self, namespace: dict[str, Any]) -> None:
+        self.__dict__ = namespace
+
+
+def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
+    arguments = request.arguments or {}
+    for parameter in request.wrt:
+        check_differentiable(parameter, arguments[parameter])
+    kinds = [(parameter, describe(value, exact=True)) for parameter, value in arguments.items()]
+    options = (request.wrt, request.backend, request.sparse, request.batch, name, request.traits)
+    key = cache.digest(cache.tool_version(), describe(request.function, exact=True), options, kinds)
+    for variant in cache.variants(key):
+        if holds(variant.observations, request.function, arguments):
+            return variant
+    from codelist.driver import generate
+
+    module = generate.generate(request, mode, only=name)
+    variant = cache.Variant(module.text, module.observations, module.supplied, c_source=module.c_source)
+    return cache.store(key, variant)
+
+
+def supplied_object(path: Path, target: object, arguments: Mapping[str, object]) -> object:
+    first, *others = [each for each in follow(path, target, arguments) if each is not MISSING] or [None]
+    if any(each is not first for each in others):
+        message = "the functions in one container have different rules or globals, and none can be imported"
+        raise refusal(Problem(message, "keep them in a short tuple, and call each by its position"))
+    return first
+
+
+def load(variant: cache.Variant, target: object, arguments: Mapping[str, object]) -> ModuleType:
+    name = variant.file.stem if variant.file else f"derivative_{cache.digest(variant.text)}"
+    module = ModuleType(f"_codelist_{name}")
+    filename = module.__file__ = str(variant.file or f"<{name}>")
+    if not variant.file:
+        linecache.cache[filename] = len(variant.text), None, variant.text.splitlines(keepends=True), filename
+    for alias, path in variant.supplied.items():
+        found = supplied_object(path, target, arguments)
+        setattr(module, alias, _Namespace(found) if isinstance(found, dict) else found)
+    if variant.c_source:  # There may be no file, and the cache may be emptied before the kernels are built.
+        vars(module)["__c_source__"] = variant.c_source
+    sys.modules[module.__name__] = module  # Numba's cache looks a function's module up by name.
+    exec(compile(variant.text, filename, "exec"), vars(module))
+    module._Refusal = RefusedAtRunTime  # type: ignore[attr-defined]
+    return module

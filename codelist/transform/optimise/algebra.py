@@ -1,0 +1,112 @@
+"""Rewrites of one expression: constants folded, zeros and unit factors dropped."""
+
+import math
+import operator
+from collections.abc import Container
+from functools import reduce
+
+from codelist.ir.expressions import ZERO, Attr, Call, Const, Expr, Op, Ref, Var, map_children, op
+from codelist.ir.opcodes import (
+    COMPARISON,
+    ELEMENTWISE,
+)
+
+
+def _number(expr: Expr) -> float | None:
+    return expr.value if isinstance(expr, Const) and isinstance(expr.value, int | float) else None
+
+
+def fold_constants(expr: Expr) -> Expr:
+    """Safe on the user's own arithmetic: it does what Python would, and leaves what would raise."""
+    if (
+        isinstance(expr, Op)
+        and expr.name in ("is", "is_not")
+        and all(isinstance(each, Const) for each in expr.args)
+    ):
+        return Const((expr.args[0] == expr.args[1]) == (expr.name == "is"))
+    if not isinstance(expr, Op) or expr.name not in ELEMENTWISE:
+        return expr
+    numbers = [_number(operand) for operand in expr.args]
+    if None in numbers or (expr.name == "pow" and not _is_exact_power(numbers)):
+        return expr
+    try:
+        result = getattr(operator, expr.name)(*numbers)
+        return Const(result) if math.isfinite(result) else expr
+    except ArithmeticError:
+        return expr
+
+
+def _is_exact_power(numbers: list[float | None]) -> bool:
+    """Other powers depend on the C library of the machine that runs them."""
+    return all(isinstance(each, int) and 0 <= each <= 64 for each in numbers)
+
+
+def fold(expr: Expr, narrow: Container[Var] = ()) -> Expr:
+    """For derivative code only, where `x + 0.0` and `1.0 * x` need not keep a sign or a type.
+
+    A `narrow` variable keeps its factor: NumPy's bools and integers cannot be added or negated as floats can.
+    """
+    expr = map_children(expr, lambda child: fold(child, narrow))
+    if not (isinstance(expr, Op) and expr.name == "truediv" and expr.args[0] == Const(1)):
+        expr = fold_constants(expr)  # A reciprocal stays, to become one division rather than two roundings.
+    if isinstance(expr, Attr) and expr.name == "real" and _number(expr.base) is not None:
+        return expr.base
+    match expr:
+        case Call(Ref(_, "restore_axes"), (reduced, Const(None), _) | (reduced, _, Const(True))):
+            return reduced
+    if not isinstance(expr, Op):
+        return expr
+    match expr.name, expr.args:
+        case "neg", (operand,):
+            return negate(operand)
+        case "mul", (left, right):
+            return _multiply(left, right, narrow)
+        case "truediv", (Op("neg", (left,)), right):
+            return negate(op("truediv", left, right))
+        case "truediv" | "pow", (left, right) if _number(right) == 1:
+            return left
+        case "add" | "sub", (left, right) if _number(right) == 0:
+            return left
+        case "add" | "sub", (left, right) if _number(left) == 0:
+            return right if expr.name == "add" else negate(right)
+        case "add" | "sub", (left, Op("neg", (right,))):
+            return op("sub" if expr.name == "add" else "add", left, right)
+        case "unless_zero", (Const(value), right):
+            return right if value else expr.args[0]
+        case "unless_zero", (left, right) if right in (left, negate(left)):
+            return right
+        case "if", (Const(value), body, orelse):
+            return body if value else orelse
+    return expr
+
+
+def _multiply(left: Expr, right: Expr, narrow: Container[Var]) -> Expr:
+    for factor, other in ((left, right), (right, left)):
+        if _number(factor) in (1, -1) and not _is_narrow(other, narrow):
+            return other if _number(factor) == 1 else negate(other)
+        if isinstance(factor, Op) and factor.name == "neg":
+            plain = (factor.args[0], right) if factor is left else (left, factor.args[0])
+            return negate(_multiply(*plain, narrow))
+    return op("mul", left, right)
+
+
+def _is_narrow(expr: Expr, narrow: Container[Var]) -> bool:
+    match expr:
+        case Var():
+            return expr in narrow
+        case Op("neg" | "getitem", (operand, *_)):
+            return _is_narrow(operand, narrow)
+    return isinstance(expr, Op) and expr.name in COMPARISON
+
+
+def negate(expr: Expr) -> Expr:
+    if isinstance(expr, Op) and expr.name == "neg":
+        return expr.args[0]
+    if isinstance(expr, Op) and expr.name == "mul" and _number(expr.args[0]) is not None:
+        return op("mul", negate(expr.args[0]), expr.args[1])
+    number = _number(expr)
+    return op("neg", expr) if number is None else Const(-number if number else number)
+
+
+def add_all(terms: list[Expr]) -> Expr:
+    return fold(reduce(lambda total, term: op("add", total, term), terms)) if terms else ZERO

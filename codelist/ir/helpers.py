@@ -3,18 +3,40 @@
 A declaration is a `Ref`, so `helpers.zeros(x)` builds a call and `call.function == helpers.zeros` recognises
 one. No pass spells a helper's name as a string, or draws conclusions from that name. The definitions are in
 `templates/helpers/`, and a test holds this list to them.
+
+What several helpers have in common is a `Trait`. A pass asks for it through the sets at the end, as in
+`call.function in helpers.CHECKS`. A helper that only rules mention is declared here if it has a trait.
 """
+
+from enum import Flag, auto
 
 from codelist.ir.expressions import HELPERS, Ref
 
 
-def _declare(name: str) -> Ref:
-    return Ref(HELPERS, name)
+class Trait(Flag):
+    """A property of a helper that passes rely on."""
+
+    NONE = 0
+    CHECK = auto()  # It is called in order to raise if something that the derivative assumes is false.
+    MARK = auto()  # Its derivative is the one that its rule states, rather than that of its value.
+
+
+_TRAITS: dict[Ref, Trait] = {}
+
+
+def _declare(name: str, traits: Trait = Trait.NONE) -> Ref:
+    declared = Ref(HELPERS, name)
+    _TRAITS[declared] = traits
+    return declared
+
+
+def _having(trait: Trait) -> frozenset[Ref]:
+    return frozenset(declared for declared, traits in _TRAITS.items() if traits & trait)
 
 
 # builtin.py
 list_of = _declare("list_of")
-require_distinct = _declare("require_distinct")
+require_distinct = _declare("require_distinct", Trait.CHECK)
 vectorized = _declare("vectorized")
 
 # compiled/compiled.py
@@ -64,6 +86,11 @@ matmul_right = _declare("matmul_right")
 Checkpoints = _declare("Checkpoints")
 repeatable = _declare("repeatable")
 
+# core/kinks.py
+require_no_tip = _declare("require_no_tip", Trait.CHECK)
+require_simple = _declare("require_simple", Trait.CHECK)
+require_still = _declare("require_still", Trait.CHECK)
+
 # core/numbers.py
 add_to = _declare("add_to")
 as_float = _declare("as_float")
@@ -86,12 +113,16 @@ copied_fields = _declare("copied_fields")
 forget_attribute = _declare("forget_attribute")
 global_shadow = _declare("global_shadow")
 items_shadow = _declare("items_shadow")
+require_as_stored = _declare("require_as_stored", Trait.CHECK)
+require_description = _declare("require_description", Trait.CHECK)
+require_same_fields = _declare("require_same_fields", Trait.CHECK)
+require_stored = _declare("require_stored", Trait.CHECK)
 set_attribute_shadow = _declare("set_attribute_shadow")
 shared_blank = _declare("shared_blank")
 sharing_shadows = _declare("sharing_shadows")
 
 # core/overlaps.py
-require_plain_store = _declare("require_plain_store")
+require_plain_store = _declare("require_plain_store", Trait.CHECK)
 
 # core/quick.py
 HEAP_HEADROOM = _declare("HEAP_HEADROOM")
@@ -103,22 +134,24 @@ on_floats = _declare("on_floats")
 Refusal = _declare("Refusal")
 outline = _declare("outline")
 refuse = _declare("refuse")
-require_inexact = _declare("require_inexact")
-require_no_objects = _declare("require_no_objects")
-require_number = _declare("require_number")
-require_plain_index = _declare("require_plain_index")
-require_real_power = _declare("require_real_power")
-require_room = _declare("require_room")
-require_same = _declare("require_same")
-require_same_outline = _declare("require_same_outline")
-require_scalar = _declare("require_scalar")
-require_truth = _declare("require_truth")
-require_unchanged = _declare("require_unchanged")
-require_whole_bound = _declare("require_whole_bound")
+require_inexact = _declare("require_inexact", Trait.CHECK)
+require_kind = _declare("require_kind", Trait.CHECK)
+require_no_objects = _declare("require_no_objects", Trait.CHECK)
+require_number = _declare("require_number", Trait.CHECK)
+require_plain_index = _declare("require_plain_index", Trait.CHECK)
+require_real_power = _declare("require_real_power", Trait.CHECK)
+require_room = _declare("require_room", Trait.CHECK)
+require_same = _declare("require_same", Trait.CHECK)
+require_same_outline = _declare("require_same_outline", Trait.CHECK)
+require_scalar = _declare("require_scalar", Trait.CHECK)
+require_scalar_kind = _declare("require_scalar_kind", Trait.CHECK)
+require_truth = _declare("require_truth", Trait.CHECK)
+require_unchanged = _declare("require_unchanged", Trait.CHECK)
+require_whole_bound = _declare("require_whole_bound", Trait.CHECK)
 
 # core/separation.py
-require_out_of_reach = _declare("require_out_of_reach")
-require_separate = _declare("require_separate")
+require_out_of_reach = _declare("require_out_of_reach", Trait.CHECK)
+require_separate = _declare("require_separate", Trait.CHECK)
 
 # core/shadows.py
 Fields = _declare("Fields")
@@ -129,6 +162,8 @@ input_cells = _declare("input_cells")
 layout = _declare("layout")
 mirrored = _declare("mirrored")
 mirrored_array = _declare("mirrored_array")
+require_plain = _declare("require_plain", Trait.CHECK)
+require_shape = _declare("require_shape", Trait.CHECK)
 same_sequence = _declare("same_sequence")
 scaled = _declare("scaled")
 scaled_numbers = _declare("scaled_numbers")
@@ -139,6 +174,8 @@ zero_array = _declare("zero_array")
 # core/slopes.py
 digamma = _declare("digamma")
 ieee_power = _declare("ieee_power")
+real_only = _declare("real_only", Trait.MARK)
+with_slope = _declare("with_slope", Trait.MARK)
 
 # core/solver_marks.py
 seeded_by = _declare("seeded_by")
@@ -148,6 +185,8 @@ accumulate = _declare("accumulate")
 add_at = _declare("add_at")
 is_view = _declare("is_view")
 item_reverse = _declare("item_reverse")
+require_indexable = _declare("require_indexable", Trait.CHECK)
+require_view = _declare("require_view", Trait.CHECK)
 share_of = _declare("share_of")
 store_reverse = _declare("store_reverse")
 store_shadow = _declare("store_shadow")
@@ -167,7 +206,9 @@ make_function = _declare("make_function")
 matches_sequence = _declare("matches_sequence")
 new_object = _declare("new_object")
 new_partial = _declare("new_partial")
-require_length = _declare("require_length")
+require_keys_among = _declare("require_keys_among", Trait.CHECK)
+require_keys_apart_from = _declare("require_keys_apart_from", Trait.CHECK)
+require_length = _declare("require_length", Trait.CHECK)
 split_starred = _declare("split_starred")
 unchanged = _declare("unchanged")
 
@@ -188,7 +229,7 @@ end_loan = _declare("end_loan")
 lend_stand_in = _declare("lend_stand_in")
 object_dtype = _declare("object_dtype")
 reached = _declare("reached")
-require_objects = _declare("require_objects")
+require_objects = _declare("require_objects", Trait.CHECK)
 stand_in_for = _declare("stand_in_for")
 with_room = _declare("with_room")
 write_back = _declare("write_back")
@@ -218,18 +259,41 @@ checked_order = _declare("checked_order")
 coefficients_of = _declare("coefficients_of")
 variable_to_order = _declare("variable_to_order")
 
+# linear_algebra/linalg.py
+require_exact_rank = _declare("require_exact_rank", Trait.CHECK)
+require_square = _declare("require_square", Trait.CHECK)
+with_log_determinant = _declare("with_log_determinant", Trait.MARK)
+
+# linear_algebra/spectra.py
+require_real_vectors = _declare("require_real_vectors", Trait.CHECK)
+with_eigenvalues = _declare("with_eigenvalues", Trait.MARK)
+with_eigenvectors = _declare("with_eigenvectors", Trait.MARK)
+with_general_eigenvalues = _declare("with_general_eigenvalues", Trait.MARK)
+with_general_eigenvectors = _declare("with_general_eigenvectors", Trait.MARK)
+
+# linear_algebra/svd.py
+with_left_vectors = _declare("with_left_vectors", Trait.MARK)
+with_singular_values = _declare("with_singular_values", Trait.MARK)
+with_triplet_values = _declare("with_triplet_values", Trait.MARK)
+
+# linear_algebra/triangular.py
+with_orthogonal_factor = _declare("with_orthogonal_factor", Trait.MARK)
+
 # marks.py
-add_derivative = _declare("add_derivative")
-derivative_of_call = _declare("derivative_of_call")
+add_derivative = _declare("add_derivative", Trait.MARK)
+constant = _declare("constant", Trait.MARK)
+derivative_of_call = _declare("derivative_of_call", Trait.MARK)
+perturbation = _declare("perturbation", Trait.MARK)
 pick_partial = _declare("pick_partial")
+specialised = _declare("specialised", Trait.MARK)
 stop_derivative = _declare("stop_derivative")
-with_derivative = _declare("with_derivative")
+with_derivative = _declare("with_derivative", Trait.MARK)
 
 # matrices/batches.py
 BatchSweeps = _declare("BatchSweeps")
 at_point = _declare("at_point")
 over_points = _declare("over_points")
-require_directions = _declare("require_directions")
+require_directions = _declare("require_directions", Trait.CHECK)
 
 # matrices/jacobians.py
 add_column = _declare("add_column")
@@ -259,8 +323,14 @@ unless_costly_to_pass = _declare("unless_costly_to_pass")
 left_adjoint = _declare("left_adjoint")
 right_adjoint = _declare("right_adjoint")
 
+# scipy/densities.py
+require_plain_covariance = _declare("require_plain_covariance", Trait.CHECK)
+
+# scipy/scipy_linalg.py
+require_one_matrix = _declare("require_one_matrix", Trait.CHECK)
+
 # solvers/fixed_points.py
-require_kept = _declare("require_kept")
+require_kept = _declare("require_kept", Trait.CHECK)
 resumed = _declare("resumed")
 settled = _declare("settled")
 steps_to_settle = _declare("steps_to_settle")
@@ -268,7 +338,24 @@ steps_to_settle = _declare("steps_to_settle")
 # solvers/implicit.py
 chord_step = _declare("chord_step")
 implicit_solution = _declare("implicit_solution")
+require_real_root = _declare("require_real_root", Trait.CHECK)
+require_regular = _declare("require_regular", Trait.CHECK)
+require_simple_root = _declare("require_simple_root", Trait.CHECK)
+require_uncoupled = _declare("require_uncoupled", Trait.CHECK)
+
+# solvers/jumps.py
+require_continuous = _declare("require_continuous", Trait.CHECK)
+require_steady_integrand = _declare("require_steady_integrand", Trait.CHECK)
+require_steady_rate = _declare("require_steady_rate", Trait.CHECK)
 
 # solvers/parameters.py
 overlaid = _declare("overlaid")
 without_keys = _declare("without_keys")
+
+# solvers/sensitivities.py
+require_same_solution = _declare("require_same_solution", Trait.CHECK)
+
+
+# The sets that passes ask.
+CHECKS = _having(Trait.CHECK)
+MARKS = _having(Trait.MARK)

@@ -7,10 +7,12 @@ import unicodedata
 from collections.abc import Iterable
 
 from codelist.ir import statements as ir
-from codelist.ir.expressions import GENERATED, HELPERS, Ref, Var
+from codelist.ir.expressions import GENERATED, HELPERS, Ref, Role, Var
 from codelist.ir.walk import reads, targets, walk
 
 _ALIASES = {"numpy": "np"}
+# What the name of a variable starts with.
+LETTERS = {Role.VALUE: "", Role.TANGENT: "d", Role.ADJOINT: "b"}
 _RESERVED = frozenset(keyword.kwlist)
 
 
@@ -133,5 +135,5 @@ def local_names(
                 names[var] = unique(f"T{count}", taken)
     for var in found:
         if var not in names:
-            names[var] = numbered(var.prefix + names[var.primal])
+            names[var] = numbered(LETTERS[var.role] + names[var.primal])
     return names

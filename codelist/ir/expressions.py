@@ -6,7 +6,16 @@ import ast
 import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, NamedTuple
+
+
+class Role(IntEnum):
+    """Says whether a variable holds a value or a derivative. As an int, it is quick to hash."""
+
+    VALUE = 0
+    TANGENT = 1  # A derivative in forward mode.
+    ADJOINT = 2  # A derivative in reverse mode.
 
 
 class Var(NamedTuple):
@@ -14,12 +23,24 @@ class Var(NamedTuple):
 
     name: str  # The user's name, or "" for a temporary.
     version: int = 0
-    prefix: str = ""  # "d" or "b" on a derivative.
+    role: Role = Role.VALUE
+
+    @property
+    def is_derivative(self) -> bool:
+        return bool(self.role)
+
+    @property
+    def is_adjoint(self) -> bool:
+        return self.role is Role.ADJOINT
 
     @property
     def primal(self) -> Var:
-        """The variable whose derivative this is, or else itself."""
-        return Var(self.name, self.version) if self.prefix else self
+        """Returns the variable whose derivative this is, or else itself."""
+        return Var(self.name, self.version) if self.role else self
+
+    def in_role(self, role: Role) -> Var:
+        """Returns the variable that holds this one's value, tangent or adjoint."""
+        return Var(self.name, self.version, role)
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from codelist.ir.expressions import Const, Expr, Op, Ref, Var, fresh
+from codelist.ir.expressions import Const, Expr, Op, Ref, Role, Var, fresh
 from codelist.ir.position import NOWHERE, Position, Problem
 from codelist.ir.values import SLICE, UNKNOWN, Site, Value, constant_value
 
@@ -282,9 +282,9 @@ class Program:
             return self.values[expr.primal].derivative
         return self.added.get(expr, UNKNOWN)
 
-    def add_variable(self, value: Value, name: str = "", prefix: str = "") -> Var:
+    def add_variable(self, value: Value, name: str = "", role: Role = Role.VALUE) -> Var:
         """Returns a new variable for generated code. It has no derivative of its own."""
-        var = fresh(name)._replace(prefix=prefix)
+        var = fresh(name).in_role(role)
         self.added[var] = value
         return var
 

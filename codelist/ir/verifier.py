@@ -46,7 +46,7 @@ def verify_program(program: ir.Program, *, is_pruned: bool) -> None:
         for var in {*function.parameters, function.result, *mentioned_in(function.body)}:
             # What is known of a variable is looked up without its function.
             _require(owners.setdefault(var, key) == key, head, f"{var} belongs to two functions")
-            _require(not var.prefix, head, f"the derivative {var} comes before differentiation")
+            _require(not var.is_derivative, head, f"the derivative {var} comes before differentiation")
             _require(
                 var in program.values or var not in program.active, head, f"{var} is active without a kind"
             )
@@ -111,7 +111,7 @@ def verify_kinds(program: ir.Program, body: ir.Block) -> None:
     for stmt in walk(body):
         for var in targets(stmt):
             is_known = var.primal in program.values or var in program.added
-            _require(is_known or not var.prefix, stmt, f"the derivative {var} has no kind")
+            _require(is_known or not var.is_derivative, stmt, f"the derivative {var} has no kind")
 
 
 def verify_printable(body: ir.Block) -> None:
@@ -196,5 +196,5 @@ def _verify_reads(block: ir.Block, assigned: set[Var]) -> None:
 
 def _require_assigned(stmt: ir.Stmt, used: Iterable[Var], assigned: set[Var]) -> None:
     for var in used:
-        if var not in assigned and (var.prefix or not var.name):
+        if var not in assigned and (var.is_derivative or not var.name):
             raise InvalidCode(f"{stmt.where}: {var} is read before any line assigns it")

@@ -43,7 +43,7 @@ def count_operations(program: ir.Program, bodies: Iterable[ir.Block]) -> Counter
 
 
 def _varies(program: ir.Program, expr: Expr) -> bool:
-    return any(var.prefix or program.value(var).is_varied for var in variables(expr))
+    return any(var.is_derivative or program.value(var).is_varied for var in variables(expr))
 
 
 def _class_of(program: ir.Program, expr: Expr) -> str | None:

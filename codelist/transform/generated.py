@@ -76,7 +76,7 @@ class _Narrow:
         self.program = program
 
     def __contains__(self, var: object) -> bool:
-        if not isinstance(var, Var) or var.prefix:
+        if not isinstance(var, Var) or var.is_derivative:
             return False
         value, whole = self.program.value(var), kinds.BOOL | kinds.INT
         return bool(value.dtype & whole or (value.may_be(whole) and value.origins & kinds.NUMPY))
@@ -84,10 +84,6 @@ class _Narrow:
 
 def name_of_part(program: ir.Program, key: int, role: str) -> Ref:
     return Ref(GENERATED, f"{program.functions[key].name.strip('_')}_{role}#{key}")
-
-
-def derivative(var: Var, prefix: str) -> Var:
-    return Var(var.name, var.version, prefix)
 
 
 def shadow_statement(

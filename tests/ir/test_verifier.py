@@ -8,14 +8,14 @@ import codelist
 from codelist.driver import code_list_passes
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import GENERATED, ONE, SEED, Call, Ref, Shadow, Var, fresh, op
+from codelist.ir.expressions import GENERATED, ONE, SEED, Call, Ref, Role, Shadow, fresh, op
 from codelist.ir.opcodes import DERIVED, OPCODES
 from codelist.ir.position import Problem
 from codelist.ir.spelling import spelled_block
 from codelist.ir.verifier import InvalidCode, verify_generated, verify_kinds, verify_printable, verify_program
 
 X, Y, PASSIVE, TEMPORARY = fresh("x"), fresh("y"), fresh("n"), fresh()
-ADJOINT = Var(X.name, X.version, "b")
+ADJOINT = X.in_role(Role.ADJOINT)
 NEGATION = ir.Primitive(ir.Assign(Y, op("neg", X)), None, (("x", X),))
 TAPE = fresh("tape")
 PUSH = ir.Assign(None, op("push", TAPE, op("tuple", X, X)))
@@ -122,10 +122,10 @@ def test_each_node_of_a_derivative_can_be_printed_only_once_it_is_spelled(name):
 
 def test_a_derivative_needs_a_kind():
     program = program_of()
-    own = program.add_variable(kinds.Value(kinds.FLOAT), prefix="b")
+    own = program.add_variable(kinds.Value(kinds.FLOAT), role=Role.ADJOINT)
     verify_kinds(program, (ir.Assign(ADJOINT, ONE), ir.Assign(own, ONE)))
     with pytest.raises(InvalidCode, match="has no kind"):
-        verify_kinds(program, (ir.Assign(fresh()._replace(prefix="b"), ONE),))
+        verify_kinds(program, (ir.Assign(fresh().in_role(Role.ADJOINT), ONE),))
 
 
 def test_the_suite_catches_a_faulty_pass_by_name(monkeypatch):

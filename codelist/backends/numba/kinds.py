@@ -84,7 +84,7 @@ class Kinds:
             case Var():
                 known = self.value(expr)
                 element = known.dtype if known.kinds == kinds.ARRAY else known.kinds
-                return bool(expr.prefix) or element in (kinds.FLOAT, kinds.COMPLEX)
+                return expr.is_derivative or element in (kinds.FLOAT, kinds.COMPLEX)
             case Op("getitem") | Call(Attr(_, "copy")):
                 first = children(expr)[0]
                 base = first.base if isinstance(first, Attr) and isinstance(expr, Call) else first

@@ -61,7 +61,7 @@ def without_needless_shadows(body: ir.Block, kinds: Kinds) -> ir.Block:
 
 def _partial_sum(shadow: Var, kinds: Kinds) -> Var:
     """Returns a variable for some of the shadow's terms. It shares no storage with the shadow."""
-    return kinds.program.add_variable(replace(kinds.value(shadow), sites=frozenset()), prefix=shadow.prefix)
+    return kinds.program.add_variable(replace(kinds.value(shadow), sites=frozenset()), role=shadow.role)
 
 
 def _without(block: ir.Block, dropped: set[ir.Stmt]) -> ir.Block:

@@ -121,7 +121,7 @@ class Stencil:
             self._read(stmt)
         _require(any(row.moves for row in self.offsets))
         arrays = dict.fromkeys(row.array for row in self.offsets)
-        self.only_added_to = [array for array in arrays if array.prefix and array not in self._loaded]
+        self.only_added_to = [array for array in arrays if array.is_derivative and array not in self._loaded]
         for row, offsets in self.offsets.items():
             if row.array in self.only_added_to:
                 _require(max(offsets) - min(offsets) <= _WIDEST)
@@ -197,7 +197,7 @@ class Stencil:
             if var not in self._changing or var in self.tapes.values():
                 continue
             mentions = [stmt for stmt in walk(self.loop.body) if var in reads(stmt) + targets(stmt)]
-            if var.prefix and all(_only_adds_to(stmt, var) for stmt in mentions):
+            if var.is_derivative and all(_only_adds_to(stmt, var) for stmt in mentions):
                 self.totals.add(var)
             else:
                 _require(len(readers) == 1 and not self._is_read_later(var, kernel))

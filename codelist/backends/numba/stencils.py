@@ -48,7 +48,7 @@ def _conditions(stencil: Stencil) -> Iterator[Expr]:
     arrays = dict.fromkeys(row.array for row in stencil.offsets)
     for shadow in stencil.only_added_to:
         for other in arrays:
-            if other.prefix and other not in stencil.only_added_to:  # A value never overlaps a shadow.
+            if other.is_derivative and other not in stencil.only_added_to:  # A value never overlaps a shadow.
                 yield helpers.are_apart(shadow, other)
 
 
@@ -114,7 +114,7 @@ class _VectorLoop:
 
     def _new_sum(self, name: str, row: Row) -> Var:
         element = Value(self.program.value_in_output(row.array).dtype)
-        return self.program.add_variable(element, f"{row.array.name}_{name}", row.array.prefix)
+        return self.program.add_variable(element, f"{row.array.name}_{name}", row.array.role)
 
     def _in_any_order(self, total: Var, term: Expr, stmt: ir.Stmt) -> ir.Stmt:
         return ir.Assign(total, helpers.add_in_any_order(total, self._unchecked(term)), where=stmt.where)

@@ -185,7 +185,7 @@ class _Recomputation:
         deciding: set[Var] = set()
         for stmt in walk(self.tape.reverse_loops[-1].body):
             is_derivative = isinstance(stmt, ir.Assign | ir.Update) and all(
-                var.prefix for var in targets(stmt)
+                var.is_derivative for var in targets(stmt)
             )
             parts = (var for expr in expressions(stmt) for var in _deciding(expr))
             deciding.update(parts if is_derivative else reads(stmt))
@@ -213,7 +213,7 @@ class _Recomputation:
     def _from_assignment(self, var: Var) -> Expr | None:
         """From its one assignment, if that comes before every use in the same iteration."""
         found = self.inside.assigning[var]
-        if len(found) != 1 or not isinstance(line := found[0], ir.Assign) or var.prefix:
+        if len(found) != 1 or not isinstance(line := found[0], ir.Assign) or var.is_derivative:
             return None
         if self.layout.loops_around[line][-1] is not self.loop or not self.known.value(var).only(kinds.REAL):
             return None
@@ -233,7 +233,7 @@ class _Recomputation:
             case Op("getitem", (Var() as array, index)) if line in self.outermost:  # So it is in bounds.
                 value = self.known.value(array)
                 is_constant = value.kinds == kinds.ARRAY and not value.is_written and self._is_fixed(array)
-                spelled = self._spelled(index, line) if is_constant and not array.prefix else None
+                spelled = self._spelled(index, line) if is_constant and not array.is_derivative else None
                 return spelled and op("getitem", array, spelled)
             case Op(name, args) if name in (*_CHEAP, "tuple"):
                 parts = [part for arg in args if (part := self._spelled(arg, line))]
@@ -269,7 +269,7 @@ def with_tapes_in_blocks(body: ir.Block, known: Kinds) -> ir.Block:
 
 def _zero_like(var: Var, known: Kinds) -> object:
     value = known.value(var)
-    if var.prefix or not value.kinds or not value.only(kinds.REAL):
+    if var.is_derivative or not value.kinds or not value.only(kinds.REAL):
         return None
     if value.kinds == kinds.FLOAT or (value.may_be(kinds.FLOAT) and var in known.program.active):
         return 0.0

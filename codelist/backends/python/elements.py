@@ -7,6 +7,7 @@ that happens.
 
 from dataclasses import replace
 
+from codelist.emit.names import LETTERS
 from codelist.frontend.lower.block_writer import is_fixed
 from codelist.ir import helpers
 from codelist.ir import statements as ir
@@ -112,7 +113,7 @@ def _with_real_roots(program: ir.Program, stmt: ir.Stmt, power: Var) -> ir.Stmt:
             return Call(power, expr.args)
         return map_children(expr, real)
 
-    return stmt if any(var.prefix for var in targets(stmt)) else map_expressions(stmt, real)
+    return stmt if any(var.is_derivative for var in targets(stmt)) else map_expressions(stmt, real)
 
 
 def _is_indifferent(program: ir.Program, part: Expr) -> bool:
@@ -198,7 +199,7 @@ class _Views:
                 case Op("getitem", (Var() as array, index)) if (
                     array in bound and array not in changing and self._is_element(array, index)
                 ):
-                    name = f"{array.prefix}{array.name}_at" if array.name else ""
+                    name = f"{LETTERS[array.role]}{array.name}_at" if array.name else ""
                     return op("getitem", views.setdefault(array, fresh(name or "at")), index)
             return expr
 

@@ -56,7 +56,7 @@ def _tuned(tuner: "_Tuner", *, is_quiet: bool) -> Generated:
     parts = all_subexpressions(walk(function.body))
     # Perhaps read lazily.
     captured = {var for part in parts if isinstance(part, Verbatim) for var in part.args}
-    temporaries = frozenset(var for var in arrays - captured if var.prefix or not var.name)
+    temporaries = frozenset(var for var in arrays - captured if var.is_derivative or not var.name)
     lines = frozenset(var for var in assigned_in(function.body) - temporaries if var in function.lines)
     return replace(
         function, body=tuner.block(function.body, is_quiet=is_quiet), lines=lines, temporaries=temporaries
@@ -124,7 +124,7 @@ class _Tuner:
         if isinstance(operand, Op):
             return operand.name in FOUR_OPERATIONS and any(map(self._is_float, operand.args))
         # An adjoint starts from a float, whereas a tangent may be a fraction.
-        is_adjoint = isinstance(operand, Var) and operand.prefix == "b"
+        is_adjoint = isinstance(operand, Var) and operand.is_adjoint
         return operand in self.floats or (is_adjoint and self.program.value_in_output(operand).is_numeric)
 
     def _helper(self, name: str, args: tuple[Expr, ...], *, is_quiet: bool) -> Expr | None:

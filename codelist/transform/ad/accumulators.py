@@ -12,17 +12,15 @@ from codelist.dataflow.activity import base_of, shadow_operands, stored_by
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import NONE, Expr, Var, op
+from codelist.ir.expressions import NONE, Expr, Role, Var, op
 from codelist.ir.walk import targets, walk
-from codelist.transform.generated import derivative
 from codelist.transform.optimise.algebra import fold
 
 Lines = list[ir.Stmt]
-_PREFIX = "b"
 
 
 def adjoint_of(var: Var) -> Var:
-    return derivative(var, _PREFIX)
+    return var.in_role(Role.ADJOINT)
 
 
 def shadowed_variables(program: ir.Program, *, shadows_every_array: bool) -> set[Var]:
@@ -61,7 +59,7 @@ class Accumulators:
 
     def temporary(self, value: kinds.Value) -> Var:
         """Returns a new variable for an adjoint of that kind, which is not that of any one variable."""
-        return self.program.add_variable(value, prefix=_PREFIX)
+        return self.program.add_variable(value, role=Role.ADJOINT)
 
     @cached_property
     def meets_complex(self) -> bool:

@@ -136,14 +136,16 @@ class Adjoint:
     def _placeholder(self, var: Var, *, typed: bool) -> Expr:
         """Never read, but of the variable's own type where that matters."""
         value = self.program.value_in_output(var)
-        if value.only(kinds.REAL) and not var.prefix:
+        if value.only(kinds.REAL) and not var.is_derivative:
             return ZERO if value.may_be(kinds.FLOAT) else Const(0 if value.may_be(kinds.INT) else False)
         if not typed or value.rank is None:
             return NONE
         shape = Const((0,) * value.rank)
         if value.only(kinds.TUPLE):
             return shape
-        return Call(Ref("numpy", "zeros"), (shape,)) if var.prefix or value.dtype == kinds.FLOAT else NONE
+        return (
+            Call(Ref("numpy", "zeros"), (shape,)) if var.is_derivative or value.dtype == kinds.FLOAT else NONE
+        )
 
     def block(self, block: ir.Block) -> tuple[Lines, Lines]:
         pieces, reverse = [], Lines()

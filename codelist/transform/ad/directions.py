@@ -134,7 +134,7 @@ class _Values:
         self.scalars = function.scalars
 
     def __contains__(self, var: object) -> bool:
-        return isinstance(var, Var) and not var.prefix and var in self.scalars
+        return isinstance(var, Var) and not var.is_derivative and var in self.scalars
 
 
 class _TermsForLanes(Terms):

@@ -14,6 +14,7 @@ from codelist.ir.expressions import (
     Const,
     Expr,
     Op,
+    Role,
     Var,
     op,
     substitute,
@@ -27,7 +28,6 @@ from codelist.transform.ad.directions import Directions
 from codelist.transform.ad.terms import spell_shapes
 from codelist.transform.generated import (
     Generated,
-    derivative,
     generated,
     name_of_part,
     quietly,
@@ -39,7 +39,7 @@ from codelist.transform.generated import (
 
 
 def tangent_of(var: Var) -> Var:
-    return derivative(var, "d")
+    return var.in_role(Role.TANGENT)
 
 
 def tangent_function(program: ir.Program, key: int, directions: Directions) -> Generated:

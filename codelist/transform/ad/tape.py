@@ -215,7 +215,7 @@ class Needs:
         if (expr, after) not in self._held:
             held = self._copy_of(expr, after=after) if isinstance(expr, Var) else fresh()
             if value:
-                (self.program.added if held.prefix else self.program.values)[held] = value
+                (self.program.added if held.is_derivative else self.program.values)[held] = value
             (self.after if after else self.before).append(ir.Assign(held, expr, pure=True))
             self.tape.scopes[self.depth - 1].recorded[held] = None
             self._held[expr, after] = held
@@ -225,4 +225,4 @@ class Needs:
         """Lines with no assignment between them see one value, and share one copy of it."""
         assignments = bisect_left(self.tape.assigned_at.get(var.primal, []), self.position + after)
         key = self.tape.scopes[self.depth - 1], var, assignments
-        return self.tape.copies.setdefault(key, fresh(var.name)._replace(prefix=var.prefix))
+        return self.tape.copies.setdefault(key, fresh(var.name).in_role(var.role))

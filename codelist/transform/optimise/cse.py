@@ -105,7 +105,7 @@ class Sharing:
         target, value = plain.target, plain.value
         is_shareable = self.may_share(stmt, value)
         if plain is stmt:
-            value = self._shared(fold(value, self.narrow)) if target.prefix else fold_constants(value)
+            value = self._shared(fold(value, self.narrow)) if target.is_derivative else fold_constants(value)
             stmt = altered(plain, value=value, pure=plain.pure or isinstance(value, Const))
         if is_shareable and not isinstance(value, Var | Const) and (earlier := self._look_up(value)):
             stmt, value = ir.Assign(target, earlier, pure=True, where=stmt.where), earlier

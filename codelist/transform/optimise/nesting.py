@@ -86,11 +86,11 @@ class _Nesting:
             return None
         if any(isinstance(part, Verbatim) for expr in [*exprs, value] for part in subexpressions(expr)):
             return None
-        if not (previous.pure and var.prefix) and not _comes_first(var, exprs):
+        if not (previous.pure and var.is_derivative) and not _comes_first(var, exprs):
             return None
         merged = map_expressions(stmt, lambda expr: substitute(expr, {var: value}))
         if isinstance(merged, ir.Assign):
-            is_derived = bool(var.prefix) and (merged.target is None or bool(merged.target.prefix))
+            is_derived = var.is_derivative and (merged.target is None or merged.target.is_derivative)
             merged = replace(
                 merged,
                 value=fold(merged.value, self.narrow) if is_derived else merged.value,
@@ -106,7 +106,7 @@ class _Nesting:
             ):
                 if (
                     target.name
-                    or target.prefix
+                    or target.is_derivative
                     or target in self.keeps_its_line
                     or _size(first) + _size(second) > _LONGEST
                 ):

@@ -85,7 +85,7 @@ def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
 
 def simplify_output(function: Generated) -> Generated:
     def may_forward(target: Var, source: Expr) -> bool:
-        return not target.name or bool(target.prefix)
+        return not target.name or target.is_derivative
 
     def may_share(stmt: ir.Stmt, value: Expr) -> bool:
         return all(var in function.scalars for var in reads(stmt) + targets(stmt)) and _is_arithmetic(value)

@@ -1,4 +1,4 @@
-"""Rall's pairs over intervals: a value and its gradient. Functions' partials come from the rule tables."""
+"""Defines Rall's pairs over intervals: a value and its gradient. Partials come from the rule tables."""
 
 import math
 import numbers
@@ -29,7 +29,7 @@ def _comparison(test: Callable[[Any, Any], Any]) -> Any:
 
 
 def _chained(value: Interval, terms: Iterable[tuple[Interval, "Sloped"]]) -> "Sloped":
-    """From each operand with its partial derivative."""
+    """Applies the chain rule, given the result's value and each operand with its partial derivative."""
     slopes: dict[int, Interval] = {}
     for partial, operand in terms:
         for key, slope in operand.slopes.items():
@@ -58,7 +58,7 @@ def _divide(x: "Sloped", y: "Sloped") -> "Sloped":
 
 
 def _power(x: "Sloped", y: "Sloped") -> "Sloped":
-    """For a fixed exponent. The general rule would divide by the base."""
+    """Raises to a fixed exponent, for which the general rule would divide by the base."""
     if y.slopes:
         return NotImplemented  # type: ignore[no-any-return]
     base, exponent = x.value, y.value
@@ -69,7 +69,7 @@ def _power(x: "Sloped", y: "Sloped") -> "Sloped":
 
 
 def larger(x: "Sloped", y: "Sloped") -> "Sloped":
-    """Where either may be the larger, the slope lies in the hull of theirs."""
+    """Returns the maximum of two pairs. Where either may be the larger, the slope is the hull of theirs."""
     if x.value.lo > y.value.hi or y.value.lo > x.value.hi:
         return x if x.value.lo > y.value.hi else y
     keys = x.slopes.keys() | y.slopes.keys()
@@ -82,7 +82,10 @@ def smaller(x: "Sloped", y: "Sloped") -> "Sloped":
 
 
 class Sloped:
-    """`slopes` has a partial derivative for each input, by its number. One that is absent is zero."""
+    """Holds an interval together with intervals for its partial derivatives.
+
+    `slopes` has one for each input, by its number. One that is absent is zero.
+    """
 
     __slots__ = ("slopes", "value")
     nesting = 1  # Lifted code asks it before an interval.
@@ -148,6 +151,7 @@ def as_sloped(number: Any) -> Sloped:
 
 
 def _partial(function: Any, position: int, values: list[Interval], result: Interval) -> Interval:
+    """Encloses the partial derivative of a function in one argument, over every branch of its formula."""
     formula = function.partials[position]
     if formula is None:
         give_up(f"{function.name} has no derivative in argument {position + 1}", "keep it out of wrt")

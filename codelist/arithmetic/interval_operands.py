@@ -1,4 +1,4 @@
-"""What the code that `enclose` generates calls, beside the helpers of all lifted code."""
+"""Defines what the code that `enclose` generates calls, beside the helpers of all lifted code."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from codelist.templates.helpers.lifted.lifted_structures import map_items, map_n
 
 
 def enclosed(operand: Any, keeps_integers: bool) -> Any:
-    """With intervals for its plain numbers, so that no arithmetic on them is done in floats."""
+    """Returns the operand with intervals for its plain numbers, so that no arithmetic is done in floats."""
 
     def convert(number: Any) -> Any:
         if isinstance(number, np.ndarray):
@@ -29,7 +29,7 @@ def enclosed(operand: Any, keeps_integers: bool) -> Any:
 
 
 def extreme(items: Any, is_largest: bool, axis: Any, keepdims: bool) -> Any:
-    """As `np.max` or `np.min`, without comparing."""
+    """Reduces as `np.max` or `np.min` does, but without comparing, since intervals may overlap."""
     array = np.asarray(items)
     if array.dtype != object:
         return (np.max if is_largest else np.min)(array, axis, keepdims=keepdims)
@@ -43,7 +43,7 @@ def extreme(items: Any, is_largest: bool, axis: Any, keepdims: bool) -> Any:
 
 
 def finite(operand: Any) -> Any:
-    """For `isnan` and its kin: every number in an interval is finite."""
+    """Puts zeros in the place of intervals, for `isnan` and its kin: an interval's numbers are finite."""
     if isinstance(operand, np.ndarray) and operand.dtype == object:
         return map_items(operand, finite).astype(float)
     return 0.0 if is_foreign(operand) else operand

@@ -1,4 +1,4 @@
-"""Intervals of real numbers, with floats for ends, on mpmath's interval arithmetic."""
+"""Defines intervals of real numbers, with floats for ends, on mpmath's interval arithmetic."""
 
 import math
 import numbers
@@ -30,6 +30,7 @@ def _binary(operation: Callable[["Interval", "Interval"], Any], *, reflected: bo
 
 
 def _on_ranges(function: Callable[..., Any], *operands: "Interval") -> "Interval":
+    """Applies a function of mpmath's intervals, and rounds its result outwards."""
     from codelist.arithmetic import ranges  # Late, so that `from codelist import *` needs no mpmath.
 
     return Interval(*ranges.to_floats(function(*(ranges.from_floats(x.lo, x.hi) for x in operands))))
@@ -44,7 +45,7 @@ def _subtract(x: "Interval", y: "Interval") -> "Interval":
 
 
 def _multiply(x: "Interval", y: "Interval") -> "Interval":
-    """An infinite end is never reached, so zero times anything is zero."""
+    """Multiplies two intervals. An infinite end is never reached, so zero times anything is zero."""
     return Interval(0) if x.lo == x.hi == 0 or y.lo == y.hi == 0 else _on_ranges(operator.mul, x, y)
 
 
@@ -141,6 +142,7 @@ class Interval:
         return bool(self != 0)
 
     def _step(self, name: str, step: Callable[[float], Any]) -> Any:
+        """Applies a step function, such as `floor`, and refuses if it jumps inside the interval."""
         if not math.isfinite(self.hi - self.lo) or step(self.lo) != step(self.hi):
             give_up(f"{name} jumps inside {self}", "split the box at the jump")
         return step(self.lo)
@@ -160,7 +162,7 @@ class Interval:
         return self._step("round", lambda end: round(end, digits))
 
     def rint(self) -> int:
-        """NumPy rounds an object through this."""
+        """Returns the nearest integer. NumPy rounds an object through this method."""
         return int(round(self))
 
     def __index__(self) -> int:
@@ -178,11 +180,11 @@ class Interval:
         return f"[{self.lo:{form}}, {self.hi:{form}}]" if form else repr(self)
 
     def moved_to(self, value: object) -> "Interval":
-        """Lifted code offers a library's own value, which is no enclosure if it is a float."""
+        """Returns the enclosure to use when lifted code offers a library's own value. A float is none."""
         return value if isinstance(value, Interval) else self
 
     def __codelist_apply__(self, function: Any, *arguments: Any) -> Any:
-        """How lifted code calls a function on intervals."""
+        """Applies a function to intervals, on behalf of lifted code."""
         return apply(function.name, *map(around, arguments))
 
 
@@ -190,6 +192,7 @@ numbers.Number.register(Interval)
 
 
 def _end(given: Any, outwards: float) -> float:
+    """Converts one end of an interval to a float, rounding towards `outwards`."""
     if type(given) is float:
         return given + 0.0  # No negative zero.
     try:
@@ -208,7 +211,10 @@ def _end(given: Any, outwards: float) -> float:
 
 
 def around(number: Any) -> Interval:
-    """A float such as 0.1 or `math.pi` stands for a number that it only approximates, so it is widened."""
+    """Returns an interval that holds the number.
+
+    A float such as 0.1 or `math.pi` stands for a number that it only approximates, so it is widened.
+    """
     if isinstance(number, Interval):
         return number
     if not isinstance(number, numbers.Real | np.bool_) or number != number:
@@ -233,7 +239,7 @@ _BY_ENDS: dict[str, Callable[..., Interval]] = {
 
 
 def apply(name: str, *operands: Interval) -> Interval:
-    """The range of a function, by the name under which lifted code knows it."""
+    """Returns the range of a function, given the name under which lifted code knows it."""
     from codelist.arithmetic import ranges
 
     if name in _BY_ENDS:

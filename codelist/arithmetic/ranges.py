@@ -1,4 +1,4 @@
-"""The ranges of functions over mpmath's intervals, and the conversions between those and floats."""
+"""Computes the ranges of functions over mpmath's intervals, and converts between those and floats."""
 
 import math
 from collections.abc import Callable
@@ -33,7 +33,7 @@ def from_floats(lo: float, hi: float) -> Any:
 
 
 def to_floats(interval: Any) -> tuple[float, float]:
-    """Outwards, even among subnormal numbers and past the largest float."""
+    """Returns the ends as floats, rounded outwards even among subnormals and past the largest float."""
     low, high = interval._mpi_
     lo, hi = libmp.to_float(low), libmp.to_float(high)
     if libmp.mpf_gt(libmp.from_float(lo), low):
@@ -59,6 +59,8 @@ def _guarded(
     domain: tuple[float, float] = (-_INF, _INF),
     image: tuple[float, float] = (-_INF, _INF),
 ) -> Function:
+    """Wraps a function of intervals: checks its domain, widens its range, and clips that to its image."""
+
     def over(x: Any) -> Any:
         _require_within(x, *domain)
         low, high = _ends(function(x))
@@ -89,7 +91,10 @@ def _log(x: Any, base: Any = None) -> Any:
 
 
 def _power(x: Any, y: Any) -> Any:
-    """Of a base that is not negative. Monotonic in each argument, so extreme at the corners."""
+    """Returns the range of a power whose base is not negative.
+
+    It is monotonic in each argument, so it is extreme at the corners.
+    """
     _require_within(x, 0)
     corners = [_corner_power(base, exponent) for base in _ends(x) for exponent in _ends(y)]
     return _guarded(lambda _: _IV.mpf([min(corners), max(corners)]), image=(0, _INF))(x)
@@ -110,12 +115,12 @@ def _atan2(y: Any, x: Any) -> Any:
 
 
 def _digamma(x: Any) -> Any:
-    """Near its zero the error is small only in absolute terms."""
+    """Returns the range of digamma, with an absolute margin: near its zero no relative one would do."""
     return _monotonic(lambda end: _MP.digamma(end) if end else -_MP.inf, domain=(0, _INF))(x) + (_MARGIN - 1)
 
 
 def _log_gamma(x: Any) -> Any:
-    """Convex, so extreme at the ends or at its one minimum."""
+    """Returns the range of log gamma, which is convex, so extreme at the ends or at its one minimum."""
     _require_within(x, 0)
     low, high = _ends(x)
     values = [_MP.loggamma(end) if 0 < end < _INF else _MP.inf for end in (low, high)]

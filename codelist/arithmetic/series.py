@@ -1,4 +1,4 @@
-"""Lazy power series as numbers that NumPy's functions accept."""
+"""Defines lazy power series, as numbers that NumPy's functions accept."""
 
 import functools
 import inspect
@@ -29,7 +29,10 @@ _MOST_COMMON_ZEROS = 200
 
 @functools.cache
 def _lifted(function: np.ufunc, varying: tuple[bool, ...]) -> Callable[..., Any]:
-    """For single numbers. A rule may have no derivative in the arguments that do not vary."""
+    """Returns a ufunc lifted to single numbers, of which those marked in `varying` are series.
+
+    A rule may have no derivative in the arguments that do not vary.
+    """
     lifted = Lifted(function)
     signature: inspect.Signature = lifted.__signature__
     return lifted.specialised(signature.bind(*(Series(None, [1.0]) if each else 1.0 for each in varying)))
@@ -43,12 +46,12 @@ def _on_numbers(function: np.ufunc, *numbers: Any) -> Any:
 
 
 def _boxed(operand: Any) -> Any:
-    """In an array of objects, a series no longer takes a call over."""
+    """Puts a series in an array of objects, where it no longer takes a call of a ufunc over."""
     return np.asarray(operand) if isinstance(operand, Series) else operand
 
 
 class PowerSeries(Series):
-    """`s[k]` is the coefficient of the k-th power, computed when it is first asked for."""
+    """A power series without an end. `s[k]` is the coefficient of the k-th power, computed on demand."""
 
     __slots__ = ()
     refusal = RefusedAtRunTime
@@ -64,7 +67,7 @@ class PowerSeries(Series):
 
     @classmethod
     def of(cls, terms: Iterable[Any]) -> Self:
-        """With these terms, which may be endless, and then zeros."""
+        """Returns the series with these terms, which may be endless, and then zeros."""
         remaining = map(cls._checked, terms)
 
         def step(known: list[Any], last: int) -> None:
@@ -77,7 +80,10 @@ class PowerSeries(Series):
 
     @classmethod
     def define(cls, value: Any, derivative: Callable[[Any], Any]) -> Any:
-        """The one with that value whose derivative is `derivative(itself)`. A list defines several."""
+        """Returns the series with that value and the derivative `derivative(itself)`.
+
+        A list of values defines several series together.
+        """
         is_system = isinstance(value, list | tuple | np.ndarray)
         slopes: list[Any] = []
 
@@ -96,7 +102,7 @@ class PowerSeries(Series):
 
     @classmethod
     def solving(cls, equation: Callable[[Self], Any]) -> Self:
-        """The one that equals `equation(itself)`, in which each term may use only lower ones."""
+        """Returns the series that equals `equation(itself)`, in which each term may use only lower ones."""
 
         def step(terms: list[Any], last: int) -> Any:
             if not other_side:
@@ -142,11 +148,11 @@ class PowerSeries(Series):
         )
 
     def map(self, change: Callable[[Any], Any]) -> Self:
-        """With `change` applied to each term."""
+        """Returns the series with `change` applied to each term."""
         return self._termwise(change)  # type: ignore[no-any-return]
 
     def shifted(self, places: int) -> Self:
-        """Divided by that power of the variable, without the terms below it."""
+        """Returns the series divided by that power of the variable, without the terms below it."""
 
         def step(terms: list[Any], last: int) -> Any:
             if last + places >= len(self.terms):
@@ -161,7 +167,7 @@ class PowerSeries(Series):
         return type(self)(step)
 
     def lhopital(self, divisor: Self) -> Self:
-        """`self / divisor`, continued through a point where both are exactly zero."""
+        """Returns `self / divisor`, continued through a point where both are exactly zero."""
         for places in range(_MOST_COMMON_ZEROS):
             if bare(self[places]) != 0 or bare(divisor[places]) != 0:
                 quotient: Self = self.shifted(places) / divisor.shifted(places)
@@ -183,7 +189,7 @@ class PowerSeries(Series):
         return each_element(*map(_boxed, inputs))
 
     def __getattr__(self, name: str) -> Any:
-        """NumPy applies `np.exp` to an array of objects by calling the method `exp` of each."""
+        """Offers each ufunc as a method, which is how NumPy applies one to an array of objects."""
         function = None if name.startswith("_") else vars(np).get(name)
         if not isinstance(function, np.ufunc):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
@@ -210,7 +216,7 @@ class PowerSeries(Series):
         return 1 / np.tanh(self)
 
     def acot(self) -> Any:
-        """atan(1 / x), and pi / 2 at zero."""
+        """Returns atan(1 / x), and pi / 2 at zero."""
         return np.atan2(1, self) if self >= 0 else -np.atan2(1, -self)
 
     def acoth(self) -> Any:

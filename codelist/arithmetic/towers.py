@@ -1,4 +1,4 @@
-"""Lazy towers: a value with all its derivatives."""
+"""Defines lazy towers, each of which is a value with all its derivatives."""
 
 import functools
 import itertools
@@ -17,7 +17,7 @@ def _binomials(k: int) -> tuple[int, ...]:
 
 
 class Tower(PowerSeries):
-    """`t[k]` is the k-th derivative, computed when it is first asked for.
+    """A value with all its derivatives. `t[k]` is the k-th, computed when it is first asked for.
 
     It stores derivatives, since Taylor coefficients of high order underflow where those do not.
     """
@@ -31,7 +31,7 @@ class Tower(PowerSeries):
 
     @staticmethod
     def weighted_sum(products: Any, k: int, first: int) -> Any:
-        """Leibniz's rule."""
+        """Adds up the products for term k with binomial weights, as in Leibniz's rule."""
         weighted = zip(_binomials(k)[first:], products)
         return sum([product if is_exact_zero(product) else product * weight for weight, product in weighted])
 

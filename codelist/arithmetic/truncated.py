@@ -1,4 +1,4 @@
-"""Truncated polynomials in one variable or several.
+"""Defines truncated polynomials in one variable or several.
 
 f(point + t h) is a series in t whose k-th term is a form of degree k in h, so the recurrences for one
 variable serve any number.
@@ -77,7 +77,7 @@ class Form:
 
 
 class Truncated(Series):
-    """The series in t. Its coefficients may be towers or lazy series."""
+    """The series in t that a `Polynomial` holds. Its coefficients may be towers or lazy series."""
 
     __slots__ = ()
     nesting = 2
@@ -85,6 +85,7 @@ class Truncated(Series):
 
 
 def variables_at(point: Sequence[Any], order: int) -> list[Truncated]:
+    """Returns a series for each variable, which starts at its coordinate of the point."""
     made = []
     for position, value in enumerate(point):
         zero = zero_like(value)
@@ -100,7 +101,7 @@ class Polynomial:
     __iter__ = None
 
     def __init__(self, point: Sequence[Any], order: int, value: Any) -> None:
-        """`value` is a number, or a series in the variables of `variables_at`."""
+        """Makes the polynomial from `value`: a number, or a series in the variables of `variables_at`."""
         self.point, self.order = tuple(point), order
         is_series = isinstance(value, Truncated)
         terms = value.terms[: order + 1] if is_series else [value, *[zero_like(value)] * order]
@@ -137,7 +138,7 @@ class Polynomial:
 
     @property
     def coefficients(self) -> Any:
-        """An array with an axis for each variable, which is zero beyond the order."""
+        """Returns an array with an axis for each variable, which is zero beyond the order."""
         table = np.full((self.order + 1,) * len(self.point), zero_like(self._series.terms[0]), object)
         for powers, each in self._items():
             table[powers] = each
@@ -148,7 +149,7 @@ class Polynomial:
         return f"<Polynomial of order {self.order} at {self.point}: {terms}>"
 
     def __call__(self, *point: Any) -> Any:
-        """Its value at a point or at arrays of points; or, given polynomials, their composition."""
+        """Returns its value at a point or at arrays of points; or, given polynomials, their composition."""
         if len(point) != len(self.point):
             raise TypeError(f"this polynomial has {len(self.point)} variables, but got {len(point)}")
         offsets = [each - centre for each, centre in zip(point, self.point)]
@@ -171,7 +172,7 @@ class Polynomial:
         return Polynomial(self.point, min(order, self.order), self._series)
 
     def derivative(self, variable: int = 0) -> "Polynomial":
-        """In the variable at that position. It is known to one order less."""
+        """Returns the derivative in the variable at that position. It is known to one order less."""
         if not self.order:
             raise ValueError("a polynomial of order 0 says nothing of the derivative")
         position, lowered = range(len(self.point))[variable], {}
@@ -181,7 +182,10 @@ class Polynomial:
         return self._from_items(lowered, self.order - 1)
 
     def inverse(self, *others: "Polynomial") -> Any:
-        """The inverse function. For a map of several variables, give its other components, and get all."""
+        """Returns the inverse function.
+
+        For a map of several variables, give its other components, and get all those of the inverse.
+        """
         components = [self, *(self._like(self._operand(each)) for each in others)]
         count, order = len(self.point), min(each.order for each in components)
         if len(components) != count:

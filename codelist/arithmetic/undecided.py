@@ -1,4 +1,4 @@
-"""What happens when no one answer holds for the whole of an interval."""
+"""Refuses, or tries each way, when no one answer holds for the whole of an interval."""
 
 import contextlib
 import contextvars
@@ -35,10 +35,12 @@ def watched() -> Iterator[None]:
 
 
 def now_at(line: str) -> None:
+    """Notes the user's line that is running, for a refusal to name."""
     _run.get(_Run()).line = line
 
 
 def give_up(message: str, way_out: str = "narrow or split the box") -> NoReturn:
+    """Refuses at the current line, and keeps the first refusal for `watched`."""
     run = _run.get(_Run())
     refusal = RefusedAtRunTime(Problem(f"{run.line}: {message}" if run.line else message, way_out).one_line())
     run.refusal = run.refusal or refusal
@@ -46,6 +48,7 @@ def give_up(message: str, way_out: str = "narrow or split the box") -> NoReturn:
 
 
 def undecided(left: object, symbol: str, right: object) -> bool:
+    """Settles a comparison that goes both ways: inside `every_way` by taking one, and else by refusing."""
     if decide := _decide.get():
         # A rule's special value at one point is a limit of its general formula, whose range holds it.
         return symbol == "!=" if symbol in ("==", "!=") else decide()

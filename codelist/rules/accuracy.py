@@ -1,4 +1,4 @@
-"""How much each operation may round. One that is not listed here has no known bound, and is refused.
+"""States how much each operation may round. One that is not listed here has no known bound, and is refused.
 
 A model is a formula, as in a derivative rule, for a bound on the error of each element of `result`. It may
 name the rule's parameters, and also:
@@ -22,7 +22,10 @@ _DEVIATION = "dispersion_error(result, first, {}, line)"
 
 
 def _may_underflow(units: int) -> str:
-    """A unit is the error of correct rounding: at most half of one in the last place."""
+    """Returns the model of an operation that errs by this many units, and may underflow.
+
+    A unit is the error of correct rounding: at most half of one in the last place.
+    """
     return f"operation_error(result, {units}, line, *operands)"
 
 
@@ -120,12 +123,12 @@ VALUES_OF_BODIES = {
 
 
 def only_moves(name: str) -> bool:
-    """Whether the rule of this name at most selects, rearranges, converts or changes signs."""
+    """Tells whether the rule of this name at most selects, rearranges, converts or changes signs."""
     return _MODELS.get(name) in (EXACT, _CAST)
 
 
 def model_of(name: str, arguments: Mapping[str, Value]) -> str | None:
-    """For the rule of this name. None if no bound is known."""
+    """Returns the model for a call of the rule of this name, or None if no bound is known."""
 
     def is_one_of(parameter: str, *choices: object) -> bool:
         known = arguments[parameter].constant

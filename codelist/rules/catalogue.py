@@ -36,6 +36,7 @@ def catalogue() -> str:
 
 
 def _split(name: str) -> tuple[str, str]:
+    """Splits the name of a rule into the heading that it is listed under, and its own name there."""
     parts = [part for part in name.replace(":", ".").split(".") if part[0] != "_" or part.endswith("__")]
     is_subpackage = parts[0] == "scipy" or (len(parts) > 2 and parts[1] in ("linalg", "fft", "polynomial"))
     family = ".".join(parts[: 1 + is_subpackage])

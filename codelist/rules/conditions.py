@@ -1,4 +1,4 @@
-"""Conditions on the kinds of a call's arguments, which choose among the rules for one name."""
+"""Defines conditions on the kinds of a call's arguments, which choose among the rules for one name."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -21,7 +21,7 @@ def all_of(*conditions: Condition | None) -> Condition:
 
 
 def is_one_of(name: str, *choices: object) -> Condition:
-    """The argument is known before the code runs, and is among the choices."""
+    """Returns the condition that an argument is known before the code runs, and is among the choices."""
 
     def condition(arguments: Arguments) -> bool:
         known = arguments[name].constant
@@ -31,6 +31,7 @@ def is_one_of(name: str, *choices: object) -> Condition:
 
 
 def is_only(mask: int, *names: str) -> Condition:
+    """Returns the condition that these arguments can have no kinds but those in `mask`."""
     return lambda arguments: all(arguments[name].only(mask) for name in names)
 
 
@@ -39,7 +40,7 @@ def is_passive(*names: str) -> Condition:
 
 
 def asks_for_integers(arguments: Arguments) -> bool:
-    """The code itself names an integer type, so that the result is rounded whatever the operand."""
+    """Tells whether the code names an integer `dtype`, so that the result is rounded whatever the operand."""
     requested = arguments["dtype"]
     if not requested.only(kinds.OBJECT) or len(requested.sites) != 1:
         return False
@@ -50,6 +51,7 @@ def asks_for_integers(arguments: Arguments) -> bool:
 
 
 def may_be_short_integer(value: Value) -> bool:
+    """Tells whether a value may hold NumPy's integers, which can overflow as Python's cannot."""
     return bool(value.origins & kinds.NUMPY and (value.kinds | value.dtype) & kinds.INT)
 
 
@@ -62,7 +64,10 @@ def has_rank(name: str, *ranks: int) -> Condition:
 
 
 def holds_rank(name: str, *ranks: int) -> Condition:
-    """The argument is a list or a tuple made by the code itself, and an item has one of these ranks."""
+    """Returns the condition that an argument holds an item with one of these ranks.
+
+    The argument must be a list or a tuple that the code itself made.
+    """
 
     def holds(site: Site) -> bool:
         items = [site.rest, *(site.fields.values() if site.kinds == kinds.TUPLE else ())]
@@ -72,7 +77,10 @@ def holds_rank(name: str, *ranks: int) -> Condition:
 
 
 def keeping_rank(names: str, parameters: str, adjoints: Mapping[str, str], **options: Any) -> list[Rule]:
-    """A linear function that makes an array from any array, even of rank zero, but may keep a scalar one."""
+    """Returns rules for a linear function whose result has the rank of its operand.
+
+    The function makes an array from any array, even of rank zero, but may keep a scalar one.
+    """
     when = options.pop("when", None)
     of_array = all_of(is_only(kinds.ARRAY | kinds.SEQUENCE | kinds.NOTHING, next(iter(adjoints))), when)
     return [

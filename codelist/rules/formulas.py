@@ -59,6 +59,8 @@ _WORDS = {
 
 @dataclass(frozen=True)
 class Dialect:
+    """Says what kind of operands a formula is spelled for."""
+
     library: str  # Where a bare `cos` is looked up: "math", "cmath" or "numpy".
     scalar: bool
     complex: bool = False
@@ -69,7 +71,7 @@ ARRAYS = Dialect("numpy", scalar=False)
 
 @cache
 def formula(text: str, parameters: tuple[str, ...], dialect: Dialect = ARRAYS) -> Expr:
-    """An expression in which `Var(name)` stands for each parameter."""
+    """Parses the text of a formula into an expression, in which `Var(name)` stands for each parameter."""
     return _Parser(parameters, dialect).expression(ast.parse(text, mode="eval").body)
 
 
@@ -123,6 +125,7 @@ class _Parser:
         return op(name, left, right)
 
     def _word(self, word: str, arguments: list[Expr]) -> Expr:
+        """Expands a call of one of `_WORDS`. One without a spelling becomes a mark of the same name."""
         scalar, array, for_complex = _WORDS[word]
         text = scalar if self.dialect.scalar else array
         if self.dialect.complex and for_complex:
@@ -134,6 +137,7 @@ class _Parser:
         return substitute(body, dict(zip(map(Var, "abc"), arguments)))
 
     def _name(self, name: str) -> Expr:
+        """Resolves a name as a parameter, a placeholder, a helper, a builtin or a library's function."""
         if name in self.parameters:
             return Var(name)
         if name in _PLACEHOLDERS:

@@ -28,7 +28,7 @@ class _ParsedFile:
 
 @dataclass(frozen=True)
 class Helper:
-    """One function, class or constant that generated modules may embed."""
+    """Stands for one function, class or constant that generated modules may embed."""
 
     name: str
     path: tuple[str, ...]  # The folders and the file that it stands in, such as ("core", "shadows").
@@ -48,17 +48,18 @@ class Helper:
 
     @cached_property
     def text(self) -> str:
+        """Returns its source, with its decorators."""
         first = min(part.lineno for part in [self.node, *getattr(self.node, "decorator_list", [])])
         return "\n".join(_parsed(self.path).lines[first - 1 : self.node.end_lineno])
 
     @cached_property
     def mentions(self) -> list[ast.Name]:
-        """Where its text names an import or another helper."""
+        """Returns the places where its text names an import or another helper."""
         return [part for part in _global_names(self.node) if part.id in _parsed(self.path).known]
 
     @cached_property
     def uses(self) -> dict[str, Ref]:
-        """What each of those names refers to."""
+        """Returns what each of the names in `mentions` refers to."""
         return {part.id: _parsed(self.path).known[part.id] for part in self.mentions}
 
 
@@ -100,7 +101,7 @@ def _parsed(path: tuple[str, ...]) -> _ParsedFile:
 
 
 def _global_names(node: ast.stmt) -> list[ast.Name]:
-    """Where a definition mentions a name that it does not bind as a parameter or a local."""
+    """Returns the places where a definition mentions a name that is not its own parameter or local."""
     parts = list(ast.walk(node))
     names = [part for part in parts if isinstance(part, ast.Name)]
     local = {part.arg for part in parts if isinstance(part, ast.arg)}

@@ -1,4 +1,4 @@
-"""The forms that a rule can take, and the constructors that tables are written with.
+"""Defines the forms that a rule can take, and the constructors that tables are written with.
 
 docs/adding-rules.md explains how to write one.
 """
@@ -39,6 +39,8 @@ Condition = Callable[[Mapping[str, Value]], bool]
 
 @dataclass(frozen=True, eq=False)
 class Rule:
+    """Says which calls of a function are covered and what kind they return. Subclasses add the derivative."""
+
     name: str  # "numpy.sum", "ndarray.sum" for a method, "ndarray:T" for an attribute, "op.add".
     parameters: str  # As in a `def`. A call that does not fit is refused.
     shape: Shape = "any"
@@ -59,13 +61,15 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Constant(Rule):
-    """The result has no derivative, or one that is zero wherever it exists."""
+    """Describes a function whose result has no derivative, or one that is zero wherever it exists."""
 
     fresh: bool = True  # The result shares no storage with an array of integers among the arguments.
 
 
 @dataclass(frozen=True, eq=False)
 class Elementwise(Rule):
+    """Describes a function that broadcasts, by a formula for the partial derivative in each operand."""
+
     partials: Mapping[str, str] = field(default_factory=dict)
     tame: bool = False  # A partial is infinite or NaN only where the result is.
     spreads: tuple[str, ...] = ()  # Operands that make the result infinite or NaN if they are.
@@ -76,7 +80,10 @@ class Elementwise(Rule):
 
 @dataclass(frozen=True, eq=False)
 class Linear(Rule):
-    """The tangent is a sum of linear maps, one for each operand, and the adjoint their transposes."""
+    """Describes a function whose tangent is a sum of linear maps, and whose adjoint is their transposes.
+
+    There is one map for each operand.
+    """
 
     adjoints: Mapping[str, str] = field(default_factory=dict)
     tangents: Mapping[str, str] = field(default_factory=dict)  # By default, the call itself on `seed`.
@@ -88,13 +95,13 @@ class Linear(Rule):
 
     @property
     def converts(self) -> bool:
-        """Whether its formulas look at the result's dtype. If not, an integer `dtype` is refused."""
+        """Tells whether its formulas look at the result's dtype. If not, an integer `dtype` is refused."""
         return any("dtype_of(result)" in text for text in self.adjoints.values())
 
 
 @dataclass(frozen=True, eq=False)
 class Composite(Rule):
-    """Stated as a Python function among the helpers, which is differentiated like the user's code."""
+    """Describes a function by a helper that stands for it, which is differentiated like the user's code."""
 
     body: Callable[..., Any] = print
     keeps_value: bool = False  # The value comes from the original call, and only the derivative from `body`.
@@ -103,12 +110,14 @@ class Composite(Rule):
 
 @cache
 def parse_signature(parameters: str) -> inspect.Signature:
+    """Returns the signature of a function that is defined with this list of parameters."""
     definition = ast.parse(f"def f({parameters}): pass").body[0]
     assert isinstance(definition, ast.FunctionDef)
     return signature_of(definition.args, lambda _, default: ast.literal_eval(default))
 
 
 def signature_of(arguments: ast.arguments, default_of: Callable[[str, ast.expr], Any]) -> inspect.Signature:
+    """Returns the signature of a parsed definition. `default_of` gives the value of each default."""
     parameter = inspect.Parameter
     positional = [*arguments.posonlyargs, *arguments.args]
     defaults: dict[ast.arg, ast.expr | None] = dict(zip(reversed(positional), reversed(arguments.defaults)))
@@ -130,12 +139,16 @@ def signature_of(arguments: ast.arguments, default_of: Callable[[str, ast.expr],
 
 
 def constant(names: str, shape: Shape = "any", dtype: Dtype = "promote", **options: Any) -> list[Rule]:
+    """Returns a rule for each of these functions, whose results have no derivative."""
     parameters = options.pop("parameters", "*args, **keywords")
     return [Constant(name, parameters, shape, dtype, **options) for name in names.split()]
 
 
 def elementwise(names: str, parameters: str, *partials: str | None, **options: Any) -> list[Rule]:
-    """One partial derivative for each parameter, in order. None means that there is no rule for it."""
+    """Returns a rule for each name, from one partial derivative for each parameter, in order.
+
+    A partial of None means that there is no rule for that parameter.
+    """
     stated = {name: text for name, text in zip(parse_signature(parameters).parameters, partials) if text}
     options.setdefault("dtype", "float")
     return [
@@ -153,14 +166,14 @@ def _is_scalar_only(name: str) -> bool:
 def linear(
     names: str, parameters: str, shape: Shape, adjoints: Mapping[str, str], **options: Any
 ) -> list[Rule]:
-    """A function that is linear in each operand that `adjoints` names."""
+    """Returns a rule for each of these functions, which are linear in each operand that `adjoints` names."""
     return [Linear(name, parameters, shape, adjoints=adjoints, **options) for name in names.split()]
 
 
 def reduction(
     names: str, parameters: str, weights: str, *, selects: bool = False, **options: Any
 ) -> list[Rule]:
-    """A reduction of the first parameter over `axis`, given the partial derivative for each element.
+    """Returns rules that reduce the first parameter over `axis`, given the partial for each element.
 
     In `weights`, `kept` is the result with the reduced axes kept at length one. `selects` is as
     for Elementwise.
@@ -178,5 +191,5 @@ def reduction(
 
 
 def composite(names: str, body: Callable[..., Any], **options: Any) -> list[Rule]:
-    """The body's own signature says which calls are accepted."""
+    """Returns a rule for each name, stated by `body`, whose own signature says which calls are accepted."""
     return [Composite(name, "*args, **keywords", body=body, **options) for name in names.split()]

@@ -49,6 +49,7 @@ _lock = threading.RLock()
 
 
 def load_tables(*, everything: bool = False) -> None:
+    """Registers the tables of the libraries that have been imported so far, or else all of them."""
     with _lock:
         for trigger, tables in TABLES.items():
             if trigger not in _loaded and (everything or trigger in sys.modules):
@@ -59,6 +60,7 @@ def load_tables(*, everything: bool = False) -> None:
 
 
 def _register(rule: Rule) -> None:
+    """Files a rule by its name and its function. All names of one function share one list of rules."""
     name = rule.name
     if not name.startswith(_NOT_OBJECTS):
         try:
@@ -77,20 +79,21 @@ def _register(rule: Rule) -> None:
 
 
 def name_of(function: object) -> str | None:
-    """The name under which a function has rules."""
+    """Returns the name under which a function has rules, or None if it has none."""
     load_tables()
     entry = _by_identity.get(id(function))
     return entry[1] if entry else None
 
 
 def name_of_owner(owner: object) -> str | None:
-    """The name under which the methods of one particular object have rules."""
+    """Returns the name under which the methods of one particular object have rules, or None."""
     load_tables()
     entry = _owners.get(id(owner))
     return entry[1] if entry else None
 
 
 def rules_named(name: str) -> list[Rule]:
+    """Returns the rules of that name, in the order in which they are tried."""
     load_tables()
     return _by_name.get(name, [])
 
@@ -101,7 +104,7 @@ def all_rules() -> list[Rule]:
 
 
 def reference_to(name: str) -> Ref:
-    """How generated code spells a function that has rules."""
+    """Returns the reference by which generated code calls a function that has rules."""
     parts = name.split(".")
     if parts[0] == "helpers":
         return Ref(HELPERS, parts[-1])

@@ -1,4 +1,4 @@
-"""What users state about their own functions: partial derivatives, or the equation that one solves."""
+"""Records what users state about their functions: partial derivatives, or the equation that one solves."""
 
 from collections.abc import Callable
 from types import FunctionType
@@ -58,9 +58,11 @@ def implicit(residual: Callable[..., Any]) -> Callable[[Solver], Solver]:
 
 
 def is_implicit(function: object) -> bool:
+    """Tells whether the function is a solver with a stated residual."""
     return id(function) in _solvers
 
 
 def sources_for(function: object) -> list[FunctionType]:
+    """Returns the function that states this one's partials or residual, in a list that may be empty."""
     entry = _rules.get(id(function))
     return [entry[1]] if entry else []

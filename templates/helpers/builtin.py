@@ -1,4 +1,4 @@
-"""Built-in functions and the methods of lists and dicts, in terms of simpler steps.
+"""Restates built-in functions and the methods of lists and dicts in terms of simpler steps.
 
 These are composite rules: they are differentiated like the user's own code.
 """

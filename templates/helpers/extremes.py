@@ -1,4 +1,4 @@
-"""The largest and smallest of three numbers, as a table of costs asks for at every cell, without any list."""
+"""Restates `max` and `min` of three numbers without any list, since a table of costs asks at every cell."""
 
 from typing import Any
 

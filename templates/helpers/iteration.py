@@ -1,4 +1,4 @@
-"""`itertools` and its kin, as composite rules that build a list by position."""
+"""Restates `itertools` and its kin as composite rules that build a list by position."""
 
 import itertools
 from typing import Any

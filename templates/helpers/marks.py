@@ -1,4 +1,4 @@
-"""Steer differentiation from inside a composite rule."""
+"""Defines the marks that steer differentiation from inside a composite rule."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Marks, mostly for the rules of solvers. Use them only in a helper that also mentions `constant`."""
+"""Defines more marks, mostly for solvers' rules. Use them only in a helper that also mentions `constant`."""
 
 import copy
 from typing import Any, NoReturn

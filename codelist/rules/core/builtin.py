@@ -1,4 +1,4 @@
-"""Built-in functions, the methods of lists and dicts, and the marks that composite rules use."""
+"""States the rules for built-in functions, the methods of lists and dicts, and the marks in composites."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""The helpers that derivatives are written with, so that those can be differentiated again."""
+"""States rules for the helpers that derivatives are written with, so they can be differentiated again."""
 
 from codelist.rules.model import Rule, constant, elementwise, linear
 
@@ -22,6 +22,7 @@ def _helpers(names: str) -> str:
 
 
 def _guard(name: str, in_tangent: str, in_adjoint: str) -> list[Rule]:
+    """Returns the rule of a helper that passes a value on, and checks its derivative at a kink."""
     tangents, adjoints = ({"value": f"{check}(seed, is_kink, line)"} for check in (in_tangent, in_adjoint))
     return linear(f"helpers.{name}", "value, is_kink", "same", adjoints, tangents=tangents, view=True)
 

@@ -1,4 +1,4 @@
-"""The derivatives of smooth functions of lengths, which have a kink or a vertical slope at zero."""
+"""States the derivatives of smooth functions of lengths, which have a kink or a vertical slope at zero."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,7 +12,7 @@ _NORMS = ("numpy.linalg.norm", "numpy.linalg.vector_norm", "scipy.linalg.norm")
 
 
 def rule_for_square(rule: Rule, arguments: Arguments) -> Rule | None:
-    """A rule with the same parameters, for the square of this call."""
+    """Returns a rule with the same parameters for the square of this call, or None if it is no length."""
     if isinstance(rule, Elementwise) and (partials := _partials(rule.name, arguments)):
         return replace(rule, partials=partials, spreads=())
     if not isinstance(rule, Linear) or rule.name not in _NORMS or not _is_euclidean(rule.name, arguments):
@@ -27,7 +27,10 @@ def rule_for_square(rule: Rule, arguments: Arguments) -> Rule | None:
 
 
 def rule_for_softplus_tail(rule: Rule, arguments: Arguments) -> Rule | None:
-    """For `log1p(exp(-abs(x)))`. At zero it is the mean of the slopes on either side, to every order."""
+    """Returns a rule for `log1p(exp(-abs(x)))` from the one for `abs`, or None for any other.
+
+    At zero its slope is the mean of those on either side, to every order.
+    """
     if not isinstance(rule, Elementwise) or rule.name not in _MODULI:
         return None
     return replace(rule, partials={"x": "where(x == 0, tanh(x / 2) / 2, -sign(x) * exp(-abs(x) - result))"})

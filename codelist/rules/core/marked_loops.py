@@ -1,4 +1,4 @@
-"""The helpers of marked loops."""
+"""States the rules for the helpers that marked loops call, none of which has a derivative."""
 
 from codelist.rules.model import Rule, constant
 

@@ -1,4 +1,4 @@
-"""Functions whose results carry no derivative: tests, counts, steps, and arrays made from a shape."""
+"""Lists the functions whose results have no derivative: tests, counts, steps, arrays made from a shape."""
 
 from codelist.rules.model import Rule, constant
 

@@ -1,4 +1,7 @@
-"""Operators, `math`, `cmath` and NumPy's elementwise functions. One line of partials serves all of them."""
+"""States the rules for operators, `math`, `cmath` and NumPy's elementwise functions.
+
+One line of partials serves all of them.
+"""
 
 import math
 from collections.abc import Callable, Mapping
@@ -31,7 +34,10 @@ def _may_overflow(arguments: Mapping[str, Value]) -> bool:
 
 
 def _with_branch_cut(name: str, real: str, anywhere: str) -> list[Rule]:
-    """Off the real domain, the result says which side of the cut the argument is on."""
+    """Returns the rules for a function that has one partial for real arguments and another for any.
+
+    Off the real domain, the result says which side of the cut the argument is on.
+    """
     return [
         *_function(name, anywhere, "cmath"),
         *_function(name, anywhere, "numpy", when=_may_be_complex),
@@ -44,7 +50,10 @@ def _are_scalars(arguments: Mapping[str, Value]) -> bool:
 
 
 def _conversion(names: str, dtype: Dtype, **options: Any) -> list[Rule]:
-    """Given an array, NumPy's scalar types act as `asarray`, and so may return it as it is."""
+    """Returns the rules for scalar types that are called to convert a value.
+
+    Given an array, NumPy's scalar types act as `asarray`, and so may return it as it is.
+    """
     adjoints = {"x": "seed"}
     tangents = {"x": "np.asarray(seed, dtype_of(result))[()]"}
     return [

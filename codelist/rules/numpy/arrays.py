@@ -1,4 +1,4 @@
-"""NumPy's core: creation, conversion, sums, extremes and the matrix product."""
+"""States the rules for NumPy's core: creation, conversion, sums, extremes and the matrix product."""
 
 from typing import Any
 
@@ -59,7 +59,10 @@ def _linspace(shape: Shape, *conditions: Condition) -> list[Rule]:
 
 
 def _at_least(rank: int, shape: Shape, body: Any) -> list[Rule]:
-    """`shape` is that of the result for an operand that does not exceed the rank."""
+    """Returns the rules for `np.atleast_1d` or its kin.
+
+    `shape` is that of the result for an operand that does not exceed the rank.
+    """
     name = f"numpy.atleast_{rank}d"
     return [
         *linear(name, "a, /", shape, _RESHAPED, view=True, when=has_rank("a", *range(rank + 1))),

@@ -1,4 +1,4 @@
-"""Differences, quadrature, interpolation, convolution and polynomials."""
+"""States the rules for differences, quadrature, interpolation, convolution and polynomials."""
 
 from typing import Any
 

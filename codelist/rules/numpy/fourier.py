@@ -1,4 +1,4 @@
-"""NumPy's discrete Fourier transforms."""
+"""States the rules for NumPy's discrete Fourier transforms."""
 
 from codelist.rules.conditions import has_rank
 from codelist.rules.model import Condition, Dtype, Rule, Shape, constant, linear

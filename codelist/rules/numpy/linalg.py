@@ -1,4 +1,4 @@
-"""numpy.linalg: systems, determinants, norms and factorizations."""
+"""States the rules for `numpy.linalg`: systems, determinants, norms and factorizations."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,7 +11,7 @@ from codelist.templates.helpers.linear_algebra import linalg, spectra, svd, tria
 def of_matrix(
     names: str, parameters: str, shape: Shape, tangent: str, adjoint: str, **options: Any
 ) -> list[Rule]:
-    """A function of the one operand `a`."""
+    """Returns the rules for a function of the one operand `a`, from its tangent and its adjoint."""
     options.setdefault("dtype", "float")
     return linear(names, parameters, shape, {"a": adjoint}, tangents={"a": tangent}, **options)
 
@@ -32,7 +32,7 @@ def cholesky(name: str, parameters: str, lower: str, when: Condition | None = No
 
 
 def _per_matrix(name: str, parameters: str, slopes: str, when: Condition | None = None) -> list[Rule]:
-    """One number for each matrix of a stack, given its partial derivatives."""
+    """Returns the rules for a function that gives one number for each matrix of a stack, from its slopes."""
     tangent = f"np.sum(scale(seed, {slopes}), axis=(-2, -1))"
     adjoint = f"scale(np.expand_dims(seed, (-2, -1)), {slopes})"
     return [
@@ -48,7 +48,10 @@ def determinant(name: str, parameters: str, when: Condition | None = None) -> li
 def solution(
     name: str, parameters: str, adjoints: dict[str, str], when: Condition | None = None, **options: Any
 ) -> list[Rule]:
-    """Of a system with the right-hand side `b`, whose rank it has unless the matrix is a stack."""
+    """Returns the rules for solving a system with the right-hand side `b`.
+
+    The solution has the rank of `b`, unless the matrix is a stack.
+    """
     is_single = has_rank(next(iter(adjoints)), 2)
     variants: list[tuple[Shape, Condition | None]] = [
         ("vector", all_of(is_single, has_rank("b", 1), when)),
@@ -86,7 +89,10 @@ def norm(name: str, parameters: str, slopes: str = "norm_slopes", axis: str = "a
 
 
 def _spectral(names: str, parameters: str, stem: str, arguments: str, **options: Any) -> list[Rule]:
-    """The helpers `stem_tangent` and `stem_adjoint` take the seed and then the same arguments."""
+    """Returns the rules for a function whose derivatives are the helpers `stem_tangent` and `stem_adjoint`.
+
+    Both take the seed and then the same arguments.
+    """
     tangent, adjoint = (f"{stem}_{mode}(seed, {arguments})" for mode in ("tangent", "adjoint"))
     return of_matrix(names, parameters, "array", tangent, adjoint, **options)
 

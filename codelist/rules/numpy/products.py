@@ -1,4 +1,4 @@
-"""Products of arrays other than `@`: contractions, outer and cross products, and traces."""
+"""States the rules for products of arrays other than `@`: contractions, outer and cross products, traces."""
 
 from codelist.rules.conditions import all_of, has_rank
 from codelist.rules.model import Rule, Shape, composite, linear
@@ -8,7 +8,7 @@ _MOST_EINSUM_OPERANDS = 8
 
 
 def _bilinear(names: str, parameters: str, shape: Shape, **operands: tuple[str, str]) -> list[Rule]:
-    """Each operand has its tangent and its adjoint."""
+    """Returns the rules for a product, from a pair of tangent and adjoint for each operand."""
     tangents = {name: tangent for name, (tangent, _) in operands.items()}
     adjoints = {name: adjoint for name, (_, adjoint) in operands.items()}
     return linear(names, parameters, shape, adjoints, tangents=tangents)

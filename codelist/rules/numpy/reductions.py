@@ -1,4 +1,4 @@
-"""Products, running reductions, statistics, and the methods of ufuncs."""
+"""States the rules for products, running reductions, statistics, and the methods of ufuncs."""
 
 from functools import partial
 from typing import Any
@@ -55,7 +55,10 @@ def _running(names: str, parameters: str, kind: str, **options: Any) -> list[Rul
 
 
 def _masked(names: str, parameters: str, weights: str, counted: str, **options: Any) -> list[Rule]:
-    """A reduction of the elements under the mask `counted`. The others leave no NaN in either mode."""
+    """Returns the rules for a reduction of the elements under the mask `counted`.
+
+    The other elements leave no NaN in either mode.
+    """
     weights = weights.replace("kept", "restore_axes(result, axis, keepdims)")
     tangent = f"np.sum(scale(np.where({counted}, seed, 0), {weights}), axis=axis, keepdims=keepdims)"
     adjoint = f"np.where({counted}, scale(restore_axes(seed, axis, keepdims), {weights}), 0)"
@@ -64,7 +67,10 @@ def _masked(names: str, parameters: str, weights: str, counted: str, **options: 
 
 
 def _dispersion(names: str, weights: str, counted: str) -> list[Rule]:
-    """In `weights`, `{}` is half the partial derivative of the variance over the elements in `counted`."""
+    """Returns the rules for a variance or a standard deviation.
+
+    In `weights`, `{}` is half the partial derivative of the variance over the elements in `counted`.
+    """
     form = reduction if counted == "True" else partial(_masked, counted=counted)
     rules: list[Rule] = []
     for lost, default in (("ddof", "=0"), ("correction", "")):

@@ -1,4 +1,4 @@
-"""Functions that choose among elements, sort them, or store into chosen ones."""
+"""States the rules for functions that choose among elements, sort them, or store into chosen ones."""
 
 from typing import Any
 
@@ -20,7 +20,7 @@ _SORTED = {"a": "move_by_rank(seed, a, result, axis)"}
 
 
 def _has_axes(arguments: Arguments) -> bool:
-    """From scalars alone, `np.where` still makes an array."""
+    """Tells whether an argument has an axis. From scalars alone, `np.where` still makes an array."""
     return any(value.kinds == kinds.ARRAY and value.rank for value in arguments.values())
 
 

@@ -1,4 +1,4 @@
-"""Functions that rearrange, join and split arrays."""
+"""States the rules for functions that rearrange, join and split arrays."""
 
 from typing import Any
 
@@ -38,14 +38,17 @@ _PADDED = {"array": "pad_linearly(seed, pad_width, mode, line)"}
 
 
 def by_labels(operand: str) -> dict[str, str]:
-    """The adjoint of any function whose result consists of elements of its operand, and zeros."""
+    """Returns the adjoint of any function whose result consists of elements of its operand, and zeros."""
     return {operand: f"sum_by_label(seed, again(element_labels(shape({operand}))), shape({operand}))"}
 
 
 def _joining(
     names: str, parameters: str, axis: str, when: Condition | None = None, **item_ranks: tuple[int, ...]
 ) -> list[Rule]:
-    """`item_ranks` gives, for "vector" and "matrix", the ranks of a part that make the result one."""
+    """Returns the rules for a function that joins a sequence of arrays along an axis.
+
+    `item_ranks` gives, for "vector" and "matrix", the ranks of a part that make the result one.
+    """
     parts = parameters.partition(",")[0]
     adjoints = {parts: f"unjoin(seed, {parts}, {axis})"}
     options: dict[str, Any] = {"jointly": True, "raw": (parts,)}
@@ -59,7 +62,7 @@ def _joining(
 
 
 def _makes_array(arguments: Arguments) -> bool:
-    """A NumPy scalar stays one when it is given the shape ()."""
+    """Tells whether a reshape surely gives an array. A NumPy scalar stays one when given the shape ()."""
     shape = arguments["shape"]
     has_axes = shape.only(kinds.SCALAR | kinds.TUPLE) and all(site.length for site in shape.sites)
     return has_axes or not arguments["a"].may_be(kinds.SCALAR)

@@ -1,4 +1,4 @@
-"""NumPy's elementwise functions that have no counterpart in `math`, or that return several results."""
+"""States the rules for NumPy's ufuncs that have no counterpart in `math`, or that return several results."""
 
 from dataclasses import replace
 

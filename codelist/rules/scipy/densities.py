@@ -1,4 +1,4 @@
-"""scipy.stats: densities, tails and quantiles of the common distributions."""
+"""States the rules for `scipy.stats`: densities, tails and quantiles of the common distributions."""
 
 from collections.abc import Mapping
 
@@ -31,7 +31,10 @@ def _variable(method: str) -> str:
 
 
 def _continuous_slope(name: str, method: str, wrt: str | int) -> str:
-    """`wrt` is "x", "loc", "scale" or a shape's position."""
+    """Returns the formula for a partial derivative of a method of a continuous distribution.
+
+    `wrt` is "x", "loc", "scale" or a shape's position.
+    """
     family, is_quantile = f"stats.{name}", method in ("ppf", "isf")
     z = f"standardized({'result' if is_quantile else 'x'}, loc, scale)"
     listed = "".join(f"np.multiply({shape}, 1.0), " for shape in CONTINUOUS[name].split())
@@ -86,7 +89,10 @@ def _discrete(name: str, method: str) -> list[Rule]:
 
 
 def _frozen(method: str) -> list[Rule]:
-    """Only the variable has a derivative. The frozen parameters may broadcast it, so the rank is unknown."""
+    """Returns the rule for a method of a frozen distribution, where only the variable has a derivative.
+
+    The frozen parameters may broadcast the variable, so the rank is unknown.
+    """
     variable = _variable(method)
     slope = f"frozen_slope(self, {method!r}, result, {variable}, line)"
     return linear(

@@ -1,4 +1,4 @@
-"""scipy.linalg. A call that may overwrite an argument is refused."""
+"""States the rules for `scipy.linalg`. A call that may overwrite an argument is refused."""
 
 from collections.abc import Callable
 from typing import Any

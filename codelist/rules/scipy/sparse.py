@@ -1,4 +1,4 @@
-"""Products and solves with a constant sparse matrix. The rule for `@` accepts one too."""
+"""States the rules for products and solves with a constant sparse matrix. The rule for `@` takes one too."""
 
 from codelist.rules.conditions import Arguments, is_one_of, is_varied
 from codelist.rules.model import Rule, linear

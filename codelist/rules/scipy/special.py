@@ -1,4 +1,4 @@
-"""scipy.special."""
+"""States the rules for `scipy.special`."""
 
 import math
 import re
@@ -19,7 +19,10 @@ def _has_short_integers(rule: Elementwise) -> Condition:
 
 
 def _function(names: str, parameters: str, *partials: str | None, **options: Any) -> list[Rule]:
-    """The ufuncs convert NumPy's integers to floats. In a partial they could overflow, or wrap below zero."""
+    """Returns two elementwise rules for each name, of which the first takes integer operands as floats.
+
+    The ufuncs convert NumPy's integers to floats. In a partial they could overflow, or wrap below zero.
+    """
     rules: list[Rule] = []
     for rule in elementwise(_named(names), parameters, *partials, **options):
         assert isinstance(rule, Elementwise)
@@ -34,7 +37,7 @@ def _unary(name: str, partial: str, **options: Any) -> list[Rule]:
 
 
 def _returning_arrays(rules: list[Rule]) -> list[Rule]:
-    """For functions that may give an array of rank zero where a ufunc gives a scalar."""
+    """Adapts rules to functions that may give an array of rank zero where a ufunc gives a scalar."""
     return [replace(rule, shape="numeric") for rule in rules]
 
 
@@ -49,7 +52,10 @@ def _spherical(name: str, below: int, above: int) -> list[Rule]:
 
 
 def _polynomial(name: str, shape: str, factor: str, derivative: str) -> list[Rule]:
-    """The derivative is `factor` times another polynomial, whose degree stands for the braces."""
+    """Returns the rules for a family of orthogonal polynomials.
+
+    The derivative is `factor` times another polynomial, whose degree stands for the braces.
+    """
     lower = derivative.format("lower_degree(n, line)")
     slope = f"scale(np.where(np.equal(n, 0), 0.0, {factor}), special.eval_{lower})"
     fixed = [None] * (1 + shape.count(","))
@@ -61,7 +67,7 @@ def _carlson(name: str, body: Any) -> list[Rule]:
 
 
 def _incomplete(suffix: str, sign: str) -> list[Rule]:
-    """The incomplete gamma and beta functions of one tail, and their inverses."""
+    """Returns the rules for the incomplete gamma and beta functions of one tail, and their inverses."""
     return [
         *_function(
             f"gammainc{suffix}", "a, x, /", sign + _GAMMA_IN_A.format("x"), f"{sign}gammainc_slope(a, x)"

@@ -1,4 +1,4 @@
-"""scipy.interpolate: constant splines and interpolators, differentiated with respect to the points.
+"""States the rules for constant splines and interpolators, differentiated with respect to the points.
 
 No rule states a derivative for the spline itself, so a differentiated table is refused.
 """
@@ -10,7 +10,10 @@ from codelist.templates.helpers.scipy import splines
 def _curve(
     name: str, parameters: str, slopes: str, axis: str = "0", shape: Shape = "array", dtype: Dtype = "inexact"
 ) -> list[Rule]:
-    """By default the table may be complex, although the points are real."""
+    """Returns the rule for evaluating a curve at the points `x`, from its slopes there.
+
+    By default the table may be complex, although the points are real.
+    """
     return linear(
         name,
         parameters,
@@ -31,7 +34,7 @@ def _surface(name: str, parameters: str, x: str, y: str, tck: str, is_grid: str)
 def _along_both(
     name: str, parameters: str, shape: Shape, coordinates: tuple[str, str], slopes: str, is_grid: str
 ) -> list[Rule]:
-    """In `slopes`, the braces stand for the axis."""
+    """Returns the rule for evaluating a surface at two coordinates. In `slopes`, `{}` stands for the axis."""
     adjoints, tangents = {}, {}
     for axis, coordinate in enumerate(coordinates):
         along, rest = slopes.format(axis), f"{axis}, {is_grid}"

@@ -1,4 +1,4 @@
-"""scipy.integrate: initial value problems, by their first state, their parameters and their times."""
+"""States the rules for SciPy's initial value problems, by their first state, parameters and times."""
 
 from codelist.rules.model import Rule, composite, constant, linear
 from codelist.templates.helpers.solvers import flows

@@ -1,4 +1,4 @@
-"""The checks that go with the implicit function theorem. They need no SciPy."""
+"""States the rules for the checks that go with the implicit function theorem. They need no SciPy."""
 
 from codelist.rules.model import Rule, constant
 

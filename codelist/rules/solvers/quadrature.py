@@ -1,4 +1,4 @@
-"""scipy.integrate.quad, by its limits and by the parameters of its integrand."""
+"""States the rules for `scipy.integrate.quad`, by its limits and by the parameters of its integrand."""
 
 from codelist.rules.model import Rule, composite, constant
 from codelist.templates.helpers.solvers import quadrature

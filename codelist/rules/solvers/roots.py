@@ -1,4 +1,4 @@
-"""scipy.optimize: root finders, differentiated by the equations that they solve."""
+"""States the rules for the root finders of `scipy.optimize`, by the equations that they solve."""
 
 from codelist.rules.model import Rule, composite
 from codelist.templates.helpers.solvers import roots

@@ -1,4 +1,4 @@
-"""Numba's versions of the helpers, for use inside its kernels.
+"""Holds Numba's versions of the helpers, for use inside its kernels.
 
 Start with `compiled.py`.
 """

@@ -1,4 +1,4 @@
-"""Numba's versions of the helpers. `compiled_x` takes the place of `x` inside a kernel.
+"""Defines Numba's versions of the basic helpers. `compiled_x` takes the place of `x` inside a kernel.
 
 A number's shadow is an array of rank zero here, since Numba has no cheap mutable objects.
 """

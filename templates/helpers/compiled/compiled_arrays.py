@@ -1,4 +1,4 @@
-"""Numba's versions of the helpers for broadcasting, reductions, index arrays and matrix products."""
+"""Defines Numba's versions of the helpers for broadcasting, reductions, index arrays and matrix products."""
 
 # mypy: allow-untyped-decorators
 

@@ -1,4 +1,7 @@
-"""Many points at once, on all cores. Plain threads let an exception through, which Numba's own do not."""
+"""Runs a Numba kernel at many points, on all cores.
+
+It uses plain threads, which let an exception through as Numba's own do not.
+"""
 
 # mypy: allow-untyped-decorators
 

@@ -1,4 +1,4 @@
-"""One loop for a whole array expression, with NumPy's broadcasting and no temporary arrays.
+"""Evaluates a whole array expression in one loop, with NumPy's broadcasting and no temporary arrays.
 
 Each takes a function of single elements, a tuple of operands, and further shapes to broadcast against. They
 are written in LLVM's terms because Numba vectorises no loop over a slice, not knowing its strides.

@@ -1,4 +1,4 @@
-"""Terms of series inside a Numba kernel, where a series is an array of its coefficients."""
+"""Computes the terms of series inside a Numba kernel, where a series is an array of its coefficients."""
 
 # mypy: allow-untyped-decorators
 

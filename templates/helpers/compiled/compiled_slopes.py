@@ -1,4 +1,4 @@
-"""Numba's versions of the slopes that are helpers only for the sake of a second derivative."""
+"""Defines Numba's versions of the slopes that are helpers only for the sake of a second derivative."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Elements without checks, for loops whose indices `compiled_has_items` has passed.
+"""Reads and writes elements without checks, in loops whose indices `compiled_has_items` has passed.
 
 They are intrinsics because LLVM moves lines across an inlined call, and then cannot vectorise the loop.
 """

@@ -1,4 +1,4 @@
-"""A tape of numbers as one block of memory. `layout` is a record of zeros, which gives the types."""
+"""Keeps a tape of numbers in one block of memory. `layout` is a record of zeros, which gives the types."""
 
 # mypy: allow-untyped-decorators
 

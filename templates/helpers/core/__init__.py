@@ -1,4 +1,4 @@
-"""Helpers that any module may need: shadows, arithmetic on derivatives, and the checks made at run time.
+"""Holds the helpers that any module may need: shadows, arithmetic on derivatives, and run-time checks.
 
 Start with `shadows.py`, which says how a derivative is stored, and `refusal.py`.
 """

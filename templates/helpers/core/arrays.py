@@ -1,4 +1,4 @@
-"""Transposes and composites for NumPy's core: conversion, reduction and products."""
+"""Defines the transposes and composite rules for NumPy's core: conversion, reduction and products."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""Points at which a first derivative is a convention, so that differentiating it again would mislead.
+"""Guards the points where a first derivative is a convention, so that a second one would mislead.
 
 Each guard returns its value, and has a rule that refuses at such a point.
 """

@@ -1,4 +1,4 @@
-"""Arithmetic on derivatives, for scalars and arrays alike."""
+"""Does arithmetic on derivatives, for scalars and arrays alike."""
 
 import math
 import numbers

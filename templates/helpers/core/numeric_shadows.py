@@ -1,4 +1,4 @@
-"""Seeds in and derivatives out, where a value is known to be a number, an array, or nested lists of those.
+"""Takes seeds in and hands derivatives out, for numbers, arrays and nested lists of those.
 
 The general helpers in shadows.py would bring all the code for dicts and objects into a module.
 """

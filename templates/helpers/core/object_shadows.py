@@ -1,4 +1,4 @@
-"""The shadows of attributes, captured variables and globals."""
+"""Finds and sets the shadows of attributes, captured variables and globals."""
 
 import contextvars
 import functools

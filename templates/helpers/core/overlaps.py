@@ -1,4 +1,4 @@
-"""NumPy does not always copy a source that overlaps the place where it is stored."""
+"""Guards stores whose source overlaps their destination, since NumPy does not always copy such a source."""
 
 from typing import Any
 

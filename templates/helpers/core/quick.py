@@ -1,4 +1,4 @@
-"""Helpers that change nothing but the speed."""
+"""Defines the helpers that change nothing but the speed."""
 
 import math
 from typing import Any

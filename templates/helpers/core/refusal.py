@@ -1,4 +1,4 @@
-"""How generated code refuses, and the checks that it makes at run time."""
+"""Defines how generated code refuses, and the checks that it makes at run time."""
 
 import numbers
 from typing import Any, NoReturn

@@ -1,4 +1,4 @@
-"""Analysis takes arguments to share no storage. These check that, where one is changed."""
+"""Checks that an argument which is changed shares no storage with others, as analysis takes for granted."""
 
 import functools
 import gc

@@ -1,4 +1,4 @@
-"""Shadows: storage for derivatives, with the structure of the values that they belong to.
+"""Defines shadows: storage for derivatives, with the structure of the values that they belong to.
 
 In forward mode a number's shadow is a float. In reverse mode it is a Cell, so that containers can be
 rearranged freely while each number keeps its own adjoint.

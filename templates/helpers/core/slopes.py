@@ -1,4 +1,4 @@
-"""Partial derivatives of elementary functions that take more than one expression."""
+"""Computes those partial derivatives of elementary functions that take more than one expression."""
 
 import math
 from typing import Any

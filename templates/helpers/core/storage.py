@@ -1,4 +1,4 @@
-"""Reading and writing the shadows of arrays and containers."""
+"""Reads and writes the shadows of arrays and containers."""
 
 from typing import Any
 

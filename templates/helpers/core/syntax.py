@@ -1,4 +1,4 @@
-"""What Python's own syntax does, as functions that a code list can call."""
+"""Does what Python's own syntax does, in functions that a code list can call."""
 
 import dataclasses
 import functools

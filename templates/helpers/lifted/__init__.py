@@ -1,4 +1,4 @@
-"""Helpers for a code list that runs in another arithmetic: series, towers, intervals and rounding errors.
+"""Holds the helpers for code that runs in another arithmetic: series, towers, intervals, rounding errors.
 
 Start with `lifted.py`.
 """

@@ -1,4 +1,4 @@
-"""What lifted code runs on: functions in the arithmetic of their operands.
+"""Applies functions in the arithmetic of their operands, which is what lifted code runs on.
 
 A number type takes part through `__codelist_apply__` and `__codelist_value__`; see docs/series.md.
 """

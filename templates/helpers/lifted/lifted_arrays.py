@@ -1,4 +1,4 @@
-"""Arrays of lifted numbers, which NumPy holds as objects, and the algorithms that it lacks for them."""
+"""Handles arrays of lifted numbers, which NumPy holds as objects, and adds the algorithms that it lacks."""
 
 import itertools
 import operator

@@ -1,4 +1,4 @@
-"""Series through a function whose partial derivatives the user has stated."""
+"""Carries series through a function whose partial derivatives the user has stated."""
 
 import functools
 from collections.abc import Callable

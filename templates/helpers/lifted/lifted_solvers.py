@@ -1,4 +1,4 @@
-"""Series through equations that are solved by iteration, where each order takes further steps."""
+"""Carries series through equations that are solved by iteration, where each order takes further steps."""
 
 import contextvars
 import math

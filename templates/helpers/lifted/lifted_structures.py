@@ -1,4 +1,4 @@
-"""Lifted numbers inside containers, objects and closures, and the plain values that passive code sees."""
+"""Reaches the lifted numbers in containers, objects and closures, and gives passive code plain values."""
 
 import copy
 import functools

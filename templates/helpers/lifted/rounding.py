@@ -1,4 +1,4 @@
-"""Bounds on what one operation rounds, for each element of its result, and their tally."""
+"""Bounds what one operation rounds, for each element of its result, and tallies those bounds."""
 
 import math
 import numbers

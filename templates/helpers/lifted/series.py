@@ -1,4 +1,4 @@
-"""Power series whose terms are computed on demand, each from earlier ones.
+"""Defines power series whose terms are computed on demand, each from earlier ones.
 
 No function has a recurrence of its own. For y = f(x), the rule's partial derivative is itself evaluated
 on series, and y' = partial * x' gives each term of y from lower terms of the partial.

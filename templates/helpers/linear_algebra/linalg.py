@@ -1,4 +1,4 @@
-"""Linear systems, determinants, pseudoinverses and powers of matrices."""
+"""Differentiates linear systems, determinants, pseudoinverses and powers of matrices."""
 
 import operator
 from typing import Any

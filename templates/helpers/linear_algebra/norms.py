@@ -1,4 +1,4 @@
-"""Partial derivatives of vector and matrix norms. They are zero at zero, and ties share evenly."""
+"""Computes the partials of vector and matrix norms. They are zero at zero, and ties share evenly."""
 
 from typing import Any
 

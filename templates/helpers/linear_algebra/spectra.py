@@ -1,4 +1,4 @@
-"""Eigenvalues and eigenvectors.
+"""Differentiates eigenvalues and eigenvectors.
 
 A composite takes the values from the library and gives each part its derivative with a mark, so that a part
 that is not used costs nothing. A mark returns a copy, as its caller may change that in place.

@@ -1,4 +1,4 @@
-"""Singular values and their vectors, with the marks and conventions that spectra.py describes."""
+"""Differentiates singular values and vectors, with the marks and conventions that `spectra.py` describes."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Factorizations with a triangular factor: Cholesky and QR."""
+"""Differentiates the factorizations with a triangular factor: Cholesky and QR."""
 
 from typing import Any
 

@@ -1,4 +1,7 @@
-"""Many points at once. `batched` has the position and the name of each argument with an axis of points."""
+"""Runs a sweep at many points.
+
+`batched` has the position and the name of each argument with an axis of points.
+"""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Dense Jacobians and Hessians, from sweeps that carry many directions."""
+"""Assembles dense Jacobians and Hessians from sweeps that carry many directions."""
 
 import copy
 from collections.abc import Callable

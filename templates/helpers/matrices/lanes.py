@@ -1,4 +1,4 @@
-"""Many directions in one sweep: each derivative has a last axis with a lane for each direction."""
+"""Carries many directions in one sweep: each derivative has a last axis with a lane for each direction."""
 
 from collections.abc import Callable, Iterator
 from typing import Any

@@ -1,4 +1,4 @@
-"""Matrices from compiled sweeps, which are so quick that the Python between two of them is what counts."""
+"""Assembles matrices from compiled sweeps, which are so quick that the Python between them is what counts."""
 
 from typing import Any
 

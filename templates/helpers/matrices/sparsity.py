@@ -1,4 +1,4 @@
-"""Sparse Jacobians and Hessians: find the pattern, colour its columns, and check it at every call."""
+"""Computes sparse Jacobians and Hessians: finds the pattern, colours its columns, checks it at every call."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Tangents, transposes and composite rules for NumPy's functions, a file for each family.
+"""Holds the tangents, transposes and composite rules for NumPy's functions, a file for each family.
 
-Start with the table of the same name in `codelist/rules/numpy/`, which says where each is used.
+Start with the tables in `codelist/rules/numpy/`, which say where each is used.
 """

@@ -1,4 +1,4 @@
-"""Differences, quadrature, interpolation and convolution of sampled values."""
+"""Differentiates differences, quadrature, interpolation and convolution of sampled values."""
 
 from typing import Any
 

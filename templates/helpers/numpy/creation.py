@@ -1,4 +1,4 @@
-"""Arrays made from numbers, and numbers taken out of arrays."""
+"""Differentiates the functions that make arrays from numbers, and that take numbers out of arrays."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The adjoints of a product of dense arrays, under names that have rules of their own."""
+"""Defines the adjoints of a product of dense arrays, under names that have rules of their own."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Transposes of the discrete Fourier transforms. The matrix of a complex transform is symmetric."""
+"""Transposes the discrete Fourier transforms. The matrix of a complex transform is symmetric."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Partial derivatives and composites for averages, spreads, quantiles and covariances."""
+"""Defines the partial derivatives and composite rules for averages, spreads, quantiles and covariances."""
 
 from typing import Any
 

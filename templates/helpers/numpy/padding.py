@@ -1,4 +1,4 @@
-"""Transposes and composites for the modes of `np.pad`."""
+"""Defines the transposes and composite rules for the modes of `np.pad`."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Polynomials given by their coefficients."""
+"""Differentiates the functions on polynomials that are given by their coefficients."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Tangents, transposes and composites for products of arrays."""
+"""Defines the tangents, transposes and composite rules for products of arrays."""
 
 import math
 import string

@@ -1,4 +1,4 @@
-"""Partial derivatives and composites for products, running reductions and reductions that skip NaN."""
+"""Defines partials and composite rules for products, running reductions and reductions that skip NaN."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""Transposes and composites for functions that choose, sort, or store into chosen elements."""
+"""Defines transposes and composite rules for functions that choose, sort, or store into chosen elements."""
 
 import math
 from typing import Any

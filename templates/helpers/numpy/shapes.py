@@ -1,4 +1,4 @@
-"""Transposes and composites for functions that rearrange, join and split arrays."""
+"""Defines the transposes and composite rules for functions that rearrange, join and split arrays."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""Slopes and composite rules for NumPy's less common elementwise functions."""
+"""Defines the slopes and composite rules for NumPy's less common elementwise functions."""
 
 import cmath
 import math

@@ -1,4 +1,4 @@
-"""Slopes and composite rules for SciPy's functions, other than its solvers.
+"""Holds the slopes and composite rules for SciPy's functions, other than its solvers.
 
-Start with the table of the same name in `codelist/rules/scipy/`, which says where each is used.
+Start with the tables in `codelist/rules/scipy/`, which say where each is used.
 """

@@ -1,4 +1,4 @@
-"""Slopes of the distributions in scipy.stats, whose values SciPy itself computes.
+"""Computes the slopes of the distributions in `scipy.stats`, whose values SciPy itself computes.
 
 A distribution is stated once, in its standard form, by its scores: the derivatives of its log density with
 respect to the variable and to each shape parameter. Location, scale and the other methods follow from those.

@@ -1,4 +1,4 @@
-"""scipy.linalg: structured systems, factorizations and the matrix exponential."""
+"""Differentiates `scipy.linalg`: structured systems, factorizations and the matrix exponential."""
 
 import math
 from typing import Any

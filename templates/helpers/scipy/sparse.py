@@ -1,4 +1,4 @@
-"""Transposed products and solves with a constant sparse matrix."""
+"""Transposes products and solves with a constant sparse matrix."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Slopes of SciPy's error functions, integrals, polynomials and functions from statistics."""
+"""Computes the slopes of SciPy's error functions, integrals, polynomials and functions from statistics."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""Slopes of SciPy's Bessel and Airy functions."""
+"""Computes the slopes of SciPy's Bessel and Airy functions."""
 
 from typing import Any
 

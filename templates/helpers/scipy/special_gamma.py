@@ -1,4 +1,4 @@
-"""Slopes of SciPy's gamma and beta functions."""
+"""Computes the slopes of SciPy's gamma and beta functions."""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""Slopes of SciPy's splines and interpolators with respect to the points at which they are evaluated."""
+"""Computes the slopes of SciPy's splines and interpolators at the points where they are evaluated."""
 
 import itertools
 from typing import Any

@@ -1,4 +1,4 @@
-"""Derivatives of roots, integrals, flows and fixed points, taken from their equations.
+"""Holds the derivatives of roots, integrals, flows and fixed points, taken from their equations.
 
 Start with `implicit.py`. The solver itself always runs as the user called it.
 """

@@ -1,4 +1,4 @@
-"""For loops marked `fixed-point`."""
+"""Runs and checks the steps that give a loop marked `fixed-point` its derivative."""
 
 from typing import Any, NoReturn
 

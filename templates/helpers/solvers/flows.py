@@ -1,4 +1,4 @@
-"""The rules for `solve_ivp` and `odeint`. Here the states have a row for each time."""
+"""Defines the composite rules for `solve_ivp` and `odeint`. Here the states have a row for each time."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The implicit function theorem: a solution of r(x, p) = 0 moves by -(dr/dx)^-1 dr.
+"""Applies the implicit function theorem: a solution of r(x, p) = 0 moves by -(dr/dx)^-1 dr.
 
 `residual(x, problem)` is r, where `problem` holds the user's function and its arguments. `kernel` is its jvp.
 """

@@ -1,4 +1,7 @@
-"""A jump that moves adds a term to an integral's derivative which no derivative under the integral has."""
+"""Looks for a jump that moves with the parameters of an integrand or of a differential equation.
+
+Such a jump adds a term to an integral's derivative which no derivative under the integral has.
+"""
 
 import itertools
 from typing import Any

@@ -1,4 +1,4 @@
-"""The parameters of an integrand or of a differential equation, as one vector."""
+"""Packs the parameters of an integrand or of a differential equation into one vector."""
 
 import functools
 import sys

@@ -1,4 +1,7 @@
-"""Leibniz's rule for `scipy.integrate.quad`. An integrand is `function(x, problem)`, and returns a vector."""
+"""Differentiates `scipy.integrate.quad` by Leibniz's rule.
+
+An integrand is `function(x, problem)`, and returns a vector.
+"""
 
 import functools
 import math

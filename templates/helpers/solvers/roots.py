@@ -1,4 +1,4 @@
-"""SciPy's root finders. Each runs as the user called it, and its result is then given a derivative."""
+"""Differentiates SciPy's root finders. Each runs as the user called it, and its result gets a derivative."""
 
 from typing import Any
 

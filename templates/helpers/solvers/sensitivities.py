@@ -1,4 +1,4 @@
-"""The derivatives of y' = rate(t, y, problem): sensitivities forwards, or one costate backwards."""
+"""Integrates the derivatives of y' = rate(t, y, problem): sensitivities forwards, or one costate back."""
 
 import copy
 from typing import Any

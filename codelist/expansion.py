@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from codelist.api import Derivative
+from codelist.arithmetic.polynomials import Polynomial, Truncated, variables_at
 from codelist.arithmetic.towers import Tower
-from codelist.arithmetic.truncated import Polynomial, Truncated, variables_at
 from codelist.backends import backend_named
 from codelist.errors import refusal
 from codelist.frontend.source.signatures import Wrt, resolve_wrt, signature_of

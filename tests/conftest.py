@@ -44,7 +44,8 @@ def project(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     yield tmp_path
-    for name, module in list(sys.modules.items()):
+    # Children go first, since the path of a namespace package cannot be read once its parent is gone.
+    for name, module in sorted(sys.modules.items(), reverse=True):
         places = [vars(module).get("__file__") or "", *vars(module).get("__path__", ())]
         if any(str(place).startswith(str(tmp_path)) for place in places):
             del sys.modules[name]

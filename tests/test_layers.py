@@ -55,6 +55,7 @@ SHARED_NAMES = {
     "listing": "prints code for people",
     "opcodes": "the table of operations",
     "passes": "the table of passes",
+    "polynomials": "polynomials; stored pickles name the one in arithmetic/",
     "rounding": "bounds on rounding error",
     "series": "power series",
     "statements": "the types of statement",

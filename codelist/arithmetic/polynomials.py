@@ -1,7 +1,7 @@
 """Defines truncated polynomials in one variable or several.
 
 f(point + t h) is a series in t whose k-th term is a form of degree k in h, so the recurrences for one
-variable serve any number.
+variable serve any number. Stored pickles name this module and its classes, so they must stay in place.
 """
 
 import operator

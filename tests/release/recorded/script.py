@@ -1,0 +1,2 @@
+def fourth_power(x):
+    return x**4

@@ -11,10 +11,12 @@ from codelist.ir.expressions import RESULT, WHERE, Call, Const, Expr, Op, Ref, V
 from codelist.ir.flow_solver import Forward
 from codelist.ir.values import Site, reachable
 from codelist.ir.walk import blocks, targets, walk
-from codelist.rules.formulas import formula
+from codelist.rules.formulas import Dialect, formula
 from codelist.rules.model import Elementwise
 from codelist.transform.generated import without_marks
-from codelist.transform.optimise.algebra import fold
+from codelist.transform.optimise.algebra import add_all
+
+_FOR_DISPLAY = Dialect("numpy", scalar=False, is_for_display=True)
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Graph:
 
 def graph_of(program: ir.Program) -> Graph:
     """Of the target. A callee that was not inlined is one node."""
-    return _Builder(program).graph()
+    return _GraphBuilder(program).graph()
 
 
 _Origin = ir.Stmt | Var  # A line, or a parameter.
@@ -106,7 +108,7 @@ def _is_node(program: ir.Program, stmt: ir.Stmt) -> bool:
     return is_copy or isinstance(stmt, ir.Wrapper | ir.Invoke)
 
 
-class _Builder:
+class _GraphBuilder:
     def __init__(self, program: ir.Program) -> None:
         self.program, self.function = program, program.functions[0]
         self.names = names_in_listing(program, self.function)
@@ -189,12 +191,6 @@ class _Builder:
         arguments, (target,) = dict(stmt.arguments), targets(stmt)
         names = {Var(name): value for name, value in arguments.items()}
         names |= {RESULT: target, WHERE: Const(str(stmt.where))}
-        # `ratio` is a quotient with a guard at zero, which would only clutter a picture.
-        stated = [
-            text.replace("ratio(", "over(")
-            for name, text in stmt.rule.partials.items()
-            if arguments[name] == operand
-        ]
-        return self._text(
-            fold(substitute(formula(" + ".join(f"({text})" for text in stated), tuple(arguments)), names))
-        )
+        stated = [text for name, text in stmt.rule.partials.items() if arguments[name] == operand]
+        terms = [substitute(formula(text, tuple(arguments), _FOR_DISPLAY), names) for text in stated]
+        return self._text(add_all(terms))

@@ -17,7 +17,6 @@ from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (
     GENERATED,
-    HELPERS,
     Call,
     Expr,
     Ref,
@@ -30,8 +29,6 @@ from codelist.ir.expressions import (
 from codelist.ir.verifier import verify_printable
 from codelist.ir.walk import all_subexpressions, map_expressions, rewrite, walk
 from codelist.transform.generated import Generated
-
-_MAKE_ARRAYS = frozenset({"scale", "times", "unbroadcast", "spread", "Sweeps"})
 
 
 @dataclass(frozen=True)
@@ -120,7 +117,7 @@ class ModuleWriter:
             [part for expr in needed_early for part in subexpressions(expr) if isinstance(part, Ref)],
         )
         used = list(self.names.members)
-        if not _MAKE_ARRAYS.isdisjoint(ref.name for ref in used if ref.module == HELPERS):
+        if not helpers.ALLOCATING.isdisjoint(used):
             used.append(helpers.HEAP_HEADROOM)
         later = [text for text in embedded_helpers(self.names, used) if text not in early]
         functions = [*interface, *reversed(self.printed)]

@@ -8,7 +8,7 @@ from functools import lru_cache
 from types import CodeType
 from typing import Any
 
-from codelist.frontend.lower.block_writer import Binding, Builder, nested_functions
+from codelist.frontend.lower.block_writer import Binding, BlockWriter, nested_functions
 from codelist.frontend.lower.chains import cut_chains
 from codelist.frontend.lower.early_exits import eliminate_jumps
 from codelist.frontend.lower.lower_expressions import Expressions
@@ -102,7 +102,7 @@ class Reader:
             file, links = self._generated_files[code.co_filename]
             definition = locate(file.tree, code)
             assert definition
-            return _lower(definition, Builder(file, code, module, {}, links))
+            return _lower(definition, BlockWriter(file, code, module, {}, links))
         namespace = _helper_namespace(code) if module == HELPERS else self.namespaces[module]
         changed = Problem(
             f"the source of {code.co_qualname} has changed since it was imported",
@@ -125,9 +125,11 @@ class Reader:
         if node is None:
             raise Unreadable(changed)
         if is_generated(file):
-            lowered = _lower(node, Builder(file, code, module, namespace, links_of_module(file, namespace)))
+            lowered = _lower(
+                node, BlockWriter(file, code, module, namespace, links_of_module(file, namespace))
+            )
             return replace(lowered, is_stored_derivative=True)
-        lowered = _lower(node, Builder(file, code, module, namespace, None))
+        lowered = _lower(node, BlockWriter(file, code, module, namespace, None))
         if module == HELPERS:  # Its lines are reported and quoted as the user's call.
             return replace(lowered, function=replace(lowered.function, body=_unplaced(lowered.function.body)))
         return lowered
@@ -159,7 +161,7 @@ def _unplaced(block: ir.Block) -> ir.Block:
     return tuple(map(strip, block))
 
 
-def _lower(node: Definition, out: Builder) -> Lowered:
+def _lower(node: Definition, out: BlockWriter) -> Lowered:
     out.where = where = out.position(node)
     if isinstance(node, ast.AsyncFunctionDef):
         raise out.unreadable(
@@ -193,7 +195,7 @@ def _lower(node: Definition, out: Builder) -> Lowered:
     return Lowered(function, node.args, takes_itself, sum(1 for _ in walk(block)), tuple(out.resolved))
 
 
-def _declare_names(node: Definition, body: list[ast.AST], parameters: list[Var], out: Builder) -> None:
+def _declare_names(node: Definition, body: list[ast.AST], parameters: list[Var], out: BlockWriter) -> None:
     outside = declared(own_nodes(body), ast.Global) | set(out.code.co_freevars)
     rebound_inside = declared(ast.walk(node), ast.Nonlocal)
     for name in out.code.co_freevars:

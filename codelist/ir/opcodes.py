@@ -20,6 +20,8 @@ class Trait(Flag):
     ROUNDS = auto()  # On floats, its result may be inexact.
     ORDERS = auto()  # It says which of two numbers is the larger.
     EQUATES = auto()  # It says whether two values are equal.
+    IDENTIFIES = auto()  # It says whether two values are one object.
+    MOVES = auto()  # It puts values into a container, or takes one out, without looking at them.
     BITWISE = auto()
     CONDITIONAL = auto()  # Only its first operand is certain to be evaluated.
     MARK = auto()  # It stands in rules and code lists, and differentiation replaces it.
@@ -67,19 +69,19 @@ OPCODES: dict[str, Opcode] = {
     "ge": Opcode(2, ast.GtE, Trait.ORDERS),
     "eq": Opcode(2, ast.Eq, Trait.EQUATES),
     "ne": Opcode(2, ast.NotEq, Trait.EQUATES),
-    "is": Opcode(2, ast.Is),
-    "is_not": Opcode(2, ast.IsNot),
+    "is": Opcode(2, ast.Is, Trait.IDENTIFIES),
+    "is_not": Opcode(2, ast.IsNot, Trait.IDENTIFIES),
     "in": Opcode(2, ast.In),
     "not_in": Opcode(2, ast.NotIn),
     # Other syntax.
     "and": Opcode(2, traits=Trait.CONDITIONAL),
     "or": Opcode(2, traits=Trait.CONDITIONAL),
     "if": Opcode(3, traits=Trait.CONDITIONAL),  # The test comes first.
-    "getitem": Opcode(2),
+    "getitem": Opcode(2, traits=Trait.MOVES),
     "slice": Opcode(3),
-    "tuple": Opcode(None),
-    "list": Opcode(None),
-    "dict": Opcode(None),  # Keys and values alternate.
+    "tuple": Opcode(None, traits=Trait.MOVES),
+    "list": Opcode(None, traits=Trait.MOVES),
+    "dict": Opcode(None, traits=Trait.MOVES),  # Keys and values alternate.
     "star": Opcode(1),  # `*items`, in a call or a display.
     # Marks.
     "constant": Opcode(1, traits=Trait.MARK),  # Its operand, without a derivative.
@@ -125,10 +127,13 @@ ARITHMETIC = _having(Trait.ARITHMETIC)
 RATIONAL = _having(Trait.RATIONAL)
 FOUR_OPERATIONS = RATIONAL.intersection(BINARY)
 NEVER_RAISING = _having(Trait.NEVER_RAISES)
+RAISING_ARITHMETIC = ARITHMETIC - NEVER_RAISING  # Where Python raises, NumPy warns.
 ROUNDING = _having(Trait.ROUNDS)
 ORDERING = _having(Trait.ORDERS)
 NUMERIC_COMPARISONS = _having(Trait.ORDERS | Trait.EQUATES)
 ELEMENTWISE = ARITHMETIC | NUMERIC_COMPARISONS
+IDENTITY_TESTS = _having(Trait.IDENTIFIES)
+MOVES = _having(Trait.MOVES)
 BITWISE = _having(Trait.BITWISE)
 CONDITIONAL = _having(Trait.CONDITIONAL)
 MARKS = _having(Trait.MARK)

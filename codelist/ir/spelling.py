@@ -13,18 +13,18 @@ from codelist.ir.expressions import Expr, Op, builtin, map_children, method, op
 from codelist.ir.walk import map_expressions, rewrite
 
 _SPELLINGS: dict[str, Callable[..., Expr]] = {
-    "float": lambda number: helpers.as_float(number),
+    "float": helpers.as_float,
     "unless_zero": partial(op, "and"),
-    "accumulate": lambda *operands: helpers.accumulate(*operands),
-    "accumulate_at": lambda *operands: helpers.add_at(*operands),
+    "accumulate": helpers.accumulate,
+    "accumulate_at": helpers.add_at,
     "new_tape": partial(op, "list"),
     "push": lambda tape, record: method(tape, "append", record),
     "pop": lambda tape: method(tape, "pop"),
     "tape_length": partial(builtin, "len"),
     "has_records": lambda tape: tape,
-    "new_block": lambda layout: helpers.tape(layout),
-    "record": lambda *operands: helpers.record(*operands),
-    "recall": lambda *operands: helpers.recall(*operands),
+    "new_block": helpers.tape,
+    "record": helpers.record,
+    "recall": helpers.recall,
 }
 
 

@@ -23,10 +23,12 @@ from codelist.ir.expressions import (
     Ref,
     Var,
     op,
+    subexpressions,
     substitute,
 )
 from codelist.ir.opcodes import NAME_OF
 from codelist.rules.helper_index import helper_definitions
+from codelist.rules.model import Elementwise, Linear
 
 _PLACEHOLDERS = {"result": RESULT, "seed": SEED, "line": WHERE}
 _MODULES = {
@@ -64,6 +66,7 @@ class Dialect:
     library: str  # Where a bare `cos` is looked up: "math", "cmath" or "numpy".
     scalar: bool
     complex: bool = False
+    is_for_display: bool = False  # A `ratio` is shown without its guard at zero.
 
 
 ARRAYS = Dialect("numpy", scalar=False)
@@ -73,6 +76,23 @@ ARRAYS = Dialect("numpy", scalar=False)
 def formula(text: str, parameters: tuple[str, ...], dialect: Dialect = ARRAYS) -> Expr:
     """Parses the text of a formula into an expression, in which `Var(name)` stands for each parameter."""
     return _Parser(parameters, dialect).expression(ast.parse(text, mode="eval").body)
+
+
+def has_imaginary_factor(rule: Elementwise | Linear) -> bool:
+    """Tells whether a rule states a complex constant, so that even a real seed gives a complex term."""
+    return any(isinstance(part, Const) and isinstance(part.value, complex) for part in _stated_parts(rule))
+
+
+def follows_conversion(rule: Linear) -> bool:
+    """Tells whether a rule's adjoints look at the result's dtype. If not, an integer `dtype` is refused."""
+    return op("dtype_of", RESULT) in _stated_parts(rule)
+
+
+def _stated_parts(rule: Elementwise | Linear) -> list[Expr]:
+    """Returns every subexpression of a rule's partial derivatives or adjoints."""
+    stated = rule.partials if isinstance(rule, Elementwise) else rule.adjoints
+    parameters = (*rule.signature.parameters, "again")
+    return [part for text in stated.values() for part in subexpressions(formula(text, parameters))]
 
 
 class _Parser:
@@ -126,6 +146,8 @@ class _Parser:
 
     def _word(self, word: str, arguments: list[Expr]) -> Expr:
         """Expands a call of one of `_WORDS`. One without a spelling becomes a mark of the same name."""
+        if word == "ratio" and self.dialect.is_for_display:
+            word = "over"
         scalar, array, for_complex = _WORDS[word]
         text = scalar if self.dialect.scalar else array
         if self.dialect.complex and for_complex:

@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, Literal
 
+from codelist.ir.expressions import Ref
+from codelist.ir.opcodes import OPCODES
 from codelist.ir.values import Value
 
 # How the rank of the result follows from the arguments; see analysis/primitives/result_kinds.py.
@@ -47,6 +49,7 @@ class Rule:
     dtype: Dtype = "promote"
     when: Condition | None = None  # Chooses among several rules for one name.
     returns: str = ""  # The dotted name of the result's class, if its methods have rules.
+    complex_part: bool = False  # It gives the real part, the imaginary part or the angle of its operand.
 
     @property
     def signature(self) -> inspect.Signature:
@@ -57,6 +60,35 @@ class Rule:
         """Returns the name of the embedded helper that this is the rule of, or "" if users call it."""
         library, _, own_name = self.name.partition(".")
         return own_name if library == "helpers" else ""
+
+    @property
+    def library(self) -> str:
+        """Returns the first part of the name, such as "numpy", "op" or "ndarray"."""
+        return self.name.replace(":", ".").partition(".")[0]
+
+    @property
+    def short_name(self) -> str:
+        """Returns the last part of the name, such as "sum"."""
+        return self.name.replace(":", ".").rpartition(".")[2]
+
+    @property
+    def is_operator(self) -> bool:
+        """Tells whether it is the rule of one of Python's operators, written as such."""
+        return self.library == "op"
+
+    @property
+    def is_method(self) -> bool:
+        """Tells whether it is the rule of a method of arrays, whose first operand is the array."""
+        return self.name.startswith("ndarray.")
+
+    @property
+    def opcode(self) -> str:
+        """Returns the opcode of an operator, or of its function in `operator`. Any other rule gives ""."""
+        return self.short_name if self.library in ("op", "operator") and self.short_name in OPCODES else ""
+
+    def is_for(self, helper: Ref) -> bool:
+        """Tells whether it is a rule of that embedded helper."""
+        return self.name == rule_name(helper)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +125,6 @@ class Linear(Rule):
     indices: tuple[str, ...] = ()
     spreads: tuple[str, ...] = ()
 
-    @property
-    def converts(self) -> bool:
-        """Tells whether its formulas look at the result's dtype. If not, an integer `dtype` is refused."""
-        return any("dtype_of(result)" in text for text in self.adjoints.values())
-
 
 @dataclass(frozen=True, eq=False)
 class Composite(Rule):
@@ -106,6 +133,11 @@ class Composite(Rule):
     body: Callable[..., Any] = print
     keeps_value: bool = False  # The value comes from the original call, and only the derivative from `body`.
     lazy: bool = False  # The original returns an iterator or a view where `body` returns a list.
+
+
+def rule_name(helper: Ref) -> str:
+    """Returns the name under which an embedded helper has its rules."""
+    return f"helpers.{helper.name}"
 
 
 @cache

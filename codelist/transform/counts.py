@@ -11,7 +11,6 @@ from codelist.ir.opcodes import (
 )
 from codelist.ir.walk import all_subexpressions, walk
 from codelist.rules.accuracy import only_moves
-from codelist.rules.helper_index import helper_definitions
 from codelist.rules.model import Constant
 from codelist.rules.registry import rules_named
 
@@ -22,12 +21,11 @@ _SPELLED_AS_CALLS = {
     Ref("numpy", "subtract"): "sub",
     Ref("numpy", "multiply"): "mul",
     Ref("numpy", "divide"): "truediv",
-    **{Ref(HELPERS, name): "add" for name in ("add_to", "add_at", "accumulate")},
-    **{Ref(HELPERS, name): "mul" for name in ("scale", "times")},
+    **dict.fromkeys(helpers.ADDITIONS, "add"),
+    **dict.fromkeys(helpers.PRODUCTS, "mul"),
     helpers.divide: "truediv",
 }
 _UNITS = (Const(1.0), Const(-1.0))  # Such a factor only makes a float of an integer.
-_BOOKKEEPING = ("numbers", "shadows", "storage", "refusal", "syntax", "marks")  # Files of helpers.
 
 
 def count_operations(program: ir.Program, bodies: Iterable[ir.Block]) -> Counter[str]:
@@ -66,7 +64,7 @@ def _class_of(program: ir.Program, expr: Expr) -> str | None:
 
 def _computes(function: Expr) -> bool:
     if isinstance(function, Ref) and function.module == HELPERS:
-        return helper_definitions()[function.name].path[-1] not in _BOOKKEEPING
+        return function not in helpers.BOOKKEEPING
     if not isinstance(function, Ref | Attr):
         return False
     name = f"{function.module if isinstance(function, Ref) else 'ndarray'}.{function.name}"

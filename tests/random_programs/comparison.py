@@ -32,9 +32,9 @@ _MODES = {"jvp": "tangent", "vjp": "adjoint", "value_and_grad": "adjoint", "jaco
 _DECLARED = parse_types("x: float[:], y: float[:], A: float[:, :], p: float, q: float, n: int")
 _SKIPPED_PASSES = ("simplify", "tune", "floats")
 _IDLE_PASSES = {
-    "transform.simplify.Sharing": lambda *_: mock.Mock(block=lambda body: body),
-    "transform.simplify.drop_dead_code": lambda body, live: body,
-    "transform.simplify.nest": lambda body, *_: body,
+    "transform.optimise.simplify.ValueNumbering": lambda *_: mock.Mock(block=lambda body: body),
+    "transform.optimise.simplify.drop_dead_code": lambda body, live: body,
+    "transform.optimise.simplify.nest": lambda body, *_: body,
 }
 _module_numbers = itertools.count()
 

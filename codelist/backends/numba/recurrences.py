@@ -24,7 +24,7 @@ from codelist.ir.expressions import (
     op,
     subexpressions,
 )
-from codelist.transform.lifting.functions import IEEE_POWER, LiftedFunctions
+from codelist.transform.lifting.functions import LiftedFunctions
 from codelist.transform.optimise.algebra import add_all
 
 _MOST_SERIES = 40
@@ -121,7 +121,7 @@ class Recurrences:
     def _is_open_ended(self, branch: Expr) -> bool:
         called = [part for part in subexpressions(branch) if isinstance(part, Ref)]
         originals = [self.elementary.original_of(each) for each in called if each.module == GENERATED]
-        return IEEE_POWER in originals or helpers.at_one_point in called
+        return helpers.ieee_power in originals or helpers.at_one_point in called
 
     def _arithmetic(self, expr: Op) -> Expr:
         match expr:

@@ -64,7 +64,7 @@ class CompiledSeries:
             case ir.Assign(value=Var() as source) if active and source in self.program.active:
                 return [stmt]
         self._require(stmt, is_possible=not isinstance(stmt, ir.Wrapper | ir.Invoke))
-        if any(calls_helper(expr, "steps_to_settle") for expr in expressions(stmt)):
+        if any(calls_helper(expr, helpers.steps_to_settle) for expr in expressions(stmt)):
             raise refusal(Problem("Numba cannot expand a fixed-point loop", _WAY_OUT, stmt.where))
         numbers = {var: fresh(var.name) for var in active}
         promotions = [self._constant(var, number) for var, number in numbers.items()]

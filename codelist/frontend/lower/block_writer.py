@@ -39,7 +39,7 @@ def is_fixed(module: str) -> bool:
     return module in (HELPERS, GENERATED) or module.partition(".")[0] in _FIXED_PACKAGES
 
 
-class Builder:
+class BlockWriter:
     def __init__(
         self, file: SourceFile, code: CodeType, module: str, namespace: dict[str, Any], links: Links | None
     ) -> None:

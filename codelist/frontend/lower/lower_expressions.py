@@ -4,7 +4,7 @@ import ast
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from codelist.frontend.lower.block_writer import Builder, nested_functions
+from codelist.frontend.lower.block_writer import BlockWriter, nested_functions
 from codelist.frontend.lower.lower_loops import Loops, has_star
 from codelist.frontend.source.function_text import Definition, first_line, locate
 from codelist.frontend.source.generated_source import other_factor
@@ -33,8 +33,8 @@ from codelist.ir.opcodes import NAME_OF
 
 
 class Expressions:
-    def __init__(self, builder: Builder) -> None:
-        self.out = builder
+    def __init__(self, out: BlockWriter) -> None:
+        self.out = out
         self.loops = Loops(self)
 
     def atom(self, node: ast.expr, into: Var | None = None) -> Expr:

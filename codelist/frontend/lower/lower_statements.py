@@ -21,7 +21,7 @@ _MARKABLE = (ast.Assign, ast.AnnAssign, ast.AugAssign, ast.Return, ast.Expr)
 _MARKS = "'constant' goes on an assignment or a call; 'fixed-point' and 'checkpoint 20' go on a loop"
 
 _MAY_CHANGE = frozenset(
-    """map filter next setattr delattr eval exec make_function apply_along_axis apply_over_axes fromfunction
+    """map filter next setattr delattr eval exec apply_along_axis apply_over_axes fromfunction
     piecewise copyto put putmask place put_along_axis fill_diagonal""".split()
 )
 
@@ -366,6 +366,8 @@ def _may_have_effects(block: ir.Block) -> bool:
 def _only_computes(call: Call) -> bool:
     """Rather than change an argument, or call a function that it is given."""
     if call.keywords or not isinstance(call.function, Ref) or not is_fixed(call.function.module):
+        return False
+    if call.function == helpers.make_function:
         return False
     is_solver = call.function.module.startswith(("scipy.integrate", "scipy.optimize"))
     return not is_solver and call.function.name not in _MAY_CHANGE

@@ -63,7 +63,7 @@ RULES: list[Rule] = [
         "unit * result * share_of_sum(y, x, unit)",
         "-unit * result * share_of_sum(y, x, unit)",
     ),
-    *elementwise("helpers.mirrored_real", "number, value", "1", "0", dtype="real"),
+    *elementwise("helpers.mirrored_real", "number, value", "1", "0", dtype="real", complex_part=True),
     *linear(
         "helpers.mirrored_array",
         "value, shadow",

@@ -174,11 +174,15 @@ RULES: list[Rule] = [
     *_function("erfc", f"-{2 / math.sqrt(math.pi)} * exp(-x * x)", "math", tame=True),
     *_function("gamma", "result * digamma(x)", "math"),
     *_function("lgamma", "digamma(x)", "math"),
-    *elementwise("numpy.real", "val", "1", dtype="real", tame=True, when=_are_scalars),
-    *elementwise("numpy.imag", "val", "-1j", dtype="real", tame=True, when=_are_scalars),
-    *elementwise("cmath.phase", "z, /", "ratio(-1j, z)", dtype="real"),
+    *elementwise("numpy.real", "val", "1", dtype="real", complex_part=True, tame=True, when=_are_scalars),
+    *elementwise("numpy.imag", "val", "-1j", dtype="real", complex_part=True, tame=True, when=_are_scalars),
+    *elementwise("cmath.phase", "z, /", "ratio(-1j, z)", dtype="real", complex_part=True),
     *elementwise(
-        "numpy.angle", "z, deg=False", f"ratio(-1j, z) * ({180 / math.pi} if deg else 1.0)", dtype="real"
+        "numpy.angle",
+        "z, deg=False",
+        f"ratio(-1j, z) * ({180 / math.pi} if deg else 1.0)",
+        dtype="real",
+        complex_part=True,
     ),
     *elementwise("cmath.rect", "r, phi, /", "exp(1j * phi)", "1j * result", dtype="complex"),
 ]

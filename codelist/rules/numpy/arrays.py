@@ -118,24 +118,20 @@ _CONVERSION: list[Rule] = [
     *composite("ndarray:flat", creation.flat_items, when=_is_only_read),
 ]
 
+_PART: dict[str, Any] = {"dtype": "real", "complex_part": True}
 _COMPLEX_PARTS: list[Rule] = [
-    *elementwise("ndarray:real", "a", "1", dtype="real", tame=True, when=_IS_SCALAR),
-    *elementwise("ndarray:imag", "a", "-1j", dtype="real", tame=True, when=_IS_SCALAR),
-    *keeping_rank("ndarray:real", "a", _SAME, tangents=_SAME, dtype="real", view=True),
-    *keeping_rank("numpy.real", "val", {"val": "seed"}, tangents={"val": "seed"}, dtype="real", view=True),
+    *elementwise("ndarray:real", "a", "1", tame=True, when=_IS_SCALAR, **_PART),
+    *elementwise("ndarray:imag", "a", "-1j", tame=True, when=_IS_SCALAR, **_PART),
+    *keeping_rank("ndarray:real", "a", _SAME, tangents=_SAME, view=True, **_PART),
+    *keeping_rank("numpy.real", "val", {"val": "seed"}, tangents={"val": "seed"}, view=True, **_PART),
     # An adjoint's imaginary part has the opposite sign, so no view of it can stand for this one. The
     # tangent is a copy, which has the view refused wherever the array may be changed in place.
     # It is made from a copy, or a second derivative would be refused for the same reason.
     *keeping_rank(
-        "ndarray:imag", "a", {"a": "-1j * seed"}, tangents={"a": "+np.imag(+seed)"}, dtype="real", view=True
+        "ndarray:imag", "a", {"a": "-1j * seed"}, tangents={"a": "+np.imag(+seed)"}, view=True, **_PART
     ),
     *keeping_rank(
-        "numpy.imag",
-        "val",
-        {"val": "-1j * seed"},
-        tangents={"val": "+np.imag(+seed)"},
-        dtype="real",
-        view=True,
+        "numpy.imag", "val", {"val": "-1j * seed"}, tangents={"val": "+np.imag(+seed)"}, view=True, **_PART
     ),
     *linear("ndarray.conj ndarray.conjugate", "a, /", "elementwise", {"a": "np.conj(seed)"}, when=_IS_SCALAR),
     *keeping_rank("ndarray.conj ndarray.conjugate", "a, /", {"a": "np.conj(seed)"}, view=True),

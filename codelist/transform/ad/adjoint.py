@@ -212,7 +212,7 @@ class Adjoint:
         for var in targets(stmt):
             self.sums.state.pop(var, None)
         return [
-            ir.Assign(adjoint_of(var), self.directions.call("cells", var), pure=True)
+            ir.Assign(adjoint_of(var), self.directions.call(helpers.cells, var), pure=True)
             for var in targets(stmt)
             if var in self.shadowed
         ]
@@ -315,7 +315,9 @@ class Adjoint:
                 self.tape.keep(shadow)
         given = {*loop.state, *replay.shadows, *loop.inputs, *map(adjoint_of, loop.inputs), loop.plan}
         recording = self._placeholders(recording, given) + recording
-        return replay.forward(self.directions.helper("cells")), start + replay.reverse(recording, reverse)
+        return replay.forward(self.directions.version_of(helpers.cells)), start + replay.reverse(
+            recording, reverse
+        )
 
     def _part(self, block: ir.Block, start: Lines, *, may_be_cut_short: bool) -> tuple[Lines, Lines]:
         """A clause that may not run at all, or only in part. `start` gets the line that says it has not."""

@@ -1,6 +1,7 @@
 """Finds the arguments that a function uses only in arithmetic, and never takes apart."""
 
 from codelist.dataflow.activity import sources
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Expr, Var
 from codelist.ir.values import reachable
@@ -28,7 +29,7 @@ def converted_parameters(program: ir.Program) -> set[Var]:
 def _is_conversion(stmt: ir.Stmt) -> bool:
     if not isinstance(stmt, ir.Primitive) or not isinstance(stmt.rule, Linear):
         return False
-    return stmt.rule.name == "helpers.numeric" and not stmt.rule.view
+    return stmt.rule.is_for(helpers.numeric) and not stmt.rule.view
 
 
 def _may_change(program: ir.Program, var: Var) -> bool:

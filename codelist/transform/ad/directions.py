@@ -9,9 +9,9 @@ from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
     FREE_NAME,
-    HELPERS,
     NONE,
     RESULT,
+    SEED,
     ZERO,
     Attr,
     Call,
@@ -28,13 +28,14 @@ from codelist.ir.expressions import (
     substitute,
 )
 from codelist.ir.walk import map_expressions, rewrite
+from codelist.rules.formulas import formula
 from codelist.rules.model import Elementwise, Linear
 from codelist.transform.ad.terms import Terms, is_finite_constant, summed
 from codelist.transform.generated import Generated
 from codelist.transform.optimise.algebra import fold
 
 _LANES = fresh("lanes")
-_FOR_ANY_SHAPE = ("helpers.numeric", "helpers.total")
+_FOR_ANY_SHAPE = (helpers.numeric, helpers.total)
 _FOR_EACH = ast.parse(f"({FREE_NAME}0 for {FREE_NAME}1 in {FREE_NAME}2)", mode="eval").body
 
 
@@ -47,12 +48,12 @@ class Directions:
     def terms(self, program: ir.Program, stmt: ir.Primitive) -> Terms:
         return Terms(program, stmt)
 
-    def helper(self, name: str) -> Expr:
-        """One that makes a derivative, or depends on its shape."""
-        return Ref(HELPERS, name)
+    def version_of(self, helper: Ref) -> Expr:
+        """Returns what to call for a helper that makes a derivative, or depends on the shape of one."""
+        return helper
 
-    def call(self, name: str, *args: Expr) -> Call:
-        return Call(self.helper(name), args)
+    def call(self, helper: Ref, *args: Expr) -> Call:
+        return Call(self.version_of(helper), args)
 
     def index(self, program: ir.Program, index: Expr) -> Expr:
         """Into the shadow of what may be an array."""
@@ -85,8 +86,8 @@ class Lanes(Directions):
     def terms(self, program: ir.Program, stmt: ir.Primitive) -> Terms:
         return _TermsForLanes(program, stmt)
 
-    def helper(self, name: str) -> Expr:
-        return Attr(_LANES, name)
+    def version_of(self, helper: Ref) -> Expr:
+        return Attr(_LANES, helper.name)
 
     def index(self, program: ir.Program, index: Expr) -> Expr:
         def may_be_ellipsis(part: Expr) -> bool:
@@ -102,7 +103,7 @@ class Lanes(Directions):
         return method(slot, "copy")
 
     def summed(self, term: Expr) -> Expr:
-        return self.call("unbroadcast", term, op("tuple"))
+        return self.call(helpers.unbroadcast, term, op("tuple"))
 
     def finished(self, functions: list[Generated]) -> list[Generated]:
         own = {function.name for function in functions}
@@ -148,18 +149,18 @@ class _TermsForLanes(Terms):
         return fold(op("mul", partial, seed)) if is_finite_constant(partial) else helpers.along(seed, partial)
 
     def _spread(self, tangent: Expr) -> Expr:
-        return method(_LANES, "spread", tangent, op("shape", RESULT))
+        return Lanes().call(helpers.spread, tangent, op("shape", RESULT))
 
     def _summed(self, adjoint: Expr) -> Expr:
         return self._unbroadcast(adjoint, op("tuple"))
 
     def _unbroadcast(self, adjoint: Expr, shape: Expr) -> Expr:
-        return method(_LANES, "unbroadcast", adjoint, shape)
+        return Lanes().call(helpers.unbroadcast, adjoint, shape)
 
     def tangent(self, seeds: dict[str, Expr]) -> Expr:
         if not self.active:
-            return method(_LANES, "zeros", RESULT)
-        if isinstance(self.rule, Elementwise) or self.rule.name in _FOR_ANY_SHAPE:
+            return Lanes().call(helpers.zeros, RESULT)
+        if isinstance(self.rule, Elementwise) or any(map(self.rule.is_for, _FOR_ANY_SHAPE)):
             return super().tangent(seeds)
         lane = fresh("lane")
         own: dict[str, Expr] = {name: helpers.in_lane(seed, lane) for name, seed in seeds.items()}
@@ -167,7 +168,7 @@ class _TermsForLanes(Terms):
         return self._joined(super().tangent(own), lane, seeds[first])
 
     def adjoint(self, name: str, seed: Expr, *, spreads: bool) -> Expr:
-        if not isinstance(self.rule, Linear) or self.rule.adjoints[name] == "seed":
+        if not isinstance(self.rule, Linear) or formula(self.rule.adjoints[name], self._parameters()) == SEED:
             return super().adjoint(name, seed, spreads=spreads)
         lane, one = fresh("lane"), fresh()
         term = substitute(super().adjoint(name, one, spreads=spreads), {one: helpers.in_lane(seed, lane)})

@@ -54,7 +54,7 @@ class Entry:
         """A direction or a seed, as the shadow of a variable."""
         if self.is_bare(var):  # It may be an array without axes, which `+=` would change in place.
             return helpers.as_scalar(given) if self.has_short_helpers else given
-        copier = "numeric_shadow" if self.holds_only_numbers(var) else "as_shadow"
+        copier = helpers.numeric_shadow if self.holds_only_numbers(var) else helpers.as_shadow
         return self.directions.call(copier, given, var, Const(name))
 
     @property
@@ -104,7 +104,7 @@ def jvp_functions(entry: Entry) -> list[Generated]:
 def _exported(entry: Entry, tangent: Expr, result: Expr, value: Value) -> Expr:
     """As `mirrored`, but spelled out as far as the kinds are known."""
     if entry.directions.are_many:
-        return entry.directions.call("mirrored", tangent, result)
+        return entry.directions.call(helpers.mirrored, tangent, result)
     if value.kinds and value.only(kinds.REAL):
         return op("float", tangent)
     if entry.has_short_helpers and value.is_numeric:
@@ -169,7 +169,7 @@ def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
         return sweep.sums.add(result, ONE if value.is_scalar and not seed else copied)
     if entry.holds_only_numbers(result):
         return [accumulating(adjoint_of(result), copied)]
-    return [ir.Assign(None, entry.directions.call("add_seed", adjoint_of(result), given, result))]
+    return [ir.Assign(None, entry.directions.call(helpers.add_seed, adjoint_of(result), given, result))]
 
 
 def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, list[Expr]]:
@@ -180,7 +180,7 @@ def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, lis
             start.append(
                 ir.Assign(
                     adjoint_of(var),
-                    entry.directions.call("input_cells" if var in entry.wrt else "cells", var),
+                    entry.directions.call(helpers.input_cells if var in entry.wrt else helpers.cells, var),
                     pure=True,
                 )
             )
@@ -208,6 +208,10 @@ def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, lis
             )
             model = at_entry(var, is_rearranged=is_rearranged) if is_lost else var
             has_cells = var in sweep.shadowed and not value.is_array
-            exporter = "mirrored_numbers" if entry.holds_only_numbers(var) and not has_cells else "mirrored"
+            exporter = (
+                helpers.mirrored_numbers
+                if entry.holds_only_numbers(var) and not has_cells
+                else helpers.mirrored
+            )
             gradients.append(entry.directions.call(exporter, kept, model))
     return start, gradients

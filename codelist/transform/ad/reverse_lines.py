@@ -19,6 +19,7 @@ from codelist.ir.expressions import (
     Const,
     Expr,
     Op,
+    Ref,
     Var,
     fresh,
     map_children,
@@ -109,7 +110,9 @@ class ReverseLine:
         for var in targets(self.stmt):
             self.sums.state.pop(var, None)
             if var in self.shadowed:
-                self._main.append(ir.Assign(adjoint_of(var), self.directions.call("cells", var), pure=True))
+                self._main.append(
+                    ir.Assign(adjoint_of(var), self.directions.call(helpers.cells, var), pure=True)
+                )
         return []
 
     def _shadow(self, operand: Expr) -> Expr:
@@ -119,12 +122,16 @@ class ReverseLine:
             return adjoint_of(operand)
         if isinstance(operand, Var) and operand in self.program.active:
             box = self.needs.tape.keep(self.sums.temporary(_CELL))
-            self._first.append(ir.Assign(box, self.directions.call("Cell"), pure=True))
+            self._first.append(ir.Assign(box, self.directions.call(helpers.Cell), pure=True))
             self._boxes.append((operand, box))
             return box
         if not value.may_be(kinds.SCALAR | kinds.MUTABLE):
             return NONE
-        return self.directions.call("Cell") if value.is_scalar else self.directions.call("cells", operand)
+        return (
+            self.directions.call(helpers.Cell)
+            if value.is_scalar
+            else self.directions.call(helpers.cells, operand)
+        )
 
     def _kept_shadow(self, operand: Expr) -> Expr:
         """For the reverse sweep."""
@@ -157,7 +164,9 @@ class ReverseLine:
         target = targets(self.stmt)[position]
         if target not in self.shadowed:
             return self.sums.take(target, use, is_operand=target in reads(self.stmt))
-        self._main.append(ir.Assign(adjoint_of(target), self.directions.call("cells", target), pure=True))
+        self._main.append(
+            ir.Assign(adjoint_of(target), self.directions.call(helpers.cells, target), pure=True)
+        )
         return self._use_shadow(target, use)
 
     def _use_shadow(self, target: Var, use: Callable[[Expr], Lines]) -> Lines:
@@ -221,7 +230,9 @@ class ReverseLine:
         assert source
         whole = adjoint_of(source)
         view = terms.tangent({name: whole if self.program.value(source).is_array else helpers.total(whole)})
-        self._bind_shadow(self.directions.call("keep_shadow_view", view, whole, RESULT, source, self.line))
+        self._bind_shadow(
+            self.directions.call(helpers.keep_shadow_view, view, whole, RESULT, source, self.line)
+        )
         shadow = self.needs.variable(adjoint_of(terms.target), after=True)
         is_copy = op("not", helpers.is_view(shadow, self._kept_shadow(source)))
         return [ir.If(is_copy, tuple(self._use_shadow(terms.target, pass_back)))]
@@ -242,7 +253,7 @@ class ReverseLine:
         return [ir.Assign(quotient, divisions[0], pure=True)], list(map(shared, terms))
 
     def _mirror(self, stmt: ir.Mirror) -> Lines:
-        shadow = shadow_statement(stmt, self._shadow, self._index, self.directions.helper("cells"))
+        shadow = shadow_statement(stmt, self._shadow, self._index, self.directions.version_of(helpers.cells))
         if isinstance(shadow, ir.Assign) and shadow.target:
             return self._bind_shadow(shadow.value, pure=not stmt.changes)
         self._main.append(shadow)
@@ -268,7 +279,8 @@ class ReverseLine:
 
             return self._with_seed(add_at)
         lines = self._bind_shadow(
-            self.directions.call("item_shadow", self._shadow(base), index, RESULT, self.line), is_cell=False
+            self.directions.call(helpers.item_shadow, self._shadow(base), index, RESULT, self.line),
+            is_cell=False,
         )
         if target in self.shadowed:
             shadow = self.needs.variable(adjoint_of(target), after=True)
@@ -322,7 +334,7 @@ class ReverseLine:
         term = (
             self.directions.summed(taken)
             if stored.is_scalar
-            else self.directions.call("unbroadcast", taken, shape)
+            else self.directions.call(helpers.unbroadcast, taken, shape)
         )
         return [
             ir.Assign(taken, take),
@@ -337,7 +349,7 @@ class ReverseLine:
         like = NONE if is_numeric else self.needs.hold(helpers.layout(value))
         share: Expr = helpers.share_of(self._shadow_as_it_is(base), self.needs.values(index), like)
         if is_numeric:
-            share = self.directions.call("unbroadcast", share, self.needs.values(op("shape", value)))
+            share = self.directions.call(helpers.unbroadcast, share, self.needs.values(op("shape", value)))
         return self._hand_back(value, share, base)
 
     def _compiled(self, stmt: ir.Compiled) -> Lines:
@@ -400,9 +412,9 @@ def _numbers_like(value: kinds.Value) -> kinds.Value:
 
 
 def _is_division(expr: Expr) -> bool:
-    return getattr(getattr(expr, "function", expr), "name", "") in ("truediv", "divide") and isinstance(
-        expr, Op | Call
-    )
+    if isinstance(expr, Call):
+        return expr.function in (helpers.divide, Ref("numpy", "divide"))
+    return isinstance(expr, Op) and expr.name == "truediv"
 
 
 def _assigning(target: Var, value: Expr) -> Lines:

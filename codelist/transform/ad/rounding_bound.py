@@ -23,7 +23,6 @@ from codelist.ir.expressions import (
     Ref,
     Var,
     fresh,
-    helper,
     map_children,
     op,
     substitute,
@@ -131,7 +130,7 @@ class _Marker:
     def _converted_operands(self, stmt: ir.Primitive) -> tuple[list[ir.Stmt], ir.Primitive]:
         """A Python float rounds before it meets a float32. Only the derivative sees the marked operand."""
         rule, arguments, before = stmt.rule, dict(stmt.arguments), list[ir.Stmt]()
-        if not isinstance(rule, Elementwise) or not rule.name.startswith(("op", "numpy.", "builtins.pow")):
+        if not isinstance(rule, Elementwise) or not _may_convert_operands(rule):
             return [], stmt
         for name, operand in stmt.arguments:
             value = self.program.value(operand)
@@ -151,6 +150,11 @@ class _Marker:
         return value.may_be(kinds.ARRAY) or bool(value.origins & kinds.NUMPY)
 
 
+def _may_convert_operands(rule: Elementwise) -> bool:
+    """Tells whether NumPy carries out the operation if one of its operands is NumPy's."""
+    return rule.library in ("op", "operator", "numpy") or rule.name == "builtins.pow"
+
+
 def _error_of(stmt: Rounded, result: Var) -> Expr:
     rule, arguments = stmt.rule, dict(stmt.arguments)
     assert isinstance(rule, Elementwise | Linear)
@@ -158,13 +162,18 @@ def _error_of(stmt: Rounded, result: Var) -> Expr:
     operands = [value for name, value in stmt.arguments if name in carrying]
     (call,) = expressions(stmt)
 
-    def on(function: str, expr: Expr) -> Expr:
+    def on(function: Ref, expr: Expr) -> Expr:
         # An equal constant may be the axis.
         if any(expr is each or (expr == each and not isinstance(each, Const)) for each in operands):
-            return helper(function, expr)
+            return function(expr)
         return map_children(expr, lambda child: on(function, child))
 
-    words = (op("tuple", *operands), operands[0], on("magnitudes_of", call), on("indicators_of", call))
+    words = (
+        op("tuple", *operands),
+        operands[0],
+        on(helpers.magnitudes_of, call),
+        on(helpers.indicators_of, call),
+    )
     names = {Var(name): value for name, value in (*arguments.items(), *zip(_WORDS, words))}
     model = formula(stmt.model, (*arguments, *_WORDS))
     return _without_stars(substitute(model, names | {RESULT: result, WHERE: Const(str(stmt.where))}))

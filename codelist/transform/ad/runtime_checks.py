@@ -17,13 +17,13 @@ from codelist.ir.expressions import (
     Ref,
     Var,
     fresh,
-    helper,
     op,
 )
 from codelist.ir.opcodes import ADD_AT
 from codelist.ir.values import Value
 from codelist.ir.walk import assigned_in, placed, rewrite, targets, walk
-from codelist.rules.model import Elementwise, Linear, Rule
+from codelist.rules.formulas import follows_conversion
+from codelist.rules.model import Elementwise, Linear, Rule, rule_name
 from codelist.rules.registry import rules_named
 
 
@@ -36,7 +36,7 @@ def add_checks(program: ir.Program, function: ir.Function) -> ir.Function:
 
 def _takes_complex_part(stmt: ir.Stmt) -> bool:
     rule = stmt.rule if isinstance(stmt, ir.Primitive) else None
-    return isinstance(rule, Rule) and rule.name.endswith(("real", "imag", "angle", "phase"))
+    return isinstance(rule, Rule) and rule.complex_part
 
 
 def _with_real_power(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
@@ -98,9 +98,8 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
     for name in operands:
         operand = arguments[name]
         value = program.value(operand)
-        converter = (
-            "numeric_or_sparse" if rule.shape == "product" and operand not in program.active else "numeric"
-        )
+        may_be_sparse = rule.shape == "product" and operand not in program.active
+        converter = helpers.numeric_or_sparse if may_be_sparse else helpers.numeric
         if value.may_be(kinds.CONTAINER | kinds.RANGE):
             number = replace(
                 value, kinds=value.kinds & (kinds.NUMERIC | kinds.NOTHING) | kinds.ARRAY, rank=None
@@ -108,22 +107,22 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
             converted = arguments[name] = program.new_variable(
                 replace(number, dtype=kinds.SCALAR), active=operand in program.active
             )
-            conversion: ir.Stmt = ir.Assign(converted, helper(converter, operand, line))
+            conversion: ir.Stmt = ir.Assign(converted, converter(operand, line))
             if operand in program.active:
                 # Nothing is stored through it, so it need not be kept a view.
-                (as_view,) = rules_named("helpers.numeric")
+                (as_view,) = rules_named(rule_name(helpers.numeric))
                 assert isinstance(as_view, Linear)
                 conversion = ir.Primitive(conversion, replace(as_view, view=False), (("value", operand),))
             before.append(conversion)
     after: list[ir.Stmt] = []
     if not program.value(target).is_scalar and _may_join_lists(
-        rule.name, [program.value(v) for _, v in stmt.arguments]
+        rule.opcode, [program.value(v) for _, v in stmt.arguments]
     ):
         after.append(ir.Assign(None, helpers.require_number(target, line)))
     result = program.value(target)
     has_dtype = not program.value(arguments.get("dtype", NONE)).only(kinds.NOTHING)
     may_round = (result.dtype | result.kinds) & (kinds.INT | kinds.BOOL)
-    if has_dtype and may_round and not (isinstance(rule, Linear) and rule.converts):
+    if has_dtype and may_round and not (isinstance(rule, Linear) and follows_conversion(rule)):
         after.append(ir.Assign(None, helpers.require_inexact(target, arguments["dtype"], line)))
     return [*before, replace(stmt, arguments=tuple(arguments.items())), *after]
 
@@ -131,7 +130,7 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
 def _checks_for_objects(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
     """Before NumPy converts an operand that may hold an object with a derivative."""
     assert isinstance(stmt.rule, Elementwise | Linear)
-    if not stmt.rule.name.startswith("numpy."):
+    if stmt.rule.library != "numpy":
         return []
     return [
         ir.Assign(None, helpers.require_no_objects(operand, Const(str(stmt.where))))
@@ -147,13 +146,11 @@ def _may_hold_varied_object(value: Value) -> bool:
     )
 
 
-def _may_join_lists(name: str, values: list[Value]) -> bool:
-    if name in ("op.add", "operator.add"):
+def _may_join_lists(opcode: str, values: list[Value]) -> bool:
+    if opcode == "add":
         return all(value.may_be(kinds.SEQUENCE) for value in values)
     pairs = zip(values, reversed(values))
-    return name in ("op.mul", "operator.mul") and any(
-        a.may_be(kinds.SEQUENCE) and b.may_be(kinds.INT) for a, b in pairs
-    )
+    return opcode == "mul" and any(a.may_be(kinds.SEQUENCE) and b.may_be(kinds.INT) for a, b in pairs)
 
 
 def _test_changes_snapshots(loop: ir.While) -> bool:

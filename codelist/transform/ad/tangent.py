@@ -10,10 +10,12 @@ from codelist.ir.expressions import (
     NONE,
     RESULT,
     ZERO,
+    Attr,
     Call,
     Const,
     Expr,
     Op,
+    Ref,
     Role,
     Var,
     op,
@@ -67,7 +69,7 @@ class Tangent:
         value = self.program.value(operand)
         if not value.may_be(kinds.SCALAR | kinds.MUTABLE):
             return NONE
-        return self.directions.zero if value.is_scalar else self.directions.call("zeros", operand)
+        return self.directions.zero if value.is_scalar else self.directions.call(helpers.zeros, operand)
 
     def _index(self, index: Expr) -> Expr:
         return self.directions.index(self.program, index)
@@ -132,16 +134,18 @@ class Tangent:
         tangent = terms.tangent(seeds)
         reads_written = any(self.program.value(operand).is_written for operand in terms.active.values())
         if terms.is_view and terms.active and terms.result.is_written:
-            tangent = self.directions.call("keep_view", tangent, tangent_of(source), RESULT, source, line)
+            tangent = self.directions.call(
+                helpers.keep_view, tangent, tangent_of(source), RESULT, source, line
+            )
         elif (self.directions.are_many or not terms.result.is_scalar) and (
             terms.result.is_written or (reads_written and not _is_new(tangent))
         ):
-            tangent = self.directions.call("own", tangent, RESULT)
+            tangent = self.directions.call(helpers.own, tangent, RESULT)
         *lines, last = self._define(stmt, tangent)
         return [*lines, *quietly((last,))] if terms.may_warn(tangent) else [*lines, last]
 
     def _mirror(self, stmt: ir.Mirror) -> list[ir.Stmt]:
-        shadow = shadow_statement(stmt, self.shadow, self._index, self.directions.helper("zeros"))
+        shadow = shadow_statement(stmt, self.shadow, self._index, self.directions.version_of(helpers.zeros))
         if isinstance(shadow, ir.Assign) and shadow.target:
             return self._define(stmt, shadow.value, pure=not stmt.changes)
         return [stmt.primal, shadow, *self._start_at_zero(stmt)]
@@ -153,7 +157,9 @@ class Tangent:
             return self._define(stmt, self.directions.element(op("getitem", self.shadow(base), index)))
         return self._define(
             stmt,
-            self.directions.call("item_tangent", self.shadow(base), index, RESULT, Const(str(stmt.where))),
+            self.directions.call(
+                helpers.item_tangent, self.shadow(base), index, RESULT, Const(str(stmt.where))
+            ),
         )
 
     def _write(self, stmt: ir.Write) -> list[ir.Stmt]:
@@ -192,6 +198,9 @@ class Tangent:
 
 def _is_new(tangent: Expr) -> bool:
     """Whether it is certain not to be an operand's tangent, which a later store would change."""
-    if isinstance(tangent, Call):
-        return getattr(tangent.function, "name", "") in ("times", "along", "sum")
+    match tangent:
+        case Call(Ref(_, "sum") | Attr(_, "sum")):
+            return True
+        case Call(function):
+            return function in helpers.WITH_UNSHARED_RESULT
     return isinstance(tangent, Op) and tangent.name in RATIONAL | {"matmul"}

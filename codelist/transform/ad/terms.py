@@ -8,7 +8,6 @@ from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
-    HELPERS,
     RESULT,
     SEED,
     WHERE,
@@ -19,7 +18,6 @@ from codelist.ir.expressions import (
     Op,
     Ref,
     Var,
-    helper,
     map_children,
     method,
     op,
@@ -27,16 +25,14 @@ from codelist.ir.expressions import (
     substitute,
     variables,
 )
+from codelist.ir.opcodes import RAISING_ARITHMETIC
 from codelist.ir.walk import expressions, targets
-from codelist.rules.formulas import ARRAYS, Dialect, formula
+from codelist.rules.formulas import ARRAYS, Dialect, formula, has_imaginary_factor
 from codelist.rules.model import Elementwise, Linear
 from codelist.transform.optimise.algebra import add_all, fold, negate
 
 _PYTHON_LIBRARIES = ("op", "operator", "builtins", "math")
-_QUIET = {Ref(HELPERS, name) for name in ("times", "along", "spread", "own")} | {
-    Ref("numpy", "sin"),
-    Ref("numpy", "cos"),
-}
+_QUIET = helpers.NEVER_WARNING | {Ref("numpy", "sin"), Ref("numpy", "cos")}
 
 
 def _holds_only_reals(value: kinds.Value) -> bool:
@@ -89,7 +85,7 @@ class Terms:
         if self.result.is_scalar and not self.result.may_be_complex and self.rule.dtype != "real":
             self.is_complex = False
         self.takes_real_part = self.rule.dtype == "real" and (
-            self.is_complex or "j" in "".join(stated.values())
+            self.is_complex or has_imaginary_factor(self.rule)
         )
 
     def may_warn(self, tangent: Expr) -> bool:
@@ -99,15 +95,15 @@ class Terms:
         parts = subexpressions(tangent)
         calls = (part.function for part in parts if isinstance(part, Call))
         is_plain = all(function in _QUIET for function in calls) and not any(
-            getattr(part, "name", "") in ("truediv", "pow") for part in parts
+            isinstance(part, Op) and part.name in RAISING_ARITHMETIC for part in parts
         )
         if is_plain or self.rule.selects:
             return False
-        if self.result.is_scalar and self.rule.name.partition(".")[0] in _PYTHON_LIBRARIES:
+        if self.result.is_scalar and self.rule.library in _PYTHON_LIBRARIES:
             return not self.rule.tame and any(
                 self.program.value(each).origins == kinds.NUMPY for each in self.operands.values()
             )
-        return not (self.rule.tame and self.rule.name.startswith("op."))
+        return not (self.rule.tame and self.rule.is_operator)
 
     @property
     def is_view(self) -> bool:
@@ -140,7 +136,7 @@ class Terms:
 
     def _partial(self, name: str) -> Expr:
         assert isinstance(self.rule, Elementwise)
-        library = self.rule.name.partition(".")[0]
+        library = self.rule.library
         library = "math" if library in _PYTHON_LIBRARIES else library if library == "cmath" else "numpy"
         if not self.result.is_scalar or (self.is_complex and library == "math"):
             library = "numpy"
@@ -151,14 +147,14 @@ class Terms:
     def _product(self, name: str, seed: Expr, *, guarded: bool = True, in_reverse: bool = False) -> Expr:
         """`seed * partial`, which is zero for a zero seed whatever the partial."""
         assert isinstance(self.rule, Elementwise)
-        scale = "scale" if in_reverse else "times"
+        scale = helpers.scale if in_reverse else helpers.times
         partial = self._partial(name)
         if self.rule.selects or name in self.rule.selected:
-            return helper(scale, partial if self.result.is_scalar else self._safely(partial), seed)
+            return scale(partial if self.result.is_scalar else self._safely(partial), seed)
         if is_finite_constant(partial):
             return fold(self._times(seed, partial, shares_quotient=in_reverse))
         if guarded and not self.result.is_scalar:
-            return helper(scale, seed, self._safely(partial))
+            return scale(seed, self._safely(partial))
         product = self._times(seed, partial, shares_quotient=in_reverse)
         product = product if self.result.is_scalar else self._safely(product)
         return op("unless_zero", seed, product) if guarded else product
@@ -185,7 +181,7 @@ class Terms:
 
     def _divided(self, numerator: Expr, denominator: Expr) -> Expr:
         """A NumPy scalar can be divided by a Python zero, but a derivative that is a Python float cannot."""
-        if self.rule.name.endswith("truediv") and self.result.is_scalar:
+        if self.rule.opcode == "truediv" and self.result.is_scalar:
             x, y = (self.program.value(each) for each in self.operands.values())
             if x.origins == kinds.NUMPY and y.origins & kinds.PYTHON and not _is_nonzero(y.constant):
                 return helpers.divide(numerator, denominator)
@@ -233,7 +229,7 @@ class Terms:
         if isinstance(original, Attr):
             return Attr(self._as_array(first), original.name)
         assert isinstance(original, Call)
-        is_method = self.rule.name.startswith("ndarray.")
+        is_method = self.rule.is_method
         args = tuple(arguments.values())[is_method : len(original.args) + is_method]
         keywords = tuple((name, arguments[name or ""]) for name, _ in original.keywords)
         function = replace(original.function, base=self._as_array(first)) if is_method else original.function  # type: ignore[type-var]

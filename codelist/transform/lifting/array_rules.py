@@ -1,9 +1,10 @@
 """How each rule for arrays is carried out on lifted numbers. One that is not listed is refused."""
 
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Expr, Var, substitute
 from codelist.rules.formulas import formula
-from codelist.rules.model import Linear, Rule
+from codelist.rules.model import Linear, Rule, rule_name
 
 
 def _named(module: str, names: str) -> list[str]:
@@ -47,7 +48,6 @@ _DEFINITIONS = {
     "np.median(a, axis, keepdims=keepdims), line)",
     "numpy.correlate": "np.correlate(a, np.conj(v), mode)",  # NumPy does not conjugate objects.
     "numpy.interp": "interpolated(x, xp, fp)",
-    "helpers.added_at": "added_in_copy(a, indices, b)",
     "numpy.linalg.norm": _NORM.format("x", "axis"),
     "scipy.linalg.norm": _NORM.format("a", "axis"),
     "numpy.linalg.matrix_norm": _NORM.format("x", "(-2, -1)"),
@@ -59,19 +59,27 @@ _DEFINITIONS = {
     "scipy.special.logsumexp": f"np.sum({_LOG_SUM.format('a')} + peak_of(a, axis), axis, keepdims=keepdims)",
     "scipy.special.log_softmax": f"{_SHIFTED} - {_LOG_SUM}".format("x"),
     "scipy.special.softmax": f"np.exp({_SHIFTED} - {_LOG_SUM})".format("x"),
-    # The arithmetic that derivatives are written in, for a function that calls one.
-    "helpers.scale helpers.times helpers.scaled_number": "factor * other",
-    "helpers.divide": "np.divide(x, y)",
-    "helpers.as_float": "x",
-    "helpers.ieee_power": "np.power(x, y)",
-    "helpers.slope_in_base": "y * np.power(x, y - 1)",
-    "helpers.slope_in_exponent": "y * np.log(x)",
-    "helpers.mirrored_real": "parts_of(np.reshape(as_objects(number), np.shape(value)), 'real')",
-    "helpers.mirrored_array": "np.array(spread(parts_of(shadow, 'real'), np.shape(value)), 'O')",
-    "helpers.unbroadcast": "unbroadcast(a, shape)",
-    "helpers.spread": "spread(a, shape)",
 }
-DEFINITIONS = {name: text for names, text in _DEFINITIONS.items() for name in names.split()}
+# Most of these are the arithmetic that derivatives are written in, for a function that calls one.
+_DEFINITIONS_OF_HELPERS = {
+    helpers.added_at: "added_in_copy(a, indices, b)",
+    helpers.scale: "factor * other",
+    helpers.times: "factor * other",
+    helpers.scaled_number: "factor * other",
+    helpers.divide: "np.divide(x, y)",
+    helpers.as_float: "x",
+    helpers.ieee_power: "np.power(x, y)",
+    helpers.slope_in_base: "y * np.power(x, y - 1)",
+    helpers.slope_in_exponent: "y * np.log(x)",
+    helpers.mirrored_real: "parts_of(np.reshape(as_objects(number), np.shape(value)), 'real')",
+    helpers.mirrored_array: "np.array(spread(parts_of(shadow, 'real'), np.shape(value)), 'O')",
+    helpers.unbroadcast: "unbroadcast(a, shape)",
+    helpers.spread: "spread(a, shape)",
+}
+DEFINITIONS = {
+    **{name: text for names, text in _DEFINITIONS.items() for name in names.split()},
+    **{rule_name(helper): text for helper, text in _DEFINITIONS_OF_HELPERS.items()},
+}
 
 
 def is_defined(rule: Rule) -> bool:

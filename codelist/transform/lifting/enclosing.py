@@ -11,7 +11,7 @@ from codelist.rules.accuracy import only_moves
 from codelist.rules.model import Elementwise, Linear
 from codelist.rules.registry import name_of
 from codelist.transform.lifting.array_rules import DEFINITIONS, works_on_objects
-from codelist.transform.lifting.liftable import CONVERSION, WITH_DERIVATIVE
+from codelist.transform.lifting.liftable import passes_numbers_on
 
 # Unlike a module that the user keeps, this code may import codelist, as its intervals do.
 _ENCLOSED = Ref("codelist.arithmetic.interval_operands", "enclosed")
@@ -61,7 +61,7 @@ def _on_intervals(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
         given = dict(stmt.arguments)
         arguments = (given["a"], Const(_IS_LARGEST[rule.name]), given["axis"], given["keepdims"])
         return [_unlifted(ir.Assign(targets(stmt)[0], Call(_EXTREME, arguments)))]
-    if rule.name in (WITH_DERIVATIVE, CONVERSION) or (isinstance(rule, Linear) and only_moves(rule.name)):
+    if passes_numbers_on(rule) or (isinstance(rule, Linear) and only_moves(rule.name)):
         return [stmt]
     if isinstance(rule, Linear) and rule.name not in DEFINITIONS and not works_on_objects(rule):
         title = "this call" if rule.helper else rule.name

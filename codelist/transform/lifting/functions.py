@@ -58,24 +58,23 @@ _NAMES = {alias: name for name, aliases in _KNOWN_AS.items() for alias in aliase
 # What the helpers that only guard against rounding and overflow compute, in `a`, `b` and `c`. Their own
 # code is right for a value, but its branches and truncated series are not right to every order.
 _MEANINGS = {
-    "divide": "ieee_quotient(a, b)",
-    "scale": "a * b",
-    "digamma": "special.psi(a)",
-    "trigamma": "special.polygamma(1, a)",
-    "digamma_gap": "special.psi(a + b) - special.psi(a)",
-    "beta_slope": "-c * digamma_gap(a, b)",
-    "rgamma_slope": "-special.rgamma(a) * special.psi(a)",
-    "log_of_quotient": "np.log(a / b)",
-    "slope_in_exponent": "b * np.log(a) if a else 0",
+    helpers.divide: "ieee_quotient(a, b)",
+    helpers.scale: "a * b",
+    helpers.digamma: "special.psi(a)",
+    helpers.trigamma: "special.polygamma(1, a)",
+    helpers.digamma_gap: "special.psi(a + b) - special.psi(a)",
+    helpers.beta_slope: "-c * digamma_gap(a, b)",
+    helpers.rgamma_slope: "-special.rgamma(a) * special.psi(a)",
+    helpers.log_of_quotient: "np.log(a / b)",
+    helpers.slope_in_exponent: "b * np.log(a) if a else 0",
 }
 # Within one rule. The result closes the recurrence, where a lower power, say, would start another.
 _BY_RESULT = {
-    ("pow", "slope_in_base"): "b * result / a if a else b * ieee_power(a, b - 1)",
-    ("logaddexp", "share_of_sum"): "np.exp(a - result)",
-    ("logaddexp2", "share_of_sum"): "np.exp2(a - result)",
+    ("pow", helpers.slope_in_base): "b * result / a if a else b * ieee_power(a, b - 1)",
+    ("logaddexp", helpers.share_of_sum): "np.exp(a - result)",
+    ("logaddexp2", helpers.share_of_sum): "np.exp2(a - result)",
 }
 _WAY_OUT = "write it with other functions, or give it a @codelist.rule"
-IEEE_POWER = helpers.ieee_power
 
 
 class _NotLiftable(Exception):
@@ -83,8 +82,7 @@ class _NotLiftable(Exception):
 
 
 def known_name(rule: Rule) -> str:
-    last = rule.name.replace(":", ".").rpartition(".")[2]
-    return "mod" if rule.name == "numpy.remainder" else _NAMES.get(last, last)
+    return "mod" if rule.name == "numpy.remainder" else _NAMES.get(rule.short_name, rule.short_name)
 
 
 def elementwise_rule(name: str | None, count: int) -> Elementwise | None:
@@ -98,8 +96,8 @@ def elementwise_rule(name: str | None, count: int) -> Elementwise | None:
 
 
 def _original(rule: Rule) -> Ref:
-    if rule.name.startswith("op."):
-        return Ref("operator", rule.name.removeprefix("op."))
+    if rule.is_operator:
+        return Ref("operator", rule.opcode)
     return reference_to(rule.name.replace("ndarray:", "numpy."))
 
 
@@ -161,8 +159,7 @@ class LiftedFunctions:
         text = rule.partials[operand]
         if known_name(rule) == "abs":  # The sign of a complex number varies with it.
             text = "slope_of_modulus(x, result)"
-        library = rule.name.partition(".")[0]
-        dialect = Dialect(library if library in ("math", "cmath") else "numpy", scalar=True)
+        dialect = Dialect(rule.library if rule.library in ("math", "cmath") else "numpy", scalar=True)
         try:
             body = _Formula(self, known_name(rule), {RESULT, *map(Var, rule.partials)}).lifted(
                 formula(text, names, dialect)
@@ -224,21 +221,21 @@ class _Formula:
         return helpers.bare(self.lifted(test)) if self._varies(test) else test
 
     def _call(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:
-        if function.module == HELPERS and function != IEEE_POWER:
+        if function.module == HELPERS and function != helpers.ieee_power:
             return self._helper(function, arguments)
-        name = "op.pow" if function == IEEE_POWER else _name_behind(function)
+        name = "op.pow" if function == helpers.ieee_power else _name_behind(function)
         if rule := elementwise_rule(name, len(arguments)):
-            lifted = self.functions.function(rule, function if function == IEEE_POWER else None)
+            lifted = self.functions.function(rule, function if function == helpers.ieee_power else None)
             return Call(lifted, (*map(self.lifted, arguments), WHERE))
         if any(isinstance(each, Constant) for each in rules_named(name or "")):
             return helpers.as_scalar(Call(function, tuple(map(self._on_values, arguments))))
         raise _NotLiftable(f"its derivative uses {function.name}, which has no rule; {_WAY_OUT}")
 
     def _helper(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:
-        if function.name in ("slope_of_modulus", "ieee_quotient"):
+        if function in (helpers.slope_of_modulus, helpers.ieee_quotient):
             return Call(function, tuple(map(self.lifted, arguments)))
         names: tuple[str, ...]
-        if meaning := _BY_RESULT.get((self.rule_name, function.name), _MEANINGS.get(function.name)):
+        if meaning := _BY_RESULT.get((self.rule_name, function), _MEANINGS.get(function)):
             names, text = ("a", "b", "c"), meaning
         else:
             names, text = _sole_expression(function.name)

@@ -10,18 +10,16 @@ from types import FunctionType
 from codelist.analysis.core.frame import subject_of
 from codelist.analysis.primitives.rule_calls import bind_arguments
 from codelist.dataflow.activity import sources
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import HELPERS, Call, Const, Expr, Op, Ref, Var, variables
+from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Var, variables
 from codelist.ir.position import Problem
 from codelist.ir.walk import all_statements, expressions, reads, rewrite, targets
 from codelist.rules import user
-from codelist.rules.model import Elementwise, Linear
+from codelist.rules.model import Elementwise, Linear, Rule
 from codelist.transform.lifting.array_rules import definition_of, is_defined, is_linear, works_on_objects
 
-WITH_DERIVATIVE = "helpers.with_derivative"
-ADD_DERIVATIVE = "helpers.add_derivative"
-CONVERSION = "helpers.numeric"
 _WITHOUT_EFFECT = ("dtype", "check_finite", "overwrite_a", "overwrite_b", "kind", "stable")
 _WAY_OUT = "write the step with simpler functions, or mark the line '# codelist: constant'"
 _FIRST_ONLY = "has a rule for its first derivative only, so it cannot be lifted"
@@ -38,9 +36,20 @@ class RuledCall:
     varied: tuple[str, ...]
 
 
+def has_rule_of(stmt: ir.Stmt, *wanted: Ref) -> bool:
+    """Tells whether a line is differentiated by the rule of one of these helpers."""
+    rule = stmt.rule if isinstance(stmt, ir.Primitive) else None
+    return isinstance(rule, Rule) and any(map(rule.is_for, wanted))
+
+
+def passes_numbers_on(rule: Rule) -> bool:
+    """Tells whether a rule only converts or marks its operand, which any arithmetic can do."""
+    return rule.is_for(helpers.with_derivative) or rule.is_for(helpers.numeric)
+
+
 def given_value(stmt: ir.Stmt) -> Expr | None:
     """Of a line that adds a user's partial derivative to a value: that value."""
-    if isinstance(stmt, ir.Primitive) and getattr(stmt.rule, "name", "") == ADD_DERIVATIVE:
+    if has_rule_of(stmt, helpers.add_derivative):
         (call,) = expressions(stmt)
         return call.args[0] if isinstance(call, Call) else None
     return None
@@ -87,11 +96,11 @@ def is_held_constant(expr: Expr) -> bool:
 
 def is_stopped(stmt: ir.Stmt) -> bool:
     """For derivatives of every order."""
-    return isinstance(stmt, ir.Assign) and calls_helper(stmt.value, "stop_derivative")
+    return isinstance(stmt, ir.Assign) and calls_helper(stmt.value, helpers.stop_derivative)
 
 
-def calls_helper(expr: Expr, *names: str) -> bool:
-    return isinstance(expr, Call) and any(expr.function == Ref(HELPERS, name) for name in names)
+def calls_helper(expr: Expr, *wanted: Ref) -> bool:
+    return isinstance(expr, Call) and expr.function in wanted
 
 
 def derived_from(program: ir.Program, is_mark: Callable[[Expr], bool]) -> set[Var]:
@@ -149,7 +158,7 @@ def with_refusals(program: ir.Program) -> ir.Program:
 def _objection(program: ir.Program, stmt: ir.Primitive, frozen: set[Var]) -> str:
     rule = stmt.rule
     assert isinstance(rule, Elementwise | Linear)
-    if rule.name in (WITH_DERIVATIVE, CONVERSION):
+    if passes_numbers_on(rule):
         return ""
     if not frozen.isdisjoint(sources(stmt)):
         return f"this call {_FIRST_ONLY}"

@@ -16,7 +16,6 @@ from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
-    HELPERS,
     NONE,
     WHERE,
     Attr,
@@ -31,6 +30,7 @@ from codelist.ir.expressions import (
     substitute,
     variables,
 )
+from codelist.ir.opcodes import IDENTITY_TESTS, MOVES, RATIONAL
 from codelist.ir.values import Site, reachable
 from codelist.ir.walk import (
     all_statements,
@@ -49,19 +49,18 @@ from codelist.transform.lifting.array_rules import definition_of, is_defined, wo
 from codelist.transform.lifting.functions import LiftedFunctions, elementwise_rule
 from codelist.transform.lifting.lasting_effects import is_buffer, with_effects
 from codelist.transform.lifting.liftable import (
-    ADD_DERIVATIVE,
-    CONVERSION,
-    WITH_DERIVATIVE,
     RuledCall,
     calls_helper,
     derived_from,
     given_value,
+    has_rule_of,
     is_held_constant,
     ruled_calls,
 )
 
-OPERATORS = ("op.add", "op.sub", "op.mul", "op.truediv", "op.neg", "op.pos")
-_MOVES = ("getitem", "tuple", "list", "dict", "is", "is_not")
+# The rules of the operators that every number type has, which stay as they are written.
+OPERATORS = frozenset(f"op.{opcode}" for opcode in RATIONAL | {"pos"})
+_MOVES = MOVES | IDENTITY_TESTS
 _SHAPE_ONLY = ("builtins.len", "numpy.shape", "numpy.ndim", "numpy.size")
 
 
@@ -72,11 +71,11 @@ def _may_be_a_number(program: ir.Program, operand: Expr) -> bool:
 
 
 def _stops_derivative(expr: Expr) -> bool:
-    return is_held_constant(expr) or calls_helper(expr, "stop_derivative")
+    return is_held_constant(expr) or calls_helper(expr, helpers.stop_derivative)
 
 
 def _is_conversion(stmt: ir.Stmt) -> bool:
-    return any(calls_helper(expr, "numeric") for expr in expressions(stmt))
+    return any(calls_helper(expr, helpers.numeric) for expr in expressions(stmt))
 
 
 class Lifting:
@@ -106,8 +105,7 @@ class Lifting:
         # A result of unknown kind is also converted for its mark, which is no use of its own.
         lines = (stmt for stmt in self.lines if not _is_conversion(stmt))
         uses = Counter(var for stmt in lines for var in set(reads(stmt)))
-        marks = (stmt for stmt in self.lines if isinstance(stmt, ir.Primitive))
-        calls = (expressions(stmt)[0] for stmt in marks if getattr(stmt.rule, "name", "") == WITH_DERIVATIVE)
+        calls = (expressions(stmt)[0] for stmt in self.lines if has_rule_of(stmt, helpers.with_derivative))
         values = (call.args[0] for call in calls if isinstance(call, Call))
         return {value for value in values if isinstance(value, Var) and uses[value] == 1}
 
@@ -144,7 +142,7 @@ class Lifting:
         function = self.program.functions[0]
         body = with_effects(self.program, self.block(function.body), leaves_plain=leaves_plain)
         called = (expr for stmt in self.lines for expr in expressions(stmt))
-        if any(calls_helper(expr, "steps_to_settle", "order_of_call") for expr in called):
+        if any(calls_helper(expr, helpers.steps_to_settle, helpers.order_of_call) for expr in called):
             return (ir.Assign(None, helpers.note_order(*function.parameters)), *body)
         return body
 
@@ -172,7 +170,7 @@ class Lifting:
     def _statement(self, stmt: ir.Stmt, effect: ir.Touch | None) -> list[ir.Stmt]:
         match stmt:
             case ir.Primitive():
-                is_pure = getattr(stmt.rule, "name", "") in (CONVERSION, ADD_DERIVATIVE)
+                is_pure = has_rule_of(stmt, helpers.numeric, helpers.add_derivative)
                 return [ir.Assign(targets(stmt)[0], self._operation(stmt), is_pure)]
             case ir.Write() if stored_by(stmt) in self.program.active:
                 check = helpers.require_objects(base_of(stmt)[0], stored_by(stmt), Const(str(stmt.where)))
@@ -214,11 +212,11 @@ class Lifting:
         rule, line = stmt.rule, Const(str(stmt.where))
         assert isinstance(rule, Elementwise | Linear) and isinstance(stmt.primal, ir.Assign)
         arguments = dict(stmt.arguments)
-        if rule.name == WITH_DERIVATIVE:
+        if rule.is_for(helpers.with_derivative):
             return helpers.with_value(*arguments.values(), line)
         if value := given_value(stmt):  # It has all its derivatives already.
             return value
-        if rule.name == CONVERSION:
+        if rule.is_for(helpers.numeric):
             return helpers.as_operand(arguments["value"])
         if isinstance(rule, Linear):
             return self._on_arrays(stmt, rule)
@@ -300,13 +298,13 @@ class Lifting:
                 return self._seen(
                     expr, is_deep=isinstance(expr, Attr) and expr.name in ("dtype", "real", "imag")
                 )
-            case Call(Ref(_, "numeric" | "numeric_or_sparse") as function) if function.module == HELPERS:
+            case Call(helpers.numeric | helpers.numeric_or_sparse):
                 return helpers.as_operand(expr.args[0])
         shared = self.program.value(stmt.target).sites if stmt.target else frozenset()
         seen = self._seen(expr, changed | {site for site in shared if site.written}, is_deep=True)
         if not isinstance(expr, Call) or not isinstance(seen, Call):
             return seen
-        if calls_helper(expr, "steps_to_settle"):
+        if calls_helper(expr, helpers.steps_to_settle):
             return helpers.steps_for_order(seen, line)
         name = name_of(subject_of(self.program.value(expr.function)))
         if name in _SHAPE_ONLY and all(self.program.value(each).is_array for each in expr.args):

@@ -8,6 +8,7 @@ from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import HELPERS, Call, Expr, Ref
 from codelist.ir.walk import walk
+from codelist.rules.model import Rule
 
 # Helpers that are right for low derivatives only, and what is right to every order.
 _TO_EVERY_ORDER: dict[Expr, Ref] = {
@@ -41,7 +42,7 @@ def reading_passive_calls(frame: Frame, block: ir.Block) -> ir.Block:
         if isinstance(stmt, ir.Invoke):
             is_users = frame.analysis.frames[stmt.callee].module != HELPERS
             return is_users and any(frame.value(each).is_varied for each in stmt.arguments)
-        return isinstance(stmt, ir.Primitive) and getattr(stmt.rule, "name", "").startswith("math.")
+        return isinstance(stmt, ir.Primitive) and isinstance(stmt.rule, Rule) and stmt.rule.library == "math"
 
     lines: list[ir.Stmt] = []
     for stmt in to_every_order(frame, block):

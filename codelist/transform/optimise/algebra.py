@@ -5,10 +5,12 @@ import operator
 from collections.abc import Container
 from functools import reduce
 
-from codelist.ir.expressions import ZERO, Attr, Call, Const, Expr, Op, Ref, Var, map_children, op
+from codelist.ir import helpers
+from codelist.ir.expressions import ZERO, Attr, Call, Const, Expr, Op, Var, map_children, op
 from codelist.ir.opcodes import (
     COMPARISON,
     ELEMENTWISE,
+    IDENTITY_TESTS,
 )
 
 
@@ -20,7 +22,7 @@ def fold_constants(expr: Expr) -> Expr:
     """Safe on the user's own arithmetic: it does what Python would, and leaves what would raise."""
     if (
         isinstance(expr, Op)
-        and expr.name in ("is", "is_not")
+        and expr.name in IDENTITY_TESTS
         and all(isinstance(each, Const) for each in expr.args)
     ):
         return Const((expr.args[0] == expr.args[1]) == (expr.name == "is"))
@@ -52,7 +54,7 @@ def fold(expr: Expr, narrow: Container[Var] = ()) -> Expr:
     if isinstance(expr, Attr) and expr.name == "real" and _number(expr.base) is not None:
         return expr.base
     match expr:
-        case Call(Ref(_, "restore_axes"), (reduced, Const(None), _) | (reduced, _, Const(True))):
+        case Call(helpers.restore_axes, (reduced, Const(None), _) | (reduced, _, Const(True))):
             return reduced
     if not isinstance(expr, Op):
         return expr

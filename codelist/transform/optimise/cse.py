@@ -12,7 +12,7 @@ _Fact = tuple[Expr, list[Var], int]  # An equal expression, the variables on whi
 _MEMORY = Var("memory", -1)  # Stands for the contents of all arrays and containers.
 
 
-class Sharing:
+class ValueNumbering:
     """Value numbering along the text. What is learned inside a block is forgotten after it."""
 
     def __init__(

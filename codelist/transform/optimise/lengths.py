@@ -76,7 +76,7 @@ def _chain_of(program: ir.Program, stmt: ir.Stmt, chains: dict[Expr, _Chain]) ->
 
 def _step_of(program: ir.Program, stmt: ir.Primitive) -> tuple[str, Expr]:
     """What the line does to one operand, and that operand."""
-    name = getattr(stmt.rule, "name", "").rpartition(".")[2]
+    name = stmt.rule.short_name if isinstance(stmt.rule, Rule) else ""
     name, operands = _SYNONYMS.get(name, name), [argument for _, argument in stmt.arguments]
     known = [getattr(program.value(each).constant, "value", None) for each in operands]
     if len(operands) != 2:

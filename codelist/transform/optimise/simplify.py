@@ -7,7 +7,6 @@ from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
-    HELPERS,
     Call,
     Const,
     Expr,
@@ -15,7 +14,6 @@ from codelist.ir.expressions import (
     Ref,
     Var,
     children,
-    helper,
     map_children,
     op,
     subexpressions,
@@ -29,9 +27,8 @@ from codelist.ir.opcodes import (
     NEVER_RAISING,
 )
 from codelist.ir.walk import map_expressions, reads, rewrite, targets, walk
-from codelist.rules.registry import is_mark
 from codelist.transform.generated import Generated
-from codelist.transform.optimise.cse import Sharing
+from codelist.transform.optimise.cse import ValueNumbering
 from codelist.transform.optimise.dead_code import drop_dead_code
 from codelist.transform.optimise.freeing import freeing_early
 from codelist.transform.optimise.nesting import nest
@@ -63,7 +60,7 @@ def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
 
     def may_share(stmt: ir.Stmt, value: Expr) -> bool:
         (target,) = targets(stmt)
-        if isinstance(value, Call) and value.function == helpers.numeric().function:
+        if isinstance(value, Call) and value.function == helpers.numeric:
             return not program.value(target).is_written and is_settled(stmt)
         if not program.value(target).is_scalar:
             return False
@@ -79,7 +76,8 @@ def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
                 return [replace(stmt, pure=True)]
         return [stmt]
 
-    body = Sharing(may_forward, may_share, lambda var: program.value(var).is_scalar).block(function.body)
+    numbering = ValueNumbering(may_forward, may_share, lambda var: program.value(var).is_scalar)
+    body = numbering.block(function.body)
     return replace(function, body=drop_dead_code(rewrite(body, mark_pure), {function.result}))
 
 
@@ -92,9 +90,8 @@ def simplify_output(function: Generated) -> Generated:
 
     body = rewrite(function.body, partial(_plain_line, function))
     for _ in range(2):  # Folding a constant can expose a copy, and dropping a line can empty a branch.
-        body = drop_dead_code(
-            Sharing(may_forward, may_share, function.scalars.__contains__, function.narrow).block(body), set()
-        )
+        numbering = ValueNumbering(may_forward, may_share, function.scalars.__contains__, function.narrow)
+        body = drop_dead_code(numbering.block(body), set())
     body = drop_dead_code(_as_floats(body), set())
     body = nest(body, function.lines, function.narrow)
     return replace(function, body=freeing_early(body, function.temporaries) if function.temporaries else body)
@@ -114,16 +111,14 @@ def _plain_line(function: Generated, stmt: ir.Stmt) -> list[ir.Stmt]:
 def _plain(function: Generated, expr: Expr) -> Expr:
     """Leaves no mark, which a later level would obey, and no call for a product of two numbers."""
     expr = map_children(expr, partial(_plain, function))
-    if not isinstance(expr, Call) or not isinstance(expr.function, Ref) or expr.function.module != HELPERS:
-        return expr
-    name = expr.function.name
-    if is_mark(name):
-        return helper("zeros_for" if name == "perturbation" else "copy_of", expr.args[0])
-    match name, expr.args:
-        case "scale" | "times", (Var() as seed, other) if all(
-            var in function.scalars for var in variables(expr)
-        ) and _is_arithmetic(other):
-            return op("unless_zero", seed, op("mul", other, seed))
+    match expr:
+        case Call(helpers.perturbation, (operand, *_)):
+            return helpers.zeros_for(operand)
+        case Call(Ref() as callee, (operand, *_)) if callee in helpers.MARKS:
+            return helpers.copy_of(operand)
+        case Call(Ref() as callee, (Var() as seed, other)) if callee in helpers.PRODUCTS:
+            if all(var in function.scalars for var in variables(expr)) and _is_arithmetic(other):
+                return op("unless_zero", seed, op("mul", other, seed))
     return expr
 
 

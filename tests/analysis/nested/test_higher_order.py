@@ -13,6 +13,8 @@ from scipy.special import itstruve0, struve
 import codelist
 from codelist import grad, hessian, hvp, jacobian
 from codelist.cli.main import main
+from codelist.frontend.source.generated_source import has_printed_head
+from codelist.rules.helper_index import helper_definitions
 from harness import check
 from rule_cases import sample
 
@@ -169,6 +171,19 @@ def test_a_stored_derivative_with_other_helpers_is_refused(project, module_from)
     stored.write_text(stored.read_text().replace("seed == 0", "seed <= 0"))
     with pytest.raises(codelist.CodelistError, match="another version"):
         jacobian(importlib.import_module("f_adjoint").grad)(np.ones(2))
+
+
+def test_no_helper_could_pass_for_a_printed_function():
+    assert [name for name, helper in helper_definitions().items() if has_printed_head(helper.node)] == []
+
+
+def test_a_stored_callee_may_have_the_name_of_a_helper(project, module_from):
+    source = "def item(x, n):\n    return x * item(x, n - 1) if n else x\n\ndef f(x):\n    return item(x, 2)"
+    module_from(source, "model")
+    assert main(["diff", "model.f", "--mode", "adjoint", "--types", "x: float"]) == 0
+    assert "item_reverse" in helper_definitions()
+    assert "def _item_reverse(record" in (project / "f_adjoint.py").read_text()
+    assert grad(importlib.import_module("f_adjoint").grad)(2.0) == 12.0
 
 
 def test_refusals_name_the_users_line():

@@ -35,7 +35,7 @@ class Backend(ABC):
     # What it offers.
     adds_lean_copy: bool  # A module without types gets a second function, for the kinds that seem likely.
     has_lanes: bool  # One sweep can carry many directions.
-    single_sweeps_helper: str  # The helper class that fills a matrix by one sweep for each direction.
+    has_quick_sweeps: bool  # A sweep costs so little that the Python between two of them must be short.
     compiles_series: bool  # Taylor coefficients come from compiled recurrences, not from lifting.
     bounds_rounding_error: bool
     runs_points_in_threads: bool  # So the points of a batch must not change a global.

@@ -25,6 +25,7 @@ class Trait(Flag):
     NEVER_WARNS = auto()  # NumPy is silent in it, whatever infinities or NaNs it meets.
     UNSHARED = auto()  # Its result never shares storage with an argument.
     ALLOCATES = auto()  # It makes temporary arrays so often that its module reserves room on the heap.
+    COMPILED = auto()  # It is written for Numba's kernels, so it needs no twin there.
 
 
 _TRAITS: dict[Ref, Trait] = {}
@@ -47,26 +48,37 @@ vectorized = _declare("vectorized")
 
 # compiled/compiled.py
 checked_power = _declare("checked_power")
+kernel = _declare("kernel")
 
 # compiled/compiled_arrays.py
-compiled_array = _declare("compiled_array")
-compiled_matmul = _declare("compiled_matmul")
+compiled_array = _declare("compiled_array", Trait.COMPILED)
+compiled_matmul = _declare("compiled_matmul", Trait.COMPILED)
+max_along = _declare("max_along")
+mean_along = _declare("mean_along")
+min_along = _declare("min_along")
 reshaped = _declare("reshaped")
+sum_along = _declare("sum_along")
 without_axis = _declare("without_axis")
 
 # compiled/compiled_batches.py
-compiled_point_of = _declare("compiled_point_of")
-compiled_store_point = _declare("compiled_store_point")
+compiled_point_of = _declare("compiled_point_of", Trait.COMPILED)
+compiled_store_point = _declare("compiled_store_point", Trait.COMPILED)
 over_points_in_threads = _declare("over_points_in_threads")
 threaded_kernel = _declare("threaded_kernel")
 
 # compiled/compiled_loops.py
+compiled_fold = _declare("compiled_fold", Trait.COMPILED)
+compiled_mapped = _declare("compiled_mapped", Trait.COMPILED)
+compiled_summed = _declare("compiled_summed", Trait.COMPILED)
+compiled_update = _declare("compiled_update", Trait.COMPILED)
 joint_shape = _declare("joint_shape")
 
 # compiled/compiled_series.py
+chain_term = _declare("chain_term")
 constant_series = _declare("constant_series")
 product_term = _declare("product_term")
 quotient_term = _declare("quotient_term")
+scaled_term = _declare("scaled_term")
 whole_power = _declare("whole_power")
 
 # compiled/compiled_stencils.py
@@ -87,6 +99,8 @@ tape_in_columns = _declare("tape_in_columns")
 dtype_of = _declare("dtype_of")
 matmul_left = _declare("matmul_left")
 matmul_right = _declare("matmul_right")
+matmul_tangent = _declare("matmul_tangent")
+strong_matmul = _declare("strong_matmul")
 
 # core/checkpoints.py
 Checkpoints = _declare("Checkpoints")
@@ -210,6 +224,7 @@ zeros = _declare("zeros", Trait.BOOKKEEPING)
 digamma = _declare("digamma")
 ieee_power = _declare("ieee_power")
 real_only = _declare("real_only", Trait.MARK)
+sech_squared = _declare("sech_squared")
 share_of_sum = _declare("share_of_sum")
 slope_in_base = _declare("slope_in_base")
 slope_in_exponent = _declare("slope_in_exponent")
@@ -358,6 +373,7 @@ over_points = _declare("over_points")
 require_directions = _declare("require_directions", Trait.CHECK)
 
 # matrices/jacobians.py
+SingleSweeps = _declare("SingleSweeps")
 Sweeps = _declare("Sweeps", Trait.ALLOCATES)
 add_column = _declare("add_column")
 from_tangents = _declare("from_tangents")
@@ -368,6 +384,9 @@ along = _declare("along", Trait.NEVER_WARNS | Trait.UNSHARED)
 along_selected = _declare("along_selected")
 in_lane = _declare("in_lane")
 sparing_lanes = _declare("sparing_lanes")
+
+# matrices/quick_jacobians.py
+QuickSweeps = _declare("QuickSweeps")
 
 # native/native.py
 Kernels = _declare("Kernels")
@@ -444,3 +463,4 @@ BOOKKEEPING = _having(Trait.BOOKKEEPING)
 NEVER_WARNING = _having(Trait.NEVER_WARNS)
 WITH_UNSHARED_RESULT = _having(Trait.UNSHARED)
 ALLOCATING = _having(Trait.ALLOCATES)
+COMPILED = _having(Trait.COMPILED)

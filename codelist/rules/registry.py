@@ -8,6 +8,7 @@ from collections import defaultdict
 from functools import cache
 from types import ModuleType
 
+from codelist.ir import helpers
 from codelist.ir.expressions import HELPERS, Ref
 from codelist.rules.helper_index import helper_definitions
 from codelist.rules.model import Rule
@@ -113,27 +114,15 @@ def reference_to(name: str) -> Ref:
 
 
 @cache
-def is_mark(helper: str) -> bool:
-    """Whether a helper's derivative is the one that its rule states, rather than that of its value."""
-    if helper in (
-        "constant",
-        "perturbation",
-        "add_derivative",
-        "real_only",
-        "derivative_of_call",
-        "specialised",
-    ):
-        return True
-    return helper.startswith("with_") and bool(rules_named(f"helpers.{helper}"))
-
-
-@cache
 def uses_marks(helper: str) -> bool:
-    """Such a helper means something only to analysis, and must not be left in generated code."""
+    """Tells whether a helper mentions a mark, itself or through the helpers that it uses.
+
+    Such a helper means something only to analysis, and must not be left in generated code.
+    """
     definitions = helper_definitions()
     seen, pending = set[str](), [helper] if helper in definitions else []
     while pending:
         uses = {ref.name for ref in definitions[pending.pop()].uses.values() if ref.module == HELPERS}
         pending += uses - seen
         seen |= uses
-    return any(map(is_mark, seen))
+    return any(mark.name in seen for mark in helpers.MARKS)

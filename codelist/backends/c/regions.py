@@ -247,7 +247,6 @@ class _Region:
 
     def lower(self, attempt: Attempt) -> Kernel:
         attempt.interpreter.block(self.lines)
-        require(not any(each.is_active_list for each in attempt.inputs.found), "a differentiated list")
         require(_can_hand_over(attempt, set(self.live), self.program), "a value that Python cannot take over")
         self.read_in_part = _used_in_part(attempt) if self.is_repeated else set()
         copied = [

@@ -13,7 +13,7 @@ from codelist.analysis.core.frame import TARGET
 from codelist.analysis.entry import Analysed
 from codelist.backends.loops.interface import Port
 from codelist.backends.loops.lower.cells import UNBOUND
-from codelist.backends.loops.lower.inputs import Inputs, port_for
+from codelist.backends.loops.lower.inputs import Inputs, port_for, port_of
 from codelist.backends.loops.lower.symbolic import (
     BOOL,
     COMPLEX,
@@ -92,17 +92,21 @@ class Surroundings:
         )
         if value.kinds == kinds.NOTHING:
             return None
+        samples = self.arguments if is_argument else None
+        if samples is not None:
+            port = port_of(samples[var.name])
+        else:
+            port = self._declared(var, is_active=is_active) if is_argument else None
+            port = port or self.seen.get(var) or self._analysed(var, value)
         # Round a region, the derivative of a list is a list of cells, which a kernel cannot add to.
-        is_listed = value.may_be(kinds.SEQUENCE) and not value.may_be(kinds.ARRAY | kinds.SCALAR)
-        require(self.is_whole or not (is_active and is_listed), "a differentiated list")
-        if is_argument and self.arguments is not None:
-            taken = inputs.like(var, self.arguments[var.name], is_active=is_active)
+        is_list = port is not None and port.form == "sequence"
+        require(self.is_whole or not (is_active and is_list), "a differentiated list")
+        if samples is not None:
+            taken = inputs.like(var, samples[var.name], is_active=is_active)
             require(
                 not (isinstance(taken, Outside) and value.is_varied), "a differentiated container or object"
             )
             return taken
-        port = self._declared(var, is_active=is_active) if is_argument else None
-        port = port or self.seen.get(var) or self._analysed(var, value)
         if port is None and not value.is_varied and value.only(kinds.OBJECT):
             return Outside(var, None)  # It may be a function, which analysis knows.
         if port is None:

@@ -51,20 +51,20 @@ LOOP_STAGES = {
 }
 
 # Each is called with the name of a step and what it left. The tests verify, and `codelist show` prints.
-watchers: list[Callable[[str, Block], None]] = []
+_watchers: list[Callable[[str, Block], None]] = []
 
 
 @contextmanager
 def watching(watcher: Callable[[str, Block], None]) -> Iterator[None]:
-    watchers.append(watcher)
+    _watchers.append(watcher)
     try:
         yield
     finally:
-        watchers.remove(watcher)
+        _watchers.remove(watcher)
 
 
 def report(name: str, body: Block) -> Block:
-    for watcher in watchers:
+    for watcher in _watchers:
         watcher(name, body)
     return body
 

@@ -28,7 +28,7 @@ class NumbaBackend(Backend):
 
     adds_lean_copy = False
     has_lanes = False
-    single_sweeps_helper = "QuickSweeps"
+    has_quick_sweeps = True
     compiles_series = True
     bounds_rounding_error = False
     runs_points_in_threads = True

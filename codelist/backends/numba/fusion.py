@@ -4,12 +4,11 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
-from codelist.backends.numba.kinds import SPREAD, UNBROADCAST, Kinds, elementwise_operands
+from codelist.backends.numba.kinds import Kinds, elementwise_operands
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.effects import accumulation, effect_of
 from codelist.ir.expressions import (
-    HELPERS,
     Attr,
     Call,
     Const,
@@ -17,7 +16,6 @@ from codelist.ir.expressions import (
     Op,
     Ref,
     Var,
-    helper,
     map_children,
     op,
     subexpressions,
@@ -45,7 +43,7 @@ Lambda = Callable[[list[Var], Expr], Expr]  # Spells a function of these paramet
 _OLD = Var("old")
 _MOST_NODES = 60
 _FARTHEST = 50  # Lines that an array is moved past.
-_PURE_HELPERS = ("cells", "zeros", "joint_shape", "unbroadcast", "own")
+_PURE_HELPERS = {helpers.cells, helpers.zeros, helpers.joint_shape, helpers.unbroadcast, helpers.own}
 
 
 def fused(body: ir.Block, kinds: Kinds, spell: Lambda) -> ir.Block:
@@ -67,7 +65,7 @@ class _Element:
         if not self.kinds.is_fusible(expr):
             count = len(self.operands)
             return self.operands.setdefault(expr, Var(chr(ord("a") + count % 26) + "_" * (count // 26)))
-        if isinstance(expr, Call) and expr.function == SPREAD:
+        if isinstance(expr, Call) and expr.function == helpers.spread:
             self.shapes[expr.args[1]] = None
             return self._formula(expr.args[0])
         assert isinstance(expr, Op | Call)
@@ -152,11 +150,7 @@ class _Merging:
                 return is_plain and all(map(self._is_quiet, args))
             case Call(function, args, ()):
                 is_pure = elementwise_operands(expr) or _summed_operand(expr)
-                is_helper = (
-                    isinstance(function, Ref)
-                    and function.module == HELPERS
-                    and function.name in _PURE_HELPERS
-                )
+                is_helper = isinstance(function, Ref) and function in _PURE_HELPERS
                 return bool(is_pure or is_helper) and all(map(self._is_quiet, (function, *args)))
         return False
 
@@ -178,17 +172,18 @@ class _Loops:
             sign = "add"
             if isinstance(term, Op) and term.name == "neg":
                 sign, term = "sub", term.args[0]
-            is_reduced = isinstance(term, Call) and term.function == UNBROADCAST
+            is_reduced = isinstance(term, Call) and term.function == helpers.unbroadcast
             term = term.args[0] if isinstance(term, Call) and is_reduced else term
-            return [self._into("fold" if is_reduced else "update", shadow, sign, term, stmt)]
+            loop = helpers.compiled_fold if is_reduced else helpers.compiled_update
+            return [self._into(loop, shadow, sign, term, stmt)]
         match stmt:
             case ir.Update(target, name, place, value) if (
                 name in FOUR_OPERATIONS and self._is_storage(place) and self.kinds.is_array(value)
             ):
                 rebound = [ir.Assign(target, place, where=stmt.where)] if target and target != place else []
-                return [self._into("update", place, name, value, stmt), *rebound]
+                return [self._into(helpers.compiled_update, place, name, value, stmt), *rebound]
             case ir.Store(place, value) if self._is_storage(place) and self.kinds.is_array(value):
-                return [self._into("update", place, "", value, stmt)]
+                return [self._into(helpers.compiled_update, place, "", value, stmt)]
             case ir.Update(place=place, value=value) if self.kinds.may_overlap(place, value):
                 # Numba would read elements that it has already changed, as in `a += a.T`.
                 stmt = replace(stmt, value=helpers.snapshot(value))
@@ -211,27 +206,27 @@ class _Loops:
                 return self.kinds.value(index).is_scalar
         return isinstance(index, Const) or (isinstance(index, Op) and index.name == "slice")
 
-    def _into(self, loop: str, place: Expr, operator: str, value: Expr, stmt: ir.Stmt) -> ir.Stmt:
+    def _into(self, loop: Ref, place: Expr, operator: str, value: Expr, stmt: ir.Stmt) -> ir.Stmt:
         element = _Element(value, self.kinds)
         formula = op(operator, _OLD, element.formula) if operator else element.formula
         function = self.spell([_OLD, *element.operands.values()], formula)
         arguments = map(self._expression, element.arguments())
-        return ir.Assign(None, helper(loop, function, place, *arguments), where=stmt.where)
+        return ir.Assign(None, loop(function, place, *arguments), where=stmt.where)
 
     def _expression(self, expr: Expr) -> Expr:
         summed = _summed_operand(expr)
         if summed and self.kinds.is_fusible(summed) and self.kinds.is_floating(summed):
-            return self._loop("summed", summed)
+            return self._loop(helpers.compiled_summed, summed)
         match expr:
             case Call(Attr(Op("getitem") as view, "copy"), (), ()) if self.kinds.is_array(view):
-                return self._loop("mapped", view)
+                return self._loop(helpers.compiled_mapped, view)
         return (
-            self._loop("mapped", expr)
+            self._loop(helpers.compiled_mapped, expr)
             if self.kinds.is_fusible(expr)
             else map_children(expr, self._expression)
         )
 
-    def _loop(self, name: str, expr: Expr) -> Expr:
+    def _loop(self, loop: Ref, expr: Expr) -> Expr:
         element = _Element(expr, self.kinds)
         function = self.spell(list(element.operands.values()), element.formula)
-        return helper(name, function, *map(self._expression, element.arguments()))
+        return loop(function, *map(self._expression, element.arguments()))

@@ -13,6 +13,7 @@ from codelist.backends.numba.kinds import Kinds
 from codelist.backends.numba.late_shadows import without_needless_shadows
 from codelist.backends.numba.stencils import with_vector_loops
 from codelist.backends.numba.tapes import with_recomputation, with_tapes_in_blocks
+from codelist.backends.numba.twins import compiled_twin
 from codelist.emit.syntax_trees import Syntax
 from codelist.errors import refusal
 from codelist.frontend.lower.block_writer import is_fixed
@@ -37,7 +38,6 @@ from codelist.ir.expressions import (
     builtin,
     children,
     fresh,
-    helper,
     map_children,
     op,
     variables,
@@ -45,18 +45,18 @@ from codelist.ir.expressions import (
 from codelist.ir.position import Problem
 from codelist.ir.spelling import spelled_block
 from codelist.ir.walk import assigned_in, map_expressions, reads, rewrite, walk
-from codelist.rules.helper_index import helper_definitions
 from codelist.transform.generated import Generated
 from codelist.transform.optimise.algebra import fold
 
 _WAY_OUT = "use the python back end, or rewrite the line with numbers, arrays and loops"
-_SAME_AS = {"times": "scale", "input_cells": "cells", "with_methods": "as_scalar"}
-_SAME_AS |= {
-    "strong_matmul": "matmul_tangent",
-    "left_adjoint": "matmul_left",
-    "right_adjoint": "matmul_right",
+_REDUCTIONS = {
+    "sum": helpers.sum_along,
+    "mean": helpers.mean_along,
+    "max": helpers.max_along,
+    "amax": helpers.max_along,
+    "min": helpers.min_along,
+    "amin": helpers.min_along,
 }
-_REDUCTIONS = {"sum": "sum", "mean": "mean", "max": "max", "amax": "max", "min": "min", "amin": "min"}
 _ELLIPSIS = Const(...)
 _UNCOMPILABLE = {ir.Try: "'try'", ir.With: "'with'", ir.Import: "an import", ir.Delete: "'del'"}
 
@@ -70,7 +70,7 @@ def compile_with_numba(function: Generated, program: ir.Program) -> list[Generat
     body, held = _adapted((*sweeps, ir.Jump("return", op("tuple", *outputs))), program, function.scalars)
     outside = {*function.parameters, *assigned_in(before)}
     inputs = list(dict.fromkeys(var for stmt in walk(body) for var in reads(stmt) if var in outside))
-    kernel = _kernel(function, (*inputs, *held.values()), body, "kernel")
+    kernel = _kernel(function, (*inputs, *held.values()), body, helpers.kernel)
     call = Call(kernel.name, (*inputs, *held))
     run = ir.Unpack(outputs, call) if outputs else ir.Assign(None, call)
     return [replace(function, body=(*before, run, last)), kernel]
@@ -80,22 +80,22 @@ def compile_whole(function: Generated, program: ir.Program) -> tuple[ir.Block, G
     """The checks on the arguments, a kernel that does all the rest, and what to call it with."""
     checks = tuple(takewhile(_is_check, function.body))
     body, held = _adapted(function.body[len(checks) :], program, function.scalars)
-    kernel = _kernel(function, (*function.parameters, *held.values()), body, "threaded_kernel")
+    kernel = _kernel(function, (*function.parameters, *held.values()), body, helpers.threaded_kernel)
     return checks, kernel, [*function.parameters, *held]
 
 
 def _is_check(stmt: ir.Stmt) -> bool:
     callee = getattr(getattr(stmt, "value", None), "function", None)
-    return isinstance(callee, Ref) and callee.module == HELPERS and callee.name.startswith("require_")
+    return isinstance(callee, Ref) and callee in helpers.CHECKS
 
 
-def _kernel(function: Generated, parameters: tuple[Var, ...], body: ir.Block, decorator: str) -> Generated:
+def _kernel(function: Generated, parameters: tuple[Var, ...], body: ir.Block, decorator: Ref) -> Generated:
     return replace(
         function,
         name=function.part_named("kernel"),
         parameters=parameters,
         body=body,
-        decorators=(Ref(HELPERS, decorator),),
+        decorators=(decorator,),
         cites_lines=True,
         allows_walrus=False,  # Numba cannot type it.
     )
@@ -267,9 +267,8 @@ class _Adapter:
 
     def _callee(self, callee: Ref) -> Ref:
         if callee.module == HELPERS:
-            compiled = f"compiled_{_SAME_AS.get(callee.name, callee.name)}"
-            if compiled in helper_definitions():
-                return Ref(HELPERS, compiled)
+            if twin := compiled_twin(callee):
+                return twin
             self._refuse("the derivative of this line")
         elif callee.module == GENERATED:
             self._refuse("a recursive or very large call")
@@ -294,7 +293,7 @@ def _along_an_axis(call: Call) -> Expr | None:
         return None
     if not isinstance(axis, Const | Var) or axis == NONE:
         return None
-    reduced = helper(f"{_REDUCTIONS[name]}_along", given["a"], axis)
+    reduced = _REDUCTIONS[name](given["a"], axis)
     return reduced if keepdims.value else helpers.without_axis(reduced, axis)
 
 

@@ -3,20 +3,29 @@
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import HELPERS, Attr, Call, Const, Expr, Op, Ref, Var, children
+from codelist.ir.expressions import Attr, Call, Const, Expr, Op, Ref, Var, children
 from codelist.ir.opcodes import ARITHMETIC, ELEMENTWISE, NUMERIC_COMPARISONS
 from codelist.ir.walk import walk
 
-_FUNCTIONS = """
-    sqrt exp expm1 log log1p log2 log10 sin cos tan sinh cosh tanh arcsin arccos arctan arctan2 arcsinh
-    arccosh arctanh hypot abs absolute square power sign maximum minimum
+_UNARY_UFUNCS = """
+    sqrt exp expm1 log log1p log2 log10 sin cos tan sinh cosh tanh arcsin arccos arctan arcsinh arccosh
+    arctanh abs absolute square sign
 """
-_HELPERS = "scale times divide ieee_power slope_in_base slope_in_exponent"
-_ELEMENTWISE_FUNCTIONS = {
-    *(Ref("numpy", name) for name in _FUNCTIONS.split()),
-    *(Ref(HELPERS, name) for name in _HELPERS.split()),
+_BINARY_UFUNCS = "arctan2 hypot power maximum minimum"
+_BINARY_HELPERS = (
+    helpers.scale,
+    helpers.times,
+    helpers.divide,
+    helpers.ieee_power,
+    helpers.slope_in_base,
+    helpers.slope_in_exponent,
+)
+# The functions that act on each element, with the number of their operands.
+_OPERAND_COUNTS = {
+    **{Ref("numpy", name): 1 for name in _UNARY_UFUNCS.split()},
+    **{Ref("numpy", name): 2 for name in _BINARY_UFUNCS.split()},
+    **dict.fromkeys(_BINARY_HELPERS, 2),
 }
-SPREAD, UNBROADCAST = helpers.spread, helpers.unbroadcast
 
 
 def elementwise_operands(expr: Expr) -> tuple[Expr, ...]:
@@ -24,16 +33,9 @@ def elementwise_operands(expr: Expr) -> tuple[Expr, ...]:
     match expr:
         case Op(name, args) if name in ELEMENTWISE:
             return args
-        case Call(Ref() as function, args, ()) if function in _ELEMENTWISE_FUNCTIONS and len(args) <= 2:
-            takes_two = function.module == HELPERS or function.name in (
-                "arctan2",
-                "hypot",
-                "power",
-                "maximum",
-                "minimum",
-            )
-            return args if len(args) == 1 + takes_two else ()  # Any more is `out`.
-        case Call(function, (operand, _)) if function == SPREAD:
+        case Call(Ref() as function, args, ()) if function in _OPERAND_COUNTS:
+            return args if len(args) == _OPERAND_COUNTS[function] else ()  # Any more is `out`.
+        case Call(helpers.spread, (operand, _)):
             return (operand,)
     return ()
 
@@ -70,9 +72,9 @@ class Kinds:
                 return self.is_array(base) and any(map(_is_slice, _parts_of(index)))
             case Call(Attr(base, "copy"), (), ()):
                 return self.is_array(base)
-            case Call(function, (operand, _)) if function == UNBROADCAST:
+            case Call(helpers.unbroadcast, (operand, _)):
                 return self.is_array(operand)
-            case Call(function) if function == SPREAD:
+            case Call(helpers.spread):
                 return True
         return any(map(self.is_array, elementwise_operands(expr)))
 
@@ -91,7 +93,7 @@ class Kinds:
                 return self.is_array(base) and self.is_floating(base)
             case Op(name) if name in NUMERIC_COMPARISONS:
                 return False
-            case Call(function, (operand, _)) if function == UNBROADCAST:
+            case Call(helpers.unbroadcast, (operand, _)):
                 return self.is_floating(operand)
         return any(map(self.is_floating, elementwise_operands(expr)))
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from codelist.backends.numba.tapes import is_harmless
 from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Var, helper, op, variables
+from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Var, op, variables
 from codelist.ir.opcodes import (
     ARITHMETIC,
     COMPARISON,
@@ -20,9 +20,8 @@ _FUNCTIONS = {  # Those that are single instructions.
     *(Ref("builtins", name) for name in ("abs", "min", "max")),
     *(Ref("math", name) for name in ("sqrt", "fabs")),
     *(Ref("numpy", name) for name in ("sqrt", "abs")),
-    *(helper(name).function for name in ("scale", "times", "divide", "as_float")),
+    *(helpers.scale, helpers.times, helpers.divide, helpers.as_float),
 }
-_ROOM_CHECK = helpers.require_room().function
 _WIDEST = 4  # The terms that are held back grow as the square of the width.
 _SHORTEST = 16
 
@@ -160,7 +159,7 @@ class Stencil:
         match stmt:
             case ir.Assign(_, Op("record")) | ir.Unpack(_, Op("recall")):
                 pass
-            case ir.Assign(_, Call(function)) if function == _ROOM_CHECK:
+            case ir.Assign(_, Call(helpers.require_room)):
                 pass
             case ir.Store(Op() as place, value) | ir.Update(_, _, Op() as place, value):
                 self._stored.add(row := self._note(place))

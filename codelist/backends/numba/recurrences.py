@@ -19,7 +19,6 @@ from codelist.ir.expressions import (
     Var,
     builtin,
     fresh,
-    helper,
     map_children,
     op,
     subexpressions,
@@ -81,8 +80,8 @@ class Recurrences:
 
     def _node(self, expr: Expr) -> Expr:
         match expr:
-            case Call(Ref(module, name), arguments) if module == HELPERS:
-                return self._helper(name, arguments)
+            case Call(Ref(module) as helper, arguments) if module == HELPERS:
+                return self._helper(helper, arguments)
             case Call(Ref(module) as function, (*operands, _)) if module == GENERATED:
                 return self._function(function, tuple(map(self._node, operands)))
             case Op("if", (test, then, otherwise)):
@@ -92,15 +91,15 @@ class Recurrences:
             return inner
         return self._arithmetic(inner)
 
-    def _helper(self, name: str, arguments: tuple[Expr, ...]) -> Expr:
-        match name:
-            case "exact_like" | "as_scalar":
+    def _helper(self, helper: Ref, arguments: tuple[Expr, ...]) -> Expr:
+        match helper:
+            case helpers.exact_like | helpers.as_scalar:
                 return self._node(arguments[0])
-            case "bare":
+            case helpers.bare:
                 return self._value(self._node(arguments[0]))
-            case "slope_of_modulus":
+            case helpers.slope_of_modulus:
                 return Call(Ref("numpy", "sign"), (self._value(self._node(arguments[0])),))
-            case "ieee_quotient":
+            case helpers.ieee_quotient:
                 return self._node(Op("truediv", arguments))
         raise NotClosed
 
@@ -174,9 +173,8 @@ class Recurrences:
                     if stated is None:
                         raise NotClosed
                     partial = self._node(stated)
-                    parts.append(
-                        helper("chain_term" if partial in self.series else "scaled_term", partial, operand, k)
-                    )
+                    term_of = helpers.chain_term if partial in self.series else helpers.scaled_term
+                    parts.append(term_of(partial, operand, k))
             return add_all(parts)
 
         return self._new(Call(function, operands), formula)

@@ -10,8 +10,8 @@ from codelist.ir.expressions import Expr, Ref, map_children
 from codelist.ir.walk import map_expressions, rewrite
 from codelist.transform.generated import Generated
 
-# The source of these branches on ranks, which Numba cannot type, so twins with rules take their place.
-_TWINS = {
+# The source of these branches on ranks, which Numba cannot type, so helpers with rules take their place.
+_WITH_RULES = {
     helpers.matmul_left: helpers.left_adjoint,
     helpers.matmul_right: helpers.right_adjoint,
 }
@@ -19,8 +19,8 @@ _TWINS = {
 
 def ready_for_numba(function: Generated, program: ir.Program) -> Generated:
     body = without_needless_shadows(function.body, Kinds(program, function.body))
-    return replace(function, body=rewrite(body, lambda stmt: [map_expressions(stmt, _with_twins)]))
+    return replace(function, body=rewrite(body, lambda stmt: [map_expressions(stmt, _with_rules)]))
 
 
-def _with_twins(expr: Expr) -> Expr:
-    return _TWINS.get(expr, expr) if isinstance(expr, Ref) else map_children(expr, _with_twins)
+def _with_rules(expr: Expr) -> Expr:
+    return _WITH_RULES.get(expr, expr) if isinstance(expr, Ref) else map_children(expr, _with_rules)

@@ -28,7 +28,7 @@ class PythonBackend(Backend):
 
     adds_lean_copy = True
     has_lanes = True
-    single_sweeps_helper = "SingleSweeps"
+    has_quick_sweeps = False
     compiles_series = False
     bounds_rounding_error = True
     runs_points_in_threads = False

@@ -96,7 +96,7 @@ class _Tuner:
     def _stored_into(self, stmt: ir.Stmt) -> Expr | None:
         """The array that a line checks for room, which one of floats always has."""
         match stmt:
-            case ir.Assign(None, Call(Ref(_, "require_room"), (array, *_))) if self._is_array(array):
+            case ir.Assign(None, Call(helpers.require_room, (array, *_))) if self._is_array(array):
                 return array
         return None
 
@@ -116,8 +116,8 @@ class _Tuner:
                 self._is_array(array)
             ):
                 return Call(Attr(array, name), (), expr.keywords)
-            case Call(Ref(module, name), args) if module == HELPERS:
-                return self._helper(name, args, is_quiet=is_quiet) or expr
+            case Call(Ref(module) as helper, args) if module == HELPERS:
+                return self._helper(helper, args, is_quiet=is_quiet) or expr
         return expr
 
     def _is_float(self, operand: Expr) -> bool:
@@ -127,13 +127,13 @@ class _Tuner:
         is_adjoint = isinstance(operand, Var) and operand.is_adjoint
         return operand in self.floats or (is_adjoint and self.program.value_in_output(operand).is_numeric)
 
-    def _helper(self, name: str, args: tuple[Expr, ...], *, is_quiet: bool) -> Expr | None:
-        match name, args:
-            case "cells" | "input_cells" | "zeros", (array,) if self._is_array(array):
+    def _helper(self, helper: Ref, args: tuple[Expr, ...], *, is_quiet: bool) -> Expr | None:
+        match helper, args:
+            case helpers.cells | helpers.input_cells | helpers.zeros, (array,) if self._is_array(array):
                 return helpers.zero_array(array)
-            case "mirrored" | "mirrored_numbers", (shadow, array) if self._is_array(array):
+            case helpers.mirrored | helpers.mirrored_numbers, (shadow, array) if self._is_array(array):
                 return helpers.mirrored_array(array, shadow)
-            case "times", _ if is_quiet:
+            case helpers.times, _ if is_quiet:
                 return helpers.scale(*args)
         return None
 

@@ -9,7 +9,7 @@ from codelist.driver.units import Prepared
 from codelist.errors import refusal
 from codelist.guards.assumptions import changed_parameters
 from codelist.ir import helpers
-from codelist.ir.expressions import GENERATED, Const, Expr, Ref, Var, helper, op
+from codelist.ir.expressions import GENERATED, Const, Expr, Ref, Var, op
 from codelist.ir.position import Problem
 from codelist.transform.ad.directions import Lanes
 
@@ -38,7 +38,8 @@ def sweeps_of_call(
     facts: list[Expr] = [op("tuple", *parameters), Const(wrt), Const(changed), place]
     if skip:
         facts.append(Const(skip))
-    return helper("Sweeps" if has_lanes else builder.backend.single_sweeps_helper, *sweeps, *facts)
+    one_by_one = helpers.QuickSweeps if builder.backend.has_quick_sweeps else helpers.SingleSweeps
+    return (helpers.Sweeps if has_lanes else one_by_one)(*sweeps, *facts)
 
 
 def sweeps_of_batch(prepared: Prepared, parameters: tuple[Var, ...], sweeps: tuple[Expr, Expr]) -> Expr:

@@ -6,6 +6,7 @@ from functools import cache
 from codelist.backends.loops.nodes import ONE, ZERO, Buffer, Node, apply, convert, real, select
 from codelist.backends.loops.opcodes import OPCODES
 from codelist.ir import expressions as code
+from codelist.ir import helpers
 from codelist.ir import values as kinds
 from codelist.rules.formulas import formula
 from codelist.rules.model import Elementwise
@@ -42,12 +43,12 @@ def _sech_squared(x: Node) -> Node:
 
 
 # The functions that formulas call, apart from those that are operations themselves.
-_FUNCTIONS: dict[str, Callable[..., Node]] = {
-    "where": lambda test, x, y: select(_truth(test), x, y),
-    "ieee_power": lambda base, exponent: apply("power", base, exponent),
-    "slope_in_base": lambda x, y: y * apply("power", x, select(y.equals(0), ONE, y - 1)),
-    "slope_in_exponent": _slope_in_exponent,
-    "sech_squared": _sech_squared,
+_FUNCTIONS: dict[code.Ref, Callable[..., Node]] = {
+    code.Ref("numpy", "where"): lambda test, x, y: select(_truth(test), x, y),
+    helpers.ieee_power: lambda base, exponent: apply("power", base, exponent),
+    helpers.slope_in_base: lambda x, y: y * apply("power", x, select(y.equals(0), ONE, y - 1)),
+    helpers.slope_in_exponent: _slope_in_exponent,
+    helpers.sech_squared: _sech_squared,
 }
 
 
@@ -61,8 +62,8 @@ def _evaluated(expr: code.Expr, values: Mapping[code.Var, Node]) -> Node:
         case code.Op(name, operands):
             return _OPERATORS[name](*(_evaluated(each, values) for each in operands))
     assert isinstance(expr, code.Call) and isinstance(expr.function, code.Ref), expr
-    name, args = expr.function.name, [_evaluated(each, values) for each in expr.args]
-    return _FUNCTIONS[name](*args) if name in _FUNCTIONS else apply(name, *args)
+    function, args = expr.function, [_evaluated(each, values) for each in expr.args]
+    return _FUNCTIONS[function](*args) if function in _FUNCTIONS else apply(function.name, *args)
 
 
 @cache

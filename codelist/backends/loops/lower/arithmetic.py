@@ -50,6 +50,9 @@ _COMPARISONS: dict[str, _Formula] = {
     "equal": lambda x, y: x.equals(y),
     "not_equal": lambda x, y: ~x.equals(y),
 }
+_LOGICAL = ("logical_and", "logical_or", "logical_xor", "logical_not")
+_BITWISE = ("bitwise_and", "bitwise_or", "bitwise_xor")
+_PREDICATES = ("isnan", "isinf", "isfinite")
 _ON_TRUTHS: dict[str, _Formula] = {
     **dict.fromkeys(("logical_and", "bitwise_and", "multiply", "minimum"), operator.and_),
     **dict.fromkeys(("logical_or", "bitwise_or", "add", "maximum"), operator.or_),
@@ -156,7 +159,7 @@ def by_operator(builder: Builder, ufunc: np.ufunc, operands: Sequence[Number]) -
     if any(each.origins == NUMPY for each in operands):
         return by_numpy(builder, ufunc, operands)
     origins = PYTHON if all(each.origins == PYTHON for each in operands) else PYTHON | NUMPY
-    keeps_truth = name in _COMPARISONS or name.startswith("bitwise")
+    keeps_truth = name in _COMPARISONS or name in _BITWISE
     if all(each.dtype == BOOL for each in operands) and not keeps_truth:
         require(origins == PYTHON, "arithmetic on truth values that may be Python's or NumPy's")
         operands = [cast(builder, each, INT) for each in operands]
@@ -192,7 +195,7 @@ def check_exact_as_real(builder: Builder, number: Number) -> None:
 
 def by_math(builder: Builder, name: str, operands: Sequence[Number], *, may_raise: bool = True) -> Number:
     """Apply a function of `math`, which raises where NumPy's gives an infinity or a NaN."""
-    output = BOOL if name.startswith("is") else FLOAT
+    output = BOOL if name in _PREDICATES else FLOAT
     result = _compute(builder, name, [cast(builder, each, FLOAT) for each in operands], output)
     if may_raise:
         builder.check(is_finite(result.node))
@@ -209,7 +212,7 @@ def by_cmath(builder: Builder, name: str, operand: Number) -> Number:
 def _compute(builder: Builder, name: str, operands: Sequence[Number], output: Dtype) -> Number:
     """Compute on operands that have the types of one of the ufunc's own loops."""
     name = name.replace("arc", "a")
-    if name.startswith("logical"):
+    if name in _LOGICAL:
         return Number(_ON_TRUTHS[name](*map(truth_of, operands)), BOOL)
     if operands[0].is_complex:
         node, *imag = complex_parts.compute(builder, name, operands)
@@ -220,7 +223,7 @@ def _compute(builder: Builder, name: str, operands: Sequence[Number], output: Dt
         return Number(_COMPARISONS[name](*(convert(node, kind) for node in nodes)), BOOL)
     if operands[0].dtype.kind == "f":
         return _rounded(Number(_on_reals(name, nodes), output))
-    if name.startswith("is"):
+    if name in _PREDICATES:
         return Number(truth(value=name == "isfinite"), BOOL)
     if output == BOOL:
         require(name in _ON_TRUTHS, f"{name} on truth values")

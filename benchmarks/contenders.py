@@ -198,7 +198,7 @@ TOOLS = OURS | PEERS
 MODULES = [
     "codelist.driver.generate",
     "numba",
-    "codelist.driver.compiling",
+    "codelist.driver.c_passes",
     "autograd",
     "torch",
     "jax",

@@ -9,7 +9,7 @@ from typing import Any
 from codelist.analysis.core.observations import qualified_name
 from codelist.backends import backend_named
 from codelist.frontend.source.signatures import Wrt, resolve_wrt, signature_of
-from codelist.guards.call_guard import guarded
+from codelist.guards.quick_guard import guarded
 from codelist.jit.pickling import Sources, restore_sources, sources_of
 from codelist.jit.specialised import Specialisations
 from codelist.request import Request, check_batch
@@ -99,16 +99,8 @@ class Derivative(functools.partial[Any]):
             found = self._known.for_call(request)
             if not self.batch:
                 otherwise = self._fallback(tuple(signature.parameters))
-                self._point_at(
-                    guarded(
-                        found.function,
-                        otherwise,
-                        found.observations,
-                        found.supplied,
-                        request,
-                        takes_seed=takes_seed,
-                    )
-                )
+                guard = guarded(found.function, otherwise, found.conditions, request, takes_seed=takes_seed)
+                self._point_at(guard)
         return found.function(*args[:takes_seed], *bound.args, **bound.kwargs)
 
     def _fallback(self, parameters: tuple[str, ...]) -> Callable[..., Any]:

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, field, is_dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,7 @@ class Request:
     sparse: bool = False
     batch: bool = False  # Each of `wrt` has a leading axis of points. The kinds are those of one point.
 
-    @property
+    @cached_property
     def traits(self) -> tuple[object, ...]:
         """What the back end assumes of each argument of the call, beyond its kind."""
         return tuple(map(backend_named(self.backend).traits_of, (self.arguments or {}).values()))

@@ -22,8 +22,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from codelist.cli.pictures import format_of, save_picture
-    from codelist.driver.inspection import code_list_and_graph, cost_of
-    from codelist.driver.shown_stages import list_of_stages, stage_text
+    from codelist.driver.show_code_list import code_list_and_graph, cost_of
+    from codelist.driver.show_stage import list_of_stages, stage_text
     from codelist.emit.drawing import FORMATS, drawn
     from codelist.project.commands import request_for
     from codelist.project.options import Options

@@ -6,14 +6,7 @@ from codelist.errors import refusal
 from codelist.guards.assumptions import changed_parameters
 from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import (
-    Const,
-    Expr,
-    Var,
-    builtin,
-    helper,
-    op,
-)
+from codelist.ir.expressions import Const, Expr, Var, builtin, op
 from codelist.ir.position import Problem
 from codelist.transform.generated import Generated
 
@@ -36,8 +29,8 @@ def over_points(function: Generated, prepared: Prepared) -> list[Generated]:
         given: Expr = var
         if var in leading and name == "direction" and count > 1:
             given = builtin("tuple", helpers.directions(var, Const(count)))
-        convert = "as_points" if var in leading else "as_point_array"
-        lines.append(ir.Assign(var, helper(convert, given, Const(name))))
+        convert = helpers.as_points if var in leading else helpers.as_point_array
+        lines.append(ir.Assign(var, convert(given, Const(name))))
     if [var.name for var in leading] == ["direction"]:
         for part, (position, name) in enumerate(batched[1:]):
             given = op("getitem", leading[0], Const(part)) if count > 1 else leading[0]

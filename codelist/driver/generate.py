@@ -2,12 +2,11 @@
 
 import importlib
 
-from codelist.analysis.core.observations import Observations
 from codelist.driver.module_builder import Module, ModuleBuilder
 from codelist.driver.pipeline import prepare, room_to_recurse
 from codelist.driver.units import Prepared
 from codelist.frontend.reader import Reader
-from codelist.guards.call_guard import holds
+from codelist.guards.api_call import Conditions
 from codelist.guards.implied import completed
 from codelist.request import Request
 
@@ -36,7 +35,7 @@ class Generator:
     def __init__(self, request: Request) -> None:
         self.request, self.reader = request, Reader()
         self._prepared: dict[tuple[bool, bool], Prepared] = {}
-        self._observed: list[Observations] = []  # For each module so far.
+        self._conditions: list[Conditions] = []  # Of each module so far, if they are for the Python API.
 
     def prepared(self, *, scalar_result: bool, of_gradient: bool = False) -> Prepared:
         key = scalar_result, of_gradient
@@ -52,13 +51,7 @@ class Generator:
 
     def serves(self, request: Request) -> bool:
         """Whether its analyses are right for another call of the Python API."""
-        own = self.request
-        if own.arguments is None or request.arguments is None or own.function is not request.function:
-            return False
-        same_options = (own.wrt, own.backend, own.traits) == (request.wrt, request.backend, request.traits)
-        return same_options and all(
-            holds(each, request.function, request.arguments) for each in self._observed
-        )
+        return bool(self._conditions) and all(each.hold_for(request) for each in self._conditions)
 
     def module(self, mode: str, only: str | None = None) -> Module:
         recipe = importlib.import_module(f"codelist.driver.modes.{mode}")
@@ -69,5 +62,5 @@ class Generator:
             if self.request.arguments is not None:
                 target, arguments = self.request.function, self.request.arguments
                 module.observations = completed(module.observations, target, arguments)
-        self._observed.append(module.observations)
+                self._conditions.append(Conditions.of(self.request, module.observations))
         return module

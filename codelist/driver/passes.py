@@ -57,7 +57,7 @@ class Pass(Generic[Unit]):
 
 def _for_c(name: str) -> Callable[[Any], None]:
     """Finds a pass of the C back end when it runs, so that the other back ends need not import them."""
-    return lambda unit: getattr(importlib.import_module("codelist.driver.compiling"), name)(unit)
+    return lambda unit: getattr(importlib.import_module("codelist.driver.c_passes"), name)(unit)
 
 
 CODE_LIST_PASSES: tuple[Pass[Prepared], ...] = (

@@ -1,4 +1,4 @@
-"""Whether a survey would notice a change in anything that analysis observed."""
+"""Whether a fingerprint would notice a change in anything that analysis observed."""
 
 import inspect
 import linecache
@@ -8,30 +8,30 @@ from typing import Any
 
 from codelist.analysis.core.observations import MISSING, Observations, take_step
 from codelist.frontend.source.importing import module_name_of
-from codelist.guards.fingerprint import ABSENT, Survey, plain_kind
+from codelist.guards.fingerprint import ABSENT, Fingerprint, plain_kind
 from codelist.guards.paths import follow
 from codelist.rules import user
 from codelist.rules.registry import name_of, name_of_owner
 from codelist.templates.helpers.core.shadows import instance_dict
 
 
-def covers(survey: Survey, observations: Observations, target: object) -> bool:
+def covers(fingerprint: Fingerprint, observations: Observations, target: object) -> bool:
     for path in observations:
-        if not all(_covers_object(survey, found) for found in follow(path, target, {})):
+        if not all(_covers_object(fingerprint, found) for found in follow(path, target, {})):
             return False
         parents = follow(path[:-1], target, {}) if len(path) > 1 else []
-        if not all(_covers_step(survey, parent, path[-1]) for parent in parents):
+        if not all(_covers_step(fingerprint, parent, path[-1]) for parent in parents):
             return False
     return True
 
 
-def _covers_object(survey: Survey, found: object) -> bool:
-    if user.sources_for(found) and id(found) not in survey.met:
+def _covers_object(fingerprint: Fingerprint, found: object) -> bool:
+    if user.sources_for(found) and id(found) not in fingerprint.met:
         return False
     if not isinstance(found, FunctionType | type):
         return True
-    if survey.is_own(found):
-        return id(found) in survey.opened
+    if fingerprint.is_own(found):
+        return id(found) in fingerprint.opened
     if isinstance(found, type):
         is_compiled = module_name_of(found).startswith(
             "_cython_"
@@ -51,21 +51,21 @@ def _has_stable_names(module: str) -> bool:
     return _is_stable(module) or module.partition(".")[0] in ("numpy", "scipy")
 
 
-def _covers_step(survey: Survey, parent: Any, step: tuple[Any, ...]) -> bool:
+def _covers_step(fingerprint: Fingerprint, parent: Any, step: tuple[Any, ...]) -> bool:
     if parent is MISSING or plain_kind(parent) or step == ("type",):
         return True
     if isinstance(parent, ModuleType) or step[0] == "global":
         is_module = isinstance(parent, ModuleType)
         (child,) = take_step([parent], step)
-        if survey.is_own(parent):
+        if fingerprint.is_own(parent):
             key = id(vars(parent) if is_module else parent.__globals__), step[1]
             expected = ABSENT if child is MISSING else child
-            return key in survey.looked_up and survey.looked_up[key] is expected
+            return key in fingerprint.looked_up and fingerprint.looked_up[key] is expected
         name = parent.__name__ if is_module else parent.__globals__.get("__name__") or ""
         return _has_stable_names(name)
-    if id(parent) in survey.opened:
+    if id(parent) in fingerprint.opened:
         return True
-    if survey.is_own(type(parent)) or isinstance(parent, list | tuple | dict):
+    if fingerprint.is_own(type(parent)) or isinstance(parent, list | tuple | dict):
         return False
     if inspect.isroutine(parent) or isinstance(parent, type) or name_of(parent) or name_of_owner(parent):
         return True

@@ -38,7 +38,7 @@ _WRAPPERS: dict[type, tuple[str, ...]] = {
 }
 
 
-class Survey:
+class Fingerprint:
     def __init__(self, target: Target) -> None:
         self._root = _import_root(sys.modules[target.module])
         self.met: dict[int, object] = {}

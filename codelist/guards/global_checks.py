@@ -14,7 +14,7 @@ from codelist.frontend.source.declared import Declared
 from codelist.frontend.source.function_text import Unreadable
 from codelist.ir import helpers
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Const, Expr, Ref, helper
+from codelist.ir.expressions import Const, Expr, Ref
 from codelist.ir.values import Path, Site, Value
 from codelist.ir.walk import all_statements, all_subexpressions
 from codelist.rules.registry import name_of, reference_to, rules_named
@@ -31,8 +31,8 @@ def global_checks(analysed: Analysed) -> list[Expr]:
 
 def require_kind(subject: Expr, kind: Declared, name: str) -> Expr:
     # A module for scalars should not need NumPy.
-    check = "require_kind" if kind.form in ("array", "list", "tuple") else "require_scalar_kind"
-    return helper(check, subject, Const(str(kind)), Const(name))
+    check = helpers.require_kind if kind.form in ("array", "list", "tuple") else helpers.require_scalar_kind
+    return check(subject, Const(str(kind)), Const(name))
 
 
 def _declared_as(value: Value) -> Declared | None:

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from types import FunctionType, ModuleType
 
-from codelist.analysis.core.observations import MISSING, Observations, describe_all
-from codelist.guards.paths import ONLY, SAME_AS, follow, is_in_library, label_of, take_step
+from codelist.analysis.core.observations import MISSING, Observations, describe_all, take_step
+from codelist.guards.paths import ONLY, SAME_AS, follow, is_in_library, label_of
 from codelist.ir.values import Path
 
 _Found = dict[Path, list[object]]
@@ -32,7 +32,7 @@ def _by_label(start: Path, subjects: list[object], rest: Path) -> Iterator[tuple
         yield start, subjects
     for label, group in groups.items():
         own = (*start, (ONLY, label)) if len(groups) > 1 else start
-        yield from _by_label((*own, rest[0]), take_step(group, rest[0]), rest[1:])
+        yield from _by_label((*own, rest[0]), take_step(group, rest[0], into_arrays=False), rest[1:])
 
 
 def _shared_objects(found: _Found) -> Observations:

@@ -368,6 +368,8 @@ zeros_for = _declare("zeros_for", Trait.BOOKKEEPING)
 
 # matrices/batches.py
 BatchSweeps = _declare("BatchSweeps")
+as_point_array = _declare("as_point_array")
+as_points = _declare("as_points")
 at_point = _declare("at_point")
 over_points = _declare("over_points")
 require_directions = _declare("require_directions", Trait.CHECK)
@@ -376,6 +378,8 @@ require_directions = _declare("require_directions", Trait.CHECK)
 SingleSweeps = _declare("SingleSweeps")
 Sweeps = _declare("Sweeps", Trait.ALLOCATES)
 add_column = _declare("add_column")
+dense_hessian = _declare("dense_hessian")
+dense_jacobian = _declare("dense_jacobian")
 from_tangents = _declare("from_tangents")
 unit_directions = _declare("unit_directions")
 
@@ -387,6 +391,9 @@ sparing_lanes = _declare("sparing_lanes")
 
 # matrices/quick_jacobians.py
 QuickSweeps = _declare("QuickSweeps")
+
+# matrices/sparsity.py
+sparse_matrix = _declare("sparse_matrix")
 
 # native/native.py
 Kernels = _declare("Kernels")

@@ -6,7 +6,6 @@ variants, each a module with the observations that it is right for: every callee
 
 import ast
 import contextlib
-import hashlib
 import os
 import pickle
 import re
@@ -14,16 +13,14 @@ import stat
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 
-import numpy as np
 import platformdirs
 
-import codelist
 from codelist.analysis.core.observations import Observations
 from codelist.errors import refusal
-from codelist.files import compiler_files, write_atomically
+from codelist.files import write_atomically
+from codelist.guards.digests import digest
 from codelist.ir import values
 from codelist.ir.position import Problem
 
@@ -51,17 +48,6 @@ class Variant:
 def cache_directory() -> Path:
     place = os.environ.get("CODELIST_CACHE_DIR") or platformdirs.user_cache_dir("codelist")
     return Path(os.path.abspath(os.path.expanduser(place)))
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
-
-
-@cache
-def tool_version() -> str:
-    """The release, and the state of its files, which may be those of a working copy."""
-    stamps = [(file.name, (status := file.stat()).st_size, status.st_mtime_ns) for file in compiler_files()]
-    return digest(codelist.__version__, stamps, sys.version_info[:2], np.__version__)
 
 
 def _is_private(status: os.stat_result) -> bool:

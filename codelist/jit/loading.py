@@ -6,12 +6,9 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-from codelist.analysis.core.observations import MISSING, describe
-from codelist.errors import CodelistError, refusal
-from codelist.guards.call_guard import holds
-from codelist.guards.paths import follow
-from codelist.ir.position import Problem
-from codelist.ir.values import Path
+from codelist.errors import CodelistError
+from codelist.guards.api_call import Conditions, cache_key, supplied_object
+from codelist.guards.digests import digest
 from codelist.jit import cache
 from codelist.request import Request, check_differentiable
 
@@ -31,11 +28,9 @@ def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
     arguments = request.arguments or {}
     for parameter in request.wrt:
         check_differentiable(parameter, arguments[parameter])
-    kinds = [(parameter, describe(value, exact=True)) for parameter, value in arguments.items()]
-    options = (request.wrt, request.backend, request.sparse, request.batch, name, request.traits)
-    key = cache.digest(cache.tool_version(), describe(request.function, exact=True), options, kinds)
+    key = cache_key(request, name)
     for variant in cache.variants(key):
-        if holds(variant.observations, request.function, arguments):
+        if Conditions.of(request, variant.observations).hold_for(request):
             return variant
     from codelist.driver import generate
 
@@ -44,16 +39,8 @@ def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
     return cache.store(key, variant)
 
 
-def supplied_object(path: Path, target: object, arguments: Mapping[str, object]) -> object:
-    first, *others = [each for each in follow(path, target, arguments) if each is not MISSING] or [None]
-    if any(each is not first for each in others):
-        message = "the functions in one container have different rules or globals, and none can be imported"
-        raise refusal(Problem(message, "keep them in a short tuple, and call each by its position"))
-    return first
-
-
 def load(variant: cache.Variant, target: object, arguments: Mapping[str, object]) -> ModuleType:
-    name = variant.file.stem if variant.file else f"derivative_{cache.digest(variant.text)}"
+    name = variant.file.stem if variant.file else f"derivative_{digest(variant.text)}"
     module = ModuleType(f"_codelist_{name}")
     filename = module.__file__ = str(variant.file or f"<{name}>")
     if not variant.file:

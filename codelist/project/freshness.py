@@ -1,19 +1,16 @@
 """Compares the modules on disk with those that the options ask for, generating only where it must."""
 
-import functools
-import hashlib
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import FunctionType
 
 import codelist
 from codelist.errors import refusal
-from codelist.files import compiler_files
-from codelist.frontend.source.importing import file_of, importing_from_text, is_stand_in, standing_in_for
+from codelist.frontend.source.importing import importing_from_text, is_stand_in, standing_in_for
 from codelist.frontend.source.target import Target, find_target, import_rules
-from codelist.guards.fingerprint import Survey
+from codelist.guards.build_check import Inputs, Settings
+from codelist.guards.digests import short_digest
 from codelist.ir.position import Problem
 from codelist.project import header
 from codelist.project.header import Stored
@@ -35,6 +32,13 @@ class Output:
     warnings: list[Problem] = field(default_factory=list)
     sources: set[str] = field(default_factory=set)  # The files of the functions that it reaches.
     c_file: "Output | None" = None  # That of a module which has kernels.
+
+    @property
+    def settings(self) -> Settings:
+        """Returns the options that decide the module's code, without the spaces that make no difference."""
+        options = self.options
+        wrt, types = ("".join((text or "").split()) for text in (options.wrt, options.types))
+        return self.mode, wrt, types, options.backend, options.strict, options.sparse, options.batch
 
     @property
     def is_foreign(self) -> bool:
@@ -71,19 +75,19 @@ def outputs_for(
         targets = [_imported(options) for options in requests]
         pending = []
         for group, target in zip(groups, targets):
-            survey = Survey(target)
+            inputs = Inputs(target)
             for output in group:
                 output.target, stored = target.label, output.stored
-                output.sources = _files_of(survey.met.values())
+                output.sources = inputs.files
                 if stored and stored.is_intact and not regenerate(output):
-                    if stored.inputs == _inputs(output, survey):
+                    if inputs.match(stored.inputs, output.settings):
                         _take_as_stored(output, stored, regenerate)
             if not all(output.text for output in group):
-                pending.append((group, target, survey))
-        for number, (group, target, survey) in enumerate(pending, 1):
+                pending.append((group, target, inputs))
+        for number, (group, target, inputs) in enumerate(pending, 1):
             if on_generate:
                 on_generate(number, len(pending), target.label)
-            _generate(group, target, survey)
+            _generate(group, inputs)
     return [file for output in outputs for file in (output, output.c_file) if file]
 
 
@@ -94,7 +98,7 @@ def _take_as_stored(output: Output, stored: Stored, regenerate: Callable[[Output
         kernels = c_file.stored
         if not (kernels and kernels.is_intact and kernels.inputs == stored.inputs) or regenerate(c_file):
             return
-        if header.short_digest(header.c_source_in(kernels.text)) not in stored.text:
+        if short_digest(header.c_source_in(kernels.text)) not in stored.text:
             return
         c_file.text, output.c_file = kernels.text, c_file
     output.text = stored.text
@@ -127,40 +131,15 @@ def _imported(options: Options) -> Target:
     return target
 
 
-def _generate(group: list[Output], target: Target, survey: Survey) -> None:
-    # Fresh modules need none of the compiler.
-    from codelist.guards.coverage import covers
-    from codelist.guards.paths import follow
-    from codelist.project.commands import modules_for
+def _generate(group: list[Output], inputs: Inputs) -> None:
+    from codelist.project.commands import modules_for  # Fresh modules need none of the compiler.
 
     modules = modules_for(group[0].options)
     for output in group:
         module = modules[output.path]
-        inputs = _inputs(output, survey)
-        if not covers(survey, module.observations, target.function):
-            inputs = header.short_digest(inputs)  # No survey matches this, so it is generated each time.
-            for path in module.observations:
-                output.sources |= _files_of(follow(path, target.function, {}))
-        output.text, output.warnings = header.stamped(module.text, inputs), module.warnings
+        stamp, output.sources = inputs.stamp_for(output.settings, module.observations)
+        output.text, output.warnings = header.stamped(module.text, stamp), module.warnings
         output.c_file = None
         if module.c_source and _LOADS_KERNELS.search(module.text):
             output.c_file = _c_file_of(output)
-            output.c_file.text = header.stamped_c(module.c_source, module.text, inputs)
-
-
-def _files_of(objects: Iterable[object]) -> set[str]:
-    return {file_of(each) for each in objects if isinstance(each, FunctionType)}
-
-
-def _inputs(output: Output, survey: Survey) -> str:
-    options = output.options
-    wrt, types = ("".join((text or "").split()) for text in (options.wrt, options.types))
-    settings = output.mode, wrt, types, options.backend, options.strict, options.sparse, options.batch
-    return header.short_digest(ascii((_compiler(), settings, survey.facts)))
-
-
-@functools.cache
-def _compiler() -> str:
-    """A digest of codelist's own text, since a working copy changes without changing its version."""
-    texts = sorted(file.read_bytes().replace(b"\r\n", b"\n") for file in compiler_files())
-    return hashlib.sha256(b"".join(texts)).hexdigest()
+            output.c_file.text = header.stamped_c(module.c_source, module.text, stamp)

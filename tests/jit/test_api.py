@@ -134,7 +134,7 @@ def test_the_cache_is_used_until_a_callee_a_kind_or_the_version_changes(
     codelist.grad(model.f)(np.float32(3.0))
     codelist.value_and_grad(model.f)(3.0)
     assert len(generations) == 4
-    monkeypatch.setattr("codelist.jit.cache.tool_version", lambda: "another")
+    monkeypatch.setattr("codelist.guards.api_call._tool_version", lambda: "another")
     codelist.grad(model.f)(3.0)
     assert len(generations) == 5
 

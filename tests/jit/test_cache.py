@@ -7,9 +7,10 @@ import sys
 
 import pytest
 
+from codelist.guards.digests import digest
 from codelist.jit import cache
 
-KEY = cache.digest("key")
+KEY = digest("key")
 VARIANT = cache.Variant("x = 1\n", {}, {})
 
 
@@ -91,6 +92,6 @@ def test_clean_removes_only_its_own_files(project, folder, write, command):
     module = cache.store(KEY, VARIANT).file
     mine = ["cache/notes.py", f"cache/{KEY}/notes.py", f"cache/mine/{module.name}", f"outside/{module.name}"]
     write(dict.fromkeys([*mine, f"cache/{KEY}/__pycache__/{module.stem}.f-1.py311.nbi"], ""))
-    (folder / cache.digest("link")).symlink_to(project / "outside")
+    (folder / digest("link")).symlink_to(project / "outside")
     assert command("cache", "clean")[0] == 0
     assert {path for path in project.rglob("*") if path.is_file()} == {project / name for name in mine}

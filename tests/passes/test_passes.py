@@ -23,7 +23,7 @@ import pytest
 from codelist.backends.loops.listing import listing
 from codelist.backends.loops.passes import LOOP_STAGES, watching
 from codelist.driver.passes import ANALYSIS, PASSES, observing
-from codelist.driver.shown_stages import unit_text
+from codelist.driver.show_stage import unit_text
 
 FOLDER = Path(__file__).parent
 IMPORTS = "import math; import numpy as np; from scipy import special\n"

@@ -140,7 +140,7 @@ def test_options_count(built, write, command, setting):
 
 
 def test_another_codelist_counts(built, command, monkeypatch):
-    monkeypatch.setattr("codelist.project.freshness._compiler", lambda: "another")
+    monkeypatch.setattr("codelist.guards.build_check._compiler", lambda: "another")
     status, printed = command("build", "--check")
     assert status == 1 and "the code is the same" in printed
 

@@ -1,15 +1,12 @@
 """Paths to objects outside the differentiated code, and descriptions of what was found there.
 
 Generated code is right for as long as every path that analysis followed still leads to objects
-with the same descriptions. That one fact serves as the cache key and as the API's check on each call.
+with the same descriptions. Analysis only records them; `codelist.guards` judges whether they still hold.
 """
 
 import hashlib
-import importlib
 import inspect
 import numbers
-import sys
-from collections.abc import Mapping
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -30,23 +27,14 @@ _ADDED_BY_PYTHON = {"__slotnames__", "__annotations__"}
 LONGEST_TUPLE = 32  # Longer ones are treated like lists, with one kind for all their items.
 
 
-def follow(path: Path, target: object, arguments: Mapping[str, object]) -> list[object]:
-    match path[0]:
-        case ("target",):
-            found = [target]
-        case ("argument", name):
-            found = [arguments[name]]
-        case ("module", name):
-            found = [sys.modules.get(name) or importlib.import_module(name)]
-    for step in path[1:]:
-        found = take_step(found, step)
-    return found
+def take_step(subjects: list[Any], step: tuple[Any, ...], *, into_arrays: bool = True) -> list[object]:
+    """Returns the objects that one step of a path leads to, with `MISSING` for each that is not there.
 
-
-def take_step(subjects: list[Any], step: tuple[Any, ...]) -> list[object]:
-    # One path may lead to things of several kinds, such as all the values of a table.
+    One path may lead to things of several kinds, such as all the values of a table.
+    """
     if step == ("each",):
-        containers = (each for each in subjects if isinstance(each, list | tuple | dict | np.ndarray))
+        classes = (list, tuple, dict, np.ndarray) if into_arrays else (list, tuple, dict)
+        containers = (each for each in subjects if isinstance(each, classes))
         return [item for each in containers for item in (each.values() if isinstance(each, dict) else each)]
     if step == ("keys",):
         return [key for subject in subjects if isinstance(subject, dict) for key in subject]

@@ -1,7 +1,7 @@
 """Reverse mode."""
 
 from codelist.analysis.entry import Analysed
-from codelist.driver.likely import add_sweeps
+from codelist.driver.lean_copies import add_sweeps
 from codelist.driver.module_builder import ModuleBuilder
 from codelist.errors import refusal
 from codelist.ir import helpers

@@ -1,11 +1,12 @@
 """Second derivatives, as the tangent of the adjoint."""
 
-from codelist.driver.modes.matrix_sweeps import add_sweep, matrix_helper, sweeps_of_batch, sweeps_of_call
+from codelist.driver.modes.matrix_sweeps import add_sweep, matrix_from, sweeps_of_batch, sweeps_of_call
 from codelist.driver.module_builder import ModuleBuilder
 from codelist.driver.units import Prepared
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import GENERATED, NONE, Attr, Call, Const, Expr, Ref, fresh, helper, method, op
+from codelist.ir.expressions import GENERATED, NONE, Attr, Call, Const, Expr, Ref, fresh, method, op
 from codelist.transform.generated import Generated
 
 FUNCTIONS = {
@@ -43,7 +44,7 @@ def _add_matrices(builder: ModuleBuilder, prepared: Prepared, forward: Expr, *, 
             sweeps,
             sweeps_of_call(builder, prepared, parameters, (forward, NONE), has_lanes=has_lanes, skip=1),
         ),
-        ir.Assign(matrix, helper(matrix_helper(builder, "dense_hessian"), sweeps)),
+        ir.Assign(matrix, matrix_from(builder, sweeps, dense=helpers.dense_hessian)),
         ir.Jump("return", op("tuple", op("star", _item(Attr(sweeps, "values"), 0)), matrix)),
     )
     if builder.request.batch:

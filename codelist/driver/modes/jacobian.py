@@ -1,10 +1,11 @@
 """The whole Jacobian, by forward or reverse sweeps."""
 
-from codelist.driver.modes.matrix_sweeps import add_sweep, matrix_helper, sweeps_of_batch, sweeps_of_call
+from codelist.driver.modes.matrix_sweeps import add_sweep, matrix_from, sweeps_of_batch, sweeps_of_call
 from codelist.driver.module_builder import ModuleBuilder
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import GENERATED, NONE, Ref, helper, method
+from codelist.ir.expressions import GENERATED, NONE, Expr, Ref, method
 from codelist.transform.generated import Generated
 
 FUNCTIONS = {"jacobian": "Return the Jacobian."}
@@ -23,9 +24,9 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
     reverse = NONE if one_input else add_sweep(builder, prepared, "reverse", has_lanes=has_lanes)
     parameters = builder.parameters()
     if builder.request.batch:
-        matrix = method(sweeps_of_batch(prepared, parameters, (forward, reverse)), "jacobians")
+        matrix: Expr = method(sweeps_of_batch(prepared, parameters, (forward, reverse)), "jacobians")
     else:
         sweeps = sweeps_of_call(builder, prepared, parameters, (forward, reverse), has_lanes=has_lanes)
-        matrix = helper(matrix_helper(builder, "dense_jacobian"), sweeps)
+        matrix = matrix_from(builder, sweeps, dense=helpers.dense_jacobian)
     body = (ir.Jump("return", matrix),)
     builder.publish(Generated(Ref(GENERATED, "jacobian"), parameters, body))

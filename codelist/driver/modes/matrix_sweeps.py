@@ -3,7 +3,7 @@
 import importlib.util
 
 from codelist.driver.batches import batched_arguments
-from codelist.driver.likely import add_sweeps
+from codelist.driver.lean_copies import add_sweeps
 from codelist.driver.module_builder import ModuleBuilder
 from codelist.driver.units import Prepared
 from codelist.errors import refusal
@@ -46,9 +46,9 @@ def sweeps_of_batch(prepared: Prepared, parameters: tuple[Var, ...], sweeps: tup
     return helpers.BatchSweeps(*sweeps, op("tuple", *parameters), Const(batched_arguments(prepared)))
 
 
-def matrix_helper(builder: ModuleBuilder, dense: str) -> str:
+def matrix_from(builder: ModuleBuilder, sweeps: Expr, *, dense: Ref) -> Expr:
     if not builder.request.sparse:
-        return dense
+        return dense(sweeps)
     if importlib.util.find_spec("scipy") is None:
         raise refusal(Problem("a sparse matrix needs SciPy", "install codelist with its 'scipy' extra"))
-    return "sparse_matrix"
+    return helpers.sparse_matrix(sweeps)

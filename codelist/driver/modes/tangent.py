@@ -1,6 +1,6 @@
 """Forward mode."""
 
-from codelist.driver.likely import add_sweeps
+from codelist.driver.lean_copies import add_sweeps
 from codelist.driver.module_builder import ModuleBuilder
 
 FUNCTIONS = {"jvp": "Return the value, and its derivative along `direction`."}

@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from codelist.analysis.core.observations import MISSING, Observations, describe_all
+from codelist.analysis.core.observations import MISSING, Observations
 from codelist.backends import backend_named
 from codelist.emit.module import arguments_of, forwarding_call, render
 from codelist.emit.names import unique
 from codelist.emit.syntax_trees import Syntax
 from codelist.frontend.lower.block_writer import is_fixed
 from codelist.frontend.source.importing import module_name_of
+from codelist.guards.api_call import Conditions
 from codelist.guards.defaults import OMITTED, call_without_omitted, place_of_default
+from codelist.guards.judging import holds, leads_to
 from codelist.guards.paths import ONLY, SAME_AS, follow, is_in_library
 from codelist.ir.expressions import Attr, Call, Const, Expr, Var, op
 from codelist.ir.values import Path
@@ -25,35 +27,10 @@ from codelist.rules import user
 from codelist.rules.registry import name_of, name_of_owner
 
 
-def holds(observations: Observations, target: object, arguments: Mapping[str, object]) -> bool:
-    try:
-        return all(
-            _is_as_observed(path, expected, target, arguments) for path, expected in observations.items()
-        )
-    except (ImportError, KeyError, TypeError):
-        return False
-
-
-def _is_as_observed(
-    path: Path, expected: tuple[str, ...], target: object, arguments: Mapping[str, object]
-) -> bool:
-    if path[-1][0] == SAME_AS:
-        own, others = follow(path[:-1], target, arguments), follow(path[-1][1], target, arguments)
-        return not set(map(id, own)).isdisjoint(map(id, others))
-    found = describe_all(follow(path, target, arguments), path)
-    return found == expected if path[-1] == ("keys",) else set(found) <= set(expected)
-
-
-def leads_to(objects: Mapping[Path, object], target: object, arguments: Mapping[str, object]) -> bool:
-    pairs = ((found, held) for path, held in objects.items() for found in follow(path, target, arguments))
-    return all(found is held or found is MISSING for found, held in pairs)
-
-
 def guarded(
     derivative: Callable[..., Any],
     otherwise: Callable[..., Any],
-    observations: Observations,
-    supplied: Mapping[Path, object],
+    conditions: Conditions,
     request: Request,
     *,
     takes_seed: bool,
@@ -66,7 +43,7 @@ def guarded(
     slow: Observations = {}
     kernel, checked_by_kernel = _direct_kernel(derivative)
     needless: list[Expr] = []
-    for path, expected in observations.items():
+    for path, expected in conditions.observations.items():
         quick = builder.quick_tests(path)
         if quick is None:
             slow[path] = expected
@@ -75,7 +52,7 @@ def guarded(
             needless += quick or []
     if slow:
         tests.append(builder.slow_test(holds, slow))
-    for path, held in supplied.items():
+    for path, held in conditions.supplied.items():
         place = builder.place(path)
         tests.append(
             op("is", place, builder.hold(held)) if place else builder.slow_test(leads_to, {path: held})

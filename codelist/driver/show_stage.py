@@ -7,8 +7,8 @@ from codelist.backends.loops.listing import listing
 from codelist.backends.loops.passes import LOOP_STAGES, watching
 from codelist.backends.loops.statements import Block
 from codelist.driver.generate import Generator
-from codelist.driver.inspection import cost_of
 from codelist.driver.passes import ANALYSIS, PASSES, AnyPass, observing
+from codelist.driver.show_code_list import cost_of
 from codelist.driver.units import Mode, Output, Prepared
 from codelist.emit.stage_listing import functions_text, program_text
 from codelist.errors import CodelistError, refusal

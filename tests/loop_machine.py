@@ -6,7 +6,7 @@ import operator
 import numpy as np
 
 from codelist.backends.loops.lower.inputs import Inputs, port_of
-from codelist.backends.loops.lower.nest_writer import Builder, Lessons
+from codelist.backends.loops.lower.nest_writer import Lessons, NestWriter
 from codelist.backends.loops.lower.symbolic import Array, Inexpressible, Items, Number, number_of
 from codelist.backends.loops.lower.table import call
 from codelist.backends.loops.nodes import whole
@@ -148,15 +148,15 @@ class Machine:
 
 
 def _lowered(key, args, keywords, lessons):
-    builder, samples = Builder(lessons), []
-    inputs = Inputs(builder, has_checked_samples=True)
+    writer, samples = NestWriter(lessons), []
+    inputs = Inputs(writer, has_checked_samples=True)
 
     def described(value):
         if isinstance(value, Given | np.ndarray):
             samples.append(getattr(value, "value", value))
             return inputs.take(Var(f"input{len(samples)}"), port_of(samples[-1]))
         if isinstance(value, list):
-            return Items(list(map(described, value)), builder.scope)
+            return Items(list(map(described, value)), writer.scope)
         if isinstance(value, tuple):
             return tuple(map(described, value))
         if isinstance(value, slice):
@@ -164,8 +164,8 @@ def _lowered(key, args, keywords, lessons):
         return number_of(value) if isinstance(value, int | float | complex | np.generic) else value
 
     args = described(tuple(args))
-    result = call(builder, key, args, {name: described(value) for name, value in keywords.items()})
-    return builder, list(zip(inputs.found, samples)), (result, args)
+    result = call(writer, key, args, {name: described(value) for name, value in keywords.items()})
+    return writer, list(zip(inputs.found, samples)), (result, args)
 
 
 def run_lowered(key, args, keywords):
@@ -174,7 +174,7 @@ def run_lowered(key, args, keywords):
     while learned != lessons.count:
         learned = lessons.count
         try:
-            builder, inputs, outcome = _lowered(key, args, keywords, lessons)
+            writer, inputs, outcome = _lowered(key, args, keywords, lessons)
         except Inexpressible:
             if learned == lessons.count:
                 raise
@@ -182,6 +182,6 @@ def run_lowered(key, args, keywords):
     for given, value in inputs:
         machine.take(given, value)
     with np.errstate(all="ignore"):
-        machine.require(builder.entry_guards)
-        machine.run(builder.scope.statements)
+        machine.require(writer.entry_guards)
+        machine.run(writer.scope.statements)
         return machine.read(outcome)

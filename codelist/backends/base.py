@@ -1,4 +1,4 @@
-"""What the rest of the compiler may ask of a back end."""
+"""Defines what the rest of the compiler may ask of a back end."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Keeps the user's names and source lines harmless in C."""
+"""Turns the user's names and source lines into identifiers and comments that are harmless in C."""
 
 import re
 from collections import Counter
@@ -18,7 +18,10 @@ def identifier(text: str) -> str:
 
 
 class Names:
-    """Every name ends in an underscore and a number, as no keyword or function of C does."""
+    """Hands out the names in a C function.
+
+    Every name ends in an underscore and a number, as no keyword or function of C does.
+    """
 
     def __init__(self) -> None:
         self._names: dict[Buffer | Node, str] = {}

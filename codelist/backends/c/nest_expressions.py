@@ -19,7 +19,9 @@ _LONGEST_TEXT = 60
 
 
 class Expressions:
-    """`order` has the nest's axes from the outside in. The last one runs across the lanes of a vector.
+    """Spells the nodes of one nest in C, and collects the lines that give some of them names.
+
+    `order` has the nest's axes from the outside in. The last one runs across the lanes of a vector.
 
     `lines[k]` are the statements that stand inside k loops, ahead of the next loop.
     """

@@ -124,7 +124,7 @@ class _Search:
                 self.work += sum(1 for _ in walk((stmt,)))
                 try:
                     attempt.interpreter.statement(stmt)
-                    attempt.builder.aliases.require_unnoticed()
+                    attempt.writer.aliases.require_unnoticed()
                 except Inexpressible:
                     break
                 assigned |= (new := assigned_in((stmt,)))
@@ -181,7 +181,7 @@ def _can_hand_over(attempt: Attempt, live: set[Var], program: ir.Program) -> boo
         return False
     values = {var: attempt.interpreter.frame.values.get(var, UNBOUND) for var in live}
     buffers = [buffer for value in values.values() for buffer in buffers_of(value)]
-    doubled = attempt.builder.aliases.doubled()
+    doubled = attempt.writer.aliases.doubled()
     for var, value in values.items():
         known = program.value(var)
         if isinstance(attempt.inputs.source_of(value), Var):
@@ -220,7 +220,7 @@ def _pays(kernel: Kernel) -> bool:
 def _used_in_part(attempt: Attempt) -> set[int]:
     """Find the inputs with a long axis that no loop runs along."""
     counts: list[Node] = []
-    for stmt in walk_loops(attempt.builder.scope.statements):
+    for stmt in walk_loops(attempt.writer.scope.statements):
         if isinstance(stmt, Nest | Loop):
             counts += stmt.extents if isinstance(stmt, Nest) else [stmt.count]
     symbols = {part for part in parts_of(counts) if part.op == "symbol"}

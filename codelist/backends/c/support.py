@@ -1,4 +1,4 @@
-"""This module picks from the C support headers the definitions that a generated file needs.
+"""Picks from the C support headers the definitions that a generated file needs.
 
 A header is a series of paragraphs with blank lines between them, and a paragraph is pasted whole or not at
 all. It defines the functions, types, tables and macros whose definitions begin in its first column, apart

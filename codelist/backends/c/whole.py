@@ -1,4 +1,15 @@
-"""Compiles a target whole, so that one call of one kernel gives its value and its derivative."""
+"""Compiles a target whole, so that one call of one kernel gives its value and its derivative.
+
+    def vjp(seed, x):                     def vjp(seed, x):
+        _require_scalar_kind(x, ...)          _require_scalar_kind(x, ...)
+        T1 = -x                     ->        compiled = _KERNELS.f_763318e6_vjp(seed, x)
+        ...                                   if compiled is not None:
+                                                  return compiled
+                                              T1 = -x
+                                              ...
+
+The Python lines stay, and run if the kernel declines.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -30,7 +41,7 @@ def lower_whole(surroundings: Surroundings, wrt: Sequence[str]) -> Piece:
 
     def run(attempt: Attempt) -> Kernel:
         interpreter = attempt.interpreter
-        attempt.builder.where = function.where
+        attempt.writer.where = function.where
         for name in wrt:
             count = len(attempt.inputs.found)
             interpreter.look_up(parameters[name])
@@ -78,7 +89,7 @@ class ShortCut:
     """Makes the lines with which a sweep function tries its kernel first."""
 
     def __init__(self, piece: Piece, role: str, parameters: tuple[Var, ...], own_count: int) -> None:
-        """The last `own_count` of the function's parameters are the target's."""
+        """Prepare the call. The last `own_count` of the function's parameters are the target's."""
         self.piece, self.role, self.name = piece, role, piece.kernel_name(role)
         self.leading, own = (
             parameters[: len(parameters) - own_count],

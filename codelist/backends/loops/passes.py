@@ -1,4 +1,4 @@
-"""The passes of the loop form, in the order in which they run."""
+"""Lists the passes of the loop form, in the order in which they run."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

@@ -1,4 +1,11 @@
-"""Each array expression becomes one loop, together with the temporaries that only it reads."""
+"""Turns each array expression into one loop, together with the temporaries that only it reads.
+
+    T4 = T1 * x
+    T5 = T4.shape        ->     T5 = _joint_shape((T1, x), ())
+    T6 = np.sum(T4)             T6 = _compiled_summed(lambda a, b: a * b, (T1, x), ())
+
+The loop is a helper that takes a function of single elements.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -51,7 +58,7 @@ def fused(body: ir.Block, kinds: Kinds, spell: Lambda) -> ir.Block:
 
 
 class _Element:
-    """An array expression, split into a formula for one element and what that is applied to."""
+    """Splits an array expression into a formula for one element, and what that is applied to."""
 
     def __init__(self, expr: Expr, kinds: Kinds) -> None:
         self.kinds = kinds
@@ -92,6 +99,7 @@ class _Merging:
         return tuple(done)
 
     def _merge(self, stmt: ir.Stmt, later: list[ir.Stmt]) -> bool:
+        """Tries to move a line's array into the later line that reads it, and tells whether it did."""
         if not isinstance(stmt, ir.Assign) or not stmt.target or self.assignments[stmt.target] != 1:
             return False
         var, value = stmt.target, stmt.value
@@ -129,7 +137,7 @@ class _Merging:
         return True
 
     def _takes_in(self, stmt: ir.Stmt, var: Var) -> bool:
-        """Whether the line evaluates the variable once, before it has any effect, and only to read it."""
+        """Tells whether a line evaluates the variable once, before it has any effect, and only to read it."""
         if isinstance(stmt, ir.Store | ir.Update) and var in variables(stmt.place):
             return False
         parts = accumulation(stmt) or expressions(stmt)
@@ -139,7 +147,7 @@ class _Merging:
         return isinstance(stmt, ir.Assign) and self._is_quiet(stmt.value)
 
     def _is_quiet(self, expr: Expr) -> bool:
-        """It has no effect, and evaluates all of its parts."""
+        """Tells whether an expression has no effect, and evaluates all of its parts."""
         match expr:
             case Var() | Const() | Ref():
                 return True
@@ -163,6 +171,8 @@ def _summed_operand(expr: Expr) -> Expr | None:
 
 
 class _Loops:
+    """Replaces array expressions and stores by calls of the helpers that loop over their elements."""
+
     def __init__(self, kinds: Kinds, spell: Lambda) -> None:
         self.kinds, self.spell = kinds, spell
 
@@ -190,7 +200,7 @@ class _Loops:
         return [map_expressions(stmt, self._expression)]
 
     def _is_storage(self, place: Expr) -> bool:
-        """An array of floats, or a view of one; an index array would give a copy."""
+        """Tells whether a place is an array of floats or a view of one. An index array would give a copy."""
         if not self.kinds.is_array(place) or not self.kinds.is_floating(place):
             return False
         match place:
@@ -207,6 +217,7 @@ class _Loops:
         return isinstance(index, Const) or (isinstance(index, Op) and index.name == "slice")
 
     def _into(self, loop: Ref, place: Expr, operator: str, value: Expr, stmt: ir.Stmt) -> ir.Stmt:
+        """Returns the line that combines `value` into `place` by `operator`, or stores it if that is ""."""
         element = _Element(value, self.kinds)
         formula = op(operator, _OLD, element.formula) if operator else element.formula
         function = self.spell([_OLD, *element.operands.values()], formula)

@@ -1,4 +1,20 @@
-"""Moves the sweeps of a function into a kernel, spelled as Numba can compile them."""
+"""Moves the sweeps of a function into a kernel, spelled as Numba can compile them.
+
+    def vjp(seed, x, n):                       def vjp(seed, x, n):
+        _require_scalar_kind(x, ...)               _require_scalar_kind(x, ...)
+        boundary                                   y, bx = vjp_kernel(n, x, seed)
+        ...                             ->         return y, bx
+        for _ in reversed(range(n)):
+            ...                                @_kernel
+        return y, bx                           def vjp_kernel(n, x, seed):
+                                                   ...
+                                                   for _ in range(n - 1, -1, -1):
+                                                       ...
+                                                   return y, bx
+
+The checks of the arguments and the shaping of the results stay in Python. `_adapted` runs this package's
+other passes on the kernel.
+"""
 
 import ast
 import inspect
@@ -62,7 +78,10 @@ _UNCOMPILABLE = {ir.Try: "'try'", ir.With: "'with'", ir.Import: "an import", ir.
 
 
 def compile_with_numba(function: Generated, program: ir.Program) -> list[Generated]:
-    """`function` takes in its arguments, reaches a Boundary, runs the sweeps, and returns."""
+    """Splits a function into a wrapper that stays in Python and a kernel, and returns both.
+
+    `function` takes in its arguments, reaches a Boundary, runs the sweeps, and returns.
+    """
     start = next(k for k, stmt in enumerate(function.body) if isinstance(stmt, ir.Boundary))
     before, (*sweeps, last) = function.body[:start], function.body[start + 1 :]
     assert isinstance(last, ir.Jump) and last.value
@@ -77,7 +96,7 @@ def compile_with_numba(function: Generated, program: ir.Program) -> list[Generat
 
 
 def compile_whole(function: Generated, program: ir.Program) -> tuple[ir.Block, Generated, list[Expr]]:
-    """The checks on the arguments, a kernel that does all the rest, and what to call it with."""
+    """Returns a function's opening checks, a kernel that does all the rest, and what to call it with."""
     checks = tuple(takewhile(_is_check, function.body))
     body, held = _adapted(function.body[len(checks) :], program, function.scalars)
     kernel = _kernel(function, (*function.parameters, *held.values()), body, helpers.threaded_kernel)
@@ -104,7 +123,7 @@ def _kernel(function: Generated, parameters: tuple[Var, ...], body: ir.Block, de
 def _adapted(
     body: ir.Block, program: ir.Program, scalars: Container[Var]
 ) -> tuple[ir.Block, dict[Expr, Var]]:
-    """The body of a kernel, and the parameters that stand in it for globals."""
+    """Returns the lines as the body of a kernel, and the parameters that stand in it for globals."""
     body, adapter = rewrite(body, _without_errstate), _Adapter()
     kinds = Kinds(program, body)
     _require_fixed_globals(body, kinds)
@@ -119,7 +138,10 @@ def _adapted(
 
 
 def _require_fixed_globals(body: ir.Block, kinds: Kinds) -> None:
-    """A kernel is handed their values, so it can change an array among them, but rebind none."""
+    """Refuses a line that rebinds a global.
+
+    A kernel is handed the values of globals, so it can change an array among them, but rebind none.
+    """
     updates = (stmt for stmt in walk(body) if isinstance(stmt, ir.Update))
     changed_in_place = {stmt.target for stmt in updates if stmt.target and kinds.is_array(stmt.target)}
     for stmt in walk(body):
@@ -131,14 +153,17 @@ def _require_fixed_globals(body: ir.Block, kinds: Kinds) -> None:
 
 
 def _without_errstate(stmt: ir.Stmt) -> ir.Block:
-    """Compiled code never warns."""
+    """Replaces a `with np.errstate(...)` by its body, since compiled code never warns."""
     if isinstance(stmt, ir.With) and getattr(stmt.context, "function", None) == Ref("numpy", "errstate"):
         return stmt.body
     return (stmt,)
 
 
 def _with_any_reshape(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
-    """Numba reshapes no transpose or slice. A copy will do where nothing is written through the result."""
+    """Makes a line reshape by a helper that may copy, where nothing is written through the result.
+
+    Numba itself reshapes no transpose or slice.
+    """
 
     def change(expr: Expr) -> Expr:
         match expr := map_children(expr, change):
@@ -160,7 +185,10 @@ def _with_any_reshape(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
 
 
 def _with_true_powers(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
-    """Numba makes `2 ** -k` the integer zero. Python gives a float, if the exponent is negative."""
+    """Gives the powers of integers in a line Python's meaning, or a check at run time.
+
+    Numba makes `2 ** -k` the integer zero. Python gives a float, if the exponent is negative.
+    """
 
     def change(expr: Expr) -> Expr:
         match expr := map_children(expr, change):
@@ -203,7 +231,7 @@ class _Adapter:
         return [map_expressions(stmt, self._expression)]
 
     def function_of(self, parameters: list[Var], formula: Expr) -> Expr:
-        """A lambda, for a formula that calls only NumPy and the helpers."""
+        """Returns a lambda for a formula that calls only NumPy and the helpers."""
         callees: dict[Ref, int] = {}
 
         def path_of(ref: Ref) -> list[str]:
@@ -214,7 +242,10 @@ class _Adapter:
         return Verbatim(ast.Lambda(names, body), tuple(callees))
 
     def _exception(self, call: Call) -> Expr:
-        """Numba needs the class to be a global, and cannot format a message."""
+        """Returns the call that makes an exception, with the user's line for each computed argument.
+
+        Numba needs the class to be a global, and cannot format a message.
+        """
         return Call(
             call.function,
             tuple(
@@ -266,6 +297,7 @@ class _Adapter:
         return map_children(expr, self._expression)
 
     def _callee(self, callee: Ref) -> Ref:
+        """Returns what the kernel calls in the place of a function, and notes if Numba lacks it."""
         if callee.module == HELPERS:
             if twin := compiled_twin(callee):
                 return twin
@@ -278,7 +310,10 @@ class _Adapter:
 
 
 def _along_an_axis(call: Call) -> Expr | None:
-    """Numba has no `keepdims`, and an axis only for sums."""
+    """Respells a reduction along an axis as a call of a helper. Returns None for any other call.
+
+    Numba has no `keepdims`, and an axis only for sums.
+    """
     match call.function:
         case Ref("numpy", name):
             args = call.args
@@ -298,7 +333,10 @@ def _along_an_axis(call: Call) -> Expr | None:
 
 
 def _is_default(callee: Ref, keyword: str | None, value: Expr) -> bool:
-    """Numba lacks these keywords, even at their defaults. To `np.sort`, say, no axis means something else."""
+    """Tells whether an `axis` or `keepdims` argument only repeats the default, and so can be left out.
+
+    Numba lacks these keywords, even at their defaults. To `np.sort`, say, no axis means something else.
+    """
     if (keyword, value) != ("axis", NONE):
         return (keyword, value) == ("keepdims", FALSE)
     try:
@@ -312,7 +350,7 @@ def _resolved(callee: Ref) -> Any:
 
 
 def _is_global(expr: Expr) -> bool:
-    """One of the user's globals, or a part of one that can be read before the kernel starts."""
+    """Tells whether this is a global of the user's, or a part of one that can be read before the kernel."""
     if isinstance(expr, Ref):
         return not is_fixed(expr.module)
     return isinstance(expr, Attr | Op) and _is_global(children(expr)[0]) and not variables(expr)

@@ -1,4 +1,4 @@
-"""What is known of the expressions in a kernel, whose lines are no longer those that were analysed."""
+"""Infers what is known of the expressions in a kernel, whose lines are no longer those that were analysed."""
 
 from codelist.ir import helpers
 from codelist.ir import statements as ir
@@ -29,7 +29,7 @@ _OPERAND_COUNTS = {
 
 
 def elementwise_operands(expr: Expr) -> tuple[Expr, ...]:
-    """None unless the operation does to arrays just what it does to each of their elements."""
+    """Returns the operands if an operation does to arrays what it does to each element, and else ()."""
     match expr:
         case Op(name, args) if name in ELEMENTWISE:
             return args
@@ -49,7 +49,7 @@ def _is_slice(part: Expr) -> bool:
 
 
 class Kinds:
-    """Each `is_` test says no when in doubt."""
+    """Answers questions about the expressions of one kernel. Each `is_` test says no when in doubt."""
 
     def __init__(self, program: ir.Program, body: ir.Block) -> None:
         self.program = program
@@ -63,7 +63,7 @@ class Kinds:
         return self.program.value_in_output(var)
 
     def is_array(self, expr: Expr) -> bool:
-        """With one axis at least."""
+        """Tells whether an expression gives an array with one axis at least."""
         match expr:
             case Var():
                 value = self.value(expr)
@@ -79,7 +79,10 @@ class Kinds:
         return any(map(self.is_array, elementwise_operands(expr)))
 
     def is_floating(self, expr: Expr) -> bool:
-        """Arithmetic on truth values and small integers is not the same for arrays as for numbers."""
+        """Tells whether an expression gives floats or complex numbers.
+
+        Arithmetic on truth values and small integers is not the same for arrays as for numbers.
+        """
         match expr:
             case Const(value):
                 return isinstance(value, float)
@@ -105,7 +108,7 @@ class Kinds:
         return not self._storage(first).isdisjoint(self._storage(second))
 
     def _storage(self, expr: Expr) -> set[kinds.Site]:
-        """What the expression may be a view of."""
+        """Returns the sites that an expression may be a view of."""
         if isinstance(expr, Var | Ref):
             return kinds.reachable(self.program.value_in_output(expr).sites)
         if elementwise_operands(expr) or self._is_element(expr):

@@ -1,4 +1,11 @@
-"""An array that is only added to, and then read, needs no shadow in the forward sweep."""
+"""Drops from the forward sweep each array's shadow that is only added to, and then read.
+
+    bT2 = _cells(T2)
+    ...                                   ->     ...
+    accumulate(bT2, _spread(1.0, T3))            bT2 = _spread(1.0, T3)
+
+The shadow becomes the sum of its terms, which nothing changes once it has been read.
+"""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -16,7 +23,7 @@ from codelist.ir.walk import all_subexpressions, blocks, reads, rewrite, targets
 
 
 def without_needless_shadows(body: ir.Block, kinds: Kinds) -> ir.Block:
-    """Each such shadow becomes the sum of its terms, which nothing changes once it has been read."""
+    """Replaces each such shadow by the sum of its terms, and notes the sums in `kinds`."""
     tapes = tapes_in(body)
     recording = {stmt for tape in tapes for stmt in (tape.push, tape.pop)}
     made: dict[Var, list[ir.Stmt]] = defaultdict(list)

@@ -32,7 +32,7 @@ class _NoStencil(Exception):
 
 @dataclass(frozen=True)
 class Row:
-    """The elements of an array whose last index `moves` with the counter, or else a single element."""
+    """Stands for the elements of an array whose last index `moves` with the counter, or else for one."""
 
     array: Var
     fixed: tuple[Expr, ...]
@@ -52,7 +52,7 @@ def shifted(expr: Expr, by: int) -> Expr:
 
 
 def _split(expr: Expr) -> tuple[Expr | None, int]:
-    """Into the part that is not constant, and a whole number."""
+    """Splits an index into the part that is not constant, and a whole number."""
     match expr:
         case Const(int(number)) if not isinstance(number, bool):
             return None, number
@@ -65,7 +65,7 @@ def _split(expr: Expr) -> tuple[Expr | None, int]:
 
 
 def addition(stmt: ir.Stmt) -> tuple[Expr, Expr] | None:
-    """The place and the term of `place += term`, in any of its spellings."""
+    """Returns the place and the term of `place += term` in any of its spellings, or None for another line."""
     match stmt:
         case ir.Update(target, "add" | "sub" as name, place, term) if target in (None, place):
             return place, term if name == "add" else op("neg", term)
@@ -87,7 +87,7 @@ def _require(condition: object) -> None:
 
 
 def _span(iterable: Expr) -> tuple[Expr, Expr, int]:
-    """The lowest and highest values of the counter, and its step."""
+    """Returns the lowest and highest values that a loop over this gives its counter, and the step."""
     match iterable:
         case Call(Ref("builtins", "reversed"), (forwards,)):
             lowest, highest, step = _span(forwards)
@@ -102,6 +102,8 @@ def _span(iterable: Expr) -> tuple[Expr, Expr, int]:
 
 
 class Stencil:
+    """Describes what a loop reads and writes. It raises `_NoStencil` if the loop is no stencil."""
+
     def __init__(self, loop: ir.For, kernel: ir.Block, scalars: Container[Var]) -> None:
         self.loop, self._scalars = loop, scalars
         self.lowest, self.highest, self.step = _span(loop.iterable)
@@ -137,6 +139,7 @@ class Stencil:
         return low == high and stop - start < _SHORTEST
 
     def element(self, place: Op) -> tuple[Row, int]:
+        """Returns the row that an element lies in, and its distance from the counter."""
         array, index = place.args
         parts = index.args if isinstance(index, Op) and index.name == "tuple" else (index,)
         if place.name != "getitem" or not isinstance(array, Var) or array in self._changing or not parts:
@@ -189,7 +192,10 @@ class Stencil:
                 _require(isinstance(expr, Const | Ref))
 
     def _sort_carried(self, kernel: ir.Block) -> None:
-        """What one iteration leaves for the next must be a derivative's sum, which may be reordered."""
+        """Sorts the variables that one iteration leaves for the next into `totals` and `stale`.
+
+        Unless it is only recorded, such a variable must be a derivative's sum, which may be reordered.
+        """
         early_readers: dict[Var, list[ir.Stmt]] = defaultdict(list)
         _find_early_reads(self.loop.body, {self.loop.target}, early_readers)
         for var, readers in early_readers.items():
@@ -203,7 +209,7 @@ class Stencil:
                 self.stale[var] = _zero_in_record(readers[0], var)
 
     def _is_read_later(self, var: Var, kernel: ir.Block) -> bool:
-        """Other than where it has just been recalled."""
+        """Tells whether a variable is read outside the loop, other than where it has just been recalled."""
         excused = set(walk(self.loop.body))
         for loop in walk(kernel):
             if isinstance(loop, ir.For) and any(_recalls(stmt, var) for stmt in loop.body):
@@ -212,7 +218,7 @@ class Stencil:
 
 
 def _distances_from_counter(loop: ir.For, updated: set[Expr]) -> dict[Expr | None, int]:
-    """Of the counter itself, and of each variable that is only ever set to it plus a constant."""
+    """Returns the offset of the counter, and of each variable that is only set to it plus a constant."""
     distances: dict[Expr | None, int] = {loop.target: 0}
     assignments = Counter(var for stmt in walk(loop.body) for var in targets(stmt))
     for stmt in walk(loop.body):
@@ -231,7 +237,10 @@ def _tape_and_counter(stmt: ir.Stmt) -> tuple[Expr, Expr] | None:
 
 
 def _find_early_reads(block: ir.Block, assigned: set[Var], found: dict[Var, list[ir.Stmt]]) -> set[Var]:
-    """Of variables that the iteration may not have set yet. Returns those that it has by the end."""
+    """Notes in `found` each read of a variable that the iteration may not have set yet.
+
+    Returns the variables that it has set by the end.
+    """
     for stmt in block:
         for var in set(reads(stmt)) - assigned:
             found[var].append(stmt)

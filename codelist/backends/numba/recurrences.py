@@ -31,7 +31,7 @@ _FIRST = Const(0)
 
 
 class NotClosed(Exception):
-    """The derivatives lead to ever new functions, or to one without a rule."""
+    """Raised when the derivatives lead to ever new functions, or to one without a rule."""
 
 
 def term(series: Expr, k: Expr = _FIRST) -> Expr:
@@ -39,7 +39,10 @@ def term(series: Expr, k: Expr = _FIRST) -> Expr:
 
 
 class Recurrences:
-    """For one operation. In its expressions, the variables in `series` are series and the rest numbers."""
+    """Writes the lines that compute the series of one operation.
+
+    In its expressions, the variables in `series` are series and the rest numbers.
+    """
 
     def __init__(self, elementary: LiftedFunctions, series: set[Var], size: Var, line: str) -> None:
         self.elementary, self.series, self.size, self.line = elementary, set(series), size, line
@@ -66,7 +69,10 @@ class Recurrences:
         return term(operand) if operand in self.series else operand
 
     def _new(self, key: Expr, formula: Callable[[Var, Expr], Expr]) -> Var:
-        """`formula` gives term k of the new series, from that series and k."""
+        """Returns the series for `key`, and adds it if it is new.
+
+        `formula` gives term k of the new series, from that series and k.
+        """
         if key not in self._known:
             if len(self._known) > _MOST_SERIES:
                 raise NotClosed
@@ -79,6 +85,7 @@ class Recurrences:
         return self._known[key]
 
     def _node(self, expr: Expr) -> Expr:
+        """Returns the series or the number that an expression comes to, adding the series that it needs."""
         match expr:
             case Call(Ref(module) as helper, arguments) if module == HELPERS:
                 return self._helper(helper, arguments)
@@ -104,6 +111,7 @@ class Recurrences:
         raise NotClosed
 
     def _choice(self, test: Expr, then: Expr, otherwise: Expr) -> Expr:
+        """Returns the value of a conditional expression. A branch without a recurrence raises if taken."""
         for special, general, is_special in ((then, otherwise, test), (otherwise, then, op("not", test))):
             if self._is_open_ended(special):
                 reason = (

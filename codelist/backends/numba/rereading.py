@@ -1,4 +1,11 @@
-"""Prepares an adjoint that is about to be differentiated again."""
+"""Prepares an adjoint that is about to be differentiated again.
+
+    bT2 = _cells(T2)
+    accumulate(bT2, _spread(1.0, T3))            ->   bT2 = _spread(1.0, T3)
+    accumulate(bx, _matmul_left(bT2, x, T1))          accumulate(bx, _left_adjoint(bT2, x, T1))
+
+It drops needless shadows, and calls helpers that have rules where Numba could not type the source.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,12 @@
-"""Taylor series for Numba: each active number is an array of coefficients. Active arrays are refused."""
+"""Expands a function in Taylor series for Numba, with an array of coefficients for each active number.
+
+                               T1 = np.empty(size)
+    T1 = math.exp(x)    ->     T1[0] = math.exp(x[0])
+                               for k in range(1, size):
+                                   T1[k] = _chain_term(T1, x, k)
+
+`recurrences.py` writes the loop for each operation. Active arrays are refused.
+"""
 
 from dataclasses import replace
 
@@ -20,12 +28,14 @@ _WAY_OUT = "use the python back end"
 
 
 class CompiledSeries:
+    """Rewrites a program to compute `size` coefficients of its result."""
+
     def __init__(self, program: ir.Program, size: Var) -> None:
         self.program, self.size, self.elementary = program, size, LiftedFunctions()
         self.values = {var: term(var) for var in program.active}
 
     def body(self, variable: Var, result: Var) -> ir.Block:
-        """Leaves the coefficients in `result`."""
+        """Returns the lines that expand the function in `variable`, leaving the coefficients in `result`."""
         function = self.program.functions[0]
         self._require(
             ir.Stmt(where=function.where), is_possible=self.program.value(function.result).only(kinds.REAL)

@@ -1,4 +1,12 @@
-"""An innermost loop over neighbouring elements gets a second form, which LLVM can vectorise.
+"""Gives an innermost loop over neighbouring elements a second form, which LLVM can vectorise.
+
+    for i in range(n, 0, -1):        if 1 <= n and _has_items(bx, 0, n):
+        bx[i - 1] += left                held = 0.0
+        bx[i] += here          ->        for i in range(n, 0, -1):
+                                             _set_item(bx, i, _item(bx, i) + held + here)
+                                             held = left
+                                         _set_item(bx, 0, _item(bx, 0) + held)
+                                     else: ... the loop as written ...
 
 That form checks its indices once, before it starts. It adds to each element of a shadow once, having held
 back the terms of earlier iterations. The loop as written remains, for indices that wrap round or fail.
@@ -41,6 +49,7 @@ def with_vector_loops(body: ir.Block, program: ir.Program, scalars: Container[Va
 
 
 def _conditions(stencil: Stencil) -> Iterator[Expr]:
+    """Yields the tests that must hold for the vector form to run."""
     yield op("le", stencil.lowest, stencil.highest)
     for row, offsets in stencil.offsets.items():
         ends = row.index(stencil.lowest, min(offsets)), row.index(stencil.highest, max(offsets))
@@ -53,6 +62,8 @@ def _conditions(stencil: Stencil) -> Iterator[Expr]:
 
 
 class _VectorLoop:
+    """Writes the vector form of one stencil."""
+
     def __init__(self, stencil: Stencil, program: ir.Program) -> None:
         self.stencil, self.loop, self.program = stencil, stencil.loop, program
         self.sums: Sums = defaultdict(dict)
@@ -75,7 +86,10 @@ class _VectorLoop:
         return (*self.before, replace(self.loop, body=(*self.opening, *body, *self.closing)), *self.after)
 
     def _add_when_complete(self, row: Row, terms: dict[int, Var]) -> None:
-        """The element furthest behind the counter gets no later term. The others wait their turn."""
+        """Adds the lines that hold a row's terms back until their element is complete.
+
+        The element furthest behind the counter gets no later term. The others wait their turn.
+        """
         step = self.stencil.step
         behind = min(terms) if step > 0 else max(terms)
         complete, left_over = [], defaultdict(list)

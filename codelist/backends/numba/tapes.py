@@ -1,4 +1,18 @@
-"""Records lose what is cheap to compute again, and those of numbers go in one block of memory."""
+"""Drops from a tape's records what is cheap to compute again, and puts those of numbers in one block.
+
+    tape = new_tape()                tape = new_block((0.0, 0.0))
+    for _ in range(n):               used = 0
+        push(tape, (T1, y_1))        if used + len(range(n)) > len(tape): ...
+    ...                        ->    for _ in range(n):
+        T1, y_1 = pop(tape)              record(tape, used, (0.0, 0.0), (T1, y_1))
+                                         used += 1
+                                     ...
+                                         used -= 1
+                                         T1, y_1 = recall(tape, used, (0.0, 0.0))
+
+`with_recomputation` turns `T3, T2 = pop(tape)` into `T2 = x[i]` and `T3 = x[i - 1]`, if that is how the
+forward sweep found them. `with_tapes_in_blocks` makes the change above.
+"""
 
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator
@@ -52,7 +66,7 @@ _MOST_OPERATIONS = 4
 
 @dataclass(frozen=True)
 class LoopTape:
-    """A tape, with one record for each iteration of the innermost of `loops`."""
+    """Describes a tape that has one record for each iteration of the innermost of `loops`."""
 
     var: Var
     start: ir.Stmt
@@ -65,7 +79,7 @@ class LoopTape:
 
 
 class _Index:
-    """The lines that read and that assign each variable."""
+    """Lists the lines that read and that assign each variable."""
 
     def __init__(self, lines: Iterable[ir.Stmt]) -> None:
         self.reading: dict[Var, list[ir.Stmt]] = defaultdict(list)
@@ -78,6 +92,8 @@ class _Index:
 
 
 class _Layout(_Index):
+    """Also knows the order of the lines, and the loops around each."""
+
     def __init__(self, body: ir.Block) -> None:
         self.loops_around = dict(_in_loops(body))
         self.order = {stmt: position for position, stmt in enumerate(self.loops_around)}
@@ -125,12 +141,16 @@ def _is_length(expr: Expr, tape: Var) -> bool:
 
 
 def _replaced(block: ir.Block, changes: Changes) -> ir.Block:
-    """Statements are told by identity. A loop may stand among its own replacements."""
+    """Returns the block with each statement in `changes` replaced by its new lines.
+
+    Statements are told by identity. A loop may stand among its own replacements.
+    """
     lines = (line for stmt in block for line in changes.get(stmt, [stmt]))
     return tuple(map_blocks(line, lambda inner: _replaced(inner, changes)) for line in lines)
 
 
 def _shortened(tape: LoopTape, kept: list[Var]) -> Changes:
+    """Returns the changes that leave only `kept` in a tape's records, or that remove a needless tape."""
     if not kept and not tape.measuring:
         return {tape.start: [], tape.push: [], tape.pop: []}
     push, pop = push_and_pop(tape.var, kept)
@@ -141,6 +161,7 @@ def _shortened(tape: LoopTape, kept: list[Var]) -> Changes:
 
 
 def without_recording(body: ir.Block, dropped: Container[Var]) -> ir.Block:
+    """Takes these variables out of every tape's records."""
     changes: Changes = {}
     for tape in tapes_in(body):
         changes |= _shortened(tape, [var for var in tape.recorded if var not in dropped])
@@ -148,6 +169,7 @@ def without_recording(body: ir.Block, dropped: Container[Var]) -> ir.Block:
 
 
 def with_recomputation(body: ir.Block, known: Kinds) -> ir.Block:
+    """Takes out of the records each number that the reverse sweep can cheaply compute again."""
     changes: Changes = {}
     layout = _Layout(body)
     for tape in tapes_in(body):
@@ -160,7 +182,7 @@ def with_recomputation(body: ir.Block, known: Kinds) -> ir.Block:
 
 
 def _deciding(expr: Expr) -> list[Var]:
-    """The variables that are more than terms or factors, so that their last digits may matter."""
+    """Returns the variables that are more than terms or factors, so that their last digits may matter."""
     if isinstance(expr, Op) and expr.name in _SMOOTH:
         return [var for operand in expr.args for var in _deciding(operand)]
     return [] if isinstance(expr, Var) else variables(expr)
@@ -181,7 +203,10 @@ class _Recomputation:
         self._formulas: dict[Var, Expr | None] = {}
 
     def formulas(self) -> dict[Var, Expr]:
-        """A float32 leaves the tape as a float64, so what is computed from it must decide nothing."""
+        """Returns a formula for each recorded variable that need not be recorded.
+
+        A float32 leaves the tape as a float64, so what is computed from it must decide nothing.
+        """
         deciding: set[Var] = set()
         for stmt in walk(self.tape.reverse_loops[-1].body):
             is_derivative = isinstance(stmt, ir.Assign | ir.Update) and all(
@@ -201,7 +226,7 @@ class _Recomputation:
         return max((self.order[stmt] for stmt in self.inside.assigning[var]), default=-1)
 
     def formula(self, var: Var) -> Expr | None:
-        """None unless there is a cheap one."""
+        """Returns a cheap formula for a variable, or None if there is none."""
         if var not in self._formulas:
             formula = self._from_assignment(var)
             cost = sum(
@@ -211,7 +236,7 @@ class _Recomputation:
         return self._formulas[var]
 
     def _from_assignment(self, var: Var) -> Expr | None:
-        """From its one assignment, if that comes before every use in the same iteration."""
+        """Spells a variable by its one assignment, if that comes before every use in the same iteration."""
         found = self.inside.assigning[var]
         if len(found) != 1 or not isinstance(line := found[0], ir.Assign) or var.is_derivative:
             return None
@@ -252,13 +277,16 @@ class _Recomputation:
         return all(self.order[stmt] < first for stmt in self.layout.assigning[var])
 
     def _is_counter(self, var: Var) -> bool:
-        """Of a loop that is run backwards by its range."""
+        """Tells whether a variable is the counter of a loop that is run backwards by its range."""
         pairs = zip(reversed(self.tape.loops), reversed(self.tape.reverse_loops))
         return tuple(self.layout.assigning[var]) in set(pairs)
 
 
 def with_tapes_in_blocks(body: ir.Block, known: Kinds) -> ir.Block:
-    """Room is made before a counted loop, for all the times that it is expected to run."""
+    """Puts each tape whose records hold only numbers in one block of memory.
+
+    Room is made before a counted loop, for all the times that it is expected to run.
+    """
     changes: Changes = {}
     for tape in tapes_in(body):
         zeros = [_zero_like(each, known) for each in tape.recorded]
@@ -268,6 +296,7 @@ def with_tapes_in_blocks(body: ir.Block, known: Kinds) -> ir.Block:
 
 
 def _zero_like(var: Var, known: Kinds) -> object:
+    """Returns the zero of the type in which a block holds a variable, or None if a block cannot hold it."""
     value = known.value(var)
     if var.is_derivative or not value.kinds or not value.only(kinds.REAL):
         return None
@@ -277,7 +306,7 @@ def _zero_like(var: Var, known: Kinds) -> object:
 
 
 def _count(loop: Loop) -> Expr | None:
-    """The number of iterations, if it is known beforehand and stays so."""
+    """Returns the number of iterations of a loop, if it is known beforehand and stays so."""
     match loop:
         case ir.For(_, Call(Ref("builtins", "range"), ends) as span, _, None):
             if all(map(is_harmless, ends)) and assigned_in((loop,)).isdisjoint(variables(span)):
@@ -286,7 +315,7 @@ def _count(loop: Loop) -> Expr | None:
 
 
 def is_harmless(expr: Expr) -> bool:
-    """To evaluate once more."""
+    """Tells whether an expression may be evaluated once more, being cheap and without effects."""
     match expr:
         case Call(Ref("builtins", "len"), (Var(),)) | Op("getitem", (Attr(Var(), "shape"), Const())):
             return True

@@ -1,6 +1,6 @@
 """Defines the default back end, whose modules are plain Python and NumPy.
 
-Start with the class below. `elements.py` and `tuning.py` are its passes.
+Start with the class below. `elements.py` and `tuning.py` are its passes, and `batches.py` loops over points.
 """
 
 from __future__ import annotations

@@ -1,5 +1,14 @@
 """Runs loops over the elements of arrays on Python floats rather than on NumPy's slower scalars.
 
+    def jvp(direction, x):              def jvp(direction, x):
+        ...                                 return _on_floats(jvp_sweeps, (direction, x))
+        for i in range(T1):      ->
+            T2 = x[i]                   def jvp_sweeps(elements, power, direction, x):
+                                            ...
+                                            x_at = elements(x)
+                                            for i in range(T1):
+                                                T2 = x_at[i]
+
 Their arithmetic differs only where Python raises and NumPy gives an infinity or a NaN, once roots are taken
 by `math.pow`. So a function without effects or handlers is tried on floats, and run again as it is if any of
 that happens.
@@ -51,7 +60,10 @@ _ARRAY_FUNCTIONS = frozenset("array asarray copy dot errstate full mean shape su
 
 
 def on_python_floats(program: ir.Program, functions: list[Generated]) -> list[Generated]:
-    """Of a function and its callees. They come back as they are if there is nothing to gain."""
+    """Makes the first function try its sweeps on floats. The others are its callees.
+
+    They come back as they are if there is nothing to gain.
+    """
     main, *callees = functions
     elements, power = fresh("elements"), fresh("power")
     start = next(k for k, stmt in enumerate(main.body) if isinstance(stmt, ir.Boundary))
@@ -70,12 +82,14 @@ def on_python_floats(program: ir.Program, functions: list[Generated]) -> list[Ge
 
 
 def _globals(program: ir.Program) -> list[Ref]:
+    """Returns the user's globals that the program reads, if they hold plain numbers or containers."""
     parts = all_subexpressions(all_statements(program))
     refs = (part for part in parts if isinstance(part, Ref) and not is_fixed(part.module))
     return [ref for ref in dict.fromkeys(refs) if program.value(ref).only(_PLAIN)]
 
 
 def _may_run_twice(program: ir.Program) -> bool:
+    """Tells whether a run on floats gives the same result, and can be given up half way unnoticed."""
     for stmt in all_statements(program):
         if isinstance(stmt, ir.Try | ir.Import | ir.Refuse) or getattr(stmt, "suppresses", False):
             return False
@@ -93,7 +107,7 @@ def _may_run_twice(program: ir.Program) -> bool:
 
 
 def _is_root(program: ir.Program, part: Expr) -> bool:
-    """Whether it is a power that Python would make complex for a negative base."""
+    """Tells whether an expression is a power that Python would make complex for a negative base."""
     if not isinstance(part, Op) or part.name != "pow":
         return False
     base, exponent = map(program.value, part.args)
@@ -106,7 +120,10 @@ def _is_of_floats(program: ir.Program, power: Op) -> bool:
 
 
 def _with_real_roots(program: ir.Program, stmt: ir.Stmt, power: Var) -> ir.Stmt:
-    """A derivative has a complex power only after the function has had one."""
+    """Makes a line take its roots by calling `power`, unless it computes a derivative.
+
+    A derivative has a complex power only after the function has had one.
+    """
 
     def real(expr: Expr) -> Expr:
         if isinstance(expr, Op) and _is_root(program, expr) and _is_of_floats(program, expr):
@@ -117,7 +134,7 @@ def _with_real_roots(program: ir.Program, stmt: ir.Stmt, power: Var) -> ir.Stmt:
 
 
 def _is_indifferent(program: ir.Program, part: Expr) -> bool:
-    """Whether it has no effect, and treats a Python float as it does NumPy's."""
+    """Tells whether an expression has no effect, and treats a Python float as it does NumPy's."""
     match part:
         case Call(Attr(base, name)):
             return name in _METHODS and not program.value(base).may_be(kinds.SCALAR | kinds.OBJECT)
@@ -164,7 +181,10 @@ class _Views:
         self.program, self.elements, self.count = program, elements, 0
 
     def block(self, block: ir.Block, bound: set[Var]) -> tuple[ir.Block, set[Var]]:
-        """`bound` are the variables that are certain to have a value. Also returns those that it adds."""
+        """Rewrites the loops of a block, and also returns the variables that it is certain to assign.
+
+        `bound` are the variables that are certain to have a value where it starts.
+        """
         lines: list[ir.Stmt] = []
         added: set[Var] = set()
         for stmt in block:
@@ -191,6 +211,7 @@ class _Views:
         return stmt, set.intersection(*added) if isinstance(stmt, ir.If | ir.With) else set()
 
     def _loop(self, loop: ir.Stmt, bound: set[Var], before: list[ir.Stmt]) -> ir.Stmt:
+        """Returns the loop with its elements reached through views, and appends those views to `before`."""
         changing, views = assigned_in((loop,)), dict[Var, Var]()
 
         def through_view(expr: Expr) -> Expr:

@@ -1,4 +1,11 @@
-"""Spells the output as Python runs it fastest. No result changes."""
+"""Spells the output as Python runs it fastest.
+
+    T3 = np.sum(T1)                T3 = T1.sum()
+    for _ in range(2):      ->     for _ in (0, 1):
+    _mirrored_numbers(bx, x)       _mirrored_array(x, bx)
+
+No result changes.
+"""
 
 from dataclasses import replace
 
@@ -35,7 +42,10 @@ from codelist.transform.generated import QUIET, Generated
 
 
 def tuned(program: ir.Program, functions: list[Generated]) -> list[Generated]:
-    """A function and its callees. One that is called only with warnings off need not turn them off again."""
+    """Tunes the first function and the others, which are its callees.
+
+    One that is called only with warnings off need not turn them off again.
+    """
     by_name = {function.name: function for function in functions}
     done: dict[Ref, Generated] = {}
     pending = [functions[0].name]
@@ -68,6 +78,8 @@ def _makes_array(value: Expr) -> bool:
 
 
 class _Tuner:
+    """Rewrites the lines of one function. `is_quiet` says that NumPy's warnings are off where they stand."""
+
     def __init__(self, program: ir.Program, function: Generated) -> None:
         self.program, self.function = program, function
         self.called_aloud: list[Ref] = []
@@ -90,11 +102,12 @@ class _Tuner:
         return tuple(lines)
 
     def _silences(self, context: Expr, earlier: list[ir.Stmt]) -> bool:
+        """Tells whether the context of a `with` turns NumPy's warnings off."""
         last = earlier[-1] if earlier else None
         return (last.value if isinstance(last, ir.Assign) and last.target == context else context) == QUIET
 
     def _stored_into(self, stmt: ir.Stmt) -> Expr | None:
-        """The array that a line checks for room, which one of floats always has."""
+        """Returns the array that a line checks for room, if any. An array of floats always has room."""
         match stmt:
             case ir.Assign(None, Call(helpers.require_room, (array, *_))) if self._is_array(array):
                 return array
@@ -128,6 +141,7 @@ class _Tuner:
         return operand in self.floats or (is_adjoint and self.program.value_in_output(operand).is_numeric)
 
     def _helper(self, helper: Ref, args: tuple[Expr, ...], *, is_quiet: bool) -> Expr | None:
+        """Returns a call of a quicker helper that does the same here, or None if there is none."""
         match helper, args:
             case helpers.cells | helpers.input_cells | helpers.zeros, (array,) if self._is_array(array):
                 return helpers.zero_array(array)
@@ -139,7 +153,7 @@ class _Tuner:
 
 
 def _few_items(iterable: Expr) -> tuple[int, ...]:
-    """Making a range costs more than a few passes through a loop."""
+    """Returns the items of a short constant range, which costs more to make than a few passes of a loop."""
     match iterable:
         case Call(Ref("builtins", "reversed"), (inner,)):
             return _few_items(inner)[::-1]
@@ -154,7 +168,10 @@ def _as_float(operand: Expr) -> Expr:
 
 
 def _certain_floats(program: ir.Program, function: Generated) -> set[Expr]:
-    """The kinds take a quotient for a float, though it may be a fraction."""
+    """Returns the variables that always hold a float.
+
+    The kinds do not say so, since they take a quotient for a float, though it may be a fraction.
+    """
     lines = [stmt for stmt in walk(function.body) if targets(stmt)]
     floats: set[Expr] = {var for stmt in lines for var in targets(stmt) if var not in function.parameters}
 

@@ -9,7 +9,7 @@ from codelist.backends.loops.statements import Block, Nest, Solve, in_order, wal
 
 
 class Activity:
-    """A buffer is active if it depends on one of `inputs` and one of `outputs` depends on it."""
+    """Finds the active buffers, which depend on one of `inputs` and on which one of `outputs` depends."""
 
     def __init__(self, body: Block, inputs: Iterable[Buffer], outputs: Iterable[Buffer], prefix: str) -> None:
         self._sources = Sources()

@@ -1,11 +1,12 @@
-"""Reverse mode. The reverse of a nest is a nest over the same box, in which loads and stores change places.
+"""Adds the reverse sweep, in which each nest becomes one where loads and stores change places.
 
     for i < n: y[i] = x[i] * x[i + 1]     ->     for i < n:
                                                      bx[i] += scale(by[i], x[i + 1])
                                                      bx[i + 1] += scale(by[i], x[i])
                                                      by[i] = 0.0
 
-It computes again whatever the nest computed, so only buffers have to be remembered; see `recall.py`.
+The reverse of a nest runs over the same box. It computes again whatever the nest computed, so only buffers
+have to be remembered; see `recall.py`.
 """
 
 from dataclasses import replace
@@ -102,7 +103,10 @@ class _Sweeps:
         return [*before, replace(loop, body=body)], [reverse] if back else []
 
     def _solve(self, stmt: Solve) -> list[Stmt]:
-        """With y the solution of the transposed system for the seed, b gains y and A loses y x^T."""
+        """Reverse a linear solve. With y the transposed system's solution, b gains y and A loses y x^T.
+
+        The right-hand side of that system is the seed.
+        """
         dual, (i, j, k) = Buffer("", "real", stmt.right.shape), AXES[:3]
         seed = self.adjoint_of[stmt.solution]
         lines: list[Stmt] = [replace(stmt, right=seed, solution=dual, is_transposed=not stmt.is_transposed)]

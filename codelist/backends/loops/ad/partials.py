@@ -1,4 +1,4 @@
-"""The partial derivatives of the loop form's operations, read from the same rule tables as Python's."""
+"""Gives the partial derivatives of the loop form's operations, from the same rule tables as Python's."""
 
 from collections.abc import Callable, Mapping
 from functools import cache

@@ -1,4 +1,10 @@
-"""Makes sure that the reverse of a nest finds the values that the nest itself saw. It saves the lesser thing.
+"""Makes sure that the reverse of a nest finds the values that the nest itself saw, by saving the least.
+
+    at once:                    at once:
+        x = x * x        ->         x = x * x
+                                    old_x = x
+                                ...
+                                at once: bx = scale(bx, old_x) + scale(bx, old_x)
 
 A buffer that nothing changes later is simply read again. A single element that will be overwritten is copied
 to a variable. For an array that a nest with axes reads, each later store saves what it overwrites, and the
@@ -16,7 +22,7 @@ from codelist.backends.loops.statements import Block, Loop, Nest, Stmt, Store, e
 
 @dataclass
 class _Notes:
-    """What is added to one nest in each sweep."""
+    """Collects what is added to one nest in each sweep."""
 
     computed: set[Node]
     reverse: Nest = Nest()
@@ -28,7 +34,10 @@ class _Notes:
 
 
 class Recall:
-    """Statements are numbered in the order of the text, and a loop spans the numbers of its body."""
+    """Decides what each nest saves, and what its reverse restores.
+
+    Statements are numbered in the order of the text, and a loop spans the numbers of its body.
+    """
 
     def __init__(self, body: Block) -> None:
         self._position: dict[Stmt, int] = {}

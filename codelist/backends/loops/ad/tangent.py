@@ -1,4 +1,4 @@
-"""Forward mode: each store of an active buffer gets a second one beside it, for the tangent.
+"""Adds forward mode: each store of an active buffer gets a second one beside it, for the tangent.
 
     for i < n: y[i] = sin(x[i])     ->     for i < n:
                                                y[i] = sin(x[i])
@@ -60,7 +60,7 @@ class _Tangents:
         return self._known[node]
 
     def _solve(self, stmt: Solve) -> list[Stmt]:
-        """From A x = b follows A dx = db - dA x."""
+        """Make the lines for the tangent of a linear solve: from A x = b follows A dx = db - dA x."""
         matrix, (i, j, k) = stmt.system.matrix, AXES[:3]
         right = Buffer("", "real", stmt.right.shape)
         lines: list[Stmt] = [filling(right, self._tangent(element_of(stmt.right)))]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from codelist.backends.loops.lower import complex_parts
-from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.nest_writer import NestWriter
 from codelist.backends.loops.lower.symbolic import (
     BOOL,
     COMPLEX,
@@ -96,7 +96,7 @@ def promoted(*operands: Any) -> Dtype:
     return np.result_type(*map(model, operands))
 
 
-def cast(builder: Builder, number: Number, dtype: Dtype) -> Number:
+def cast(writer: NestWriter, number: Number, dtype: Dtype) -> Number:
     """Convert as `astype` does. An integer that does not fit makes the kernel decline."""
     if number.dtype == dtype:
         return number
@@ -105,10 +105,10 @@ def cast(builder: Builder, number: Number, dtype: Dtype) -> Number:
     require(dtype.kind == "c" or not number.is_complex, "a complex number cast to a real one")
     node = number.node
     if dtype.kind in "iu" and number.dtype.kind == "f":
-        builder.guard(apply("absolute", node) < _ROOM)
-        node = _fitted(builder, convert(node, "whole"), dtype)
+        writer.guard(apply("absolute", node) < _ROOM)
+        node = _fitted(writer, convert(node, "whole"), dtype)
     elif dtype.kind in "iu":
-        node = _fitted(builder, convert(node, "whole") if node.kind == "truth" else node, dtype)
+        node = _fitted(writer, convert(node, "whole") if node.kind == "truth" else node, dtype)
     else:
         node = convert(node, kind_of(dtype))
     return _rounded(Number(node, dtype, number.origins, number.imag))
@@ -119,12 +119,12 @@ def _rounded(number: Number) -> Number:
     return number.with_parts(lambda part: apply("single", part)) if is_single else number
 
 
-def _fitted(builder: Builder, node: Node, dtype: Dtype) -> Node:
+def _fitted(writer: NestWriter, node: Node, dtype: Dtype) -> Node:
     """Decline where NumPy's short integers would wrap round, or a double would lose digits."""
     if dtype != INT:
-        builder.check((node >= int(np.iinfo(dtype).min)) & (node <= int(np.iinfo(dtype).max)))
+        writer.check((node >= int(np.iinfo(dtype).min)) & (node <= int(np.iinfo(dtype).max)))
     elif node.kind == "real":
-        builder.check(apply("absolute", node) < EXACT)
+        writer.check(apply("absolute", node) < EXACT)
     return node
 
 
@@ -140,7 +140,7 @@ def _loop_types(ufunc: np.ufunc, operands: Sequence[Number], weak: Sequence[bool
         raise Inexpressible(f"{ufunc.__name__} on these types") from None
 
 
-def by_numpy(builder: Builder, ufunc: np.ufunc, operands: Sequence[Number]) -> Number:
+def by_numpy(writer: NestWriter, ufunc: np.ufunc, operands: Sequence[Number]) -> Number:
     """Apply a ufunc to single numbers."""
     types = _loop_types(ufunc, operands, [each.origins == PYTHON for each in operands])
     require(
@@ -149,33 +149,33 @@ def by_numpy(builder: Builder, ufunc: np.ufunc, operands: Sequence[Number]) -> N
     )
     *inputs, output = types
     require(all(map(is_supported, types)), f"{ufunc.__name__} on these types")
-    converted = [cast(builder, each, dtype) for each, dtype in zip(operands, inputs)]
-    return _compute(builder, ufunc.__name__, converted, output)
+    converted = [cast(writer, each, dtype) for each, dtype in zip(operands, inputs)]
+    return _compute(writer, ufunc.__name__, converted, output)
 
 
-def by_operator(builder: Builder, ufunc: np.ufunc, operands: Sequence[Number]) -> Number:
+def by_operator(writer: NestWriter, ufunc: np.ufunc, operands: Sequence[Number]) -> Number:
     """Apply one of Python's operators, which acts as a ufunc as soon as one operand is NumPy's."""
     name = ufunc.__name__
     if any(each.origins == NUMPY for each in operands):
-        return by_numpy(builder, ufunc, operands)
+        return by_numpy(writer, ufunc, operands)
     origins = PYTHON if all(each.origins == PYTHON for each in operands) else PYTHON | NUMPY
     keeps_truth = name in _COMPARISONS or name in _BITWISE
     if all(each.dtype == BOOL for each in operands) and not keeps_truth:
         require(origins == PYTHON, "arithmetic on truth values that may be Python's or NumPy's")
-        operands = [cast(builder, each, INT) for each in operands]
+        operands = [cast(writer, each, INT) for each in operands]
     if name in _COMPARISONS and any(each.dtype.kind in "fc" for each in operands):
         for each in operands:
-            check_exact_as_real(builder, each)  # Python compares an int with a float without rounding it.
+            check_exact_as_real(writer, each)  # Python compares an int with a float without rounding it.
     if name == "power" and operands[0].dtype.kind in "ib" and _is_written_negative(operands[1]):
         # A negative exponent makes the result a float. Unless it is written so, the kernel declines one.
-        operands = [cast(builder, each, FLOAT) for each in operands]
-        builder.check(operands[1].node <= 0)
-    result = replace(by_numpy(builder, ufunc, operands), origins=origins)
+        operands = [cast(writer, each, FLOAT) for each in operands]
+        writer.check(operands[1].node <= 0)
+    result = replace(by_numpy(writer, ufunc, operands), origins=origins)
     if name in ("divide", "floor_divide", "remainder"):
-        builder.check(truth_of(operands[1]))
+        writer.check(truth_of(operands[1]))
     elif (name == "power" and result.dtype.kind in "fc") or (name == "absolute" and operands[0].is_complex):
         for part in result.parts:
-            builder.check(is_finite(part))
+            writer.check(is_finite(part))
     return result
 
 
@@ -187,35 +187,35 @@ def _is_written_negative(exponent: Number) -> bool:
     return offset <= 0 and all(weight < 0 for weight in terms.values()) if terms else offset < 0
 
 
-def check_exact_as_real(builder: Builder, number: Number) -> None:
+def check_exact_as_real(writer: NestWriter, number: Number) -> None:
     """Decline at an integer that a double would round."""
-    if number.node.kind == "whole" and builder.bounds.magnitude(number.node) > EXACT:
-        builder.check(apply("absolute", convert(number.node, "real")) < EXACT)
+    if number.node.kind == "whole" and writer.bounds.magnitude(number.node) > EXACT:
+        writer.check(apply("absolute", convert(number.node, "real")) < EXACT)
 
 
-def by_math(builder: Builder, name: str, operands: Sequence[Number], *, may_raise: bool = True) -> Number:
+def by_math(writer: NestWriter, name: str, operands: Sequence[Number], *, may_raise: bool = True) -> Number:
     """Apply a function of `math`, which raises where NumPy's gives an infinity or a NaN."""
     output = BOOL if name in _PREDICATES else FLOAT
-    result = _compute(builder, name, [cast(builder, each, FLOAT) for each in operands], output)
+    result = _compute(writer, name, [cast(writer, each, FLOAT) for each in operands], output)
     if may_raise:
-        builder.check(is_finite(result.node))
+        writer.check(is_finite(result.node))
     return replace(result, origins=PYTHON)
 
 
-def by_cmath(builder: Builder, name: str, operand: Number) -> Number:
+def by_cmath(writer: NestWriter, name: str, operand: Number) -> Number:
     """Apply a function of `cmath`, which raises rather than give an infinity."""
-    result = _compute(builder, name, [cast(builder, operand, COMPLEX)], COMPLEX)
-    builder.check(is_finite(result.node) & is_finite(result.imag))
+    result = _compute(writer, name, [cast(writer, operand, COMPLEX)], COMPLEX)
+    writer.check(is_finite(result.node) & is_finite(result.imag))
     return replace(result, origins=PYTHON)
 
 
-def _compute(builder: Builder, name: str, operands: Sequence[Number], output: Dtype) -> Number:
+def _compute(writer: NestWriter, name: str, operands: Sequence[Number], output: Dtype) -> Number:
     """Compute on operands that have the types of one of the ufunc's own loops."""
     name = name.replace("arc", "a")
     if name in _LOGICAL:
         return Number(_ON_TRUTHS[name](*map(truth_of, operands)), BOOL)
     if operands[0].is_complex:
-        node, *imag = complex_parts.compute(builder, name, operands)
+        node, *imag = complex_parts.compute(writer, name, operands)
         return _rounded(Number(node, output, NUMPY, *imag))
     nodes = [each.node for each in operands]
     if name in _COMPARISONS:
@@ -230,14 +230,14 @@ def _compute(builder: Builder, name: str, operands: Sequence[Number], output: Dt
         return Number(_ON_TRUTHS[name](*nodes), BOOL)
     require(output.kind in "iu" and name != "reciprocal", f"{name} on integers")
     if name in ("floor_divide", "remainder"):
-        builder.guard(~nodes[1].equals(0))
+        writer.guard(~nodes[1].equals(0))
     if name == "power":
-        builder.check(nodes[1] >= 0)
+        writer.check(nodes[1] >= 0)
     if any(node.kind == "real" for node in nodes):
         node = _on_reals(name, [convert(each, "real") for each in nodes])
     else:
-        node = _on_wholes(builder, name, *nodes)
-    return Number(_fitted(builder, node, output), output)
+        node = _on_wholes(writer, name, *nodes)
+    return Number(_fitted(writer, node, output), output)
 
 
 def _on_reals(name: str, nodes: Sequence[Node]) -> Node:
@@ -262,22 +262,22 @@ def _log_of_sum(x: Node, y: Node) -> Node:
     return select(x.equals(y) & ~is_finite(x), tie, larger + apply("log1p", apply("exp", smaller - larger)))
 
 
-def _on_wholes(builder: Builder, name: str, x: Node, y: Node | None = None) -> Node:
+def _on_wholes(writer: NestWriter, name: str, x: Node, y: Node | None = None) -> Node:
     """Compute on 64-bit integers, and decline well before they would wrap round."""
-    bounds = builder.bounds
+    bounds = writer.bounds
     match name:
         case "positive" | "conjugate" | "floor" | "ceil" | "trunc":
             return x
         case "absolute":
-            return bounds.larger(x, _on_wholes(builder, "negative", x))
+            return bounds.larger(x, _on_wholes(writer, "negative", x))
         case "sign":
             return convert(x > 0, "whole") - convert(x < 0, "whole")
         case "invert":
             return -1 - x
         case "negative":
-            return _on_wholes(builder, "subtract", whole(0), x)
+            return _on_wholes(writer, "subtract", whole(0), x)
         case "square":
-            return _on_wholes(builder, "multiply", x, x)
+            return _on_wholes(writer, "multiply", x, x)
     if y is None:
         raise Inexpressible(f"{name} on integers")
     match name:
@@ -288,31 +288,31 @@ def _on_wholes(builder: Builder, name: str, x: Node, y: Node | None = None) -> N
         case "floor_divide" | "remainder":
             return apply(name, x, y)
         case "power":
-            return _whole_power(builder, x, y)
+            return _whole_power(writer, x, y)
         case "add" | "subtract" | "multiply":
             sizes = bounds.magnitude(x), bounds.magnitude(y)
             if (math.prod(sizes) if name == "multiply" else sum(sizes)) >= _ROOM:
                 estimate = apply(name, convert(x, "real"), convert(y, "real"))
-                builder.guard(apply("absolute", estimate) < _ROOM)
+                writer.guard(apply("absolute", estimate) < _ROOM)
             return apply(name, x, y)
     raise Inexpressible(f"{name} on integers")
 
 
-def _whole_power(builder: Builder, base: Node, exponent: Node) -> Node:
+def _whole_power(writer: NestWriter, base: Node, exponent: Node) -> Node:
     if exponent.op == "const" and 0 <= exponent.data <= 4:
         power = whole(1)
         for _ in range(exponent.data):
-            power = _on_wholes(builder, "multiply", power, base)
+            power = _on_wholes(writer, "multiply", power, base)
         return power
-    builder.check(exponent < EXACT)  # The sign of a power of -1 depends on the last bit.
+    writer.check(exponent < EXACT)  # The sign of a power of -1 depends on the last bit.
     estimate = apply("power", convert(base, "real"), convert(exponent, "real"))
-    builder.guard(apply("absolute", estimate) < EXACT / 64)  # So small that rounding gives the exact power.
+    writer.guard(apply("absolute", estimate) < EXACT / 64)  # So small that rounding gives the exact power.
     return convert(apply("rint", estimate), "whole")
 
 
-def chosen(builder: Builder, test: Node, first: Number, second: Number, dtype: Dtype) -> Number:
+def chosen(writer: NestWriter, test: Node, first: Number, second: Number, dtype: Dtype) -> Number:
     """Choose between two numbers, both taken to this dtype."""
-    x, y = cast(builder, first, dtype), cast(builder, second, dtype)
+    x, y = cast(writer, first, dtype), cast(writer, second, dtype)
     kind = x.node.kind if x.node.kind == y.node.kind else "real"
     node = select(test, convert(x.node, kind), convert(y.node, kind))
     return Number(node, dtype, NUMPY, select(test, x.imag, y.imag))

@@ -7,7 +7,7 @@ from typing import TypeVar
 from codelist.backends.loops.interface import Kernel, Output, Structure
 from codelist.backends.loops.lower.inputs import Inputs, port_for
 from codelist.backends.loops.lower.interpreter import Interpreter, Surroundings
-from codelist.backends.loops.lower.nest_writer import Builder, Lessons
+from codelist.backends.loops.lower.nest_writer import Lessons, NestWriter
 from codelist.backends.loops.lower.symbolic import Array, Inexpressible, Number, Value, require, shape_of
 from codelist.backends.loops.nodes import Buffer
 from codelist.backends.loops.statements import Nest, Stmt, element_of, filling, unproven
@@ -19,9 +19,9 @@ Outcome = TypeVar("Outcome")
 
 class Attempt:
     def __init__(self, surroundings: Surroundings, lessons: Lessons, *, has_checked_samples: bool) -> None:
-        self.builder = Builder(lessons)
-        self.inputs = Inputs(self.builder, has_checked_samples=has_checked_samples)
-        self.interpreter = Interpreter(self.builder, self.inputs, surroundings)
+        self.writer = NestWriter(lessons)
+        self.inputs = Inputs(self.writer, has_checked_samples=has_checked_samples)
+        self.interpreter = Interpreter(self.writer, self.inputs, surroundings)
         self.outputs: list[Output] = []
 
     def output(self, value: Value, *, is_active: bool, name: str = "result") -> Structure:
@@ -35,8 +35,8 @@ class Attempt:
         assert port and isinstance(value, Number | Array)
         if port.form == "scalar":
             port = replace(port, form="numpy" if port.dtype.kind in "fc" else "python")
-        self.builder.name = name
-        copy = self.builder.tabulate(
+        self.writer.name = name
+        copy = self.writer.tabulate(
             shape_of(value), value.at if isinstance(value, Array) else lambda _: value
         )
         copy.buffer.role = "output"
@@ -45,7 +45,7 @@ class Attempt:
 
     def changed_inputs(self) -> list[int]:
         return [
-            k for k, each in enumerate(self.inputs.found) if each.buffer in self.builder.aliases.last_write
+            k for k, each in enumerate(self.inputs.found) if each.buffer in self.writer.aliases.last_write
         ]
 
     def new_contents(self, position: int) -> Array:
@@ -54,17 +54,17 @@ class Attempt:
 
     def kernel(self, structure: Structure) -> Kernel:
         """Finish the attempt. Where the lines change an input, the kernel works on a copy of it."""
-        builder, inputs = self.builder, list(self.inputs.found)
-        builder.aliases.require_unnoticed()
-        start: list[Stmt] = [Nest(guards=unproven(builder.entry_guards))]
+        writer, inputs = self.writer, list(self.inputs.found)
+        writer.aliases.require_unnoticed()
+        start: list[Stmt] = [Nest(guards=unproven(writer.entry_guards))]
         for position in self.changed_inputs():
             given, own = inputs[position], inputs[position].buffer
             own.role = "local"
             source = Buffer(own.name, own.kind, own.shape, "input")
             inputs[position] = replace(given, port=replace(given.port, form="changed"), buffer=source)
             start.append(filling(own, element_of(source)))
-        body = (*start, *builder.scope.statements)
-        return Kernel(tuple(inputs), tuple(self.outputs), structure, body, builder.is_first_order)
+        body = (*start, *writer.scope.statements)
+        return Kernel(tuple(inputs), tuple(self.outputs), structure, body, writer.is_first_order)
 
 
 class Obstacle(Exception):
@@ -91,5 +91,5 @@ def settled(
                 return outcome
         except Inexpressible as failure:
             if lessons.count == before:
-                raise Obstacle(str(failure), attempt.builder.where) from None
+                raise Obstacle(str(failure), attempt.writer.where) from None
     raise Obstacle("types that do not settle")

@@ -10,7 +10,7 @@ import numpy as np
 
 from codelist.backends.loops.bounds import LONGEST
 from codelist.backends.loops.lower.arithmetic import cast
-from codelist.backends.loops.lower.nest_writer import Builder, now
+from codelist.backends.loops.lower.nest_writer import NestWriter, now
 from codelist.backends.loops.lower.symbolic import (
     COMPLEX,
     FLOAT,
@@ -42,19 +42,19 @@ def read_list(items: Items) -> Items:
     return items
 
 
-def counted(builder: Builder, value: Value) -> Counted:
+def counted(writer: NestWriter, value: Value) -> Counted:
     """Take a value as a sequence that is reached by position."""
     if isinstance(value, Counted):
         return value
     if isinstance(value, Items) and read_list(value).rows is not None:
-        rows, origins = counted(builder, value.rows), value.origins
+        rows, origins = counted(writer, value.rows), value.origins
         return Counted(rows.count, lambda position: _with_origins(rows.item(position), origins))
     if isinstance(value, Items | tuple):
         items = tuple(value.items if isinstance(value, Items) else value)
-        return Counted(whole(len(items)), lambda position: _listed_item(builder, items, position))
+        return Counted(whole(len(items)), lambda position: _listed_item(writer, items, position))
     require(isinstance(value, Array) and value.rank, "iteration over this kind of object")
     if value.rank == 1:
-        return Counted(value.shape[0], lambda position: builder.snapshot(value, (position,)))
+        return Counted(value.shape[0], lambda position: writer.snapshot(value, (position,)))
 
     def row(position: Node) -> Value:
         return value.view(value.shape[1:], lambda rest: (position, *rest), is_row_major=value.is_row_major)
@@ -66,12 +66,12 @@ def _with_origins(value: Value, origins: int) -> Value:
     return replace(value, origins=origins) if isinstance(value, Number) else value
 
 
-def _listed_item(builder: Builder, items: tuple[Value, ...], position: Node) -> Value:
+def _listed_item(writer: NestWriter, items: tuple[Value, ...], position: Node) -> Value:
     if position.op == "const":
         return items[position.data]
     require(all(isinstance(item, Number) for item in items), "a computed index into a list of objects")
     require_one_precision(items)
-    return replace(builder.snapshot(as_array(builder, items), (position,)), origins=origins_of(items))
+    return replace(writer.snapshot(as_array(writer, items), (position,)), origins=origins_of(items))
 
 
 def origins_of(values: Sequence[Number | Array]) -> int:
@@ -85,54 +85,54 @@ def require_one_precision(numbers: Sequence[Number]) -> None:
     require(len(dtypes) <= 1 or dtypes <= {INT, FLOAT, COMPLEX}, "a choice among numbers of several dtypes")
 
 
-def listed(builder: Builder, value: Value) -> list[Value]:
+def listed(writer: NestWriter, value: Value) -> list[Value]:
     """Take a sequence apart. Its length must be known."""
     if isinstance(value, tuple):
         return list(value)
     if isinstance(value, Items) and read_list(value).rows is None:
         return list(value.items)
-    items = counted(builder, value)
+    items = counted(writer, value)
     require(items.count.op == "const" and items.count.data <= _MOST_LISTED, "a sequence of unknown length")
     return [items.item(whole(position)) for position in range(items.count.data)]
 
 
-def numeric(builder: Builder, value: Value) -> Number | Array:
-    return value if isinstance(value, Number | Array) else as_array(builder, value)
+def numeric(writer: NestWriter, value: Value) -> Number | Array:
+    return value if isinstance(value, Number | Array) else as_array(writer, value)
 
 
-def as_array(builder: Builder, value: Value, dtype: Dtype | None = None) -> Array:
+def as_array(writer: NestWriter, value: Value, dtype: Dtype | None = None) -> Array:
     """Convert as `np.asarray` does. An array of the right dtype is returned as it is."""
     if isinstance(value, Items) and (rows := read_list(value).rows) is not None:
-        value = builder.copy(rows)
+        value = writer.copy(rows)
     if isinstance(value, Counted):
-        value = _numbers_of(builder, value)
+        value = _numbers_of(writer, value)
     if not isinstance(value, Array):
-        return _array_of_leaves(builder, value, dtype)
+        return _array_of_leaves(writer, value, dtype)
     if dtype is None or dtype == value.dtype:
         return value
-    converted = builder.tabulate(value.shape, lambda at: cast(builder, value.at(at), dtype))
+    converted = writer.tabulate(value.shape, lambda at: cast(writer, value.at(at), dtype))
     return replace(converted, is_row_major=value.is_row_major)
 
 
-def _array_of_leaves(builder: Builder, value: Value, dtype: Dtype | None) -> Array:
+def _array_of_leaves(writer: NestWriter, value: Value, dtype: Dtype | None) -> Array:
     """Make an array of a number, or of nested sequences of numbers and arrays."""
     leaves: dict[Indices, Number | Array] = {}
-    shape = _gather_leaves(builder, value, (), leaves)
+    shape = _gather_leaves(writer, value, (), leaves)
     if dtype is None:
         dtype = np.result_type(*(leaf.dtype for leaf in leaves.values())) if leaves else FLOAT
     is_held_as_real = dtype.kind in "iu" and any(
         leaf.dtype.kind in "iu" and at_origin(leaf).node.kind == "real" for leaf in leaves.values()
     )
-    result = builder.new_array(shape, dtype, "real" if is_held_as_real else kind_of(dtype))
+    result = writer.new_array(shape, dtype, "real" if is_held_as_real else kind_of(dtype))
     for place, leaf in leaves.items():
-        with builder.nest(shape[len(place) :]) as axes:
-            builder.store(result, (*place, *axes), cast(builder, element(leaf, axes), dtype))
+        with writer.nest(shape[len(place) :]) as axes:
+            writer.store(result, (*place, *axes), cast(writer, element(leaf, axes), dtype))
     return result
 
 
-def _numbers_of(builder: Builder, items: Counted) -> Array:
+def _numbers_of(writer: NestWriter, items: Counted) -> Array:
     """Make an array of a range, whose items are formulas in their position."""
-    return builder.tabulate((items.count,), lambda at: items.item(at[0]))
+    return writer.tabulate((items.count,), lambda at: items.item(at[0]))
 
 
 def at_origin(value: Number | Array) -> Number:
@@ -141,38 +141,38 @@ def at_origin(value: Number | Array) -> Number:
 
 
 def _gather_leaves(
-    builder: Builder, value: Value, place: Indices, leaves: dict[Indices, Number | Array]
+    writer: NestWriter, value: Value, place: Indices, leaves: dict[Indices, Number | Array]
 ) -> Shape:
     """Note each number or array of a nested sequence under its indices, and give the shape of the whole."""
     if isinstance(value, Items) and value.rows is not None:
-        value = as_array(builder, value)
+        value = as_array(writer, value)
     if isinstance(value, Number | Array):
         leaves[place] = value
         return shape_of(value)
     if not isinstance(value, tuple | Items):
         raise Inexpressible("an operand that is no number or array")
-    items = listed(builder, value)
-    shapes = [_gather_leaves(builder, item, (*place, whole(k)), leaves) for k, item in enumerate(items)]
-    return (whole(len(items)), *(same_shape(builder, shapes) if shapes else ()))
+    items = listed(writer, value)
+    shapes = [_gather_leaves(writer, item, (*place, whole(k)), leaves) for k, item in enumerate(items)]
+    return (whole(len(items)), *(same_shape(writer, shapes) if shapes else ()))
 
 
-def same_shape(builder: Builder, shapes: Sequence[Shape]) -> Shape:
+def same_shape(writer: NestWriter, shapes: Sequence[Shape]) -> Shape:
     """Decline unless the shapes are equal, and give the simplest form of them."""
     shape = shapes[0]
     for other in shapes[1:]:
         require(len(other) == len(shape), "arrays of different ranks")
-        shape = tuple(map(builder.same_length, shape, other))
+        shape = tuple(map(writer.same_length, shape, other))
     return shape
 
 
-def broadcast_shape(builder: Builder, shapes: Sequence[Shape]) -> Shape:
+def broadcast_shape(writer: NestWriter, shapes: Sequence[Shape]) -> Shape:
     """Find the shape that these broadcast to. Only an axis that is known to have length one is stretched."""
     rank = max(map(len, shapes))
     result = [_ONE] * rank
     for shape in shapes:
         for axis, length in enumerate(shape, rank - len(shape)):
             if length is not _ONE:
-                result[axis] = length if result[axis] is _ONE else builder.same_length(result[axis], length)
+                result[axis] = length if result[axis] is _ONE else writer.same_length(result[axis], length)
     return tuple(result)
 
 
@@ -186,80 +186,80 @@ def element(value: Number | Array, indices: Indices) -> Number:
     return value.at(broadcast_indices(value.shape, indices)) if isinstance(value, Array) else value
 
 
-def fitted(builder: Builder, value: Number | Array, shape: Shape) -> Number | Array:
+def fitted(writer: NestWriter, value: Number | Array, shape: Shape) -> Number | Array:
     """Check that a value broadcasts to a shape, as in an assignment."""
     if isinstance(value, Number):
         return value
     surplus = max(0, value.rank - len(shape))
     for length in value.shape[:surplus]:
-        builder.same_length(length, _ONE)
+        writer.same_length(length, _ONE)
     for length, wanted in zip(reversed(value.shape), reversed(shape)):
         if length is not _ONE:
-            builder.same_length(wanted, length)
+            writer.same_length(wanted, length)
     return value.view(value.shape[surplus:], lambda at: (FIRST,) * surplus + at) if surplus else value
 
 
-def mapped(builder: Builder, compute: Callable[..., Number], *values: Value) -> Number | Array:
+def mapped(writer: NestWriter, compute: Callable[..., Number], *values: Value) -> Number | Array:
     """Apply a function of single numbers to each element. Without axes the result is a scalar."""
-    operands = [numeric(builder, value) for value in values]
-    shape = broadcast_shape(builder, [shape_of(each) for each in operands])
+    operands = [numeric(writer, value) for value in values]
+    shape = broadcast_shape(writer, [shape_of(each) for each in operands])
     if not shape:
-        numbers = [builder.snapshot(each) if isinstance(each, Array) else each for each in operands]
-        return builder.scalar(lambda: compute(*numbers))
-    result = builder.tabulate(shape, lambda at: compute(*(element(each, at) for each in operands)))
+        numbers = [writer.snapshot(each) if isinstance(each, Array) else each for each in operands]
+        return writer.scalar(lambda: compute(*numbers))
+    result = writer.tabulate(shape, lambda at: compute(*(element(each, at) for each in operands)))
     arrays = [each for each in operands if isinstance(each, Array) and each.rank > 1]
     return replace(result, is_row_major=all(each.is_row_major for each in arrays))
 
 
-def scalar_operand(builder: Builder, value: Value) -> Number:
+def scalar_operand(writer: NestWriter, value: Value) -> Number:
     """Take a number, or an array without axes."""
     if isinstance(value, Array) and not value.rank:
-        return builder.snapshot(value)
+        return writer.snapshot(value)
     if not isinstance(value, Number):
         raise Inexpressible("an array or an object where a number is needed")
     return value
 
 
-def index_of(builder: Builder, value: Value) -> Node:
+def index_of(writer: NestWriter, value: Value) -> Node:
     """Take a value as Python takes an index or a count."""
     if type(value) is int:  # The default of a parameter.
         return whole(value)
-    number = scalar_operand(builder, value)
+    number = scalar_operand(writer, value)
     require(number.dtype.kind in "iu", "an index that may not be an integer")
     if number.node.kind == "whole":
         return number.node
-    return builder.hold(replace(number, node=convert(number.node, "whole"))).node
+    return writer.hold(replace(number, node=convert(number.node, "whole"))).node
 
 
-def length_from(builder: Builder, value: Value) -> Node:
+def length_from(writer: NestWriter, value: Value) -> Node:
     """Read a length or a count, and decline if it is negative or so large that sums of them could wrap."""
-    length = index_of(builder, value)
-    builder.guard_at_most(FIRST, length)
-    if builder.bounds.magnitude(length) > LONGEST:
-        builder.guard_at_most(length, whole(LONGEST))
+    length = index_of(writer, value)
+    writer.guard_at_most(FIRST, length)
+    if writer.bounds.magnitude(length) > LONGEST:
+        writer.guard_at_most(length, whole(LONGEST))
     return length
 
 
-def offset_from(builder: Builder, value: Value) -> Node:
+def offset_from(writer: NestWriter, value: Value) -> Node:
     """Read the number of a diagonal, and decline if adding it to an index could wrap round."""
-    offset = index_of(builder, value)
-    if builder.bounds.magnitude(offset) > 2**62:
-        builder.guard((offset > -LONGEST) & (offset < LONGEST))
+    offset = index_of(writer, value)
+    if writer.bounds.magnitude(offset) > 2**62:
+        writer.guard((offset > -LONGEST) & (offset < LONGEST))
     return offset
 
 
-def guard_size(builder: Builder, shape: Shape) -> None:
+def guard_size(writer: NestWriter, shape: Shape) -> None:
     """Decline if the product of these lengths could wrap round."""
-    if math.prod(map(builder.bounds.magnitude, shape)) >= 2**62:
-        builder.guard(math.prod((convert(length, "real") for length in shape), start=ONE) < 2.0**62)
+    if math.prod(map(writer.bounds.magnitude, shape)) >= 2**62:
+        writer.guard(math.prod((convert(length, "real") for length in shape), start=ONE) < 2.0**62)
 
 
-def shape_from(builder: Builder, value: Value) -> Shape:
-    return tuple(length_from(builder, each) for each in one_or_more(builder, value))
+def shape_from(writer: NestWriter, value: Value) -> Shape:
+    return tuple(length_from(writer, each) for each in one_or_more(writer, value))
 
 
-def one_or_more(builder: Builder, value: Value) -> list[Value]:
-    return [value] if isinstance(value, Number | int) else listed(builder, value)
+def one_or_more(writer: NestWriter, value: Value) -> list[Value]:
+    return [value] if isinstance(value, Number | int) else listed(writer, value)
 
 
 def known_integer(value: Value) -> int:

@@ -7,7 +7,7 @@ from codelist.backends.loops.lower.arithmetic import promoted, zero_of
 from codelist.backends.loops.lower.broadcasting import at_origin, same_shape
 from codelist.backends.loops.lower.closures import Captured, Closure, held_by
 from codelist.backends.loops.lower.functions.joining import copy_into
-from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.nest_writer import NestWriter
 from codelist.backends.loops.lower.symbolic import (
     BOOL,
     FLOAT,
@@ -55,27 +55,27 @@ class CellType:
 class Cell:
     """Storage for a number or an array of a fixed shape."""
 
-    def __init__(self, builder: Builder, cell_type: CellType, shape: Shape, *, is_array: bool) -> None:
-        self.builder, self.type, self.is_array = builder, cell_type, is_array
-        storage = builder.new_array(shape, cell_type.dtype, cell_type.kind)
+    def __init__(self, writer: NestWriter, cell_type: CellType, shape: Shape, *, is_array: bool) -> None:
+        self.writer, self.type, self.is_array = writer, cell_type, is_array
+        storage = writer.new_array(shape, cell_type.dtype, cell_type.kind)
         self.storage = replace(storage, is_row_major=cell_type.is_row_major)
 
     def clear(self) -> None:
-        copy_into(self.builder, self.storage, zero_of(self.type.dtype))
+        copy_into(self.writer, self.storage, zero_of(self.type.dtype))
 
     def put(self, value: Leaf, *, is_shared: bool = False) -> None:
-        builder = self.builder
+        writer = self.writer
         if isinstance(value, Array):
-            same_shape(builder, [self.storage.shape, value.shape])
+            same_shape(writer, [self.storage.shape, value.shape])
             # A change through the cell would not be refused, stopped or rounded as one through the value is.
             is_unlike = value.dtype != self.type.dtype or value.is_read_only or value.is_stopped
-            builder.note_copy(value.buffer, self.storage.buffer, is_shared=is_shared or is_unlike)
-        copy_into(builder, self.storage, value)
+            writer.note_copy(value.buffer, self.storage.buffer, is_shared=is_shared or is_unlike)
+        copy_into(writer, self.storage, value)
 
     def get(self) -> Leaf:
         if self.is_array:
             return self.storage
-        return replace(self.builder.snapshot(self.storage), origins=self.type.origins)
+        return replace(self.writer.snapshot(self.storage), origins=self.type.origins)
 
     def fits(self, value: Value) -> bool:
         """Tell whether a value has the form that the cell holds, whatever its dtype."""
@@ -141,7 +141,7 @@ def buffers_of(value: Value) -> Iterator[Buffer]:
 
 
 def put_all(
-    builder: Builder, moves: Sequence[tuple[Cell, Leaf]], is_referred_to: Callable[[Buffer], bool]
+    writer: NestWriter, moves: Sequence[tuple[Cell, Leaf]], is_referred_to: Callable[[Buffer], bool]
 ) -> None:
     """Store values in their cells as if all at once, since one may be what another's cell holds now."""
     sources = [value.buffer for _, value in moves if isinstance(value, Array)]
@@ -154,8 +154,8 @@ def put_all(
         if value is cell.storage:
             continue
         if isinstance(value, Array) and value.buffer in overwritten:
-            source, value = value.buffer, builder.copy(value)
-            builder.note_copy(source, value.buffer, is_shared=is_shared)
+            source, value = value.buffer, writer.copy(value)
+            writer.note_copy(source, value.buffer, is_shared=is_shared)
         staged.append((cell, value, is_shared))
     for cell, value, is_shared in staged:
         cell.put(value, is_shared=is_shared)

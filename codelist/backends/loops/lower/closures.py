@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from types import CellType, CodeType, FunctionType
 
-from codelist.backends.loops.lower.nest_writer import Builder, Scope, now
+from codelist.backends.loops.lower.nest_writer import NestWriter, Scope, now
 from codelist.backends.loops.lower.symbolic import Array, Inexpressible, Items, Outside, Value, known, require
 from codelist.backends.loops.lower.table import ABSENT, lowers
 from codelist.templates.helpers.core import syntax
@@ -19,19 +19,19 @@ class Captured:
 
     scope: Scope  # Where it was last assigned.
     contents: Value = ABSENT
-    last_read: int = -1  # By the builder's clock.
+    last_read: int = -1  # By the writer's clock.
 
-    def read(self, builder: Builder) -> Value:
+    def read(self, writer: NestWriter) -> Value:
         require(self.contents is not ABSENT, "a captured variable without a value")
-        require(self.scope in builder.scopes, "a captured variable that a loop or a branch assigns")
+        require(self.scope in writer.scopes, "a captured variable that a loop or a branch assigns")
         self.last_read = now()
         return self.contents
 
-    def write(self, builder: Builder, value: Value) -> None:
+    def write(self, writer: NestWriter, value: Value) -> None:
         # An earlier line of a loop that began after the last assignment would read this value next time.
-        is_stale = any(self.scope.start < scope.start < self.last_read for scope in builder.scopes)
+        is_stale = any(self.scope.start < scope.start < self.last_read for scope in writer.scopes)
         require(not is_stale, "a captured variable that a loop hands on")
-        self.scope, self.contents = builder.scope, value
+        self.scope, self.contents = writer.scope, value
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,13 +63,13 @@ def _parts_of(value: Value) -> Sequence[Value]:
 
 
 @lowers(CellType)
-def _new_cell(builder: Builder, contents: Value = ABSENT, /) -> Value:
-    return Captured(builder.scope, contents)
+def _new_cell(writer: NestWriter, contents: Value = ABSENT, /) -> Value:
+    return Captured(writer.scope, contents)
 
 
 @lowers(syntax.make_function)
 def _make_function(
-    builder: Builder, parent: Value, name: str, ordinal: Value, cells: Value, *_: Value
+    writer: NestWriter, parent: Value, name: str, ordinal: Value, cells: Value, *_: Value
 ) -> Value:
     return Closure(syntax.nested_code(_code_of(parent), name)[known(ordinal)], cells)
 
@@ -84,6 +84,6 @@ def _code_of(function: Value) -> CodeType:
 
 
 @lowers(syntax.cell_of)
-def _cell_of(builder: Builder, function: Value, name: str, /) -> Value:
+def _cell_of(writer: NestWriter, function: Value, name: str, /) -> Value:
     require(isinstance(function, Closure), "a captured variable of an unknown function")
     return function.cells[function.code.co_freevars.index(name)]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.nest_writer import NestWriter
 from codelist.backends.loops.lower.symbolic import Inexpressible, Number, require
 from codelist.backends.loops.nodes import MOST_MULTIPLIED, ONE, TRUE, ZERO, Node, apply, select
 
@@ -11,7 +11,7 @@ Pair = tuple[Node, Node]
 _TAME = 1e150  # Squares of numbers within this factor of one neither overflow nor lose digits.
 
 
-def compute(builder: Builder, name: str, operands: Sequence[Number]) -> tuple[Node, ...]:
+def compute(writer: NestWriter, name: str, operands: Sequence[Number]) -> tuple[Node, ...]:
     """Give the parts of the result, or just one node if that is real or a truth value."""
     (x, y), (u, v) = ((each.node, each.imag) for each in (operands[0], operands[-1]))
     match name:
@@ -20,10 +20,10 @@ def compute(builder: Builder, name: str, operands: Sequence[Number]) -> tuple[No
         case "multiply" | "square":
             return product((x, y), (u, v))
         case "divide":
-            return _quotient(builder, (x, y), (u, v))
+            return _quotient(writer, (x, y), (u, v))
         case "reciprocal":
-            inverse = _quotient(builder, (ONE, ZERO), (x, y))
-            builder.check(~x.equals(0) & ~y.equals(0))  # NumPy's own formula gives zeros other signs.
+            inverse = _quotient(writer, (ONE, ZERO), (x, y))
+            writer.check(~x.equals(0) & ~y.equals(0))  # NumPy's own formula gives zeros other signs.
             return inverse
         case "positive":
             return x, y
@@ -37,20 +37,20 @@ def compute(builder: Builder, name: str, operands: Sequence[Number]) -> tuple[No
             is_equal = x.equals(u) & y.equals(v)
             return (is_equal if name == "equal" else ~is_equal,)
         case "power":
-            return _power(builder, (x, y), (u, v))
+            return _power(writer, (x, y), (u, v))
         case "log":
-            return _logarithm(builder, (x, y))
+            return _logarithm(writer, (x, y))
         case "sqrt":
-            return _root(builder, (x, y))
+            return _root(writer, (x, y))
         case "exp" | "sinh" | "cosh":
-            return _exponential(builder, name, (x, y))
+            return _exponential(writer, name, (x, y))
         case "tanh":
-            return _hyperbolic_tangent(builder, (x, y))
+            return _hyperbolic_tangent(writer, (x, y))
         case "sin" | "tan":
-            real_part, imaginary_part = compute(builder, f"{name}h", [replace(operands[0], node=-y, imag=x)])
+            real_part, imaginary_part = compute(writer, f"{name}h", [replace(operands[0], node=-y, imag=x)])
             return imaginary_part, -real_part
         case "cos":
-            return _exponential(builder, "cosh", (-y, x))
+            return _exponential(writer, "cosh", (-y, x))
     raise Inexpressible(f"{name} on complex numbers")
 
 
@@ -60,35 +60,35 @@ def product(first: Pair, second: Pair) -> Pair:
     return x * u - y * v, x * v + y * u
 
 
-def _tame_square(builder: Builder, z: Pair) -> Node:
+def _tame_square(writer: NestWriter, z: Pair) -> Node:
     """Square the modulus. Near the ends of the range the library's own scaling is needed, so Python runs."""
     square = z[0] * z[0] + z[1] * z[1]
-    builder.check((square > _TAME**-2) & (square < _TAME**2))
+    writer.check((square > _TAME**-2) & (square < _TAME**2))
     return square
 
 
-def _quotient(builder: Builder, top: Pair, bottom: Pair) -> Pair:
+def _quotient(writer: NestWriter, top: Pair, bottom: Pair) -> Pair:
     """Divide by Smith's method, as both Python and NumPy do."""
     (x, y), (u, v) = top, bottom
     is_wide = TRUE if v is ZERO else apply("absolute", u) >= apply("absolute", v)
     larger, smaller = select(is_wide, u, v), select(is_wide, v, u)
     size = apply("absolute", larger)
-    builder.check((size > _TAME**-2) & (size < _TAME**2))
+    writer.check((size > _TAME**-2) & (size < _TAME**2))
     ratio = smaller / larger
     divisor = larger + smaller * ratio
     along, across = select(is_wide, ONE, ratio), select(is_wide, ratio, ONE)
     return (x * along + y * across) / divisor, (y * along - x * across) / divisor
 
 
-def _logarithm(builder: Builder, z: Pair) -> Pair:
-    _tame_square(builder, z)
+def _logarithm(writer: NestWriter, z: Pair) -> Pair:
+    _tame_square(writer, z)
     return apply("log", apply("hypot", *z)), apply("atan2", z[1], z[0])
 
 
-def _root(builder: Builder, z: Pair) -> Pair:
+def _root(writer: NestWriter, z: Pair) -> Pair:
     """Take the principal square root. The smaller part comes from a quotient, which cancels nothing."""
     x, y = z
-    modulus = apply("sqrt", _tame_square(builder, z))
+    modulus = apply("sqrt", _tame_square(writer, z))
     is_right = x >= 0
     larger = apply("sqrt", (modulus + select(is_right, x, -x)) * 0.5)
     side = apply("copysign", ONE, apply("stop", y))
@@ -96,30 +96,30 @@ def _root(builder: Builder, z: Pair) -> Pair:
     return select(is_right, larger, smaller * side), select(is_right, smaller, larger * side)
 
 
-def _exponential(builder: Builder, name: str, z: Pair) -> Pair:
+def _exponential(writer: NestWriter, name: str, z: Pair) -> Pair:
     """Compute "exp", "sinh" or "cosh", which share one formula."""
     x, y = z
     size = x if name == "exp" else apply("absolute", x)
-    builder.check((size < 700) & (apply("absolute", y) < _TAME**2))  # The library has special cases beyond.
+    writer.check((size < 700) & (apply("absolute", y) < _TAME**2))  # The library has special cases beyond.
     other = {"exp": "exp", "sinh": "cosh", "cosh": "sinh"}[name]
     return apply(name, x) * apply("cos", y), apply(other, x) * apply("sin", y)
 
 
-def _hyperbolic_tangent(builder: Builder, z: Pair) -> Pair:
+def _hyperbolic_tangent(writer: NestWriter, z: Pair) -> Pair:
     x, y = z
     # Further out the slope is lost in the rounding of this quotient, though it is far from underflow.
-    builder.check(apply("absolute", x) < 5)
+    writer.check(apply("absolute", x) < 5)
     sinh, cos = apply("sinh", x), apply("cos", y)
     divisor = sinh * sinh + cos * cos
     return sinh * apply("cosh", x) / divisor, apply("sin", y) * cos / divisor
 
 
-def _power(builder: Builder, base: Pair, exponent: Pair) -> Pair:
+def _power(writer: NestWriter, base: Pair, exponent: Pair) -> Pair:
     count = exponent[0].data if exponent[0].op == "const" and exponent[1] is ZERO else None
     if count is None or count % 1 or abs(count) > MOST_MULTIPLIED:
-        return _exponential(builder, "exp", product(_logarithm(builder, base), exponent))
+        return _exponential(writer, "exp", product(_logarithm(writer, base), exponent))
     require(count, "a complex number to the power zero")
     power = base
     for _ in range(abs(int(count)) - 1):
         power = product(power, base)
-    return power if count > 0 else _quotient(builder, (ONE, ZERO), power)
+    return power if count > 0 else _quotient(writer, (ONE, ZERO), power)

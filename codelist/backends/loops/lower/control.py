@@ -54,10 +54,10 @@ def _by_age(variables: Iterable[Var]) -> list[Var]:
 
 
 def lower_if(lowering: Interpreter, stmt: ir.If) -> None:
-    test = condition_of(lowering.builder, lowering.evaluate(stmt.test))
+    test = condition_of(lowering.writer, lowering.evaluate(stmt.test))
     for passes, dead, other in ((~test, stmt.body, stmt.orelse), (test, stmt.orelse, stmt.body)):
         if is_dead_end(dead) and test.op != "const":  # Python is left to raise.
-            lowering.builder.guard(passes)
+            lowering.writer.guard(passes)
             return lowering.block(other)
     arms = (lambda: lowering.block(stmt.body)), (lambda: lowering.block(stmt.orelse))
     _branch(lowering, test, arms, assigned_in((stmt,)), lowering.liveness.after[stmt])
@@ -66,13 +66,13 @@ def lower_if(lowering: Interpreter, stmt: ir.If) -> None:
 def _branch(lowering: Interpreter, test: Node, arms: tuple[Arm, Arm], assigned: set[Var], live: Live) -> None:
     if test.op == "const":
         return arms[test is FALSE]()
-    builder, frame, start = lowering.builder, lowering.frame, now()
-    held, origins = builder.hold(Number(test, BOOL)).node, builder.origins
+    writer, frame, start = lowering.writer, lowering.frame, now()
+    held, origins = writer.hold(Number(test, BOOL)).node, writer.origins
     merged = _by_age(assigned & live)
     before, scopes, ends = frame.values, [], []
     for arm in arms:
         frame.values = dict(before)
-        with builder.inside(Scope(now(), is_branch=True)) as scope:
+        with writer.inside(Scope(now(), is_branch=True)) as scope:
             arm()
         scopes.append(scope)
         ends.append([lowering.look_up(var) for var in merged])
@@ -80,9 +80,9 @@ def _branch(lowering: Interpreter, test: Node, arms: tuple[Arm, Arm], assigned: 
     merge = _Merge(lowering, start)
     places = [merge.place_for(var, *values) for var, *values in zip(merged, *ends)]
     for scope, moves in zip(scopes, merge.moves):
-        with builder.inside(scope):
-            put_all(builder, moves, lowering.referred_to(live - assigned, also=places))
-    builder.emit(Branch(held, *(tuple(scope.statements) for scope in scopes), origins=origins))
+        with writer.inside(scope):
+            put_all(writer, moves, lowering.referred_to(live - assigned, also=places))
+    writer.emit(Branch(held, *(tuple(scope.statements) for scope in scopes), origins=origins))
     frame.values.update(dict.fromkeys(assigned, UNBOUND))
     frame.values.update(zip(merged, map(contents, places)))
 
@@ -94,7 +94,7 @@ class _Merge:
     moves: tuple[list[tuple[Cell, Leaf]], list[tuple[Cell, Leaf]]] = field(default_factory=lambda: ([], []))
 
     def place_for(self, var: Var, first: Value, second: Value) -> Value:
-        builder = self.lowering.builder
+        writer = self.lowering.writer
         if is_same(first, second):
             return first
         bound = [value for value in (first, second) if value is not UNBOUND]
@@ -112,12 +112,12 @@ class _Merge:
         shapes = [shape_of(each) for each in bound if isinstance(each, Number | Array)]
         shapes = [shape for shape in shapes if is_fixed_before(shape, self.start)]
         require(shapes, "an array whose shape is found inside a branch")
-        builder.name = var.name
+        writer.name = var.name
         require(isinstance(bound[-1], Number | Array), "a variable that holds a number on only some paths")
         one, other = CellType.of(bound[0]), CellType.of(bound[-1])
         require(one.goes_with(other), "a variable whose type depends on the path")
         cell_type = one.join(other)
-        cell = Cell(builder, cell_type, shapes[0], is_array=isinstance(bound[0], Array))
+        cell = Cell(writer, cell_type, shapes[0], is_array=isinstance(bound[0], Array))
         require(all(map(cell.fits, bound)), "a variable whose rank depends on the path")
         if len(bound) == 1:
             cell.clear()
@@ -127,12 +127,12 @@ class _Merge:
 
 
 def lower_for(lowering: Interpreter, loop: ir.For) -> None:
-    builder = lowering.builder
-    items = counted(builder, iterable := lowering.evaluate(loop.iterable, is_loop_head=True))
+    writer = lowering.writer
+    items = counted(writer, iterable := lowering.evaluate(loop.iterable, is_loop_head=True))
     count = items.count
 
     def one_pass(position: Node) -> Node:
-        builder.where = loop.where
+        writer.where = loop.where
         lowering.frame.values[loop.target] = items.item(position)
         lowering.block(loop.body)
         return _goes_on(lowering, loop)
@@ -145,9 +145,9 @@ def lower_for(lowering: Interpreter, loop: ir.For) -> None:
                 one_pass(whole(position))
             require(length == len(parts_of_sequence(iterable) or ()), "a list that grows while it is read")
             return
-    done = int(loop in builder.lessons.peeled)
+    done = int(loop in writer.lessons.peeled)
     if done:
-        builder.guard_at_most(whole(1), count)
+        writer.guard_at_most(whole(1), count)
         one_pass(whole(0))
     _repeat(lowering, loop, count - done, lambda position: one_pass(position + done))
 
@@ -164,7 +164,7 @@ def lower_while(lowering: Interpreter, loop: ir.While) -> None:
 
     def one_pass(_: Node) -> Node:
         lowering.block(loop.prelude)
-        test = condition_of(lowering.builder, lowering.evaluate(loop.test))
+        test = condition_of(lowering.writer, lowering.evaluate(loop.test))
         live = lowering.liveness.at_head[loop] | {goes_on}
         _branch(lowering, test, (body, leave), assigned_in(loop.body) | {goes_on}, live)
         return lowering.frame.values[goes_on].node  # type: ignore[no-any-return]
@@ -173,38 +173,38 @@ def lower_while(lowering: Interpreter, loop: ir.While) -> None:
 
 
 def _goes_on(lowering: Interpreter, loop: ir.For | ir.While) -> Node:
-    return ~condition_of(lowering.builder, lowering.evaluate(loop.stop)) if loop.stop else TRUE
+    return ~condition_of(lowering.writer, lowering.evaluate(loop.stop)) if loop.stop else TRUE
 
 
 def _repeat(
     lowering: Interpreter, loop: ir.For | ir.While, count: Node, one_pass: Callable[[Node], Node]
 ) -> None:
-    builder, frame, origins = lowering.builder, lowering.frame, lowering.builder.origins
+    writer, frame, origins = lowering.writer, lowering.frame, lowering.writer.origins
     assigned, live = assigned_in((loop,)), lowering.liveness.at_head[loop]
-    scope = builder.loop_scope(count, loop.target.name if isinstance(loop, ir.For) else "step")
+    scope = writer.loop_scope(count, loop.target.name if isinstance(loop, ir.For) else "step")
     scope.may_stop_early = isinstance(loop, ir.While) or loop.stop is not None
     carried = _Carried(lowering, loop, scope, count)
     variables = _by_age(assigned & live)
     places = [carried.enter(var, (loop, var), lowering.look_up(var)) for var in variables]
-    put_all(builder, carried.take_moves(), lowering.referred_to(live - assigned, also=places))
-    going = builder.new_array((), BOOL)
+    put_all(writer, carried.take_moves(), lowering.referred_to(live - assigned, also=places))
+    going = writer.new_array((), BOOL)
     if scope.may_stop_early:
-        builder.store(going, (), Number(TRUE, BOOL))
+        writer.store(going, (), Number(TRUE, BOOL))
     scope.start = now()
     assert scope.loop
-    with builder.inside(scope):
+    with writer.inside(scope):
         frame.values.update(dict.fromkeys(assigned, UNBOUND))
         frame.values.update(zip(variables, map(contents, places)))
         goes_on = one_pass(scope.loop[0])
-        builder.where = loop.where
+        writer.where = loop.where
         places = [
             carried.leave(var, (loop, var), place, frame.values[var]) for var, place in zip(variables, places)
         ]
-        put_all(builder, carried.take_moves(), lowering.referred_to(live - assigned, also=places))
+        put_all(writer, carried.take_moves(), lowering.referred_to(live - assigned, also=places))
         if scope.may_stop_early:
-            builder.store(going, (), Number(goes_on, BOOL))
+            writer.store(going, (), Number(goes_on, BOOL))
     proceeds = going.at(()).node if scope.may_stop_early else TRUE
-    builder.emit(Loop(*scope.loop, tuple(scope.statements), proceeds, origins=origins))
+    writer.emit(Loop(*scope.loop, tuple(scope.statements), proceeds, origins=origins))
     for grown in scope.remembered.values():
         if isinstance(grown, Items):
             grown.growing_in = None
@@ -231,16 +231,16 @@ class _Carried:
         return moves
 
     def enter(self, var: Var, key: Hashable, value: Value) -> Value:
-        builder = self.lowering.builder
+        writer = self.lowering.writer
         if (parts := parts_of_sequence(value)) is not None:
             return Merged([value], [self.enter(var, (key, k), part) for k, part in enumerate(parts)])
-        learned = builder.lessons.carried.get(key)
+        learned = writer.lessons.carried.get(key)
         # An array that is only updated in place stays the same array, and so needs no cell.
         if not isinstance(value, Number) and not (isinstance(value, Array) and learned):
             return value
-        builder.name = var.name
+        writer.name = var.name
         cell_type = CellType.of(value).join(learned or CellType.of(value))
-        cell = Cell(builder, cell_type, shape_of(value), is_array=isinstance(value, Array))
+        cell = Cell(writer, cell_type, shape_of(value), is_array=isinstance(value, Array))
         self.moves.append((cell, value))
         return cell
 
@@ -263,13 +263,13 @@ class _Carried:
         return place
 
     def _learn(self, key: Hashable, cell_type: CellType) -> None:
-        lessons = self.lowering.builder.lessons
+        lessons = self.lowering.writer.lessons
         lessons.carried[key] = cell_type.join(lessons.carried.get(key, cell_type))
         lessons.count += 1
 
     def _peel(self) -> None:
         """Run the first pass apart, as for a sum of arrays that starts from the number zero."""
-        lessons = self.lowering.builder.lessons
+        lessons = self.lowering.writer.lessons
         if not self.scope.may_stop_early and self.loop not in lessons.peeled:
             lessons.peeled.add(self.loop)
             lessons.count += 1
@@ -277,7 +277,7 @@ class _Carried:
 
     def _made_inside(self, var: Var, value: Value) -> Value:
         """Keep the last value of a variable that had none before the loop."""
-        builder = self.lowering.builder
+        writer = self.lowering.writer
         if (parts := parts_of_sequence(value)) is not None:
             return Merged([value], [self._made_inside(var, part) for part in parts])
         assert self.scope.loop
@@ -286,11 +286,11 @@ class _Carried:
             is_harmless = value is UNBOUND or not self.lowering.is_never_read_unbound(var)
             require(is_harmless, "a result of this kind from inside a loop")
             return UNBOUND
-        builder.name = var.name
-        with builder.inside(builder.scopes[-2]):
+        writer.name = var.name
+        with writer.inside(writer.scopes[-2]):
             if not self.lowering.is_never_read_unbound(var):
-                builder.guard(self.count > 0)
-            cell = Cell(builder, CellType.of(value), shape_of(value), is_array=isinstance(value, Array))
+                writer.guard(self.count > 0)
+            cell = Cell(writer, CellType.of(value), shape_of(value), is_array=isinstance(value, Array))
             cell.clear()
         self.moves.append((cell, value))
         return cell

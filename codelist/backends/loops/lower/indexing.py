@@ -15,7 +15,7 @@ from codelist.backends.loops.lower.broadcasting import (
     numeric,
     same_shape,
 )
-from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.nest_writer import NestWriter
 from codelist.backends.loops.lower.symbolic import (
     BOOL,
     COMPLEX,
@@ -43,29 +43,29 @@ class Selection:
     is_element: bool = False
 
 
-def checked_index(builder: Builder, index: Node, length: Node) -> Node:
+def checked_index(writer: NestWriter, index: Node, length: Node) -> Node:
     """Count a negative index from the end, and decline if it is out of range."""
-    position = builder.bounds.from_the_end(index, length)
-    if position.op != "select" or not builder.bounds.is_nonnegative(index + length):
-        builder.guard_at_most(FIRST, position)
-    builder.guard_at_most(index, length - 1)
+    position = writer.bounds.from_the_end(index, length)
+    if position.op != "select" or not writer.bounds.is_nonnegative(index + length):
+        writer.guard_at_most(FIRST, position)
+    writer.guard_at_most(index, length - 1)
     return position
 
 
-def span_of(builder: Builder, part: slice, length: Node) -> tuple[Node, int, Node]:
+def span_of(writer: NestWriter, part: slice, length: Node) -> tuple[Node, int, Node]:
     """Find the first index, the step and the count of a slice."""
     step = 1 if part.step is None else known_integer(part.step)
     require(0 < abs(step) < 2**31, "a slice with this step")
-    bounds = builder.bounds
+    bounds = writer.bounds
     lowest, highest = (FIRST, length) if step > 0 else (whole(-1), length - 1)
     start, stop = (lowest, highest) if step > 0 else (highest, lowest)
     if part.start is not None:
-        start = _end(builder, index_of(builder, part.start), length, lowest, highest)
+        start = _end(writer, index_of(writer, part.start), length, lowest, highest)
     if part.stop is not None:
-        stop = _end(builder, index_of(builder, part.stop), length, lowest, highest)
+        stop = _end(writer, index_of(writer, part.stop), length, lowest, highest)
     distance = stop - start if step > 0 else start - stop
     if _is_trimmed(distance, length):
-        builder.guard_at_most(FIRST, distance)
+        writer.guard_at_most(FIRST, distance)
     return start, step, (bounds.larger(distance, FIRST) + (abs(step) - 1)) // abs(step)
 
 
@@ -79,57 +79,57 @@ def _is_few(number: Node) -> bool:
     return number.op == "const" and bool(abs(number.data) <= SMALL)
 
 
-def _end(builder: Builder, given: Node, length: Node, lowest: Node, highest: Node) -> Node:
+def _end(writer: NestWriter, given: Node, length: Node, lowest: Node, highest: Node) -> Node:
     """Place one end of a slice, which Python moves to the nearest end of the axis if it lies outside."""
-    bounds = builder.bounds
+    bounds = writer.bounds
     end = bounds.from_the_end(given, length)
     if _is_few(given) and _is_trimmed(length, length):
         # An array that is too short for `[1:-1]` is left to Python, so that lengths stay simple sums.
-        builder.guard_at_most(lowest, end)
-        builder.guard_at_most(end, highest)
+        writer.guard_at_most(lowest, end)
+        writer.guard_at_most(end, highest)
         return end
     return bounds.smaller(bounds.larger(end, lowest), highest)
 
 
-def positions_where(builder: Builder, mask: Array) -> list[Array]:
+def positions_where(writer: NestWriter, mask: Array) -> list[Array]:
     """Lower `np.nonzero`: for each axis, the indices of the elements that are true."""
-    key = (mask, builder.aliases.last_write.get(mask.buffer))
-    if key in builder.scope.remembered:
-        return list(builder.scope.remembered[key])
+    key = (mask, writer.aliases.last_write.get(mask.buffer))
+    if key in writer.scope.remembered:
+        return list(writer.scope.remembered[key])
     most = size_of(mask.shape)
-    lists = [builder.new_array((most + 1,), INT) for _ in mask.shape]
-    found = builder.new_array((), INT)
-    builder.store(found, (), Number(FIRST, INT))
+    lists = [writer.new_array((most + 1,), INT) for _ in mask.shape]
+    found = writer.new_array((), INT)
+    writer.store(found, (), Number(FIRST, INT))
 
     def visit(at: Indices) -> None:
         # Each position is stored, and kept only if it counts, which is quicker than a branch on the data.
-        with builder.nest(()):
+        with writer.nest(()):
             count = found.at(()).node
             for indices, index in zip(lists, at):
-                builder.store(indices, (count,), Number(index, INT))
-            builder.store(found, (), Number(count + convert(mask.at(at).node, "whole"), INT))
+                writer.store(indices, (count,), Number(index, INT))
+            writer.store(found, (), Number(count + convert(mask.at(at).node, "whole"), INT))
 
-    builder.in_order(mask.shape, visit)
-    count = builder.snapshot(found).node
-    builder.bounds.confine(count, FIRST, most)
-    result = builder.scope.remembered[key] = [each.view((count,), lambda at: at) for each in lists]
+    writer.in_order(mask.shape, visit)
+    count = writer.snapshot(found).node
+    writer.bounds.confine(count, FIRST, most)
+    result = writer.scope.remembered[key] = [each.view((count,), lambda at: at) for each in lists]
     return result
 
 
-def checked_indices(builder: Builder, indices: Array, length: Node) -> Array:
+def checked_indices(writer: NestWriter, indices: Array, length: Node) -> Array:
     """Apply `checked_index` to each element."""
     require(indices.dtype.kind in "iu", "an index array that does not hold integers")
 
     def position(at: Indices) -> Number:
-        return Number(checked_index(builder, convert(indices.at(at).node, "whole"), length), INT)
+        return Number(checked_index(writer, convert(indices.at(at).node, "whole"), length), INT)
 
-    return builder.tabulate(indices.shape, position)
+    return writer.tabulate(indices.shape, position)
 
 
-def _expanded(builder: Builder, array: Array, index: Value) -> list[Value]:
+def _expanded(writer: NestWriter, array: Array, index: Value) -> list[Value]:
     """List one part for each axis of the array, with None for new axes. Arrays of indices are checked."""
     given = list(index) if isinstance(index, tuple) else [index]
-    given = [as_array(builder, part) if isinstance(part, Items | tuple) else part for part in given]
+    given = [as_array(writer, part) if isinstance(part, Items | tuple) else part for part in given]
 
     def axes_taken(part: Value) -> int:
         if isinstance(part, Array) and part.dtype == BOOL:
@@ -145,23 +145,23 @@ def _expanded(builder: Builder, array: Array, index: Value) -> list[Value]:
         if part is ...:
             parts += [..., *[slice(None)] * spare]  # The mark itself keeps arrays of indices apart.
         elif isinstance(part, Array) and part.dtype == BOOL:
-            same_shape(builder, [part.shape, array.shape[axis : axis + part.rank]])
-            parts += positions_where(builder, part)
+            same_shape(writer, [part.shape, array.shape[axis : axis + part.rank]])
+            parts += positions_where(writer, part)
         elif isinstance(part, Array):
-            parts.append(checked_indices(builder, part, array.shape[axis]))
+            parts.append(checked_indices(writer, part, array.shape[axis]))
         elif part is None or isinstance(part, slice):
             parts.append(part)
         else:
-            parts.append(checked_index(builder, index_of(builder, part), array.shape[axis]))
+            parts.append(checked_index(writer, index_of(writer, part), array.shape[axis]))
         axis += spare if part is ... else axes_taken(part)
     return parts
 
 
-def selection_of(builder: Builder, array: Array, index: Value) -> Selection:
+def selection_of(writer: NestWriter, array: Array, index: Value) -> Selection:
     """Find what an index picks out, and decline wherever NumPy would raise IndexError."""
-    parts = _expanded(builder, array, index)
+    parts = _expanded(writer, array, index)
     arrays = [part for part in parts if isinstance(part, Array)]
-    picked = broadcast_shape(builder, [each.shape for each in arrays]) if arrays else ()
+    picked = broadcast_shape(writer, [each.shape for each in arrays]) if arrays else ()
     picking = [k for k, part in enumerate(parts) if isinstance(part, Array | Node)]
     # NumPy puts the axes of the index arrays where those stand, or first if they do not stand together.
     are_together = bool(arrays) and picking[-1] - picking[0] == len(picking) - 1
@@ -172,7 +172,7 @@ def selection_of(builder: Builder, array: Array, index: Value) -> Selection:
     for k, part in enumerate(parts):
         if isinstance(part, slice):
             axis = sum(each is not None and each is not ... for each in parts[:k])
-            first, step, count = span_of(builder, part, array.shape[axis])
+            first, step, count = span_of(writer, part, array.shape[axis])
             spans[k] = len(lengths), first, step
             lengths.append(count)
         elif part is None:
@@ -194,78 +194,78 @@ def selection_of(builder: Builder, array: Array, index: Value) -> Selection:
     return Selection(shape, locate, not arrays, not shape and not has_ellipsis)
 
 
-def load_item(builder: Builder, array: Array, index: Value) -> Value:
+def load_item(writer: NestWriter, array: Array, index: Value) -> Value:
     """Lower `array[index]`, which is a number, a view or a copy."""
     if index is ...:
         return array
-    selection = selection_of(builder, array, index)
+    selection = selection_of(writer, array, index)
     if selection.is_element:
-        return builder.snapshot(array, selection.locate(()))
+        return writer.snapshot(array, selection.locate(()))
     if selection.is_view:
         keeps_order = array.is_row_major and isinstance(index, Number)
         return array.view(selection.shape, selection.locate, is_row_major=keeps_order)
-    gathered = builder.tabulate(selection.shape, lambda at: array.at(selection.locate(at)))
+    gathered = writer.tabulate(selection.shape, lambda at: array.at(selection.locate(at)))
     return replace(gathered, is_row_major=False)
 
 
-def _storable(builder: Builder, array: Array, value: Value) -> Number | Array:
+def _storable(writer: NestWriter, array: Array, value: Value) -> Number | Array:
     """Take a value that is about to be stored, and copy it if the store could overwrite it."""
-    builder.note_write(array)
-    source = numeric(builder, value)
+    writer.note_write(array)
+    source = numeric(writer, value)
     loses_digits = array.dtype.kind in "iub" and source.dtype.kind in "fc"
     require(not loses_digits, "a float stored among integers")
     is_too_deep = not isinstance(value, Array) and len(shape_of(source)) > array.rank
     require(not is_too_deep, "a list that is nested too deeply")
-    return builder.copy(source) if isinstance(source, Array) and source.buffer is array.buffer else source
+    return writer.copy(source) if isinstance(source, Array) and source.buffer is array.buffer else source
 
 
-def assign(builder: Builder, array: Array, value: Value) -> None:
+def assign(writer: NestWriter, array: Array, value: Value) -> None:
     """Lower `array[...] = value`."""
-    source = fitted(builder, _storable(builder, array, value), array.shape)
-    with builder.nest(array.shape) as at:
-        builder.store(array, at, cast(builder, element(source, at), array.dtype))
+    source = fitted(writer, _storable(writer, array, value), array.shape)
+    with writer.nest(array.shape) as at:
+        writer.store(array, at, cast(writer, element(source, at), array.dtype))
 
 
-def store_item(builder: Builder, array: Array, index: Value, value: Value) -> None:
+def store_item(writer: NestWriter, array: Array, index: Value, value: Value) -> None:
     """Lower `array[index] = value`."""
     if isinstance(index, Array) and index.dtype == BOOL and index.rank and isinstance(value, Number):
-        return _fill_masked(builder, array, index, value)
-    selection = selection_of(builder, array, index)
+        return _fill_masked(writer, array, index, value)
+    selection = selection_of(writer, array, index)
     if selection.is_view:
         require(not selection.is_element or not getattr(value, "rank", 0), "an array stored in an element")
         target = array if index is ... else array.view(selection.shape, selection.locate)
-        return assign(builder, target, value)
-    source = _scattered(builder, array, selection, value)
+        return assign(writer, target, value)
+    source = _scattered(writer, array, selection, value)
 
     def store(at: Indices) -> None:
-        with builder.nest(()):
-            builder.store(array, selection.locate(at), cast(builder, element(source, at), array.dtype))
+        with writer.nest(()):
+            writer.store(array, selection.locate(at), cast(writer, element(source, at), array.dtype))
 
-    builder.in_order(selection.shape, store)  # An index may repeat, and then the last store wins.
+    writer.in_order(selection.shape, store)  # An index may repeat, and then the last store wins.
 
 
-def _scattered(builder: Builder, array: Array, selection: Selection, value: Value) -> Number | Array:
+def _scattered(writer: NestWriter, array: Array, selection: Selection, value: Value) -> Number | Array:
     """Take a value for the selected elements. NumPy does not always forgive surplus axes here."""
-    source = _storable(builder, array, numeric(builder, value))
+    source = _storable(writer, array, numeric(writer, value))
     require(len(shape_of(source)) <= len(selection.shape), "a value with more axes than its place")
-    return fitted(builder, source, selection.shape)
+    return fitted(writer, source, selection.shape)
 
 
-def _fill_masked(builder: Builder, array: Array, mask: Array, value: Number) -> None:
+def _fill_masked(writer: NestWriter, array: Array, mask: Array, value: Number) -> None:
     require(mask.rank <= array.rank, "too many indices")
-    _storable(builder, array, value)
-    same_shape(builder, [mask.shape, array.shape[: mask.rank]])
-    mask = builder.copy(mask) if mask.buffer is array.buffer else mask
-    with builder.nest(array.shape) as at:
+    _storable(writer, array, value)
+    same_shape(writer, [mask.shape, array.shape[: mask.rank]])
+    mask = writer.copy(mask) if mask.buffer is array.buffer else mask
+    with writer.nest(array.shape) as at:
         is_set = mask.at(at[: mask.rank]).node
-        builder.store(array, at, chosen(builder, is_set, value, array.at(at), array.dtype))
+        writer.store(array, at, chosen(writer, is_set, value, array.at(at), array.dtype))
 
 
-def add_at(builder: Builder, array: Array, index: Value, value: Value, sign: int = 1) -> None:
+def add_at(writer: NestWriter, array: Array, index: Value, value: Value, sign: int = 1) -> None:
     """Add to the selected elements, as often as each is selected."""
     require(array.dtype in (FLOAT, COMPLEX), "np.add.at on this dtype")
-    selection = selection_of(builder, array, index)
-    source = _scattered(builder, array, selection, value)
-    with builder.nest(selection.shape) as at:
-        term = cast(builder, element(source, at), array.dtype)
-        builder.store(array, selection.locate(at), term.with_parts(lambda x: x if sign > 0 else -x), "add")
+    selection = selection_of(writer, array, index)
+    source = _scattered(writer, array, selection, value)
+    with writer.nest(selection.shape) as at:
+        term = cast(writer, element(source, at), array.dtype)
+        writer.store(array, selection.locate(at), term.with_parts(lambda x: x if sign > 0 else -x), "add")

@@ -11,7 +11,7 @@ import numpy as np
 from codelist.backends.loops import SMALL
 from codelist.backends.loops.interface import Form, Input, Port
 from codelist.backends.loops.lower.broadcasting import listed
-from codelist.backends.loops.lower.nest_writer import MAX_RANK, Builder
+from codelist.backends.loops.lower.nest_writer import MAX_RANK, NestWriter
 from codelist.backends.loops.lower.symbolic import (
     FLOAT,
     INT,
@@ -68,9 +68,9 @@ def port_for(value: Value) -> Port | None:
 
 
 class Inputs:
-    def __init__(self, builder: Builder, *, has_checked_samples: bool) -> None:
-        """With `has_checked_samples`, the caller makes sure that tuples keep their lengths."""
-        self.builder, self.has_checked_samples = builder, has_checked_samples
+    def __init__(self, writer: NestWriter, *, has_checked_samples: bool) -> None:
+        """Start empty. With `has_checked_samples`, the caller makes sure that tuples keep their lengths."""
+        self.writer, self.has_checked_samples = writer, has_checked_samples
         self.found: list[Input] = []
         self._values: dict[Expr, Value] = {}
 
@@ -90,7 +90,7 @@ class Inputs:
             require(not is_active, "a differentiated container or object")
             return Outside(expr, sample)
         value = self.take(expr, port, is_active=is_active)
-        return tuple(listed(self.builder, value)) if type(sample) is tuple else value
+        return tuple(listed(self.writer, value)) if type(sample) is tuple else value
 
     def take(self, expr: Expr, port: Port, *, is_active: bool = False) -> Value:
         return self.once(expr, lambda: self._new(expr, port, is_active=is_active))
@@ -102,7 +102,7 @@ class Inputs:
         kind = "real" if is_active else kind_of(port.dtype)
         if kind == "whole" and port.form in _ORIGINS:
             own = self._symbol((expr, "value"), name)
-            self.builder.bounds.confine_to_size(own, _LARGEST_INT if port.form == "python" else 2**63 - 1)
+            self.writer.bounds.confine_to_size(own, _LARGEST_INT if port.form == "python" else 2**63 - 1)
             self.found.append(Input(port, Buffer(name, kind, (), "input"), (own,), expr))
             return Number(self._settled(own), port.dtype, _ORIGINS[port.form])
         symbols = tuple(self._length(expr, name, axis, extent) for axis, extent in enumerate(port.extents))
@@ -115,24 +115,24 @@ class Inputs:
         return replace(array.at(()), origins=_ORIGINS[port.form]) if port.form in _ORIGINS else array
 
     def _symbol(self, key: tuple[Expr, object], name: str) -> Node:
-        symbols = self.builder.lessons.symbols
+        symbols = self.writer.lessons.symbols
         if key not in symbols:
             symbols[key] = symbol(name)
         return symbols[key]
 
     def _length(self, expr: Expr, name: str, axis: int, extent: int | None) -> Node:
         own = self._symbol((expr, axis), f"{name or 'input'}_n{axis}")
-        self.builder.bounds.confine(own, FIRST, whole(_LONGEST_AXIS))
+        self.writer.bounds.confine(own, FIRST, whole(_LONGEST_AXIS))
         if extent is not None:
-            self.builder.lessons.equal.setdefault(own, whole(extent))
-        elif own not in self.builder.lessons.equal:
-            self.builder.entry_guards.append(own <= _LONGEST_AXIS)
+            self.writer.lessons.equal.setdefault(own, whole(extent))
+        elif own not in self.writer.lessons.equal:
+            self.writer.entry_guards.append(own <= _LONGEST_AXIS)
         return own
 
     def _settled(self, own: Node) -> Node:
         """Give what a symbol is known to equal, and test that on entry."""
-        value = self.builder.lessons.canonical(own)
-        self.builder.entry_guards.append(own.equals(value))
+        value = self.writer.lessons.canonical(own)
+        self.writer.entry_guards.append(own.equals(value))
         return value
 
     def attribute(self, owner: Outside, name: str) -> Value:

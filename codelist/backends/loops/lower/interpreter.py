@@ -20,7 +20,7 @@ from codelist.backends.loops.lower.closures import Captured
 from codelist.backends.loops.lower.functions import sequences
 from codelist.backends.loops.lower.indexing import assign, selection_of, store_item
 from codelist.backends.loops.lower.inputs import Inputs
-from codelist.backends.loops.lower.nest_writer import Builder, now
+from codelist.backends.loops.lower.nest_writer import NestWriter, now
 from codelist.backends.loops.lower.symbolic import (
     FLOAT,
     Array,
@@ -67,8 +67,8 @@ class Frame:
 
 
 class Interpreter:
-    def __init__(self, builder: Builder, inputs: Inputs, surroundings: Surroundings) -> None:
-        self.builder, self.inputs, self.surroundings = builder, inputs, surroundings
+    def __init__(self, writer: NestWriter, inputs: Inputs, surroundings: Surroundings) -> None:
+        self.writer, self.inputs, self.surroundings = writer, inputs, surroundings
         self.program, self.liveness = surroundings.program, surroundings.liveness
         self.frames = [Frame()]
         self.may_cut_inputs = True  # Whether a line outside every loop may take a small part of an input.
@@ -117,7 +117,7 @@ class Interpreter:
         self._steps += 1
         require(self._steps <= _MOST_STATEMENTS, "too many lines for one kernel")
         if stmt.where.line:
-            self.builder.where = stmt.where
+            self.writer.where = stmt.where
         match stmt:
             case ir.Touch():
                 pass
@@ -151,7 +151,7 @@ class Interpreter:
             isinstance(stmt.primal, ir.Assign) and isinstance(value, Call | Op)
         ):
             try:
-                with self.builder.undone_on_failure():
+                with self.writer.undone_on_failure():
                     return self._plain(stmt.primal)
             except Inexpressible:
                 pass
@@ -177,20 +177,20 @@ class Interpreter:
         if isinstance(value, Array) and value.buffer.kind == "real":
             stopped = replace(value, is_stopped=True)
             is_new = value.buffer.serial > start and value.buffer.role == "local"
-            return replace(self.builder.copy(stopped), is_row_major=value.is_row_major) if is_new else stopped
+            return replace(self.writer.copy(stopped), is_row_major=value.is_row_major) if is_new else stopped
         if isinstance(value, Items):
-            return Items([self._stopped(item, start) for item in listed(self.builder, value)], None)
+            return Items([self._stopped(item, start) for item in listed(self.writer, value)], None)
         return tuple(self._stopped(item, start) for item in value) if type(value) is tuple else value
 
     def _plain(self, stmt: ir.Stmt) -> None:
-        builder = self.builder
+        writer = self.writer
         match stmt:
             case ir.Assign(target, expr):
-                builder.name = target.name if target else ""
+                writer.name = target.name if target else ""
                 self._bind(target, self.evaluate(expr))
             case ir.Unpack(targets, expr):
-                items = counted(builder, self._taken_apart(self.evaluate(expr)))
-                builder.same_length(items.count, whole(len(targets)))
+                items = counted(writer, self._taken_apart(self.evaluate(expr)))
+                writer.same_length(items.count, whole(len(targets)))
                 require(
                     items.count.op != "const" or items.count.data == len(targets), "a line that always raises"
                 )
@@ -199,9 +199,9 @@ class Interpreter:
                 self._store(self.evaluate(base), self.evaluate(index), self.evaluate(expr))
             case ir.Store(Attr(base, "cell_contents"), expr):
                 require(isinstance(cell := self.evaluate(base), Captured), "a store into a caller's variable")
-                cell.write(builder, self.evaluate(expr))
+                cell.write(writer, self.evaluate(expr))
             case ir.Update(target, name, Var() as place, expr):
-                builder.name = place.name
+                writer.name = place.name
                 self._bind(target, self._updated(name, self.evaluate(place), self.evaluate(expr)))
             case ir.Update(None, name, Op("getitem", (base, index)), expr):
                 self._update_item(name, self.evaluate(base), self.evaluate(index), self.evaluate(expr))
@@ -223,26 +223,26 @@ class Interpreter:
 
     def _store(self, base: Value, index: Value, value: Value) -> None:
         if isinstance(base, Items):
-            return sequences.set_item(self.builder, base, index, value)
+            return sequences.set_item(self.writer, base, index, value)
         require(isinstance(base, Array), "a store into this kind of object")
         self._require_large_part(base, index)
-        store_item(self.builder, base, index, value)
+        store_item(self.writer, base, index, value)
 
     def _updated(self, name: str, old: Value, operand: Value) -> Value:
         """Lower `old op= operand`, which changes an array in place."""
         require(not isinstance(old, Items), "an update of a list")
-        new = call(self.builder, f"op.{name}", (old, operand))
+        new = call(self.writer, f"op.{name}", (old, operand))
         if not isinstance(old, Array):
             return new
         require(
             np.can_cast(new.dtype, old.dtype, "same_kind") and getattr(new, "rank", 0) == old.rank,
             "this update",
         )
-        assign(self.builder, old, new)
+        assign(self.writer, old, new)
         return old
 
     def _update_item(self, name: str, base: Value, index: Value, operand: Value) -> None:
-        builder = self.builder
+        writer = self.writer
         if (
             isinstance(base, Array)
             and base.dtype == FLOAT
@@ -250,11 +250,11 @@ class Interpreter:
             and name in ("add", "sub")
         ):
             self._require_large_part(base, index)
-            selection = selection_of(builder, base, index)
+            selection = selection_of(writer, base, index)
             if selection.is_element:  # As an accumulation, it lets the loop around it be vectorised.
-                builder.note_write(base)
-                term = cast(builder, operand, FLOAT)
-                return builder.store(
+                writer.note_write(base)
+                term = cast(writer, operand, FLOAT)
+                return writer.store(
                     base,
                     selection.locate(()),
                     term if name == "add" else term.with_parts(lambda x: -x),
@@ -267,7 +267,7 @@ class Interpreter:
 
     def _require_large_part(self, base: Array, index: Value) -> None:
         """Keep a kernel that a Python loop calls from copying a whole input for the sake of one row."""
-        if not self.may_cut_inputs and not self.builder.depth and base.buffer.role == "input":
+        if not self.may_cut_inputs and not self.writer.depth and base.buffer.role == "input":
             parts = index if isinstance(index, tuple) else (index,)
             ends = [end for part in parts if isinstance(part, slice) for end in (part.start, part.stop)]
             is_large = all(part is None or part is ... or isinstance(part, slice) for part in parts)
@@ -278,7 +278,7 @@ class Interpreter:
 
     def _invoke(self, stmt: ir.Invoke) -> None:
         require(all(frame.callee != stmt.callee for frame in self.frames), "recursion")
-        callee, where = self.program.functions[stmt.callee], self.builder.where
+        callee, where = self.program.functions[stmt.callee], self.writer.where
         self.liveness.solve(stmt.callee)
         arguments = dict(zip(callee.parameters, map(self.evaluate, stmt.arguments)))
         self.frame.waiting = self.liveness.after[stmt] - {stmt.target}
@@ -288,7 +288,7 @@ class Interpreter:
             result = self.evaluate(callee.result)
         finally:
             self.frames.pop()
-        self.builder.where = where
+        self.writer.where = where
         if stmt.target:
             self.frame.values[stmt.target] = result
 
@@ -310,7 +310,7 @@ class Interpreter:
                 return self._attribute(self.evaluate(base), name)
             case Op("tuple" | "list" as name, parts):
                 items = self._arguments(parts)
-                return tuple(items) if name == "tuple" else Items(items, self.builder.scope)
+                return tuple(items) if name == "tuple" else Items(items, self.writer.scope)
             case Op("constant", (operand,)):
                 return self._stopped(self.evaluate(operand), now())
             case Op("getitem", (base, index)):
@@ -318,7 +318,7 @@ class Interpreter:
             case Op(name, operands):
                 values = [self.evaluate(each) for each in operands]
                 require(not any(isinstance(each, Outside) for each in values), "an operator on an object")
-                return call(self.builder, f"op.{name}", values)
+                return call(self.writer, f"op.{name}", values)
             case Call():
                 return self._call(expr, is_loop_head=is_loop_head)
         raise Inexpressible("this kind of expression")
@@ -328,23 +328,23 @@ class Interpreter:
             return self.inputs.item(base, index)
         if isinstance(base, Array):
             self._require_large_part(base, index)
-        return sequences.item_of(self.builder, base, index)
+        return sequences.item_of(self.writer, base, index)
 
     def _attribute(self, base: Value, name: str) -> Value:
         if isinstance(base, Outside):
             return self.inputs.attribute(base, name)
         if isinstance(base, Captured) and name == "cell_contents":
-            return base.read(self.builder)
+            return base.read(self.writer)
         if isinstance(base, tuple) and name in getattr(base, "_fields", ()):
             return getattr(base, name)
         require(isinstance(base, Number | Array), f"the attribute {name}")
-        return call(self.builder, f"ndarray:{name}", (base,))
+        return call(self.writer, f"ndarray:{name}", (base,))
 
     def _arguments(self, given: Iterable[Expr], *, is_loop_head: bool = False) -> list[Value]:
         values = []
         for each in given:
             if isinstance(each, Op) and is_star(each):
-                values += listed(self.builder, self.evaluate(each.args[0]))
+                values += listed(self.writer, self.evaluate(each.args[0]))
             else:
                 values.append(self.evaluate(each, is_loop_head=is_loop_head))
         return values
@@ -363,7 +363,7 @@ class Interpreter:
             return self.inputs.cell(*args)
         if is_loop_head and isinstance(key, type):
             key = sequences.ITERATORS.get(key, key)
-        return call(self.builder, key, [*receiver, *args], keywords)
+        return call(self.writer, key, [*receiver, *args], keywords)
 
     def _callee(self, function: Expr) -> tuple[Any, list[Value]]:
         """Find the key of a function in the table, and the receiver if it is a method."""

@@ -34,7 +34,7 @@ MAX_RANK = 8
 
 @dataclass
 class Lessons:
-    """What one attempt at lowering learns too late to use. Attempts are repeated until nothing is learned."""
+    """Keeps what one attempt at lowering learns too late to use. Attempts repeat until nothing is learned."""
 
     symbols: dict[Hashable, Node] = field(default_factory=dict)  # So that each attempt uses the same ones.
     equal: dict[Node, Node] = field(default_factory=dict)  # The value of a symbol, in terms of others.
@@ -50,7 +50,7 @@ class Lessons:
 class Scope:
     """A block that is being filled."""
 
-    start: int  # By the builder's clock. Buffers with a higher serial were made inside it.
+    start: int  # By the writer's clock. Buffers with a higher serial were made inside it.
     is_branch: bool = False
     loop: tuple[Node, Node] | None = None  # The counter and the count, if it is the body of a loop.
     may_stop_early: bool = False
@@ -70,7 +70,9 @@ def now() -> int:
     return Buffer("", "real").serial
 
 
-class Builder:
+class NestWriter:
+    """Appends statements to the block that is being filled, and tracks what their checks have proved."""
+
     def __init__(self, lessons: Lessons) -> None:
         self.lessons, self.bounds, self.aliases = lessons, Bounds(), Aliases()
         self.scopes = [Scope(now())]

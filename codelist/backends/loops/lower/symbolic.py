@@ -1,4 +1,4 @@
-"""What stands for Python's values while a code list is lowered.
+"""Defines what stands for Python's values while a code list is lowered.
 
 Numbers and arrays have the classes below. Tuples, slices, None, text, functions and dtypes stand for
 themselves, and hold such values where they hold any.
@@ -38,7 +38,7 @@ _DTYPES = frozenset(
 
 
 class Inexpressible(Exception):
-    """The loop form has no way to say this. The message names the obstacle."""
+    """Raised when the loop form has no way to say something. The message names the obstacle."""
 
 
 def require(condition: object, obstacle: str) -> None:
@@ -147,7 +147,7 @@ class Items:
     rows: Array | None = None
     origins: int = NUMPY  # Of the rows, if they are numbers.
     growing_in: object = None  # The scope of the loop that is appending to it.
-    last_read: int = -1  # By the builder's clock.
+    last_read: int = -1  # By the writer's clock.
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,6 @@
 """Finds the lowering of a function, a method or an operator.
 
-A lowering takes the builder and then the call's own arguments, so its signature says which calls it covers.
+A lowering takes the writer and then the call's own arguments, so its signature says which calls it covers.
 A default is what the function itself has, as a plain Python value, so that an explicit None is not mistaken
 for it. Where the function has none, it is `ABSENT`.
 """
@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
-from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.nest_writer import NestWriter
 from codelist.backends.loops.lower.symbolic import Inexpressible, Value
 
 Lowering = Callable[..., Value]
@@ -60,7 +60,7 @@ _signature = cache(inspect.signature)
 
 
 def call(
-    builder: Builder, key: Any, args: Sequence[Value], keywords: Mapping[str, Value] | None = None
+    writer: NestWriter, key: Any, args: Sequence[Value], keywords: Mapping[str, Value] | None = None
 ) -> Value:
     """Lower a call of the function with this key."""
     name = key if isinstance(key, str) else getattr(key, "__name__", "this function")
@@ -69,7 +69,7 @@ def call(
     if lowering is None:
         raise Inexpressible(title)
     try:
-        _signature(lowering).bind(builder, *args, **keywords or {})
+        _signature(lowering).bind(writer, *args, **keywords or {})
     except TypeError:
         raise Inexpressible(f"{title} with these arguments") from None
-    return lowering(builder, *args, **keywords or {})
+    return lowering(writer, *args, **keywords or {})

@@ -1,4 +1,11 @@
-"""Drops the stores that nothing reads, and the statements that are then empty. Checks always stay."""
+"""Drops the stores that nothing reads, and the statements that are then empty.
+
+    for i < n:                       for i < n:
+        t1[i] = exp(x[i])     ->         t2 += exp(x[i])
+        t2 += exp(x[i])
+
+Checks and guards always stay.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,16 @@
-"""The last passes: they spell out what only differentiation needed, and add the tape."""
+"""Spells out what only differentiation needed, and adds the tape.
+
+    result = power(x, 3.0)        ->     result = (x * x) * x
+
+    repeat _ < n:                        repeat _ < n:
+        at once: old_x = x                   at once: old_x = x
+    repeat backwards _ < n:       ->         push(old_x)
+        ...                              repeat backwards _ < n:
+                                             old_x = pop()
+                                             ...
+
+These are the passes `spell_out` and `add_tape`, which run after differentiation.
+"""
 
 from dataclasses import replace
 

@@ -1,8 +1,11 @@
 """Moves nests out of a loop if they compute the same in every pass.
 
-for n < steps:                  t1 = dt / 6.0
-    t1 = dt / 6.0        ->     for n < steps:
-    u = u + t1 * k                  u = u + t1 * k
+    repeat _ < steps:                          for i < n: t1[i] = cos(x[i])
+        for i < n: t1[i] = cos(x[i])     ->    repeat _ < steps:
+        for i < n: v[i] = u[i] * t1[i]             for i < n: v[i] = u[i] * t1[i]
+        for i < n: u[i] = v[i]                     for i < n: u[i] = v[i]
+
+A nest that touches an array stays behind any guard that may protect it.
 """
 
 from dataclasses import replace

@@ -34,7 +34,7 @@ def combined(value: Node, store: Store) -> Node:
 
 
 class _Entangled(Exception):
-    """The second nest needs what other points of the first have stored."""
+    """Raised when the second nest needs what other points of the first have stored."""
 
 
 class GrowingNest:

@@ -25,7 +25,7 @@ from codelist.backends.loops.lower.functions.views import (
     window,
     with_axes,
 )
-from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.nest_writer import NestWriter
 from codelist.backends.loops.lower.symbolic import (
     Array,
     Items,
@@ -42,142 +42,142 @@ from codelist.backends.loops.lower.table import ABSENT, lowers
 from codelist.backends.loops.nodes import FIRST, Node, whole
 
 
-def copy_into(builder: Builder, target: Array, source: Number | Array) -> None:
+def copy_into(writer: NestWriter, target: Array, source: Number | Array) -> None:
     """Fill part of a new array. The source is broadcast, and must not overlap that part."""
-    with builder.nest(target.shape) as at:
-        builder.store(target, at, cast(builder, element(source, at), target.dtype))
+    with writer.nest(target.shape) as at:
+        writer.store(target, at, cast(writer, element(source, at), target.dtype))
 
 
-def array_to_hold(builder: Builder, shape: Shape, arrays: Sequence[Array]) -> Array:
+def array_to_hold(writer: NestWriter, shape: Shape, arrays: Sequence[Array]) -> Array:
     """Make an array, yet to be filled, whose type holds the elements of all these."""
     dtype = np.result_type(*(each.dtype for each in arrays))
     is_real = any(each.buffer.kind == "real" for each in arrays)
-    result = builder.new_array(shape, dtype, "real" if is_real else None)
+    result = writer.new_array(shape, dtype, "real" if is_real else None)
     return replace(result, is_row_major=all(each.is_row_major or each.rank < 2 for each in arrays))
 
 
-def joined(builder: Builder, arrays: Sequence[Array], axis: int) -> Array:
+def joined(writer: NestWriter, arrays: Sequence[Array], axis: int) -> Array:
     """Concatenate arrays along an axis."""
     require(arrays and all(each.rank == arrays[0].rank for each in arrays), "arrays of different ranks")
-    others = same_shape(builder, [replaced(each.shape, axis) for each in arrays])
+    others = same_shape(writer, [replaced(each.shape, axis) for each in arrays])
     length = sum((each.shape[axis] for each in arrays), FIRST)
-    result, start = array_to_hold(builder, (*others[:axis], length, *others[axis:]), arrays), FIRST
+    result, start = array_to_hold(writer, (*others[:axis], length, *others[axis:]), arrays), FIRST
     for each in arrays:
-        copy_into(builder, window(result, axis, start, each.shape[axis]), each)
+        copy_into(writer, window(result, axis, start, each.shape[axis]), each)
         start += each.shape[axis]
     return result
 
 
-def _arrays(builder: Builder, sequence: Value, rank: int = 0) -> list[Array]:
+def _arrays(writer: NestWriter, sequence: Value, rank: int = 0) -> list[Array]:
     """Take a sequence of arrays, each with at least this rank."""
-    arrays = [at_least(builder, each, rank) for each in listed(builder, sequence)]
+    arrays = [at_least(writer, each, rank) for each in listed(writer, sequence)]
     require(arrays, "no arrays to join")
     return arrays
 
 
 @lowers(np.concatenate)
-def _concatenate(builder: Builder, arrays: Value, /, axis: Value = 0) -> Value:
+def _concatenate(writer: NestWriter, arrays: Value, /, axis: Value = 0) -> Value:
     if isinstance(arrays, Items) and arrays.rows is not None and arrays.rows.rank > 1 and known(axis) == 0:
-        rows = _stack(builder, arrays)
-        return reshaped(builder.copy(rows), (rows.shape[0] * rows.shape[1], *rows.shape[2:]))
-    parts = _arrays(builder, arrays)
+        rows = _stack(writer, arrays)
+        return reshaped(writer.copy(rows), (rows.shape[0] * rows.shape[1], *rows.shape[2:]))
+    parts = _arrays(writer, arrays)
     if axis is None:
         require(all(each.rank for each in parts), "a number among arrays, which may give way in its dtype")
-        return joined(builder, [flattened(builder, each) for each in parts], 0)
-    return joined(builder, parts, known_axis(axis, parts[0].rank))
+        return joined(writer, [flattened(writer, each) for each in parts], 0)
+    return joined(writer, parts, known_axis(axis, parts[0].rank))
 
 
 @lowers(np.append)
-def _append(builder: Builder, arr: Value, values: Value, axis: Value = None) -> Value:
-    parts = [flattened(builder, each) if axis is None else each for each in (arr, values)]
-    return _concatenate(builder, tuple(parts), axis)
+def _append(writer: NestWriter, arr: Value, values: Value, axis: Value = None) -> Value:
+    parts = [flattened(writer, each) if axis is None else each for each in (arr, values)]
+    return _concatenate(writer, tuple(parts), axis)
 
 
 @lowers(np.stack)
-def _stack(builder: Builder, arrays: Value, axis: Value = 0) -> Value:
+def _stack(writer: NestWriter, arrays: Value, axis: Value = 0) -> Value:
     if isinstance(arrays, Items) and arrays.rows is not None:
-        rows = as_array(builder, arrays)
-        builder.guard_at_most(whole(1), rows.shape[0])
+        rows = as_array(writer, arrays)
+        writer.guard_at_most(whole(1), rows.shape[0])
         return moved(rows, 0, known_axis(axis, rows.rank))
-    parts = _arrays(builder, arrays)
+    parts = _arrays(writer, arrays)
     position = known_axis(axis, parts[0].rank + 1)
-    same_shape(builder, [each.shape for each in parts])
-    return joined(builder, [with_axes(each, [position]) for each in parts], position)
+    same_shape(writer, [each.shape for each in parts])
+    return joined(writer, [with_axes(each, [position]) for each in parts], position)
 
 
 @lowers(np.vstack)
-def _vstack(builder: Builder, tup: Value) -> Value:
+def _vstack(writer: NestWriter, tup: Value) -> Value:
     if isinstance(tup, Items) and tup.rows is not None and tup.rows.rank == 2:
-        return _stack(builder, tup)
-    return joined(builder, _arrays(builder, tup, 2), 0)
+        return _stack(writer, tup)
+    return joined(writer, _arrays(writer, tup, 2), 0)
 
 
 @lowers(np.hstack)
-def _hstack(builder: Builder, tup: Value) -> Value:
-    parts = _arrays(builder, tup, 1)
-    return joined(builder, parts, int(parts[0].rank > 1))
+def _hstack(writer: NestWriter, tup: Value) -> Value:
+    parts = _arrays(writer, tup, 1)
+    return joined(writer, parts, int(parts[0].rank > 1))
 
 
 @lowers(np.column_stack)
-def _column_stack(builder: Builder, tup: Value) -> Value:
-    parts = _arrays(builder, tup, 1)
-    return joined(builder, [with_axes(each, [1]) if each.rank == 1 else each for each in parts], 1)
+def _column_stack(writer: NestWriter, tup: Value) -> Value:
+    parts = _arrays(writer, tup, 1)
+    return joined(writer, [with_axes(each, [1]) if each.rank == 1 else each for each in parts], 1)
 
 
 @lowers(np.dstack)
-def _dstack(builder: Builder, tup: Value) -> Value:
-    parts = _arrays(builder, tup, 2)
-    return joined(builder, [with_axes(each, [2]) if each.rank == 2 else each for each in parts], 2)
+def _dstack(writer: NestWriter, tup: Value) -> Value:
+    parts = _arrays(writer, tup, 2)
+    return joined(writer, [with_axes(each, [2]) if each.rank == 2 else each for each in parts], 2)
 
 
-def _in_common_dtype(builder: Builder, key: Value) -> list[Array]:
+def _in_common_dtype(writer: NestWriter, key: Value) -> list[Array]:
     """Take the parts of an index of `np.r_` or `np.c_`, among which Python's own numbers give way."""
-    parts = [numeric(builder, each) for each in (key if isinstance(key, tuple) else (key,))]
+    parts = [numeric(writer, each) for each in (key if isinstance(key, tuple) else (key,))]
     require(parts and all(shape_of(each) or isinstance(each, Number) for each in parts), "these parts")
-    return [as_array(builder, each, promoted(*parts)) for each in parts]
+    return [as_array(writer, each, promoted(*parts)) for each in parts]
 
 
 @lowers(np.r_.__getitem__)
-def _joined_end_to_end(builder: Builder, key: Value, /) -> Value:
-    return joined(builder, [at_least(builder, each, 1) for each in _in_common_dtype(builder, key)], 0)
+def _joined_end_to_end(writer: NestWriter, key: Value, /) -> Value:
+    return joined(writer, [at_least(writer, each, 1) for each in _in_common_dtype(writer, key)], 0)
 
 
 @lowers(np.c_.__getitem__)
-def _joined_as_columns(builder: Builder, key: Value, /) -> Value:
-    parts = _in_common_dtype(builder, key)
+def _joined_as_columns(writer: NestWriter, key: Value, /) -> Value:
+    parts = _in_common_dtype(writer, key)
     require(all(each.rank <= 2 for each in parts), "np.c_ on stacks of matrices")
-    return _column_stack(builder, tuple(parts))
+    return _column_stack(writer, tuple(parts))
 
 
-def _widths(builder: Builder, pad_width: Value, rank: int) -> list[tuple[Node, Node]]:
+def _widths(writer: NestWriter, pad_width: Value, rank: int) -> list[tuple[Node, Node]]:
     """Read how much padding goes before and after each axis."""
-    given = one_or_more(builder, pad_width)
+    given = one_or_more(writer, pad_width)
     is_flat = all(isinstance(each, Number) for each in given)
-    rows = [given] if is_flat else [listed(builder, row) for row in given]
+    rows = [given] if is_flat else [listed(writer, row) for row in given]
     require(len({len(row) for row in rows}) == 1, "these widths of padding")
     require(len(rows) in (1, rank) and all(len(row) in (1, 2) for row in rows), "these widths of padding")
-    widths = [(length_from(builder, row[0]), length_from(builder, row[-1])) for row in rows]
+    widths = [(length_from(writer, row[0]), length_from(writer, row[-1])) for row in rows]
     return widths * (rank // len(rows))
 
 
 @lowers(np.pad)
 def _pad(
-    builder: Builder,
+    writer: NestWriter,
     array: Value,
     pad_width: Value,
     mode: Value = "constant",
     *,
     constant_values: Value = ABSENT,
 ) -> Value:
-    source = as_array(builder, array)
+    source = as_array(writer, array)
     known_choice(mode, "constant", "edge", "wrap", "reflect", "symmetric")
     require(source.rank, "padding of a scalar")
     require(constant_values is ABSENT or mode == "constant", "constant_values in another mode")
-    fill = zero_of(source.dtype) if constant_values is ABSENT else scalar_operand(builder, constant_values)
+    fill = zero_of(source.dtype) if constant_values is ABSENT else scalar_operand(writer, constant_values)
     require(fill.dtype.kind != "f" or source.dtype.kind in "fc", "a float stored among integers")
-    widths = _widths(builder, pad_width, source.rank)
+    widths = _widths(writer, pad_width, source.rank)
     shape = tuple(before + length + after for length, (before, after) in zip(source.shape, widths))
-    result = array_to_hold(builder, shape, [source])
+    result = array_to_hold(writer, shape, [source])
 
     def filled(axes: int) -> Array:
         """Make the view of the part that is complete once this many axes are padded."""
@@ -186,7 +186,7 @@ def _pad(
             part = window(part, axis, widths[axis][0], source.shape[axis])
         return part
 
-    copy_into(builder, filled(0), source)
+    copy_into(writer, filled(0), source)
     for axis, (before, after) in enumerate(widths):
         length, part = source.shape[axis], filled(axis + 1)
         for start, width, is_before in ((FIRST, before, True), (before + length, after, False)):
@@ -195,16 +195,16 @@ def _pad(
             margin: Number | Array = fill
             if mode != "constant":
                 inner = window(part, axis, before, length) if axis else source
-                margin = _margin(builder, inner, axis, width, mode, is_before=is_before)
-                margin = builder.copy(margin) if axis else margin
-            copy_into(builder, window(part, axis, start, width), margin)
+                margin = _margin(writer, inner, axis, width, mode, is_before=is_before)
+                margin = writer.copy(margin) if axis else margin
+            copy_into(writer, window(part, axis, start, width), margin)
     return result
 
 
-def _margin(builder: Builder, array: Array, axis: int, width: Node, mode: str, *, is_before: bool) -> Array:
+def _margin(writer: NestWriter, array: Array, axis: int, width: Node, mode: str, *, is_before: bool) -> Array:
     """Make the view of what is copied to one side of an axis."""
     length, skipped = array.shape[axis], int(mode == "reflect")
-    builder.guard_at_most(whole(1) if mode == "edge" else width + skipped, length)
+    writer.guard_at_most(whole(1) if mode == "edge" else width + skipped, length)
     if mode == "edge":
         return window(array, axis, FIRST if is_before else length - 1, width, 0)
     if mode == "wrap":

@@ -15,7 +15,7 @@ from codelist.backends.loops.lower.broadcasting import (
     scalar_operand,
 )
 from codelist.backends.loops.lower.functions.elementwise import angle, operate
-from codelist.backends.loops.lower.nest_writer import Builder
+from codelist.backends.loops.lower.nest_writer import NestWriter
 from codelist.backends.loops.lower.symbolic import (
     BOOL,
     COMPLEX,
@@ -40,20 +40,20 @@ _ROUNDINGS = {int: "trunc", round: "rint", math.floor: "floor", math.ceil: "ceil
 _SCALAR_TYPES = np.float64, np.float32, np.complex128, np.complex64, np.int64, np.int32
 
 
-def _by_math(name: str, builder: Builder, /, *operands: Value) -> Value:
+def _by_math(name: str, writer: NestWriter, /, *operands: Value) -> Value:
     require(len(operands) == 1 + (name in _WITH_TWO_OPERANDS), f"this call of {name}")
-    numbers = [scalar_operand(builder, each) for each in operands]
+    numbers = [scalar_operand(writer, each) for each in operands]
     may_raise = name not in _MATH_THAT_NEVER_RAISES.split()
-    return builder.scalar(lambda: by_math(builder, name, numbers, may_raise=may_raise))
+    return writer.scalar(lambda: by_math(writer, name, numbers, may_raise=may_raise))
 
 
-def _by_cmath(name: str, builder: Builder, operand: Value, /) -> Value:
-    number = scalar_operand(builder, operand)
-    return builder.scalar(lambda: by_cmath(builder, name, number))
+def _by_cmath(name: str, writer: NestWriter, operand: Value, /) -> Value:
+    number = scalar_operand(writer, operand)
+    return writer.scalar(lambda: by_cmath(writer, name, number))
 
 
-def _to_integer(function: Value, builder: Builder, operand: Value, /) -> Value:
-    number = scalar_operand(builder, operand)
+def _to_integer(function: Value, writer: NestWriter, operand: Value, /) -> Value:
+    number = scalar_operand(writer, operand)
     require(not number.is_complex, "a complex number rounded to an integer")
     # NumPy's other types lack some of the methods that these functions call, or go through a float.
     is_plain = isinstance(operand, Number) and (number.origins != NUMPY or number.dtype == FLOAT)
@@ -63,12 +63,12 @@ def _to_integer(function: Value, builder: Builder, operand: Value, /) -> Value:
         number = replace(number, node=apply(_ROUNDINGS[function], number.node))
     elif number.node.kind == "real":
         number = replace(number, node=convert(number.node, "whole"))
-    return builder.scalar(lambda: replace(cast(builder, number, INT), origins=PYTHON))
+    return writer.scalar(lambda: replace(cast(writer, number, INT), origins=PYTHON))
 
 
-def _to_scalar_type(scalar_type: type, builder: Builder, operand: Value, /) -> Value:
-    number = scalar_operand(builder, operand)
-    return builder.scalar(lambda: replace(cast(builder, number, np.dtype(scalar_type)), origins=NUMPY))
+def _to_scalar_type(scalar_type: type, writer: NestWriter, operand: Value, /) -> Value:
+    number = scalar_operand(writer, operand)
+    return writer.scalar(lambda: replace(cast(writer, number, np.dtype(scalar_type)), origins=NUMPY))
 
 
 lowers(math.pow)(partial(_by_math, "power"))
@@ -83,50 +83,50 @@ for _scalar_type in _SCALAR_TYPES:
 
 
 @lowers(math.log)
-def _logarithm(builder: Builder, x: Value, base: Value = ABSENT, /) -> Value:
-    logarithm = _by_math("log", builder, x)
-    return logarithm if base is ABSENT else operate("truediv", builder, logarithm, _logarithm(builder, base))
+def _logarithm(writer: NestWriter, x: Value, base: Value = ABSENT, /) -> Value:
+    logarithm = _by_math("log", writer, x)
+    return logarithm if base is ABSENT else operate("truediv", writer, logarithm, _logarithm(writer, base))
 
 
 @lowers(math.hypot)
-def _hypotenuse(builder: Builder, first: Value, second: Value, /, *others: Value) -> Value:
-    return reduce(partial(_by_math, "hypot", builder), (second, *others), first)
+def _hypotenuse(writer: NestWriter, first: Value, second: Value, /, *others: Value) -> Value:
+    return reduce(partial(_by_math, "hypot", writer), (second, *others), first)
 
 
 @lowers(float)
-def _to_float(builder: Builder, x: Value, /) -> Value:
+def _to_float(writer: NestWriter, x: Value, /) -> Value:
     if isinstance(x, str) and x.lower() in ("inf", "+inf", "-inf", "infinity", "-infinity", "nan"):
         return number_of(float(x))
-    return replace(_to_scalar_type(np.float64, builder, x), origins=PYTHON)
+    return replace(_to_scalar_type(np.float64, writer, x), origins=PYTHON)
 
 
 @lowers(complex)
-def _to_complex(builder: Builder, real: Value, imag: Value = ABSENT) -> Value:
+def _to_complex(writer: NestWriter, real: Value, imag: Value = ABSENT) -> Value:
     if imag is ABSENT:
-        return replace(cast(builder, scalar_operand(builder, real), COMPLEX), origins=PYTHON)
-    return Number(_to_float(builder, real).node, COMPLEX, PYTHON, _to_float(builder, imag).node)
+        return replace(cast(writer, scalar_operand(writer, real), COMPLEX), origins=PYTHON)
+    return Number(_to_float(writer, real).node, COMPLEX, PYTHON, _to_float(writer, imag).node)
 
 
 @lowers(cmath.phase)
-def _phase(builder: Builder, z: Value, /) -> Value:
-    return replace(angle(builder, _to_complex(builder, z)), origins=PYTHON)
+def _phase(writer: NestWriter, z: Value, /) -> Value:
+    return replace(angle(writer, _to_complex(writer, z)), origins=PYTHON)
 
 
-def condition_of(builder: Builder, value: Value) -> Node:
+def condition_of(writer: NestWriter, value: Value) -> Node:
     """Take a value as `if` takes it."""
     if value is None or isinstance(value, str | tuple):
         return truth(value=bool(value))
     if isinstance(value, Items):
-        return truth(value=bool(listed(builder, value)))
-    return truth_of(scalar_operand(builder, value))
+        return truth(value=bool(listed(writer, value)))
+    return truth_of(scalar_operand(writer, value))
 
 
-lowers(bool)(lambda builder, x, /: Number(condition_of(builder, x), BOOL, PYTHON))
-lowers("op.not")(lambda builder, x, /: Number(~condition_of(builder, x), BOOL, PYTHON))
+lowers(bool)(lambda writer, x, /: Number(condition_of(writer, x), BOOL, PYTHON))
+lowers("op.not")(lambda writer, x, /: Number(~condition_of(writer, x), BOOL, PYTHON))
 
 
 @lowers(isinstance)
-def _isinstance(builder: Builder, value: Value, classes: Value, /) -> Value:
+def _isinstance(writer: NestWriter, value: Value, classes: Value, /) -> Value:
     wanted = classes if isinstance(classes, tuple) else (classes,)
     require(all(isinstance(each, type) for each in wanted), "isinstance with these classes")
     answers = {issubclass(each, wanted) for each in _possible_classes(value)}
@@ -149,20 +149,20 @@ def _possible_classes(value: Value) -> list[type]:
     return own + ([type(each) for each in samples] if value.origins & NUMPY else [])
 
 
-def _extreme(name: str, builder: Builder, /, *operands: Value) -> Value:
+def _extreme(name: str, writer: NestWriter, /, *operands: Value) -> Value:
     """Lower Python's `max` or `min`. Equal numbers share the derivative evenly."""
     if len(operands) == 1 and isinstance(vector := operands[0], Array) and vector.rank == 1:
-        extreme = call(builder, f"ndarray.{name}", [vector])
-        builder.check(extreme.node.equals(extreme.node) if extreme.dtype.kind == "f" else TRUE)
+        extreme = call(writer, f"ndarray.{name}", [vector])
+        writer.check(extreme.node.equals(extreme.node) if extreme.dtype.kind == "f" else TRUE)
         return extreme  # Without a NaN, whose effect depends on its position, NumPy agrees.
-    given = listed(builder, operands[0]) if len(operands) == 1 else operands
+    given = listed(writer, operands[0]) if len(operands) == 1 else operands
     require(given and all(isinstance(each, Number) for each in given), f"this call of {name}")
     require_one_precision(given)
     dtype, origins = np.result_type(*(each.dtype for each in given)), origins_of(given)
     require(dtype.kind not in "bc", f"{name} of truth values or complex numbers")
     if all(each.node.kind == "whole" for each in given):
-        pick = builder.bounds.larger if name == "max" else builder.bounds.smaller
-        return builder.scalar(lambda: Number(reduce(pick, (each.node for each in given)), dtype, origins))
+        pick = writer.bounds.larger if name == "max" else writer.bounds.smaller
+        return writer.scalar(lambda: Number(reduce(pick, (each.node for each in given)), dtype, origins))
     nodes = [convert(each.node, "real") for each in given]
     best = reduce(partial(apply, f"python_{name}"), nodes)
     if len(nodes) > 2:
@@ -170,7 +170,7 @@ def _extreme(name: str, builder: Builder, /, *operands: Value) -> Value:
         ties[0] = ties[0] | ~best.equals(best)
         shared = total_of(select(tie, node, ZERO) for tie, node in zip(ties, nodes))
         best = apply("follow", best, shared / total_of(convert(tie, "real") for tie in ties))
-    return builder.scalar(lambda: Number(best, dtype, origins))
+    return writer.scalar(lambda: Number(best, dtype, origins))
 
 
 lowers(max)(partial(_extreme, "max"))

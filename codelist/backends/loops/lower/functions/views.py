@@ -20,7 +20,7 @@ from codelist.backends.loops.lower.broadcasting import (
     shape_from,
 )
 from codelist.backends.loops.lower.indexing import load_item
-from codelist.backends.loops.lower.nest_writer import MAX_RANK, Builder
+from codelist.backends.loops.lower.nest_writer import MAX_RANK, NestWriter
 from codelist.backends.loops.lower.symbolic import (
     Array,
     Items,
@@ -50,22 +50,22 @@ def permuted(array: Array, order: Sequence[int]) -> Array:
     return array.view(shape, lambda at: tuple(at[order.index(axis)] for axis in range(array.rank)))
 
 
-def _an_array(builder: Builder, value: Value) -> Array:
+def _an_array(writer: NestWriter, value: Value) -> Array:
     require(not isinstance(value, Number), "a scalar, which NumPy may keep a scalar here")
-    return as_array(builder, value)
+    return as_array(writer, value)
 
 
 @lowers(np.transpose, "ndarray:T")
-def _transpose(builder: Builder, a: Value, axes: Value = None) -> Value:
-    array = _an_array(builder, a)
+def _transpose(writer: NestWriter, a: Value, axes: Value = None) -> Value:
+    array = _an_array(writer, a)
     if axes is None:
         return permuted(array, range(array.rank)[::-1])
-    return permuted(array, [known_axis(axis, array.rank) for axis in one_or_more(builder, axes)])
+    return permuted(array, [known_axis(axis, array.rank) for axis in one_or_more(writer, axes)])
 
 
 @lowers("ndarray.transpose")
-def _transpose_method(builder: Builder, a: Value, /, *axes: Value) -> Value:
-    return _transpose(builder, a, axes[0] if len(axes) == 1 else axes or None)
+def _transpose_method(writer: NestWriter, a: Value, /, *axes: Value) -> Value:
+    return _transpose(writer, a, axes[0] if len(axes) == 1 else axes or None)
 
 
 def swapped(array: Array, first: int, second: int) -> Array:
@@ -76,14 +76,14 @@ def swapped(array: Array, first: int, second: int) -> Array:
 
 
 @lowers(np.swapaxes, "ndarray.swapaxes")
-def _swapaxes(builder: Builder, a: Value, axis1: Value, axis2: Value) -> Value:
-    array = _an_array(builder, a)
+def _swapaxes(writer: NestWriter, a: Value, axis1: Value, axis2: Value) -> Value:
+    array = _an_array(writer, a)
     return swapped(array, known_axis(axis1, array.rank), known_axis(axis2, array.rank))
 
 
 @lowers(np.matrix_transpose, np.linalg.matrix_transpose, "ndarray:mT")
-def _matrix_transpose(builder: Builder, a: Value, /) -> Value:
-    array = _an_array(builder, a)
+def _matrix_transpose(writer: NestWriter, a: Value, /) -> Value:
+    array = _an_array(writer, a)
     require(array.rank >= 2, "the transpose of a vector")
     return swapped(array, -1, -2)
 
@@ -96,8 +96,8 @@ def moved(array: Array, source: int, destination: int) -> Array:
 
 
 @lowers(np.moveaxis)
-def _moveaxis(builder: Builder, a: Value, source: Value, destination: Value) -> Value:
-    array = _an_array(builder, a)
+def _moveaxis(writer: NestWriter, a: Value, source: Value, destination: Value) -> Value:
+    array = _an_array(writer, a)
     return moved(array, known_axis(source, array.rank), known_axis(destination, array.rank))
 
 
@@ -122,14 +122,14 @@ def layer(array: Array, axis: int, index: Node) -> Array:
 
 
 @lowers(np.flip)
-def _flip(builder: Builder, m: Value, axis: Value = None) -> Value:
-    array = _an_array(builder, m)
+def _flip(writer: NestWriter, m: Value, axis: Value = None) -> Value:
+    array = _an_array(writer, m)
     require(array.rank, "a flip of an array without axes")
     return flipped(array, known_axes(axis, array.rank))
 
 
-lowers(np.flipud)(lambda builder, m: _flip(builder, m, 0))
-lowers(np.fliplr)(lambda builder, m: _flip(builder, m, 1))
+lowers(np.flipud)(lambda writer, m: _flip(writer, m, 0))
+lowers(np.fliplr)(lambda writer, m: _flip(writer, m, 1))
 
 
 def without_axes(array: Array, axes: Sequence[int]) -> Array:
@@ -153,41 +153,41 @@ def with_axes(array: Array, axes: Sequence[int]) -> Array:
 
 
 @lowers(np.squeeze, "ndarray.squeeze")
-def _squeeze(builder: Builder, a: Value, axis: Value = None) -> Value:
-    array = _an_array(builder, a)
+def _squeeze(writer: NestWriter, a: Value, axis: Value = None) -> Value:
+    array = _an_array(writer, a)
     axes = [k for k in known_axes(axis, array.rank) if axis is not None or array.shape[k] is _ONE]
     for k, length in enumerate(array.shape):
         if k in axes:
-            builder.same_length(length, _ONE)
+            writer.same_length(length, _ONE)
         elif axis is None:
-            builder.guard(~length.equals(1))
+            writer.guard(~length.equals(1))
     return without_axes(array, axes)
 
 
 @lowers(np.expand_dims)
-def _expand_dims(builder: Builder, a: Value, axis: Value) -> Value:
-    array = as_array(builder, a)
+def _expand_dims(writer: NestWriter, a: Value, axis: Value) -> Value:
+    array = as_array(writer, a)
     require(axis is not None, "np.expand_dims without an axis")
     return with_axes(array, known_axes(axis, array.rank + (len(axis) if isinstance(axis, tuple) else 1)))
 
 
-def at_least(builder: Builder, value: Value, rank: int) -> Array:
+def at_least(writer: NestWriter, value: Value, rank: int) -> Array:
     """Add leading axes of length one, up to a rank."""
-    array = as_array(builder, value)
+    array = as_array(writer, value)
     require(rank < MAX_RANK, "an array with too many axes")
     return with_axes(array, range(rank - array.rank)) if array.rank < rank else array
 
 
-lowers(np.atleast_1d)(lambda builder, a, /: at_least(builder, a, 1))
-lowers(np.atleast_2d)(lambda builder, a, /: at_least(builder, a, 2))
+lowers(np.atleast_1d)(lambda writer, a, /: at_least(writer, a, 1))
+lowers(np.atleast_2d)(lambda writer, a, /: at_least(writer, a, 2))
 
 
 @lowers(np.broadcast_to)
-def _broadcast_to(builder: Builder, array: Value, shape: Value) -> Value:
-    source, lengths = as_array(builder, array), shape_from(builder, shape)
+def _broadcast_to(writer: NestWriter, array: Value, shape: Value) -> Value:
+    source, lengths = as_array(writer, array), shape_from(writer, shape)
     require(source.rank <= len(lengths), "a shape that the array does not broadcast to")
-    fitted(builder, source, lengths)
-    guard_size(builder, lengths)
+    fitted(writer, source, lengths)
+    guard_size(writer, lengths)
     return source.view(lengths, lambda at: broadcast_indices(source.shape, at), is_read_only=True)
 
 
@@ -208,12 +208,12 @@ def unravelled(shape: Shape, position: Node) -> Indices:
     return (position, *reversed(indices)) if shape else ()
 
 
-def contiguous(builder: Builder, array: Array) -> Array:
+def contiguous(writer: NestWriter, array: Array) -> Array:
     """Give an array in row-major order, where NumPy makes a view or a copy according to the strides."""
     if array.is_row_major or (array.rank <= 1 and array.is_whole and array.buffer.role == "local"):
         return array
-    copy = builder.copy(array)
-    builder.note_copy(array.buffer, copy.buffer, is_shared=True)
+    copy = writer.copy(array)
+    writer.note_copy(array.buffer, copy.buffer, is_shared=True)
     return copy
 
 
@@ -231,35 +231,35 @@ def _long_axes(shape: Shape) -> list[Node]:
     return [length for length in shape if length is not _ONE]
 
 
-def _laid_out(builder: Builder, array: Array, shape: Shape) -> Array:
+def _laid_out(writer: NestWriter, array: Array, shape: Shape) -> Array:
     """Reshape as NumPy does, which can always make a view if it need not merge axes."""
     merges = len(_long_axes(array.shape)) > 1 and _long_axes(array.shape) != _long_axes(shape)
     if merges and not (array.is_row_major and array.is_whole):
         # A view of a whole buffer has indices that simplify, which those of other views do not.
-        array = contiguous(builder, replace(array, is_row_major=False))
+        array = contiguous(writer, replace(array, is_row_major=False))
     return reshaped(array, shape)
 
 
 @lowers(np.reshape)
-def _reshape(builder: Builder, a: Value, /, shape: Value) -> Value:
-    array = _an_array(builder, a)
-    lengths = [index_of(builder, each) for each in one_or_more(builder, shape)]
+def _reshape(writer: NestWriter, a: Value, /, shape: Value) -> Value:
+    array = _an_array(writer, a)
+    lengths = [index_of(writer, each) for each in one_or_more(writer, shape)]
     stated = [length for length in lengths if length is not whole(-1)]
     missing = len(lengths) - len(stated)
     require(missing <= 1, "a shape with two unknown lengths")
     for length in stated:
-        builder.guard_at_most(whole(missing), length_from(builder, python_int(length)))
-    guard_size(builder, tuple(stated))
+        writer.guard_at_most(whole(missing), length_from(writer, python_int(length)))
+    guard_size(writer, tuple(stated))
     if missing:
         lengths[lengths.index(whole(-1))] = _missing_length(array.shape, stated)
     if Counter(lengths) != Counter(array.shape):
-        builder.same_length(size_of(array.shape), size_of(tuple(lengths)))
-    return _laid_out(builder, array, tuple(lengths))
+        writer.same_length(size_of(array.shape), size_of(tuple(lengths)))
+    return _laid_out(writer, array, tuple(lengths))
 
 
 @lowers("ndarray.reshape")
-def _reshape_method(builder: Builder, a: Value, shape: Value, /, *more: Value) -> Value:
-    return _reshape(builder, a, (shape, *more) if more else shape)
+def _reshape_method(writer: NestWriter, a: Value, shape: Value, /, *more: Value) -> Value:
+    return _reshape(writer, a, (shape, *more) if more else shape)
 
 
 def _missing_length(shape: Shape, stated: list[Node]) -> Node:
@@ -274,58 +274,58 @@ def _missing_length(shape: Shape, stated: list[Node]) -> Node:
 
 
 @lowers(np.ravel, "ndarray.ravel")
-def _ravel(builder: Builder, a: Value) -> Array:
-    array = as_array(builder, a)
-    return _laid_out(builder, contiguous(builder, array), (size_of(array.shape),))
+def _ravel(writer: NestWriter, a: Value) -> Array:
+    array = as_array(writer, a)
+    return _laid_out(writer, contiguous(writer, array), (size_of(array.shape),))
 
 
-def flattened(builder: Builder, value: Value) -> Array:
+def flattened(writer: NestWriter, value: Value) -> Array:
     """Give the elements as a vector that is only to be read, so that it may be a view or a copy."""
-    array = as_array(builder, value)
+    array = as_array(writer, value)
     if len(_long_axes(array.shape)) > 1 and not (array.is_row_major and array.is_whole):
-        array = builder.copy(array)
+        array = writer.copy(array)
     return reshaped(array, (size_of(array.shape),))
 
 
-def along(builder: Builder, value: Value, axis: Value) -> tuple[Array, int]:
+def along(writer: NestWriter, value: Value, axis: Value) -> tuple[Array, int]:
     """Read an operand and its one axis. An axis of None flattens the operand."""
     if axis is None:
-        return flattened(builder, value), 0
-    array = as_array(builder, value)
+        return flattened(writer, value), 0
+    array = as_array(writer, value)
     return array, known_axis(axis, array.rank)
 
 
 @lowers("ndarray.flatten")
-def _flatten(builder: Builder, a: Value, /) -> Value:
-    return flattened(builder, builder.copy(as_array(builder, a)))
+def _flatten(writer: NestWriter, a: Value, /) -> Value:
+    return flattened(writer, writer.copy(as_array(writer, a)))
 
 
-def diagonal_of(builder: Builder, array: Array, offset: int = 0) -> Array:
+def diagonal_of(writer: NestWriter, array: Array, offset: int = 0) -> Array:
     """Make the view of the diagonal of the last two axes."""
     down, right = max(0, -offset), max(0, offset)
-    room = builder.bounds.smaller(array.shape[-2] - down, array.shape[-1] - right)
-    length = builder.bounds.larger(room, FIRST)
+    room = writer.bounds.smaller(array.shape[-2] - down, array.shape[-1] - right)
+    length = writer.bounds.larger(room, FIRST)
     return array.view((*array.shape[:-2], length), lambda at: (*at[:-1], at[-1] + down, at[-1] + right))
 
 
 @lowers(np.diagonal, "ndarray.diagonal")
-def diagonal(builder: Builder, a: Value, offset: Value = 0, axis1: Value = 0, axis2: Value = 1) -> Array:
-    array = as_array(builder, a)
+def diagonal(writer: NestWriter, a: Value, offset: Value = 0, axis1: Value = 0, axis2: Value = 1) -> Array:
+    array = as_array(writer, a)
     axes = [known_axis(axis, array.rank) for axis in (axis1, axis2)]
     others = [axis for axis in range(array.rank) if axis not in axes]
-    view = diagonal_of(builder, permuted(array, others + axes), known_integer(offset))
+    view = diagonal_of(writer, permuted(array, others + axes), known_integer(offset))
     return replace(view, is_read_only=True)
 
 
 @lowers(np.lib.stride_tricks.sliding_window_view)
-def _sliding_windows(builder: Builder, x: Value, window_shape: Value, axis: Value = None) -> Value:
-    array, widths = as_array(builder, x), shape_from(builder, window_shape)
+def _sliding_windows(writer: NestWriter, x: Value, window_shape: Value, axis: Value = None) -> Value:
+    array, widths = as_array(writer, x), shape_from(writer, window_shape)
     axes, shape = known_axes(axis, array.rank), array.shape
     require(
         len(axes) == len(widths) and array.rank + len(axes) < MAX_RANK, "windows that do not fit the axes"
     )
     for k, width in zip(axes, widths):
-        builder.guard_at_most(width, shape[k])
+        writer.guard_at_most(width, shape[k])
         shape = replaced(shape, k, shape[k] - width + 1)
 
     def locate(at: Indices) -> Indices:
@@ -335,51 +335,51 @@ def _sliding_windows(builder: Builder, x: Value, window_shape: Value, axis: Valu
     return array.view((*shape, *widths), locate, is_read_only=True)
 
 
-def _pieces(builder: Builder, array: Array, cuts: Value, axis: int, *, is_even: bool) -> Value:
+def _pieces(writer: NestWriter, array: Array, cuts: Value, axis: int, *, is_even: bool) -> Value:
     """Cut an axis at some indices, or into a number of sections."""
     length = array.shape[axis]
     if not isinstance(cuts, Number):
-        ends = pairwise([None, *listed(builder, cuts), None])
+        ends = pairwise([None, *listed(writer, cuts), None])
         before = [slice(None)] * axis
-        return Items([load_item(builder, array, (*before, slice(*pair))) for pair in ends], builder.scope)
+        return Items([load_item(writer, array, (*before, slice(*pair))) for pair in ends], writer.scope)
     count = known_integer(cuts)
     require(0 < count <= _MOST_SECTIONS, "this number of sections")
     size, spare = length // count, length % count
     if is_even:
-        builder.guard(spare.equals(0))
+        writer.guard(spare.equals(0))
         sizes = [size] * count
     else:
         sizes = [size + convert(spare > k, "whole") for k in range(count)]
     starts = accumulate(sizes, initial=FIRST)
-    return Items([window(array, axis, start, own) for start, own in zip(starts, sizes)], builder.scope)
+    return Items([window(array, axis, start, own) for start, own in zip(starts, sizes)], writer.scope)
 
 
 @lowers(np.split)
-def _split(builder: Builder, ary: Value, indices_or_sections: Value, axis: Value = 0) -> Value:
+def _split(writer: NestWriter, ary: Value, indices_or_sections: Value, axis: Value = 0) -> Value:
     require(isinstance(ary, Array), "a split of this kind of object")
-    return _pieces(builder, ary, indices_or_sections, known_axis(axis, ary.rank), is_even=True)
+    return _pieces(writer, ary, indices_or_sections, known_axis(axis, ary.rank), is_even=True)
 
 
 @lowers(np.array_split)
-def _array_split(builder: Builder, ary: Value, indices_or_sections: Value, axis: Value = 0) -> Value:
+def _array_split(writer: NestWriter, ary: Value, indices_or_sections: Value, axis: Value = 0) -> Value:
     require(isinstance(ary, Array), "a split of this kind of object")
-    return _pieces(builder, ary, indices_or_sections, known_axis(axis, ary.rank), is_even=False)
+    return _pieces(writer, ary, indices_or_sections, known_axis(axis, ary.rank), is_even=False)
 
 
 @lowers(np.hsplit)
-def _hsplit(builder: Builder, ary: Value, indices_or_sections: Value) -> Value:
-    return _split(builder, ary, indices_or_sections, int(as_array(builder, ary).rank > 1))
+def _hsplit(writer: NestWriter, ary: Value, indices_or_sections: Value) -> Value:
+    return _split(writer, ary, indices_or_sections, int(as_array(writer, ary).rank > 1))
 
 
 @lowers(np.vsplit)
-def _vsplit(builder: Builder, ary: Value, indices_or_sections: Value) -> Value:
-    require(as_array(builder, ary).rank > 1, "np.vsplit of a vector")
-    return _split(builder, ary, indices_or_sections)
+def _vsplit(writer: NestWriter, ary: Value, indices_or_sections: Value) -> Value:
+    require(as_array(writer, ary).rank > 1, "np.vsplit of a vector")
+    return _split(writer, ary, indices_or_sections)
 
 
-def _unstack(builder: Builder, x: Value, /, *, axis: Value = 0) -> Value:
+def _unstack(writer: NestWriter, x: Value, /, *, axis: Value = 0) -> Value:
     require(isinstance(x, Array), "np.unstack of this kind of object")
-    return tuple(listed(builder, moved(x, known_axis(axis, x.rank), 0)))
+    return tuple(listed(writer, moved(x, known_axis(axis, x.rank), 0)))
 
 
 if hasattr(np, "unstack"):  # From NumPy 2.1 on.

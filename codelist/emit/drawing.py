@@ -1,4 +1,7 @@
-"""A Kantorovich graph as Mermaid, as DOT, or as a picture. Inputs lie at the bottom, as in Iri's figures."""
+"""Draws a Kantorovich graph as Mermaid, as DOT, or as a picture.
+
+Inputs lie at the bottom, as in Iri's figures.
+"""
 
 from typing import Any
 
@@ -14,7 +17,7 @@ _MOST_ARCS_TO_LAY_OUT = 2000  # Beyond these Graphviz takes minutes.
 
 
 def drawn(graph: Graph, form: str) -> bytes:
-    """`form` is one of FORMATS."""
+    """Returns the contents of a file that shows the graph. `form` is one of FORMATS."""
     if form == "mmd":
         return _mermaid(graph).encode()
     try:
@@ -67,7 +70,7 @@ def _digraph(graphviz: Any, graph: Graph) -> Any:
 
 
 def _id_of(member: Node | Group) -> str:
-    """A group is known by its first member."""
+    """Returns the identifier of a node or a group. A group is known by its first member."""
     return f"n{member.number}" if isinstance(member, Node) else f"g{_id_of(member.members[0])}"
 
 
@@ -93,5 +96,5 @@ def _mermaid(graph: Graph) -> str:
 
 
 def _quoted(label: str) -> str:
-    """Mermaid reads HTML and Markdown in a label, but not what is spelled as `#code;`."""
+    """Quotes a label. Mermaid reads HTML and Markdown in one, but not what is spelled as `#code;`."""
     return '"' + "".join(f"#{ord(letter)};" if letter in '"#&*<>_`|' else letter for letter in label) + '"'

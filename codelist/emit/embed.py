@@ -9,7 +9,7 @@ from codelist.rules.helper_index import Helper, helper_definitions
 
 
 def embedded_helpers(names: GlobalNames, used: Iterable[Ref]) -> list[str]:
-    """The text of the helpers among `used`, and of those that they use in turn."""
+    """Returns the text of the helpers among `used`, and of those that they use in turn."""
     texts: dict[str, str] = {}
     pending = list(used)
     while pending:
@@ -28,6 +28,7 @@ def _is_function(name: str) -> bool:
 
 
 def _renamed(helper: Helper, names: GlobalNames) -> str:
+    """Returns a helper's text, with the names that it and what it uses have in this module."""
     node = helper.node
     first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])])
     edits = []

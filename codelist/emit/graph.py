@@ -1,4 +1,4 @@
-"""The Kantorovich graph of a code list: a node for each line, and a partial derivative on each arc."""
+"""Builds the Kantorovich graph of a code list: a node for each line, and a partial derivative on each arc."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -21,6 +21,8 @@ _FOR_DISPLAY = Dialect("numpy", scalar=False, is_for_display=True)
 
 @dataclass(frozen=True)
 class Node:
+    """Stands for an active parameter or an active line."""
+
     number: int  # In the order of the text.
     label: str
     role: Literal["input", "step", "result"]
@@ -28,19 +30,21 @@ class Node:
 
 @dataclass(frozen=True)
 class Arc:
+    """Leads from the node that computes an operand to the one that uses it."""
+
     source: int
     target: int
     partial: str  # Empty where values are only moved, or go through an operation on whole arrays.
 
     @property
     def is_carried(self) -> bool:
-        """From one iteration of a loop to a later one."""
+        """Tells whether it leads from one iteration of a loop to a later one."""
         return self.source >= self.target
 
 
 @dataclass
 class Group:
-    """The function, a loop, or an arm of a branch."""
+    """Holds the nodes of the function, of a loop, or of an arm of a branch."""
 
     label: str
     members: list["Node | Group"] = field(default_factory=list)
@@ -48,12 +52,14 @@ class Group:
 
 @dataclass
 class Graph:
+    """Holds the nodes, in nested groups, and the arcs between them."""
+
     root: Group
     arcs: list[Arc]
 
 
 def graph_of(program: ir.Program) -> Graph:
-    """Of the target. A callee that was not inlined is one node."""
+    """Returns the graph of the target. A callee that was not inlined is one node."""
     return _GraphBuilder(program).graph()
 
 
@@ -109,6 +115,8 @@ def _is_node(program: ir.Program, stmt: ir.Stmt) -> bool:
 
 
 class _GraphBuilder:
+    """Makes the nodes, groups and arcs of the target, named as in its listing."""
+
     def __init__(self, program: ir.Program) -> None:
         self.program, self.function = program, program.functions[0]
         self.names = names_in_listing(program, self.function)
@@ -186,6 +194,7 @@ class _GraphBuilder:
         return stmt.where.statement
 
     def _partial(self, stmt: ir.Stmt, operand: Var) -> str:
+        """Returns the label of an arc: the line's partial derivative in that operand, or ""."""
         if not isinstance(stmt, ir.Primitive) or not isinstance(stmt.rule, Elementwise):
             return ""
         arguments, (target,) = dict(stmt.arguments), targets(stmt)

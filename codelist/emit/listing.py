@@ -1,4 +1,4 @@
-"""The code list itself, as text."""
+"""Prints the code list itself, as Python."""
 
 from codelist.emit.names import GlobalNames, local_names
 from codelist.emit.printer import Printer
@@ -11,11 +11,15 @@ from codelist.transform.optimise.nesting import nest
 
 
 def listing(program: ir.Program) -> str:
-    """One operation to a line where derivatives flow; passive code stays as the user wrote it."""
+    """Returns the text of a program, with one operation to a line where derivatives flow.
+
+    Passive code stays as the user wrote it.
+    """
     return "\n".join(_function(program, function) for function in program.functions.values())
 
 
 def names_in_listing(program: ir.Program, function: ir.Function) -> dict[Var, str]:
+    """Returns the name that each variable has in the listing."""
     return local_names(function.parameters, _body(program, function), set(), {})
 
 

@@ -33,7 +33,7 @@ from codelist.transform.generated import Generated
 
 @dataclass(frozen=True)
 class Public:
-    """A function of the fixed interface, with the user's own signature after any direction or seed."""
+    """Describes a function of the fixed interface, with the user's signature after any direction or seed."""
 
     function: Generated
     signature: inspect.Signature
@@ -44,6 +44,8 @@ class Public:
 
 @dataclass
 class Printed:
+    """Holds the text of one function, in the parts that a template asks for."""
+
     head: str
     lines: list[str]
     docstring: str = ""
@@ -71,11 +73,15 @@ def render(template: str, **facts: object) -> str:
 
 
 def references(body: ir.Block) -> list[Ref]:
+    """Returns every global and module that a block mentions, with repeats."""
     return [part for part in all_subexpressions(walk(body)) if isinstance(part, Ref)]
 
 
 def _names_in_use(function: Generated, names: GlobalNames) -> set[str]:
-    """Those that no variable may take. The attributes and parameters of a class cannot give way to one."""
+    """Returns the names that no variable may take.
+
+    The attributes and parameters of a class are among them, since they cannot give way to a variable.
+    """
     found = {"BaseException", "slice"}
     for part in all_subexpressions(walk(function.body)):
         if isinstance(part, Ref):
@@ -89,7 +95,7 @@ def _names_in_use(function: Generated, names: GlobalNames) -> set[str]:
 
 
 def renamed(function: Generated, replacements: Mapping[Ref, Ref]) -> Generated:
-    """With other names for itself and for what it refers to."""
+    """Returns the function with other names for itself and for what it refers to."""
 
     def change(expr: Expr) -> Expr:
         return replacements.get(expr, expr) if isinstance(expr, Ref) else map_children(expr, change)
@@ -99,6 +105,8 @@ def renamed(function: Generated, replacements: Mapping[Ref, Ref]) -> Generated:
 
 
 class ModuleWriter:
+    """Prints the public functions of a module, and the private ones and helpers that they need."""
+
     def __init__(self, public: list[Public], private: list[Generated]) -> None:
         self.public = public
         self.names = GlobalNames(each.function.name.name for each in public)
@@ -127,7 +135,10 @@ class ModuleWriter:
         )
 
     def _print_callees(self, function: Generated) -> None:
-        """Callees come first, so that two copies of a function come out as one text and can be merged."""
+        """Prints the private functions that a function uses, each after its own callees.
+
+        In that order two copies of a function come out as one text, and can be merged.
+        """
         for ref in references(function.body):
             if ref in self.private and ref not in self._visited:
                 self._visited.add(ref)
@@ -177,6 +188,8 @@ class ModuleWriter:
 def arguments_of(
     signature: inspect.Signature, leading: list[str], defaults: Mapping[str, ast.expr]
 ) -> ast.arguments:
+    """Returns the syntax of a signature, with the `leading` parameters first and by position only."""
+
     def of_kind(kind: object) -> list[ast.arg]:
         return [ast.arg(name) for name, parameter in signature.parameters.items() if parameter.kind is kind]
 
@@ -198,7 +211,7 @@ def arguments_of(
 def forwarding_call(
     function: Expr, signature: inspect.Signature, values: Mapping[str, Expr], *leading: Expr
 ) -> Call:
-    """Pass every parameter on to a function with the same signature."""
+    """Returns a call that passes every parameter on to a function with the same signature."""
     args: list[Expr] = list(leading)
     keywords: list[tuple[str | None, Expr]] = []
     for name, parameter in signature.parameters.items():
@@ -212,7 +225,7 @@ def forwarding_call(
 
 
 def readable_again(function: Generated) -> tuple[str, Links]:
-    """The text of one function, and what a reader needs to know in place of a module around it."""
+    """Returns the text of one function, and what a reader needs in place of a module around it."""
     names = GlobalNames(())
     own = local_names(function.parameters, function.body, _names_in_use(function, names), {})
     printer = Printer(Syntax(own.__getitem__, names.path), function)

@@ -17,6 +17,7 @@ _RESERVED = frozenset(keyword.kwlist)
 
 
 def unique(wanted: str, taken: set[str]) -> str:
+    """Returns the wanted name, numbered if it is taken already, and adds it to `taken`."""
     name, count = wanted, 0
     while name in taken or name in _RESERVED:
         count += 1
@@ -26,7 +27,7 @@ def unique(wanted: str, taken: set[str]) -> str:
 
 
 def _identifier(text: str) -> str:
-    """A module is named after its file, which may be called anything."""
+    """Makes an identifier of a module's name, which comes from its file and may be anything."""
     name = "".join(character if f"_{character}".isidentifier() else "_" for character in text)
     return name if name.isidentifier() else f"_{name}"
 
@@ -37,7 +38,7 @@ def _can_be_written(name: str) -> bool:
 
 
 class GlobalNames:
-    """The module's imports, helpers and functions."""
+    """Names a module's imports, helpers and functions, each when it is first used."""
 
     def __init__(self, public: Iterable[str]) -> None:
         self.taken = {*public, *vars(builtins)}
@@ -58,6 +59,7 @@ class GlobalNames:
         return self.members[ref]
 
     def path(self, ref: Ref) -> list[str]:
+        """Returns the parts of the dotted name by which code spells a reference."""
         if ref.module in (HELPERS, GENERATED):
             return [self.member(ref)]
         parts = ref.name.split(".") if ref.name else []
@@ -68,7 +70,10 @@ class GlobalNames:
         return [self.module(ref.module), *parts]
 
     def import_lines(self) -> list[list[str]]:
-        """The standard library's, then the others. Modules in angle brackets are supplied at load time."""
+        """Returns the imports in two groups: the standard library's, then the others.
+
+        Modules in angle brackets are supplied at load time.
+        """
         lines: dict[str, list[str]] = {}
         for module, alias in self.modules.items():
             if not module.startswith("<"):
@@ -105,7 +110,11 @@ def _import_line(module: str, alias: str) -> str:
 def local_names(
     parameters: Iterable[Var], body: ir.Block, avoided: set[str], fixed: dict[Var, str]
 ) -> dict[Var, str]:
-    """The user's names, then T1, T2, ... in order of assignment, then derivatives after their values."""
+    """Returns a name for each variable of a function.
+
+    The user's names come first, then T1, T2, ... in order of assignment. Derivatives are named after their
+    values.
+    """
     found = dict.fromkeys(parameters)
     for stmt in walk(body):
         found.update(dict.fromkeys(targets(stmt) + reads(stmt)))

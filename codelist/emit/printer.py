@@ -1,4 +1,4 @@
-"""Statements as lines of text, under comments that quote the user's source."""
+"""Prints statements as lines of text, under comments that quote the user's source."""
 
 import ast
 from dataclasses import replace
@@ -27,6 +27,8 @@ def _opposite(test: Expr) -> Expr:
 
 
 class Printer:
+    """Collects the lines of one function's body, and the source position behind each."""
+
     def __init__(self, syntax: Syntax, function: Generated) -> None:
         self.syntax, self.scalars, self.home = syntax, function.scalars, function.home
         self.cites_lines, self.allows_walrus = function.cites_lines, function.allows_walrus
@@ -55,6 +57,7 @@ class Printer:
         self._depth -= 1
 
     def _clause(self, head: str, block: ir.Block, blocks: int = 0) -> None:
+        """Writes a head and its block, or refuses if that is nested more deeply than Python allows."""
         self._write(f"{head}:")
         self._blocks += blocks
         if self._depth == _MAX_INDENTATION or self._blocks > _MAX_BLOCKS:
@@ -66,7 +69,7 @@ class Printer:
         self._blocks -= blocks
 
     def _quote(self, stmt: ir.Stmt, own_text: str) -> None:
-        """Quote a statement once, unless the generated line says the same."""
+        """Quotes a statement once, unless the generated line says the same."""
         where = stmt.where
         origin = (
             f"{where}: " if self.cites_lines else f"{where.function}: " if where.function != self.home else ""

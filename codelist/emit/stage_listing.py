@@ -216,7 +216,10 @@ class _StagePrinter:
         return f"{binding}{keyword} {', '.join(map(text, expressions(stmt)))}".rstrip()
 
     def _touch(self, stmt: ir.Touch) -> str:
-        """Storage has no names, so it is shown by the variables that may hold it."""
+        """Returns the text of a `Touch`.
+
+        Storage has no names, so it is shown by the variables that may hold it.
+        """
         holders = [name for var, name in self.names.items() if stmt.sites & self.program.value(var).sites]
         if stmt.anything_outside:
             holders.append("anything outside")

@@ -13,7 +13,10 @@ def is_printable(character: str) -> bool:
 
 
 def with_portable_strings(tree: ast.expr) -> ast.expr:
-    """For printing only: each string that needs it becomes a name, which the printer writes as it is."""
+    """Turns each string that needs it into a name, which the printer writes as it is.
+
+    The tree is then fit only for printing.
+    """
     return _Speller().visit(tree)  # type: ignore[no-any-return]
 
 
@@ -32,6 +35,8 @@ def _literal(text: str) -> ast.expr:
 
 
 class _Speller(ast.NodeTransformer):
+    """Replaces strings outside ASCII, and f-strings, by their portable spellings."""
+
     def visit_Constant(self, node: ast.Constant) -> ast.expr:
         return _literal(node.value) if isinstance(node.value, str) and not node.value.isascii() else node
 
@@ -50,7 +55,7 @@ class _Speller(ast.NodeTransformer):
         return ast.Name(f"f{quote}{filled}{quote}")
 
     def _pieces(self, node: ast.JoinedStr, fields: list[ast.expr]) -> list[str]:
-        """The text around the expressions, which are added to `fields`."""
+        """Returns the text around the expressions of an f-string, and adds those to `fields`."""
         pieces = [""]
         for part in node.values:
             if not isinstance(part, ast.FormattedValue):

@@ -1,4 +1,4 @@
-"""Expressions as Python syntax trees."""
+"""Converts expressions to Python syntax trees."""
 
 import ast
 import copy
@@ -10,6 +10,8 @@ from codelist.ir.opcodes import BINARY, COMPARISON, UNARY
 
 
 class Syntax:
+    """Spells expressions as Python, given the names of variables and of globals."""
+
     def __init__(self, name_of: Callable[[Var], str], path_of: Callable[[Ref], list[str]]) -> None:
         self.name_of, self.path_of = name_of, path_of
 
@@ -17,7 +19,7 @@ class Syntax:
         return ast.unparse(self.tree(expr))
 
     def bare(self, expr: Expr) -> str:
-        """Without the brackets of a tuple, where a statement needs none."""
+        """Returns the text without the brackets of a tuple, for where a statement needs none."""
         is_tuple = isinstance(expr, Op) and expr.name == "tuple" and len(expr.args) > 1
         return self.text(expr)[1:-1] if is_tuple else self.text(expr)
 

@@ -44,6 +44,8 @@ HELPER_PACKAGE = "codelist.templates.helpers"
 
 @dataclass(frozen=True)
 class Lowered:
+    """Holds a function's code list, with what a caller needs in order to use it."""
+
     function: ir.Function
     arguments: ast.arguments
     takes_itself: bool  # The first parameter is the function object, for its cells and nested code.
@@ -57,6 +59,8 @@ _lowered_helpers: _Known = {}  # Unlike the user's functions, these see the same
 
 
 class Reader:
+    """Lowers functions on request, and remembers the outcomes and the namespaces that it has met."""
+
     def __init__(self) -> None:
         self.namespaces: dict[str, dict[str, Any]] = {}
         self.supplied: dict[str, tuple[Path, object]] = {}  # Other things without a name to import them by.
@@ -71,7 +75,7 @@ class Reader:
         (self.generated[function],) = nested_functions(compile(text, file.name, "exec", dont_inherit=True))
 
     def namespace_of(self, function: Any) -> str:
-        """The name by which generated code refers to the globals of a function."""
+        """Returns the name by which generated code refers to the globals of a function."""
         namespace = function.__globals__
         name = str(namespace.get("__name__", ""))
         if name.startswith(HELPER_PACKAGE):
@@ -83,7 +87,7 @@ class Reader:
         return name
 
     def lower(self, code: CodeType, module: str) -> Lowered:
-        """Raises Unreadable."""
+        """Returns the code list for a code object whose globals are those of `module`. Raises Unreadable."""
         key, known = (id(code), module), _lowered_helpers if module == HELPERS else self._lowered
         if key not in known:
             try:
@@ -162,6 +166,7 @@ def _unplaced(block: ir.Block) -> ir.Block:
 
 
 def _lower(node: Definition, out: BlockWriter) -> Lowered:
+    """Lowers a definition, removes its jumps, splits its variables into webs and cuts its long chains."""
     out.where = where = out.position(node)
     if isinstance(node, ast.AsyncFunctionDef):
         raise out.unreadable(

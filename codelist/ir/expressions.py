@@ -1,4 +1,4 @@
-"""Expressions. In a three-address line the operands are atoms; output code may nest them."""
+"""Defines expressions. In a three-address line the operands are atoms; output code may nest them."""
 
 from __future__ import annotations
 
@@ -19,7 +19,10 @@ class Role(IntEnum):
 
 
 class Var(NamedTuple):
-    """A local variable, hashed so often that it is a tuple. Its Python name is chosen when it is printed."""
+    """Names a local variable. Its Python name is chosen when it is printed.
+
+    It is a tuple because it is hashed so often.
+    """
 
     name: str  # The user's name, or "" for a temporary.
     version: int = 0
@@ -45,6 +48,8 @@ class Var(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Const:
+    """Holds a literal. Two are equal only if they are spelled alike."""
+
     value: Any = field(compare=False)
     spelling: str = field(init=False)  # Tells 1 from 1.0 and True, and 0.0 from -0.0.
 
@@ -54,7 +59,7 @@ class Const:
 
 @dataclass(frozen=True, slots=True)
 class Ref:
-    """A module, or a global of one."""
+    """Refers to a module, or to a global of one."""
 
     module: str
     name: str = ""
@@ -66,7 +71,7 @@ class Ref:
 
 @dataclass(frozen=True, slots=True)
 class Op:
-    """An operation other than a call or an attribute. Its name is an opcode of `codelist.ir.opcodes`."""
+    """Applies an operation other than a call or an attribute, named by an opcode of `opcodes.py`."""
 
     name: str
     args: tuple[Expr, ...]
@@ -74,12 +79,16 @@ class Op:
 
 @dataclass(frozen=True, slots=True)
 class Attr:
+    """Reads an attribute: `base.name`."""
+
     base: Expr
     name: str
 
 
 @dataclass(frozen=True, slots=True)
 class Call:
+    """Calls a function or a method."""
+
     function: Expr
     args: tuple[Expr, ...] = ()  # `*x` is Op("star").
     keywords: tuple[tuple[str | None, Expr], ...] = ()  # `**x` has no name.
@@ -87,7 +96,7 @@ class Call:
 
 @dataclass(frozen=True, slots=True)
 class Verbatim:
-    """The user's own syntax tree, with `FREE_NAME + str(k)` standing for `args[k]`."""
+    """Carries the user's own syntax tree, with `FREE_NAME + str(k)` standing for `args[k]`."""
 
     tree: ast.AST
     args: tuple[Expr, ...]
@@ -95,7 +104,7 @@ class Verbatim:
 
 @dataclass(frozen=True, slots=True)
 class Shadow:
-    """The derivative storage of a value, in whichever mode is being generated."""
+    """Stands for the derivative storage of a value, in whichever mode is being generated."""
 
     of: Expr
 
@@ -119,6 +128,7 @@ _versions = itertools.count(1)
 
 
 def fresh(name: str = "") -> Var:
+    """Returns a variable that differs from every other. Without a name, it is a temporary."""
     return Var(name, next(_versions))
 
 
@@ -143,7 +153,7 @@ _ATOMS = frozenset({Var, Const, Ref})
 
 
 def children(expr: Expr) -> tuple[Expr, ...]:
-    """Direct operands, in the order in which Python evaluates them."""
+    """Returns the direct operands, in the order in which Python evaluates them."""
     if type(expr) is Op or type(expr) is Verbatim:
         return expr.args
     if type(expr) is Call:
@@ -156,7 +166,7 @@ def children(expr: Expr) -> tuple[Expr, ...]:
 
 
 def map_children(expr: Expr, change: Callable[[Expr], Expr]) -> Expr:
-    """Returns the same object if no child changes."""
+    """Applies `change` to each direct operand. If none changes, it returns the same object."""
     if type(expr) in _ATOMS:
         return expr
     changed, is_same = [], True
@@ -181,7 +191,7 @@ def _with_children(expr: Expr, new: tuple[Expr, ...]) -> Expr:
 
 
 def subexpressions(expr: Expr) -> list[Expr]:
-    """Itself first, then the others from left to right."""
+    """Returns the expression itself, and then all its parts from left to right."""
     found, pending = [], [expr]
     while pending:
         found.append(part := pending.pop())
@@ -191,7 +201,7 @@ def subexpressions(expr: Expr) -> list[Expr]:
 
 
 def variables(expr: Expr) -> list[Var]:
-    """From left to right, with repeats."""
+    """Returns the variables in an expression from left to right, with repeats."""
     if type(expr) is Var:
         return [expr]
     found = []
@@ -210,9 +220,10 @@ def substitute(expr: Expr, replacements: Mapping[Var, Expr]) -> Expr:
 
 
 def is_star(argument: Expr) -> bool:
-    """`*items` in a call."""
+    """Tells whether an argument is unpacked, as in `f(*items)`."""
     return type(argument) is Op and argument.name == "star"
 
 
 def is_atom(expr: Expr) -> bool:
+    """Tells whether an expression is a variable, a constant or a global, and so has no parts."""
     return type(expr) in _ATOMS

@@ -1,4 +1,4 @@
-"""The dataflow solver: forwards or backwards over a structured code list.
+"""Solves dataflow problems, forwards or backwards over a structured code list.
 
 A state is a set or dict that the analysis changes in place. None stands for "never reached".
 """
@@ -25,6 +25,7 @@ def _take(state: Any, variables: set[Var]) -> Any:
 
 
 def _put_back(state: Any, part: Any, variables: set[Var]) -> Any:
+    """Returns the state with the facts that `_take` moved out, or None if `part` is never reached."""
     if part is None:
         return None
     state.update(_take(part, variables))
@@ -32,6 +33,8 @@ def _put_back(state: Any, part: Any, variables: set[Var]) -> Any:
 
 
 class Solver(ABC, Generic[State]):
+    """Holds what both directions share. An analysis subclasses `Forward` or `Backward`."""
+
     # A state holds a fact for each variable, and a statement concerns only those that it mentions.
     is_by_variable = True
 
@@ -45,22 +48,25 @@ class Solver(ABC, Generic[State]):
 
     @abstractmethod
     def join(self, first: State, second: State) -> State:
-        """A new state; neither argument changes."""
+        """Returns a new state for a place where two paths meet. Neither argument changes."""
 
     @abstractmethod
     def transfer(self, stmt: ir.Stmt, state: State) -> None:
-        """The effect of a statement that has no blocks."""
+        """Applies to the state the effect of a statement that has no blocks."""
 
     @abstractmethod
     def evaluate(self, stmt: ir.Stmt, expr: Expr, state: State) -> None:
-        """The effect of a test, iterable or other expression in the head of `stmt`."""
+        """Applies the effect of a test, iterable or other expression in the head of `stmt`."""
 
     @abstractmethod
     def bind(self, stmt: ir.Stmt, target: Var, state: State) -> None:
-        """The effect of binding a loop variable, or a name after `as`."""
+        """Applies the effect of binding a loop variable, or a name after `as`."""
 
     def _stretches(self, block: ir.Block) -> list[ir.Block]:
-        """Each branch copies the state, so a long block is solved in parts, each on its own variables."""
+        """Cuts a long block into parts, or returns none if it is to be solved whole.
+
+        Each branch copies the state, so each part is solved on its own variables alone.
+        """
         if len(block) <= _STRETCH or not self.is_by_variable:
             return []
         return [block[start : start + _STRETCH] for start in range(0, len(block), _STRETCH)]
@@ -86,6 +92,7 @@ class Solver(ABC, Generic[State]):
     def _fixed_point(
         self, loop: ir.Stmt, start: State | None, step: Callable[[State | None], State | None]
     ) -> State | None:
+        """Returns the state at a loop's head, by applying `step` until nothing is added."""
         # An inner loop goes on from where it last ended, or each level of nesting would double the work.
         start = self._merge(start, self._heads.get(loop))
         self._loop_depth += 1
@@ -100,7 +107,10 @@ class Solver(ABC, Generic[State]):
 
 
 class Forward(Solver[State]):
+    """Carries facts in the order in which the lines run."""
+
     def run(self, block: ir.Block, state: State | None) -> State | None:
+        """Returns the state after a block, given the one before it, which it may change."""
         if stretches := self._stretches(block):
             for stretch in stretches:
                 state = None if state is None else self._run_apart(stretch, state)
@@ -113,6 +123,7 @@ class Forward(Solver[State]):
         return state
 
     def _run_apart(self, block: ir.Block, state: State) -> State | None:
+        """Runs a part of a long block on the facts about its own variables."""
         own, outer = mentioned_in(block), self._exceptional
         self._exceptional = [None] if outer else []
         end = self.run(block, _take(state, own))
@@ -122,6 +133,7 @@ class Forward(Solver[State]):
         return _put_back(state, end, own)  # type: ignore[no-any-return]
 
     def _may_raise(self, state: State | None) -> None:
+        """Notes a state as one in which the innermost `try` may catch an exception."""
         if self._exceptional:
             self._exceptional[-1] = self._merge(self._exceptional[-1], state)
 
@@ -161,7 +173,7 @@ class Forward(Solver[State]):
         return end
 
     def _watch(self, block: ir.Block, state: State | None) -> tuple[State | None, State | None]:
-        """The state at the end of the block, and that at an exception in it."""
+        """Runs a block, and returns the state at its end and that at an exception in it."""
         self._exceptional.append(self._fork(state))
         end = self.run(block, state)
         raised = self._merge(self._exceptional.pop(), end)
@@ -181,11 +193,14 @@ class Forward(Solver[State]):
 
 
 class Backward(Solver[State]):
+    """Carries facts against the order in which the lines run."""
+
     @abstractmethod
     def at_raise(self) -> State | None:
-        """The state after a statement that leaves the function by an exception."""
+        """Returns the state after a statement that leaves the function by an exception."""
 
     def run(self, block: ir.Block, state: State | None) -> State | None:
+        """Returns the state before a block, given the one after it, which it may change."""
         if stretches := self._stretches(block):
             for stretch in reversed(stretches):
                 state = self.run(stretch, None) if state is None else self._run_apart(stretch, state)
@@ -199,6 +214,7 @@ class Backward(Solver[State]):
         return state if caught is None else self._merge(state, caught)
 
     def _run_apart(self, block: ir.Block, state: State) -> State | None:
+        """Runs a part of a long block on the facts about its own variables."""
         own, outer = mentioned_in(block), self._exceptional
         self._exceptional = [_take(self.copy(caught), own) for caught in outer[-1:] if caught is not None]
         entry = self.run(block, _take(state, own))
@@ -243,6 +259,7 @@ class Backward(Solver[State]):
         return head(self._fork(self._fixed_point(loop, after, iteration)))
 
     def _guarded(self, block: ir.Block, state: State | None, on_exception: State | None) -> State | None:
+        """Runs a block in which an exception leads to the state `on_exception`."""
         outer = self._exceptional[-1] if self._exceptional else None
         self._exceptional.append(self._merge(on_exception, outer))
         entry = self.run(block, state)

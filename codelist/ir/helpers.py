@@ -14,7 +14,7 @@ from codelist.ir.expressions import HELPERS, Ref
 
 
 class Trait(Flag):
-    """A property of a helper that passes rely on."""
+    """Names a property of a helper that passes rely on."""
 
     NONE = 0
     CHECK = auto()  # It is called in order to raise if something that the derivative assumes is false.

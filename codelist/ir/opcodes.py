@@ -1,4 +1,4 @@
-"""Every opcode that an `Op` may have, with its properties and its effect.
+"""Declares every opcode that an `Op` may have, with its properties and its effect.
 
 A pass asks this table what an operation is like, through the sets at the end, and keeps no list of its own.
 Python's operators go by the names of their special methods.
@@ -13,6 +13,8 @@ _Node = TypeVar("_Node", bound=ast.AST)
 
 
 class Trait(Flag):
+    """Names a property of an operation that passes rely on."""
+
     NONE = 0
     ARITHMETIC = auto()  # It works on each element, and gives a float if an operand is one.
     RATIONAL = auto()  # It is one of the four operations of arithmetic, or a change of sign.
@@ -29,6 +31,8 @@ class Trait(Flag):
 
 
 class Effect(Enum):
+    """Says what an operation does to a tape or a shadow."""
+
     NONE = auto()  # Beyond raising, or what a special method of the user's may do.
     READS_TAPE = auto()  # Its value changes whenever its first operand, a tape, does.
     CHANGES_TAPE = auto()  # Its first operand.
@@ -37,6 +41,8 @@ class Effect(Enum):
 
 @dataclass(frozen=True)
 class Opcode:
+    """Describes one operation."""
+
     arity: int | None  # None if it takes any number of operands.
     syntax: type[ast.AST] | None = None  # Of an operator.
     traits: Trait = Trait.NONE

@@ -1,10 +1,12 @@
-"""Places in the user's source, and problems found there."""
+"""Describes places in the user's source, and problems found there."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True, slots=True)
 class Position:
+    """Locates a piece of the user's source, with the text that messages and comments quote."""
+
     file: str  # Relative to the import root, so that output is the same on every machine.
     function: str
     line: int
@@ -22,7 +24,7 @@ NOWHERE = Position("", "", 0, 0, 0, "", "")
 
 @dataclass(frozen=True, slots=True)
 class Problem:
-    """A reason to refuse, with the way out."""
+    """Holds a reason to refuse, with the way out."""
 
     message: str
     help: str = ""
@@ -32,6 +34,7 @@ class Problem:
     unexpected: bool = False  # Reached only by an argument or a callee that nothing in the source suggests.
 
     def render(self, severity: str = "error") -> str:
+        """Returns the report for a terminal: the message, the source line with carets, and the help."""
         lines = [f"{severity}: {self.message}"]
         if self.where.line:
             lines += self._excerpt()
@@ -41,11 +44,12 @@ class Problem:
 
     @property
     def place(self) -> str:
-        """The line, and the outermost call that leads to it if that is in another file."""
+        """Returns the line, and the outermost call that leads to it if that is in another file."""
         is_elsewhere = self.callers and self.callers[-1].file != self.where.file
         return f"{self.where}, called from {self.callers[-1]}" if is_elsewhere else str(self.where)
 
     def one_line(self) -> str:
+        """Returns the place, the message and the way out as the text of an exception."""
         place = f"{self.place}: " if self.where.line else ""
         way_out = f"; {self.help}" if self.help else ""
         return f"{place}{self.message}{way_out}"

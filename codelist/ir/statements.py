@@ -1,4 +1,4 @@
-"""Statements of the code list. They are immutable and compare by identity."""
+"""Defines the statements of the code list. They are immutable and compare by identity."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from codelist.ir.values import SLICE, UNKNOWN, Site, Value, constant_value
 
 @dataclass(frozen=True, eq=False)
 class Stmt:
+    """Is the base of all statements, each of which knows the source line that it comes from."""
+
     where: Position = field(default=NOWHERE, kw_only=True)
 
 
@@ -21,6 +23,8 @@ Block = tuple[Stmt, ...]
 
 @dataclass(frozen=True, eq=False)
 class Assign(Stmt):
+    """Evaluates an expression: `target = value`."""
+
     target: Var | None  # None if the value is evaluated for its effect.
     value: Expr
     pure: bool = False  # It cannot raise or change anything, so it may be dropped or shared.
@@ -29,19 +33,23 @@ class Assign(Stmt):
 
 @dataclass(frozen=True, eq=False)
 class Unpack(Stmt):
+    """Takes a sequence apart: `a, b = value`."""
+
     targets: tuple[Var, ...]
     value: Expr
 
 
 @dataclass(frozen=True, eq=False)
 class Store(Stmt):
+    """Assigns to something other than a local variable: `place = value`."""
+
     place: Expr  # An item, an attribute or a global.
     value: Expr
 
 
 @dataclass(frozen=True, eq=False)
 class Update(Stmt):
-    """`place op= value`. If the place is a variable, the outcome is bound to `target`."""
+    """Stands for `place op= value`. If the place is a variable, the outcome is bound to `target`."""
 
     target: Var | None
     operator: str
@@ -56,7 +64,7 @@ class Delete(Stmt):
 
 @dataclass(frozen=True, eq=False)
 class Import(Stmt):
-    """`from module import name`, or `import module` if there is no name."""
+    """Stands for `from module import name`, or for `import module` if there is no name."""
 
     target: Var
     module: str
@@ -71,7 +79,7 @@ class Raise(Stmt):
 
 @dataclass(frozen=True, eq=False)
 class Jump(Stmt):
-    """A break, continue or return. None is left in a code list that is analysed or transformed."""
+    """Breaks, continues or returns. No jump is left in a code list that is analysed or transformed."""
 
     keyword: str
     value: Expr | None = None
@@ -84,7 +92,7 @@ class Comment(Stmt):
 
 @dataclass(frozen=True, eq=False)
 class Boundary(Stmt):
-    """In a public function, ends the lines that take in the arguments. It produces no code."""
+    """Ends the lines of a public function that take in the arguments. It produces no code."""
 
 
 # Control flow.
@@ -99,7 +107,7 @@ class If(Stmt):
 
 @dataclass(frozen=True)
 class LoopMark:
-    """What a `# codelist:` comment says of a loop."""
+    """Records what a `# codelist:` comment says of a loop."""
 
     snapshots: int = 0
     is_fixed_point: bool = False
@@ -108,6 +116,8 @@ class LoopMark:
 
 @dataclass(frozen=True, eq=False)
 class For(Stmt):
+    """Loops over an iterable. `stop` takes the place of `break`."""
+
     target: Var
     iterable: Expr
     body: Block
@@ -117,6 +127,8 @@ class For(Stmt):
 
 @dataclass(frozen=True, eq=False)
 class While(Stmt):
+    """Loops while a test holds. `stop` takes the place of `break`."""
+
     prelude: Block  # Computes the test, before every iteration.
     test: Expr
     body: Block
@@ -126,7 +138,7 @@ class While(Stmt):
 
 @dataclass(frozen=True, eq=False)
 class Checkpointed(While):
-    """A loop in the form that can be resumed at any step. Its body is one whole step, the test included."""
+    """Is a loop that can be resumed at any step. Its body is one whole step, the test included."""
 
     original: For | While | None = None
     state: tuple[Var, ...] = ()  # All that a step hands on, or changes.
@@ -136,6 +148,8 @@ class Checkpointed(While):
 
 @dataclass(frozen=True)
 class Handler:
+    """Holds one `except` clause."""
+
     exception: Expr | None
     target: Var | None
     body: Block
@@ -162,12 +176,14 @@ class With(Stmt):
 
 @dataclass(frozen=True, eq=False)
 class Wrapper(Stmt):
+    """Is the base of the statements that give a plain one, `primal`, a meaning for derivatives."""
+
     primal: Stmt
 
 
 @dataclass(frozen=True, eq=False)
 class Primitive(Wrapper):
-    """An operation with a derivative rule."""
+    """Applies an operation that has a derivative rule. `arguments` go by the rule's parameters."""
 
     rule: object  # One of rules.model; this layer does not look inside.
     arguments: tuple[tuple[str, Expr], ...]
@@ -183,12 +199,12 @@ class Mirror(Wrapper):
 
 @dataclass(frozen=True, eq=False)
 class Load(Wrapper):
-    """`target = base[index]`, where the base may be an array."""
+    """Reads an item: `target = base[index]`, where the base may be an array."""
 
 
 @dataclass(frozen=True, eq=False)
 class Write(Wrapper):
-    """`base[index] = value`, where the base may be an array, or `+=` or `-=` on a slice or an element."""
+    """Changes an item: `base[index] = value`, or `+=` or `-=` on it. The base may be an array."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,7 +219,7 @@ class Compiled(Wrapper):
 
 @dataclass(frozen=True, eq=False)
 class Unsupported(Wrapper):
-    """Has no derivative. It is refused if one is needed, and otherwise runs as it is."""
+    """Wraps a line that has no derivative. It is refused if one is needed, and else runs as it is."""
 
     problem: Problem
     taints: frozenset[Site] = frozenset()  # Where it may leave what it was given.
@@ -213,14 +229,14 @@ class Unsupported(Wrapper):
 
 @dataclass(frozen=True, eq=False)
 class Choice(Wrapper):
-    """`primal` spelled out as `body`, which replaces it only if something in there is active."""
+    """Offers `body`, which spells out `primal`, and replaces it only if something in there is active."""
 
     body: Block
 
 
 @dataclass(frozen=True, eq=False)
 class Invoke(Stmt):
-    """A call of another code list, with one argument for each of its parameters."""
+    """Calls another code list, with one argument for each of its parameters."""
 
     target: Var | None
     callee: int
@@ -237,11 +253,15 @@ class Touch(Stmt):
 
 @dataclass(frozen=True, eq=False)
 class Refuse(Stmt):
+    """Stands where a derivative is needed and there is none. It raises if it is reached."""
+
     problem: Problem
 
 
 @dataclass(frozen=True)
 class Function:
+    """Holds one code list. It has no `return`: its value is what `result` holds at the end."""
+
     name: str
     parameters: tuple[Var, ...]
     body: Block
@@ -251,7 +271,7 @@ class Function:
 
 @dataclass
 class Program:
-    """The code lists of a target and its callees, with what is known about their variables."""
+    """Holds the code lists of a target and its callees, with what is known about their variables."""
 
     functions: dict[int, Function]  # The target has key 0.
     values: dict[Var, Value]
@@ -262,7 +282,7 @@ class Program:
     added: dict[Var, Value] = field(default_factory=dict)
 
     def value(self, expr: Expr) -> Value:
-        """What is known of an operand."""
+        """Returns what is known of an operand."""
         match expr:
             case Var():
                 return self.values.get(expr, UNKNOWN)
@@ -275,7 +295,7 @@ class Program:
         return UNKNOWN
 
     def value_in_output(self, expr: Expr) -> Value:
-        """What is known of an operand after differentiation, when it may be a derivative or a tape."""
+        """Returns what is known of an operand of generated code, even a derivative or a tape."""
         if not isinstance(expr, Var) or expr in self.values:
             return self.value(expr)
         if expr.primal in self.values:
@@ -289,6 +309,7 @@ class Program:
         return var
 
     def new_variable(self, value: Value, *, active: bool = False) -> Var:
+        """Returns a new temporary for a code list, and records its kind and its activity."""
         var = fresh()
         self.values[var] = value
         if active:

@@ -1,4 +1,4 @@
-"""Kinds: what a variable may hold, and which storage it may share."""
+"""Defines kinds, which say what a variable may hold and which storage it may share."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ Path = tuple[tuple[Any, ...], ...]
 
 @dataclass(eq=False)
 class Site:
-    """All the objects that one line of one code list creates, or one object from outside."""
+    """Stands for all the objects that one line of one code list creates, or for one object from outside."""
 
     kinds: int
     fields: dict[Hashable, Value] = field(default_factory=dict)  # By attribute, key or position.
@@ -54,16 +54,19 @@ class Site:
 
     @property
     def opaque(self) -> bool:
+        """Tells whether nothing is known of its type, except that it may be mutable."""
         return self.kinds == MUTABLE
 
     @property
     def is_lasting(self) -> bool:
-        """Whether it is reached from a global or from the target, and not through an argument."""
+        """Tells whether it is reached from a global or from the target, and not through an argument."""
         return self.path is not None and self.path[0][0] != "argument"
 
 
 @dataclass(frozen=True, slots=True)
 class Value:
+    """Describes all that a variable may hold, on any path and in any iteration."""
+
     kinds: int = 0
     varied: bool = False  # Of a scalar. Everything else has this on its sites.
     sites: frozenset[Site] = frozenset()
@@ -73,6 +76,7 @@ class Value:
     origins: int = PYTHON | NUMPY  # Whose type a scalar has.
 
     def only(self, kinds: int) -> bool:
+        """Tells whether it is certain to be of one of these kinds."""
         return not self.kinds & ~kinds
 
     def may_be(self, kinds: int) -> bool:
@@ -80,7 +84,7 @@ class Value:
 
     @property
     def is_scalar(self) -> bool:
-        """A number, or something else that is immutable and holds none."""
+        """Tells whether it is a number, or something else that is immutable and holds none."""
         return not self.kinds & MUTABLE
 
     @property
@@ -97,11 +101,12 @@ class Value:
 
     @property
     def is_varied(self) -> bool:
+        """Tells whether it may depend on what is differentiated with respect to."""
         return self.varied or any(site.varied for site in self.sites)
 
     @property
     def holds_printed(self) -> bool:
-        """Whether it is such text, or a sequence that has some."""
+        """Tells whether it is text made from a value with a derivative, or a sequence with some."""
         sequences = [site for site in self.sites if site.kinds in (LIST, TUPLE)]
         items = [item for site in sequences for item in (*site.fields.values(), site.rest) if item]
         return any(each.may_be(PRINTED) for each in (self, *items))
@@ -112,7 +117,7 @@ class Value:
 
     @property
     def derivative(self) -> Value:
-        """The kind of its tangent or adjoint, in one direction.
+        """Returns the kind of its tangent or adjoint, in one direction.
 
         A shadow has the structure of its value, and is shared where that is, so it has the same sites.
         """
@@ -122,7 +127,10 @@ class Value:
         return sorted(self.sites, key=lambda site: site.serial)
 
     def join(self, other: Value) -> Value:
-        """It is this very value if the other adds nothing, as is usual after the first round of analysis."""
+        """Returns a value that covers both.
+
+        That is this very value if the other adds nothing, as is usual after the first round of analysis.
+        """
         if self is other or not other.kinds:
             return self
         if not self.kinds:
@@ -169,7 +177,7 @@ def join_all(values: Iterable[Value]) -> Value:
 
 
 def _joined(values: Sequence[Value]) -> Value:
-    """In one pass, since joining them in pairs would copy the sites so far each time."""
+    """Joins values in one pass, since joining them in pairs would copy the sites so far each time."""
     kinds, varied, dtype, origins, constant = 0, False, 0, 0, values[0].constant
     sites: set[Site] = set()
     ranks = set()
@@ -188,7 +196,7 @@ def _joined(values: Sequence[Value]) -> Value:
 
 
 def reachable(sites: Iterable[Site]) -> set[Site]:
-    """The sites, and all that they hold at any depth."""
+    """Returns the sites, and all that they hold at any depth."""
     found = set(sites)
     pending = list(found)
     while pending:

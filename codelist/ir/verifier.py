@@ -20,7 +20,7 @@ _ANALYSED = (ir.Wrapper, ir.Invoke, ir.Touch, ir.Refuse, ir.Checkpointed)
 
 
 class InvalidCode(AssertionError):
-    """A code list or a generated function breaks an invariant."""
+    """Reports that a code list or a generated function breaks an invariant."""
 
 
 def _require(condition: object, stmt: ir.Stmt, message: str) -> None:

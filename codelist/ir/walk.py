@@ -1,4 +1,4 @@
-"""Traversal and rewriting of statements."""
+"""Traverses and rewrites statements."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -35,7 +35,7 @@ _Kind = TypeVar("_Kind", bound=ir.Stmt)
 
 
 def altered(stmt: _Kind, **fields: object) -> _Kind:
-    """`dataclasses.replace` for statements, at a fifth of the cost."""
+    """Returns a copy with other fields, as `dataclasses.replace` would at five times the cost."""
     copy = object.__new__(type(stmt))
     contents = copy.__dict__
     contents.update(stmt.__dict__, **fields)
@@ -44,6 +44,7 @@ def altered(stmt: _Kind, **fields: object) -> _Kind:
 
 
 def blocks(stmt: ir.Stmt) -> list[ir.Block]:
+    """Returns the blocks directly inside a statement, in the order of the text."""
     if type(stmt) not in _COMPOUND:
         return []
     if isinstance(stmt, ir.Try):
@@ -62,7 +63,7 @@ def map_blocks(stmt: ir.Stmt, change: Callable[[ir.Block], ir.Block]) -> ir.Stmt
 
 
 def walk(block: Iterable[ir.Stmt]) -> Iterator[ir.Stmt]:
-    """Every statement, nested ones too, in the order of the text."""
+    """Yields every statement, nested ones too, in the order of the text."""
     pending = list(block)[::-1]
     while pending:
         stmt = pending.pop()
@@ -77,7 +78,7 @@ def all_statements(program: ir.Program) -> list[ir.Stmt]:
 
 
 def rewrite(block: ir.Block, change: Callable[[ir.Stmt], Iterable[ir.Stmt]]) -> ir.Block:
-    """Replace each statement by any number of others, inner statements first."""
+    """Replaces each statement by any number of others, inner statements first."""
     result: list[ir.Stmt] = []
     for stmt in block:
         if type(stmt) in _COMPOUND:
@@ -87,7 +88,7 @@ def rewrite(block: ir.Block, change: Callable[[ir.Stmt], Iterable[ir.Stmt]]) -> 
 
 
 def expressions(stmt: ir.Stmt) -> list[Expr]:
-    """What the statement itself evaluates, leaving out its blocks."""
+    """Returns what the statement itself evaluates, leaving out its blocks."""
     match stmt:
         case ir.Assign():
             return [stmt.value]
@@ -103,12 +104,15 @@ def expressions(stmt: ir.Stmt) -> list[Expr]:
 
 
 def all_subexpressions(statements: Iterable[ir.Stmt]) -> list[Expr]:
-    """Of what these statements themselves evaluate, leaving out their blocks."""
+    """Returns every part of what these statements themselves evaluate, leaving out their blocks."""
     return [part for stmt in statements for expr in expressions(stmt) for part in subexpressions(expr)]
 
 
 def reads(stmt: ir.Stmt) -> list[Var]:
-    """The result is remembered on the statement, so the caller must not change it."""
+    """Returns the variables that the statement itself reads, with repeats.
+
+    The result is remembered on the statement, so the caller must not change it.
+    """
     found: list[Var] | None = stmt.__dict__.get("_reads")
     if found is None:
         converted = [value for _, value in stmt.arguments] if isinstance(stmt, ir.Primitive) else []
@@ -121,7 +125,7 @@ def reads(stmt: ir.Stmt) -> list[Var]:
 
 
 def targets(stmt: ir.Stmt) -> list[Var]:
-    """The variables that the statement itself binds."""
+    """Returns the variables that the statement itself binds."""
     if type(stmt) is ir.Assign:
         return [stmt.target] if stmt.target else []
     match stmt:
@@ -147,7 +151,7 @@ def mentioned_in(block: Iterable[ir.Stmt]) -> set[Var]:
 
 
 def map_expressions(stmt: ir.Stmt, change: Callable[[Expr], Expr]) -> ir.Stmt:
-    """Change what the statement itself evaluates."""
+    """Applies `change` to each expression that the statement itself evaluates."""
     if type(stmt) is ir.Assign:
         value = change(stmt.value)
         return stmt if value is stmt.value else altered(stmt, value=value)
@@ -176,6 +180,7 @@ def map_expressions(stmt: ir.Stmt, change: Callable[[Expr], Expr]) -> ir.Stmt:
 
 
 def map_targets(stmt: ir.Stmt, change: Callable[[Var], Var]) -> ir.Stmt:
+    """Applies `change` to each variable that the statement itself binds."""
     match stmt:
         case ir.Wrapper():
             return altered(stmt, primal=map_targets(stmt.primal, change))
@@ -189,7 +194,7 @@ def map_targets(stmt: ir.Stmt, change: Callable[[Var], Var]) -> ir.Stmt:
 
 
 def rename(block: ir.Block, replacements: Mapping[Var, Expr]) -> ir.Block:
-    """Replace variables throughout. One that is assigned must be replaced by a variable."""
+    """Replaces variables throughout a block. One that is assigned must be replaced by a variable."""
 
     def new_target(var: Var) -> Var:
         replacement = replacements.get(var, var)
@@ -203,7 +208,7 @@ def rename(block: ir.Block, replacements: Mapping[Var, Expr]) -> ir.Block:
 
 
 def all_variables(function: ir.Function) -> list[Var]:
-    """In order of first appearance."""
+    """Returns a function's variables in order of first appearance."""
     found = dict.fromkeys(function.parameters)
     for stmt in walk(function.body):
         found.update(dict.fromkeys(reads(stmt) + targets(stmt)))
@@ -212,7 +217,7 @@ def all_variables(function: ir.Function) -> list[Var]:
 
 
 def placed(block: Iterable[ir.Stmt], source: ir.Stmt) -> ir.Block:
-    """Give statements that have no position that of `source`."""
+    """Gives the position of `source` to the statements that have none."""
     return tuple(_place(stmt, source) for stmt in block)
 
 

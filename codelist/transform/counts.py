@@ -1,4 +1,4 @@
-"""Iri's operation counts, read off the text of a function. Each line counts once, however often it runs."""
+"""Reads Iri's operation counts off the text of a function. Each line counts once, however often it runs."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -29,7 +29,10 @@ _UNITS = (Const(1.0), Const(-1.0))  # Such a factor only makes a float of an int
 
 
 def count_operations(program: ir.Program, bodies: Iterable[ir.Block]) -> Counter[str]:
-    """Of the arithmetic on what varies with `wrt`, and on derivatives. Signs and comparisons are free."""
+    """Counts, by class, the arithmetic on derivatives and on what varies with `wrt`.
+
+    Signs and comparisons are free.
+    """
     counts: Counter[str] = Counter()
     for stmt in walk(stmt for body in bodies for stmt in body):
         line = stmt.primal if isinstance(stmt, ir.Wrapper) else stmt
@@ -45,6 +48,7 @@ def _varies(program: ir.Program, expr: Expr) -> bool:
 
 
 def _class_of(program: ir.Program, expr: Expr) -> str | None:
+    """Returns the key in CLASSES under which an operation counts, or None if it is free."""
     if not isinstance(expr, Op | Call) or not _varies(program, expr):
         return None
     name = expr.name if isinstance(expr, Op) else _SPELLED_AS_CALLS.get(expr.function)  # type: ignore[arg-type]
@@ -63,6 +67,7 @@ def _class_of(program: ir.Program, expr: Expr) -> str | None:
 
 
 def _computes(function: Expr) -> bool:
+    """Tells whether a function does arithmetic, rather than move or inspect values."""
     if isinstance(function, Ref) and function.module == HELPERS:
         return function not in helpers.BOOKKEEPING
     if not isinstance(function, Ref | Attr):

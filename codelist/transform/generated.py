@@ -1,4 +1,4 @@
-"""What the two modes have in common: the form of their output, and how they fill in placeholders."""
+"""Holds what the two modes share: the form of their output, and how they fill in placeholders."""
 
 from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ QUIET = Call(Ref("numpy", "errstate"), (), (("all", Const("ignore")),))
 
 @dataclass
 class Generated:
-    """A function of the output: plain statements only."""
+    """Holds a function of the output, which has plain statements only."""
 
     name: Ref
     parameters: tuple[Var, ...]
@@ -52,6 +52,7 @@ class Generated:
 def generated(
     program: ir.Program, key: int, name: Ref, parameters: Iterable[Var], body: Iterable[ir.Stmt]
 ) -> Generated:
+    """Returns an output function made from the code list `key`, with what is known of its variables."""
     return Generated(
         name,
         tuple(parameters),
@@ -64,6 +65,8 @@ def generated(
 
 
 class _Scalars:
+    """Contains the variables that never hold anything mutable, even those that are added later."""
+
     def __init__(self, program: ir.Program) -> None:
         self.program = program
 
@@ -72,6 +75,8 @@ class _Scalars:
 
 
 class _Narrow:
+    """Contains the variables that may hold NumPy's bools or integers."""
+
     def __init__(self, program: ir.Program) -> None:
         self.program = program
 
@@ -83,13 +88,14 @@ class _Narrow:
 
 
 def name_of_part(program: ir.Program, key: int, role: str) -> Ref:
+    """Returns the name of a callee's tangent, say. What follows `#` keeps it unique and is not printed."""
     return Ref(GENERATED, f"{program.functions[key].name.strip('_')}_{role}#{key}")
 
 
 def shadow_statement(
     stmt: ir.Mirror, shadow_of: Callable[[Expr], Expr], index_of: Callable[[Expr], Expr], blank: Expr
 ) -> ir.Stmt:
-    """The mirrored move, still without its target. RESULT is left in it."""
+    """Returns the move on shadows that mirrors a line, still without its target. RESULT is left in it."""
 
     def fill(expr: Expr) -> Expr:
         if isinstance(expr, Shadow):
@@ -104,26 +110,32 @@ def shadow_statement(
 
 
 def with_result(expr: Expr, stmt: ir.Stmt) -> Expr:
+    """Replaces RESULT by the statement's target."""
     return targets(stmt)[0] if expr == RESULT else map_children(expr, lambda child: with_result(child, stmt))
 
 
 def without_marks(stmt: ir.Stmt) -> ir.Stmt:
-    """Once derivatives are written out, `constant` is a plain copy."""
+    """Turns the mark `constant` into a plain copy, which it is once derivatives are written out."""
     if isinstance(stmt, ir.Assign) and isinstance(stmt.value, Op) and stmt.value.name == "constant":
         return ir.Assign(stmt.target, stmt.value.args[0], pure=True, where=stmt.where)
     return stmt
 
 
 def refusing(stmt: ir.Refuse) -> ir.Stmt:
+    """Returns the line that raises a refusal at run time."""
     return ir.Raise(helpers.Refusal(Const(stmt.problem.one_line())), where=stmt.where)
 
 
 def quietly(block: ir.Block) -> ir.Block:
-    """Derivative code may meet infinities where the function did not, and must not warn or raise."""
+    """Turns off NumPy's warnings in a block.
+
+    Derivative code may meet infinities where the function did not, and must not warn or raise.
+    """
     return (ir.With(QUIET, None, block, suppresses=False),) if block else ()
 
 
 def involves_numpy(program: ir.Program, exprs: list[Expr]) -> bool:
+    """Tells whether the expressions use NumPy, SciPy or their values, and so may warn."""
     parts = [part for expr in exprs for part in subexpressions(expr)]
     if any(isinstance(part, Ref) and part.module.startswith(("numpy", "scipy")) for part in parts):
         return True

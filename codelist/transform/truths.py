@@ -1,4 +1,4 @@
-"""Whether a program could tell Python's bools from NumPy's, whose sums and products are logical."""
+"""Finds whether a program could tell Python's bools from NumPy's, whose sums and products are logical."""
 
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -10,7 +10,10 @@ _LOGICAL = CONDITIONAL | {"bitand", "bitor", "xor"}
 
 
 def tells_bools_apart(program: ir.Program) -> bool:
-    """Of those that come from comparing floats. They may be tested, moved, or mixed with other numbers."""
+    """Tells whether it matters which kind of bool comes from comparing floats.
+
+    It does not if they are only tested, moved, or mixed with other numbers.
+    """
     lines = [stmt.primal if isinstance(stmt, ir.Wrapper) else stmt for stmt in all_statements(program)]
     assignments = [stmt for stmt in lines if isinstance(stmt, ir.Assign)]
     moves = {stmt for stmt in assignments if _is_move(stmt.value)}
@@ -34,7 +37,7 @@ def tells_bools_apart(program: ir.Program) -> bool:
 
 
 def _is_move(expr: Expr) -> bool:
-    """Whether it only copies a value, or puts it in a container, or takes it out of one."""
+    """Tells whether it only copies a value, or puts it in a container, or takes it out of one."""
     match expr:
         case Var() | Op("getitem", (Var(), Const())) | Call(Attr(Var(), "pop"), ()):
             return True
@@ -51,6 +54,8 @@ def _contains_bools(value: kinds.Value) -> bool:
 
 
 class _Truths:
+    """Finds the variables that may hold the outcome of comparing floats."""
+
     def __init__(self, program: ir.Program, assignments: list[ir.Assign], assumed: set[Var]) -> None:
         self.program, self.variables = program, assumed
         while True:
@@ -60,6 +65,7 @@ class _Truths:
             self.variables = self.variables | found
 
     def holds(self, expr: Expr) -> bool:
+        """Tells whether an expression may be such an outcome."""
         if not isinstance(expr, Op):
             return expr in self.variables
         if expr.name in NUMERIC_COMPARISONS:
@@ -69,6 +75,7 @@ class _Truths:
         return expr.name in _LOGICAL and any(map(self.holds, expr.args))
 
     def shows_in(self, expr: Expr) -> bool:
+        """Tells whether an operation's result may depend on the type of such an operand."""
         operands = children(expr)
         others = [operand for operand in operands if not self.holds(operand)]
         if len(others) == len(operands):

@@ -1,4 +1,4 @@
-"""The state of lowering one function: its names, and the block being written."""
+"""Holds the state of lowering one function: its names, and the block being written."""
 
 import ast
 import builtins
@@ -24,22 +24,27 @@ _MISSING = object()
 
 @dataclass(frozen=True)
 class Binding:
+    """Says where a local name is kept: in a variable, in a cell, or in both."""
+
     var: Var | None  # None if another function may rebind it, so that only the cell is current.
     cell: Var | None = None
 
 
 def nested_functions(code: CodeType) -> Iterator[CodeType]:
+    """Yields the code of the functions defined directly in this one, or in its comprehensions."""
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
             yield from nested_functions(constant) if constant.co_name in _COMPREHENSIONS else [constant]
 
 
 def is_fixed(module: str) -> bool:
-    """Whether a module's globals can be trusted never to be rebound."""
+    """Tells whether a module's globals can be trusted never to be rebound."""
     return module in (HELPERS, GENERATED) or module.partition(".")[0] in _FIXED_PACKAGES
 
 
 class BlockWriter:
+    """Collects the statements of one function, and resolves the names that they read and write."""
+
     def __init__(
         self, file: SourceFile, code: CodeType, module: str, namespace: dict[str, Any], links: Links | None
     ) -> None:
@@ -69,6 +74,7 @@ class BlockWriter:
 
     @contextmanager
     def at(self, node: ast.expr | ast.stmt | ast.pattern) -> Iterator[None]:
+        """Gives the position of `node` to the statements that are emitted meanwhile."""
         outer, self.where = self.where, self.position(node)
         yield
         self.where = outer
@@ -82,24 +88,26 @@ class BlockWriter:
         return target
 
     def block(self, write: Callable[[], object]) -> ir.Block:
-        """The statements that `write` emits, kept apart from the current block."""
+        """Returns the statements that `write` emits, kept apart from the current block."""
         outer, self._block = self._block, []
         write()
         inner, self._block = self._block, outer
         return tuple(inner)
 
     def declare(self, name: str, var: Var | None) -> None:
+        """Makes a name local, with a cell if a nested function, generator or class may read it."""
         cell = None
         if name in self.captured or name in self.read_late:
             cell = self.assign(Call(Ref("types", "CellType")), fresh(f"{name}_cell"))
         self.bindings[name] = Binding(var, cell)
 
     def plain_variable(self, name: str) -> Var | None:
-        """The variable for a name, if assigning to it is all that binding the name takes."""
+        """Returns the variable for a name, if assigning to it is all that binding the name takes."""
         binding = self.bindings.get(name)
         return binding.var if binding and not binding.cell else None
 
     def read(self, name: str) -> Expr:
+        """Returns an atom for what a name holds now, emitting any line that this takes."""
         binding = self.bindings.get(name)
         if binding is None:
             return self.snapshot(self.reference(name))
@@ -119,7 +127,7 @@ class BlockWriter:
             self.assign(value, binding.var)
 
     def reference(self, name: str) -> Ref:
-        """A global or builtin name."""
+        """Returns what a global or builtin name refers to."""
         if self.links and name in self.links.names:
             return self.links.names[name]
         is_builtin = name not in self.namespace and hasattr(builtins, name)
@@ -138,7 +146,7 @@ class BlockWriter:
         return self._resolved(written, _reference(module.module, name, self.peek(written)))
 
     def peek(self, ref: Ref) -> Any:
-        """What a global holds now."""
+        """Returns what a global holds now."""
         if ref.module == self.module and ref.name:
             return self.namespace.get(ref.name, _MISSING)
         module = sys.modules.get(ref.module)
@@ -146,13 +154,13 @@ class BlockWriter:
             return getattr(module, ref.name, _MISSING) if ref.name else module
 
     def snapshot(self, ref: Ref) -> Expr:
-        """Data is read where the user reads it, since a later call may rebind it."""
+        """Copies a global that holds data to a temporary, since a later call may rebind it."""
         if not ref.name or is_fixed(ref.module) or callable(self.peek(ref)):
             return ref
         return self.assign(ref)
 
     def mangle(self, name: str) -> str:
-        """Private names in a class, as Python spells them."""
+        """Returns a name as Python spells it, which differs for private names in a class."""
         if not name.startswith("__") or name.endswith("__"):
             return name
         scopes = self.code.co_qualname.split(".")

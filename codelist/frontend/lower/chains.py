@@ -1,5 +1,17 @@
 """Cuts long chains of branches into pieces that stand side by side.
 
+    Before                              After
+    ...                                 undecided = False
+        if T16:  # The 16th level.      ...
+            y = 15                          if T16:
+        else:                                   y = 15
+            T17 = n == 16                   else:
+            if T17:                             undecided = True
+                y = 16                  if undecided:
+                                            T17 = n == 16
+                                            if T17:
+                                                y = 16
+
 Each `elif`, `case`, `and` or `or` nests the rest of its chain one level deeper. Python allows 100 levels of
 indentation, and the passes recurse.
 """
@@ -36,7 +48,10 @@ def _start_of_chain(stmt: ir.Stmt, depth: int, pieces: _Pieces) -> ir.Stmt:
 
 
 def _arm(block: ir.Block, depth: int, pieces: _Pieces) -> ir.Block:
-    """Nothing runs between the end of this arm and the end of the chain, so the arm can move there."""
+    """Returns one arm of a branch, or else moves it to `pieces` if the chain is too deep there.
+
+    Nothing runs between the end of this arm and the end of the chain, so the arm can move there.
+    """
     if not block or not isinstance(block[-1], ir.If):
         return cut_chains(block)
     if depth < _LONGEST:

@@ -1,5 +1,14 @@
 """Replaces break, continue and return by branches and flags.
 
+    Before                  After
+    for i in range(n):      stop = False
+        if T1:              for i in range(n):
+            break               if T1:
+        x = x * 2                   stop = True
+                                else:
+                                    x = x * 2
+                                stop if stop
+
 Afterwards every block has one way in and, exceptions aside, one way out, so it can be run backwards.
 """
 
@@ -15,7 +24,7 @@ _MAX_NESTING = 12
 
 @dataclass
 class _Scope:
-    """A function or a loop body."""
+    """Holds the flags of a function or a loop body."""
 
     skip: Var  # True once the rest of the scope is to be passed over.
     stop: Var | None = None
@@ -39,7 +48,7 @@ def _set(flag: Var | None, *, on: bool) -> list[ir.Stmt]:
 
 
 def escaping_jumps(block: ir.Block) -> set[str]:
-    """The keywords of the jumps that leave the block."""
+    """Returns the keywords of the jumps that leave the block."""
     found: set[str] = set()
     for stmt in block:
         if isinstance(stmt, ir.Jump):
@@ -51,6 +60,7 @@ def escaping_jumps(block: ir.Block) -> set[str]:
 
 
 def always_leaves(block: ir.Block) -> bool:
+    """Tells whether every path through a block jumps, raises or loops for ever."""
     for stmt in block:  # `any` would recurse through C, which has a low limit.
         if _never_completes(stmt):
             return True
@@ -126,7 +136,10 @@ def _may_cancel_a_jump(stmt: ir.Stmt) -> bool:
 
 
 def _resets(scope: _Scope) -> ir.Block:
-    """An exception on the way out, from a `finally` or a context manager, cancels the jump."""
+    """Returns the lines that clear every flag.
+
+    An exception on the way out, from a `finally` or a context manager, cancels the jump.
+    """
     flags = [flag for each in (scope, *scope.outer) for flag in (each.skip, each.stop)]
     return tuple(line for flag in flags for line in _set(flag, on=False))
 

@@ -1,4 +1,4 @@
-"""Which variables a block takes from before it."""
+"""Finds which variables a block takes from before it."""
 
 from codelist.frontend.lower.early_exits import always_leaves
 from codelist.ir import statements as ir
@@ -8,21 +8,31 @@ from codelist.ir.walk import blocks, reads, targets, walk
 
 
 def is_dead_end(block: ir.Block) -> bool:
+    """Tells whether a block never runs to its end, because it leaves or is refused."""
     return always_leaves(block) or any(isinstance(stmt, ir.Refuse) for stmt in block)
 
 
 def exposed_in(block: ir.Block, *, may_be_cut_short: bool = False) -> set[Var]:
+    """Returns what a block may read before assigning it.
+
+    If an exception may cut the block short, or a part of it, that is all that the part reads.
+    """
     return _exposed(block, may_be_cut_short=may_be_cut_short)[0]
 
 
 def read_before_assigned(block: ir.Block) -> set[Var]:
-    """Sharper than `exposed_in` inside `try` and `with`, where the reverse sweep needs the wider answer."""
+    """Returns what a block may read before assigning it, by following each path.
+
+    It is sharper than `exposed_in` inside `try` and `with`, where the reverse sweep needs the wider answer.
+    """
     finder = _EarlyReads()
     finder.run(block, set())
     return finder.found
 
 
 class _EarlyReads(Forward[set[Var]]):
+    """Finds the variables that some path reads before it assigns them."""
+
     def __init__(self) -> None:
         super().__init__()
         self.found: set[Var] = set()
@@ -45,7 +55,7 @@ class _EarlyReads(Forward[set[Var]]):
 
 
 def _exposed(block: ir.Block, *, may_be_cut_short: bool) -> tuple[set[Var], set[Var]]:
-    """What a block may read before assigning it, and what it is certain to assign."""
+    """Returns what a block may read before assigning it, and what it is certain to assign."""
     if may_be_cut_short:
         return {var for stmt in walk(block) for var in reads(stmt)}, set()
     exposed: set[Var] = set()

@@ -1,4 +1,13 @@
-"""Lowers expressions to three-address lines."""
+"""Lowers expressions to three-address lines.
+
+Before                               After
+math.sin(x) * y if x > 0 else y      T1 = x > 0
+                                     if T1:
+                                         T2 = math.sin(x)
+                                         T3 = T2 * y
+                                     else:
+                                         T3 = y
+"""
 
 import ast
 from collections.abc import Callable, Sequence
@@ -33,12 +42,14 @@ from codelist.ir.opcodes import NAME_OF
 
 
 class Expressions:
+    """Emits the lines that compute an expression, in the order in which Python evaluates it."""
+
     def __init__(self, out: BlockWriter) -> None:
         self.out = out
         self.loops = Loops(self)
 
     def atom(self, node: ast.expr, into: Var | None = None) -> Expr:
-        """Emit the lines that compute `node`, and return what holds its value."""
+        """Emits the lines that compute `node`, and returns what holds its value."""
         with self.out.at(node):
             value = self._line(node, into)
             if value is into or (into is None and is_atom(value)):
@@ -46,6 +57,7 @@ class Expressions:
             return self.out.assign(value, into)
 
     def _line(self, node: ast.expr, into: Var | None) -> Expr:
+        """Emits the lines for a node's operands, and returns its own operation on them."""
         match node:
             case ast.Constant():
                 return Const(node.value)
@@ -105,6 +117,7 @@ class Expressions:
         return other_factor(node, links) if links else None
 
     def carry(self, node: ast.expr | ast.ClassDef) -> Expr:
+        """Returns syntax as it is, in a `Verbatim` whose operands are its free names."""
         if any(isinstance(part, ast.NamedExpr) for part in ast.walk(node)):
             raise self.out.unreadable(
                 node, "':=' is not supported here", "assign the name on a line of its own"
@@ -124,7 +137,7 @@ class Expressions:
         return self.carry(node)
 
     def _text_with_calls(self, node: ast.JoinedStr) -> Var:
-        """The calls in an f-string may change things, so they are lines of their own."""
+        """Lowers an f-string with each call on a line of its own, since it may change things."""
         text = fresh()
 
         def piece_by_piece() -> None:
@@ -151,6 +164,7 @@ class Expressions:
     def short_circuit(
         self, operands: Sequence[Callable[[Var | None], Expr]], into: Var | None, *, is_and: bool
     ) -> Expr:
+        """Lowers `and` or `or` to branches. Each operand is a function that emits its lines."""
         if len(operands) == 1:
             return operands[0](into)
         target, first = into or fresh(), operands[0](None)
@@ -218,7 +232,10 @@ class Expressions:
         return Call(function, args, tuple((each.arg, self.atom(each.value)) for each in node.keywords))
 
     def _argument(self, call: ast.Call, position: int) -> Expr:
-        """Python unpacks `*items` before it computes the later arguments, which may change the items."""
+        """Lowers one positional argument of a call.
+
+        Python unpacks `*items` before it computes the later arguments, which may change the items.
+        """
         node, later = call.args[position], [*call.args[position + 1 :], *call.keywords]
         is_alone = len(call.args) == 1  # Then it waits until the keywords are computed.
         if isinstance(node, ast.Starred) and not is_alone and _is_given_to_a_call(node, later):
@@ -231,12 +248,15 @@ class Expressions:
         return self.consumed(node)
 
     def _locals(self) -> Expr:
-        """Generated code renames variables, so they are spelled out."""
+        """Returns a dict that stands for `locals()`, since generated code renames variables."""
         named = [(Const(name), self.out.read(name)) for name in sorted(self.out.bindings)]
         return op("dict", *(part for pair in named for part in pair))
 
     def consumed(self, node: ast.expr) -> Expr:
-        """An argument or iterable. A generator here is used up at once, so a list can stand for it."""
+        """Lowers an argument or an iterable.
+
+        A generator there is used up at once, so a list can stand for it.
+        """
         if isinstance(node, ast.Starred):
             return op("star", self.consumed(node.value))
         if isinstance(node, ast.GeneratorExp):
@@ -269,7 +289,7 @@ class Expressions:
         return entries
 
     def function(self, node: Definition) -> Expr:
-        """A nested function, made from the user's own code object with our cells."""
+        """Lowers a nested function to a call that makes it from the user's own code, with our cells."""
         name = getattr(node, "name", "<lambda>")
         namesakes = [code for code in nested_functions(self.out.code) if code.co_name == name]
         line = first_line(node)

@@ -1,4 +1,15 @@
-"""Lowers comprehensions, the heads of loops, and the targets that these and assignments bind."""
+"""Lowers comprehensions, the heads of loops, and the targets that these and assignments bind.
+
+    Before                   After
+    [x * x for x in xs]      either T1 = [x * x for x in xs]
+                             or:
+                                 T1 = []
+                                 for x in xs:
+                                     T2 = x * x
+                                     T1.append(T2)
+
+The comprehension stays as it was written unless something in it turns out to be active.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +30,8 @@ _LOOP_BUILTINS = (range, zip, enumerate, reversed)
 
 
 class Loops:
+    """Emits the lines for comprehensions, loop heads and assignment targets."""
+
     def __init__(self, expressions: Expressions) -> None:
         self.expressions, self.out, self.atom = expressions, expressions.out, expressions.atom
 
@@ -36,12 +49,16 @@ class Loops:
         return collected
 
     def extend(self, call: ast.Call, receiver: ast.Name, items: ast.GeneratorExp) -> None:
-        """A list takes each item as it comes, which later items and an exception's handler can see."""
+        """Lowers `receiver.extend(generator)` to a loop, for the case that the receiver is a list.
+
+        A list takes each item as it comes, which later items and an exception's handler can see.
+        """
         target = self.atom(receiver)
         is_list = self.out.assign(builtin("isinstance", target, Ref("builtins", "list")))
         self.out.emit(ir.If(is_list, self._filling(target, items), self.out.block(lambda: self.atom(call))))
 
     def _filling(self, collected: Expr, node: Comprehension) -> ir.Block:
+        """Returns the loops that put a comprehension's items into `collected`."""
         outer = dict(self.out.bindings)
 
         def collect() -> None:
@@ -74,7 +91,10 @@ class Loops:
         return body
 
     def iterable(self, node: ast.expr) -> Expr:
-        """Keeps zip, enumerate and reversed in view, so that a loop can reach their items by index."""
+        """Lowers what a loop runs over.
+
+        It keeps zip, enumerate and reversed in view, so that the loop can reach their items by index.
+        """
         if isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and not has_star(node.args):
             if node.func.id not in self.out.bindings:
                 callee = self.out.peek(self.out.reference(node.func.id))
@@ -98,7 +118,7 @@ class Loops:
         return ir.For(item, iterable, self.out.block(bind_and_run), stop)
 
     def bind(self, target: ast.expr, value: Expr) -> None:
-        """Assign to a name, an item, an attribute, or a pattern of those."""
+        """Assigns to a name, an item, an attribute, or a pattern of those."""
         with self.out.at(target):
             match target:
                 case ast.Name():

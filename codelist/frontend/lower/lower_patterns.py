@@ -1,4 +1,13 @@
-"""Lowers `match` patterns to tests and loads."""
+"""Lowers `match` patterns to tests and loads.
+
+Before                After
+match p:              T2 = _matches_sequence(T1, 2, False)  # T1 holds p.
+    case (x, 0):      if T2:
+                          T3 = T1[0]
+                          ...
+                          T5 = T1[1]
+                          T6 = T5 == 0
+"""
 
 import ast
 from collections.abc import Callable
@@ -21,6 +30,8 @@ class Patterns:
         self.captures: dict[str, Var] = {}
 
     def case_test(self, case: ast.match_case, subject: Expr) -> Expr:
+        """Emits the lines that match a case and bind its names, and returns whether it applies."""
+
         def bind_and_guard(into: Var | None) -> Expr:
             for name, value in self.captures.items():
                 self.out.write(name, value)

@@ -1,4 +1,11 @@
-"""Lowers statements to a structured code list."""
+"""Lowers statements to a structured code list.
+
+Before                 After
+x, a[0] = a[0], x      T1 = a[0]
+                       T2 = x
+                       x = T1
+                       a[0] = T2
+"""
 
 import ast
 import importlib.util
@@ -27,6 +34,8 @@ _MAY_CHANGE = frozenset(
 
 
 class Statements:
+    """Emits the lines for statements. Jumps stay, for `early_exits.py` to remove."""
+
     def __init__(self, expressions: Expressions, name_uses: dict[str, int]) -> None:
         self.expressions, self.out = expressions, expressions.out
         self.atom, self.loops = expressions.atom, expressions.loops
@@ -50,6 +59,7 @@ class Statements:
         return block
 
     def _enter(self, node: ast.stmt) -> None:
+        """Notes a statement's text, its `:=` targets and its marks, before it is lowered."""
         last = node.lineno if isinstance(node, _COMPOUND) else node.end_lineno or node.lineno
         self.out.quote = self.out.file.quote(node.lineno, last)
         head = [part for part in ast.iter_child_nodes(node) if isinstance(part, ast.expr | ast.withitem)]
@@ -77,7 +87,7 @@ class Statements:
                 )
 
     def _marks(self, node: ast.stmt, last: int) -> list[str]:
-        """Those on its own lines, and on a line of its own just above."""
+        """Returns the `# codelist:` marks on a statement's lines, and on a line of its own just above."""
         file = self.out.file
         if isinstance(node, ast.For | ast.While):
             head = node.iter if isinstance(node, ast.For) else node.test
@@ -170,6 +180,7 @@ class Statements:
                     self.loops.bind(target, held)
 
     def _used_at_once(self, name: str, value: ast.expr) -> bool:
+        """Tells whether only the next statement uses a generator, so a list can stand for it."""
         if self.name_uses.get(name) != 1 or not self.following:
             return False
         if isinstance(self.following, ast.For):
@@ -236,7 +247,7 @@ class Statements:
         return self.loops.loop(node.target, iterable, partial(self.lower, node.body), stop)
 
     def _for_over_generator(self, node: ast.For, source: ast.GeneratorExp, stop: Var | None) -> ir.For:
-        """One loop serves both, so that each item is computed just when Python would compute it."""
+        """Lowers a loop and its generator as one, so each item is computed when Python would."""
         (clause,) = source.generators
         iterable, outer = self.loops.iterable(clause.iter), dict(self.out.bindings)
         for name in sorted(bound_names([clause.target])):
@@ -348,7 +359,10 @@ def _is_lazy(node: ast.AST) -> bool:
 
 
 def _may_disturb(body: list[ast.stmt], source: ast.expr) -> bool:
-    """Whether a loop stops early or changes what its iterable reads, so that a list cannot stand for that."""
+    """Tells whether a loop stops early or changes what its iterable reads.
+
+    A list cannot then stand for that iterable.
+    """
     nodes = list(own_nodes(body))
     changed = [node for node in nodes if isinstance(getattr(node, "ctx", None), ast.Store | ast.Del)]
     changed += [node.value for node in nodes if isinstance(node, ast.Expr)]
@@ -364,7 +378,7 @@ def _may_have_effects(block: ir.Block) -> bool:
 
 
 def _only_computes(call: Call) -> bool:
-    """Rather than change an argument, or call a function that it is given."""
+    """Tells whether a call neither changes an argument nor calls a function that it is given."""
     if call.keywords or not isinstance(call.function, Ref) or not is_fixed(call.function.module):
         return False
     if call.function == helpers.make_function:

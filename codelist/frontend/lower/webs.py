@@ -1,7 +1,13 @@
 """Splits each variable into webs: groups of assignments that reach a common use.
 
-Later analyses keep one fact for each variable. Splitting makes that nearly as sharp as a fact for
-each line, and leaves most variables assigned once.
+    Before             After
+    y = x > 0          y = x > 0
+    T1 = print(y)      T1 = print(y)
+    y = x * x          y_1 = x * x
+    T2 = y             T2 = y_1
+
+Later analyses keep one fact for each variable. Splitting makes that nearly as sharp as a fact for each line,
+and leaves most variables assigned once.
 """
 
 from dataclasses import replace
@@ -28,6 +34,8 @@ def split_webs(function: ir.Function) -> ir.Function:
 
 
 class _Webs(Forward[_Reaching]):
+    """Finds the assignments that reach each use, and merges them into webs by union-find."""
+
     def __init__(self, tracked: set[Var]) -> None:
         super().__init__()
         self.tracked = tracked

@@ -1,4 +1,4 @@
-"""Kinds that the user declares, by annotation or with `--types`. They are parsed, never evaluated."""
+"""Reads the kinds that the user declares, by annotation or with `--types`. They are never evaluated."""
 
 import ast
 import sys
@@ -17,6 +17,8 @@ _HELP = "write, for example, --types 'x: float[:], m: float[:, :], n: int, ys: l
 
 @dataclass(frozen=True)
 class Declared:
+    """Describes the kind that is declared for one parameter."""
+
     form: str = "any"  # One of _SCALARS, or "array", "list", "tuple", "object" or "any".
     item: "Declared | None" = None
     rank: int | None = None
@@ -33,10 +35,12 @@ class Declared:
 
     @property
     def is_checked(self) -> bool:
+        """Tells whether generated code checks an argument against it."""
         return self.form not in ("any", "object")
 
 
 def parse_types(text: str) -> dict[str, Declared]:
+    """Returns the kind of each parameter that a text such as `x: float[:], n: int` declares."""
     try:
         body = ast.parse(f"def f({text}): pass").body
     except (SyntaxError, ValueError, MemoryError):
@@ -86,7 +90,10 @@ def _from_syntax(node: ast.expr) -> Declared | None:
 
 
 def from_annotation(annotation: Any, namespace: dict[str, Any]) -> Declared:
-    """Anything that does not pin down one kind counts as undeclared."""
+    """Returns the kind that an annotation declares.
+
+    Anything that does not pin down one kind counts as undeclared.
+    """
     if isinstance(annotation, str):
         try:
             node = ast.parse(annotation, mode="eval").body

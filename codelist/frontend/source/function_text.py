@@ -24,7 +24,7 @@ MARK = "codelist:"
 
 
 class Unreadable(Exception):
-    """A function cannot be lowered. That is a refusal only if its derivative is needed."""
+    """Reports that a function cannot be lowered. That is a refusal only if its derivative is needed."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem.message)
@@ -32,6 +32,7 @@ class Unreadable(Exception):
 
 
 def source_lines(code: CodeType, namespace: dict[str, Any]) -> list[str]:
+    """Returns the lines of the file or cell that a code object comes from, or none if they are lost."""
     linecache.checkcache(code.co_filename)
     filename = code.co_filename
     if filename.startswith("<frozen "):
@@ -44,13 +45,15 @@ def source_lines(code: CodeType, namespace: dict[str, Any]) -> list[str]:
 
 
 def display_name(filename: str, namespace: dict[str, Any]) -> str:
-    """The file's path from its import root."""
+    """Returns the file's path from its import root."""
     path = PurePath(filename)
     package = namespace.get("__package__") or ""
     return "/".join([*filter(None, package.split(".")), path.name])
 
 
 class SourceFile:
+    """Holds a parsed file, and finds the definitions, marks and positions in it."""
+
     def __init__(self, name: str, text: str) -> None:
         self.name, self.text = name, text
         self.lines = text.split("\n")
@@ -61,7 +64,7 @@ class SourceFile:
             self.tree = ast.parse(text)
 
     def definition(self, code: CodeType) -> Definition | None:
-        """The node that compiles to `code`, or None if the text has changed since."""
+        """Returns the node that compiles to `code`, or None if the text has changed since."""
         if id(code) not in self._definitions:
             self._definitions[id(code)] = code, self._find(code)
         return self._definitions[id(code)][1]
@@ -91,7 +94,10 @@ class SourceFile:
         return False
 
     def _code_in(self, statement: ast.stmt, *, with_imports: bool) -> dict[int, list[CodeType]]:
-        """By first line. It is kept, or a class would be compiled once for each of its methods."""
+        """Compiles a top-level statement, and returns the code objects in it by first line.
+
+        The outcome is kept, or a class would be compiled once for each of its methods.
+        """
         if (statement, with_imports) not in self._compiled:
             module = ast.Module([*self._futures, *(self._imports if with_imports else []), statement], [])
             with silenced():
@@ -119,12 +125,12 @@ class SourceFile:
 
     @cached_property
     def nonlocals(self) -> set[str]:
-        """The names that some function of this file assigns for another."""
+        """Returns the names that some function of this file assigns for another."""
         return declared(ast.walk(self.tree), ast.Nonlocal) if "nonlocal" in self.text else set()
 
     @cached_property
     def marks(self) -> dict[int, str]:
-        """The text after `# codelist:`, by line."""
+        """Returns the text after `# codelist:`, by line."""
         if MARK not in self.text:
             return {}
         found = {}
@@ -145,7 +151,7 @@ class SourceFile:
         return Position(self.name, function, node.lineno, column, end_column, text, statement)
 
     def quote(self, first: int, last: int) -> str:
-        """Source lines, without the indentation of the first."""
+        """Returns a range of source lines, without the indentation of the first."""
         lines = [line.rstrip().expandtabs(4) for line in self.lines[first - 1 : last]]
         indent = len(lines[0]) - len(lines[0].lstrip())
         return "\n".join(line[indent:] if line[:indent].isspace() else line for line in lines)
@@ -157,13 +163,13 @@ def first_line(node: ast.stmt | ast.expr) -> int:
 
 
 def locate(root: ast.AST, code: CodeType) -> Definition | None:
-    """The definition under `root` that has the name and place of `code`."""
+    """Returns the definition under `root` that has the name and place of `code`."""
     nodes = [node for node in _definitions_in(root) if first_line(node) == code.co_firstlineno]
     return _innermost(nodes, code)
 
 
 def _definitions_in(root: ast.AST) -> list[Definition]:
-    """Outer ones first."""
+    """Returns the functions and lambdas under `root`, outer ones first."""
     return [node for node in ast.walk(root) if isinstance(node, Definition)]
 
 
@@ -173,7 +179,7 @@ def _innermost(nodes: list[Definition], code: CodeType) -> Definition | None:
 
 
 def _encloses(node: Definition, code: CodeType) -> bool:
-    """Tells apart the lambdas of one line."""
+    """Tells whether the code lies within a definition, which tells apart the lambdas of one line."""
     if not isinstance(node, ast.Lambda):
         return True
     start, end = (node.body.lineno, node.body.col_offset), (node.body.end_lineno, node.body.end_col_offset)
@@ -191,7 +197,7 @@ def _all_code(code: CodeType) -> Iterator[CodeType]:
 
 
 def code_summary(code: CodeType) -> tuple[object, ...]:
-    """What the code does, apart from where it stands."""
+    """Returns a comparable summary of what the code does, apart from where it stands."""
     constants = [_constant_summary(constant) for constant in code.co_consts]
     return code.co_code, code.co_names, code.co_varnames, code.co_freevars, constants
 
@@ -215,5 +221,5 @@ def _same_code(compiled: CodeType, running: CodeType) -> bool:
 
 
 def _was_instrumented(code: CodeType) -> bool:
-    """An import hook, such as a test runner's, has added names that no source can spell."""
+    """Tells whether an import hook, such as a test runner's, has added names no source can spell."""
     return any(not name.isidentifier() for each in (code, *_all_code(code)) for name in each.co_names)

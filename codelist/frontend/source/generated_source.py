@@ -1,4 +1,4 @@
-"""Generated code as input: what its global names stand for, and the one idiom that it needs read right."""
+"""Helps to read generated code as input: it links its global names, and recognises its guarded products."""
 
 import ast
 import copy
@@ -19,6 +19,8 @@ _ADDED_TO_NAMES = re.compile(r"^_+|_\d+$")
 
 @dataclass(frozen=True)
 class Links:
+    """Says what the global names of generated code stand for, and where its lines come from."""
+
     names: dict[str, Ref]
     origins: dict[int, Position] = field(default_factory=dict)  # The user's line behind each of its own.
 
@@ -28,7 +30,10 @@ def is_generated(file: SourceFile) -> bool:
 
 
 def links_of_module(file: SourceFile, namespace: dict[str, Any]) -> Links:
-    """Its copies of the helpers stand for the helpers themselves, which have rules. Raises Unreadable."""
+    """Links a stored module's copies of the helpers to the helpers themselves, which have rules.
+
+    It raises Unreadable if a copy differs from its original.
+    """
     definitions, names = helper_definitions(), {}
     for node in file.tree.body:
         if isinstance(node, ast.FunctionDef | ast.ClassDef) and _plain(node.name) in definitions:
@@ -46,6 +51,7 @@ def links_of_module(file: SourceFile, namespace: dict[str, Any]) -> Links:
 
 
 def _plain(name: str) -> str:
+    """Returns a name without the underscore and the number that embedding may have added."""
     return _ADDED_TO_NAMES.sub("", name)
 
 
@@ -62,7 +68,7 @@ def has_printed_head(node: ast.stmt) -> bool:
 
 
 def _outline(definition: ast.stmt) -> list[object]:
-    """The same for a helper and for any copy of it, however that was renamed or formatted."""
+    """Returns a summary that is the same for a helper and any copy of it, however renamed or formatted."""
     outline: list[object] = []
     for node in ast.walk(definition):
         match node:
@@ -78,7 +84,10 @@ def _outline(definition: ast.stmt) -> list[object]:
 
 
 def other_factor(node: ast.BoolOp, links: Links) -> ast.expr | None:
-    """For `b and p * b`, which is a product and has a derivative even where `b` is zero, `p`."""
+    """Returns `p` if the node is `b and p * b`, and otherwise None.
+
+    That idiom is a product, and has a derivative even where `b` is zero.
+    """
     seed, *rest = node.values
     if not isinstance(node.op, ast.And) or not isinstance(seed, ast.Name | ast.Attribute | ast.Subscript):
         return None
@@ -87,6 +96,7 @@ def other_factor(node: ast.BoolOp, links: Links) -> ast.expr | None:
 
 
 def _without(product: ast.expr, seed: str, links: Links) -> ast.expr | None:
+    """Returns a product without its factor `seed`, or None if it has no such factor."""
     match product:
         case ast.Name() | ast.Attribute() | ast.Subscript() if ast.dump(product) == seed:
             return ast.copy_location(ast.Constant(1.0), product)

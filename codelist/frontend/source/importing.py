@@ -20,12 +20,17 @@ def is_installed(filename: str) -> bool:
 
 
 def module_name_of(subject: object) -> str:
-    """`__module__` may be None, and on the class of Cython's functions it is a descriptor."""
+    """Returns the name of the module that defines something, or "".
+
+    `__module__` may be None, and on the class of Cython's functions it is a descriptor.
+    """
     name = getattr(subject, "__module__", None)
     return name if isinstance(name, str) else ""
 
 
 class Misencoded(SyntaxError):
+    """Reports a source file that Python cannot decode, with the cause."""
+
     filename: str
 
     def __init__(self, filename: str, cause: str) -> None:
@@ -34,7 +39,10 @@ class Misencoded(SyntaxError):
 
 
 class _TextLoader(SourceFileLoader):
-    """Python trusts cached bytecode after an edit that keeps the file's size within the same second."""
+    """Loads a module from its text, never from cached bytecode.
+
+    Python trusts that bytecode after an edit that keeps the file's size within the same second.
+    """
 
     def get_code(self, fullname: str) -> CodeType:
         data = self.get_data(self.path)
@@ -43,7 +51,10 @@ class _TextLoader(SourceFileLoader):
 
 
 def _check_encoding(data: bytes, filename: str) -> None:
-    """Python's own messages do not name the cause, and differ between versions."""
+    """Raises Misencoded if Python cannot decode the file.
+
+    Python's own messages do not name the cause, and differ between versions.
+    """
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         raise Misencoded(filename, "is saved as UTF-32, which Python cannot read")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:4]:
@@ -55,6 +66,8 @@ def _check_encoding(data: bytes, filename: str) -> None:
 
 
 class _TextFinder:
+    """Finds modules as Python does, and gives the user's own to `_TextLoader`."""
+
     @staticmethod
     def find_spec(
         name: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -69,6 +82,8 @@ class _TextFinder:
 
 
 class _StandIns:
+    """Finds and loads generated modules, and stands in for any that is missing or broken."""
+
     def __init__(self, files: Collection[Path]) -> None:
         self.files = {file.absolute() for file in files}
         self.folders = {folder for file in self.files for folder in file.parents if not folder.exists()}
@@ -118,7 +133,7 @@ def is_stand_in(function: object) -> bool:
 
 
 def file_of(function: FunctionType) -> str:
-    """For a stand-in, the file that is yet to be written."""
+    """Returns the path of a function's file. For a stand-in, that is the file yet to be written."""
     return os.path.abspath(vars(function).get(_STANDS_IN_FOR) or function.__code__.co_filename)
 
 
@@ -133,14 +148,17 @@ def _finding_with(finder: Any) -> Iterator[None]:
 
 @contextmanager
 def importing_from_text() -> Iterator[None]:
-    """No bytecode is read or written for modules that are not installed."""
+    """Makes imports read and write no bytecode for modules that are not installed."""
     with _finding_with(_TextFinder):
         yield
 
 
 @contextmanager
 def standing_in_for(files: Collection[Path]) -> Iterator[None]:
-    """A package that imports its own derivatives must be importable before they are written or mended."""
+    """Lets these generated files be imported even if they are missing or broken.
+
+    A package that imports its own derivatives must be importable before they are written or mended.
+    """
     stand_ins = _StandIns(files)
     try:
         with _finding_with(stand_ins):

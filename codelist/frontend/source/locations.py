@@ -1,4 +1,4 @@
-"""Where a callable is defined, for a refusal that is about no line of its body."""
+"""Finds where a callable is defined, for a refusal that is about no line of its body."""
 
 import functools
 import re
@@ -10,12 +10,13 @@ from codelist.ir.position import NOWHERE, Position
 
 
 def definition_of(subject: object) -> Position:
-    """The first line of the innermost function with source behind it, or else NOWHERE."""
+    """Returns the first line of the innermost function with source behind it, or else NOWHERE."""
     places = [_place_of(layer) for layer in _layers(subject) if isinstance(layer, FunctionType)]
     return next((place for place in reversed(places) if place.line), NOWHERE)
 
 
 def _layers(subject: object) -> Iterator[object]:
+    """Yields a callable, and then each one that it wraps."""
     met: dict[int, object] = {}
     while subject is not None and id(subject) not in met:
         met[id(subject)] = subject

@@ -1,4 +1,4 @@
-"""Which names a piece of syntax binds, and which it takes from outside."""
+"""Finds which names a piece of syntax binds, and which it takes from outside."""
 
 import ast
 import copy
@@ -12,7 +12,7 @@ _OWN_SCOPE = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda | ast.ClassDef
 
 
 def own_nodes(roots: Iterable[ast.AST]) -> Iterator[ast.AST]:
-    """The nodes of one scope: nested definitions themselves, but not their bodies."""
+    """Yields the nodes of one scope: nested definitions themselves, but not their bodies."""
     pending = list(roots)
     while pending:
         node = pending.pop()
@@ -39,11 +39,12 @@ def bound_names(roots: Iterable[ast.AST]) -> set[str]:
 
 
 def declared(nodes: Iterable[ast.AST], keyword: type[ast.Global | ast.Nonlocal]) -> set[str]:
+    """Returns the names that `global` statements list, or else those that `nonlocal` ones do."""
     return {name for node in nodes if isinstance(node, keyword) for name in node.names}
 
 
 def rebound_after(body: list[ast.AST], late: ast.expr | ast.stmt) -> set[str]:
-    """The names in `late` that the function may assign once it has passed that node."""
+    """Returns the names in `late` that the function may assign once it has passed that node."""
     end = (late.end_lineno, late.end_col_offset)
     later: list[ast.AST] = []
     for node in own_nodes(body):
@@ -56,7 +57,7 @@ def rebound_after(body: list[ast.AST], late: ast.expr | ast.stmt) -> set[str]:
 
 
 def _without_first_iterable(node: ast.AST) -> ast.AST:
-    """A copy. That part of a generator is evaluated when the generator is made."""
+    """Returns a copy without the part of a generator that is evaluated when it is made."""
     node = copy.deepcopy(node)
     if isinstance(node, ast.GeneratorExp):
         node.generators[0].iter = ast.Constant(None)
@@ -64,7 +65,7 @@ def _without_first_iterable(node: ast.AST) -> ast.AST:
 
 
 def reads_own_variables(body: Iterable[ast.AST]) -> bool:
-    """Whether it calls `locals()`, or `eval` or `exec` without a namespace."""
+    """Tells whether it calls `locals()`, or `eval` or `exec` without a namespace."""
     arities = {"locals": 0, "vars": 0, "eval": 1, "exec": 1}
     calls = (node for node in own_nodes(body) if isinstance(node, ast.Call))
     return any(arities.get(getattr(call.func, "id", "")) == len(call.args) for call in calls)
@@ -84,13 +85,18 @@ def parameter_names(arguments: ast.arguments) -> list[str]:
 def verbatim(
     node: ast.AST, read: Callable[[str], Expr], mangle: Callable[[str], str], in_cells: Collection[str]
 ) -> Verbatim:
-    """Carry syntax as it is, with `read` supplying each name that it does not bind itself, or its cell."""
+    """Carries syntax as it is.
+
+    `read` supplies each name that it does not bind itself, or that name's cell.
+    """
     replacer = _FreeNames(mangle, in_cells)
     tree = replacer.visit(copy.deepcopy(node))
     return Verbatim(tree, tuple(map(read, replacer.free)))
 
 
 class _FreeNames(ast.NodeTransformer):
+    """Replaces each free name by a placeholder, and lists those names in `free`."""
+
     def __init__(self, mangle: Callable[[str], str], in_cells: Collection[str]) -> None:
         self.mangle, self.in_cells = mangle, in_cells
         self.free: list[str] = []

@@ -1,4 +1,4 @@
-"""The parameters of a function, and which of them `wrt` names."""
+"""Finds the parameters of a function, and which of them `wrt` names."""
 
 import inspect
 from collections.abc import Mapping, Sequence
@@ -18,7 +18,10 @@ Wrt = str | int | Sequence[str | int] | None
 
 
 def signature_of(function: Any, wrt: Sequence[str] = ()) -> inspect.Signature:
-    """A name in `wrt` that the function takes through `**kwargs` becomes a parameter."""
+    """Returns a function's signature, or refuses if it has none.
+
+    A name in `wrt` that the function takes through `**kwargs` becomes a parameter.
+    """
     signature = _own_signature(function)
     listed = list(signature.parameters.values())
     added = [
@@ -53,6 +56,7 @@ def _own_signature(function: Any) -> inspect.Signature:
 
 
 def annotations_of(function: Any, wrt: Sequence[str] = ()) -> dict[str, Declared]:
+    """Returns the kind that each parameter's annotation declares."""
     namespace = getattr(inspect.unwrap(function), "__globals__", {})
     parameters = signature_of(function, wrt).parameters
     declared = {}
@@ -75,6 +79,7 @@ def unknown_parameter(name: object, names: Sequence[str], option: str) -> Proble
 
 
 def resolve_wrt(function: Any, wrt: Wrt) -> tuple[str, ...]:
+    """Returns the names of the parameters that `wrt` selects. By default that is the first after `self`."""
     parameters = signature_of(function).parameters
     names = list(parameters)
     own = names[1:] if names[:1] in (["self"], ["cls"]) else names

@@ -11,7 +11,10 @@ _IGNORE_ALL = ("ignore", re.compile("(?#codelist)"), Warning, None, 0)  # Equal 
 
 @contextlib.contextmanager
 def silenced() -> Iterator[None]:
-    """Two threads that overlap in `warnings.catch_warnings` can leave its filters in place for good."""
+    """Ignores all warnings meanwhile.
+
+    Two threads that overlap in `warnings.catch_warnings` can leave its filters in place for good.
+    """
     filters: Any = warnings.filters
     filters.insert(0, _IGNORE_ALL)
     try:

@@ -22,6 +22,8 @@ _FORMS = "a target is pkg.mod.func, pkg.mod:func, pkg.mod.Class.method or path/t
 
 @dataclass(frozen=True)
 class Target:
+    """Holds the function to differentiate, with the names by which it is imported."""
+
     function: Any
     module: str
     name: str  # Dotted, for a method.
@@ -29,12 +31,12 @@ class Target:
 
     @property
     def label(self) -> str:
-        """Fit for a comment or a docstring, whatever the module's file is called."""
+        """Returns its dotted name, fit for a comment or a docstring whatever its file is called."""
         return repr(f"{self.module}.{self.name}")[1:-1].replace('"', '\\"')
 
 
 def find_target(text: str) -> Target:
-    """Imports the module, so its top-level code runs."""
+    """Returns the function that a text names. It imports the module, so its top-level code runs."""
     for folder in (Path.cwd() / "src", Path.cwd()):
         if folder.is_dir() and str(folder) not in sys.path[:2]:
             sys.path.insert(0, str(folder))
@@ -60,7 +62,7 @@ def find_target(text: str) -> Target:
 
 
 def _split_dotted(text: str) -> tuple[str, str]:
-    """The longest start that is a module, and the rest."""
+    """Splits a dotted name into the longest start that is a module, and the rest."""
     parts = text.split(".")
     if len(parts) < 2 or not all(part.isidentifier() for part in parts) or text.endswith(".py"):
         return "", ""
@@ -73,6 +75,7 @@ def _split_dotted(text: str) -> tuple[str, str]:
 
 
 def _module_of_file(file: Path) -> str:
+    """Makes a file importable, and returns its module's name."""
     if not file.is_file():
         raise refusal(Problem(f"there is no file {file}", _FORMS))
     file = file.resolve()
@@ -93,7 +96,7 @@ def _module_of_file(file: Path) -> str:
 
 
 def _import_root(file: Path) -> Path:
-    """The folder from which a file is imported. A package need not have an `__init__.py`."""
+    """Returns the folder from which a file is imported. A package need not have an `__init__.py`."""
     here, root = Path.cwd().resolve(), file.parent
     if file.is_relative_to(here / "src") and not (here / "src" / "__init__.py").is_file():
         return here / "src"
@@ -114,12 +117,14 @@ def _levels_of_relative_imports(file: Path) -> int:
 
 
 def import_rules(modules: str | None) -> None:
+    """Imports each module in a list with commas, so that the rules in it are registered."""
     for name in (modules or "").split(","):
         if name.strip():
             import_module(name.strip())
 
 
 def import_module(name: str) -> ModuleType:
+    """Imports one of the user's modules, and turns any failure into a refusal."""
     try:
         # Standard output may be taking the generated code.
         with contextlib.redirect_stdout(sys.stderr), importing_from_text():

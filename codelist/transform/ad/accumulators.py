@@ -1,4 +1,4 @@
-"""Adjoints during the reverse sweep.
+"""Keeps track of adjoints during the reverse sweep.
 
 A number, or an array that nothing changes, has its adjoint in a plain variable that exists only in the
 reverse sweep. Anything that is shared, changed or taken apart has a shadow instead: storage of the same
@@ -24,6 +24,7 @@ def adjoint_of(var: Var) -> Var:
 
 
 def shadowed_variables(program: ir.Program, *, shadows_every_array: bool) -> set[Var]:
+    """Returns the active variables whose adjoints need a shadow rather than a plain variable."""
     found: list[Expr] = []
     for key, function in program.functions.items():
         found += [*function.parameters, function.result] if key else []
@@ -63,7 +64,7 @@ class Accumulators:
 
     @cached_property
     def meets_complex(self) -> bool:
-        """Whether a term may be complex, even one for a real number."""
+        """Tells whether a term may be complex, even one for a real number."""
         values = map(self.program.value, self.program.active)
         return any((value.kinds | value.dtype) & kinds.COMPLEX for value in values)
 
@@ -71,6 +72,7 @@ class Accumulators:
         return self.program.value(var).is_scalar
 
     def add(self, var: Var, term: Expr) -> Lines:
+        """Returns the line that adds a term to a variable's adjoint, or starts it with that term."""
         adjoint = adjoint_of(var)
         if var in self.state:
             is_number = self.state[var] or self._is_scalar(var)
@@ -79,7 +81,10 @@ class Accumulators:
         return [ir.Assign(adjoint, term, pure=True)]
 
     def take(self, var: Var, use: Callable[[Expr], Lines], *, is_operand: bool) -> Lines:
-        """Pass on the adjoint of a variable at the line that assigns it. Before that line it is zero."""
+        """Returns the lines by which `use` passes on a variable's adjoint, at the line that assigns it.
+
+        Before that line the adjoint is zero. `is_operand` says that the line also reads the variable.
+        """
         if var not in self.state:
             return []
         is_certain = self.state.pop(var) or self._is_scalar(var)
@@ -92,7 +97,7 @@ class Accumulators:
         return lines + self.branch(lambda: op("is_not", seed, NONE), lambda: use(seed))
 
     def materialise(self, variables: Iterable[Var]) -> Lines:
-        """Give a value to each adjoint, for a place where paths meet."""
+        """Returns the lines that give a value to each adjoint, for a place where paths meet."""
         lines = Lines()
         for var in sorted(variables, key=lambda each: each.version):
             if var not in self.state:
@@ -105,7 +110,10 @@ class Accumulators:
     def branch(
         self, test: Callable[[], Expr], body: Callable[[], Lines], orelse: Callable[[], Lines] = list
     ) -> Lines:
-        """`test` is asked for only if there turns out to be something to do."""
+        """Returns an `if` whose arms leave the same adjoints assigned.
+
+        `test` is asked for only if there turns out to be something to do.
+        """
         start = self.state
         self.state = dict(start)
         first, first_state = body(), self.state

@@ -1,4 +1,19 @@
-"""Reverse mode for control flow: the forward sweep notes the path, and the reverse sweep retraces it."""
+"""Differentiates control flow in reverse mode: the forward sweep notes the path, and the reverse retraces it.
+
+    Before                   After
+    for _ in range(n):       tape = new_tape()
+        x = math.sin(x)      for _ in range(n):
+                                 x_1 = x
+                                 x = math.sin(x)
+                                 push(tape, x_1)
+                             # Reverse sweep.
+                             for _ in reversed(range(n)):
+                                 x_1 = pop(tape)
+                                 bT2 = bx
+                                 bx = unless_zero(bT2, math.cos(x_1) * bT2)
+
+Single lines are left to `reverse_lines.py`, and what to record to `tape.py`.
+"""
 
 from collections.abc import Callable, Container
 from dataclasses import replace
@@ -39,6 +54,7 @@ _COUNT = Value(kinds.INT, origins=kinds.PYTHON)
 
 
 def adjoint_callees(program: ir.Program, shadowed: set[Var], directions: Directions) -> list[Generated]:
+    """Returns the forward and the reverse half of every callee that was not inlined."""
     touched = touched_anywhere(program)
     parts: list[Generated] = []
     for key in filter(None, program.functions):
@@ -47,7 +63,7 @@ def adjoint_callees(program: ir.Program, shadowed: set[Var], directions: Directi
 
 
 def _two_halves(key: int, sweep: "Adjoint") -> list[Generated]:
-    """A callee, as a forward function that returns a record and a reverse function that reads it."""
+    """Splits a callee into a forward function that returns a record and a reverse one that reads it."""
     program, shadowed = sweep.program, sweep.shadowed
     function = program.functions[key]
     result, record = function.result, fresh("record")
@@ -79,10 +95,12 @@ def _two_halves(key: int, sweep: "Adjoint") -> list[Generated]:
 
 
 def pack(items: list[Var]) -> Expr:
+    """Returns a record of these variables: a tuple, or the variable itself if there is just one."""
     return items[0] if len(items) == 1 else op("tuple", *items)
 
 
 def unpack(items: list[Var], source: Expr) -> Lines:
+    """Returns the lines that take apart a record made by `pack`."""
     if len(items) > 1:
         return [ir.Unpack(tuple(items), source)]
     return [ir.Assign(items[0] if items else None, source)] if items or not isinstance(source, Var) else []
@@ -95,6 +113,8 @@ def push_and_pop(tape: Var, kept: list[Var]) -> tuple[ir.Stmt, ir.Stmt]:
 
 
 class Adjoint:
+    """Writes the two sweeps of one function, going through its statements from last to first."""
+
     def __init__(
         self,
         program: ir.Program,
@@ -114,9 +134,10 @@ class Adjoint:
     def complete(
         self, forward: Lines, parameters: tuple[Var, ...], *, binds_every_variable: bool = False
     ) -> Lines:
-        """Start the tapes, and bind what a record may hold although its branch was never taken.
+        """Returns the forward sweep after lines that start the tapes and bind what may be unbound.
 
-        `binds_every_variable` does so for all that the reverse sweep reads, each with its own type.
+        A record may name a variable whose branch was never taken. `binds_every_variable` binds all that the
+        reverse sweep reads, each with its own type.
         """
         read_later = (
             [ir.Jump("return", pack(list(self.tape.scopes[0].recorded)))] if binds_every_variable else []
@@ -134,7 +155,7 @@ class Adjoint:
         return [ir.Assign(var, self._placeholder(var, typed=typed), pure=True) for var in checker.unbound]
 
     def _placeholder(self, var: Var, *, typed: bool) -> Expr:
-        """Never read, but of the variable's own type where that matters."""
+        """Returns a value that is never read, but has the variable's own type where that matters."""
         value = self.program.value_in_output(var)
         if value.only(kinds.REAL) and not var.is_derivative:
             return ZERO if value.may_be(kinds.FLOAT) else Const(0 if value.may_be(kinds.INT) else False)
@@ -148,6 +169,7 @@ class Adjoint:
         )
 
     def block(self, block: ir.Block) -> tuple[Lines, Lines]:
+        """Returns the forward and the reverse sweep of a block."""
         pieces, reverse = [], Lines()
         for stmt in reversed(block):
             forward, backward = self._statement(stmt)
@@ -183,7 +205,7 @@ class Adjoint:
         return [*needs.before, *mark, *main], reverse
 
     def _if_it_ran(self, needs: Needs, reverse: Callable[[], Lines]) -> tuple[Lines, Lines]:
-        """The reverse of a statement, and the line that tells the reverse sweep that it ran."""
+        """Returns the reverse of a statement, and the line that tells the reverse sweep that it ran."""
         progress, number = self.progress, Const(needs.position)
         if progress is None:
             return reverse(), []
@@ -208,7 +230,7 @@ class Adjoint:
         return self._try(stmt)
 
     def _rebinding(self, stmt: ir.Stmt) -> Lines:
-        """The head of a loop or `with` gives its target a passive value."""
+        """Starts the adjoint of the target of a loop or `with` anew, since its value is passive."""
         for var in targets(stmt):
             self.sums.state.pop(var, None)
         return [
@@ -244,6 +266,7 @@ class Adjoint:
         return [ir.If(test, arms[0], arms[1])], reverse
 
     def _loop(self, loop: ir.For | ir.While, needs: Needs) -> tuple[Lines, Lines]:
+        """Returns a loop that pushes a record in each iteration, and one that pops them."""
         sums, outer_progress = self.sums, self.progress
         inside = assigned_in((loop,))
         exposed = (
@@ -301,6 +324,7 @@ class Adjoint:
     def _replayed(
         self, loop: ir.Checkpointed, needs: Needs, recording: Lines, start: Lines, reverse: Lines
     ) -> tuple[Lines, Lines]:
+        """Returns the sweeps of a loop with checkpoints, whose reverse runs each step again."""
         if self.progress:
             message = "a loop with checkpoints cannot be left by an exception that is caught"
             raise refusal(Problem(message, "move the 'try' inside the loop, or the mark", loop.where))
@@ -320,7 +344,10 @@ class Adjoint:
         )
 
     def _part(self, block: ir.Block, start: Lines, *, may_be_cut_short: bool) -> tuple[Lines, Lines]:
-        """A clause that may not run at all, or only in part. `start` gets the line that says it has not."""
+        """Returns the sweeps of a clause that may not run at all, or only in part.
+
+        `start` gets the line that says it has not.
+        """
         outer, progress = self.progress, self.program.new_variable(_COUNT)
         start.append(ir.Assign(progress, Const(0), pure=True))
         if may_be_cut_short or outer:
@@ -375,6 +402,7 @@ def _without_markers(stmt: ir.Stmt) -> ir.Stmt:
 
 
 def _refusing_to_resume(forward: Lines, call: ir.Stmt) -> ir.Stmt:
+    """Wraps a call so that an exception from it becomes a refusal, which no handler catches."""
     message = "a recursive or very large function raised an exception after changing differentiated data"
     problem = Problem(message, "catch the exception inside that function", call.where)
     handlers = (

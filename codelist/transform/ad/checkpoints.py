@@ -1,4 +1,14 @@
-"""Loops marked `checkpoint`: the forward sweep keeps nothing, and the reverse one runs each step again."""
+"""Makes loops marked `checkpoint` resumable, so that the reverse sweep can run each step again.
+
+    Before                                 After
+    for _ in range(n):  # 3 snapshots      T1 = _repeatable(range(n), False)
+        x = math.sin(x)                    while checkpoints.remaining:  # resumable, with the state x
+                                               _ = T1[checkpoints.index]
+                                               x = math.sin(x)
+
+The forward sweep then keeps nothing. This pass finds the state that a step hands on, and `Replay` later
+writes the lines that save and restore it.
+"""
 
 from dataclasses import replace
 from types import CellType, MethodType, ModuleType
@@ -21,7 +31,7 @@ Loop = ir.For | ir.While
 
 
 def with_checkpoints(program: ir.Program) -> ir.Program:
-    """Itself, if no loop is marked."""
+    """Returns the program with its marked loops resumable, or itself if no loop is marked."""
     functions = dict(program.functions)
     for key, function in functions.items():
         if any(_is_marked(program, stmt) for stmt in walk(function.body)):
@@ -34,6 +44,8 @@ def _is_marked(program: ir.Program, stmt: ir.Stmt) -> bool:
 
 
 class _Preparer:
+    """Turns the marked loops of one function into `Checkpointed` ones."""
+
     def __init__(self, program: ir.Program, function: ir.Function, *, is_entry: bool) -> None:
         self.program, self.function, self.is_entry = program, function, is_entry
         self.uses = [var for stmt in walk(function.body) for var in reads(stmt)]
@@ -54,7 +66,7 @@ class _Preparer:
         return twin
 
     def _changed_later(self, loop: Loop) -> set[Site]:
-        """By this function, from the start of the outermost loop around this one."""
+        """Returns what this function changes from the start of the outermost loop around this one."""
         tape = Tape(self.program, self.function)
         loops = {stmt: span for stmt, span in tape.spans.items() if isinstance(stmt, Loop)}
         own = min(first for stmt, (first, _) in loops.items() if stmt.where == loop.where)
@@ -62,7 +74,10 @@ class _Preparer:
         return {site for site, position in tape.last_touch.items() if site and position >= since}
 
     def _holds_changing_object(self, var: Var, later: set[Site]) -> bool:
-        """The tape copies arrays, lists and dicts, but only the snapshots copy objects."""
+        """Tells whether a variable holds an object or a closure that changes later.
+
+        The tape copies arrays, lists and dicts, but only the snapshots copy objects.
+        """
         sites = reachable(self.program.value(var).sites)
         inside = reachable(site for site in sites if site.kinds & kinds.OBJECT or _is_closure(site))
         if self.is_entry or any(map(_is_closure, sites)):
@@ -140,7 +155,10 @@ def _changed_sites(loop: Loop) -> set[Site]:
 
 
 def _repeatable(program: ir.Program, loop: ir.For) -> Expr:
-    """Differentiated items are loaded again from the loop's state. Any others are remembered."""
+    """Returns the loop's items in a form that can be read again by position.
+
+    Differentiated items are loaded again from the loop's state. Any others are remembered.
+    """
     sites = reachable(program.value(loop.target).sites)
     if any(site.written and not site.varied for site in sites & _changed_sites(loop)):
         message = "a loop with checkpoints changes the items that it runs over"
@@ -151,6 +169,7 @@ def _repeatable(program: ir.Program, loop: ir.For) -> Expr:
 def _require_copyable(
     program: ir.Program, loop: Loop, holders: list[Var], changed: set[Site], later: set[Site]
 ) -> None:
+    """Refuses a loop whose state is in globals or captured variables, which no snapshot copies."""
     held = reachable(site for var in holders for site in program.value(var).sites)
     closures = [site for site in held if _is_closure(site)]
     written = {site for site in changed if site.written}
@@ -164,7 +183,7 @@ def _require_copyable(
 
 
 class Replay:
-    """The lines around the steps of one such loop."""
+    """Writes the lines around the steps of one loop with checkpoints."""
 
     def __init__(self, program: ir.Program, loop: ir.Checkpointed, shadowed: set[Var]) -> None:
         self.program, self.loop, self.plan = program, loop, loop.plan
@@ -176,6 +195,7 @@ class Replay:
         return ir.Unpack(tuple(variables), value) if variables else ir.Assign(None, value)
 
     def forward(self, blank: Expr) -> Lines:
+        """Returns the loop without derivatives, counting its steps. `blank` makes a zero shadow."""
         original, steps = self.loop.original, fresh("steps")
         assert original
         facts = Const(self.loop.mark.snapshots), self.state, op("tuple", *self.shadows), blank
@@ -188,6 +208,7 @@ class Replay:
         ]
 
     def reverse(self, recording: Lines, reverse: Lines) -> Lines:
+        """Returns a loop that restores a snapshot, advances to a step, records it and reverses it."""
         plan, index = self.plan, Attr(self.plan, "index")
         advance = (*values_only(self.program, self.loop.body), ir.Update(None, "add", index, Const(1)))
         step = (

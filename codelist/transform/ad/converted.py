@@ -10,7 +10,7 @@ from codelist.rules.model import Linear
 
 
 def converted_parameters(program: ir.Program) -> set[Var]:
-    """Those whose derivative passes only through `numeric`, which every call that returns has applied.
+    """Returns the parameters whose derivative passes only through `numeric`, on every path.
 
     Such an argument is a number, an array, or nested lists of them, since `numeric` refuses all else.
     """

@@ -1,4 +1,8 @@
-"""How many directions a sweep carries: one, or a lane for each of many."""
+"""Says how many directions a sweep carries: one, or a lane for each of many.
+
+The sweeps ask a `Directions` for whatever depends on that. For `T1 = np.sin(x)`, one direction gives `dT1 =
+_times(dx, np.cos(x))`, and lanes give `dT1 = _along(dx, np.cos(x))`.
+"""
 
 import ast
 from collections.abc import Iterable
@@ -40,7 +44,7 @@ _FOR_EACH = ast.parse(f"({FREE_NAME}0 for {FREE_NAME}1 in {FREE_NAME}2)", mode="
 
 
 class Directions:
-    """One. The derivative of a number is a number."""
+    """Spells derivatives for one direction, where the derivative of a number is a number."""
 
     are_many = False
     zero: Expr = ZERO
@@ -56,14 +60,15 @@ class Directions:
         return Call(self.version_of(helper), args)
 
     def index(self, program: ir.Program, index: Expr) -> Expr:
-        """Into the shadow of what may be an array."""
+        """Returns the index into a shadow that matches this index into what may be an array."""
         return index
 
     def element(self, slot: Expr) -> Expr:
-        """The derivative of one element, which later stores leave alone."""
+        """Returns the derivative of one element, in a form that later stores leave alone."""
         return slot
 
     def summed(self, term: Expr) -> Expr:
+        """Returns the sum of a term over the axes of its value."""
         return summed(term, is_array=False)
 
     def through_region(
@@ -74,11 +79,15 @@ class Directions:
         return helpers.through_region(helpers.KERNELS, Const(kernel), *listed, *[_LANES] * self.are_many)
 
     def finished(self, functions: list[Generated]) -> list[Generated]:
+        """Returns the functions with whatever parameters these directions add."""
         return functions
 
 
 class Lanes(Directions):
-    """Many, along a last axis. Every function takes the helper class of this name as its first argument."""
+    """Spells derivatives for many directions, which lie along a last axis.
+
+    Every function takes an object of the helper class of this name as its first argument.
+    """
 
     are_many = True
     zero = Attr(_LANES, "zero")
@@ -129,7 +138,7 @@ def _may_be_tuple(program: ir.Program, index: Expr) -> bool:
 
 
 class _Values:
-    """The scalars of a function whose derivatives are all arrays."""
+    """Contains the scalars of a function whose derivatives are all arrays."""
 
     def __init__(self, function: Generated) -> None:
         self.scalars = function.scalars
@@ -139,7 +148,10 @@ class _Values:
 
 
 class _TermsForLanes(Terms):
-    """An elementwise partial is computed once for all lanes. Any other rule is applied lane by lane."""
+    """Gives the terms of one operation for many directions.
+
+    An elementwise partial is computed once for all lanes. Any other rule is applied lane by lane.
+    """
 
     def _product(self, name: str, seed: Expr, *, guarded: bool = True, in_reverse: bool = False) -> Expr:
         assert isinstance(self.rule, Elementwise)
@@ -175,6 +187,7 @@ class _TermsForLanes(Terms):
         return self._joined(term, lane, seed)
 
     def _joined(self, term: Expr, lane: Var, source: Expr) -> Expr:
+        """Returns an expression that evaluates `term` for each lane and stacks the outcomes."""
         each = Verbatim(_FOR_EACH, (term, lane, Attr(_LANES, "each")))
         viewed = [source] if self.is_view else []
         return method(_LANES, "joined", each, *viewed)

@@ -1,4 +1,14 @@
-"""The public functions: the sweeps, between taking in directions and seeds and handing out results."""
+"""Writes the public functions, which take in directions or seeds, run the sweeps and hand out results.
+
+Before              After
+def f(x, y):        def vjp(seed, x, y):
+    T1 = x * y          ...  # Checks on the arguments.
+    return T1           T1 = x * y
+                        # Reverse sweep.
+                        bT1 = _as_scalar(seed)
+                        ...
+                        return (T1, (float(bx), float(by)))
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -23,6 +33,8 @@ from codelist.transform.generated import Generated, generated, involves_numpy, q
 
 @dataclass(frozen=True)
 class Entry:
+    """Holds all that is needed to write a public function for a program."""
+
     program: ir.Program
     wrt: tuple[Var, ...]
     checks: ir.Block  # On the arguments, before anything else runs.
@@ -38,20 +50,20 @@ class Entry:
         return self.program.functions[0]
 
     def is_bare(self, var: Var) -> bool:
-        """Whether its derivative is one number, and needs no copy."""
+        """Tells whether a variable's derivative is one number, and needs no copy."""
         return self.program.value(var).only(kinds.REAL) and not self.directions.are_many
 
     @cached_property
     def converted(self) -> set[Var]:
-        """Arguments that may be lists, but need no shadow for that."""
+        """Returns the arguments that may be lists, but need no shadow for that."""
         return converted_parameters(self.program) if self._uses_numeric_shadows else set()
 
     def holds_only_numbers(self, var: Var) -> bool:
-        """Whether the helpers of numeric_shadows.py can stand in for the general ones."""
+        """Tells whether the helpers of numeric_shadows.py can stand in for the general ones."""
         return self._uses_numeric_shadows and (self.program.value(var).is_numeric or var in self.converted)
 
     def taken_in(self, given: Expr, var: Var, name: str) -> Expr:
-        """A direction or a seed, as the shadow of a variable."""
+        """Returns a direction or a seed from the caller, converted to the shadow of a variable."""
         if self.is_bare(var):  # It may be an array without axes, which `+=` would change in place.
             return helpers.as_scalar(given) if self.has_short_helpers else given
         copier = helpers.numeric_shadow if self.holds_only_numbers(var) else helpers.as_shadow
@@ -63,6 +75,7 @@ class Entry:
 
 
 def no_gradient(program: ir.Program) -> Problem | None:
+    """Returns the reason to refuse a gradient, if the result is never a real scalar."""
     function = program.functions[0]
     result = program.value(function.result)
     if result.may_be(kinds.REAL) or (result.may_be(kinds.ARRAY) and not result.rank) or not result.kinds:
@@ -79,6 +92,7 @@ def _several(items: list[Expr]) -> Expr:
 
 
 def jvp_functions(entry: Entry) -> list[Generated]:
+    """Returns `jvp`, followed by the tangent of each callee."""
     program, function = entry.program, entry.function
     direction = fresh("direction")
     lines = list(entry.checks)
@@ -102,7 +116,10 @@ def jvp_functions(entry: Entry) -> list[Generated]:
 
 
 def _exported(entry: Entry, tangent: Expr, result: Expr, value: Value) -> Expr:
-    """As `mirrored`, but spelled out as far as the kinds are known."""
+    """Returns a tangent in the structure of its result, as `mirrored` would.
+
+    It is spelled out as far as the kinds are known.
+    """
     if entry.directions.are_many:
         return entry.directions.call(helpers.mirrored, tangent, result)
     if value.kinds and value.only(kinds.REAL):
@@ -120,7 +137,10 @@ def _exported(entry: Entry, tangent: Expr, result: Expr, value: Value) -> Expr:
 
 
 def adjoint_entry_functions(entry: Entry, name: str) -> list[Generated]:
-    """`name` is "vjp", which takes a seed, or "value_and_grad"."""
+    """Returns a public function in reverse mode, followed by the parts of its callees.
+
+    `name` is "vjp", which takes a seed, or "value_and_grad".
+    """
     program, function = entry.program, entry.function
     shadowed = shadowed_variables(program, shadows_every_array=entry.shadows_every_array) - entry.converted
     seed = fresh("seed") if name == "vjp" else None
@@ -160,6 +180,7 @@ def adjoint_entry_functions(entry: Entry, name: str) -> list[Generated]:
 
 
 def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
+    """Returns the lines that start the result's adjoint from the seed, or from 1 if there is none."""
     result, value = entry.function.result, entry.program.value(entry.function.result)
     if result not in entry.program.active:
         return []
@@ -173,7 +194,7 @@ def _seeding(entry: Entry, sweep: Adjoint, seed: Var | None) -> Lines:
 
 
 def _gradients(entry: Entry, sweep: Adjoint, reverse: Lines) -> tuple[Lines, list[Expr]]:
-    """The lines that give the arguments their shadows, and the gradient for each of `wrt`."""
+    """Returns the lines that give the arguments their shadows, and the gradient for each of `wrt`."""
     program, start, gradients = entry.program, Lines(), list[Expr]()
     for var in entry.function.parameters:
         if var in sweep.shadowed:

@@ -1,4 +1,11 @@
-"""Reverse mode for single lines: what each adds to the forward sweep, and its part of the reverse sweep."""
+"""Differentiates single lines in reverse mode, giving each its part of both sweeps.
+
+Before                         After
+T1 = x * y  # rule op.mul      T1 = x * y
+                               # Reverse sweep.
+                               bx = unless_zero(bT1, y * bT1)
+                               by = unless_zero(bT1, x * bT1)
+"""
 
 from collections.abc import Callable
 from functools import cached_property, partial
@@ -64,7 +71,7 @@ class ReverseLine:
 
     @cached_property
     def _cell(self) -> Var:
-        """The shadow of a scalar that the line takes out of a container."""
+        """Returns the variable for the shadow of a scalar that the line takes out of a container."""
         return self.sums.temporary(_CELL)
 
     @property
@@ -99,14 +106,17 @@ class ReverseLine:
         return self.sums.temporary(self.program.value(var).derivative)
 
     def _real_for(self, var: Expr, term: Expr, holder: Expr | None = None) -> Expr:
-        """A real number's adjoint is real, even if it comes from a cell or from a complex `holder`."""
+        """Returns a term of a variable's adjoint, reduced to its real part if the variable is real.
+
+        The term may be complex if it comes from a cell or from a complex `holder`.
+        """
         value = self.program.value(var)
         may_be_complex = self.program.value(holder).may_be_complex if holder else True
         is_real = not value.may_be(kinds.CONTAINER) and not value.may_be_complex
         return Attr(term, "real") if is_real and may_be_complex and self.sums.meets_complex else term
 
     def start_anew(self) -> Lines:
-        """The statement gives passive values to its targets."""
+        """Restarts the adjoints of the statement's targets, to which it gives passive values."""
         for var in targets(self.stmt):
             self.sums.state.pop(var, None)
             if var in self.shadowed:
@@ -116,7 +126,10 @@ class ReverseLine:
         return []
 
     def _shadow(self, operand: Expr) -> Expr:
-        """For the forward sweep. A scalar gets a cell, which the reverse sweep empties into its adjoint."""
+        """Returns an operand's shadow for use in the forward sweep.
+
+        A scalar gets a cell, which the reverse sweep empties into its adjoint.
+        """
         value = self.program.value(operand)
         if isinstance(operand, Var) and operand in self.shadowed:
             return adjoint_of(operand)
@@ -134,14 +147,14 @@ class ReverseLine:
         )
 
     def _kept_shadow(self, operand: Expr) -> Expr:
-        """For the reverse sweep."""
+        """Returns an operand's shadow, recorded for use in the reverse sweep."""
         if isinstance(operand, Var) and operand in self.shadowed:
             return self.needs.variable(adjoint_of(operand))
         shadow = self._shadow(operand)
         return shadow if isinstance(shadow, Var | Const) else self.needs.hold(shadow)
 
     def _shadow_as_it_is(self, operand: Expr) -> Expr:
-        """For the reverse sweep, with a list's cells where they are now, whatever is done to it later."""
+        """Returns a recorded shadow with a list's cells where they are now, even if they move later."""
         value = self.program.value(operand)
         if isinstance(operand, Var) and operand in self.shadowed and value.may_be(kinds.SEQUENCE):
             if any(site.written and site.kinds & kinds.LIST for site in kinds.reachable(value.sites)):
@@ -149,18 +162,19 @@ class ReverseLine:
         return self._kept_shadow(operand)
 
     def _hand_back(self, operand: Var, term: Expr, holder: Expr) -> Lines:
-        """The line has put `operand`, unchanged, into `holder`."""
+        """Adds a term to the adjoint of an operand that the line has put, unchanged, into `holder`."""
         return self._contribute(
             operand, term if operand in self.shadowed else self._real_for(operand, term, holder)
         )
 
     def _contribute(self, operand: Var, term: Expr) -> Lines:
+        """Adds a term to an operand's adjoint, be that a shadow or a plain variable."""
         if operand in self.shadowed:
             return [accumulating(self._shadow_as_it_is(operand), term)]
         return self.sums.add(operand, term)
 
     def _with_seed(self, use: Callable[[Expr], Lines], position: int = 0) -> Lines:
-        """The line makes a new value, or several; `use` is given the adjoint of the one at that position."""
+        """Gives `use` the adjoint of a value that the line makes: its target at that position."""
         target = targets(self.stmt)[position]
         if target not in self.shadowed:
             return self.sums.take(target, use, is_operand=target in reads(self.stmt))
@@ -177,7 +191,7 @@ class ReverseLine:
         return [ir.Assign(seed, self._real_for(target, helpers.total(shadow)), pure=True), *use(seed)]
 
     def _bind_shadow(self, shadow: Expr, *, pure: bool = True, is_cell: bool = True) -> Lines:
-        """The line passes on a value that has a shadow already."""
+        """Gives the target an existing shadow, where the line passes on a value that has one."""
         (target,) = targets(self.stmt)
         if target in reads(self.stmt) and target in variables(shadow):
             self._first.append(ir.Assign(old := fresh(), target, pure=True))
@@ -238,7 +252,10 @@ class ReverseLine:
         return [ir.If(is_copy, tuple(self._use_shadow(terms.target, pass_back)))]
 
     def _with_one_quotient(self, terms: list[Expr], result: kinds.Value) -> tuple[Lines, list[Expr]]:
-        """Both adjoints of `x / y` divide the seed by `y`."""
+        """Computes once a division that two terms share, and returns that line and the terms.
+
+        Both adjoints of `x / y` divide the seed by `y`.
+        """
         parts = [set(subexpressions(term)) for term in terms]
         divisions = (
             [part for part in set.intersection(*parts) if _is_division(part)] if len(terms) == 2 else []
@@ -342,7 +359,7 @@ class ReverseLine:
         ]
 
     def _added(self, base: Expr, index: Expr, value: Expr) -> Lines:
-        """The line is itself part of a reverse sweep."""
+        """Reverses an addition to a shadow, in a line that is itself part of a reverse sweep."""
         if not isinstance(value, Var) or value not in self.program.active:
             return []
         is_numeric = self.program.value(value).is_numeric

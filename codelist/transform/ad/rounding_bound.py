@@ -1,5 +1,15 @@
 """Makes Iri's bound the gradient of one more argument, the tally, which has an element for each source line.
 
+    Before              After
+    def f(x):           def f(tally, x):
+        T7 = x * x          ...  # The same for each operand, giving T3 and T6.
+        return T7           T7 = x * x  # rule op.mul, on T3, T6
+                            error_2 = _operation_error(T7, 1, 'm.py:3', T3, T6)
+                            T8 = tally[0]
+                            T9 = 0.0  # rule rounding, on T8, error_2
+                            T10 = T7  # rule rounding, on T7, T9
+                            return T10
+
 Each rounding is followed by a copy of its result. In the reverse sweep that copy passes its adjoint on, and
 adds |adjoint| times the rounding's own error to the adjoint of the tally.
 """
@@ -63,6 +73,8 @@ def add_tally(program: ir.Program) -> list[SourceLine]:
 
 
 class _Marker:
+    """Follows each rounding in one function with the lines that charge it to the tally."""
+
     def __init__(self, program: ir.Program, tally: Var, lines: dict[SourceLine, int]) -> None:
         self.program, self.tally, self.lines = program, tally, lines
 
@@ -82,7 +94,10 @@ class _Marker:
     def _marked(
         self, target: Var, source: Expr, error: Expr, where: Position, *, may_alias: bool
     ) -> ir.Block:
-        """`target = source`, which is out by `error`. An alias has no error, and must share its shadow."""
+        """Returns the lines for `target = source`, where the source is out by `error`.
+
+        An alias has no error, and must share its shadow.
+        """
         program = self.program
         is_scalar = program.value(source).is_scalar
         storage = frozenset() if is_scalar else frozenset({Site(kinds.ARRAY)})
@@ -117,7 +132,7 @@ class _Marker:
         return (map_targets(stmt, lambda _: raw), *marked)
 
     def _stored(self, stmt: ir.Write) -> ir.Block:
-        """The array may be of a narrower type than the value."""
+        """Charges a store with its rounding, since the array may be of a narrower type than the value."""
         value = stored_by(stmt)
         if value not in self.program.active:
             return (stmt,)
@@ -128,7 +143,10 @@ class _Marker:
         return (*marked, replace(stmt, primal=replace(stmt.primal, value=stored)))
 
     def _converted_operands(self, stmt: ir.Primitive) -> tuple[list[ir.Stmt], ir.Primitive]:
-        """A Python float rounds before it meets a float32. Only the derivative sees the marked operand."""
+        """Charges a Python float with the rounding that it undergoes to meet a float32.
+
+        Only the derivative sees the marked operand.
+        """
         rule, arguments, before = stmt.rule, dict(stmt.arguments), list[ir.Stmt]()
         if not isinstance(rule, Elementwise) or not _may_convert_operands(rule):
             return [], stmt
@@ -156,6 +174,7 @@ def _may_convert_operands(rule: Elementwise) -> bool:
 
 
 def _error_of(stmt: Rounded, result: Var) -> Expr:
+    """Returns the expression for an operation's own rounding error, from its model."""
     rule, arguments = stmt.rule, dict(stmt.arguments)
     assert isinstance(rule, Elementwise | Linear)
     carrying = [*rule.adjoints, "start"] if isinstance(rule, Linear) else arguments
@@ -180,7 +199,7 @@ def _error_of(stmt: Rounded, result: Var) -> Expr:
 
 
 def _without_stars(call: Expr) -> Expr:
-    """`f(a, *(b, c))` as `f(a, b, c)`."""
+    """Rewrites `f(a, *(b, c))` as `f(a, b, c)`."""
     match call:
         case Call(args=(*leading, Op("star", (Op("tuple", rest),)))):
             return replace(call, args=(*leading, *rest))

@@ -1,4 +1,16 @@
-"""Checks at run time whatever analysis had to assume, and keeps the user's handlers off refusals."""
+"""Checks at run time whatever analysis had to assume, and keeps the user's handlers off refusals.
+
+Before                                   After
+out[0] = x  # `out` holds integers.      _require_room(out, x, 'm.py:3')
+                                         out[0] = x
+
+try:                                     try:
+    T1 = 1 / x                               T1 = 1 / x
+except Exception:                        except _Refusal:
+    T1 = 0.0                                 raise
+                                         except Exception:
+                                             T1 = 0.0
+"""
 
 from dataclasses import replace
 
@@ -40,7 +52,10 @@ def _takes_complex_part(stmt: ir.Stmt) -> bool:
 
 
 def _with_real_power(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
-    """Python makes a fractional power of a negative float complex, where analysis takes it for real."""
+    """Follows a power with a check that it is real.
+
+    Python makes a fractional power of a negative float complex, where analysis takes it for real.
+    """
     match stmt.primal if isinstance(stmt, ir.Primitive) else stmt:
         case ir.Assign(Var() as target, Op("pow", operands) | Call(Ref(_, "pow"), operands)):
             power, exponent = program.value(target), program.value(operands[-1])
@@ -51,6 +66,7 @@ def _with_real_power(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
 
 
 def has_activity(program: ir.Program, block: ir.Block) -> bool:
+    """Tells whether differentiation has anything to do in a block."""
     special = ir.Wrapper | ir.Invoke | ir.Refuse
     return any(
         isinstance(stmt, special) or not program.active.isdisjoint(targets(stmt)) for stmt in walk(block)
@@ -75,6 +91,7 @@ def _checked(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
 
 
 def _before_store(program: ir.Program, stmt: ir.Write) -> list[ir.Stmt]:
+    """Returns the checks on a store: that the array has room for a derivative, and on any overlap."""
     (base, index), value, line = base_of(stmt), stored_by(stmt), Const(str(stmt.where))
     container, stored, checks = program.value(base), program.value(value), list[Expr]()
     if value in program.active and container.dtype & (kinds.INT | kinds.BOOL):
@@ -85,7 +102,10 @@ def _before_store(program: ir.Program, stmt: ir.Write) -> list[ir.Stmt]:
 
 
 def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
-    """Rules are stated for numbers and arrays: lists are converted, and other objects refused."""
+    """Converts an operation's lists to arrays and refuses other objects.
+
+    Rules are stated for numbers and arrays only.
+    """
     rule, line, (target,) = stmt.rule, Const(str(stmt.where)), targets(stmt)
     assert isinstance(rule, Elementwise | Linear)
     arguments = dict(stmt.arguments)
@@ -128,7 +148,7 @@ def _on_numbers(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
 
 
 def _checks_for_objects(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
-    """Before NumPy converts an operand that may hold an object with a derivative."""
+    """Returns checks for the operands in which NumPy might meet an object with a derivative."""
     assert isinstance(stmt.rule, Elementwise | Linear)
     if stmt.rule.library != "numpy":
         return []
@@ -147,6 +167,7 @@ def _may_hold_varied_object(value: Value) -> bool:
 
 
 def _may_join_lists(opcode: str, values: list[Value]) -> bool:
+    """Tells whether a `+` or `*` may turn out to join or repeat sequences."""
     if opcode == "add":
         return all(value.may_be(kinds.SEQUENCE) for value in values)
     pairs = zip(values, reversed(values))
@@ -154,14 +175,20 @@ def _may_join_lists(opcode: str, values: list[Value]) -> bool:
 
 
 def _test_changes_snapshots(loop: ir.While) -> bool:
-    """The state after the last step is checked against the state after the loop, so they must be one."""
+    """Tells whether the test of a loop with checkpoints changes its state.
+
+    The state after the last step is checked against the state after the loop, so they must be one.
+    """
     assigns = any(var.name for var in assigned_in(loop.prelude))
     changes = any(isinstance(stmt, ir.Touch) for stmt in walk(loop.prelude))
     return loop.mark.snapshots > 0 and (assigns or changes)
 
 
 def _with_test_inside(loop: ir.While) -> list[ir.Stmt]:
-    """The last test runs without a body, so a test with derivatives is made part of the body."""
+    """Moves a loop's test into its body.
+
+    The last test runs without a body, so the reverse sweep would otherwise miss its derivatives.
+    """
     stop = loop.stop if isinstance(loop.stop, Var) else None
     done = fresh("done")
     body = (*loop.body, ir.Assign(done, stop or FALSE, pure=True))
@@ -170,6 +197,7 @@ def _with_test_inside(loop: ir.While) -> list[ir.Stmt]:
 
 
 def _raised_again(stmt: ir.With) -> list[ir.Stmt]:
+    """Rewrites a `with` so that a refusal is raised again if the manager swallows it."""
     caught, kept = fresh("error"), fresh("refusal")
     handler = ir.Handler(helpers.Refusal, caught, (ir.Assign(kept, caught, pure=True), ir.Raise()))
     was_refused: Expr = op("is_not", kept, NONE)

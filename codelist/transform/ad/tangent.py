@@ -1,4 +1,11 @@
-"""Forward mode: each active line is followed by the line for its derivative."""
+"""Differentiates in forward mode: each active line is followed by the line for its derivative.
+
+Before                         After
+T1 = x * y  # rule op.mul      T1 = x * y
+                               dT1 = unless_zero(dx, y * dx) + unless_zero(dy, x * dy)
+T2 = a[1]  # load              T2 = a[1]
+                               dT2 = da[1]
+"""
 
 from dataclasses import replace
 
@@ -45,7 +52,10 @@ def tangent_of(var: Var) -> Var:
 
 
 def tangent_function(program: ir.Program, key: int, directions: Directions) -> Generated:
-    """A callee: it takes the tangents of its active parameters, and returns one if its result is active."""
+    """Returns the tangent of a callee.
+
+    It takes the tangents of its active parameters, and returns one if its result is active.
+    """
     function, transform = program.functions[key], Tangent(program, directions)
     tangents = tuple(tangent_of(var) for var in function.parameters if var in program.active)
     result: Expr = function.result
@@ -57,10 +67,13 @@ def tangent_function(program: ir.Program, key: int, directions: Directions) -> G
 
 
 class Tangent:
+    """Rewrites blocks so that they compute tangents beside their values."""
+
     def __init__(self, program: ir.Program, directions: Directions) -> None:
         self.program, self.active, self.directions = program, program.active, directions
 
     def shadow(self, operand: Expr) -> Expr:
+        """Returns an operand's tangent, which is a zero of its structure if it is passive."""
         return (
             tangent_of(operand) if isinstance(operand, Var) and operand in self.active else self.zero(operand)
         )
@@ -104,6 +117,7 @@ class Tangent:
         return [map_blocks(without_marks(stmt), self.block), *self._start_at_zero(stmt)]
 
     def _start_at_zero(self, stmt: ir.Stmt) -> list[ir.Stmt]:
+        """Returns zero tangents for the active variables that a passive statement binds."""
         bound = [var for var in targets(stmt) if var in self.active and not isinstance(stmt, ir.Try)]
         is_whole = isinstance(stmt, ir.Assign) and self.program.value(stmt.value).kinds == kinds.INT
         if bound and is_whole and not self.directions.are_many:  # A sum of fractions stays exact.
@@ -111,7 +125,7 @@ class Tangent:
         return [ir.Assign(tangent_of(var), self.zero(var), pure=True) for var in bound]
 
     def _define(self, stmt: ir.Wrapper, tangent: Expr, *, pure: bool = True) -> list[ir.Stmt]:
-        """The line, and its derivative. That may need an operand which the line overwrites."""
+        """Returns a line and its derivative, saving first any operand that the line overwrites."""
         (target,) = targets(stmt)
         before = []
         if target in reads(stmt) and target in variables(tangent):
@@ -197,7 +211,7 @@ class Tangent:
 
 
 def _is_new(tangent: Expr) -> bool:
-    """Whether it is certain not to be an operand's tangent, which a later store would change."""
+    """Tells whether a tangent is certain not to be an operand's, which a later store would change."""
     match tangent:
         case Call(Ref(_, "sum") | Attr(_, "sum")):
             return True

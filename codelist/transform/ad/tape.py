@@ -1,4 +1,8 @@
-"""Keeps, for the reverse sweep, the values that it reads: one record for each iteration of a loop."""
+"""Keeps, for the reverse sweep, the values that it reads: one record for each iteration of a loop.
+
+A value is copied only if it is overwritten later. The reverse of `x = math.sin(x)` reads the old `x`, so
+`Needs` puts `x_1 = x` before that line, and adds `x_1` to the record of the loop around it.
+"""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -30,7 +34,7 @@ from codelist.transform.generated import quietly
 
 @dataclass(eq=False)
 class Scope:
-    """A function or a loop body."""
+    """Stands for a function or a loop body, and lists the variables in its record."""
 
     first: int
     last: int
@@ -39,12 +43,18 @@ class Scope:
 
 
 class Tape:
-    """Statements are numbered in the order of the text; a loop spans the numbers of its body."""
+    """Knows where each variable of a function is assigned, and where each piece of storage changes.
+
+    Statements are numbered in the order of the text; a loop spans the numbers of its body.
+    """
 
     def __init__(
         self, program: ir.Program, function: ir.Function, touched_later: Container[Site | None] = ()
     ) -> None:
-        """`touched_later` is what a caller may change between the function's two sweeps."""
+        """Numbers the statements.
+
+        `touched_later` is what a caller may change between the function's two sweeps.
+        """
         self.program, self.touched_later = program, touched_later
         self.spans: dict[ir.Stmt, tuple[int, int]] = {}
         self.end_of_block: dict[ir.Stmt, int] = {}  # The lines up to there run only after this one.
@@ -79,12 +89,14 @@ class Tape:
         return position
 
     def is_assigned(self, var: Var, first: int, last: int) -> bool:
+        """Tells whether a statement numbered from `first` to `last` assigns the variable."""
         # A shadow changes with its variable.
         positions = self.assigned_at.get(var.primal, [])
         index = bisect_left(positions, first)
         return index < len(positions) and positions[index] <= last
 
     def may_change(self, value: Value, position: int) -> bool:
+        """Tells whether a value's contents may change between this position and the reverse sweep."""
         since = self.scopes[1].first if len(self.scopes) > 1 else position
         sites = reachable(value.sites)  # Even what passes for an array may be a sparse matrix, with parts.
         exposed = not value.sites or any(site.path or site.escaped or site.opaque for site in sites)
@@ -92,7 +104,7 @@ class Tape:
         return any(place in self.touched_later or self.last_touch.get(place, -1) >= since for place in places)
 
     def keep(self, var: Var) -> Var:
-        """Record a variable that is assigned in the current scope and is final when the scope ends."""
+        """Records a variable that is assigned in the current scope and is final when the scope ends."""
         self.scopes[-1].recorded[var] = None
         return var
 
@@ -105,6 +117,7 @@ def _touched(stmt: ir.Touch) -> list[Site | None]:
 
 
 def touched_anywhere(program: ir.Program) -> set[Site | None]:
+    """Returns the storage that any line may change. None stands for all that unread code reaches."""
     touches = (
         stmt for each in program.functions.values() for stmt in walk(each.body) if isinstance(stmt, ir.Touch)
     )
@@ -123,7 +136,10 @@ class Needs:
         self._held: dict[tuple[Expr, bool], Expr] = {}
 
     def values(self, expr: Expr) -> Expr:
-        """The expression, reading operands as they were before the statement and RESULT as it was after."""
+        """Rewrites an expression for the reverse sweep, recording whatever it reads.
+
+        Operands are read as they were before the statement, and RESULT as it was after.
+        """
         match expr:
             case Op("shape" | "dtype_of", (Var() as operand,)):
                 after = operand == RESULT
@@ -154,7 +170,7 @@ class Needs:
         return (None if after else self._recomputed(var)) or self.variable(var, after=after)
 
     def _early(self, expr: Expr) -> Expr:
-        """Evaluate part of an adjoint straight after the statement, while its operands are as they were."""
+        """Evaluates part of an adjoint straight after the statement, while its operands are as they were."""
         if (expr, True) not in self._held:
             (target,) = targets(self.stmt)
             old, held = fresh(), fresh()
@@ -167,7 +183,10 @@ class Needs:
         return self._held[expr, True]
 
     def _computed_nearby(self, call: Expr, operand: Var) -> Expr | None:
-        """The slope of a sine is often a cosine that the function computes too."""
+        """Returns a variable that holds this call already, if there is one.
+
+        The slope of a sine is often a cosine that the function computes too.
+        """
         tape = self.tape
         for other in tape.computed.get((tape.block_of.get(self.stmt, -1), call), ()):
             first, last = sorted((self.position, tape.spans[other][0]))
@@ -177,7 +196,7 @@ class Needs:
         return None
 
     def _recomputed(self, var: Var) -> Expr | None:
-        """An index such as `i + 1` costs less to compute again than to record."""
+        """Returns the expression for an index such as `i + 1`, which costs less than a record of it."""
         definition = self.tape.definition.get(var)
         if (
             len(self.tape.scopes) == 1
@@ -197,7 +216,7 @@ class Needs:
         return None
 
     def variable(self, var: Var, *, after: bool = False) -> Expr:
-        """The object that a variable is bound to, whatever becomes of its contents."""
+        """Records the object that a variable is bound to, whatever becomes of its contents."""
         scopes = self.tape.scopes[: self.depth]
         depth = max(
             k for k, each in enumerate(scopes) if not k or self.tape.is_assigned(var, each.first, each.last)
@@ -211,7 +230,7 @@ class Needs:
         return (outer or self).hold(var, None if value is kinds.UNKNOWN else value, after=after)
 
     def hold(self, expr: Expr, value: Value | None = None, *, after: bool = False) -> Expr:
-        """Evaluate an expression in the forward sweep, and keep the outcome."""
+        """Evaluates an expression in the forward sweep, and returns the variable that keeps the outcome."""
         if (expr, after) not in self._held:
             held = self._copy_of(expr, after=after) if isinstance(expr, Var) else fresh()
             if value:
@@ -222,7 +241,7 @@ class Needs:
         return self._held[expr, after]
 
     def _copy_of(self, var: Var, *, after: bool) -> Var:
-        """Lines with no assignment between them see one value, and share one copy of it."""
+        """Returns the variable for a copy, which lines with no assignment between them share."""
         assignments = bisect_left(self.tape.assigned_at.get(var.primal, []), self.position + after)
         key = self.tape.scopes[self.depth - 1], var, assignments
         return self.tape.copies.setdefault(key, fresh(var.name).in_role(var.role))

@@ -1,4 +1,8 @@
-"""The tangent and the adjoints of one operation, from its rule."""
+"""Works out the tangent and the adjoints of one operation, from its rule.
+
+The rule of `T1 = x * y` states the partials `y` and `x`. The tangent is then `unless_zero(dx, y * dx) +
+unless_zero(dy, x * dy)`, and the adjoint for `x` is `unless_zero(bT1, y * bT1)`.
+"""
 
 import math
 from collections.abc import Callable
@@ -36,7 +40,7 @@ _QUIET = helpers.NEVER_WARNING | {Ref("numpy", "sin"), Ref("numpy", "cos")}
 
 
 def _holds_only_reals(value: kinds.Value) -> bool:
-    """An operand that may be a number or a list is known by its items."""
+    """Tells whether an operand is real. One that may be a number or a list is known by its items."""
     if not value.may_be(kinds.CONTAINER):
         return not value.may_be_complex
     sites = kinds.reachable(value.sites)
@@ -50,7 +54,7 @@ def _is_nonzero(expr: Expr | None) -> bool:
 
 
 def is_finite_constant(partial: Expr) -> bool:
-    """Only then does a zero seed give zero without a test."""
+    """Tells whether a partial is a finite constant. Only then does a zero seed give zero without a test."""
 
     def is_finite(part: Expr) -> bool:
         match part:
@@ -66,7 +70,10 @@ def is_finite_constant(partial: Expr) -> bool:
 
 
 class Terms:
-    """In what it returns, RESULT is the operation's result and Op("shape") the shape of an operand."""
+    """Fills in the rule of one operation with its operands.
+
+    In what it returns, RESULT is the operation's result and Op("shape") the shape of an operand.
+    """
 
     def __init__(self, program: ir.Program, stmt: ir.Primitive) -> None:
         assert isinstance(stmt.rule, Elementwise | Linear)
@@ -89,7 +96,7 @@ class Terms:
         )
 
     def may_warn(self, tangent: Expr) -> bool:
-        """Whether NumPy might warn about this tangent although it did not about the operation."""
+        """Tells whether NumPy might warn about this tangent although it did not about the operation."""
         if isinstance(self.rule, Linear):
             return bool(self.rule.tangents) and not self.rule.view
         parts = subexpressions(tangent)
@@ -110,6 +117,7 @@ class Terms:
         return isinstance(self.rule, Linear) and self.rule.view
 
     def _formula(self, text: str, seed: Expr, dialect: Dialect = ARRAYS) -> Expr:
+        """Parses a formula of the rule, and puts in the operands and the seed."""
         names: dict[Var, Expr] = {
             Var(name): self._constant_or(value) for name, value in self.arguments.items()
         }
@@ -135,6 +143,7 @@ class Terms:
         return known if known and operand not in self.program.active else operand
 
     def _partial(self, name: str) -> Expr:
+        """Returns the partial derivative in one operand, spelled for scalars or for arrays."""
         assert isinstance(self.rule, Elementwise)
         library = self.rule.library
         library = "math" if library in _PYTHON_LIBRARIES else library if library == "cmath" else "numpy"
@@ -145,7 +154,7 @@ class Terms:
         )
 
     def _product(self, name: str, seed: Expr, *, guarded: bool = True, in_reverse: bool = False) -> Expr:
-        """`seed * partial`, which is zero for a zero seed whatever the partial."""
+        """Returns `seed * partial`. If it is `guarded`, a zero seed gives zero whatever the partial."""
         assert isinstance(self.rule, Elementwise)
         scale = helpers.scale if in_reverse else helpers.times
         partial = self._partial(name)
@@ -160,7 +169,10 @@ class Terms:
         return op("unless_zero", seed, product) if guarded else product
 
     def _safely(self, expr: Expr) -> Expr:
-        """An operand of an array operation may be a Python number, which raises when divided by zero."""
+        """Replaces each division that might raise by the helper, which does not.
+
+        An operand of an array operation may be a Python number, which raises when divided by zero.
+        """
         expr = map_children(expr, self._safely)
         if isinstance(expr, Op) and expr.name == "truediv" and not _is_nonzero(expr.args[1]):
             known = (self.result if var == RESULT else self.program.value(var) for var in variables(expr))
@@ -169,7 +181,11 @@ class Terms:
         return expr
 
     def _times(self, seed: Expr, partial: Expr, *, shares_quotient: bool) -> Expr:
-        """Both adjoints of `x / y` need `seed / y`, which is then computed once."""
+        """Multiplies a seed by a partial.
+
+        With `shares_quotient` the seed is divided first. Both adjoints of `x / y` need `seed / y`, which is
+        then computed once.
+        """
         match partial:
             case Op("neg", (inner,)):
                 return negate(self._times(seed, inner, shares_quotient=shares_quotient))
@@ -180,7 +196,10 @@ class Terms:
         return op("mul", partial, seed)
 
     def _divided(self, numerator: Expr, denominator: Expr) -> Expr:
-        """A NumPy scalar can be divided by a Python zero, but a derivative that is a Python float cannot."""
+        """Returns a quotient that raises only where the operation itself would.
+
+        A NumPy scalar can be divided by a Python zero, but a derivative that is a Python float cannot.
+        """
         if self.rule.opcode == "truediv" and self.result.is_scalar:
             x, y = (self.program.value(each) for each in self.operands.values())
             if x.origins == kinds.NUMPY and y.origins & kinds.PYTHON and not _is_nonzero(y.constant):
@@ -200,7 +219,10 @@ class Terms:
         return Attr(expr, "real") if self.takes_real_part else expr
 
     def tangent(self, seeds: dict[str, Expr]) -> Expr:
-        """`seeds` has the tangent of every operand, with zeros for the passive ones."""
+        """Returns the tangent of the result.
+
+        `seeds` has the tangent of every operand, with zeros for the passive ones.
+        """
         if isinstance(self.rule, Elementwise):
             total = self._real(add_all([self._product(name, seeds[name]) for name in self.active]))
             others = (
@@ -220,7 +242,7 @@ class Terms:
         return self._real(add_all(list(terms)))
 
     def call_with(self, replacements: dict[str, Expr]) -> Expr:
-        """The operation itself, on other operands."""
+        """Returns the operation itself, on other operands."""
         arguments = self.arguments | replacements
         (original,) = expressions(self.stmt)
         if isinstance(original, Op):
@@ -236,12 +258,18 @@ class Terms:
         return Call(function, args, keywords)
 
     def _as_array(self, tangent: Expr) -> Expr:
-        """The tangent of a NumPy scalar may be a Python float, which lacks its methods."""
+        """Gives a tangent the methods of an array.
+
+        The tangent of a NumPy scalar may be a Python float, which lacks its methods.
+        """
         is_array = self.program.value(next(iter(self.arguments.values()))).is_array
         return tangent if is_array else helpers.with_methods(tangent)
 
     def adjoint(self, name: str, seed: Expr, *, spreads: bool) -> Expr:
-        """`spreads`: if the result is infinite or NaN, so is the value of the whole function."""
+        """Returns the term that the operation adds to the adjoint of the operand `name`.
+
+        `spreads` says that if the result is infinite or NaN, so is the value of the whole function.
+        """
         seed, operand = self._real(seed), self.program.value(self.active[name])
         if isinstance(self.rule, Linear):
             term = self._formula(self.rule.adjoints[name], seed)
@@ -263,7 +291,10 @@ class Terms:
 
 
 def _signs_outside(term: Expr, reduce: Callable[[Expr], Expr]) -> Expr:
-    """Negating after a sum costs less, and the sign often merges into the next step."""
+    """Applies `reduce` to a term, inside any minus sign.
+
+    Negating after a sum costs less, and the sign often merges into the next step.
+    """
     return negate(reduce(negate(term))) if isinstance(term, Op) and term.name == "neg" else reduce(term)
 
 
@@ -272,6 +303,7 @@ def summed(term: Expr, *, is_array: bool) -> Expr:
 
 
 def spell_shapes(program: ir.Program, expr: Expr) -> Expr:
+    """Replaces the marks `shape` and `dtype_of` by the plainest Python that the kinds allow."""
     if isinstance(expr, Op) and expr.name == "shape":
         value = program.value(expr.args[0])
         if value.is_scalar:

@@ -1,4 +1,4 @@
-"""What a record for the reverse sweep may name although no line has bound it."""
+"""Finds what a record for the reverse sweep may name although no line has bound it."""
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import (

@@ -1,4 +1,10 @@
-"""A code list without its derivatives."""
+"""Strips a code list of its derivatives, leaving plain statements that compute only values.
+
+Before                          After
+T1 = invoke g(x)                T1 = g_value(x)
+touch nothing here
+T2 = T1 + 1  # rule op.add      T2 = T1 + 1
+"""
 
 from collections.abc import Callable
 
@@ -11,7 +17,7 @@ from codelist.transform.generated import Generated, generated, name_of_part, ref
 def unwrapped(
     block: ir.Block, name_of_callee: Callable[[int], Expr], raising: Callable[[ir.Refuse], ir.Stmt]
 ) -> ir.Block:
-    """Plain statements in place of those that analysis gave a meaning."""
+    """Puts plain statements in place of those that analysis gave a meaning."""
 
     def plain(stmt: ir.Stmt) -> ir.Block:
         match stmt:
@@ -36,6 +42,7 @@ def values_only(program: ir.Program, block: ir.Block) -> ir.Block:
 
 
 def value_function(program: ir.Program, key: int) -> Generated:
+    """Returns a callee without its derivatives, for loops with checkpoints to run again."""
     function = program.functions[key]
     body = (*values_only(program, function.body), ir.Jump("return", function.result))
     return generated(program, key, name_of_part(program, key, "value"), function.parameters, body)

@@ -1,4 +1,4 @@
-"""How each rule for arrays is carried out on lifted numbers. One that is not listed is refused."""
+"""Says how each rule for arrays is carried out on lifted numbers. One that is not listed is refused."""
 
 from codelist.ir import helpers
 from codelist.ir import statements as ir
@@ -83,10 +83,12 @@ DEFINITIONS = {
 
 
 def is_defined(rule: Rule) -> bool:
+    """Tells whether a rule is lifted by its entry in DEFINITIONS."""
     return rule.name in DEFINITIONS and (isinstance(rule, Linear) or bool(rule.helper))
 
 
 def definition_of(stmt: ir.Primitive) -> Expr:
+    """Returns the parsed definition of a line's operation, in the parameters of its rule."""
     assert isinstance(stmt.rule, Rule)
     names = tuple(dict(stmt.arguments))
     parsed = formula(DEFINITIONS[stmt.rule.name], (*names, "ddof"))
@@ -94,9 +96,10 @@ def definition_of(stmt: ir.Primitive) -> Expr:
 
 
 def is_linear(rule: Linear) -> bool:
-    """Whether the function itself is linear in its one operand, or in all of them together."""
+    """Tells whether the function itself is linear in its one operand, or in all of them together."""
     return not rule.tangents and (rule.jointly or len(rule.adjoints) == 1)
 
 
 def works_on_objects(rule: Linear) -> bool:
+    """Tells whether NumPy itself computes the function rightly on an array of objects."""
     return rule.name in _ON_OBJECTS or (is_linear(rule) and not rule.name.startswith(_NOT_ON_OBJECTS))

@@ -1,4 +1,11 @@
-"""Readies a code list to be lifted to intervals: no arithmetic that reaches the result may run in floats."""
+"""Readies a code list to be lifted to intervals: no arithmetic that reaches the result may run in floats.
+
+Before            After
+T1 = 0.1 * x      undecided.now_at('m.py:3')
+                  T1 = interval_operands.enclosed(0.1, True)
+                  T2 = interval_operands.enclosed(x, True)
+                  T3 = T1 * T2
+"""
 
 from dataclasses import replace
 
@@ -40,7 +47,7 @@ def for_intervals(program: ir.Program) -> ir.Program:
 
 
 def _unlifted(stmt: ir.Stmt) -> ir.Stmt:
-    """Lifting leaves a wrapped line as it is."""
+    """Wraps a line so that lifting leaves it as it is."""
     return ir.Wrapper(stmt)
 
 
@@ -55,6 +62,7 @@ def _statement(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
 
 
 def _on_intervals(program: ir.Program, stmt: ir.Primitive) -> list[ir.Stmt]:
+    """Returns an operation after the lines that turn its operands into intervals, or a refusal."""
     rule = stmt.rule
     assert isinstance(rule, Elementwise | Linear)
     if rule.name in _IS_LARGEST:

@@ -1,7 +1,13 @@
-"""The functions that lifted code calls: one for each elementwise rule, with that rule's partial derivatives.
+"""Writes the functions that lifted code calls: one for each elementwise rule, with its partial derivatives.
 
-A partial derivative is lifted in turn, so a module holds the functions that it uses and all that those
-lead to.
+    Before                                 After
+    math.sin, with the partial cos(x)      def _sin(x, line):
+                                               return _apply_lifted(_Elementary('sin', ...), x)
+                                           def _sin_slope(x, result, line):
+                                               return _cos(x, line)
+
+A partial derivative is lifted in turn, so a module holds the functions that it uses and all that those lead
+to.
 """
 
 import ast
@@ -78,15 +84,18 @@ _WAY_OUT = "write it with other functions, or give it a @codelist.rule"
 
 
 class _NotLiftable(Exception):
+    """Says why a partial derivative cannot be lifted."""
+
     pass
 
 
 def known_name(rule: Rule) -> str:
+    """Returns the name by which a number type knows a rule's function, whichever library it is from."""
     return "mod" if rule.name == "numpy.remainder" else _NAMES.get(rule.short_name, rule.short_name)
 
 
 def elementwise_rule(name: str | None, count: int) -> Elementwise | None:
-    """The rule of that name, for that many arguments, that holds most widely."""
+    """Returns the rule of that name, for that many arguments, that holds most widely."""
     fitting = [
         rule
         for rule in rules_named(name or "")
@@ -109,6 +118,8 @@ def _name_behind(function: Ref) -> str | None:
 
 
 class LiftedFunctions:
+    """Collects the lifted functions of one module, writing each when it is first asked for."""
+
     def __init__(self) -> None:
         self.functions: list[Generated] = []
         self._parts: dict[Ref, tuple[Ref, list[Expr]]] = {}  # The original, and its partial derivatives.
@@ -118,7 +129,10 @@ class LiftedFunctions:
         return Call(self.function(rule), (*arguments, line))
 
     def function(self, rule: Elementwise, original: Ref | None = None) -> Ref:
-        """It takes every argument of the rule by position, and then the user's line."""
+        """Returns the name of a rule's lifted function.
+
+        It takes every argument of the rule by position, and then the user's line.
+        """
         if known_name(rule) == "pow":  # The rules for known exponents start a new power at each order.
             rule = elementwise_rule(rule.name, 2) or rule
         original = original or _original(rule)
@@ -141,7 +155,7 @@ class LiftedFunctions:
         return self._parts[function][0]
 
     def partial_at(self, function: Ref, position: int, arguments: tuple[Expr, ...]) -> Expr | None:
-        """The formula of a partial derivative, given the function's arguments, its result and the line."""
+        """Returns a partial derivative's formula, given the arguments, the result and the line."""
         name = self._parts[function][1][position]
         for partial in self.functions:
             if partial.name == name:
@@ -152,6 +166,7 @@ class LiftedFunctions:
         self.functions.append(Generated(name, parameters, (ir.Jump("return", result),)))
 
     def _partial(self, rule: Elementwise, operand: str, function: Ref) -> Ref:
+        """Writes the function for the partial derivative in one operand, and returns its name."""
         stem, _, serial = function.name.partition("#")
         names = tuple(rule.signature.parameters)
         ref = Ref(GENERATED, f"{stem}_slope{f'_in_{operand}' if len(names) > 1 else ''}#{serial}")
@@ -171,7 +186,7 @@ class LiftedFunctions:
         return ref
 
     def in_definition(self, expr: Expr, line: Expr) -> Expr:
-        """With the elementwise functions of NumPy lifted, whether they are called or passed on."""
+        """Lifts NumPy's elementwise functions in a definition, whether called or passed on."""
         ufunc = vars(np).get(expr.name) if isinstance(expr, Ref) and expr.module == "numpy" else None
         if isinstance(ufunc, np.ufunc) and (rule := elementwise_rule(name_of(ufunc), ufunc.nin)):
             return self.function(rule)
@@ -216,6 +231,7 @@ class _Formula:
         return not self.varying.isdisjoint(variables(expr))
 
     def _on_values(self, test: Expr) -> Expr:
+        """Rewrites a test to look at plain values, without their derivatives."""
         if isinstance(test, Op) and test.name in COMPARISON:
             return map_children(test, self._on_values)
         return helpers.bare(self.lifted(test)) if self._varies(test) else test
@@ -232,6 +248,7 @@ class _Formula:
         raise _NotLiftable(f"its derivative uses {function.name}, which has no rule; {_WAY_OUT}")
 
     def _helper(self, function: Ref, arguments: tuple[Expr, ...]) -> Expr:
+        """Lifts a call of a helper, by putting what the helper computes in its place."""
         if function in (helpers.slope_of_modulus, helpers.ieee_quotient):
             return Call(function, tuple(map(self.lifted, arguments)))
         names: tuple[str, ...]
@@ -248,7 +265,7 @@ def _is_whole(exponent: Expr) -> bool:
 
 
 def _sole_expression(name: str) -> tuple[tuple[str, ...], str]:
-    """The parameters and the formula of a helper that is one expression."""
+    """Returns the parameters and the formula of a helper that is one expression."""
     node = helper_definitions()[name].node
     assert isinstance(node, ast.FunctionDef)
     match node.body[bool(ast.get_docstring(node)) :]:

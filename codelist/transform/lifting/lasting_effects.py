@@ -1,4 +1,13 @@
-"""What a lifted function does to storage that outlives it.
+"""Handles what a lifted function does to storage that outlives it.
+
+    Before                                After
+    def f(x, out):                        given_out = out
+        ...  # It stores into `out`.      lifted_out = _stand_in_for(out)
+                                          out = lifted_out
+                                          try:
+                                              ...
+                                          finally:
+                                              _write_back(given_out, lifted_out)
 
 The caller's arrays of floats cannot hold lifted numbers, so arrays of objects stand in during the call.
 """
@@ -14,11 +23,15 @@ from codelist.ir.values import Site, reachable
 
 
 def is_buffer(site: Site) -> bool:
+    """Tells whether a site is an array in which differentiated values are stored."""
     return site.kinds == kinds.ARRAY and site.written and site.varied
 
 
 def with_effects(program: ir.Program, body: ir.Block, *, leaves_plain: bool) -> ir.Block:
-    """`leaves_plain`: the series are the caller's business only where they are returned."""
+    """Returns the body between lines that lend it stand-ins and lines that write them back.
+
+    With `leaves_plain`, the caller gets series only where they are returned, and plain values elsewhere.
+    """
     function = program.functions[0]
     before: list[ir.Stmt] = []
     after: list[ir.Stmt] = []
@@ -43,6 +56,7 @@ def _changed(sites: Iterable[Site]) -> list[Site]:
 
 
 def _steps_to(site: Site, root: tuple[str, ...]) -> Const | None:
+    """Returns the attributes, items and cells that lead from `root` to a site, if only such steps do."""
     first, *steps = site.path or [()]
     is_direct = first == root and steps and all(step[0] in ("attribute", "item", "cell") for step in steps)
     return Const(tuple(steps)) if is_direct else None
@@ -54,7 +68,7 @@ def _lend(root: Expr, steps: Const, before: list[ir.Stmt], after: list[ir.Stmt])
 
 
 def _for_target(program: ir.Program, *, leaves_plain: bool) -> tuple[list[ir.Stmt], list[ir.Stmt]]:
-    """The object of a bound method, and what a closure has captured."""
+    """Returns the lines before and after the body for a bound method's object and a closure's cells."""
     before: list[ir.Stmt] = []
     after: list[ir.Stmt] = []
     stripped: list[ir.Stmt] = []
@@ -69,6 +83,7 @@ def _for_target(program: ir.Program, *, leaves_plain: bool) -> tuple[list[ir.Stm
 def _for_argument(
     program: ir.Program, var: Var, *, leaves_plain: bool
 ) -> tuple[list[ir.Stmt], list[ir.Stmt]]:
+    """Returns the lines before and after the body for an argument that it changes."""
     value = program.value(var)
     changed = _changed(value.sites)
     if not changed:

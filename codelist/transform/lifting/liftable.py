@@ -1,4 +1,8 @@
-"""Refuses the lines whose rules say nothing beyond the first derivative."""
+"""Refuses the lines whose rules say nothing beyond the first derivative.
+
+Before                          After
+T3 = np.linalg.eigvalsh(x)      refuse 'numpy.linalg.eigvalsh has a rule for its first derivative only, ...'
+"""
 
 import inspect
 import sys
@@ -27,7 +31,7 @@ _FIRST_ONLY = "has a rule for its first derivative only, so it cannot be lifted"
 
 @dataclass(frozen=True)
 class RuledCall:
-    """A call of a function that the user has given partial derivatives."""
+    """Describes a call of a function that the user has given partial derivatives."""
 
     call: Call
     partials: FunctionType
@@ -48,7 +52,7 @@ def passes_numbers_on(rule: Rule) -> bool:
 
 
 def given_value(stmt: ir.Stmt) -> Expr | None:
-    """Of a line that adds a user's partial derivative to a value: that value."""
+    """Returns the value to which a line adds a user's partial derivative, or None for any other line."""
     if has_rule_of(stmt, helpers.add_derivative):
         (call,) = expressions(stmt)
         return call.args[0] if isinstance(call, Call) else None
@@ -56,7 +60,10 @@ def given_value(stmt: ir.Stmt) -> Expr | None:
 
 
 def ruled_calls(program: ir.Program) -> dict[Expr, RuledCall]:
-    """By their results. Analysis spells each as a passive call, to which it then adds derivatives."""
+    """Returns the calls that have a user's rule, by the variables for their results.
+
+    Analysis spells each as a passive call, to which it then adds derivatives.
+    """
     lines = all_statements(program)
     given, found = set(map(given_value, lines)), dict[Expr, RuledCall]()
     for stmt in lines:
@@ -81,7 +88,7 @@ def _as_ruled(program: ir.Program, call: Call) -> RuledCall | None:
 
 
 def _at_home(function: Expr, subject: object) -> Expr:
-    """Not by way of the rule's module, which imports codelist."""
+    """Returns a reference to a function in its own module, since the rule's module imports codelist."""
     name = getattr(subject, "__name__", "")
     for module in (getattr(subject, "__module__", None) or "scipy.special", "numpy"):
         if isinstance(function, Ref) and getattr(sys.modules.get(module), name, None) is subject:
@@ -90,12 +97,12 @@ def _at_home(function: Expr, subject: object) -> Expr:
 
 
 def is_held_constant(expr: Expr) -> bool:
-    """Within a rule, which then states the first derivative by other means."""
+    """Tells whether a rule holds this value constant, and states its first derivative by other means."""
     return isinstance(expr, Op) and expr.name == "constant"
 
 
 def is_stopped(stmt: ir.Stmt) -> bool:
-    """For derivatives of every order."""
+    """Tells whether a line stops derivatives of every order."""
     return isinstance(stmt, ir.Assign) and calls_helper(stmt.value, helpers.stop_derivative)
 
 
@@ -104,7 +111,7 @@ def calls_helper(expr: Expr, *wanted: Ref) -> bool:
 
 
 def derived_from(program: ir.Program, is_mark: Callable[[Expr], bool]) -> set[Var]:
-    """The variables that passive lines compute from a differentiated value, after a mark has stopped it."""
+    """Returns what passive lines compute from a differentiated value, after a mark has stopped it."""
     feeds: dict[Var, list[Var]] = defaultdict(list)
     pending: list[Var] = []
     for stmt in all_statements(program):
@@ -132,6 +139,7 @@ def derived_from(program: ir.Program, is_mark: Callable[[Expr], bool]) -> set[Va
 
 
 def _only_counts(value: kinds.Value) -> bool:
+    """Tells whether a value holds only whole numbers, which have no derivative to lose."""
     held = (part for site in value.sites for part in (*site.fields.values(), site.rest) if part)
     whole = kinds.INT | kinds.BOOL
     if value.only(kinds.SEQUENCE):
@@ -156,6 +164,7 @@ def with_refusals(program: ir.Program) -> ir.Program:
 
 
 def _objection(program: ir.Program, stmt: ir.Primitive, frozen: set[Var]) -> str:
+    """Returns the reason why an operation cannot be lifted, or "" if it can."""
     rule = stmt.rule
     assert isinstance(rule, Elementwise | Linear)
     if passes_numbers_on(rule):

@@ -1,4 +1,9 @@
-"""Lifting: the same code list, with each operation in the arithmetic of its operands.
+"""Lifts a code list: the lines stay the same, with each operation in the arithmetic of its operands.
+
+    Before                    After
+    if x > 0:                 if _bare(x) > 0:
+        T1 = math.sin(x)          T1 = _sin(x, 'm.py:30')
+        T2 = T1 * x               T2 = T1 * x
 
 Active lines keep their numbers whole. Passive lines see no derivatives, so they may be any Python.
 """
@@ -65,7 +70,10 @@ _SHAPE_ONLY = ("builtins.len", "numpy.shape", "numpy.ndim", "numpy.size")
 
 
 def _may_be_a_number(program: ir.Program, operand: Expr) -> bool:
-    """NumPy's scalars can be indexed, as in `x[None]`, but lifted numbers cannot."""
+    """Tells whether what is indexed may be a scalar.
+
+    NumPy's scalars can be indexed, as in `x[None]`, but lifted numbers cannot.
+    """
     value = program.value(operand)
     return value.is_numeric and value.may_be(kinds.SCALAR)
 
@@ -79,6 +87,8 @@ def _is_conversion(stmt: ir.Stmt) -> bool:
 
 
 class Lifting:
+    """Lifts the functions of one program."""
+
     def __init__(
         self,
         program: ir.Program,
@@ -86,7 +96,10 @@ class Lifting:
         partials_of: Callable[[RuledCall], Ref],
         scope: str = "",
     ) -> None:
-        """`scope` keeps its callees apart from those of another program in the same module."""
+        """Studies the program.
+
+        `scope` keeps its callees apart from those of another program in the same module.
+        """
         self.program, self.elementary, self.partials_of, self.scope = program, elementary, partials_of, scope
         self.lines = all_statements(program)
         self.ruled = ruled_calls(program)
@@ -96,12 +109,12 @@ class Lifting:
         self.only_values = self._only_values()
 
     def _holders(self) -> set[Site]:
-        """The arrays that hold objects, though they may hold no lifted number, and what holds those."""
+        """Returns the arrays that hold objects, lifted numbers or not, and what holds those arrays."""
         made = [self.program.value(var).sites for stmt in self.lines for var in self._needing_room(stmt)]
         return reachable(site for sites in made for site in sites)
 
     def _only_values(self) -> set[Expr]:
-        """Results that a composite rule takes from the library only for the sake of their rounding."""
+        """Returns the results that a composite rule takes from the library only for their rounding."""
         # A result of unknown kind is also converted for its mark, which is no use of its own.
         lines = (stmt for stmt in self.lines if not _is_conversion(stmt))
         uses = Counter(var for stmt in lines for var in set(reads(stmt)))
@@ -110,7 +123,7 @@ class Lifting:
         return {value for value in values if isinstance(value, Var) and uses[value] == 1}
 
     def _needing_room(self, stmt: ir.Stmt) -> list[Var]:
-        """The target of a line that may make an array in which lifted numbers will be stored."""
+        """Returns the target of a line that may make an array in which lifted numbers are stored."""
         line = stmt.primal if isinstance(stmt, ir.Primitive | ir.Load) else stmt
         if (
             not isinstance(line, ir.Assign)
@@ -126,7 +139,7 @@ class Lifting:
         return [line.target] if any(map(is_buffer, sites)) else []
 
     def _made_unread(self, stmt: ir.Stmt) -> list[Var]:
-        """As above, where analysis cannot tell what the line makes."""
+        """Returns a target that may need such room, where analysis cannot tell what the line makes."""
         if not isinstance(stmt, ir.Assign) or not stmt.target or not isinstance(stmt.value, Call | Op):
             return []
         if isinstance(stmt.value, Op) and stmt.value.name in _MOVES:
@@ -139,6 +152,7 @@ class Lifting:
         return reachable(site for var in reads(stmt) for site in self.program.value(var).sites)
 
     def main_body(self, *, leaves_plain: bool) -> ir.Block:
+        """Returns the lifted body of the target, with the handling of its lasting effects."""
         function = self.program.functions[0]
         body = with_effects(self.program, self.block(function.body), leaves_plain=leaves_plain)
         called = (expr for stmt in self.lines for expr in expressions(stmt))
@@ -274,7 +288,10 @@ class Lifting:
         return value.is_varied or not self.holders.isdisjoint(value.sites)
 
     def _seen(self, expr: Expr, kept: frozenset[Site] = frozenset(), *, is_deep: bool) -> Expr:
-        """An operand of a passive line. Storage in `kept` is changed or shared by it, so is never copied."""
+        """Returns an operand as a passive line sees it, with plain values for lifted numbers.
+
+        Storage in `kept` is changed or shared by the line, so is never copied.
+        """
         if not self._holds_objects(expr):
             return map_children(expr, lambda child: self._seen(child, kept, is_deep=is_deep))
         value = self.program.value(expr)
@@ -288,6 +305,7 @@ class Lifting:
         return place
 
     def _passive(self, stmt: ir.Assign, changed: frozenset[Site]) -> Expr:
+        """Returns what a passive line computes, rewritten to see no lifted numbers."""
         expr, line = stmt.value, Const(str(stmt.where))
         match expr:
             case Op(args=(inner,)) | Call(args=(inner,)) if _stops_derivative(expr):

@@ -1,4 +1,8 @@
-"""Interpreters that make analysis read a function as lifting needs it."""
+"""Provides the interpreters that make analysis read a function as lifting needs it.
+
+Before                After
+T1 = _digamma(x)      T1 = scipy.special.psi(x)
+"""
 
 from dataclasses import replace
 
@@ -18,6 +22,7 @@ _TO_EVERY_ORDER: dict[Expr, Ref] = {
 
 
 def to_every_order(frame: Frame, block: ir.Block) -> ir.Block:
+    """Interprets a block, after swapping the helpers that are right only for low derivatives."""
     return interpret(frame, tuple(map(_swapped, block)))
 
 
@@ -33,7 +38,7 @@ def _swapped(stmt: ir.Stmt) -> ir.Stmt:
 
 
 def reading_passive_calls(frame: Frame, block: ir.Block) -> ir.Block:
-    """Also keeps a call spelled out even if it only feeds a condition.
+    """Interprets as `to_every_order` does, and keeps a call spelled out even if it only feeds a test.
 
     Passive code sees a series as a float, but has to compute with mpmath's numbers as they are.
     """

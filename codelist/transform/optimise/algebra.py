@@ -1,4 +1,10 @@
-"""Rewrites of one expression: constants folded, zeros and unit factors dropped."""
+"""Rewrites one expression, folding constants and dropping zeros and unit factors.
+
+Before              After
+2 + 3               5
+1.0 * dx + 0.0      dx
+bx + -bT1           bx - bT1
+"""
 
 import math
 import operator
@@ -19,7 +25,10 @@ def _number(expr: Expr) -> float | None:
 
 
 def fold_constants(expr: Expr) -> Expr:
-    """Safe on the user's own arithmetic: it does what Python would, and leaves what would raise."""
+    """Evaluates one operation on constants.
+
+    It is safe on the user's own arithmetic: it does what Python would, and leaves what would raise.
+    """
     if (
         isinstance(expr, Op)
         and expr.name in IDENTITY_TESTS
@@ -39,14 +48,18 @@ def fold_constants(expr: Expr) -> Expr:
 
 
 def _is_exact_power(numbers: list[float | None]) -> bool:
-    """Other powers depend on the C library of the machine that runs them."""
+    """Tells whether a power is of small whole numbers.
+
+    Other powers depend on the C library of the machine that runs them.
+    """
     return all(isinstance(each, int) and 0 <= each <= 64 for each in numbers)
 
 
 def fold(expr: Expr, narrow: Container[Var] = ()) -> Expr:
-    """For derivative code only, where `x + 0.0` and `1.0 * x` need not keep a sign or a type.
+    """Simplifies an expression throughout, by identities that hold for derivative code only.
 
-    A `narrow` variable keeps its factor: NumPy's bools and integers cannot be added or negated as floats can.
+    There `x + 0.0` and `1.0 * x` need not keep a sign or a type. A `narrow` variable keeps its factor:
+    NumPy's bools and integers cannot be added or negated as floats can.
     """
     expr = map_children(expr, lambda child: fold(child, narrow))
     if not (isinstance(expr, Op) and expr.name == "truediv" and expr.args[0] == Const(1)):
@@ -102,6 +115,7 @@ def _is_narrow(expr: Expr, narrow: Container[Var]) -> bool:
 
 
 def negate(expr: Expr) -> Expr:
+    """Returns the negative of an expression, merging the sign into it where it can."""
     if isinstance(expr, Op) and expr.name == "neg":
         return expr.args[0]
     if isinstance(expr, Op) and expr.name == "mul" and _number(expr.args[0]) is not None:

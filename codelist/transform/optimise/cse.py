@@ -1,4 +1,12 @@
-"""Propagates copies and constants, and computes each common subexpression once."""
+"""Propagates copies and constants, and computes each common subexpression once.
+
+    Before                After
+    T1 = math.sin(x)      T1 = math.sin(x)
+    T2 = math.sin(x)      T2 = T1
+    T3 = T1 * T2          T3 = T1 * T1
+
+The copy that is left is then dropped as dead code.
+"""
 
 import itertools
 from collections.abc import Callable, Container, Iterable
@@ -13,7 +21,11 @@ _MEMORY = Var("memory", -1)  # Stands for the contents of all arrays and contain
 
 
 class ValueNumbering:
-    """Value numbering along the text. What is learned inside a block is forgotten after it."""
+    """Remembers, along the text, which expressions are equal.
+
+    What is learned inside a block is forgotten after it. `may_forward` says whether a variable may give way
+    to what it is a copy of, and `may_share` whether a line may reuse an earlier result.
+    """
 
     def __init__(
         self,
@@ -55,9 +67,11 @@ class ValueNumbering:
         self.known[expr] = equal, involved, next(self.clock)
 
     def _copies(self, expr: Expr) -> Expr:
+        """Replaces each variable by what it is known to be a copy of."""
         return (self._look_up(expr) or expr) if type(expr) is Var else map_children(expr, self._copies)
 
     def _shared(self, expr: Expr) -> Expr:
+        """Replaces each part of an expression by a variable that holds it already."""
         if isinstance(expr, (Var, Const)):
             return expr
         # The seed stays in view as a factor, so that the text can be read again as a product.
@@ -88,7 +102,10 @@ class ValueNumbering:
         return [self._line(stmt)]
 
     def _repeated(self, stmt: ir.Stmt) -> ir.Stmt:
-        """Its blocks may be entered with anything that it assigns already changed."""
+        """Handles a loop, `try` or `with`.
+
+        Its blocks may be entered with anything that it assigns already changed.
+        """
         if isinstance(stmt, ir.For):
             stmt = altered(stmt, iterable=self._copies(stmt.iterable))
         elif isinstance(stmt, ir.With):

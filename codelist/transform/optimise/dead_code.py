@@ -1,4 +1,10 @@
-"""Drops lines whose results nobody reads, unless they may raise or have effects."""
+"""Drops lines whose results nobody reads, unless they may raise or have effects.
+
+Before              After
+unused = x * x
+spare = 1 / x       1 / x
+T1 = -x             T1 = -x
+"""
 
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Expr, Var, variables
@@ -17,6 +23,8 @@ def _is_droppable(stmt: ir.Stmt) -> bool:
 
 
 class _Liveness(Backward[set[Var]]):
+    """Finds the lines whose results are read later, by a line that itself stays."""
+
     def __init__(self) -> None:
         super().__init__()
         self.read_later: set[ir.Stmt] = set()

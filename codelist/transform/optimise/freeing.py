@@ -1,4 +1,10 @@
-"""Lets go of each temporary array after its last use, so that the next one reuses memory that is in cache."""
+"""Lets go of each temporary array after its last use, so that the next one reuses memory that is in cache.
+
+Before               After
+T1 = x * 2           T1 = x * 2
+T2 = np.exp(T1)      T2 = np.exp(T1)
+                     del T1
+"""
 
 from collections import Counter
 from collections.abc import Container
@@ -13,6 +19,7 @@ def _mentions(block: ir.Block) -> list[Var]:
 
 
 def freeing_early(body: ir.Block, arrays: Container[Var]) -> ir.Block:
+    """Adds a `del` for each of `arrays` that is made and used within one block."""
     everywhere = Counter(_mentions(body))
 
     def freed(block: ir.Block) -> ir.Block:

@@ -1,4 +1,13 @@
-"""Inlines small callees."""
+"""Inlines small callees, and larger ones where a back end or an enclosing `try` needs that.
+
+Before                After
+T1 = invoke g(x)      T1 = x * x
+T2 = T1 + 1           T2 = T1 + 1
+
+def g(a):
+    T1 = a * a
+    return T1
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,6 +28,7 @@ _DEEPEST = 8  # Python allows 20 nested loops and try statements, and the adjoin
 
 
 def inline_calls(program: ir.Program, *, whatever_their_size: bool = False) -> None:
+    """Inlines calls in place, and drops the functions that are no longer called."""
     inliner = _Inliner(program, whatever_their_size=whatever_their_size)
     if whatever_their_size:
         inliner.require_room()
@@ -34,7 +44,7 @@ def inline_calls(program: ir.Program, *, whatever_their_size: bool = False) -> N
 
 
 def changes_its_callers_data(program: ir.Program, key: int) -> bool:
-    """Whether a derivative is left half updated if the function raises."""
+    """Tells whether a derivative is left half updated if the function raises."""
     visible = reachable(
         site for var in program.functions[key].parameters for site in program.value(var).sites
     )
@@ -54,7 +64,7 @@ def _calls(function: ir.Function) -> list[ir.Invoke]:
 
 
 def _own_size(function: ir.Function) -> int:
-    """At least 1, so that calls of calls count."""
+    """Returns the number of lines, but at least 1, so that calls of calls count."""
     return max(1, sum(not isinstance(stmt, ir.Touch | ir.Invoke) for stmt in walk(function.body)))
 
 
@@ -65,6 +75,8 @@ def _nesting(block: ir.Block) -> int:
 
 @dataclass(frozen=True)
 class _Place:
+    """Describes what surrounds a call."""
+
     depth: int = 0
     in_loop: bool = False
     in_try: bool = False
@@ -78,6 +90,8 @@ class _Place:
 
 
 class _Inliner:
+    """Decides which calls to inline, within a limit on the lines that this adds."""
+
     def __init__(self, program: ir.Program, *, whatever_their_size: bool) -> None:
         self.program, self.whatever_their_size = program, whatever_their_size
         self.sizes: dict[int, float] = {}
@@ -85,7 +99,10 @@ class _Inliner:
         self.room = sum(self.own_sizes.values()) + _MOST_ADDED
 
     def require_room(self) -> None:
-        """Refuses before the work is done. Recursion is left for the back end to refuse."""
+        """Refuses at the outset if inlining every call would add too much.
+
+        Recursion is left for the back end to refuse.
+        """
         calls = [call for call in _calls(self.program.functions[0]) if self.size(call.callee) < math.inf]
         if sum(self.size(call.callee) for call in calls) > self.room:
             largest = max(calls, key=lambda call: self.size(call.callee))
@@ -96,7 +113,7 @@ class _Inliner:
             )
 
     def size(self, key: int) -> float:
-        """Infinite for a function that recursion can be reached from."""
+        """Returns a function's size with its callees', which is infinite if it leads to recursion."""
         if key not in self.sizes:
             self.sizes[key] = math.inf
             called = [self.size(call.callee) for call in _calls(self.program.functions[key])]
@@ -125,6 +142,7 @@ class _Inliner:
         return is_needed
 
     def _body(self, call: ir.Invoke, *, in_try: bool) -> ir.Block:
+        """Returns the callee's lines with variables of their own, to stand in place of the call."""
         program, callee = self.program, self.program.functions[call.callee]
         own = {var: fresh(var.name) for var in all_variables(callee)}
         program.values.update({new: program.value(old) for old, new in own.items()})

@@ -1,5 +1,9 @@
 """Differentiates the common functions of a length in one step.
 
+    Before                                After
+    T1 = abs(x)  # rule builtins.abs      T1 = abs(x)  # No longer active.
+    T2 = T1 ** 2  # rule op.pow           T2 = T1 ** 2  # rule builtins.abs, on x, with the partial 2.0 * x
+
 `abs(x) ** 2` is smooth at zero, and so is `max(x, 0) + log1p(exp(-abs(x)))`. By the chain rule their first
 derivatives are right there, but their second have the square of the conventional slope of `abs` as a factor.
 """
@@ -24,7 +28,7 @@ _SYNONYMS = {"negative": "neg", "power": "pow", "float_power": "pow", "multiply"
 
 @dataclass(frozen=True)
 class _Chain:
-    """How a variable was computed from a length."""
+    """Records how a variable was computed from a length."""
 
     length: ir.Primitive
     steps: tuple[str, ...] = ()
@@ -35,7 +39,7 @@ class _Chain:
 
 
 def smooth_lengths(program: ir.Program) -> None:
-    """Changes the program in place."""
+    """Gives each such function of a length one rule, changing the program in place."""
     for key, function in program.functions.items():
         program.functions[key] = replace(function, body=_smoothed(program, function.body, {}))
     find_active(program)
@@ -61,6 +65,7 @@ def _rule(program: ir.Program, length: ir.Primitive, steps: tuple[str, ...]) -> 
 
 
 def _chain_of(program: ir.Program, stmt: ir.Stmt, chains: dict[Expr, _Chain]) -> _Chain | None:
+    """Returns the chain that a line starts or continues, if it may still lead to a rule."""
     if not isinstance(stmt, ir.Primitive):
         return chains.get(stmt.value) if isinstance(stmt, ir.Assign) else None
     if _rule(program, stmt, ("square",)):
@@ -75,7 +80,7 @@ def _chain_of(program: ir.Program, stmt: ir.Stmt, chains: dict[Expr, _Chain]) ->
 
 
 def _step_of(program: ir.Program, stmt: ir.Primitive) -> tuple[str, Expr]:
-    """What the line does to one operand, and that operand."""
+    """Returns what the line does to one operand, and that operand."""
     name = stmt.rule.short_name if isinstance(stmt.rule, Rule) else ""
     name, operands = _SYNONYMS.get(name, name), [argument for _, argument in stmt.arguments]
     known = [getattr(program.value(each).constant, "value", None) for each in operands]
@@ -89,7 +94,7 @@ def _step_of(program: ir.Program, stmt: ir.Primitive) -> tuple[str, Expr]:
 
 
 def _surviving(program: ir.Program, stmt: ir.Stmt, chains: dict[Expr, _Chain]) -> dict[Expr, _Chain]:
-    """Those that still hold anywhere in the statement, and after it."""
+    """Returns the chains that still hold anywhere in the statement, and after it."""
     if not chains:
         return chains
     assigned = assigned_in([stmt])

@@ -1,7 +1,17 @@
 """Puts temporaries that are used once back into the expression that uses them.
 
-Conditions, indices and other passive code come out much as the user wrote them. The active lines of the
-code list keep a line each.
+    Before                After
+    T1 = n > 0            if n > 0 and n % 2 == 1:
+    if T1:                    ...
+        T2 = n % 2
+        T3 = T2 == 1
+    else:
+        T3 = T1
+    if T3:
+        ...
+
+Conditions, indices and other passive code come out much as the user wrote them. The active lines of the code
+list keep a line each.
 """
 
 from collections import Counter
@@ -45,6 +55,8 @@ def _size(expr: Expr) -> int:
 
 
 class _Nesting:
+    """Counts the uses and assignments of each variable, and merges lines into those that follow."""
+
     def __init__(self, block: ir.Block, keeps_its_line: Container[Var], narrow: Container[Var]) -> None:
         self.uses = Counter(var for stmt in walk(block) for var in reads(stmt))
         self.assignments = Counter(var for stmt in walk(block) for var in targets(stmt))
@@ -66,6 +78,7 @@ class _Nesting:
         return not var.name and self.uses[var] == 1 and self.assignments[var] == 1
 
     def _merge(self, previous: ir.Stmt, stmt: ir.Stmt) -> ir.Stmt | None:
+        """Returns a statement with the line before it nested inside, or None if they must stay apart."""
         if (
             not isinstance(previous, ir.Assign)
             or previous.target is None
@@ -99,7 +112,7 @@ class _Nesting:
         return merged
 
     def _as_expression(self, stmt: ir.Stmt) -> ir.Stmt:
-        """A branch that only chooses a passive value becomes `and`, `or` or a conditional expression."""
+        """Turns a branch that only chooses a passive value into `and`, `or` or `a if c else b`."""
         match stmt:
             case ir.If(test, (ir.Assign(Var() as target, first),), (ir.Assign(other, second),)) if (
                 target == other
@@ -129,7 +142,7 @@ class _Nesting:
 
 
 def _comes_first(var: Var, exprs: list[Expr]) -> bool:
-    """Whether the variable is read unconditionally, before anything that could raise or have an effect."""
+    """Tells whether a variable is always read, and before anything that may raise or have an effect."""
     for expr in exprs:
         if expr == var:
             return True
@@ -143,7 +156,10 @@ def _comes_first(var: Var, exprs: list[Expr]) -> bool:
 
 
 def _operands(expr: Expr) -> tuple[Expr, ...]:
-    """A callee is looked up before the arguments are computed, as the user's source has it."""
+    """Returns the operands whose order matters.
+
+    A callee is looked up before the arguments are computed, as the user's source has it.
+    """
     match expr:
         case Call(Ref()):
             return children(expr)[1:]
@@ -153,7 +169,7 @@ def _operands(expr: Expr) -> tuple[Expr, ...]:
 
 
 def _is_inert(expr: Expr) -> bool:
-    """Whether it gives the same before and after any other code, which an attribute or a global may not."""
+    """Tells whether it gives the same before and after any other code. An attribute or a global may not."""
     if isinstance(expr, Op):
         return expr.name in _INERT and all(map(_is_inert, expr.args))
     return isinstance(expr, Var | Const) or (isinstance(expr, Ref) and is_fixed(expr.module))

@@ -1,4 +1,10 @@
-"""The simplifications, before differentiation and after it."""
+"""Runs the simplifications, before differentiation and after it.
+
+Before              After
+unused = x * x      T1 = 5 * x
+T1 = 2 + 3
+T2 = T1 * x
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -47,7 +53,10 @@ def _is_arithmetic(expr: Expr) -> bool:
 
 
 def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
-    """Exceptions and effects stay exactly the user's, and so do the names of variables."""
+    """Simplifies a code list before differentiation.
+
+    Exceptions and effects stay exactly the user's, and so do the names of variables.
+    """
 
     def may_forward(target: Var, source: Expr) -> bool:
         same_activity = (target in program.active) == (source in program.active)
@@ -55,7 +64,7 @@ def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
         return not target.name and same_activity and alike
 
     def is_settled(stmt: ir.Stmt) -> bool:
-        """A passive line must not stand in for an active one."""
+        """Tells whether a line's result may be shared. A passive line must not stand in for an active one."""
         return isinstance(stmt, ir.Wrapper) or not any(program.value(var).is_varied for var in reads(stmt))
 
     def may_share(stmt: ir.Stmt, value: Expr) -> bool:
@@ -82,6 +91,8 @@ def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
 
 
 def simplify_output(function: Generated) -> Generated:
+    """Simplifies a generated function, nests its passive lines, and frees its temporary arrays."""
+
     def may_forward(target: Var, source: Expr) -> bool:
         return not target.name or target.is_derivative
 
@@ -98,6 +109,7 @@ def simplify_output(function: Generated) -> Generated:
 
 
 def _plain_line(function: Generated, stmt: ir.Stmt) -> list[ir.Stmt]:
+    """Turns an update of a shadow back into an accumulation, and applies `_plain` to the line."""
     if isinstance(stmt, ir.Update) and stmt.operator == ADD_AT:
         shadow, index = children(stmt.place)
         if index == Const(...):
@@ -109,7 +121,7 @@ def _plain_line(function: Generated, stmt: ir.Stmt) -> list[ir.Stmt]:
 
 
 def _plain(function: Generated, expr: Expr) -> Expr:
-    """Leaves no mark, which a later level would obey, and no call for a product of two numbers."""
+    """Removes marks, which a later level would obey, and spells out each product of two numbers."""
     expr = map_children(expr, partial(_plain, function))
     match expr:
         case Call(helpers.perturbation, (operand, *_)):

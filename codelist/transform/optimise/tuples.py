@@ -1,4 +1,11 @@
-"""Takes apart tuples that are built only to be unpacked, so that their items stay plain variables."""
+"""Takes apart tuples that are built only to be unpacked, so that their items stay plain variables.
+
+Before             After
+T3 = (T1, T2)      T3 = T1
+                   T4 = T2
+u = T3[0]          u = T3
+v = T3[1]          v = T4
+"""
 
 from dataclasses import replace
 
@@ -19,7 +26,7 @@ def _plain(stmt: ir.Stmt) -> ir.Stmt:
 
 
 def _splittable(program: ir.Program, function: ir.Function) -> dict[Var, list[Var]]:
-    """For each variable that can go, the variables that take its place."""
+    """Returns, for each variable that can go, the variables that take its place."""
     displays: dict[Var, list[Op]] = {}
     positions: dict[Var, list[int]] = {}
     spoiled = {*function.parameters, function.result}

@@ -1,26 +1,27 @@
 """Analyses a target from its arguments down, until nothing more is learned."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from types import FunctionType
 from typing import Any
 
-from codelist.analysis.calls.python_calls import Wandered, enter, new_frame
-from codelist.analysis.core.frame import TARGET, Frame
-from codelist.analysis.core.heap import Heap, holding
-from codelist.analysis.core.state import PROBE_DEPTH, Analysis, InnerDerivative, Kernel
+from codelist.analysis.calls.call_frames import Wandered, enter, new_frame
+from codelist.analysis.core.differentiator import Enclosing, InnerDerivative
+from codelist.analysis.core.frame import TARGET, Frame, Origin
+from codelist.analysis.core.heap import holding
+from codelist.analysis.core.state import Analysis, Effort, Settings
 from codelist.analysis.hidden_state.decorator_defaults import checks_of_defaults
 from codelist.analysis.hidden_state.outside_aliases import note_sharing, refuse_hidden_sharing
 from codelist.analysis.hidden_state.stale_caches import guard_caches
-from codelist.analysis.interpret import interpret
+from codelist.analysis.interpret import Waiting
 from codelist.analysis.nested.derivative_calls import derivative_call
 from codelist.analysis.nested.transplant import Transplant
 from codelist.analysis.primitives.result_kinds import array
-from codelist.analysis.unread.carrying import operands_of
+from codelist.analysis.unread.carrying import UnreadCode, operands_of
 from codelist.dataflow.activity import find_active
 from codelist.errors import refusal
-from codelist.frontend.reader import Reader
 from codelist.frontend.source.declared import Declared
 from codelist.frontend.source.function_text import Unreadable
 from codelist.frontend.source.importing import module_name_of
@@ -29,7 +30,7 @@ from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Call, Expr, Var, fresh, op
-from codelist.ir.position import Position, Problem
+from codelist.ir.position import NOWHERE, Problem
 from codelist.ir.values import Value
 from codelist.ir.walk import all_statements, all_variables, placed, rename, targets, walk
 from codelist.rules import user
@@ -62,7 +63,7 @@ class Inner:
     """A derivative that another analysis has met."""
 
     derivative: InnerDerivative
-    outer: Analysis
+    enclosing: Enclosing
 
 
 @dataclass
@@ -74,43 +75,39 @@ class Analysed:
     updates_in_place: bool
 
 
-def analyse(
-    subject: Subject | Inner,
-    reader: Reader,
-    differentiate: Callable[[Analysis, InnerDerivative], Kernel],
-    interpreter: Callable[[Frame, ir.Block], ir.Block] = interpret,
-    probe_depth: int = PROBE_DEPTH,
-    *,
-    scalar_result: bool = False,
-    read_everything: bool = False,
-) -> Analysed:
-    abandoned: set[Position] = set()
-    work = 0
+def analyse(subject: Subject | Inner, settings: Settings, *, scalar_result: bool = False) -> Analysed:
+    """Returns the subject's code lists, with each line's meaning. `scalar_result` assumes a real result."""
+    effort = Effort()
     while True:
-        heap = Heap(reader)
-        analysis = Analysis(reader, heap, interpreter, differentiate, abandoned, read_everything, probe_depth)
-        analysis.work = work  # One limit holds for all attempts.
-        try:
-            return _attempt(subject, analysis, kinds.REAL if scalar_result else 0)
-        except Wandered:
-            work = analysis.work
+        with suppress(Wandered):  # `effort` then has one more call that is not to be followed.
+            analysed = _attempt(subject, Analysis(settings, effort), kinds.REAL if scalar_result else 0)
+            if isinstance(subject, Inner):
+                _report_to(subject.enclosing, analysed.analysis)
+            return analysed
+
+
+def _report_to(outer: Enclosing, inner: Analysis) -> None:
+    """Adds what an inner derivative relies on to the outer one, which is right only while the inner is."""
+    for path, found in inner.heap.observations.items():
+        known = outer.heap.observations.get(path, ())
+        outer.heap.observations[path] = found if path[-1] == ("keys",) else tuple(sorted({*found, *known}))
+    outer.heap.namespace_paths.update(inner.heap.namespace_paths)
+    outer.rules_used.update(inner.rules_used)
 
 
 def _start(subject: Subject | Inner, analysis: Analysis, result: int) -> tuple[Frame, list[Value]]:
     """The first frame, and its arguments."""
     if isinstance(subject, Inner):
-        derivative, transplant = subject.derivative, Transplant(subject.outer, analysis)
-        frame = new_frame(analysis, derivative.function, result, None, ir.Stmt())
-        frame.module = subject.outer.frames[0].module
+        derivative, transplant = subject.derivative, Transplant(subject.enclosing.heap, analysis.heap)
+        frame = new_frame(analysis, derivative.function, result, Origin(subject.enclosing.module))
         pairs = zip(derivative.function.parameters, derivative.arguments)
         return frame, [
             transplant.value(value, var if var in derivative.wrt else None) for var, value in pairs
         ]
-    analysis.references[TARGET] = analysis.heap.observe([subject.target], (("target",),))
+    analysis.globals.supply(TARGET, analysis.heap.observe([subject.target], (("target",),)))
     function, is_stored_derivative = _entry_function(subject, analysis)
-    frame = new_frame(analysis, function, result, None, ir.Stmt())
-    frame.module = module_name_of(subject.target)
-    frame.is_stored_derivative = is_stored_derivative
+    origin = Origin(module_name_of(subject.target), is_stored_derivative=is_stored_derivative)
+    frame = new_frame(analysis, function, result, origin)
     return frame, [_argument(frame, subject, var.name) for var in function.parameters]
 
 
@@ -127,7 +124,7 @@ def _attempt(subject: Subject | Inner, analysis: Analysis, result: int) -> Analy
         running = {stmt.withholds for stmt in hopeful if program.active.isdisjoint(targets(stmt))}
         if not running:
             break
-        analysis.tainting |= running
+        analysis.findings(UnreadCode).tainting.update(running)
     if isinstance(subject, Subject):
         refuse_hidden_sharing(analysis.heap, program)
     guard_caches(program, analysis.heap.seeded)
@@ -145,7 +142,7 @@ def _entry_function(subject: Subject, analysis: Analysis) -> tuple[ir.Function, 
     is_plain = isinstance(target, FunctionType) and not name_of(target) and not user.sources_for(target)
     if is_plain and not subject.of_gradient and list(subject.signature.parameters) == _own_parameters(target):
         try:
-            lowered = analysis.read(target.__code__, analysis.reader.namespace_of(target))
+            lowered = analysis.globals.lower(target.__code__, analysis.settings.reader.namespace_of(target))
         except Unreadable as failure:
             raise refusal(failure.problem) from None
         function = lowered.function
@@ -247,21 +244,21 @@ def _instance_of(frame: Frame, cls: type, contents: Value, *, seeded: bool) -> V
     site = frame.site((cls, contents), kinds.TUPLE if issubclass(cls, tuple) else kinds.OBJECT, cls)
     site.rest, site.varied = contents, seeded
     path = (("module", cls.__module__), *(("attribute", name) for name in cls.__qualname__.split(".")))
-    (frame.analysis.classes[site],) = frame.heap.observe([cls], path).sites
+    (frame.heap.classes[site],) = frame.heap.observe([cls], path).sites
     return holding(site)
 
 
 def _converge(frame: Frame, arguments: list[Value]) -> None:
     analysis = frame.analysis
     for _ in range(_MAX_ROUNDS):
-        before = analysis.heap.changes
-        analysis.round += 1
-        analysis.file_writes = 0
-        analysis.unreached.clear()
+        analysis.start_round()
         enter(frame, arguments)
-        if analysis.heap.changes == before and not note_sharing(analysis.heap):
+        if not analysis.progress.has_learned:
+            note_sharing(analysis.heap)
+        if not analysis.progress.has_learned:
             # A variable that nothing was seen to assign may still hold something: assume anything.
-            waiting = [(owner, var) for owner, var in analysis.unreached if not owner.value(var).kinds]
+            unreached = analysis.findings(Waiting).variables
+            waiting = [(owner, var) for owner, var in unreached if not owner.value(var).kinds]
             if not waiting:
                 return
             for owner, var in _first_in_each_frame(waiting):
@@ -283,15 +280,13 @@ def _first_in_each_frame(waiting: list[tuple[Frame, Var]]) -> list[tuple[Frame, 
 def _assemble(analysis: Analysis) -> ir.Program:
     """Give every frame variables of its own."""
     program = ir.Program(
-        {}, {}, set(), globals={ref: value for ref, value in analysis.globals.items() if value.kinds}
+        {}, {}, set(), globals={ref: value for ref, value in analysis.globals.read.items() if value.kinds}
     )
     for frame in analysis.frames:
-        if frame.visit is None or frame.visit[0] != analysis.round:
+        if frame.visit.round != analysis.progress.round:
             continue
-        caller = frame
-        while caller.caller and not caller.call.line:
-            caller = caller.caller
-        function = replace(frame.function, body=placed(frame.residual, ir.Stmt(where=caller.call)))
+        call = ir.Stmt(where=next(iter(frame.calls()), NOWHERE))
+        function = replace(frame.function, body=placed(frame.visit.residual, call))
         names = {var: fresh(var.name) for var in all_variables(function)}
         program.values.update({new: frame.value(old) for old, new in names.items()})
         parameters = tuple(names[var] for var in function.parameters)

@@ -4,17 +4,20 @@ import ast
 import importlib
 from dataclasses import replace
 
+from codelist.analysis.calls.call_frames import Excursions
 from codelist.analysis.calls.callees import call
 from codelist.analysis.calls.intrinsics import without_derivative
 from codelist.analysis.core.cases import replace_operand
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.core.moves import change, mirror
+from codelist.analysis.core.progress import Progress
+from codelist.analysis.core.state import Findings
 from codelist.analysis.nested.fixed_points import fixed_point
 from codelist.analysis.python import attributes, items, operators
 from codelist.analysis.python.context_managers import with_statement
 from codelist.analysis.python.for_loops import for_loop, unreachable
 from codelist.analysis.python.iterators import guard_stand_ins
-from codelist.analysis.unread.carrying import carry, operands_of
+from codelist.analysis.unread.carrying import UnreadCode, carry, operands_of
 from codelist.analysis.unread.io_escapes import writes_carried_round
 from codelist.analysis.unread.reflection import caught_exception, note_varied_exception, read_of_variables
 from codelist.frontend.lower.block_writer import is_fixed
@@ -46,6 +49,16 @@ from codelist.ir.walk import expressions, reads
 from codelist.rules.model import Elementwise
 
 
+class Waiting(Findings):
+    """Lists the variables that were read in this round before anything was seen to reach them."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.variables: list[tuple[Frame, Var]] = []
+
+    def start_round(self) -> None:
+        self.variables.clear()
+
+
 def interpret(frame: Frame, block: ir.Block) -> ir.Block:
     residual: Residual = []
     for stmt in block:
@@ -62,7 +75,7 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
         if not frame.may_be_dead.isdisjoint(waiting):
             return [unreachable(frame, stmt)]
         if waiting:
-            frame.analysis.unreached += [(frame, var) for var in waiting]
+            frame.analysis.findings(Waiting).variables += [(frame, var) for var in waiting]
             return [stmt]
         if frame.heap.shared_state_varied and (through_variables := _load_globals(frame, stmt)):
             return through_variables
@@ -121,7 +134,9 @@ def _read_first(stmt: ir.Stmt) -> list[Var]:
 
 def _load_globals(frame: Frame, stmt: ir.Stmt) -> Residual:
     """A global that holds a derivative goes through a variable, which gets its shadow."""
-    is_load = isinstance(stmt, ir.Assign) and (isinstance(stmt.value, Ref) or stmt.target in frame.pinned)
+    is_load = isinstance(stmt, ir.Assign) and (
+        isinstance(stmt.value, Ref) or stmt.target in frame.rewrites.pinned
+    )
     if is_load or isinstance(stmt, ir.Try):
         return []
     for expr in expressions(stmt):
@@ -137,13 +152,13 @@ def _assign_unless_settled(frame: Frame, stmt: ir.Assign) -> Residual:
     """Elementwise arithmetic comes out the same in every round, for as long as its operands do."""
     operands = [frame.value(var) for var in reads(stmt)]
     facts = [(value, value.is_varied) for value in operands]
-    earlier = frame.settled.get(stmt)
+    earlier = frame.visit.settled.get(stmt)
     if earlier and earlier[0] == facts:
         return earlier[1]
     residual = _assign(frame, stmt)
     reads_global = any(isinstance(part, Ref) and not is_fixed(part.module) for part in children(stmt.value))
     if len(residual) == 1 and not reads_global and _depends_on_kinds_alone(residual[0], operands):
-        frame.settled[stmt] = facts, residual
+        frame.visit.settled[stmt] = facts, residual
     return residual
 
 
@@ -162,21 +177,21 @@ def _depends_on_kinds_alone(line: ir.Stmt, operands: list[Value]) -> bool:
 
 def _assign(frame: Frame, stmt: ir.Assign) -> Residual:
     target, expr = stmt.target, stmt.value
-    if target in frame.pinned:
-        frame.bind(target, frame.pinned[target])
+    if target in frame.rewrites.pinned:
+        frame.bind(target, frame.rewrites.pinned[target])
         return [stmt]
-    if target in frame.same_kind:
-        frame.bind(target, without_derivative(frame, stmt, frame.value(frame.same_kind[target])))
+    if target in frame.rewrites.same_kind:
+        frame.bind(target, without_derivative(frame, stmt, frame.value(frame.rewrites.same_kind[target])))
         return [stmt]
     match expr:
         case Var() | Const():
-            keep = frame.filters.get(target) if target else None
+            keep = frame.rewrites.filters.get(target) if target else None
             frame.bind(target, keep(frame.value(expr)) if keep else frame.value(expr))
             return [replace(stmt, pure=True)]
         case Ref():
             frame.value(Ref(expr.module))
             shadow = helpers.global_shadow(Ref(expr.module), Const(expr.name), RESULT, BLANK)
-            keep = frame.filters.get(target) if target else None
+            keep = frame.rewrites.filters.get(target) if target else None
             return mirror(frame, stmt, keep(frame.value(expr)) if keep else frame.value(expr), shadow)
         case Call():
             return call(frame, stmt, expr)
@@ -223,7 +238,7 @@ def _verbatim(frame: Frame, stmt: ir.Assign, expr: Verbatim) -> Residual:
         what, way_out = "a set of differentiated values", "use a list"
     calls_something = any(isinstance(node, ast.Call) for node in ast.walk(expr.tree))
     if calls_something and isinstance(expr.tree, ast.GeneratorExp):
-        frame.analysis.generators |= frame.unknown(stmt).sites
+        frame.analysis.findings(UnreadCode).generators.update(frame.unknown(stmt).sites)
     return carry(frame, stmt, Problem(f"{what} has no derivative rule", way_out), pure=not calls_something)
 
 
@@ -244,7 +259,7 @@ def _imported(frame: Frame, stmt: ir.Import) -> Value:
                 importlib.import_module(f"{stmt.module}.{stmt.name}")
     except Exception:  # The user's own import will raise the same, if it is ever reached.
         return frame.unknown(stmt)
-    frame.analysis.imported_late.add(stmt.module.partition(".")[0])
+    frame.analysis.findings(Excursions).imported_late.add(stmt.module.partition(".")[0])
     return frame.value(Ref(stmt.module, stmt.name))
 
 

@@ -5,6 +5,7 @@ from itertools import takewhile
 
 from codelist.analysis.entry import Subject, analyse
 from codelist.analysis.guessed_kinds import guess_kinds
+from codelist.analysis.interpret import interpret
 from codelist.backends.c.regions import compile_regions
 from codelist.backends.c.surroundings import Surroundings
 from codelist.backends.c.whole import ShortCut, lower_whole, role_for
@@ -41,15 +42,14 @@ def _vague_parameters(prepared: Prepared) -> list[str]:
 
 def _analysed_anew(prepared: Prepared) -> Surroundings:
     """Analyse the target itself, not its gradient, for the types that its arguments likely have."""
-    request, analysis = prepared.request, prepared.analysed.analysis
+    request = prepared.request
+    settings = replace(prepared.analysed.analysis.settings, interpret=interpret, read_everything=False)
     declared = dict(request.declared)
 
     def surroundings() -> Surroundings:
         subject = Subject(request.function, request.signature, request.wrt, request.arguments, declared)
         try:
-            analysed = analyse(
-                subject, analysis.reader, analysis.differentiate, probe_depth=analysis.probe_depth
-            )
+            analysed = analyse(subject, settings)
         except CodelistError:
             raise Obstacle("arguments whose types are not known") from None
         return Surroundings(analysed, request.function, request.arguments, declared)

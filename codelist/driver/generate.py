@@ -47,7 +47,7 @@ class Generator:
 
     @property
     def work(self) -> int:
-        return sum(each.analysed.analysis.work for each in self._prepared.values())
+        return sum(each.analysed.analysis.effort.work for each in self._prepared.values())
 
     def serves(self, request: Request) -> bool:
         """Whether its analyses are right for another call of the Python API."""

@@ -1,7 +1,9 @@
 """Generates the derivatives that differentiated code calls, and makes them readable as source."""
 
-from codelist.analysis.core.state import Analysis, InnerDerivative, Kernel
+from codelist.analysis.core.differentiator import Enclosing, InnerDerivative, Kernel
+from codelist.analysis.core.state import Settings
 from codelist.analysis.entry import Analysed, Inner, analyse
+from codelist.analysis.interpret import interpret
 from codelist.dataflow.discontinuities import has_steps
 from codelist.driver.passes import run_code_list_passes, run_output_passes
 from codelist.driver.units import Mode, Output, Prepared, Sweep
@@ -20,14 +22,16 @@ _MAX_LEVELS = 12
 
 
 class InnerDerivatives:
+    """Serves analysis as its `Differentiator`, and keeps the functions that it generates for the module."""
+
     def __init__(self, request: Request, reader: Reader) -> None:
         self.request, self.reader = request, reader
         self.functions: list[Generated] = []
         self.warnings: dict[Problem, None] = {}
         self._level = 0
 
-    def generate(self, outer: Analysis, derivative: InnerDerivative) -> Kernel:
-        analysed = self._analysed(outer, derivative)
+    def generate(self, derivative: InnerDerivative, enclosing: Enclosing) -> Kernel:
+        analysed = self._analysed(derivative, enclosing)
         program, parameters = analysed.program, analysed.program.functions[0].parameters
         if analysed.analysis.heap.shared_state_varied:
             message = (
@@ -38,7 +42,6 @@ class InnerDerivatives:
         prepared = Prepared(self.request, analysed, Mode.INNER)
         run_code_list_passes(prepared)
         self.warnings.update(dict.fromkeys(prepared.warnings))
-        _report_to(outer, analysed.analysis)
         wrt = tuple(parameters[derivative.function.parameters.index(var)] for var in derivative.wrt)
         checks = entry_checks(analysed, {} if self.request.arguments is None else None)
         result = program.value(program.functions[0].result)
@@ -51,29 +54,18 @@ class InnerDerivatives:
         name = self._add(output.functions, derivative.function.name.strip("_"))
         return Kernel(name, scalars, bool(changed_parameters(analysed)), may_jump)
 
-    def _analysed(self, outer: Analysis, derivative: InnerDerivative) -> Analysed:
+    def _analysed(self, derivative: InnerDerivative, enclosing: Enclosing) -> Analysed:
         if self._level >= _MAX_LEVELS:
             message = f"derivatives are nested more than {_MAX_LEVELS} deep, or call themselves"
             raise refusal(Problem(message, "use codelist.taylor or codelist.tower for high orders"))
         self._level += 1
         try:
-            subject, is_gradient = Inner(derivative, outer), derivative.name == "value_and_grad"
-            analysed = analyse(
-                subject,
-                self.reader,
-                self.generate,
-                scalar_result=False,
-                read_everything=outer.read_everything,
-            )
+            subject, is_gradient = Inner(derivative, enclosing), derivative.name == "value_and_grad"
+            settings = Settings(self.reader, self, interpret, read_everything=enclosing.read_everything)
+            analysed = analyse(subject, settings)
             result = analysed.program.value(analysed.program.functions[0].result)
             if is_gradient and result.may_be(kinds.REAL) and not result.only(kinds.REAL):
-                return analyse(
-                    subject,
-                    self.reader,
-                    self.generate,
-                    scalar_result=True,
-                    read_everything=outer.read_everything,
-                )
+                return analyse(subject, settings, scalar_result=True)
             return analysed
         finally:
             self._level -= 1
@@ -87,12 +79,3 @@ class InnerDerivatives:
             self.functions.append(function)
             self.reader.add_generated(function.name, *readable_again(function))
         return main
-
-
-def _report_to(outer: Analysis, inner: Analysis) -> None:
-    """The outer derivative is right only for as long as the inner one is."""
-    for path, found in inner.heap.observations.items():
-        known = outer.heap.observations.get(path, ())
-        outer.heap.observations[path] = found if path[-1] == ("keys",) else tuple(sorted({*found, *known}))
-    outer.heap.namespace_paths.update(inner.heap.namespace_paths)
-    outer.rules_used |= inner.rules_used

@@ -63,7 +63,11 @@ def _for_likely_kinds(
 ) -> tuple[dict[str, Declared], Prepared] | None:
     request, analysed = prepared.request, prepared.analysed
     analysis = analysed.analysis
-    if request.arguments is not None or analysis.work > _MOST_WORK or analysis.heap.shared_state_varied:
+    if (
+        request.arguments is not None
+        or analysis.effort.work > _MOST_WORK
+        or analysis.heap.shared_state_varied
+    ):
         return None
     guesses = {
         name: replace(kind, item=Declared("inexact"))
@@ -79,7 +83,7 @@ def _for_likely_kinds(
         guessing = replace(request, declared={**request.declared, **guesses}, strict=False)
         return prepare(
             guessing,
-            analysis.reader,
+            analysis.settings.reader,
             prepared.mode,
             scalar_result=scalar_result,
             of_gradient=prepared.is_of_gradient,

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from codelist.analysis.core.frame import Frame
-from codelist.analysis.core.state import PROBE_DEPTH
+from codelist.analysis.core.state import PROBE_DEPTH, Settings
 from codelist.analysis.entry import Subject, analyse
 from codelist.analysis.guessed_kinds import guess_kinds
 from codelist.analysis.interpret import interpret
@@ -63,15 +63,8 @@ def prepare(
     read_everything = backend.inlines_every_call or mode in AS_WRITTEN
 
     def attempt(inner: InnerDerivatives, depth: int) -> Prepared:
-        analysed = analyse(
-            subject,
-            reader,
-            inner.generate,
-            interpreter,
-            depth,
-            scalar_result=scalar_result,
-            read_everything=read_everything,
-        )
+        settings = Settings(reader, inner, interpreter, read_everything=read_everything, probe_depth=depth)
+        analysed = analyse(subject, settings, scalar_result=scalar_result)
         prepared = Prepared(request, analysed, mode, of_gradient, inner=list(inner.functions))
         run_code_list_passes(prepared)
         prepared.warnings += inner.warnings
@@ -88,6 +81,6 @@ def _with_guessed_kinds(request: Request, inner: InnerDerivatives) -> Request:
     if request.arguments is not None or not undeclared:
         return request
     subject = Subject(request.function, request.signature, request.wrt, None, request.declared)
-    guesses = guess_kinds(analyse(subject, inner.reader, inner.generate, read_everything=True))
+    guesses = guess_kinds(analyse(subject, Settings(inner.reader, inner, interpret, read_everything=True)))
     guessed = {name: replace(guesses[name], optional=request.declared[name].optional) for name in undeclared}
     return replace(request, declared={**request.declared, **guessed})

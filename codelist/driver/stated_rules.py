@@ -24,7 +24,7 @@ from codelist.transform.lifting.reading import to_every_order
 class StatedRules:
     def __init__(self, builder: ModuleBuilder, main: Prepared, elementary: LiftedFunctions) -> None:
         self.builder, self.elementary = builder, elementary
-        self.reader = main.analysed.analysis.reader
+        self.reader = main.analysed.analysis.settings.reader
         self.functions: list[Generated] = []
         self._made: dict[tuple[object, tuple[str, ...]], Ref] = {}
 

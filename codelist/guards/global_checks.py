@@ -56,7 +56,7 @@ def _kinds(analysed: Analysed) -> Iterator[Expr]:
 
 def _aliases(analysed: Analysed, held: "_Held") -> Iterator[Expr]:
     """A global such as `activation = np.tanh` is a setting, and may be switched."""
-    for ref, callee in analysed.analysis.callees.items():
+    for ref, callee in analysed.analysis.globals.called.items():
         own_name, label = getattr(callee, "__name__", ref.name), Const(f"{ref.module}.{ref.name}")
         if is_fixed(ref.module) or own_name == ref.name:
             continue
@@ -129,7 +129,7 @@ class _Held:
             yield from ((key, self.analysis.heap.load(site, key)) for key in keys)
             return
         stored = [step[1] for step in steps if step[0] in ("attribute", "static")]
-        cls = self.analysis.class_of(site) if ("type",) in steps else None
+        cls = self.analysis.heap.class_of(site) if ("type",) in steps else None
         inherited = [step[1] for step in self.steps[cls.path] if step[0] == "static"] if cls else []
         for name in dict.fromkeys([*stored, *inherited]):
             member = look_up(self.analysis.frames[0], site, name) if self._may_look(site, name) else None
@@ -155,7 +155,7 @@ class _Held:
             return any(rule in self.analysis.rules_used for rule in rules_named(name))
         if not isinstance(callee, FunctionType):
             return False
-        reader = self.analysis.reader
+        reader = self.analysis.settings.reader
         try:
             lowered = reader.lower(callee.__code__, reader.namespace_of(callee))
         except Unreadable:

@@ -73,7 +73,7 @@ def call(frame: Frame, stmt: ir.Assign, expr: Call) -> Residual:
     sites = [site for site in callee.sorted_sites() if site.kinds == kinds.OBJECT]
     is_certain = callee.only(kinds.OBJECT | kinds.NOTHING) and (
         isinstance(expr.function, Ref)
-        or expr.function in frame.filters
+        or expr.function in frame.rewrites.filters
         or not any(map(_comes_from_a_table, sites))
     )
     if is_certain and len(_group(frame, sites)) == 1:
@@ -147,7 +147,7 @@ def _is_callee(frame: Frame, function: Expr, site: Site) -> Expr:
 def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residual:
     subject = site.subjects[0] if site.subjects else None
     if isinstance(expr.function, Ref) and expr.function.module != HELPERS:
-        frame.analysis.callees[expr.function] = subject
+        frame.analysis.globals.called[expr.function] = subject
     if user.sources_for(subject) and is_varied_call(frame, stmt):
         if has_stars(expr):
             return expand_stars(frame, stmt, expr, None)

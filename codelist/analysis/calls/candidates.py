@@ -1,6 +1,7 @@
 """Guesses at a callee that came out of code that was not read. Every guess is checked when it runs."""
 
 from codelist.analysis.core.frame import Frame
+from codelist.analysis.unread.carrying import UnreadCode
 from codelist.ir import values as kinds
 from codelist.ir.values import Site, Value
 from codelist.templates.helpers.core.shadows import instance_dict
@@ -23,7 +24,9 @@ def likely_callees(frame: Frame, callee: Value) -> list[Site]:
         if depth and (site.code or callable(subject)):
             found.append(site)
             return
-        for origin in sorted(frame.analysis.origins.get(site, ()), key=lambda each: each.serial):
+        for origin in sorted(
+            frame.analysis.findings(UnreadCode).origins.of(site), key=lambda each: each.serial
+        ):
             if not origin.code:
                 search(origin, depth)
         for held in _contents(frame, site, subject):

@@ -11,6 +11,7 @@ from types import CellType, FunctionType
 
 from codelist.analysis.core.frame import Frame, Intrinsic, Residual, of_kinds, subject_of
 from codelist.analysis.core.heap import holding
+from codelist.analysis.core.losses import lost, unsupported
 from codelist.analysis.core.moves import blank_for, mirror
 from codelist.analysis.nested.derivative_calls import specialised
 from codelist.analysis.nested.shadow_calls import SHADOW_INTRINSICS
@@ -82,12 +83,13 @@ def _twinned(frame: Frame, key: object, value: Value, depth: int, filled: set[tu
         if site.kinds == kinds.OBJECT and not site.varied:
             twins.add(site)
             continue
-        while site in frame.analysis.twins:  # Or a loop would make twins of twins without end.
-            site = frame.analysis.twins[site]
+        while site in frame.heap.twins:  # Or a loop would make twins of twins without end.
+            site = frame.heap.twins[site]
         twin = frame.site((key, site), site.kinds if is_plain else kinds.MUTABLE)
-        twin.escaped = twin.escaped or bool(site.path or site.escaped)
+        if site.path or site.escaped:
+            frame.heap.mark(twin, "escaped")
         twin.length = None if site.written else site.length
-        frame.analysis.twins[twin] = site
+        frame.heap.twins[twin] = site
         twins.add(twin)
         is_anything = is_anything or not is_plain
         if is_plain and site.kinds != kinds.ARRAY and (twin, depth) not in filled:
@@ -154,11 +156,9 @@ def _make_function(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     owner = next(site for site in frame.value(parent).sorted_sites() if site.code)
     assert owner.code
     site = frame.site(stmt, kinds.OBJECT, FunctionType)
-    site.code = [code for code in nested_functions(owner.code) if code.co_name == name.value][ordinal.value]
-    site.namespace = owner.namespace
-    parts = dict(
-        zip(site.code.co_freevars, cells.args), __defaults__=defaults, __kwdefaults__=keyword_defaults
-    )
+    code = [code for code in nested_functions(owner.code) if code.co_name == name.value][ordinal.value]
+    frame.heap.set_code(site, code, owner.namespace)
+    parts = dict(zip(code.co_freevars, cells.args), __defaults__=defaults, __kwdefaults__=keyword_defaults)
     for field, part in parts.items():
         frame.heap.store(site, field, frame.value(part))
     varied = {field: Shadow(part) for field, part in parts.items() if frame.value(part).is_varied}
@@ -294,15 +294,17 @@ def _indexable(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     if is_indexable(value):
         return list(frame.spell_out(stmt, "as it is", lambda: [ir.Assign(stmt.target, source)]))
     if value.only(kinds.OBJECT) and value.is_varied:
-        note_handed_out(frame, frame.lost(stmt), value.sites)
+        note_handed_out(frame, lost(frame, stmt), value.sites)
         return [
-            frame.unsupported(stmt, "iterating over this kind of object has no derivative rule", "use a list")
+            unsupported(
+                frame, stmt, "iterating over this kind of object has no derivative rule", "use a list"
+            )
         ]
     itself = of_kinds(kinds.SEQUENCE | kinds.ARRAY)(value)
     listed = frame.collection(stmt, kinds.LIST, elements(frame, stmt, of_kinds(~itself.kinds)(value)))
     result = itself if value.only(kinds.LIST | kinds.LAZY) else itself.join(listed)
     shadow = helpers.items_shadow(Shadow(source), source, RESULT, BLANK, WHERE)
-    if value.sites & frame.analysis.dict_keys_varied:
+    if value.sites & frame.heap.varied_keys:
         frame.heap.store(next(iter(listed.sites)), None, Value(kinds.FLOAT, varied=True))
         shadow = replace(shadow, keywords=(("keys_vary", Const(True)),))
     return mirror(frame, stmt, result, shadow)

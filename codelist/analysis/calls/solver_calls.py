@@ -4,11 +4,13 @@ import importlib
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
+from codelist.analysis.core.differentiator import Kernel
 from codelist.analysis.core.frame import Frame, Intrinsic, Residual
 from codelist.analysis.core.heap import holding
+from codelist.analysis.core.losses import unsupported
 from codelist.analysis.core.moves import mirror
-from codelist.analysis.core.state import Kernel
 from codelist.analysis.nested.captured_parameters import by_parameters, parameters_of, seeded_by
+from codelist.analysis.nested.derivative_calls import InnerKernels
 from codelist.analysis.python.arguments import is_varied_call
 from codelist.analysis.unread.carrying import carry
 from codelist.ir import helpers
@@ -54,7 +56,7 @@ def call_solver_helper(
     # Like any call without a rule, it is refused only if its derivative is needed.
     line, *effects = carry(frame, stmt, problem or Problem(""), pure=solver.module == HELPERS, aliases=False)
     if problem and not isinstance(line, ir.Unsupported):  # The function may read a differentiated global.
-        line = frame.unsupported(stmt, problem.message, problem.help)
+        line = unsupported(frame, stmt, problem.message, problem.help)
     as_written = replace(stmt, value=replace(call, function=solver))
     return [replace(line, primal=as_written) if isinstance(line, ir.Unsupported) else as_written, *effects]
 
@@ -76,7 +78,7 @@ def _certain_refusal(frame: Frame, lines: Iterable[ir.Stmt]) -> Problem | None:
         inner = line.body if isinstance(line, ir.Choice) else ()
         if isinstance(line, ir.Invoke) and line.callee > frame.key:
             callee = frame.analysis.frames[line.callee]
-            if callee.module == HELPERS and (problem := _certain_refusal(callee, callee.residual)):
+            if callee.module == HELPERS and (problem := _certain_refusal(callee, callee.visit.residual)):
                 return problem
         if problem := _certain_refusal(frame, inner):
             return problem
@@ -98,8 +100,10 @@ def _has_derivative(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
 
 def _may_jump(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     codes = {site.code for site in frame.value(call.args[0]).sites}
-    generated = frame.analysis.reader.generated
-    kernels = (each for each in frame.analysis.kernels.values() if isinstance(each, Kernel))
+    generated = frame.heap.reader.generated
+    kernels = (
+        each for each in frame.analysis.findings(InnerKernels).by_key.values() if isinstance(each, Kernel)
+    )
     return _known(frame, stmt, any(each.has_steps and generated[each.function] in codes for each in kernels))
 
 

@@ -5,7 +5,9 @@ import sys
 from dataclasses import replace
 from types import FunctionType
 
+from codelist.analysis.calls.call_frames import Calls
 from codelist.analysis.core.frame import Frame, Residual
+from codelist.analysis.core.losses import unsupported
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Var, fresh, op
@@ -22,7 +24,7 @@ def apply_user_rule(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
         given = signature.bind(*call.args, **{name or "": value for name, value in call.keywords}).arguments
     except TypeError as error:
         message = f"this call does not fit the rule {partials.__qualname__}: {error}"
-        return [frame.unsupported(stmt, message, "give the rule the same parameters as the function")]
+        return [unsupported(frame, stmt, message, "give the rule the same parameters as the function")]
     positions = {name: position for position, name in enumerate(signature.parameters)}
     varied = tuple(name for name, value in given.items() if frame.value(value).is_varied)
 
@@ -40,7 +42,7 @@ def apply_user_rule(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
         lines.append(function)
         slopes = held(replace(call, function=function.target or value, args=args, keywords=keywords))
         # The rule's module imports codelist, so its code is copied in rather than called.
-        frame.analysis.must_read.add(slopes)
+        frame.analysis.findings(Calls).must_read.add(slopes)
         for name in varied:
             position, count = Const(positions[name]), Const(len(positions))
             slope = held(helpers.pick_partial(slopes, position, count, Const(str(stmt.where))))
@@ -57,7 +59,7 @@ def _apply_equation(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
         inspect.signature(residual).bind(None, *call.args, **{name or "": arg for name, arg in call.keywords})
     except TypeError as error:
         message = f"this call does not fit the residual {residual.__qualname__}: {error}"
-        return [frame.unsupported(stmt, message, "give it the solution, and then the solver's parameters")]
+        return [unsupported(frame, stmt, message, "give it the solution, and then the solver's parameters")]
 
     def spelled_out() -> list[ir.Stmt]:
         is_beside_solver = hasattr(solver, user.RESIDUAL) and solver.__module__ == residual.__module__
@@ -81,7 +83,7 @@ def _reference(frame: Frame, site: Site, partials: FunctionType) -> Ref:
     if _is_importable(partials):
         return Ref(partials.__module__, partials.__qualname__)
     assert site.path
-    supplied = frame.analysis.reader.supplied
+    supplied = frame.heap.reader.supplied
     name = next((key for key, (_, held) in supplied.items() if held is partials), f"<rule {len(supplied)}>")
     supplied[name] = (*site.path, ("rule",)), partials
     return Ref(name)

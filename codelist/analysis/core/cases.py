@@ -70,8 +70,8 @@ def _has_state(site: Site) -> bool:
 def _stand_in(frame: Frame, subject: Expr, like: Site, unknown: list[Site]) -> Site:
     """Any of the unknown objects, once it has proved to be of the class of `like`."""
     site = frame.site((subject, like.cls), like.kinds, like.cls)
-    if cls := frame.analysis.class_of(like):
-        frame.analysis.classes[site] = cls
+    if cls := frame.heap.class_of(like):
+        frame.heap.classes[site] = cls
     frame.heap.store(site, None, join_all(map(holding, unknown)))
     if site.written:  # Those who hold the object as an unknown one see the change.
         changed = holding(site).join(frame.heap.load(site, None))

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from codelist.analysis.core.heap import holding
 from codelist.analysis.core.observations import MISSING
+from codelist.analysis.core.progress import GrowingValues
 from codelist.analysis.core.state import Analysis
 from codelist.errors import refusal
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Var, fresh
-from codelist.ir.position import Position, Problem
-from codelist.ir.values import UNREACHED, Site, Value, constant_value
-from codelist.ir.walk import placed, reads, targets
+from codelist.ir.position import NOWHERE, Position, Problem
+from codelist.ir.values import Site, Value, constant_value
+from codelist.ir.walk import placed
 
 TARGET = Ref("<target>")  # The function being differentiated.
 MAX_WORK = 1_500_000  # Assignments analysed, weighted by their aliases: some tens of seconds.
@@ -24,48 +25,91 @@ Residual = list[ir.Stmt]
 Intrinsic = Callable[["Frame", ir.Assign, Call], Residual | None]  # None leaves the call to the usual rules.
 
 
+@dataclass
+class Origin:
+    """Says where a frame's function comes from, and which call leads to it."""
+
+    module: str
+    caller: Frame | None = None
+    call: Position = NOWHERE
+    is_stored_derivative: bool = False  # The function stands in a generated module.
+    depth: int = 0
+    probe_depth: int = 0  # Calls made in a row that were read only for the kind of their result.
+    identity: Hashable = None  # A recursive call shares the frame only if this is the same.
+    excursion: Position | None = None  # The call into an optional package that it lies under.
+
+
+@dataclass
+class Rewrites:
+    """Holds the lines that analysis wrote in place of the user's, and what it knows of their variables."""
+
+    blocks: dict[Hashable, ir.Block] = field(default_factory=dict)  # By the statement that each replaces.
+    filters: dict[Var, Callable[[Value], Value]] = field(default_factory=dict)  # See `Frame.narrowed`.
+    pinned: dict[Var, Value] = field(default_factory=dict)  # See `Frame.looked_up`.
+    same_kind: dict[Var, Var] = field(default_factory=dict)  # Passive results with the kind of another.
+    counters: set[Var] = field(default_factory=set)  # Targets of loops that now go by index.
+
+
+@dataclass
+class Visit:
+    """Records the last time that a frame's body was analysed, so that the work is not repeated."""
+
+    round: int = 0
+    arguments: tuple[Value, ...] = ()
+    is_running: bool = False
+    residual: ir.Block = ()  # The body, with each line's meaning for derivatives.
+    # The arithmetic whose outcome stands while its operands do: their kinds, and that outcome.
+    settled: dict[ir.Stmt, tuple[list[tuple[Value, bool]], Residual]] = field(default_factory=dict)
+
+
 class Frame:
+    """Holds the kinds of one function's variables, as it is called from one place."""
+
     def __init__(
-        self, analysis: Analysis, function: ir.Function, caller: Frame | None, call: Position
+        self, analysis: Analysis, function: ir.Function, origin: Origin, proven: dict[Var, int]
     ) -> None:
-        self.analysis, self.heap, self.function = analysis, analysis.heap, function
-        self.key, self.caller, self.call = len(analysis.frames), caller, call
-        self.depth: int = caller.depth + 1 if caller else 0
-        self.probe_depth = 0  # Calls made in a row that were read only for the kind of their result.
-        self.identity: Hashable = None
-        self.module = ""
-        self.is_stored_derivative = False
-        self.excursion: Position | None = caller.excursion if caller else None
-        self.values: dict[Var, Value] = {}
-        self.proven: dict[Var, int] = {}  # The kinds that later uses prove.
-        self.filters: dict[Var, Callable[[Value], Value]] = {}
-        self.pinned: dict[Var, Value] = {}
-        self.same_kind: dict[Var, Var] = {}  # Passive results whose kind is that of another variable.
-        self.residual: ir.Block = ()
-        self.visit: tuple[int, Hashable] | None = None
-        self.running = False
-        self.counters: set[Var] = set()  # Targets of loops that were rewritten to go by index.
-        self.settled: dict[ir.Stmt, tuple[list[tuple[Value, bool]], Residual]] = {}
+        self.analysis, self.heap = analysis, analysis.heap
+        self.function, self.origin = function, origin
+        self.key = len(analysis.frames)
+        self.proven = proven  # The kinds that later uses prove.
         self.may_be_dead: set[Var | None] = set()  # If nothing is seen to reach one of these, nothing does.
+        self.rewrites, self.visit = Rewrites(), Visit()
+        self._values = GrowingValues[Var](analysis.progress)
         self._sites: dict[Hashable, Site] = {}
-        self._expansions: dict[Hashable, ir.Block] = {}
         analysis.frames.append(self)
 
+    @property
+    def module(self) -> str:
+        return self.origin.module
+
+    def chain(self) -> list[Frame]:
+        """Returns this frame, its caller, and so on up to the target's."""
+        frames = [self]
+        while caller := frames[-1].origin.caller:
+            frames.append(caller)
+        return frames
+
+    def calls(self) -> list[Position]:
+        """Returns the user's lines that lead to this frame, from the innermost out."""
+        return [each.origin.call for each in self.chain() if each.origin.call.line]
+
     def run(self, block: ir.Block) -> ir.Block:
-        return self.analysis.interpret(self, block)
+        """Analyses a block, and returns its lines with their meanings for derivatives."""
+        return self.analysis.settings.interpret(self, block)
 
     def value(self, expr: Expr | None) -> Value:
         """Of an atom, an index, or a display of those."""
         match expr:
             case Var():
-                held = self.values.get(expr, UNREACHED)
+                held = self._values.of(expr)
                 held = self.heap.with_same(held) if self.heap.same else held
                 is_reshaped = self.heap.reshaped and not self.heap.reshaped.isdisjoint(held.sites)
                 return replace(held, rank=None) if is_reshaped else held
             case Const():
                 return constant_value(expr)
             case Ref():
-                found = self.analysis.globals[expr] = self.heap.with_same(self.analysis.reference(expr))
+                names = self.analysis.globals
+                found = names.read[expr] = self.heap.with_same(names.value_of(expr))
                 return found if found.kinds else self.unknown(expr)
             case Op("slice"):
                 return Value(kinds.SLICE)
@@ -78,30 +122,19 @@ class Frame:
     def bind(self, target: Var | None, value: Value) -> None:
         if target is None:
             return
-        old = self.values.get(target, UNREACHED)
-        aliases = len(old.sites)
+        aliases = len(self._values.of(target).sites)
         self.spend(1 + aliases + aliases**2 // _PAIRS_PER_UNIT)
-        new = old.join(value)
-        if new != old:
-            self.values[target] = new
-            self.heap.changes += 1
+        new = self._values.widen(target, value)
         if len(new.sites) > 1 or new.varied:
             self._share_shadows(new)
 
     def spend(self, work: int) -> None:
-        self.analysis.work += work
-        if self.analysis.work > MAX_WORK:
+        self.analysis.effort.work += work
+        if self.analysis.effort.work > MAX_WORK:
             target = self.analysis.frames[0].function
             message = f"{target.name} reaches too much code to analyse"
             way_out = "differentiate an inner function, or give one a @codelist.rule"
-            raise refusal(Problem(message, way_out, self._outermost_call() or target.where))
-
-    def _outermost_call(self) -> Position | None:
-        """The target's line that leads here."""
-        frame, found = self, None
-        while frame.caller:
-            frame, found = frame.caller, frame.call if frame.call.line else found
-        return found
+            raise refusal(Problem(message, way_out, [target.where, *self.calls()][-1]))
 
     def _share_shadows(self, value: Value) -> None:
         """A container that changes needs one shadow everywhere if it needs one anywhere."""
@@ -132,10 +165,6 @@ class Frame:
         """Whether a derivative is stored into what this line gave while it was left unread."""
         return self.unknown(stmt).is_varied
 
-    def lost(self, stmt: ir.Stmt) -> Value:
-        """What a line without a derivative makes of differentiated values."""
-        return self.unknown((stmt, "unsupported"), varied=True)
-
     def display(self, key: Hashable, site_kinds: int, items: list[Value]) -> Value:
         """A new tuple or list of these items."""
         site = self.site(key, site_kinds)
@@ -150,16 +179,6 @@ class Frame:
         self.heap.store(site, None, items)
         return holding(site)
 
-    def touch(self, sites: Iterable[Site]) -> ir.Touch:
-        changed = set(sites)
-        twins = self.analysis.twins
-        changed |= {twin for twin, real in twins.items() if real in changed}
-        changed |= {twins[site] for site in changed if site in twins}
-        for site in changed:
-            self.heap.mark(site, "written")
-        overlapping = (self.heap.overlaps.get(site, ()) for site in changed)
-        return ir.Touch(frozenset(changed).union(*overlapping))
-
     def spell_out(self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]) -> ir.Block:
         """Analyse other statements in place of `stmt`."""
         return self.run(self.written_once(stmt, variant, write))
@@ -168,9 +187,9 @@ class Frame:
         self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]
     ) -> ir.Block:
         """The same statements in every round, so that their variables and sites last."""
-        if (stmt, variant) not in self._expansions:
-            self._expansions[stmt, variant] = placed(write(), stmt)
-        return self._expansions[stmt, variant]
+        if (stmt, variant) not in self.rewrites.blocks:
+            self.rewrites.blocks[stmt, variant] = placed(write(), stmt)
+        return self.rewrites.blocks[stmt, variant]
 
     def choice(self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]) -> Residual:
         return [ir.Choice(stmt, self.spell_out(stmt, variant, write), where=stmt.where)]
@@ -178,65 +197,19 @@ class Frame:
     def narrowed(self, source: Expr, keep: Callable[[Value], Value]) -> ir.Assign:
         """A copy of `source` that analysis knows to be in one of its cases."""
         target = fresh()
-        self.filters[target] = keep
+        self.rewrites.filters[target] = keep
         return ir.Assign(target, source, pure=True)
 
     def looked_up(self, expr: Expr, value: Value) -> ir.Assign:
         """A passive look-up whose outcome is known already."""
         target = fresh()
-        self.pinned[target] = value
+        self.rewrites.pinned[target] = value
         return ir.Assign(target, expr, pure=True)
 
-    def unsupported(
-        self, stmt: ir.Stmt, message: str, way_out: str, taints: Iterable[Site] = ()
-    ) -> ir.Unsupported:
-        """A statement without a derivative. Whatever it produces is taken to depend on its operands."""
-        poison = self.lost(stmt)
-        # It may return a view, and a store through that must count as a store into the operand.
-        viewed = frozenset(
-            site
-            for var in reads(stmt)
-            for site in self.value(var).sites
-            if site.kinds & kinds.ARRAY and site.varied
-        )
-        is_fallback = isinstance(stmt, ir.Assign) and stmt.is_fallback
-        for target in targets(stmt):
-            if is_fallback:
-                self._bind_unforeseen(target)
-            else:
-                self.bind(target, replace(poison, sites=poison.sites | viewed))
-        tainted = self.taint(stmt, taints)
-        problem = replace(self.problem(stmt, message, way_out), unexpected=is_fallback)
-        return ir.Unsupported(stmt, problem, tainted, where=stmt.where)
-
-    def _bind_unforeseen(self, target: Var) -> None:
-        """The other arms of a dispatch give the result its kinds. Their constants must not hide this arm."""
-        lost, sites = Value(kinds.NOTHING, varied=True), self.value(target).sites
-        if not any(site.varied for site in sites):  # For one that is partly varied, see `_hidden_fallbacks`.
-            for site in sites:
-                if site.kinds & kinds.CONTAINER and not site.path:
-                    self.heap.store(site, None, lost)
-        self.bind(target, lost)
-
-    def taint(self, stmt: ir.Stmt, sites: Iterable[Site]) -> frozenset[Site]:
-        """Note that these may have been given something whose derivative is lost."""
-        tainted = frozenset(sites)
-        for site in tainted:
-            if site.kinds == kinds.ARRAY:
-                self.heap.mark(site, "varied")
-            else:
-                self.heap.store(site, None, self.lost(stmt))
-        return tainted
-
     def problem(self, stmt: ir.Stmt, message: str, way_out: str) -> Problem:
-        places = [stmt.where]
-        frame: Frame | None = self
-        while frame:
-            places.append(frame.call)
-            frame = frame.caller
-        where, *callers = [place for place in places if place.line] or [
-            self.analysis.frames[0].function.where
-        ]
+        """Returns a refusal at the user's line that `stmt` stands for, with the calls that lead there."""
+        places = [stmt.where, *self.calls()] if stmt.where.line else self.calls()
+        where, *callers = places or [self.analysis.frames[0].function.where]
         return Problem(message, way_out, where, callers=tuple(callers))
 
     def position_of(self, stmt: ir.Stmt) -> Position:

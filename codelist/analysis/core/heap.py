@@ -4,8 +4,8 @@ import functools
 import numbers
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from types import BuiltinFunctionType, CellType, FunctionType, ModuleType
-from typing import Any
+from types import BuiltinFunctionType, CellType, CodeType, FunctionType, ModuleType
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,7 +18,9 @@ from codelist.analysis.core.observations import (
     is_library_switch,
     take_step,
 )
+from codelist.analysis.core.progress import GrowingMap, GrowingRelation, GrowingSet, Progress
 from codelist.frontend.reader import Reader
+from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import NONE, Const
 from codelist.ir.values import UNREACHED, Path, Site, Value, constant_value, join_all, reachable
@@ -36,45 +38,73 @@ def holding(site: Site) -> Value:
 
 
 class Heap:
-    def __init__(self, reader: Reader) -> None:
-        self.reader = reader
-        self.changes = 0  # Analysis has converged when a round adds none.
+    """Records what each site may hold, and how sites are related. Every change to a site goes through it."""
+
+    def __init__(self, reader: Reader, progress: Progress) -> None:
+        self.reader, self._progress = reader, progress
+        # Objects from outside.
         self.observations: Observations = {}
         self.namespace_paths: dict[str, Path] = {}
-        self.seeded: set[Site] = set()  # Differentiated arguments, and all that they hold.
-        self.varied_globals: set[str] = set()  # The names on the way to each global that holds a derivative.
-        self.reshaped: set[Site] = set()  # Arrays whose rank may be changed in place.
-        self.overlaps: dict[Site, set[Site]] = {}  # Both ways, a result of unread code and what it may be.
-        self.same: dict[Site, set[Site]] = {}  # Both ways, sites that stand for one object from outside.
-        self.deep_copies: set[Site] = set()  # Of unread objects, whose parts may be shared as before.
         self.outside: dict[Hashable, Site] = {}
+        self.seeded: set[Site] = set()  # Differentiated arguments, and all that they hold.
+        self.varied_globals = GrowingSet[str](progress)  # The names on the way to each that has a derivative.
         self._inspected: dict[Hashable, Value] = {}
+        # What is known of single sites, beyond their own fields.
+        self.classes = GrowingMap[Site, Site](progress)  # Of the objects made inside.
+        self.reshaped = GrowingSet[Site](progress)  # Arrays whose rank may be changed in place.
+        self.varied_keys = GrowingSet[Site](progress)  # Dicts with a key that has a derivative.
+        self.deep_copies = GrowingSet[Site](progress)  # Of unread objects, whose parts may be shared.
+        # Sites that may be the same storage. The first two relations hold both ways.
+        self.overlaps = GrowingRelation[Site, Site](progress)  # A result of unread code, and what it may be.
+        self.same = GrowingRelation[Site, Site](progress)  # Those that stand for one object from outside.
+        self.holders = GrowingRelation[Site, Site](progress)  # What an unread part may lie inside.
+        self.twins = GrowingMap[Site, Site](progress)  # A site seen through `constant`, and the real one.
 
-    def mark(self, site: Site, flag: str) -> None:
+    def mark(self, site: Site, flag: Literal["varied", "written", "escaped", "holds_objects"]) -> None:
+        """Sets one of a site's flags."""
         if not getattr(site, flag):
             setattr(site, flag, True)
-            self.changes += 1
+            self._progress.note()
             if flag == "varied" and site.path and site.is_lasting:
                 self.varied_globals.update(str(step[-1]) for step in site.path)
 
+    def set_code(self, site: Site, code: CodeType, namespace: str) -> None:
+        """Says which function a site stands for, and where that finds its globals."""
+        if site.code is not code:
+            self._progress.note()
+        site.code, site.namespace = code, namespace
+
+    def class_of(self, site: Site) -> Site | None:
+        """Returns the site of an object's class, through which its methods are observed."""
+        if site in self.classes:
+            return self.classes[site]
+        if site.subjects and not site.opaque:
+            return next(iter(self.follow(site, ("type",)).sites))
+        return None
+
     def note_reshaped(self, sites: Iterable[Site]) -> None:
-        added = {site for site in sites if site.kinds == kinds.ARRAY} - self.reshaped
-        self.reshaped |= added
-        self.changes += len(added)
+        self.reshaped.update(site for site in sites if site.kinds == kinds.ARRAY)
 
     def note_overlap(self, result: Value, sources: Iterable[Site]) -> None:
-        """The unknown `result` may be any array or list among these, and so change when they do."""
+        """Notes that the unknown `result` may be any array or list among these, and changes when they do."""
         stores = {site for site in sources if site.kinds in (kinds.ARRAY, kinds.LIST)}
         for site in result.sites:
-            for store in stores - self.overlaps.setdefault(site, set()):
-                self.overlaps[site].add(store)
-                self.overlaps.setdefault(store, set()).add(site)
-                self.changes += 1
+            for store in stores - self.overlaps.of(site):
+                self.overlaps.link(site, (store,))
+                self.overlaps.link(store, (site,))
 
     def note_same(self, site: Site, other: Site) -> None:
-        self.changes += other not in self.same.get(site, ())
-        self.same.setdefault(site, set()).add(other)
-        self.same.setdefault(other, set()).add(site)
+        self.same.link(site, (other,))
+        self.same.link(other, (site,))
+
+    def touch(self, sites: Iterable[Site]) -> ir.Touch:
+        """Marks sites as written, and returns the line that tells later passes what may change here."""
+        changed = set(sites)
+        changed |= {twin for twin, real in self.twins.items() if real in changed}
+        changed |= {self.twins[site] for site in changed if site in self.twins}
+        for site in changed:
+            self.mark(site, "written")
+        return ir.Touch(frozenset(changed).union(*map(self.overlaps.of, changed)))
 
     def with_same(self, value: Value) -> Value:
         twins = [self.same[site] for site in value.sites if site in self.same] if self.same else []
@@ -92,16 +122,15 @@ class Heap:
     def store(self, site: Site, key: Hashable | None, value: Value) -> None:
         old = (site.rest if key is None else site.fields.get(key)) or UNREACHED
         if (new := old.join(value)) is not old:
-            self.changes += 1
+            self._progress.note()
             if key is None:
                 site.rest = new
             else:
                 site.fields[key] = new
         if value.is_varied:
             self.mark(site, "varied")
-            if isinstance(key, str) and site.cls is ModuleType and key not in self.varied_globals:
+            if isinstance(key, str) and site.cls is ModuleType:
                 self.varied_globals.add(key)
-                self.changes += 1
 
     def load(self, site: Site, key: Hashable | None) -> Value:
         """An item, or an attribute that the object itself stores. No key means any."""

@@ -1,6 +1,7 @@
 """Lines that move values about, so that the same move on the shadows is their derivative."""
 
 from codelist.analysis.core.frame import Frame, Residual
+from codelist.analysis.core.losses import taint
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -27,16 +28,16 @@ def blank_for(frame: Frame, parts: Value) -> Expr:
 def change(frame: Frame, stmt: ir.Stmt, base: Expr, shadow: ir.Stmt) -> Residual:
     """A line that rearranges a container or an object."""
     changed = frame.value(base)
-    touch = frame.touch(site for site in changed.sites if site.kinds != kinds.ARRAY)
+    touch = frame.heap.touch(site for site in changed.sites if site.kinds != kinds.ARRAY)
     line = ir.Mirror(stmt, shadow, changed.sites, where=stmt.where) if changed.is_varied else stmt
     return [*through_hidden_aliases(frame, stmt, changed), line, touch]
 
 
 def through_hidden_aliases(frame: Frame, stmt: ir.Stmt, changed: Value) -> Residual:
     """A change that is seen under names with shadows of their own. It is refused if those matter."""
-    twins, holders = frame.analysis.twins, frame.analysis.holders
+    twins, holders = frame.heap.twins, frame.heap.holders
     marked = [twins[site] for site in changed.sites if site in twins and (site.varied or twins[site].varied)]
-    owners = [owner for site in changed.sites if site.varied for owner in holders.get(site, ())]
+    owners = [owner for site in changed.sites if site.varied for owner in holders.of(site)]
     if marked:
         message = "this changes a differentiated array through a name that is marked constant"
         way_out = "copy it on the marked line"
@@ -45,6 +46,6 @@ def through_hidden_aliases(frame: Frame, stmt: ir.Stmt, changed: Value) -> Resid
         way_out = "work on a copy"
     else:
         return []
-    tainted = frame.taint(stmt, marked + owners)
+    tainted = taint(frame, stmt, marked + owners)
     marker = ir.Assign(None, NONE, pure=True, where=stmt.where)
     return [ir.Unsupported(marker, frame.problem(stmt, message, way_out), tainted, where=stmt.where)]

@@ -35,9 +35,9 @@ def _twins(heap: Heap, receiving: list[Site]) -> Iterator[tuple[Site, Site]]:
         yield from ((site, other) for other in others if other is not site)
 
 
-def note_sharing(heap: Heap) -> bool:
+def note_sharing(heap: Heap) -> None:
     """Twins stand for each other, and their holders vary. Returns whether any of that is news."""
-    before, receiving = heap.changes, [site for site in _receiving(heap) if site.is_lasting]
+    receiving = [site for site in _receiving(heap) if site.is_lasting]
     for site, other in _twins(heap, receiving):
         if other.is_lasting:
             heap.note_same(site, other)
@@ -47,7 +47,6 @@ def note_sharing(heap: Heap) -> bool:
         if is_data and site.is_lasting and not site.varied:
             if not changed.isdisjoint(map(id, kept_within(site.subjects, depth=4))):
                 heap.mark(site, "varied")
-    return heap.changes > before
 
 
 def refuse_hidden_sharing(heap: Heap, program: ir.Program) -> None:

@@ -8,9 +8,11 @@ from dataclasses import replace
 from functools import partial
 from types import FunctionType
 
+from codelist.analysis.core.differentiator import InnerDerivative, Kernel
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.core.heap import holding
-from codelist.analysis.core.state import InnerDerivative, Kernel
+from codelist.analysis.core.progress import Progress
+from codelist.analysis.core.state import Findings
 from codelist.analysis.nested.transplant import outline
 from codelist.analysis.unread.carrying import operands_of
 from codelist.errors import CodelistError
@@ -33,6 +35,13 @@ _KERNELS = {
     "hvp": ("jvp", True),
     "hessian": ("jvp", True),
 }
+
+
+class InnerKernels(Findings):
+    """Keeps each inner derivative, or its refusal, by its place and the kinds of its arguments."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.by_key: dict[Hashable, Kernel | Problem] = {}
 
 
 def derivative_call(name: str, places: Places, call: Call, *leading: Expr) -> Call:
@@ -86,10 +95,7 @@ def as_value(frame: Frame, stmt: ir.Assign, inner: InnerDerivative, variant: Has
         return _refused(frame, stmt, kernel)
     # One site stands for it, however often the kinds grow and it is generated again.
     site = frame.site(stmt, kinds.OBJECT, FunctionType)
-    code = frame.analysis.reader.generated[kernel.function]
-    if site.code is not code:
-        site.code, site.namespace = code, GENERATED
-        frame.heap.changes += 1
+    frame.heap.set_code(site, frame.heap.reader.generated[kernel.function], GENERATED)
     frame.bind(stmt.target, holding(site))
     # A bare name would be read as a global of some module, when this line is differentiated again.
     return [replace(stmt, value=helpers.unchanged(kernel.function), pure=True)]
@@ -136,14 +142,15 @@ def inner_derivative(frame: Frame, name: str, places: Places, call: Call) -> Inn
 
 
 def kernel_for(frame: Frame, place: Hashable, inner: InnerDerivative) -> Kernel | Problem:
-    analysis = frame.analysis
-    key = (place, inner.name, outline(analysis, inner.arguments))
-    if key not in analysis.kernels:
+    """Has the inner derivative generated, unless it has been for arguments of these kinds."""
+    analysis, kernels = frame.analysis, frame.analysis.findings(InnerKernels).by_key
+    key = (place, inner.name, outline(frame.heap, inner.arguments))
+    if key not in kernels:
         try:
-            analysis.kernels[key] = analysis.differentiate(analysis, inner)
+            kernels[key] = analysis.settings.differentiator.generate(inner, analysis.as_enclosing())
         except CodelistError as error:
-            analysis.kernels[key] = error.problems[0]
-    return analysis.kernels[key]
+            kernels[key] = error.problems[0]
+    return kernels[key]
 
 
 def _by_columns(target: Var | None, run: Call, inputs: list[Expr]) -> list[ir.Stmt]:

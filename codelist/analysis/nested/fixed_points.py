@@ -8,8 +8,8 @@ the derivatives that it ends with are the fixed point's.
 from collections import Counter
 from dataclasses import replace
 
+from codelist.analysis.core.differentiator import InnerDerivative
 from codelist.analysis.core.frame import Frame, Residual
-from codelist.analysis.core.state import InnerDerivative
 from codelist.analysis.nested.derivative_calls import kernel_for
 from codelist.frontend.lower.exposure import exposed_in, is_dead_end
 from codelist.ir import helpers
@@ -99,7 +99,7 @@ def _changed_sites(frame: Frame, residual: ir.Block) -> set[Site]:
                 changed |= {site for site in stmt.sites if site.written}
             elif isinstance(stmt, ir.Invoke) and stmt.callee not in seen:
                 seen.add(stmt.callee)
-                pending.append(frame.analysis.frames[stmt.callee].residual)
+                pending.append(frame.analysis.frames[stmt.callee].visit.residual)
     return changed
 
 

@@ -7,6 +7,8 @@ from codelist.analysis.core.cases import chain, kind_case
 from codelist.analysis.core.frame import Frame, Intrinsic, Residual, of_kinds
 from codelist.analysis.core.heap import holding
 from codelist.analysis.core.moves import mirror
+from codelist.analysis.core.progress import Progress, Switch
+from codelist.analysis.core.state import Findings
 from codelist.analysis.primitives.result_kinds import array
 from codelist.ir import helpers
 from codelist.ir import statements as ir
@@ -19,6 +21,11 @@ from codelist.templates.helpers.core import shadows, storage
 
 _FLOAT = Value(kinds.FLOAT)
 _TOTAL = Linear("helpers.total", "shadow", "numeric", adjoints={"shadow": "seed"}, raw=("shadow",))
+
+
+class _Adjoints(Findings):
+    def __init__(self, progress: Progress) -> None:
+        self.may_be_complex = Switch(progress)  # In the cells of a derivative that is being read.
 
 
 def _cell(frame: Frame, stmt: ir.Assign) -> Value:
@@ -92,9 +99,9 @@ def _same_sequence(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     items = join_all(frame.heap.load(site, None) for site in parts.sorted_sites())
     made = frame.collection(stmt, kinds.TUPLE, items) if model.may_be(kinds.TUPLE) else UNREACHED
     for site in model.sorted_sites():
-        if hasattr(site.cls, "_fields") and (cls := frame.analysis.class_of(site)):
+        if hasattr(site.cls, "_fields") and (cls := frame.heap.class_of(site)):
             named = frame.site((stmt, site.cls), kinds.TUPLE, site.cls)
-            frame.analysis.classes[named] = cls
+            frame.heap.classes[named] = cls
             frame.heap.store(named, None, items)
             made = holding(named) if len(model.sites) == 1 else made.join(holding(named))
     shadow = helpers.same_sequence(call.args[0], Shadow(call.args[1]))
@@ -118,15 +125,14 @@ def _add_at(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     shadow, index, amount = call.args[:3] if len(call.args) > 2 else (call.args[0], Const(...), call.args[1])
     frame.bind(stmt.target, constant_value(NONE))
     sites = reachable(frame.value(shadow).sites)
-    if frame.value(amount).may_be_complex and not frame.analysis.has_complex_adjoints:
-        frame.analysis.has_complex_adjoints = True
-        frame.heap.changes += 1
+    if frame.value(amount).may_be_complex:
+        frame.analysis.findings(_Adjoints).may_be_complex.turn_on()
     if frame.value(amount).is_varied:
         for site in sites:
             frame.heap.mark(site, "varied")
     update = ir.Update(None, ADD_AT, op("getitem", shadow, index), amount, where=stmt.where)
     line = ir.Write(update, where=stmt.where) if frame.value(amount).is_varied else update
-    stores = frame.touch(site for site in sites if site.kinds & kinds.ARRAY or site.cls is shadows.Cell)
+    stores = frame.heap.touch(site for site in sites if site.kinds & kinds.ARRAY or site.cls is shadows.Cell)
     return [line, stores, ir.Assign(stmt.target, NONE, pure=True)]
 
 
@@ -137,7 +143,8 @@ def _total(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     if shadow.may_be(kinds.ARRAY):
         return list(frame.spell_out(stmt, "by kind", lambda: _array_or_total(frame, stmt, call)))
     inside = reachable(shadow.sites)
-    dtype = kinds.FLOAT | (kinds.COMPLEX if frame.analysis.has_complex_adjoints else 0)
+    may_be_complex = frame.analysis.findings(_Adjoints).may_be_complex.is_on
+    dtype = kinds.FLOAT | (kinds.COMPLEX if may_be_complex else 0)
     value = Value(dtype, shadow.is_varied)
     if any(site.cls is not shadows.Cell for site in inside):
         value = value.join(array(frame, stmt, None, dtype, varied=shadow.is_varied))

@@ -7,7 +7,7 @@ make them look new, and it would be generated again without end.
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
-from codelist.analysis.core.state import Analysis
+from codelist.analysis.core.heap import Heap
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Var
 from codelist.ir.values import UNREACHED, Site, Value, join_all
@@ -40,13 +40,13 @@ def _contents(group: _Group) -> dict[Hashable, Value]:
     return held | {None: join_all(site.rest or UNREACHED for site in group)}
 
 
-def _changed_outside(outer: Analysis) -> list[_Group]:
+def _changed_outside(outer: Heap) -> list[_Group]:
     """The other analysis may reach these by a global, and has to know what was stored there."""
-    sites = outer.heap.outside.values()
+    sites = outer.outside.values()
     return [(site,) for site in sites if _is_changed((site,)) and site.is_lasting]
 
 
-def outline(outer: Analysis, values: Iterable[Value]) -> Hashable:
+def outline(outer: Heap, values: Iterable[Value]) -> Hashable:
     """Changes whenever a transplant of these values would."""
     numbers: dict[_Group, int] = {}
 
@@ -64,11 +64,11 @@ def outline(outer: Analysis, values: Iterable[Value]) -> Hashable:
 
 
 class Transplant:
-    def __init__(self, outer: Analysis, inner: Analysis) -> None:
+    def __init__(self, outer: Heap, inner: Heap) -> None:
         self.outer, self.inner = outer, inner
-        self.keys = {site: key for key, site in outer.heap.outside.items()}
+        self.keys = {site: key for key, site in outer.outside.items()}
         self.copies: dict[tuple[_Group, Var | None], Site] = {}
-        inner.heap.namespace_paths.update(outer.heap.namespace_paths)
+        inner.namespace_paths.update(outer.namespace_paths)
         for group in _changed_outside(outer):
             self._site(group, None)
 
@@ -95,9 +95,9 @@ class Transplant:
             subjects=list(first.subjects),
         )
         if wrt:
-            self.inner.heap.seeded.add(made)
+            self.inner.seeded.add(made)
         else:
-            self.inner.heap.outside.update({self.keys[site]: made for site in group if site in self.keys})
+            self.inner.outside.update({self.keys[site]: made for site in group if site in self.keys})
         if first in self.outer.classes:
             self.inner.classes[made] = self._site((self.outer.classes[first],), None)
         held = {key: self.value(value, wrt) for key, value in _contents(group).items() if value.kinds}

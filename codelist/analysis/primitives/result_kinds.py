@@ -64,7 +64,8 @@ def result_of(
         return scalar
     result = array(frame, _destination(key), rank, dtype, varied=varied)
     (site,) = result.sites
-    site.holds_objects |= letter == "O"
+    if letter == "O":
+        frame.heap.mark(site, "holds_objects")
     if _lists_objects(operands):
         frame.heap.store(site, None, frame.unknown(key, varied=varied))
     if site.rest:  # Arrays or containers were stored as its elements.
@@ -96,7 +97,7 @@ def _destination(key: Hashable) -> Hashable:
 def instance_of(frame: Frame, key: Hashable, cls: Site) -> Value:
     """An object whose class is known, and nothing else."""
     site = frame.site((key, cls), kinds.OBJECT, cls.subjects[0])
-    frame.analysis.classes[site] = cls
+    frame.heap.classes[site] = cls
     frame.heap.store(site, None, frame.unknown((key, "attributes")))
     return holding(site)
 

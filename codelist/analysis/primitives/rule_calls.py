@@ -5,9 +5,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from codelist.analysis.core.frame import Frame, Residual
+from codelist.analysis.core.losses import unsupported
 from codelist.analysis.primitives.out_arguments import through_out
 from codelist.analysis.primitives.result_kinds import result_of
-from codelist.analysis.unread.carrying import NO_RULE_HELP, carry
+from codelist.analysis.unread.carrying import NO_RULE_HELP, UnreadCode, carry
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -150,7 +151,7 @@ def _apply(
         if isinstance(rule, Constant) and not rule.fresh and result.sites:
             result = _sharing_integers(frame, result, values)
         if rule.name == "numpy.errstate":
-            frame.analysis.never_suppress.update(result.sites)
+            frame.analysis.findings(UnreadCode).plain_managers.update(result.sites)
         frame.bind(stmt.target, frame.narrow(stmt.target, result))
         return [stmt]
 
@@ -159,8 +160,8 @@ def _apply(
         if name in operands and value.holds_printed:
             message = "a number is read back from text that was made from a differentiated value"
             return [
-                frame.unsupported(
-                    stmt, message, "use the value itself, or mark the line '# codelist: constant'"
+                unsupported(
+                    frame, stmt, message, "use the value itself, or mark the line '# codelist: constant'"
                 )
             ]
         if (
@@ -170,7 +171,7 @@ def _apply(
             and not _is_setting(rule, name)
         ):
             return [
-                frame.unsupported(stmt, f"{title} has no derivative with respect to '{name}'", NO_RULE_HELP)
+                unsupported(frame, stmt, f"{title} has no derivative with respect to '{name}'", NO_RULE_HELP)
             ]
     varied = any(values[name].is_varied for name in operands)
     result = result_of(frame, stmt, rule, values, varied=varied)
@@ -182,10 +183,9 @@ def _apply(
     return [ir.Primitive(stmt, rule, tuple(arguments.items()), where=stmt.where) if varied else stmt]
 
 
-def _is_inside(frame: Frame | None, rule: Composite) -> bool:
-    while frame and not (frame.module == HELPERS and frame.function.name == rule.body.__name__):
-        frame = frame.caller
-    return frame is not None
+def _is_inside(frame: Frame, rule: Composite) -> bool:
+    """Says whether the frame is, or lies under, the body of this rule."""
+    return any(each.module == HELPERS and each.function.name == rule.body.__name__ for each in frame.chain())
 
 
 _SETTINGS = frozenset(
@@ -207,7 +207,7 @@ def _spell_composite(frame: Frame, stmt: ir.Assign, rule: Composite, call: Call)
     if not rule.keeps_value:
         return [*lines, ir.Assign(stmt.target, outcome)]
     value = fresh()
-    frame.same_kind[value] = outcome
+    frame.rewrites.same_kind[value] = outcome
     return [
         *lines,
         ir.Assign(value, stmt.value),

@@ -6,6 +6,7 @@ from types import FunctionType, MethodType, ModuleType
 from codelist.analysis.core.cases import class_cases, identity_of, kind_case, object_sites, split, split_off
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.core.heap import holding
+from codelist.analysis.core.losses import unsupported
 from codelist.analysis.core.moves import blank_for, change, mirror
 from codelist.analysis.primitives.rule_calls import apply_rules
 from codelist.analysis.python.members import Member, changed_in_passing, class_member, look_up
@@ -43,7 +44,7 @@ def one_class(value: Value) -> list[Site]:
 
 def has_python_method(frame: Frame, value: Value, name: str) -> bool:
     sites = one_class(value)
-    cls = frame.analysis.class_of(sites[0]) if sites else None
+    cls = frame.heap.class_of(sites[0]) if sites else None
     found = class_member(frame, cls, name)[0] if cls else None
     # SciPy's and NumPy's own operators are covered by rules, or not at all.
     is_operator = name != "__call__" and module_name_of(found).startswith(("scipy.", "numpy."))
@@ -88,7 +89,7 @@ def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: li
     first, value = members[0], join_all(member.value for member in members)
     if value.is_varied and (special := changed_in_passing(frame, sites[0], name)):
         message = f"the attribute '{name}' is assigned in {special}, which is not differentiated"
-        return [frame.unsupported(stmt, message, "assign it in an ordinary method")]
+        return [unsupported(frame, stmt, message, "assign it in an ordinary method")]
     ways = {member.how for member in members}
     ways -= {"method"} if "overridden" in ways else set()
     match ways.pop() if len(ways) == 1 else "foreign":
@@ -143,7 +144,7 @@ def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Resi
             stmt, "method", lambda: [ir.Assign(None, method(base, "__setattr__", Const(name), stmt.value))]
         )
     sites = one_class(owner)
-    cls = frame.analysis.class_of(sites[0]) if sites else None
+    cls = frame.heap.class_of(sites[0]) if sites else None
     raw, descriptor = class_member(frame, cls, name) if cls else (None, None)
     if isinstance(raw, property) and descriptor:
         setter = Member("property", join_all(frame.heap.load(site, "fset") for site in descriptor.sites))
@@ -155,17 +156,17 @@ def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Resi
         return by_class
     if isinstance(getattr(type(raw), "__set__", None), FunctionType) and frame.value(stmt.value).is_varied:
         message = f"the attribute '{name}' is stored by a descriptor, which is not differentiated"
-        return [frame.unsupported(stmt, message, "make it a property", owner.sites)]
+        return [unsupported(frame, stmt, message, "make it a property", owner.sites)]
     if name == "shape":
         frame.heap.note_reshaped(owner.sites)
     if owner.is_array and (owner.is_varied or frame.value(stmt.value).is_varied):
         message = f"assigning to the attribute '{name}' of an array has no derivative rule"
-        return [frame.unsupported(stmt, message, "make a new array, or assign to its items", owner.sites)]
+        return [unsupported(frame, stmt, message, "make a new array, or assign to its items", owner.sites)]
     return set_attribute(frame, stmt, base, name, stmt.value, checked=not sites)
 
 
 def _has_setter(frame: Frame, owner: Value, name: str) -> bool:
-    cls = frame.analysis.class_of(owner.sorted_sites()[0])
+    cls = frame.heap.class_of(owner.sorted_sites()[0])
     is_property = cls is not None and isinstance(class_member(frame, cls, name)[0], property)
     return is_property or has_python_method(frame, owner, "__setattr__")
 

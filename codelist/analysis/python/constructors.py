@@ -43,7 +43,7 @@ def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Resi
     )
     if not (is_named_tuple or is_plain or cls is SimpleNamespace):
         return _library_object(frame, stmt, cls_site)
-    if stmt.where in frame.analysis.abandoned and is_varied_call(frame, stmt):
+    if stmt.where in frame.analysis.effort.abandoned and is_varied_call(frame, stmt):
         return abandoned_call(frame, stmt, cls.__qualname__)  # Its methods would lead as far.
     initialiser = class_member(frame, cls_site, "__init__")[0]
     has_source = isinstance(initialiser, FunctionType) and not _is_generated(initialiser)
@@ -104,7 +104,7 @@ def new_object(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
         if not cls_site.subjects:
             return None
         site = frame.site((stmt, cls_site), kinds.OBJECT, cls_site.subjects[0])
-        frame.analysis.classes[site] = cls_site
+        frame.heap.classes[site] = cls_site
         frame.bind(stmt.target, holding(site))
     return [stmt]
 
@@ -117,7 +117,7 @@ def _named_tuple(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> R
         return []
     site = frame.site(stmt, kinds.TUPLE, cls)
     site.length = len(arguments)
-    frame.analysis.classes[site] = cls_site
+    frame.heap.classes[site] = cls_site
     shadows: list[Expr] = []
     for position, argument in enumerate(arguments.values()):
         is_given = id(argument) in given

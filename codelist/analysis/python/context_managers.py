@@ -5,9 +5,10 @@ from dataclasses import replace
 from types import FunctionType
 
 from codelist.analysis.core.frame import Frame, Residual
+from codelist.analysis.core.losses import unsupported
 from codelist.analysis.python.attributes import has_python_method
 from codelist.analysis.python.members import class_member
-from codelist.analysis.unread.carrying import is_users_object, note_handed_out
+from codelist.analysis.unread.carrying import UnreadCode, is_users_object, note_handed_out
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import NONE, Attr, Ref, builtin, fresh, method
@@ -24,16 +25,20 @@ def with_statement(frame: Frame, stmt: ir.With) -> Residual:
         message = "this context manager holds a differentiated value"
         (entering,) = frame.written_once(stmt, "enter", lambda: [ir.Assign(stmt.target, stmt.context)])
         lines.append(
-            frame.unsupported(entering, message, "use try and finally", kinds.reachable(manager.sites))
+            unsupported(frame, entering, message, "use try and finally", kinds.reachable(manager.sites))
         )
     if _can_be_read(frame, manager):
         frame.bind(stmt.target, frame.unknown(stmt))
     else:
         frame.bind(stmt.target, entered := frame.unknown((stmt, "unread")))
-        made_from = [origin for site in manager.sites for origin in frame.analysis.origins.get(site, ())]
+        made_from = [
+            origin
+            for site in manager.sites
+            for origin in frame.analysis.findings(UnreadCode).origins.of(site)
+        ]
         note_handed_out(frame, entered, [*manager.sites, *made_from])
     effects = []
-    if not manager.sites <= frame.analysis.never_suppress:
+    if not manager.sites <= frame.analysis.findings(UnreadCode).plain_managers:
         changed = frame.heap.escape([manager], frame.unknown((stmt, "stored")))
         effects.append(ir.Touch(frozenset(changed), anything_outside=True))
     return [*lines, *effects, replace(stmt, body=frame.run(stmt.body), suppresses=not harmless), *effects]
@@ -64,10 +69,10 @@ def _by_methods(stmt: ir.With) -> list[ir.Stmt]:
 
 
 def _never_suppresses(frame: Frame, site: Site) -> bool:
-    cls = frame.analysis.class_of(site) if site.kinds == kinds.OBJECT else None
+    cls = frame.heap.class_of(site) if site.kinds == kinds.OBJECT else None
     leave = class_member(frame, cls, "__exit__")[0] if cls else None
     if not isinstance(leave, FunctionType):
-        return site in frame.analysis.never_suppress
+        return site in frame.analysis.findings(UnreadCode).plain_managers
     steps = list(dis.get_instructions(leave))
     returned = [
         step if step.opname == "RETURN_CONST" else last

@@ -34,7 +34,7 @@ def replace_fields(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None
     """`dataclasses.replace(record, **changes)` and `record._replace(**changes)`, as a call of its class."""
     record = call.args[0] if call.args else Const(None)
     sites = one_class(frame.value(record))
-    cls = frame.analysis.class_of(sites[0]) if sites else None
+    cls = frame.heap.class_of(sites[0]) if sites else None
     if cls is None or len(call.args) != 1:
         return None
     if has_stars(call):
@@ -56,7 +56,7 @@ def replace_fields(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None
 def _copyable(frame: Frame, call: Call) -> tuple[list[Site], Site] | None:
     """The sites and class of an object that `copy` treats in the default way."""
     sites = one_class(frame.value(call.args[0])) if len(call.args) == 1 and not has_stars(call) else []
-    cls = frame.analysis.class_of(sites[0]) if sites and sites[0].kinds == kinds.OBJECT else None
+    cls = frame.heap.class_of(sites[0]) if sites and sites[0].kinds == kinds.OBJECT else None
     if cls is None or is_library(module_name_of(cls.subjects[0])):
         return None
     hooks = ("__copy__", "__deepcopy__", "__reduce__", "__reduce_ex__")
@@ -72,7 +72,7 @@ def copy_object(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
         return None
     sites, cls = found
     made = frame.site(stmt, kinds.OBJECT, cls.subjects[0])
-    frame.analysis.classes[made] = cls
+    frame.heap.classes[made] = cls
     for site in sites:
         for name in [
             *site.fields,
@@ -86,7 +86,7 @@ def copy_object(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
 
 
 def deep_copy_dataclass(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
-    frame.heap.deep_copies |= frame.unknown(stmt).sites  # In case it is left unread.
+    frame.heap.deep_copies.update(frame.unknown(stmt).sites)  # In case it is left unread.
     found = _copyable(frame, call)
     if not found or not dataclasses.is_dataclass(found[1].subjects[0]):
         return None

@@ -6,7 +6,7 @@ from types import GeneratorType
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.python.items import elements, is_indexable
 from codelist.analysis.python.iterators import changing_view
-from codelist.analysis.unread.carrying import is_users_object
+from codelist.analysis.unread.carrying import UnreadCode, is_users_object
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -35,7 +35,7 @@ def _leaves(expr: Expr) -> list[Expr]:
 def for_loop(frame: Frame, loop: ir.For) -> Residual:
     leaves = [leaf for leaf in _leaves(loop.iterable) if not _combinator(leaf)]
     values = [frame.value(leaf) for leaf in leaves]
-    if loop.target in frame.counters or not any(value.is_varied for value in values):
+    if loop.target in frame.rewrites.counters or not any(value.is_varied for value in values):
         item = _item(frame, loop, loop.iterable)
         frame.bind(loop.target, item)
         if not item.kinds:
@@ -58,7 +58,7 @@ def _effects_of_advancing(frame: Frame, loop: ir.For, iterables: list[Value]) ->
     """A generator, or an iterator of the user's, runs unread code before each pass and after the last."""
     sites = [site for value in iterables for site in value.sorted_sites()]
     objects = [site for site in sites if site.kinds == kinds.OBJECT and _runs_when_iterated(site)]
-    if not objects and frame.analysis.generators.isdisjoint(sites):
+    if not objects and frame.analysis.findings(UnreadCode).generators.isdisjoint(sites):
         return []
     changed = {site for site in kinds.reachable(objects) if site.kinds in (kinds.ARRAY, kinds.LIST)}
     return [ir.Touch(frozenset(changed), anything_outside=True, where=loop.where)]
@@ -127,7 +127,7 @@ class _ByIndex:
             counter, source = fresh(), builtin("enumerate", iterable)
             _hold(self.start, op("getitem", counter, Const(0)), position)
             self._item(iterable, _hold(self.start, op("getitem", counter, Const(1))), position, loop.target)
-        self.frame.counters.add(counter)
+        self.frame.rewrites.counters.add(counter)
         return [*self.before, ir.For(counter, source, (*self.start, *loop.body), loop.stop, loop.mark)]
 
     def _pinned(self, expr: Expr) -> Expr:

@@ -6,10 +6,11 @@ from dataclasses import replace
 from codelist.analysis.core.cases import split_off
 from codelist.analysis.core.frame import Frame, Residual, subject_of
 from codelist.analysis.core.heap import holding
+from codelist.analysis.core.losses import lost, unsupported
 from codelist.analysis.core.moves import change, mirror, through_hidden_aliases
 from codelist.analysis.primitives.result_kinds import array, rank_of
 from codelist.analysis.python.attributes import has_python_method
-from codelist.analysis.unread.carrying import note_handed_out
+from codelist.analysis.unread.carrying import UnreadCode, note_handed_out
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -52,7 +53,7 @@ def display(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
 def _store_entry(frame: Frame, site: Site, key: Value, item: Value) -> None:
     frame.heap.store(site, _field(site, key), item)
     if key.is_varied:
-        frame.analysis.dict_keys_varied.add(site)
+        frame.heap.varied_keys.add(site)
         frame.heap.mark(site, "varied")
 
 
@@ -80,8 +81,8 @@ def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residua
         return [*checks, *call]
     index_varies = any(frame.value(var).is_varied for var in variables(index))
     if container.only(kinds.OBJECT | kinds.NOTHING) and (container.is_varied or index_varies):
-        note_handed_out(frame, frame.lost(stmt), container.sites)
-        return [frame.unsupported(stmt, "indexing this kind of object has no derivative rule", _OBJECT_HELP)]
+        note_handed_out(frame, lost(frame, stmt), container.sites)
+        return [unsupported(frame, stmt, "indexing this kind of object has no derivative rule", _OBJECT_HELP)]
     checks = []
     if index_varies and container.may_be(kinds.OBJECT):
         check = helpers.require_plain_index(base, index, Const(str(frame.position_of(stmt))))
@@ -125,7 +126,7 @@ def _site_item(frame: Frame, stmt: ir.Stmt, site: Site, index: Expr) -> Value:
     position = frame.value(index)
     if site.kinds == kinds.OBJECT:
         found = frame.unknown(stmt, varied=site.varied)
-        frame.analysis.origins.setdefault(next(iter(found.sites)), set()).add(site)
+        frame.analysis.findings(UnreadCode).origins.link(next(iter(found.sites)), [site])
         note_handed_out(frame, found, [site] if _may_have_items(site) else [])
         return found
     if not site.kinds & kinds.SEQUENCE or site.opaque or not position.may_be(kinds.SLICE):
@@ -222,8 +223,8 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
     refused = [site for site in objects if item.is_varied or site.varied]
     if refused:
         return [
-            frame.unsupported(
-                stmt, "storing into this kind of object has no derivative rule", _OBJECT_HELP, refused
+            unsupported(
+                frame, stmt, "storing into this kind of object has no derivative rule", _OBJECT_HELP, refused
             )
         ]
     is_spliced = position.may_be(kinds.SLICE) and any(site.kinds & kinds.LIST for site in container.sites)
@@ -243,7 +244,7 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
             frame.heap.mark(site, "varied")
     if container.only(_BUILT_IN):
         return change(frame, stmt, base, ir.Store(op("getitem", Shadow(base), index), Shadow(stmt.value)))
-    touch = frame.touch(container.sites)
+    touch = frame.heap.touch(container.sites)
     line = ir.Write(stmt, where=stmt.where) if container.is_varied else stmt
     return [*through_hidden_aliases(frame, stmt, container), line, touch]
 

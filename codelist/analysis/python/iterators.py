@@ -8,7 +8,8 @@ import numpy as np
 
 from codelist.analysis.core.cases import object_sites
 from codelist.analysis.core.frame import Frame, Residual, subject_of
-from codelist.analysis.unread.carrying import is_library, operands_of
+from codelist.analysis.core.losses import unsupported
+from codelist.analysis.unread.carrying import UnreadCode, is_library, operands_of
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -59,15 +60,15 @@ def guard_stand_ins(frame: Frame, block: Residual) -> Residual:
         _note_effects(frame, value, changed)
         if changed and _may_not_be_used_up(frame, made, changed):
             message = "an iterator that changes other values may not be used up"
-            block[position] = frame.unsupported(
-                made, message, "write a loop", (s for s in changed if s.varied)
+            block[position] = unsupported(
+                frame, made, message, "write a loop", (s for s in changed if s.varied)
             )
             continue
         if not value.is_varied:
             continue
         if _is_read_again(frame, made, made.target):
             message = "an iterator that is read more than once has no derivative rule"
-            block[position] = frame.unsupported(made, message, "make it a list with list()")
+            block[position] = unsupported(frame, made, message, "make it a list with list()")
             continue
         sources = {var: frame.value(var).sites for var in _read_later(frame, stmt, made.value)}
         captured = reachable(site for sites in sources.values() for site in sites if site.code)
@@ -77,7 +78,7 @@ def guard_stand_ins(frame: Frame, block: Residual) -> Residual:
         changed = _changed_by(frame, block[position + 1 : end + 1])
         if changed & captured:
             message = "what this iterator's function reads is changed before the iterator is used up"
-            block[position] = frame.unsupported(made, message, "write a loop")
+            block[position] = unsupported(frame, made, message, "write a loop")
         for source in (var for var, sites in sources.items() if changed & sites):
             lines = _unchanged(frame, made, source)
             before.setdefault(position, []).extend(lines[:2])
@@ -97,9 +98,8 @@ def _note_effects(frame: Frame, iterator: kinds.Value, changed: set[Site]) -> No
     """A passive iterator stays lazy, so it makes these changes during the loop that reads it."""
     for site in changed:
         frame.heap.mark(site, "escaped")
-    if changed and not iterator.sites <= frame.analysis.generators:
-        frame.analysis.generators |= iterator.sites
-        frame.heap.changes += 1
+    if changed:
+        frame.analysis.findings(UnreadCode).generators.update(iterator.sites)
 
 
 def _may_not_be_used_up(frame: Frame, made: ir.Assign, changed: set[Site]) -> bool:
@@ -180,7 +180,7 @@ def _changed_by(frame: Frame, block: Residual) -> set[Site]:
             changed |= stmt.sites
         elif isinstance(stmt, ir.Invoke) and stmt.callee not in seen:
             seen.add(stmt.callee)
-            pending += walk(frame.analysis.frames[stmt.callee].residual)
+            pending += walk(frame.analysis.frames[stmt.callee].visit.residual)
     return changed
 
 

@@ -51,7 +51,7 @@ def look_up(frame: Frame, site: Site, name: str, after: type | None = None) -> M
     if isinstance(subject, ModuleType) or (site.path and not site.subjects):
         return Member("stored", frame.heap.load(site, name))
     is_class = isinstance(subject, type)
-    cls = site if is_class else frame.analysis.class_of(site)
+    cls = site if is_class else frame.heap.class_of(site)
     if cls is None:
         return Member("stored", frame.heap.load(site, name))
     raw, value = class_member(frame, cls, name, after)
@@ -93,7 +93,7 @@ def _is_overridden(frame: Frame, site: Site, name: str) -> bool:
 
 def changed_in_passing(frame: Frame, site: Site, name: str) -> str | None:
     """The special method, if any, that assigns this attribute when Python calls it for a test or a text."""
-    cls = frame.analysis.class_of(site) if site.kinds == kinds.OBJECT and site.varied else None
+    cls = frame.heap.class_of(site) if site.kinds == kinds.OBJECT and site.varied else None
     for special in _UNREAD_METHODS if cls else ():
         method = inspect.getattr_static(cls.subjects[0], special, None) if cls else None
         if isinstance(method, FunctionType) and name in _attributes_assigned(method.__code__):

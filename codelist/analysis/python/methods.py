@@ -172,8 +172,8 @@ def _copy_dict(frame: Frame, stmt: ir.Assign, base: Expr) -> Residual:
         frame.heap.store(copy, None, site.rest or UNREACHED)
         if site.written:
             frame.heap.mark(copy, "written")
-        if site in frame.analysis.dict_keys_varied:
-            frame.analysis.dict_keys_varied.add(copy)
+        if site in frame.heap.varied_keys:
+            frame.heap.varied_keys.add(copy)
     return mirror(frame, stmt, holding(copy), method(Shadow(base), "copy"))
 
 
@@ -205,7 +205,7 @@ def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, s
         if member.how == "method":
             return call_found(frame, stmt, Attr(builtin("type", base), name), member, (base, *call.args))
         if member.how == "classmethod":
-            cls = sites[0] if isinstance(subject, type) else frame.analysis.class_of(sites[0])
+            cls = sites[0] if isinstance(subject, type) else frame.heap.class_of(sites[0])
             owner = frame.looked_up(
                 Attr(function, "__self__"), Value(kinds.OBJECT, sites=frozenset(filter(None, [cls])))
             )
@@ -222,7 +222,7 @@ def _call_overridden(
 ) -> Residual:
     """Some objects of the class may have been given an attribute in place of the method."""
     base, name = function.base, function.name
-    cls = frame.analysis.class_of(sites[0])
+    cls = frame.heap.class_of(sites[0])
     assert cls
     inherited = Member("method", class_member(frame, cls, name)[1])
 
@@ -239,7 +239,7 @@ def _call_foreign(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, sub
     """A method written in C."""
     if subject is object and function.name in ("__new__", "__setattr__"):
         held = fresh()
-        frame.pinned[held] = frame.value(Ref("builtins", f"object.{function.name}"))
+        frame.rewrites.pinned[held] = frame.value(Ref("builtins", f"object.{function.name}"))
         lines = [ir.Assign(held, function, pure=True), ir.Assign(stmt.target, replace(call, function=held))]
         return frame.choice(stmt, "object", lambda: lines)
     return _carry_method(frame, stmt, function.name)

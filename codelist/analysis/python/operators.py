@@ -312,7 +312,7 @@ def _update_item(frame: Frame, stmt: ir.Update, place: Op) -> Residual:
             for site in container.sites:
                 frame.heap.mark(site, "varied")
         line = ir.Write(stmt, where=stmt.where) if amount.is_varied else stmt
-        return [*through_hidden_aliases(frame, stmt, container), line, frame.touch(container.sites)]
+        return [*through_hidden_aliases(frame, stmt, container), line, frame.heap.touch(container.sites)]
 
     def spelled_out() -> list[ir.Stmt]:
         old, new = fresh(), fresh()

@@ -9,6 +9,9 @@ from types import CodeType, FunctionType
 
 from codelist.analysis.core.frame import Frame, Residual, subject_of
 from codelist.analysis.core.heap import can_change
+from codelist.analysis.core.losses import lost, unsupported
+from codelist.analysis.core.progress import GrowingRelation, GrowingSet, Progress
+from codelist.analysis.core.state import Findings
 from codelist.analysis.unread.io_escapes import CHANGING_METHODS, globals_changed, may_read_back, names_in
 from codelist.frontend.source.importing import module_name_of
 from codelist.ir import statements as ir
@@ -23,6 +26,16 @@ _FROM_A_FILE = Problem(
     "give the function that does both a @codelist.rule, or mark this line '# codelist: constant'",
 )
 _STORES = ("STORE_DEREF", "STORE_SUBSCR", "STORE_ATTR", "STORE_SLICE", "STORE_GLOBAL", "DELETE_SUBSCR")
+
+
+class UnreadCode(Findings):
+    """Records what is known about the calls that are left unread, and about their results."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.origins = GrowingRelation[Site, Site](progress)  # What each result was made from.
+        self.generators = GrowingSet[Site](progress)  # Iterators that may change things as they go.
+        self.plain_managers = GrowingSet[Site](progress)  # They change nothing, and swallow no exception.
+        self.tainting = GrowingSet[object](progress)  # The calls that run, and so may keep a derivative.
 
 
 def is_library(module: str) -> bool:
@@ -55,7 +68,7 @@ def note_handed_out(frame: Frame, item: Value, sources: Iterable[Site]) -> None:
     stores = {site for site in reachable(sources) if _holds_users_data(site)}
     frame.heap.note_overlap(item, stores)
     for site in item.sites:
-        frame.analysis.holders.setdefault(site, set()).update(stores)
+        frame.heap.holders.link(site, stores)
 
 
 def _holds_users_data(site: Site) -> bool:
@@ -87,9 +100,9 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, *, pure: bool, aliase
         varied, problem = True, _FROM_A_FILE
 
     result = frame.unknown(stmt)
-    frame.analysis.origins.setdefault(next(iter(result.sites)), set()).update(sites)
+    frame.analysis.findings(UnreadCode).origins.link(next(iter(result.sites)), sites)
     owners = _owners_of_result(frame, expr, values)
-    frame.analysis.holders.setdefault(next(iter(result.sites)), set()).update(owners)
+    frame.heap.holders.link(next(iter(result.sites)), owners)
     if any(value.holds_printed for value in values):
         result = result.join(Value(kinds.PRINTED))
     changed = set() if pure else frame.heap.escape(values, frame.unknown((stmt, "stored")))
@@ -111,21 +124,21 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, *, pure: bool, aliase
     tainted = captured if pure else captured | _may_keep(expr, values, changed)
     if not pure and not stmt.is_fallback and isinstance(expr, Call) and isinstance(expr.function, Attr):
         # A method that changes a part changes the whole.
-        tainted |= {owner for site in values[0].sites for owner in frame.analysis.holders.get(site, ())}
+        tainted |= {owner for site in values[0].sites for owner in frame.heap.holders.of(site)}
     shared_state = [] if pure else _shared_state(frame, within_reach)
     tainted |= {site for site, name in shared_state if name is None and can_change(site)}
     rebound = [(module, name) for module, name in shared_state if name]
     # Most such calls are refused for their result, and then leave nothing anywhere. See `withholds`.
-    withholds = bool(tainted or rebound) and (frame, stmt) not in frame.analysis.tainting
-    line = frame.unsupported(stmt, problem.message, problem.help, () if withholds else tainted)
+    withholds = bool(tainted or rebound) and (frame, stmt) not in frame.analysis.findings(UnreadCode).tainting
+    line = unsupported(frame, stmt, problem.message, problem.help, () if withholds else tainted)
     for module, name in () if withholds else rebound:
-        frame.heap.store(module, name, frame.lost(stmt))
+        frame.heap.store(module, name, lost(frame, stmt))
         line = replace(line, taints=line.taints | {module})
     if isinstance(expr, Call) and _is_numpy_class(subject_of(values[0])):  # `np.nditer` hands out views.
         owners |= {site for site in within_reach if site.kinds == kinds.ARRAY}
     for site in frame.value(stmt.target).sites if stmt.target and owners else ():
         if site.opaque:
-            frame.analysis.holders.setdefault(site, set()).update(owners)
+            frame.heap.holders.link(site, owners)
     found = replace(line.problem, unexpected=line.problem.unexpected or problem.unexpected)
     if problem.where.line:
         found = replace(problem, callers=(line.problem.where, *line.problem.callers))
@@ -148,7 +161,7 @@ def abandoned_call(frame: Frame, stmt: ir.Assign, title: str) -> Residual:
 
 def _owners_of_result(frame: Frame, expr: Expr, values: list[Value]) -> set[Site]:
     """The objects that the result may be a part of, so that a store into it changes them."""
-    is_getter = isinstance(expr, Call) and expr.function in frame.pinned and len(expr.args) == 1
+    is_getter = isinstance(expr, Call) and expr.function in frame.rewrites.pinned and len(expr.args) == 1
     is_vars = isinstance(expr, Call) and expr.function == Ref("builtins", "vars")
     if isinstance(expr, Call) and isinstance(subject_of(values[0]), type):  # A wrapper, such as `frame.loc`.
         return {

@@ -7,6 +7,8 @@ from functools import cache
 from types import CodeType, FunctionType
 
 from codelist.analysis.core.frame import Frame
+from codelist.analysis.core.progress import GrowingSet, Progress
+from codelist.analysis.core.state import Findings
 from codelist.frontend.lower.block_writer import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -30,6 +32,17 @@ _READS = {
 _WRITE_MODES = ("w", "a", "x", "wb", "ab", "xb", "wt", "at", "xt")
 
 
+class _FileWrites(Findings):
+    """Records the calls that give a file a value that has a derivative."""
+
+    def __init__(self, progress: Progress) -> None:
+        self.count = 0  # So far in this round.
+        self.loops = GrowingSet[tuple[Frame, ir.Stmt]](progress)  # Those that hold such a call.
+
+    def start_round(self) -> None:
+        self.count = 0
+
+
 def _name_of_callee(expr: Expr) -> str:
     function = expr.function if isinstance(expr, Call) else None
     return function.name.rpartition(".")[2] if isinstance(function, Attr | Ref) else ""
@@ -38,14 +51,16 @@ def _name_of_callee(expr: Expr) -> str:
 def note_file_write(frame: Frame, call: Call) -> None:
     if _writes_file(call):
         values = map(frame.value, variables(call))
-        frame.analysis.file_writes += any(each.is_varied or each.holds_printed for each in values)
+        frame.analysis.findings(_FileWrites).count += any(
+            each.is_varied or each.holds_printed for each in values
+        )
 
 
 def may_read_back(frame: Frame, expr: Expr) -> bool:
     """Files are not told apart, so only a read that comes before every such write is safe."""
     if _name_of_callee(expr) == "fromstring":
         return any(frame.value(var).may_be(kinds.PRINTED) for var in variables(expr))
-    if not frame.analysis.file_writes or _name_of_callee(expr) not in _READS:
+    if not frame.analysis.findings(_FileWrites).count or _name_of_callee(expr) not in _READS:
         return False
     return not any(isinstance(each, Const) and each.value in _WRITE_MODES for each in children(expr))
 
@@ -53,14 +68,12 @@ def may_read_back(frame: Frame, expr: Expr) -> bool:
 @contextmanager
 def writes_carried_round(frame: Frame, loop: ir.For | ir.While) -> Iterator[None]:
     """A write at the end of a loop comes before a read at the start of its next pass."""
-    analysis = frame.analysis
-    is_known = (frame, loop) in analysis.writing_loops
-    analysis.file_writes += is_known
-    before = analysis.file_writes
+    writes = frame.analysis.findings(_FileWrites)
+    writes.count += (frame, loop) in writes.loops
+    before = writes.count
     yield
-    if analysis.file_writes > before and not is_known:
-        analysis.writing_loops.add((frame, loop))
-        frame.heap.changes += 1
+    if writes.count > before:
+        writes.loops.add((frame, loop))
 
 
 def _writes_file(expr: Call) -> bool:

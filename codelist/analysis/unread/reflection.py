@@ -3,10 +3,18 @@
 import sys
 
 from codelist.analysis.core.frame import Frame, Intrinsic, Residual
+from codelist.analysis.core.losses import unsupported
+from codelist.analysis.core.progress import Progress, Switch
+from codelist.analysis.core.state import Findings
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Call, Expr
 
 _NAMESPACES = ("__globals__", "f_globals")
+
+
+class _Exceptions(Findings):
+    def __init__(self, progress: Progress) -> None:
+        self.carry_derivative = Switch(progress)  # Some exception holds a value that has one.
 
 
 def read_of_variables(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Residual | None:
@@ -19,21 +27,19 @@ def read_of_variables(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> R
     if not may_lose_derivative:
         return None
     message = f"a variable that is read through '{name}' loses its derivative"
-    return [frame.unsupported(stmt, message, "pass it as an argument")]
+    return [unsupported(frame, stmt, message, "pass it as an argument")]
 
 
 def note_varied_exception(frame: Frame) -> None:
-    if not frame.analysis.raises_varied:
-        frame.analysis.raises_varied = True
-        frame.heap.changes += 1
+    frame.analysis.findings(_Exceptions).carry_derivative.turn_on()
 
 
 def caught_exception(frame: Frame, stmt: ir.Stmt) -> ir.Unsupported | None:
     """For a line that gets hold of an exception, if some exception carries a differentiated value."""
-    if not frame.analysis.raises_varied:
+    if not frame.analysis.findings(_Exceptions).carry_derivative.is_on:
         return None
     message = "a differentiated value travels inside an exception"
-    return frame.unsupported(stmt, message, "return the value instead of raising it")
+    return unsupported(frame, stmt, message, "return the value instead of raising it")
 
 
 def _current_exception(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from codelist.analysis.core.frame import Frame
+from codelist.analysis.core.losses import unsupported
 from codelist.analysis.variants.varying import WAY_OUT, VaryingInterpreter
 from codelist.ir import statements as ir
 from codelist.rules.accuracy import EXACT, FAITHFUL_BODIES, VALUES_OF_BODIES, model_of, only_moves
@@ -30,7 +31,7 @@ class RoundingInterpreter(VaryingInterpreter):
         if model is None:
             is_hidden = body or name.startswith("helpers.")
             title = "this call" if is_hidden else name.removeprefix("builtins.")
-            return frame.unsupported(
-                line.primal, f"no bound is known for the rounding error of {title}", WAY_OUT
+            return unsupported(
+                frame, line.primal, f"no bound is known for the rounding error of {title}", WAY_OUT
             )
         return Rounded(line.primal, line.rule, line.arguments, model, where=line.where) if model else line

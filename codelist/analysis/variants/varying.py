@@ -3,10 +3,12 @@
 import ast
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from codelist.analysis.core.frame import Frame, Residual, subject_of
+from codelist.analysis.core.losses import unsupported
 from codelist.analysis.interpret import interpret
 from codelist.analysis.primitives.result_kinds import dtype_of
 from codelist.analysis.unread.carrying import is_library
@@ -20,7 +22,7 @@ from codelist.ir.opcodes import (
 from codelist.ir.values import Value
 from codelist.ir.walk import reads
 from codelist.rules.accuracy import FAITHFUL_BODIES
-from codelist.rules.registry import name_of
+from codelist.rules.registry import name_of, rules_named
 
 _INEXACT = kinds.FLOAT | kinds.COMPLEX
 _NUMBERS = kinds.NUMERIC | kinds.SEQUENCE | kinds.RANGE
@@ -60,7 +62,7 @@ class VaryingInterpreter:
         body = _composite_around(frame)
         if lines and isinstance(lines[0], ir.Primitive) and lines[0].primal is stmt:
             return [self.primitive(frame, lines[0], body), *lines[1:]]
-        if lines and isinstance(lines[0], ir.Unsupported) and lines[0].problem.message.startswith("helpers."):
+        if lines and isinstance(lines[0], ir.Unsupported) and _calls_a_helper(frame, stmt):
             problem = replace(lines[0].problem, message=_UNKNOWN_INSIDE, help=WAY_OUT)
             return [replace(lines[0], problem=problem), *lines[1:]]
         if not lines or (body and body not in FAITHFUL_BODIES) or not self._copies.isdisjoint(reads(stmt)):
@@ -74,7 +76,7 @@ class VaryingInterpreter:
         if chosen := _operands_to_vary(frame, stmt.value):
             return frame.choice(stmt, ("rounding", chosen), lambda: self._varied_line(frame, stmt, chosen))
         if _hides_arithmetic(frame, stmt.value):
-            return [frame.unsupported(stmt, _UNKNOWN_INSIDE, WAY_OUT), *lines[1:]]
+            return [unsupported(frame, stmt, _UNKNOWN_INSIDE, WAY_OUT), *lines[1:]]
         return lines
 
     def _copy(self, frame: Frame, operand: Expr, lines: Residual) -> Var:
@@ -126,12 +128,18 @@ def _varied_numbers(value: Value) -> Value:
     return replace(value, varied=value.may_be(kinds.SCALAR | kinds.RANGE), constant=None)
 
 
-def _composite_around(frame: Frame | None) -> str:
-    """The name of the helper that the user's code called, if the frame is inside one."""
-    name = ""
-    while frame and frame.module == HELPERS:
-        name, frame = frame.function.name, frame.caller
-    return name
+def _composite_around(frame: Frame) -> str:
+    """Returns the name of the helper that the user's code called, if the frame is inside one."""
+    inside = list(takewhile(lambda each: each.module == HELPERS, frame.chain()))
+    return inside[-1].function.name if inside else ""
+
+
+def _calls_a_helper(frame: Frame, stmt: ir.Stmt) -> bool:
+    """Says whether the line applies a helper's rule, whose name would mean nothing to the user."""
+    name = (
+        rule_name(frame, stmt.value) if isinstance(stmt, ir.Assign) and isinstance(stmt.value, Call) else None
+    )
+    return any(rule.helper for rule in rules_named(name or ""))
 
 
 def _updates_an_element(frame: Frame, stmt: ir.Update) -> bool:
@@ -170,7 +178,11 @@ def _may_narrow(frame: Frame, stmt: ir.Store) -> bool:
 def _is_passive_float(frame: Frame, stmt: ir.Assign, line: ir.Stmt) -> bool:
     """Whether analysis has left a line as it is, although it may compute floats."""
     result = frame.value(stmt.target) if stmt.target else kinds.UNREACHED
-    if not _may_hold_floats(result) or stmt.target in frame.pinned or stmt.target in frame.same_kind:
+    if (
+        not _may_hold_floats(result)
+        or stmt.target in frame.rewrites.pinned
+        or stmt.target in frame.rewrites.same_kind
+    ):
         return False
     if isinstance(stmt.value, Op) and not result.may_be(kinds.NUMERIC):
         return False

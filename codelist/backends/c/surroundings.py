@@ -78,7 +78,7 @@ class Surroundings:
         return inputs.once(expr, lambda: self._variable(inputs, expr)) if expr in self.bound else UNBOUND
 
     def _global(self, ref: Ref) -> object:
-        reader = self.analysed.analysis.reader
+        reader = self.analysed.analysis.settings.reader
         if ref == TARGET:
             return self.target
         namespace = reader.namespaces.get(ref.module) or getattr(sys.modules.get(ref.module), "__dict__", {})

@@ -48,7 +48,7 @@ _SCALAR_KINDS = {
 
 @dataclass(frozen=True)
 class Subject:
-    """What to differentiate, and what is known about its arguments."""
+    """Says what to differentiate, and what is known about its arguments."""
 
     target: Any
     signature: inspect.Signature
@@ -60,7 +60,7 @@ class Subject:
 
 @dataclass(frozen=True)
 class Inner:
-    """A derivative that another analysis has met."""
+    """Stands for a derivative that another analysis has met."""
 
     derivative: InnerDerivative
     enclosing: Enclosing
@@ -68,6 +68,8 @@ class Inner:
 
 @dataclass
 class Analysed:
+    """Holds the outcome of analysis."""
+
     program: ir.Program
     analysis: Analysis
     parameters: dict[str, Var]
@@ -96,7 +98,7 @@ def _report_to(outer: Enclosing, inner: Analysis) -> None:
 
 
 def _start(subject: Subject | Inner, analysis: Analysis, result: int) -> tuple[Frame, list[Value]]:
-    """The first frame, and its arguments."""
+    """Returns the first frame, and its arguments."""
     if isinstance(subject, Inner):
         derivative, transplant = subject.derivative, Transplant(subject.enclosing.heap, analysis.heap)
         frame = new_frame(analysis, derivative.function, result, Origin(subject.enclosing.module))
@@ -112,6 +114,7 @@ def _start(subject: Subject | Inner, analysis: Analysis, result: int) -> tuple[F
 
 
 def _attempt(subject: Subject | Inner, analysis: Analysis, result: int) -> Analysed:
+    """Analyses the subject until it converges, and then finds what is active. Raises Wandered."""
     frame, stated = _start(subject, analysis, result)
     function = frame.function
     arguments = [frame.narrow(var, value) for var, value in zip(function.parameters, stated)]
@@ -137,7 +140,7 @@ def _attempt(subject: Subject | Inner, analysis: Analysis, result: int) -> Analy
 
 
 def _entry_function(subject: Subject, analysis: Analysis) -> tuple[ir.Function, bool]:
-    """And whether it stands in a generated module."""
+    """Returns the code list to start from, and whether it stands in a generated module."""
     target = subject.target
     is_plain = isinstance(target, FunctionType) and not name_of(target) and not user.sources_for(target)
     if is_plain and not subject.of_gradient and list(subject.signature.parameters) == _own_parameters(target):
@@ -156,7 +159,7 @@ def _entry_function(subject: Subject, analysis: Analysis) -> tuple[ir.Function, 
 
 
 def _forwarding_function(subject: Subject) -> ir.Function:
-    """Calls the target, and has its signature."""
+    """Returns a function that has the target's signature, and calls it."""
     args: list[Expr] = []
     keywords: list[tuple[str | None, Expr]] = []
     listed = subject.signature.parameters
@@ -182,7 +185,7 @@ def _forwarding_function(subject: Subject) -> ir.Function:
 
 
 def _gradient_lines(wrt: tuple[str, ...], call: Call, result: Var) -> ir.Block:
-    """The value, which needs no derivative, and the gradient."""
+    """Returns lines that give the gradient, and beside it the value, which needs no derivative."""
     names: list[int | str | None] = [*range(len(call.args)), *(name for name, _ in call.keywords)]
     positions = [operands_of(call).index(Var(name)) - 1 for name in wrt]
     places = tuple(names[position] or position for position in positions)
@@ -196,7 +199,7 @@ def _gradient_lines(wrt: tuple[str, ...], call: Call, result: Var) -> ir.Block:
 
 
 def _own_parameters(function: FunctionType) -> list[str]:
-    """Those of its code, whatever a decorator makes it advertise."""
+    """Returns the parameters of a function's code, whatever a decorator makes it advertise."""
     own = inspect.getargs(function.__code__)
     positional, named = own.args[: function.__code__.co_argcount], own.args[function.__code__.co_argcount :]
     return [name for name in (*positional, own.varargs, *named, own.varkw) if name]
@@ -249,6 +252,7 @@ def _instance_of(frame: Frame, cls: type, contents: Value, *, seeded: bool) -> V
 
 
 def _converge(frame: Frame, arguments: list[Value]) -> None:
+    """Runs rounds of analysis until one learns nothing."""
     analysis = frame.analysis
     for _ in range(_MAX_ROUNDS):
         analysis.start_round()
@@ -270,7 +274,7 @@ def _converge(frame: Frame, arguments: list[Value]) -> None:
 
 
 def _first_in_each_frame(waiting: list[tuple[Frame, Var]]) -> list[tuple[Frame, Var]]:
-    """Later ones may only be waiting for the first."""
+    """Returns the first waiting variable of each frame. Later ones may only be waiting for that."""
     first: dict[Frame, Var] = {}
     for owner, var in waiting:
         first.setdefault(owner, var)
@@ -278,7 +282,7 @@ def _first_in_each_frame(waiting: list[tuple[Frame, Var]]) -> list[tuple[Frame, 
 
 
 def _assemble(analysis: Analysis) -> ir.Program:
-    """Give every frame variables of its own."""
+    """Returns the frames as one program, in which each has variables of its own."""
     program = ir.Program(
         {}, {}, set(), globals={ref: value for ref, value in analysis.globals.read.items() if value.kinds}
     )

@@ -1,4 +1,7 @@
-"""Kinds for undeclared parameters, from how they are used. Numba needs them; generated code checks them."""
+"""Guesses the kinds of undeclared parameters from their uses.
+
+Numba needs them, and generated code checks them.
+"""
 
 from collections import Counter
 
@@ -16,7 +19,7 @@ _TAKE_A_SEQUENCE = ("len", "enumerate", "zip", "reversed", "sum", "indexable")
 
 
 def guess_kinds(analysed: Analysed, *, sure_ranks: bool = False) -> dict[str, Declared]:
-    """A parameter that is indexed, measured or reduced is an array of floats, and any other a float.
+    """Takes a parameter that is indexed, measured or reduced for a float array, and any other for a float.
 
     With `sure_ranks`, one that is never indexed is left without a rank.
     """
@@ -47,7 +50,7 @@ def guess_kinds(analysed: Analysed, *, sure_ranks: bool = False) -> dict[str, De
 
 
 def meeting_arrays(analysed: Analysed) -> set[str]:
-    """The parameters that were taken for numbers, but are combined with arrays and so may be arrays."""
+    """Returns the parameters that were taken for numbers, but meet arrays and so may be arrays."""
     program = analysed.program
     operands = {
         operand
@@ -85,7 +88,7 @@ def _taken_as_sequence(expr: Expr) -> tuple[Expr, ...]:
 
 
 def _reduced(statements: list[ir.Stmt]) -> list[Expr]:
-    """The operands of array functions, traced back through the first operand of each elementwise step."""
+    """Returns the operands of array functions, traced back through each elementwise step's first operand."""
     steps = {var: stmt for stmt in statements if isinstance(stmt, ir.Primitive) for var in targets(stmt)}
     found: list[Expr] = []
     for stmt in statements:

@@ -1,4 +1,9 @@
-"""Runs a code list on kinds instead of values, and says what each line means for derivatives."""
+"""Runs a code list on kinds instead of values, and says what each line means for derivatives.
+
+T1 = x[0]             T1: float = x[0]               # a load
+T2 = T1 * n    ->     T2: float = T1 * n             # rule op.mul
+T3 = len(x)           T3: int = len(x)               # as it is
+"""
 
 import ast
 import importlib
@@ -60,6 +65,7 @@ class Waiting(Findings):
 
 
 def interpret(frame: Frame, block: ir.Block) -> ir.Block:
+    """Analyses each statement of a block, and returns the lines that take their places."""
     residual: Residual = []
     for stmt in block:
         residual += _statement(frame, stmt)
@@ -133,7 +139,7 @@ def _read_first(stmt: ir.Stmt) -> list[Var]:
 
 
 def _load_globals(frame: Frame, stmt: ir.Stmt) -> Residual:
-    """A global that holds a derivative goes through a variable, which gets its shadow."""
+    """Spells a line so that a global with a derivative goes through a variable, which gets its shadow."""
     is_load = isinstance(stmt, ir.Assign) and (
         isinstance(stmt.value, Ref) or stmt.target in frame.rewrites.pinned
     )
@@ -149,7 +155,10 @@ def _load_globals(frame: Frame, stmt: ir.Stmt) -> Residual:
 
 
 def _assign_unless_settled(frame: Frame, stmt: ir.Assign) -> Residual:
-    """Elementwise arithmetic comes out the same in every round, for as long as its operands do."""
+    """Analyses an assignment, unless an earlier round's outcome still stands.
+
+    Elementwise arithmetic comes out the same for as long as its operands do.
+    """
     operands = [frame.value(var) for var in reads(stmt)]
     facts = [(value, value.is_varied) for value in operands]
     earlier = frame.visit.settled.get(stmt)
@@ -243,7 +252,7 @@ def _verbatim(frame: Frame, stmt: ir.Assign, expr: Verbatim) -> Residual:
 
 
 def _choice(frame: Frame, stmt: ir.Choice) -> ir.Stmt:
-    """A comprehension, or a step of a loop that goes by index."""
+    """Analyses the spelling of a comprehension, or of a step of a loop that goes by index."""
     body = frame.run(stmt.body)
     primal = stmt.primal
     if isinstance(primal, ir.Assign) and isinstance(getattr(primal.value, "tree", None), ast.GeneratorExp):

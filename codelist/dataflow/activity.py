@@ -1,4 +1,9 @@
-"""Finds the values that need a derivative, and returns every other line to the form the user wrote."""
+"""Finds the values that need a derivative, and returns every other line to the form that the user wrote.
+
+T1 = x * 2       # has a rule              T1 = x * 2       # has a rule
+T2 = T1 > 0      # a test          ->      T2 = T1 > 0
+T3 = x * 3       # has a rule              T3 = x * 3       # as it is: the result never reads it
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -27,13 +32,14 @@ _Node = Var | Site
 
 
 def find_active(program: ir.Program) -> None:
-    """A value is active if it is varied and reaches the result other than as a test or an index."""
+    """Marks as active each value that is varied, and reaches the result other than as a test or an index."""
     useful = _useful(program)
     program.active = {node for node in useful if isinstance(node, Var)}
     program.active_sites = {node for node in useful if isinstance(node, Site)}
 
 
 def keep_active(program: ir.Program, *, keep_passive_calls: bool = False) -> None:
+    """Leaves only the active lines to be differentiated, and drops the functions that none of them calls."""
     pruner = _Pruner(program, keep_passive_calls=keep_passive_calls)
     pruned: dict[int, ir.Function] = {}
     pending = [0]
@@ -46,22 +52,25 @@ def keep_active(program: ir.Program, *, keep_passive_calls: bool = False) -> Non
 
 
 def base_of(stmt: ir.Load | ir.Write) -> tuple[Expr, Expr]:
-    """The container and the index."""
+    """Returns the container that a line reads or writes, and the index."""
     place = stmt.primal.place if isinstance(stmt.primal, ir.Store) else expressions(stmt.primal)[0]
     assert isinstance(place, Op)
     return place.args[0], place.args[1]
 
 
 def stored_by(stmt: ir.Write) -> Expr:
+    """Returns the value that a line writes."""
     assert isinstance(stmt.primal, ir.Store | ir.Update)
     return stmt.primal.value
 
 
 def shadow_operands(stmt: ir.Mirror) -> list[Expr]:
+    """Returns the values whose shadows a line moves."""
     return [part.of for part in all_subexpressions([stmt.shadow]) if isinstance(part, Shadow)]
 
 
 def changed_sites(program: ir.Program, stmt: ir.Stmt) -> frozenset[Site]:
+    """Returns the storage in which a line may leave a derivative."""
     match stmt:
         case ir.Write(ir.Update(operator=name)) if name == ADD_AT:
             return frozenset(reachable(program.value(base_of(stmt)[0]).sites))
@@ -75,7 +84,7 @@ def changed_sites(program: ir.Program, stmt: ir.Stmt) -> frozenset[Site]:
 
 
 def sources(stmt: ir.Stmt) -> list[Expr]:
-    """The operands whose derivatives a line passes on."""
+    """Returns the operands whose derivatives a line passes on."""
     match stmt:
         case ir.Assign(value=Var() as source):
             return [source]
@@ -98,6 +107,7 @@ def _is_passive_loop(stmt: ir.Stmt) -> bool:
 
 
 def _useful(program: ir.Program) -> set[_Node]:
+    """Returns the varied variables and sites that the result depends on."""
     needs: dict[_Node, list[Expr]] = defaultdict(list)
     modules: dict[_Node, frozenset[Site]] = {}  # Where each global that is read was stored.
     for function in program.functions.values():
@@ -136,7 +146,10 @@ def _useful(program: ir.Program) -> set[_Node]:
 
 
 def _hidden_fallbacks(program: ir.Program) -> set[ir.Stmt]:
-    """Last arms of a dispatch, whose result has a number read from it that the other arms keep constant."""
+    """Returns the last arms of dispatches that must be refused although they look passive.
+
+    A number is read from their result, and the other arms keep that number constant.
+    """
     fallbacks, holding_constants = [], set[Site]()
     for stmt in all_statements(program):
         match stmt:
@@ -149,6 +162,8 @@ def _hidden_fallbacks(program: ir.Program) -> set[ir.Stmt]:
 
 
 class _Pruner:
+    """Rewrites blocks so that each passive line is as the user wrote it."""
+
     def __init__(self, program: ir.Program, *, keep_passive_calls: bool) -> None:
         self.program, self.sites, self.keep_passive_calls = program, program.active_sites, keep_passive_calls
         self._effects: dict[int, bool] = {}  # Both count all that a function calls.
@@ -169,7 +184,7 @@ class _Pruner:
         self._calls[key] = callees
 
     def _add_callees(self) -> bool:
-        """Whether that changed anything."""
+        """Adds the effects of each function's callees to its own, and says whether that changed anything."""
         has_grown = False
         for key, callees in self._calls.items():
             own = self._touched[key]

@@ -1,4 +1,4 @@
-"""Backward analyses of what later lines prove about a variable, on every path to the result."""
+"""Works backwards to find what later lines prove about a variable, on every path to the result."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -21,7 +21,7 @@ class _Demand(Backward[_Facts]):
 
     @abstractmethod
     def demands(self, stmt: ir.Stmt, proved: int) -> list[tuple[Expr, int]]:
-        """What a line proves of its operands, given what is proved of its result."""
+        """Returns what a line proves of its operands, given what is proved of its result."""
 
     def copy(self, state: _Facts) -> _Facts:
         return dict(state)
@@ -85,7 +85,10 @@ class _Kinds(_Demand):
 
 
 def proven_kinds(function: ir.Function, result: int, rule_name: Callable[[Ref], str | None]) -> _Facts:
-    """What goes into `math.exp` is a scalar, and so is all that flows elementwise into a scalar."""
+    """Returns the kinds that each variable's uses prove it to have.
+
+    What goes into `math.exp` is a scalar, and so is all that flows elementwise into a scalar.
+    """
     solver = _Kinds(rule_name)
     entry = solver.run(function.body, {function.result: result} if result else {})
     facts = [(var, (entry or {}).get(var, 0)) for var in function.parameters]
@@ -109,7 +112,7 @@ class _Spreading(_Demand):
 
 
 def spreading_lines(function: ir.Function) -> set[ir.Stmt]:
-    """The lines whose value, if it is infinite or NaN, makes the function's value so."""
+    """Returns the lines whose value, if it is infinite or NaN, makes the function's value so."""
     solver = _Spreading()
     solver.run(function.body, {function.result: 1})
     return {stmt for (stmt, _), fact in solver.after.items() if fact}

@@ -14,7 +14,10 @@ _STEPS = frozenset(
 
 
 def has_steps(program: ir.Program) -> bool:
-    """Of a program that still has the spelling of its passive calls."""
+    """Says whether a varied value goes into a comparison, a rounding or another step.
+
+    The program must still have the spelling of its passive calls.
+    """
     for stmt in all_statements(program):
         for expr in expressions(stmt):
             operation = expr.function if isinstance(expr, Call) else expr

@@ -6,7 +6,7 @@ from codelist.ir.walk import blocks, walk
 
 
 def problems_in(program: ir.Program) -> list[Problem]:
-    """One for each place, in the order of the source."""
+    """Returns the program's refusals, one for each place, in the order of the source."""
     found: dict[object, Problem] = {}
     for function in program.functions.values():
         for stmt in walk(function.body):
@@ -19,7 +19,10 @@ def problems_in(program: ir.Program) -> list[Problem]:
 
 
 def always_refuses(program: ir.Program) -> bool:
-    """A loop body counts as run: it is not a branch that a caller could avoid."""
+    """Says whether every call would meet a refusal.
+
+    A loop body counts as run: it is not a branch that a caller could avoid.
+    """
     outcomes: dict[int, str] = {}
 
     def of_function(key: int) -> str:

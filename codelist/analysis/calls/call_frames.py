@@ -115,7 +115,7 @@ def _identity(lowered: Lowered, site: Site, result: int, arguments: list[Value])
     identity: tuple[object, ...] = (site if lowered.takes_itself else None, result)
     if site.namespace == HELPERS:  # They recur over the structure of a value, whose levels differ in kind.
         identity += tuple(each.kinds for each in arguments)
-    if site.namespace == HELPERS and is_for_solvers(lowered.function.name):
+    if site.namespace == HELPERS and site.code and is_for_solvers(site.code):
         identity += (_functions_in(arguments),)  # A solver inside another is no recursion.
     return identity
 

@@ -64,6 +64,7 @@ _IMPURE_BUILTINS = frozenset({"setattr", "delattr", "next", "exec", "eval"})
 
 
 def call(frame: Frame, stmt: ir.Assign, expr: Call) -> Residual:
+    """Analyses a call, with a branch for each callee if there may be several."""
     note_file_write(frame, expr)
     if stmt.is_fallback:
         return carry(frame, stmt, _UNPACKED if has_stars(expr) else _UNKNOWN, pure=False)
@@ -93,14 +94,17 @@ def call(frame: Frame, stmt: ir.Assign, expr: Call) -> Residual:
 
 
 def _comes_from_a_table(site: Site) -> bool:
-    """A global table may have been given other entries by the time the derivative runs."""
+    """Says whether a callee is an entry of a global table.
+
+    That may have been given other entries by the time the derivative runs.
+    """
     path = site.path or (("argument",),)
     by_item = any(step[0] == "each" or (step[0] == "item" and isinstance(step[1], str)) for step in path)
     return path[0][0] != "argument" and by_item
 
 
 def _key(frame: Frame, site: Site) -> object:
-    """Callees with the same key are called in the same way."""
+    """Returns a key that is the same for callees which are called in the same way."""
     if site.subjects and user.sources_for(site.subjects[0]):
         return id(site.subjects[0])
     if name := _method_with_rules(frame, site):
@@ -126,6 +130,7 @@ def _group(frame: Frame, sites: list[Site]) -> list[list[Site]]:
 
 
 def _is_callee(frame: Frame, function: Expr, site: Site) -> Expr:
+    """Returns the test, made at run time, that `function` is this site's callee."""
     if name := _method_with_rules(frame, site):
         owner, _, attribute = name.rpartition(".")
         return op("eq", function, Attr(reference_to(owner), attribute))
@@ -145,6 +150,7 @@ def _is_callee(frame: Frame, function: Expr, site: Site) -> Expr:
 
 
 def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residual:
+    """Analyses a call whose callee is certain."""
     subject = site.subjects[0] if site.subjects else None
     if isinstance(expr.function, Ref) and expr.function.module != HELPERS:
         frame.analysis.globals.called[expr.function] = subject
@@ -245,13 +251,13 @@ def _call_with_rules(frame: Frame, stmt: ir.Assign, expr: Call, name: str) -> Re
 
 
 def _chooses_its_instances(subject: object) -> bool:
-    """As the class of a singleton does."""
+    """Says whether a class may give out an existing instance, as that of a singleton does."""
     makers = (subject.__new__, type(subject).__call__) if isinstance(subject, type) else ()
     return any(isinstance(maker, FunctionType) and not is_library(module_name_of(maker)) for maker in makers)
 
 
 def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir.Stmt]:
-    """The call that a bound method, a partial, a cache or a compiler's wrapper stands for."""
+    """Spells the call that a bound method, a partial, a cache or a compiler's wrapper stands for."""
     lines: list[ir.Stmt] = []
 
     def part(name: str) -> Expr:
@@ -285,7 +291,7 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
 
 
 def _method_with_rules(frame: Frame, site: Site) -> str | None:
-    """The full name of a bound method such as `norm.pdf`, whose rules belong to that one object."""
+    """Returns the full name of a bound method such as `norm.pdf`, whose rules belong to that one object."""
     if site.cls is not MethodType:
         return None
     owner, function = (_fixed_attribute(frame, site, part) for part in ("__self__", "__func__"))
@@ -295,13 +301,13 @@ def _method_with_rules(frame: Frame, site: Site) -> str | None:
 
 
 def _fixed_attribute(frame: Frame, site: Site, name: str) -> Any:
-    """One that stays as it is, even if unread code is given the object."""
+    """Returns an attribute that stays as it is, even if unread code is given the object."""
     frame.heap.load(site, name)
     return subject_of(site.fields.get(name, kinds.UNREACHED))
 
 
 def _preset_keywords(frame: Frame, expr: Call) -> tuple[str, ...] | None:
-    """Those of the partial that is called, or None if it may be one of several that differ in them."""
+    """Returns the keywords of the partial that is called, or None if it may be one of several that differ."""
     options: set[tuple[str, ...]] = set()
     for site in frame.value(expr.function).sorted_sites():
         if site.cls is not functools.partial:
@@ -317,7 +323,7 @@ def _preset_keywords(frame: Frame, expr: Call) -> tuple[str, ...] | None:
 def _with_presets(
     frame: Frame, expr: Call, presets: Expr, lines: list[ir.Stmt]
 ) -> tuple[tuple[str | None, Expr], ...]:
-    """The keywords that a partial hands on. Those of the call replace its own."""
+    """Returns the keywords that a partial hands on. Those of the call replace its own."""
     keys, given = _preset_keywords(frame, expr), dict(expr.keywords)
     if keys is not None and not (keys and None in given):
         kept = {key: fresh() for key in keys if key not in given}

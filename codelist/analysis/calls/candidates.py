@@ -12,7 +12,7 @@ _MAX_CANDIDATES = 400  # Each is a branch, nested in the one before.
 
 
 def likely_callees(frame: Frame, callee: Value) -> list[Site]:
-    """The functions held by the tables and objects that the callee was made from."""
+    """Returns the functions held by the tables and objects that the callee was made from."""
     found: list[Site] = []
     seen: set[Site] = set()
 

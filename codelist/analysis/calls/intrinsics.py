@@ -1,4 +1,4 @@
-"""Built-in functions and helpers that analysis has to understand itself, since they move values about."""
+"""Analyses the built-in functions and helpers that move values about, and so cannot be stated as rules."""
 
 import copy
 import dataclasses
@@ -71,12 +71,15 @@ def _fields(**shadows: Expr) -> Expr:
 
 
 def without_derivative(frame: Frame, key: object, value: Value) -> Value:
-    """The same object, seen as a constant."""
+    """Returns the same object, seen as a constant."""
     return _twinned(frame, key, value, 0, set())
 
 
 def _twinned(frame: Frame, key: object, value: Value, depth: int, filled: set[tuple[Site, int]]) -> Value:
-    """A container that many others hold is `filled` only once for each depth."""
+    """Returns the value with a passive twin for each site.
+
+    A container that many others hold is `filled` only once for each depth.
+    """
     twins, is_anything = set(), False
     for site in value.sorted_sites():
         is_plain = site.kinds in (kinds.ARRAY, kinds.LIST, kinds.TUPLE) and depth < 3
@@ -114,7 +117,7 @@ def _stop_derivative(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
 
 @_handles(refusal.refuse)
 def _refuse(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
-    """A composite rule knows only its own name, so the user's line is put in front of that."""
+    """Puts the user's line in front of a composite rule's refusal, since the rule knows only its own name."""
     title, reason = call.args
     where = frame.position_of(stmt)
     if frame.module != HELPERS or not isinstance(title, Const) or not where.line:
@@ -125,7 +128,7 @@ def _refuse(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
 
 @_handles(abs, float, round, math.floor, math.ceil, math.trunc, operator.floordiv)
 def _special_method(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
-    """Each leaves an object to its method of the same name."""
+    """Spells `abs(x)` and its kin as the call of an object's method of the same name."""
     if not call.args or call.keywords or not frame.value(call.args[0]).may_be(kinds.OBJECT):
         return None
     function = subject_of(frame.value(call.function))
@@ -246,7 +249,7 @@ def _or_default(call: Call, load: ir.Assign) -> list[ir.Stmt]:
 
 
 def _any_attribute(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
-    """`getattr(owner, name)`, with a name that is known only at run time."""
+    """Analyses `getattr(owner, name)` with a name that is known only at run time."""
     owner = frame.value(call.args[0])
     is_filled_later = any(map(is_users_object, owner.sites)) and frame.is_filled_later(stmt)
     if not owner.is_varied and not is_filled_later:

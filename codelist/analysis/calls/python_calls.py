@@ -1,4 +1,4 @@
-"""Calls to Python functions: which are read, how arguments bind, and which frame serves them."""
+"""Decides which Python functions are read, and binds the arguments of a call to one that is."""
 
 import inspect
 from dataclasses import replace
@@ -56,11 +56,10 @@ _NEVER_READ = (
 
 
 def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
+    """Analyses a call of a function that is written in Python."""
     assert site.code
-    if site.namespace == HELPERS and is_for_solvers(site.code.co_name):
-        return call_solver_helper(
-            frame, stmt, call, site.code.co_name, lambda: _call_source(frame, stmt, call, site)
-        )
+    if site.namespace == HELPERS and is_for_solvers(site.code):
+        return call_solver_helper(frame, stmt, call, site.code, lambda: _call_source(frame, stmt, call, site))
     if site.namespace == user.__name__ and not frame.origin.probe_depth:
         message = (
             f"codelist.{site.code.co_name} is applied inside differentiated code, where it comes too late"
@@ -72,7 +71,7 @@ def call_python(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residu
 
 
 def _note_generator(frame: Frame, stmt: ir.Assign, call: Call) -> None:
-    """It goes on running as it is iterated over, and may yield parts of its arguments."""
+    """Notes that a generator goes on running as it is iterated over, and may yield parts of its arguments."""
     made = frame.unknown(stmt).join(lost(frame, stmt))
     frame.analysis.findings(UnreadCode).generators.update(made.sites)
     note_handed_out(
@@ -81,6 +80,7 @@ def _note_generator(frame: Frame, stmt: ir.Assign, call: Call) -> None:
 
 
 def _call_source(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Residual:
+    """Reads the callee if the derivative or the result's kind needs that, and otherwise carries the call."""
     assert site.code
     analysis, title, library = frame.analysis, _title(site), is_library(site.namespace)
     is_ours = site.namespace in (HELPERS, GENERATED)

@@ -1,8 +1,9 @@
-"""Calls to the helpers that solvers' rules are made of, and the marks that only those use."""
+"""Analyses calls of the helpers that solvers' rules are made of, and of the marks that only those use."""
 
 import importlib
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from types import CodeType
 
 from codelist.analysis.core.differentiator import Kernel
 from codelist.analysis.core.frame import Frame, Intrinsic, Residual
@@ -21,10 +22,12 @@ from codelist.ir.position import Problem
 from codelist.ir.values import Value, constant_value
 from codelist.rules.helper_index import helper_definitions
 from codelist.rules.model import Composite
-from codelist.rules.registry import reference_to
+from codelist.rules.registry import TABLES, reference_to
+from codelist.templates.helpers import solver_marks
+from codelist.templates.helpers.solvers import implicit
 
-_TABLES = ("implicit", "roots", "quadrature", "flows")  # Each has a file of helpers with the same name.
-_ONLY_RUN = ("slope_along", "slope_matrix")  # On constants there is nothing to learn by reading these.
+# On constants there is nothing to learn by reading these.
+_ONLY_RUN = (implicit.slope_along.__code__, implicit.slope_matrix.__code__)
 
 _PLAIN_FIELDS = """
     converged flag method iterations function_calls success status message fun nfev njev nit nlu
@@ -33,20 +36,27 @@ _PLAIN_FIELDS = """
 _WITHHELD_FIELDS = ("fjac", "r", "qtf", "cov_x")
 
 
-def is_for_solvers(helper: str) -> bool:
-    definition = helper_definitions().get(helper)
-    return helper in _MARKS or (definition is not None and definition.path[-1] in _TABLES)
+def is_for_solvers(code: CodeType) -> bool:
+    """Says whether a helper is one of the solvers' marks, or stands in a file that has a table of rules."""
+    return code in _MARKS or _table_beside(code) is not None
+
+
+def _table_beside(code: CodeType) -> str | None:
+    """Returns the table in `rules/solvers/` that has the same name as this helper's file."""
+    definition = helper_definitions().get(code.co_name)
+    table = ".".join(definition.path) if definition and definition.path[0] == "solvers" else None
+    return table if any(table in tables for tables in TABLES.values()) else None
 
 
 def call_solver_helper(
-    frame: Frame, stmt: ir.Assign, call: Call, helper: str, read: Callable[[], Residual]
+    frame: Frame, stmt: ir.Assign, call: Call, code: CodeType, read: Callable[[], Residual]
 ) -> Residual:
-    """`read` analyses the helper's source."""
-    if helper in _MARKS:
-        return _MARKS[helper](frame, stmt, call) or []
-    solver, is_varied = _solver_for(helper), is_varied_call(frame, stmt)
+    """Analyses a call of such a helper. `read` analyses the helper's source."""
+    if code in _MARKS:
+        return _MARKS[code](frame, stmt, call) or []
+    solver, is_varied = _solver_for(code), is_varied_call(frame, stmt)
     if solver is None:
-        is_left = helper in _ONLY_RUN and not is_varied
+        is_left = code in _ONLY_RUN and not is_varied
         return carry(frame, stmt, Problem(""), pure=True, aliases=False) if is_left else read()
     problem = None
     if is_varied or frame.heap.shared_state_varied:
@@ -61,12 +71,10 @@ def call_solver_helper(
     return [replace(line, primal=as_written) if isinstance(line, ir.Unsupported) else as_written, *effects]
 
 
-def _solver_for(helper: str) -> Ref | None:
-    """The function whose rule this helper is."""
-    for rule in importlib.import_module(
-        f"codelist.rules.solvers.{helper_definitions()[helper].path[-1]}"
-    ).RULES:
-        if isinstance(rule, Composite) and rule.body.__name__ == helper:
+def _solver_for(code: CodeType) -> Ref | None:
+    """Returns the function whose rule has this helper as its body."""
+    for rule in importlib.import_module(f"codelist.rules.{_table_beside(code)}").RULES:
+        if isinstance(rule, Composite) and rule.body.__code__ is code:
             return reference_to(rule.name)
     return None
 
@@ -129,14 +137,14 @@ def _amended(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     return mirror(frame, stmt, holding(site), Call(helpers.Fields, (), shadows))
 
 
-_MARKS: dict[str, Intrinsic] = {
-    "calling_line": _calling_line,
-    "has_derivative": _has_derivative,
-    "may_jump": _may_jump,
-    "varied_zero": _varied_zero,
-    "not_handled": _not_handled,
-    "amended": _amended,
-    "parameters_of": parameters_of,
-    "by_parameters": by_parameters,
-    "seeded_by": seeded_by,
+_MARKS: dict[CodeType, Intrinsic] = {
+    solver_marks.calling_line.__code__: _calling_line,
+    solver_marks.has_derivative.__code__: _has_derivative,
+    solver_marks.may_jump.__code__: _may_jump,
+    solver_marks.varied_zero.__code__: _varied_zero,
+    solver_marks.not_handled.__code__: _not_handled,
+    solver_marks.amended.__code__: _amended,
+    solver_marks.parameters_of.__code__: parameters_of,
+    solver_marks.by_parameters.__code__: by_parameters,
+    solver_marks.seeded_by.__code__: seeded_by,
 }

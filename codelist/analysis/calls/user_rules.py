@@ -1,4 +1,9 @@
-"""Calls to functions that the user has given partial derivatives, or an equation."""
+"""Analyses calls of functions that the user has given partial derivatives, or an equation.
+
+T1 = f(x)      ->      T2 = constant(f(x))
+                       T3 = partials_of_f(x)
+                       T1 = add_derivative(T2, x, pick_partial(T3, ...))
+"""
 
 import inspect
 import sys
@@ -79,7 +84,10 @@ def _is_importable(function: FunctionType) -> bool:
 
 
 def _reference(frame: Frame, site: Site, partials: FunctionType) -> Ref:
-    """Needed only for the cells of a rule. One that cannot be imported is supplied by the Python API."""
+    """Returns the name by which generated code finds a rule, which it needs only for the rule's cells.
+
+    One that cannot be imported is supplied by the Python API.
+    """
     if _is_importable(partials):
         return Ref(partials.__module__, partials.__qualname__)
     assert site.path

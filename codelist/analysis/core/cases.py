@@ -1,4 +1,10 @@
-"""Branches that tell apart, at run time, the things that a variable may hold."""
+"""Writes the branches that tell apart, at run time, the things that a variable may hold.
+
+T1 = shape.area()      ->      if class_key(shape) == 'm.Circle':
+                                   T1 = shape.area()      # now known to be Circle.area
+                               else:
+                                   T1 = shape.area()      # refused, if it matters
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -31,17 +37,20 @@ _CLASSES: dict[int, Expr] = {
 
 @dataclass(frozen=True)
 class Case:
+    """Describes one arm: its test, and what a value is known to be once that has passed."""
+
     key: object
     test: Expr
     keep: Callable[[Value], Value]
 
 
 def kind_case(subject: Expr, mask: int) -> Case:
+    """Returns the case in which the subject has one of these kinds."""
     return Case(mask, builtin("isinstance", subject, _CLASSES[mask]), of_kinds(mask))
 
 
 def class_cases(frame: Frame, subject: Expr, value: Value) -> list[Case]:
-    """One for each known class of object."""
+    """Returns a case for each class of object that the value is known to hold."""
     groups: dict[object, list[Site]] = {}
     for site in object_sites(value):
         groups.setdefault(identity_of(site), []).append(site)
@@ -53,7 +62,10 @@ def class_cases(frame: Frame, subject: Expr, value: Value) -> list[Case]:
 
 
 def site_case(frame: Frame, subject: Expr, test: Expr, sites: list[Site], unknown: list[Site]) -> Case:
-    """A test of class is passed by the known `sites`, but also by any `unknown` object like them."""
+    """Returns the case for a test of class.
+
+    The known `sites` pass it, but so does any `unknown` object like them.
+    """
     covered = {held for site in sites for held in (site.rest or UNREACHED).sites}
     if _has_state(sites[0]) and not covered.issuperset(unknown):
         sites = [*sites, _stand_in(frame, subject, sites[0], unknown)]
@@ -61,14 +73,14 @@ def site_case(frame: Frame, subject: Expr, test: Expr, sites: list[Site], unknow
 
 
 def _has_state(site: Site) -> bool:
-    """Whether another object that passes its test may have other attributes."""
+    """Says whether another object that passes this site's test may have other attributes."""
     subject = site.subjects[0] if site.subjects else None
     is_unique = isinstance(subject, type | ModuleType | np.ufunc | BuiltinFunctionType)
     return not (is_unique or site.code or name_of(subject) or name_of_owner(subject))
 
 
 def _stand_in(frame: Frame, subject: Expr, like: Site, unknown: list[Site]) -> Site:
-    """Any of the unknown objects, once it has proved to be of the class of `like`."""
+    """Returns a site for any of the unknown objects, once it has proved to be of the class of `like`."""
     site = frame.site((subject, like.cls), like.kinds, like.cls)
     if cls := frame.heap.class_of(like):
         frame.heap.classes[site] = cls
@@ -82,7 +94,7 @@ def _stand_in(frame: Frame, subject: Expr, like: Site, unknown: list[Site]) -> S
 
 
 def identity_of(site: Site) -> str:
-    """As the helper `class_key` gives it."""
+    """Returns the text that the helper `class_key` gives for the site's objects."""
     subject = site.subjects[0] if site.subjects else None
     if isinstance(subject, type):
         return f"class {qualified_name(subject)}"
@@ -92,6 +104,7 @@ def identity_of(site: Site) -> str:
 
 
 def object_sites(value: Value) -> list[Site]:
+    """Returns the sites that have methods of their own: objects and named tuples."""
     return [
         site
         for site in value.sorted_sites()
@@ -102,6 +115,7 @@ def object_sites(value: Value) -> list[Site]:
 def chain(
     frame: Frame, arms: Iterable[tuple[Expr, list[ir.Stmt]]], otherwise: list[ir.Stmt]
 ) -> list[ir.Stmt]:
+    """Returns an `if` for each arm, each nested in the `else` of the one before."""
     block = otherwise
     for test, body in reversed(list(arms)):
         outcome = frame.looked_up(test, Value(kinds.BOOL))
@@ -111,7 +125,7 @@ def chain(
 
 
 def split(frame: Frame, stmt: ir.Assign, subject: Expr, cases: list[Case]) -> Residual:
-    """Repeat `stmt` for each case of `subject`, and once more for when none applies."""
+    """Repeats `stmt` for each case of `subject`, and once more for when none applies."""
 
     def arm(case: Case) -> tuple[Expr, list[ir.Stmt]]:
         copy = frame.narrowed(subject, case.keep)
@@ -122,7 +136,7 @@ def split(frame: Frame, stmt: ir.Assign, subject: Expr, cases: list[Case]) -> Re
 
 
 def split_off(frame: Frame, stmt: ir.Stmt, subject: Expr, is_special: Callable[[Value], bool]) -> Residual:
-    """Repeat `stmt` for each special class that `subject` may have, and once more for all else.
+    """Repeats `stmt` for each special class that `subject` may have, and once more for all else.
 
     Returns nothing if there is no such class.
     """
@@ -145,7 +159,7 @@ def split_off(frame: Frame, stmt: ir.Stmt, subject: Expr, is_special: Callable[[
 
 
 def fallback(stmt: ir.Assign) -> ir.Stmt:
-    """A copy of `stmt` that will be treated as opaque."""
+    """Returns a copy of `stmt` that analysis will leave unread."""
     return replace(stmt, is_fallback=True)
 
 

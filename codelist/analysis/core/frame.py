@@ -1,4 +1,4 @@
-"""One function, analysed for one place where it is called."""
+"""Defines the frame: one function, as it is analysed for one place where it is called."""
 
 from __future__ import annotations
 
@@ -98,7 +98,7 @@ class Frame:
         return self.analysis.settings.interpret(self, block)
 
     def value(self, expr: Expr | None) -> Value:
-        """Of an atom, an index, or a display of those."""
+        """Returns what an atom, an index or a display of those may hold."""
         match expr:
             case Var():
                 held = self._values.of(expr)
@@ -120,6 +120,7 @@ class Frame:
         return self.unknown(expr)
 
     def bind(self, target: Var | None, value: Value) -> None:
+        """Adds `value` to what the variable may hold."""
         if target is None:
             return
         aliases = len(self._values.of(target).sites)
@@ -129,6 +130,7 @@ class Frame:
             self._share_shadows(new)
 
     def spend(self, work: int) -> None:
+        """Counts work, and refuses the target once it has taken too much."""
         self.analysis.effort.work += work
         if self.analysis.effort.work > MAX_WORK:
             target = self.analysis.frames[0].function
@@ -137,36 +139,41 @@ class Frame:
             raise refusal(Problem(message, way_out, [target.where, *self.calls()][-1]))
 
     def _share_shadows(self, value: Value) -> None:
-        """A container that changes needs one shadow everywhere if it needs one anywhere."""
+        """Marks the value's changing containers as varied.
+
+        Such a container needs one shadow everywhere if it needs one anywhere.
+        """
         if value.is_varied:
             for site in value.sites:
                 if site.written and site.kinds != kinds.ARRAY:
                     self.heap.mark(site, "varied")
 
     def narrow(self, target: Var | None, value: Value) -> Value:
-        """Drop what the uses of `target` rule out."""
+        """Returns the value without the kinds that the uses of `target` rule out."""
         proven = self.proven.get(target, kinds.ANY) if target else kinds.ANY
         if not proven & kinds.ARRAY and value.may_be(kinds.SCALAR) and not value.only(proven):
             return Value(value.kinds & proven or proven, value.is_varied, origins=value.origins)
         return value
 
     def site(self, key: Hashable, site_kinds: int, cls: type | None = None) -> Site:
+        """Returns the site for what one place creates. It is the same in every round."""
         if (key, site_kinds) not in self._sites:
             self._sites[key, site_kinds] = Site(site_kinds, cls=cls)
         return self._sites[key, site_kinds]
 
     def unknown(self, key: Hashable, *, varied: bool = False) -> Value:
+        """Returns a value that may be anything, with a site of its own for this key."""
         site = self.site(key, kinds.MUTABLE)
         if varied:
             self.heap.mark(site, "varied")
         return holding(site)
 
     def is_filled_later(self, stmt: ir.Stmt) -> bool:
-        """Whether a derivative is stored into what this line gave while it was left unread."""
+        """Says whether a derivative is stored into what this line gave while it was left unread."""
         return self.unknown(stmt).is_varied
 
     def display(self, key: Hashable, site_kinds: int, items: list[Value]) -> Value:
-        """A new tuple or list of these items."""
+        """Returns a new tuple or list of these items."""
         site = self.site(key, site_kinds)
         site.length = len(items)
         for position, item in enumerate(items):
@@ -174,34 +181,35 @@ class Frame:
         return holding(site)
 
     def collection(self, key: Hashable, site_kinds: int, items: Value) -> Value:
-        """A new tuple or list of unknown length."""
+        """Returns a new tuple or list of unknown length."""
         site = self.site((key, "collection"), site_kinds)
         self.heap.store(site, None, items)
         return holding(site)
 
     def spell_out(self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]) -> ir.Block:
-        """Analyse other statements in place of `stmt`."""
+        """Analyses the statements that `write` gives, in place of `stmt`."""
         return self.run(self.written_once(stmt, variant, write))
 
     def written_once(
         self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]
     ) -> ir.Block:
-        """The same statements in every round, so that their variables and sites last."""
+        """Returns the same statements in every round, so that their variables and sites last."""
         if (stmt, variant) not in self.rewrites.blocks:
             self.rewrites.blocks[stmt, variant] = placed(write(), stmt)
         return self.rewrites.blocks[stmt, variant]
 
     def choice(self, stmt: ir.Stmt, variant: Hashable, write: Callable[[], Iterable[ir.Stmt]]) -> Residual:
+        """Spells `stmt` out, and keeps it beside that spelling in case nothing in there is active."""
         return [ir.Choice(stmt, self.spell_out(stmt, variant, write), where=stmt.where)]
 
     def narrowed(self, source: Expr, keep: Callable[[Value], Value]) -> ir.Assign:
-        """A copy of `source` that analysis knows to be in one of its cases."""
+        """Returns a line that copies `source`. Analysis takes the copy to be what `keep` leaves of it."""
         target = fresh()
         self.rewrites.filters[target] = keep
         return ir.Assign(target, source, pure=True)
 
     def looked_up(self, expr: Expr, value: Value) -> ir.Assign:
-        """A passive look-up whose outcome is known already."""
+        """Returns a line for a passive look-up, whose outcome analysis knows already."""
         target = fresh()
         self.rewrites.pinned[target] = value
         return ir.Assign(target, expr, pure=True)
@@ -213,12 +221,12 @@ class Frame:
         return Problem(message, way_out, where, callers=tuple(callers))
 
     def position_of(self, stmt: ir.Stmt) -> Position:
-        """Its own, or for a line of a helper that of the user's call."""
+        """Returns the line's own position, or for a line of a helper that of the user's call."""
         return self.problem(stmt, "", "").where
 
 
 def of_kinds(mask: int) -> Callable[[Value], Value]:
-    """A filter for `Frame.narrowed`."""
+    """Returns a filter for `Frame.narrowed` that keeps these kinds."""
 
     def keep(value: Value) -> Value:
         sites = frozenset(site for site in value.sites if site.kinds & mask)
@@ -230,12 +238,13 @@ def of_kinds(mask: int) -> Callable[[Value], Value]:
 
 
 def of_sites(sites: Iterable[Site]) -> Callable[[Value], Value]:
+    """Returns a filter for `Frame.narrowed` that gives exactly these sites."""
     chosen = frozenset(sites)
     return lambda _: kinds.join_all(map(holding, chosen))
 
 
 def subject_of(value: Value) -> Any:
-    """The one outside object that a value can be, or MISSING."""
+    """Returns the one outside object that a value can be, or MISSING."""
     if len(value.sites) == 1 and value.only(kinds.OBJECT | kinds.NOTHING):
         (site,) = value.sites
         if site.subjects:

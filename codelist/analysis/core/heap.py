@@ -1,4 +1,4 @@
-"""What each site holds. Objects from outside are inspected only as far as the code reads them."""
+"""Records what each site holds. Objects from outside are inspected only as far as the code reads them."""
 
 import functools
 import numbers
@@ -31,7 +31,7 @@ _DTYPES = {"b": kinds.BOOL, "i": kinds.INT, "u": kinds.INT, "f": kinds.FLOAT, "c
 
 
 def holding(site: Site) -> Value:
-    """A value that is this site."""
+    """Returns a value that is this site."""
     if site.opaque:
         return Value(kinds.ANY, site.varied, frozenset({site}), dtype=kinds.SCALAR)
     return Value(site.kinds, sites=frozenset({site}))
@@ -107,19 +107,22 @@ class Heap:
         return ir.Touch(frozenset(changed).union(*map(self.overlaps.of, changed)))
 
     def with_same(self, value: Value) -> Value:
+        """Returns the value with every other site that stands for one of its objects."""
         twins = [self.same[site] for site in value.sites if site in self.same] if self.same else []
         return replace(value, sites=value.sites.union(*twins)) if twins else value
 
     @property
     def shared_state_varied(self) -> bool:
+        """Says whether some global, or something that one holds, has a derivative."""
         return bool(self.varied_globals)
 
     @property
     def shares_shadows(self) -> bool:
-        """Whether a call needs a table of the shadows that are reached in several ways."""
+        """Says whether a call needs a table of the shadows that are reached in several ways."""
         return self.shared_state_varied or any(site.varied and site.written for site in self.deep_copies)
 
     def store(self, site: Site, key: Hashable | None, value: Value) -> None:
+        """Adds `value` to what the site may hold under a key. No key means any."""
         old = (site.rest if key is None else site.fields.get(key)) or UNREACHED
         if (new := old.join(value)) is not old:
             self._progress.note()
@@ -133,14 +136,14 @@ class Heap:
                 self.varied_globals.add(key)
 
     def load(self, site: Site, key: Hashable | None) -> Value:
-        """An item, or an attribute that the object itself stores. No key means any."""
+        """Returns an item, or an attribute that the object itself stores. No key means any."""
         if site.path and site.subjects and not site.opaque:
             self.store(site, key, self._inspect(site, key))
         held = list(site.fields.values()) if key is None else [site.fields.get(key, UNREACHED)]
         return join_all([*held, site.rest or UNREACHED, holding(site) if site.opaque else UNREACHED])
 
     def escape(self, values: Iterable[Value], unknown: Value) -> set[Site]:
-        """Code that was not read is given these values. Returns the sites that it may change."""
+        """Notes that unread code is given these values, and returns the sites that it may change."""
         changeable = {
             site for site in reachable(s for value in values for s in value.sites) if can_change(site)
         }
@@ -156,6 +159,7 @@ class Heap:
         return self.follow(site, ("each",) if key is None else ("item", key))
 
     def follow(self, site: Site, step: tuple[Any, ...]) -> Value:
+        """Returns what lies one step on from an outside object, and observes it."""
         if (site, step) not in self._inspected:
             assert site.path
             seeded = site in self.seeded and step[0] in ("attribute", "item", "each")
@@ -177,6 +181,7 @@ class Heap:
         self.observations[path] = tuple(sorted({*described, *self.observations.get(path, ())}))
 
     def keys_of(self, site: Site) -> list[Any]:
+        """Returns the keys of an outside dict, and observes them."""
         assert site.path
         keys = take_step(site.subjects, ("keys",))
         path = (*site.path, ("keys",))
@@ -184,6 +189,7 @@ class Heap:
         return keys
 
     def observe(self, subjects: list[Any], path: Path, *, seeded: bool = False) -> Value:
+        """Returns the value that stands for outside objects, and records that the code relies on them."""
         self._record(subjects, path)
         if is_library_switch(subjects, path):
             return constant_value(Const(subjects[0]))
@@ -237,7 +243,10 @@ class Heap:
         return holding(site)
 
     def _covering(self, group: list[Any], label: str) -> Site | None:
-        """A site that stands for these objects already. Without it, a ring of objects would have no end."""
+        """Returns a site that stands for these objects already.
+
+        Without it, a ring of objects would have no end.
+        """
         for site in self.same:
             if site.kinds != kinds.ARRAY and describe(site.subjects[0], exact=False) == label:
                 if set(map(id, group)) <= set(map(id, site.subjects)):
@@ -256,7 +265,10 @@ def _container_kinds(subject: object) -> int:
 
 
 def can_change(site: Site) -> bool:
-    """Whether passing it to unread code may change it. Functions, classes and cells keep their contents."""
+    """Says whether passing the site to unread code may change it.
+
+    Functions, classes and cells keep their contents.
+    """
     if site.kinds == kinds.TUPLE or site.code or site.cls is CellType:
         return False
     if site.cls and issubclass(site.cls, functools.partial):

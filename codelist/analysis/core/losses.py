@@ -19,7 +19,7 @@ def lost(frame: Frame, stmt: ir.Stmt) -> Value:
 def unsupported(
     frame: Frame, stmt: ir.Stmt, message: str, way_out: str, taints: Iterable[Site] = ()
 ) -> ir.Unsupported:
-    """A statement without a derivative. Whatever it produces is taken to depend on its operands."""
+    """Marks a statement as having no derivative. Whatever it produces is taken to depend on its operands."""
     poison = lost(frame, stmt)
     # It may return a view, and a store through that must count as a store into the operand.
     viewed = frozenset(
@@ -40,7 +40,10 @@ def unsupported(
 
 
 def _bind_unforeseen(frame: Frame, target: Var) -> None:
-    """The other arms of a dispatch give the result its kinds. Their constants must not hide this arm."""
+    """Binds the result of a dispatch's last arm.
+
+    The other arms give it its kinds, and their constants must not hide this one.
+    """
     unforeseen, sites = Value(kinds.NOTHING, varied=True), frame.value(target).sites
     if not any(site.varied for site in sites):  # For one that is partly varied, see `_hidden_fallbacks`.
         for site in sites:
@@ -50,7 +53,7 @@ def _bind_unforeseen(frame: Frame, target: Var) -> None:
 
 
 def taint(frame: Frame, stmt: ir.Stmt, sites: Iterable[Site]) -> frozenset[Site]:
-    """Note that these may have been given something whose derivative is lost."""
+    """Notes that these sites may have been given something whose derivative is lost."""
     tainted = frozenset(sites)
     for site in tainted:
         if site.kinds == kinds.ARRAY:

@@ -1,4 +1,7 @@
-"""Lines that move values about, so that the same move on the shadows is their derivative."""
+"""Describes lines that only move values about, so that the same move on the shadows is their derivative.
+
+T1 = pair[0]      ->      T1 = pair[0]      # and on the shadows: dT1 = dpair[0]
+"""
 
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.core.losses import taint
@@ -10,7 +13,7 @@ from codelist.ir.values import Value
 
 
 def mirror(frame: Frame, stmt: ir.Assign, value: Value, shadow: Expr) -> Residual:
-    """A line that only moves values; `shadow` moves their derivatives."""
+    """Binds the result of a line that only moves values. `shadow` moves their derivatives."""
     frame.bind(stmt.target, value)
     if not value.is_varied:
         return [stmt]
@@ -18,7 +21,10 @@ def mirror(frame: Frame, stmt: ir.Assign, value: Value, shadow: Expr) -> Residua
 
 
 def blank_for(frame: Frame, parts: Value) -> Expr:
-    """Makes a shadow that an object lacks so far. The part may have one already, by another way."""
+    """Returns the helper that makes a shadow which an object lacks so far.
+
+    The part may have one already, by another way.
+    """
     heap = frame.heap
     varied = (site for site in parts.sites - heap.seeded if site.varied)
     is_shared = any(site.is_lasting or site in heap.deep_copies for site in varied)
@@ -26,7 +32,7 @@ def blank_for(frame: Frame, parts: Value) -> Expr:
 
 
 def change(frame: Frame, stmt: ir.Stmt, base: Expr, shadow: ir.Stmt) -> Residual:
-    """A line that rearranges a container or an object."""
+    """Describes a line that rearranges a container or an object. `shadow` does the same to its shadow."""
     changed = frame.value(base)
     touch = frame.heap.touch(site for site in changed.sites if site.kinds != kinds.ARRAY)
     line = ir.Mirror(stmt, shadow, changed.sites, where=stmt.where) if changed.is_varied else stmt
@@ -34,7 +40,10 @@ def change(frame: Frame, stmt: ir.Stmt, base: Expr, shadow: ir.Stmt) -> Residual
 
 
 def through_hidden_aliases(frame: Frame, stmt: ir.Stmt, changed: Value) -> Residual:
-    """A change that is seen under names with shadows of their own. It is refused if those matter."""
+    """Marks a change that is also seen under names with shadows of their own.
+
+    It is refused if those matter.
+    """
     twins, holders = frame.heap.twins, frame.heap.holders
     marked = [twins[site] for site in changed.sites if site in twins and (site.varied or twins[site].varied)]
     owners = [owner for site in changed.sites if site.varied for owner in holders.of(site)]

@@ -5,7 +5,7 @@ therefore cannot forget to ask for another round. The heap reports changes to si
 """
 
 from collections.abc import Hashable, Iterable, Set
-from typing import Generic, TypeVar
+from typing import Generic, Self, TypeVar
 
 from codelist.ir.values import UNREACHED, Value
 
@@ -29,11 +29,15 @@ class Progress:
 
 
 class GrowingSet(set[_Item]):
-    """A set that reports each new item. Add to it only with `add` and `update`."""
+    """Holds a set, and reports each new item."""
 
     def __init__(self, progress: Progress) -> None:
         super().__init__()
         self._progress = progress
+
+    def __ior__(self, items: Set[_Item]) -> Self:  # type: ignore[override,misc]
+        self.update(items)
+        return self
 
     def add(self, item: _Item) -> None:
         self.update((item,))
@@ -46,7 +50,7 @@ class GrowingSet(set[_Item]):
 
 
 class GrowingRelation(dict[_Key, set[_Item]]):
-    """A set of items for each key, which reports each new pair. Add to it only with `link`."""
+    """Holds a set of items for each key, and reports each new pair. Add to it only with `link`."""
 
     def __init__(self, progress: Progress) -> None:
         super().__init__()
@@ -64,7 +68,7 @@ class GrowingRelation(dict[_Key, set[_Item]]):
 
 
 class GrowingMap(dict[_Key, _Item]):
-    """A dict that reports each key that is new, or is given another value."""
+    """Holds a dict, and reports each key that is new or is given another value."""
 
     def __init__(self, progress: Progress) -> None:
         super().__init__()
@@ -77,7 +81,7 @@ class GrowingMap(dict[_Key, _Item]):
 
 
 class GrowingValues(Generic[_Key]):
-    """The kinds that each key may hold, which reports whenever they widen."""
+    """Holds the kinds that each key may have, and reports whenever they widen."""
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
@@ -97,7 +101,7 @@ class GrowingValues(Generic[_Key]):
 
 
 class Switch:
-    """A flag that starts off, and reports when it is turned on."""
+    """Holds a flag that starts off, and reports when it is turned on."""
 
     def __init__(self, progress: Progress) -> None:
         self._progress = progress

@@ -1,4 +1,7 @@
-"""A derivative passes every default on, so a decorator cannot tell that an argument was left out."""
+"""Refuses a default that a decorator would have replaced.
+
+A derivative passes every default on, so the decorator cannot tell that an argument was left out.
+"""
 
 import inspect
 from types import FunctionType
@@ -12,7 +15,7 @@ from codelist.ir.position import Problem
 
 
 def checks_of_defaults(target: Any, signature: inspect.Signature) -> ir.Block:
-    """Lines that refuse a parameter's default where a decorator would have put its own in its place."""
+    """Returns lines that refuse a parameter's default where a decorator would have supplied its own."""
     lines: list[ir.Stmt] = []
     for name, parameter in signature.parameters.items():
         if isinstance(parameter.default, int | float | str | None) and _is_supplied(target, name):
@@ -28,7 +31,7 @@ def checks_of_defaults(target: Any, signature: inspect.Signature) -> ir.Block:
 
 
 def _is_supplied(layer: Any, name: str) -> bool:
-    """Whether some wrapper has a value of its own under this name."""
+    """Says whether some wrapper has a value of its own under this name."""
     inner = getattr(layer, "__wrapped__", None)
     if inner is None:
         return False

@@ -1,4 +1,4 @@
-"""Storage from outside that is reached in two ways, where the function stores a derivative in it."""
+"""Finds storage from outside that is reached in two ways, where the function stores a derivative in it."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -25,7 +25,7 @@ def _receiving(heap: Heap) -> list[Site]:
 
 
 def _twins(heap: Heap, receiving: list[Site]) -> Iterator[tuple[Site, Site]]:
-    """Pairs of sites for one object, such as the items of a list and an attribute that is one of them."""
+    """Yields pairs of sites for one object, such as a list's items and an attribute that is one of them."""
     sites_of: dict[int, list[Site]] = defaultdict(list)
     for site in heap.outside.values() if receiving else ():
         for subject in site.subjects:
@@ -36,7 +36,7 @@ def _twins(heap: Heap, receiving: list[Site]) -> Iterator[tuple[Site, Site]]:
 
 
 def note_sharing(heap: Heap) -> None:
-    """Twins stand for each other, and their holders vary. Returns whether any of that is news."""
+    """Makes the sites of one lasting object stand for each other, and marks whatever holds it as varied."""
     receiving = [site for site in _receiving(heap) if site.is_lasting]
     for site, other in _twins(heap, receiving):
         if other.is_lasting:
@@ -50,7 +50,7 @@ def note_sharing(heap: Heap) -> None:
 
 
 def refuse_hidden_sharing(heap: Heap, program: ir.Program) -> None:
-    """Where one shadow cannot serve both ways."""
+    """Refuses storage that is reached in two ways which one shadow cannot both serve."""
     receiving = _receiving(heap)
     for site, other in _twins(heap, receiving):
         if not (site.is_lasting and other.is_lasting) and not _may_be_one_place(site, other):
@@ -60,7 +60,7 @@ def refuse_hidden_sharing(heap: Heap, program: ir.Program) -> None:
 
 
 def _may_be_one_place(site: Site, other: Site) -> bool:
-    """As an item of a dict is one of all its items."""
+    """Says whether two paths may be the same, as an item of a dict is one of all its items."""
     first, second = site.path or (), other.path or ()
     return len(first) == len(second) and all(a == b or ("each",) in (a, b) for a, b in zip(first, second))
 
@@ -85,7 +85,7 @@ def _is_hidden(site: Site, changed: Any, other: Site, kept: Any) -> bool:
 
 
 def _unread_parts(site: Site) -> list[Any]:
-    """An array, a dict's keys, or what is kept by an object that is not read, such as a sparse matrix."""
+    """Returns an array, a dict's keys, or what an unread object such as a sparse matrix keeps."""
     if site.kinds == kinds.ARRAY:
         return site.subjects
     if site.kinds == kinds.DICT:

@@ -1,4 +1,7 @@
-"""Caches that outlive the call. A hit gives a number whose derivative stayed behind in an earlier call."""
+"""Guards against caches that outlive the call.
+
+A hit gives a number whose derivative stayed in an earlier call.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
@@ -69,7 +72,7 @@ def _operation(program: ir.Program, expr: Expr) -> str | None:
 
 
 def _with_other_keys(place: _Place) -> list[_Place]:
-    """In a dict, a key that is not known may be any other."""
+    """Returns the places that one may be. In a dict, a key that is not known may be any other."""
     site, key = place
     if site.kinds != kinds.DICT:
         return [place]
@@ -93,7 +96,7 @@ def _in_running_order(
 
 
 class _Flows:
-    """Where values go, whether or not their derivatives go with them."""
+    """Records where values go, whether or not their derivatives go with them."""
 
     def __init__(self, program: ir.Program, seeded: set[Site]) -> None:
         self.program = program
@@ -117,11 +120,11 @@ class _Flows:
                 self._recalled += [recalled] if recalled.isdisjoint(stored) else []
 
     def is_key(self, operand: Expr) -> bool:
-        """Whether it is differentiated, or is the text, hash or rounding of something that is."""
+        """Says whether an operand is differentiated, or is the text, hash or rounding of one that is."""
         return self.program.value(operand).is_varied or operand in self._digests
 
     def recalls(self, old: Expr, new: Expr) -> bool:
-        """Whether `old` is a key that an earlier call may have kept, and `new` one of this call."""
+        """Says whether `old` is a key that an earlier call may have kept, and `new` one of this call."""
         olds, news = ({operand, *self._items([operand])} for operand in (old, new))
         is_kept = any(olds & recalled and not news & recalled for recalled in self._recalled)
         return is_kept and self.is_key(old) and self.is_key(new)

@@ -1,4 +1,4 @@
-"""The differentiated values that a function carries in its closure, its object or its preset arguments.
+"""Finds the differentiated values that a function carries in its closure, its object or its preset arguments.
 
 A rule for an integrator has to differentiate by these explicitly. They are read out into a tuple, and inside
 the generated derivative each is given the shadow of its place in that tuple.
@@ -34,13 +34,15 @@ from codelist.ir.values import UNREACHED, Site, Value, join_all, reachable
 
 @dataclass(frozen=True)
 class Parameter:
+    """Stands for one differentiated value, by its position in that tuple."""
+
     position: int
     passive_keys: tuple[str, ...]  # Of a dict, which may also hold settings and tables.
 
 
 @dataclass(frozen=True)
 class Holder:
-    """A tuple, a function or an object, and its varied parts."""
+    """Stands for a tuple, a function or an object, and lists its varied parts."""
 
     length: int | None  # Of a tuple.
     cells: tuple[str, ...]  # The variables that a function captures.
@@ -113,6 +115,7 @@ def _holder(frame: Frame, stmt: ir.Assign, problem: Expr) -> Holder | ir.Refuse:
 
 
 def parameters_of(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    """Spells the mark that reads a problem's parameters out into a tuple."""
     holder = _holder(frame, stmt, call.args[0])
     if isinstance(holder, ir.Refuse):
         frame.may_be_dead.add(stmt.target)
@@ -142,6 +145,7 @@ def parameters_of(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
 
 
 def by_parameters(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
+    """Generates the derivative of a function by those parameters, as a value."""
     name, places = options_of_mark(frame, marked)
     function, *args = marked.args[2:]
     holder = _holder(frame, stmt, args[-2])
@@ -162,7 +166,10 @@ def by_parameters(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
 
 
 def _varied(heap: Heap, value: Value, passive_keys: tuple[str, ...], seen: set[Site]) -> Value:
-    """Marks the sites themselves, since one from outside may be reached again by its path."""
+    """Returns the value as a varied one.
+
+    It marks the sites themselves, since one from outside may be reached again by its path.
+    """
     for site in value.sorted_sites():
         is_global = site.path and site.path[0][0] != "argument"
         if site not in seen and not site.code and not is_global:
@@ -176,6 +183,7 @@ def _varied(heap: Heap, value: Value, passive_keys: tuple[str, ...], seen: set[S
 
 
 def seeded_by(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
+    """Analyses the mark that gives each parameter inside a problem its shadow from the tuple."""
     problem, parameters, holder = call.args
     assert isinstance(holder, Const)
     heap = frame.heap

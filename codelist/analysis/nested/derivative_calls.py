@@ -1,4 +1,4 @@
-"""The derivative of a call: generated for the kinds of its arguments, and then read like any other code.
+"""Has the derivative of a call generated for the kinds of its arguments, and then reads it like other code.
 
 Each level is plain source to the next, so their perturbations cannot be confused.
 """
@@ -45,12 +45,16 @@ class InnerKernels(Findings):
 
 
 def derivative_call(name: str, places: Places, call: Call, *leading: Expr) -> Call:
-    """`leading` is the direction or the seed, if that derivative takes one."""
+    """Returns the mark that stands for a derivative of `call`.
+
+    `leading` is the direction or the seed, if that derivative takes one.
+    """
     arguments = (Const(name), Const(places), *leading, call.function, *call.args)
     return Call(helpers.derivative_of_call, arguments, call.keywords)
 
 
 def derivative_of_call(frame: Frame, stmt: ir.Assign, marked: Call) -> Residual:
+    """Spells such a mark as a call of the generated derivative."""
     name, places = options_of_mark(frame, marked)
     start = 2 + (name in ("jvp", "vjp", "hvp"))
     leading, call = marked.args[2:start], Call(marked.args[start], marked.args[start + 1 :], marked.keywords)
@@ -122,6 +126,7 @@ def _refused(frame: Frame, stmt: ir.Assign, problem: Problem) -> Residual:
 
 
 def inner_derivative(frame: Frame, name: str, places: Places, call: Call) -> InnerDerivative:
+    """Returns the request for a derivative of `call` by the arguments at `places`."""
     operands = operands_of(call)
     parameters = [fresh("function"), *(fresh(getattr(each, "name", "")) for each in operands[1:])]
     function, *rest = parameters
@@ -154,7 +159,7 @@ def kernel_for(frame: Frame, place: Hashable, inner: InnerDerivative) -> Kernel 
 
 
 def _by_columns(target: Var | None, run: Call, inputs: list[Expr]) -> list[ir.Stmt]:
-    """A Jacobian from one tangent for each input, which is the form that can be differentiated again."""
+    """Spells a Jacobian as one tangent for each input, which is the form that can be differentiated again."""
     point, units, unit, pair, tangent, columns = (fresh() for _ in range(6))
     body = (
         ir.Assign(pair, replace(run, args=(unit, *run.args))),

@@ -1,4 +1,4 @@
-"""What `codelist.grad` and its kin return, met inside differentiated code."""
+"""Analyses what `codelist.grad` and its kin return, where differentiated code makes or calls one."""
 
 import functools
 import inspect
@@ -31,7 +31,7 @@ _MAKER = parse_signature("f, wrt=None, *, backend='python', sparse=False")
 
 
 class _MadeInside(functools.partial[Any]):
-    """The class of a derivative that the analysed code makes."""
+    """Stands for the class of a derivative that the analysed code makes."""
 
 
 def is_maker(subject: object) -> bool:
@@ -39,7 +39,7 @@ def is_maker(subject: object) -> bool:
 
 
 def options_of(site: Site) -> tuple[str, Any] | None:
-    """The name and the `wrt` of a derivative, or None for anything else."""
+    """Returns the name and the `wrt` of a derivative, or None for anything else."""
     if site.cls is _MadeInside:
         options = site.fields["options"].constant
         return options.value if options else None
@@ -117,7 +117,7 @@ def call_derivative(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
 
 
 def _stand_in(frame: Frame, function: Value) -> Any:
-    """Something with the signature of a callee, if that is known."""
+    """Returns something with the signature of a callee, if that is known."""
     sites = function.sorted_sites()
     if len(sites) != 1:
         return None
@@ -134,7 +134,7 @@ def _stand_in(frame: Frame, function: Value) -> Any:
 
 
 def _places(function: Any, wrt: Any, call: Call) -> Places | None:
-    """Where in the call the arguments that `wrt` names stand."""
+    """Returns where in the call the arguments that `wrt` names stand."""
     plain = next((k for k, each in enumerate(call.args) if isinstance(each, Op)), len(call.args))
     if function is None:
         listed = wrt if isinstance(wrt, tuple) else (wrt or 0,)

@@ -1,8 +1,14 @@
-"""Loops marked `fixed-point`.
+"""Differentiates loops marked `fixed-point`.
 
 The loop runs as it is, for its values alone. A trial tangent then counts the steps in which its body forgets
-a change of state. The body runs that often on a copy of the state, with no way out, and
-the derivatives that it ends with are the fixed point's.
+a change of state. The body runs that often on a copy of the state, with no way out, and the derivatives that
+it ends with are the fixed point's.
+
+    while error > tolerance:      ->      while error > tolerance:      # without derivatives
+        x = step(x, p)                        x = step(x, p)
+                                          for _ in range(steps_to_settle(...)):
+                                              copy = step(copy, p)
+                                          x = settled(x, copy)
 """
 
 from collections import Counter
@@ -104,6 +110,8 @@ def _changed_sites(frame: Frame, residual: ir.Block) -> set[Site]:
 
 
 class _Spelling:
+    """Writes the lines that take the place of one marked loop."""
+
     def __init__(self, frame: Frame, loop: Loop, mutated: list[Var], varied: list[Var]) -> None:
         self.frame, self.loop, self.mutated, self.varied = frame, loop, mutated, varied
         self.line, self.exits = Const(str(loop.where)), _Exits(loop)
@@ -114,7 +122,7 @@ class _Spelling:
         self.inputs = [var for var in given if var not in moving]
 
     def trial(self) -> InnerDerivative:
-        """One step, as a function from the state and the counters to the next."""
+        """Returns one step, as a function from the state and the counters to the next."""
         parameters = (*self.state, *self.counters, *self.inputs)
         state, counters, result = fresh(), fresh(), fresh()
         returning = (

@@ -1,4 +1,4 @@
-"""The helpers that make shadows, met when a derivative is differentiated again."""
+"""Analyses the helpers that make and add to shadows, when a derivative is differentiated again."""
 
 from dataclasses import replace
 from functools import partial
@@ -38,7 +38,7 @@ def _new_cell(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
 
 
 class _Blank:
-    """The kinds of a zero shadow, which follow from those of its value."""
+    """Works out the kinds of a zero shadow from those of its value."""
 
     def __init__(self, frame: Frame, stmt: ir.Assign, *, has_cells: bool, fills_objects: bool) -> None:
         self.frame, self.stmt, self.has_cells, self.fills_objects = frame, stmt, has_cells, fills_objects
@@ -90,7 +90,10 @@ def _blank(frame: Frame, stmt: ir.Assign, call: Call, *, has_cells: bool, fills_
 
 
 def _layout(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
-    """The copy is taken for the original, since it holds the same things."""
+    """Analyses the copy of a container's layout.
+
+    It is taken for the original, since it holds the same things.
+    """
     return mirror(frame, stmt, frame.value(call.args[0]), helpers.layout(Shadow(call.args[0])))
 
 
@@ -109,7 +112,10 @@ def _same_sequence(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
 
 
 def _is_inside(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
-    """Only a container that reaches itself can be found among those around it."""
+    """Answers the test for a cycle.
+
+    Only a container that reaches itself can be found among those around it.
+    """
     sites = frame.value(call.args[0]).sites
     held = (
         inner for site in sites for part in (*site.fields.values(), site.rest) if part for inner in part.sites
@@ -154,7 +160,7 @@ def _total(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
 
 
 def _array_or_total(frame: Frame, stmt: ir.Assign, call: Call) -> list[ir.Stmt]:
-    """The total of an array is that very array."""
+    """Spells the total of what may be an array, whose total is that very array."""
     (shadow,) = call.args
     itself, other = (frame.narrowed(shadow, of_kinds(mask)) for mask in (kinds.ARRAY, ~kinds.ARRAY))
     assert itself.target and other.target

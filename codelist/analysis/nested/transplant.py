@@ -31,7 +31,7 @@ def _is_changed(group: _Group) -> bool:
 
 
 def _contents(group: _Group) -> dict[Hashable, Value]:
-    """What cannot be observed again, by key. None stands for any."""
+    """Returns what a group holds that cannot be observed again, by key. None stands for any key."""
     first = group[0]
     if first.opaque or (first.subjects and not first.written and not first.escaped):
         return {}
@@ -41,13 +41,16 @@ def _contents(group: _Group) -> dict[Hashable, Value]:
 
 
 def _changed_outside(outer: Heap) -> list[_Group]:
-    """The other analysis may reach these by a global, and has to know what was stored there."""
+    """Returns the changed sites that the other analysis may reach by a global.
+
+    It has to know what was stored there.
+    """
     sites = outer.outside.values()
     return [(site,) for site in sites if _is_changed((site,)) and site.is_lasting]
 
 
 def outline(outer: Heap, values: Iterable[Value]) -> Hashable:
-    """Changes whenever a transplant of these values would."""
+    """Returns a key that changes whenever a transplant of these values would."""
     numbers: dict[_Group, int] = {}
 
     def of_value(value: Value) -> Hashable:
@@ -64,6 +67,8 @@ def outline(outer: Heap, values: Iterable[Value]) -> Hashable:
 
 
 class Transplant:
+    """Copies values from the outer heap into the inner one."""
+
     def __init__(self, outer: Heap, inner: Heap) -> None:
         self.outer, self.inner = outer, inner
         self.keys = {site: key for key, site in outer.outside.items()}
@@ -73,7 +78,10 @@ class Transplant:
             self._site(group, None)
 
     def value(self, value: Value, wrt: Var | None) -> Value:
-        """`wrt` is the parameter, if it is differentiated. Each such has copies of its own."""
+        """Returns the inner heap's copy of a value.
+
+        `wrt` is the parameter, if it is differentiated. Each such has copies of its own.
+        """
         sites = frozenset(self._site(group, wrt) for group in _groups(value))
         is_varied = bool(wrt) and value.may_be(kinds.SCALAR)
         return replace(value, varied=is_varied, sites=sites, constant=None if is_varied else value.constant)

@@ -1,4 +1,8 @@
-"""NumPy's `out`, by which a call that looks pure changes an array."""
+"""Handles NumPy's `out`, by which a call that looks pure changes an array.
+
+np.exp(x, out=y)      ->      T1 = np.exp(x)
+                              y[...] = T1
+"""
 
 import inspect
 from dataclasses import replace
@@ -24,7 +28,7 @@ _WRITTEN_IN_C = {
 
 
 def _positional_names(function: object) -> tuple[str, ...]:
-    """Of one of NumPy's functions, any ufunc, or a method of a ufunc."""
+    """Returns the positional parameters of one of NumPy's functions, any ufunc, or a method of a ufunc."""
     if isinstance(function, np.ufunc):
         return ("x",) * function.nin + ("out",)
     is_numpy = str(getattr(function, "__module__", "")).partition(".")[0] == "numpy"
@@ -45,7 +49,7 @@ def takes_out(function: object) -> bool:
 
 
 def may_be_given_out(call: Expr, namesake: object) -> bool:
-    """Whether a method call would fill `out` by position or by a star, if its receiver were an array."""
+    """Says whether a method call would fill `out` by position or by a star, if its receiver were an array."""
     names = _positional_names(namesake)[1:]
     if "out" not in names or not isinstance(call, Call):
         return False
@@ -74,7 +78,7 @@ def with_out_by_keyword(
 
 
 def through_out(frame: Frame, stmt: ir.Assign, title: str) -> Residual:
-    """`f(..., out=buffer, where=mask)` as a plain call and a store. Returns nothing without `out`."""
+    """Spells `f(..., out=buffer, where=mask)` as a plain call and a store. Returns nothing without `out`."""
     call = stmt.value
     out = dict(call.keywords).get("out") if isinstance(call, Call) else None
     if out is None or not isinstance(call, Call):

@@ -1,4 +1,4 @@
-"""The kind of a rule's result, from the kinds of its arguments."""
+"""Works out the kind of a rule's result from the kinds of its arguments."""
 
 from collections.abc import Hashable, Mapping
 
@@ -26,6 +26,7 @@ Rank = int | None  # None is unknown, and so may be zero.
 def result_of(
     frame: Frame, key: Hashable, rule: Rule, arguments: Mapping[str, Value], *, varied: bool
 ) -> Value:
+    """Returns what a rule's result may be. `key` names the place that creates it."""
     match rule.shape:
         case "any" if rule.returns:
             module, _, name = rule.returns.rpartition(".")
@@ -74,7 +75,7 @@ def result_of(
 
 
 def _operands(rule: Rule, arguments: Mapping[str, Value]) -> list[Value]:
-    """The arguments that have derivatives, or all of them if the rule states none."""
+    """Returns the arguments that have derivatives, or all of them if the rule states none."""
     if not isinstance(rule, Elementwise | Linear):
         return list(arguments.values())
     stated = rule.partials if isinstance(rule, Elementwise) else rule.adjoints
@@ -82,7 +83,10 @@ def _operands(rule: Rule, arguments: Mapping[str, Value]) -> list[Value]:
 
 
 def _lists_objects(operands: list[Value]) -> bool:
-    """Then an array that is made from them holds those objects, where numbers would be expected."""
+    """Says whether an operand is a sequence of the user's objects.
+
+    An array that is made from it holds those objects, where numbers would be expected.
+    """
     sequences = [
         site for value in operands for site in value.sites if site.kinds in (kinds.LIST, kinds.TUPLE)
     ]
@@ -90,12 +94,15 @@ def _lists_objects(operands: list[Value]) -> bool:
 
 
 def _destination(key: Hashable) -> Hashable:
-    """What several lines assign to one variable goes to the same places, so one site does for all."""
+    """Returns the key of a result's site.
+
+    What several lines assign to one variable goes to the same places, so one site does for all.
+    """
     return ("assigned to", key.target) if isinstance(key, ir.Assign) and key.target else key
 
 
 def instance_of(frame: Frame, key: Hashable, cls: Site) -> Value:
-    """An object whose class is known, and nothing else."""
+    """Returns an object of which only the class is known."""
     site = frame.site((key, cls), kinds.OBJECT, cls.subjects[0])
     frame.heap.classes[site] = cls
     frame.heap.store(site, None, frame.unknown((key, "attributes")))
@@ -103,6 +110,7 @@ def instance_of(frame: Frame, key: Hashable, cls: Site) -> Value:
 
 
 def array(frame: Frame, key: Hashable, rank: Rank, dtype: int, *, varied: bool = False) -> Value:
+    """Returns a new array, with the site that belongs to `key`."""
     site = frame.site(key, kinds.ARRAY)
     if varied:
         frame.heap.mark(site, "varied")
@@ -120,7 +128,7 @@ def _origins(operands: list[Value]) -> int:
 
 
 def rank_of(frame: Frame, value: Value, depth: int = 0) -> Rank:
-    """The rank that NumPy would give it."""
+    """Returns the rank that NumPy would give the value, or None if that is not known."""
     ranks: set[Rank] = {0} if value.may_be(kinds.SCALAR) else set()
     if value.may_be(kinds.ARRAY):
         ranks.add(value.rank)
@@ -135,6 +143,7 @@ def rank_of(frame: Frame, value: Value, depth: int = 0) -> Rank:
 
 
 def dtype_of(frame: Frame, value: Value, depth: int = 0) -> int:
+    """Returns the kinds of element that NumPy would give the value."""
     if value.may_be(kinds.OBJECT) or depth > 4:
         return kinds.SCALAR
     dtype = value.kinds & kinds.SCALAR | value.dtype | (kinds.INT if value.may_be(kinds.RANGE) else 0)
@@ -146,7 +155,7 @@ def _items(frame: Frame, value: Value) -> Value:
 
 
 def named_dtype(requested: Value) -> int:
-    """The kinds of element that a `dtype` argument may ask for."""
+    """Returns the kinds of element that a `dtype` argument may ask for."""
     letter = _dtype_letter(requested)
     if letter is None or letter in "OV":
         return kinds.SCALAR
@@ -154,7 +163,7 @@ def named_dtype(requested: Value) -> int:
 
 
 def _dtype_letter(requested: Value) -> str | None:
-    """NumPy's code for the kind of a `dtype` argument, if that is known."""
+    """Returns NumPy's code for the kind of a `dtype` argument, if that is known."""
     subject = requested.constant.value if requested.constant else subject_of(requested)
     if requested.kinds in (kinds.LIST, kinds.DICT) or isinstance(subject, np.dtypes.VoidDType):
         return "V"
@@ -176,7 +185,7 @@ def _dtype(frame: Frame, rule: Rule, operands: list[Value], requested: Value | N
 
 
 def _keeps_complex(rule: Rule) -> bool:
-    """Whether one complex operand is enough to make the result complex."""
+    """Says whether one complex operand is enough to make the result complex."""
     library, _, name = rule.name.partition(".")
     promotes = library == "op" or (library == "numpy" and isinstance(vars(np).get(name), np.ufunc))
     return promotes and isinstance(rule, Elementwise) and rule.dtype in ("float", "promote")
@@ -200,7 +209,7 @@ def _natural_dtype(name: str, stated: Dtype, dtypes: list[int]) -> int:
 
 
 def _rank(frame: Frame, rule: Rule, arguments: Mapping[str, Value]) -> tuple[Rank, bool]:
-    """The result's rank, and whether rank zero means a scalar rather than an array."""
+    """Returns the result's rank, and whether rank zero means a scalar rather than an array."""
     ranks = [rank_of(frame, value) for value in arguments.values()]
     match rule.shape:
         case "scalar":

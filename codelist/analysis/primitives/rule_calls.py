@@ -1,4 +1,4 @@
-"""Matches a call to a rule."""
+"""Matches a call to a derivative rule."""
 
 import inspect
 from collections.abc import Mapping
@@ -26,7 +26,10 @@ def has_stars(call: Call) -> bool:
 
 
 def bind_arguments(signature: inspect.Signature, call: Call) -> dict[str, Expr] | None:
-    """Each parameter's argument, or None if the call does not fit. Surplus ones get names of their own."""
+    """Returns each parameter's argument, or None if the call does not fit.
+
+    Surplus ones get names of their own.
+    """
     try:
         bound = signature.bind(*call.args, **{name or "": value for name, value in call.keywords})
     except TypeError:
@@ -46,7 +49,10 @@ def bind_arguments(signature: inspect.Signature, call: Call) -> dict[str, Expr] 
 
 
 def apply_rules(frame: Frame, stmt: ir.Assign, rules: list[Rule], call: Call, title: str) -> Residual:
-    """`call` holds the arguments as the rules see them, with a method's receiver first."""
+    """Applies the first of the rules that fits, or else leaves the call unread.
+
+    `call` holds the arguments as the rules see them, with a method's receiver first.
+    """
     # A rule that takes any keyword, as `dict.update` does, gives `out` no meaning of its own.
     if not any(map(_passes_keywords_on, rules)) and (with_out := through_out(frame, stmt, title)):
         return with_out
@@ -71,6 +77,7 @@ def _passes_keywords_on(rule: Rule) -> bool:
 
 
 def changes_argument(title: str) -> bool:
+    """Says whether the NumPy function or method of this name works in place."""
     last = title.rpartition(".")[2].strip("'")
     in_place = (
         "copyto",
@@ -109,7 +116,10 @@ def _mismatch(rules: list[Rule], call: Call, title: str) -> Problem:
 def _constant_result(
     frame: Frame, stmt: ir.Assign, rule: Rule, call: Call, values: Mapping[str, Value]
 ) -> Value:
-    """What stands behind a star is not an operand, so its kind says nothing of the result's."""
+    """Returns the result of a rule without a derivative.
+
+    What stands behind a star is not an operand, so its kind says nothing of the result's.
+    """
     if not has_stars(call) or rule.shape in _SHAPES_FOR_ANY_OPERANDS:
         return result_of(frame, stmt, rule, values, varied=False)
     return (
@@ -118,7 +128,7 @@ def _constant_result(
 
 
 def _sharing_integers(frame: Frame, result: Value, values: Mapping[str, Value]) -> Value:
-    """The result, or each of its items, may be a view of an array of integers among the arguments."""
+    """Returns the result, which may be or may hold a view of an array of integers among the arguments."""
     integers = [value for value in values.values() if value.dtype & (kinds.INT | kinds.BOOL)]
     shared = frozenset(
         site for value in integers for site in value.sites if site.kinds & kinds.ARRAY and not site.varied
@@ -194,7 +204,10 @@ _SETTINGS = frozenset(
 
 
 def _is_setting(rule: Rule, name: str) -> bool:
-    """Whole numbers and flags have no derivative, even when they arrive inside a differentiated argument."""
+    """Says whether a parameter is a whole number or a flag.
+
+    These have no derivative, even when they arrive inside a differentiated argument.
+    """
     return name in _SETTINGS or (isinstance(rule, Linear) and name.rstrip("0123456789") in rule.indices)
 
 

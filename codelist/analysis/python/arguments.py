@@ -20,7 +20,6 @@ from codelist.ir.expressions import (
     Var,
     builtin,
     fresh,
-    helper,
     is_star,
     method,
     op,
@@ -40,6 +39,7 @@ def _mappings(call: Call) -> list[Expr]:
 
 
 def fits(signature: inspect.Signature, call: Call) -> bool:
+    """Says whether a call's arguments fit a signature."""
     try:
         given = _given(signature, call)
     except TypeError:
@@ -54,7 +54,10 @@ def _given(signature: inspect.Signature, call: Call) -> dict[str, Any]:
 
 
 def can_bind_at_once(frame: Frame, signature: inspect.Signature, call: Call) -> bool:
-    """False if a `*` or `**` should be spelled out first, which gives each argument its own kind."""
+    """Says whether a call can be bound as it stands.
+
+    If not, a `*` or `**` is spelled out first, which gives each argument its own kind.
+    """
     if any(_exact_keys(frame.value(mapping)) is not None for mapping in _mappings(call)):
         return False
     stars = [position for position, argument in enumerate(call.args) if is_star(argument)]
@@ -66,7 +69,10 @@ def can_bind_at_once(frame: Frame, signature: inspect.Signature, call: Call) -> 
 
 
 def default_in_force(site: Site, name: str, written: ast.expr) -> ast.expr:
-    """A literal, unless `__defaults__` has been assigned since. Anything else is read from the function."""
+    """Returns a parameter's default as a literal, unless `__defaults__` has been assigned since.
+
+    Any other default is read from the function when the code runs.
+    """
     if not site.subjects or not isinstance(written, ast.Constant | ast.UnaryOp | ast.Tuple):
         return written
     try:
@@ -108,8 +114,8 @@ class Binder:
         if self.mapping:
             takes_any = any(each.kind is each.VAR_KEYWORD for each in self.signature.parameters.values())
             listed = [name for name in self.named if (name in self.given) == takes_any]
-            check = "require_keys_apart_from" if takes_any else "require_keys_among"
-            self.lines.append(ir.Assign(None, helper(check, self.mapping, Const(tuple(listed)))))
+            check = helpers.require_keys_apart_from if takes_any else helpers.require_keys_among
+            self.lines.append(ir.Assign(None, check(self.mapping, Const(tuple(listed)))))
         return [self._argument(parameter) for parameter in self.signature.parameters.values()]
 
     def _argument(self, parameter: inspect.Parameter) -> Expr:
@@ -174,7 +180,7 @@ def _known_lengths(value: Value) -> list[int] | None:
 
 
 def _exact_keys(value: Value) -> tuple[str, ...] | None:
-    """The keys of a dict that is made in one piece and never changed."""
+    """Returns the keys of a dict that is made in one piece and never changed."""
     if not value.only(kinds.DICT) or any(
         site.written or site.escaped or site.rest or site.path for site in value.sites
     ):
@@ -184,7 +190,7 @@ def _exact_keys(value: Value) -> tuple[str, ...] | None:
 
 
 def expand_stars(frame: Frame, stmt: ir.Assign, call: Call, signature: inspect.Signature | None) -> Residual:
-    """Replace one `*` or `**` by plain arguments, with a branch for each form that it may take."""
+    """Replaces one `*` or `**` by plain arguments, with a branch for each form that it may take."""
     has_star = any(map(is_star, call.args))
     for position, (name, mapping) in enumerate(call.keywords):
         if name is None and (_exact_keys(frame.value(mapping)) is not None or not has_star):
@@ -241,13 +247,13 @@ def expand_stars(frame: Frame, stmt: ir.Assign, call: Call, signature: inspect.S
 
 
 def _before_surplus(signature: inspect.Signature | None) -> int | None:
-    """How many parameters stand before `*args`, if there is one."""
+    """Returns how many parameters stand before `*args`, if there is one."""
     listed = signature.parameters.values() if signature else ()
     return next((k for k, each in enumerate(listed) if each.kind is each.VAR_POSITIONAL), None)
 
 
 def _with_one_star(stmt: ir.Assign, call: Call, position: int) -> list[ir.Stmt]:
-    """The arguments from `position` on, gathered in a list."""
+    """Spells a call with its arguments from `position` on gathered in one list."""
     lines: list[ir.Stmt] = [ir.Assign(items := fresh(), op("list"))]
     for argument in call.args[position:]:
         name = "extend" if is_star(argument) else "append"

@@ -1,4 +1,4 @@
-"""Reading and writing attributes."""
+"""Analyses reads and writes of attributes."""
 
 from dataclasses import replace
 from types import FunctionType, MethodType, ModuleType
@@ -36,13 +36,14 @@ _HELD = ("stored", "field", "overridden")  # Members that the object itself may 
 
 
 def one_class(value: Value) -> list[Site]:
-    """The sites of a value that is certain to be an object of one class."""
+    """Returns the sites of a value that is certain to be an object of one class, and otherwise none."""
     sites = object_sites(value)
     certain = value.only(kinds.OBJECT | kinds.TUPLE | kinds.NOTHING) and len(sites) == len(value.sites)
     return sites if certain and len({identity_of(site) for site in sites}) == 1 else []
 
 
 def has_python_method(frame: Frame, value: Value, name: str) -> bool:
+    """Says whether the value's class is certain, and defines this method in Python."""
     sites = one_class(value)
     cls = frame.heap.class_of(sites[0]) if sites else None
     found = class_member(frame, cls, name)[0] if cls else None
@@ -56,6 +57,7 @@ def _stored_shadow(frame: Frame, base: Expr, name: str, value: Value) -> Expr:
 
 
 def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Residual:
+    """Analyses `base.name`."""
     owner, rules = frame.value(base), rules_named(f"ndarray:{name}")
     if owner.is_numeric and rules:
         return apply_rules(frame, stmt, rules, Call(base, (base,)), f"the attribute '{name}'")
@@ -118,7 +120,7 @@ def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: li
 def call_found(
     frame: Frame, stmt: ir.Stmt, function: Expr, member: Member, args: tuple[Expr, ...]
 ) -> list[ir.Stmt]:
-    """Call the function behind a method or property, with the keywords of `stmt` if it is a call."""
+    """Spells a call of the function behind a method or property, with any keywords that `stmt` has."""
     found = frame.looked_up(function, member.value)
     assert found.target
     original = stmt.value if isinstance(stmt, ir.Assign) else None
@@ -127,6 +129,7 @@ def call_found(
 
 
 def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Residual:
+    """Analyses `base.name = value`, which may go through a property or `__setattr__`."""
     owner = frame.value(base)
     if frame.value(stmt.value).is_varied and any(
         isinstance(each, type) for site in owner.sites for each in site.subjects
@@ -174,7 +177,10 @@ def _has_setter(frame: Frame, owner: Value, name: str) -> bool:
 def set_attribute(
     frame: Frame, stmt: ir.Stmt, base: Expr, name: str, value: Expr, *, checked: bool = False
 ) -> Residual:
-    """A plain store. `checked` makes sure at run time that no property intercepts it."""
+    """Analyses a plain store of an attribute.
+
+    `checked` makes sure at run time that no property intercepts it.
+    """
     if on_tuple := _set_on_tuple(frame, stmt, base, name, value):
         return on_tuple
     for site in frame.value(base).sites:
@@ -189,7 +195,7 @@ def set_attribute(
 
 
 def set_any_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: Expr, value: Expr) -> Residual | None:
-    """`setattr`, with a name that is known only at run time."""
+    """Analyses `setattr` with a name that is known only at run time."""
     sites = frame.value(base).sites
     if any(isinstance(each, type | ModuleType) for site in sites for each in site.subjects):
         return None
@@ -203,7 +209,7 @@ def set_any_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: Expr, val
 
 
 def _set_on_tuple(frame: Frame, stmt: ir.Stmt, base: Expr, name: str | None, value: Expr) -> Residual:
-    """A subclass of a tuple takes attributes, but its shadow has no place for them."""
+    """Refuses a differentiated attribute on a subclass of a tuple, whose shadow has no place for it."""
     owner, stored = frame.value(base), frame.value(value)
     tuples = [site for site in object_sites(owner) if site.kinds == kinds.TUPLE]
     tuples = [site for site in tuples if site.cls and site.cls.__dictoffset__]

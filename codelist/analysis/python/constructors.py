@@ -1,4 +1,9 @@
-"""Objects built inside the differentiated code."""
+"""Analyses the construction of objects inside the differentiated code.
+
+T1 = Tank(volume)      ->      T2 = new_object(Tank)
+                               T2.__init__(volume)
+                               T1 = T2
+"""
 
 import dataclasses
 import inspect
@@ -33,7 +38,7 @@ SET_ATTRIBUTE = Ref("builtins", "object.__setattr__")
 
 
 def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Residual:
-    """Returns nothing for a class whose construction cannot be followed."""
+    """Spells out a call of a class. Returns nothing for a class whose construction cannot be followed."""
     cls = cls_site.subjects[0]
     is_named_tuple = _only_fills_its_fields(cls)
     is_plain = (
@@ -69,7 +74,10 @@ def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Resi
 
 
 def _library_object(frame: Frame, stmt: ir.Assign, cls_site: Site) -> Residual:
-    """One of SciPy's, made from constants. Knowing its class is enough to find the rules for its methods."""
+    """Analyses one of SciPy's objects that is made from constants.
+
+    Knowing its class is enough to find the rules for its methods.
+    """
     cls = cls_site.subjects[0]
     if (
         not module_name_of(cls).startswith("scipy.")
@@ -85,7 +93,7 @@ def _library_object(frame: Frame, stmt: ir.Assign, cls_site: Site) -> Residual:
 
 
 def _only_fills_its_fields(cls: type) -> bool:
-    """Whether it is a named tuple that is made as `collections.namedtuple` makes them."""
+    """Says whether a class is a named tuple that is made as `collections.namedtuple` makes them."""
     fields = getattr(cls, "_fields", None)
     if not issubclass(cls, tuple) or fields is None or not _is_generated(cls.__new__):
         return False
@@ -99,6 +107,7 @@ def _is_generated(function: object) -> bool:
 
 
 def new_object(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    """Analyses the helper that makes an instance without attributes."""
     cls = frame.value(call.args[0])
     for cls_site in cls.sorted_sites():
         if not cls_site.subjects:
@@ -128,7 +137,7 @@ def _named_tuple(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> R
 
 
 def _fill_dataclass(made: Expr, call: Call, cls: type) -> list[ir.Stmt] | None:
-    """What the generated `__init__` does."""
+    """Returns the lines of a dataclass's generated `__init__`, which has no source."""
     signature = inspect.signature(cls)
     try:
         given = signature.bind(*call.args, **{name or "": value for name, value in call.keywords}).arguments

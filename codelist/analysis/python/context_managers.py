@@ -1,4 +1,4 @@
-"""`with` statements."""
+"""Analyses `with` statements."""
 
 import dis
 from dataclasses import replace
@@ -16,6 +16,7 @@ from codelist.ir.values import Site, Value
 
 
 def with_statement(frame: Frame, stmt: ir.With) -> Residual:
+    """Reads a manager's methods if it holds a derivative, and otherwise keeps the statement."""
     manager = frame.value(stmt.context)
     if (manager.is_varied or frame.is_filled_later(stmt)) and _can_be_read(frame, manager):
         return list(frame.spell_out(stmt, "by its methods", lambda: _by_methods(stmt)))
@@ -50,7 +51,7 @@ def _can_be_read(frame: Frame, manager: Value) -> bool:
 
 
 def _by_methods(stmt: ir.With) -> list[ir.Stmt]:
-    """The calls that Python makes, around a `try`."""
+    """Spells the statement as the calls that Python makes, around a `try`."""
     manager, caught, error, cls, trace, swallows = (fresh() for _ in range(6))
     on_exception = (
         ir.Assign(error, caught),

@@ -1,4 +1,4 @@
-"""Copies of objects: `copy.copy`, `copy.deepcopy`, and `replace` on dataclasses and named tuples."""
+"""Analyses copies of objects: `copy.copy`, `copy.deepcopy`, and `replace` on dataclasses and named tuples."""
 
 import dataclasses
 import inspect
@@ -31,7 +31,7 @@ from codelist.templates.helpers.core.shadows import stored_attributes
 
 
 def replace_fields(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
-    """`dataclasses.replace(record, **changes)` and `record._replace(**changes)`, as a call of its class."""
+    """Spells `dataclasses.replace(record, ...)` or `record._replace(...)` as a call of its class."""
     record = call.args[0] if call.args else Const(None)
     sites = one_class(frame.value(record))
     cls = frame.heap.class_of(sites[0]) if sites else None
@@ -54,7 +54,7 @@ def replace_fields(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None
 
 
 def _copyable(frame: Frame, call: Call) -> tuple[list[Site], Site] | None:
-    """The sites and class of an object that `copy` treats in the default way."""
+    """Returns the sites and the class of an object that `copy` treats in the default way."""
     sites = one_class(frame.value(call.args[0])) if len(call.args) == 1 and not has_stars(call) else []
     cls = frame.heap.class_of(sites[0]) if sites and sites[0].kinds == kinds.OBJECT else None
     if cls is None or is_library(module_name_of(cls.subjects[0])):

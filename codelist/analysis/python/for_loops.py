@@ -1,4 +1,9 @@
-"""`for` loops. One over differentiated items reaches them by index, so that it can be run backwards."""
+"""Analyses `for` loops. One over differentiated items reaches them by index, so that it can run backwards.
+
+for item in items:      ->      for index in range(len(items)):
+    ...                             item = items[index]
+                                    ...
+"""
 
 from dataclasses import replace
 from types import GeneratorType
@@ -17,7 +22,7 @@ _INDEX = Value(kinds.INT, origins=kinds.PYTHON)
 
 
 def _combinator(expr: Expr) -> str:
-    """ "range", "zip", "enumerate" or "reversed", or "" for a plain iterable."""
+    """Returns "range", "zip", "enumerate" or "reversed", or "" for a plain iterable."""
     return expr.function.name if isinstance(expr, Call) and isinstance(expr.function, Ref) else ""
 
 
@@ -55,7 +60,10 @@ def for_loop(frame: Frame, loop: ir.For) -> Residual:
 
 
 def _effects_of_advancing(frame: Frame, loop: ir.For, iterables: list[Value]) -> Residual:
-    """A generator, or an iterator of the user's, runs unread code before each pass and after the last."""
+    """Returns what taking the next item may change.
+
+    A generator, or an iterator of the user's, runs unread code before each pass and after the last.
+    """
     sites = [site for value in iterables for site in value.sorted_sites()]
     objects = [site for site in sites if site.kinds == kinds.OBJECT and _runs_when_iterated(site)]
     if not objects and frame.analysis.findings(UnreadCode).generators.isdisjoint(sites):
@@ -69,7 +77,7 @@ def _runs_when_iterated(site: Site) -> bool:
 
 
 def unreachable(frame: Frame, stmt: ir.Stmt) -> ir.Stmt:
-    """Stands for code that needs an item of an empty container, or the result of a call that raises."""
+    """Returns a refusal for code that needs an empty container's item, or the result of a failing call."""
     problem = frame.problem(stmt, "this line was thought to be unreachable", "regenerate the derivative")
     return ir.Refuse(replace(problem, unexpected=True), where=stmt.where)
 
@@ -131,7 +139,7 @@ class _ByIndex:
         return [*self.before, ir.For(counter, source, (*self.start, *loop.body), loop.stop, loop.mark)]
 
     def _pinned(self, expr: Expr) -> Expr:
-        """The iterable, with each leaf in a variable that the body cannot rebind."""
+        """Returns the iterable, with each leaf in a variable that the body cannot rebind."""
         if isinstance(expr, Call) and _combinator(expr) != "range":
             sources = tuple(map(self._pinned, _sources(expr)))
             return replace(expr, args=sources + expr.args[len(sources) :])
@@ -163,7 +171,7 @@ class _ByIndex:
         return shortest.target or lengths[0]
 
     def _item(self, expr: Expr, raw: Expr, position: Expr, target: Var | None = None) -> Var:
-        """`raw` is what Python's own iteration gave, without derivatives."""
+        """Loads one item. `raw` is what Python's own iteration gave, without derivatives."""
         name = _combinator(expr)
         if not name:
             return self._leaf_item(expr, raw, position, target or fresh())

@@ -1,4 +1,4 @@
-"""Displays, and reading and writing by index or key."""
+"""Analyses displays of tuples, lists and dicts, and reads and writes by index or key."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -72,6 +72,7 @@ def _field(site: Site, index: Value) -> Hashable | None:
 
 
 def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residual:
+    """Analyses `base[index]`."""
     container, position = frame.value(base), frame.value(index)
     has_rule = rules_named(f"{name_of_owner(subject_of(container))}.__getitem__")
     if has_rule or has_python_method(frame, container, "__getitem__"):
@@ -108,7 +109,10 @@ def load_item(frame: Frame, stmt: ir.Assign, base: Expr, index: Expr) -> Residua
 
 
 def checked_bounds(frame: Frame, stmt: ir.Stmt, bounds: Iterable[Expr]) -> Residual:
-    """A slice carries no derivative, which only matters for a float, as in `np.r_[0:length:5j]`."""
+    """Returns checks that a slice's differentiated bounds are whole numbers.
+
+    A slice carries no derivative, which only matters for a float, as in `np.r_[0:length:5j]`.
+    """
     line = Const(frame.problem(stmt, "", "").place)
     return [
         ir.Assign(None, helpers.require_whole_bound(bound, line), where=stmt.where)
@@ -150,7 +154,7 @@ def index_parts(frame: Frame, index: Expr) -> list[Value]:
 
 
 def _array_item(frame: Frame, key: Hashable, base: Value, index: Expr) -> tuple[Value, bool]:
-    """The result of indexing an array, and whether that is certain to be basic indexing."""
+    """Returns the result of indexing an array, and whether that is certain to be basic indexing."""
     parts = index_parts(frame, index)
     rank = rank_of(frame, base) if base.is_numeric else None
     dtype = base.dtype | base.kinds & kinds.SCALAR
@@ -177,7 +181,7 @@ def _array_item(frame: Frame, key: Hashable, base: Value, index: Expr) -> tuple[
 
 
 def _gathered_rank(rank: int | None, parts: list[Value]) -> int | None:
-    """Where arrays of integers and slices are all the index."""
+    """Returns the result's rank, if the index is made only of arrays of integers and of slices."""
     picked = [part for part in parts if not part.only(kinds.SLICE)]
     ranks = [
         part.rank for part in picked if part.kinds == kinds.ARRAY and part.dtype == kinds.INT and part.rank
@@ -188,7 +192,7 @@ def _gathered_rank(rank: int | None, parts: list[Value]) -> int | None:
 
 
 def elements(frame: Frame, key: Hashable, value: Value) -> Value:
-    """What iterating over a value yields."""
+    """Returns what iterating over a value yields."""
     parts = [
         Value(value.kinds & kinds.TEXT),
         Value(kinds.INT if value.may_be(kinds.RANGE) else 0, origins=kinds.PYTHON),
@@ -208,6 +212,7 @@ def elements(frame: Frame, key: Hashable, value: Value) -> Value:
 
 
 def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residual:
+    """Analyses `base[index] = value`."""
     container, position, item = frame.value(base), frame.value(index), frame.value(stmt.value)
     if has_python_method(frame, container, "__setitem__"):
         return frame.choice(stmt, "method", lambda: _by_method(None, base, "__setitem__", index, stmt.value))
@@ -250,7 +255,10 @@ def store_item(frame: Frame, stmt: ir.Store, base: Expr, index: Expr) -> Residua
 
 
 def _may_have_items(site: Site) -> bool:
-    """Of an object. A variable may hold one without, on a path that never indexes it."""
+    """Says whether the site is an object that can be indexed or iterated over.
+
+    A variable may hold one that cannot, on a path that never tries.
+    """
     has_items = site.cls is None or hasattr(site.cls, "__getitem__") or hasattr(site.cls, "__iter__")
     return site.kinds == kinds.OBJECT and has_items
 
@@ -267,6 +275,7 @@ def delete_item(frame: Frame, stmt: ir.Delete, base: Expr, index: Expr) -> Resid
 
 
 def unpack(frame: Frame, stmt: ir.Unpack) -> Residual:
+    """Spells `a, b = value` as a load for each target."""
     source, count = frame.value(stmt.value), len(stmt.targets)
 
     def one_by_one() -> list[ir.Stmt]:

@@ -1,4 +1,4 @@
-"""A list stands for an iterator or a view of differentiated items. This finds where that would show."""
+"""Finds where it would show that a list stands for an iterator, or for a view, of differentiated items."""
 
 import ast
 import itertools
@@ -23,7 +23,10 @@ _MAY_STOP = (any, all, next, zip, itertools.islice, itertools.takewhile)
 
 
 def changing_view(frame: Frame, iterable: Expr) -> tuple[str, Var] | None:
-    """For a loop over `items()`, `values()` or `ndenumerate` of what is written to: which, and of what."""
+    """Recognises a loop over `items()`, `values()` or `ndenumerate` of something that is written to.
+
+    Returns which of the three it is, and of what.
+    """
     if not isinstance(iterable, Var) or iterable.name or not frame.value(iterable).may_be(kinds.LAZY):
         return None
     match _values_assigned(frame.function).get(iterable):
@@ -89,13 +92,16 @@ def guard_stand_ins(frame: Frame, block: Residual) -> Residual:
 
 
 def _changed_by_items(frame: Frame, choice: ir.Choice, made: ir.Assign) -> set[Site]:
-    """What computing the items changes, other than what it makes itself."""
+    """Returns what computing an iterator's items changes, other than what it makes itself."""
     given = reachable(site for var in reads(made) for site in frame.value(var).sites)
     return {site for site in _changed_by(frame, [choice]) if site in given or site.path}
 
 
 def _note_effects(frame: Frame, iterator: kinds.Value, changed: set[Site]) -> None:
-    """A passive iterator stays lazy, so it makes these changes during the loop that reads it."""
+    """Notes the changes that a passive iterator makes.
+
+    It stays lazy, so it makes them during the loop that reads it.
+    """
     for site in changed:
         frame.heap.mark(site, "escaped")
     if changed:
@@ -103,7 +109,10 @@ def _note_effects(frame: Frame, iterator: kinds.Value, changed: set[Site]) -> No
 
 
 def _may_not_be_used_up(frame: Frame, made: ir.Assign, changed: set[Site]) -> bool:
-    """A list computes every item, where `any`, `zip` or a function of the user's may stop at one of them."""
+    """Says whether an iterator goes to `any`, `zip` or a function of the user's.
+
+    These may stop early, where a list computes every item.
+    """
     if not frame.value(made.target).is_varied and not any(site.varied for site in changed):
         return False
     for call in all_subexpressions(walk(frame.function.body)):
@@ -121,7 +130,7 @@ def _is_read_again(frame: Frame, made: ir.Assign, iterator: Var) -> bool:
 
 
 def _built_in(frame: Frame, made: Expr) -> object:
-    """The function with a rule, such as `zip`, that this calls, or None."""
+    """Returns the function with a rule, such as `zip`, that an expression calls, or None."""
     if not isinstance(made, Call) or not isinstance(made.function, Ref):
         return None
     function = subject_of(frame.value(made.function))
@@ -129,7 +138,7 @@ def _built_in(frame: Frame, made: Expr) -> object:
 
 
 def _most_reads(block: ir.Block, var: Var, count: int) -> tuple[int, int]:
-    """The most reads of one value on any path, and how many the last value has had at the end."""
+    """Returns the most reads of one value on any path, and how many the last value has had at the end."""
     most = count
     for stmt in block:
         if not isinstance(stmt, ir.Choice):
@@ -148,7 +157,7 @@ def _most_reads(block: ir.Block, var: Var, count: int) -> tuple[int, int]:
 
 
 def _read_later(frame: Frame, choice: ir.Choice, made: Expr) -> list[Var]:
-    """What the iterator would read item by item."""
+    """Returns the variables that an iterator would read item by item."""
     if isinstance(made, Verbatim) and isinstance(made.tree, ast.GeneratorExp):
         loops = (stmt for stmt in choice.body if isinstance(stmt, ir.For))
         inside = {var for loop in loops for stmt in walk(loop.body) for var in reads(stmt)}
@@ -159,7 +168,7 @@ def _read_later(frame: Frame, choice: ir.Choice, made: Expr) -> list[Var]:
 
 
 def _last_use(frame: Frame, block: Residual, start: int, iterator: Var) -> int:
-    """Of the iterator, or of another that is made from it."""
+    """Returns the position of the last line that reads the iterator, or another that is made from it."""
     iterators, last = {iterator}, start
     for position in range(start + 1, len(block)):
         for stmt in walk((block[position],)):
@@ -185,7 +194,7 @@ def _changed_by(frame: Frame, block: Residual) -> set[Site]:
 
 
 def _unchanged(frame: Frame, made: ir.Assign, source: Var) -> ir.Block:
-    """Two lines that remember the items of `source`, and two that compare them."""
+    """Returns two lines that remember the items of `source`, and two that compare them."""
     held, then, now = fresh(), fresh(), fresh()
     keys_only, line = (
         Const(_built_in(frame, made.value) is not None),

@@ -1,4 +1,4 @@
-"""How Python would find an attribute on an object of a known class."""
+"""Finds an attribute on an object of a known class, as Python would."""
 
 import dis
 import inspect
@@ -19,6 +19,8 @@ _UNREAD_METHODS = [f"__{name}__" for name in "bool len contains hash index int r
 
 @dataclass(frozen=True)
 class Member:
+    """Says how an attribute is found, and what it holds."""
+
     how: Literal[
         "stored", "field", "method", "overridden", "classmethod", "function", "property", "missing", "foreign"
     ]
@@ -27,7 +29,7 @@ class Member:
 
 
 def class_member(frame: Frame, cls: Site, name: str, after: type | None = None) -> tuple[object, Value]:
-    """What a class or its bases define, as an object and as a value."""
+    """Returns what a class or its bases define under a name, as an object and as a value."""
     order = cls.subjects[0].__mro__
     start = order.index(after) + 1 if after in order else 0
     owner = next((k for k in range(start, len(order)) if name in vars(order[k])), None)
@@ -47,6 +49,7 @@ def _inside(frame: Frame, wrapper: Value, name: str) -> Value:
 
 
 def look_up(frame: Frame, site: Site, name: str, after: type | None = None) -> Member:
+    """Finds an attribute of the site's objects. `after` is the class behind which `super()` starts."""
     subject = site.subjects[0] if site.subjects else None
     if isinstance(subject, ModuleType) or (site.path and not site.subjects):
         return Member("stored", frame.heap.load(site, name))
@@ -83,7 +86,7 @@ def look_up(frame: Frame, site: Site, name: str, after: type | None = None) -> M
 
 
 def _is_overridden(frame: Frame, site: Site, name: str) -> bool:
-    """Whether an attribute of the object itself may hide the method of its class."""
+    """Says whether an attribute of the object itself may hide the method of its class."""
     if name in site.fields or any(name in instance_dict(each) for each in site.subjects):
         return True
     if site.subjects and is_users_object(site) and hasattr(site.subjects[0], "__dict__"):
@@ -92,7 +95,7 @@ def _is_overridden(frame: Frame, site: Site, name: str) -> bool:
 
 
 def changed_in_passing(frame: Frame, site: Site, name: str) -> str | None:
-    """The special method, if any, that assigns this attribute when Python calls it for a test or a text."""
+    """Returns the special method for a test or a text, if there is one, that assigns this attribute."""
     cls = frame.heap.class_of(site) if site.kinds == kinds.OBJECT and site.varied else None
     for special in _UNREAD_METHODS if cls else ():
         method = inspect.getattr_static(cls.subjects[0], special, None) if cls else None
@@ -107,6 +110,6 @@ def _attributes_assigned(code: CodeType) -> set[str]:
 
 
 def super_parts(site: Site) -> tuple[Value, type | None]:
-    """The object that a `super()` stands for, and the class after which the search starts."""
+    """Returns the object that a `super()` stands for, and the class after which the search starts."""
     after = subject_of(site.fields.get("__thisclass__", UNREACHED))
     return site.fields.get("__self__", UNREACHED), after if isinstance(after, type) else None

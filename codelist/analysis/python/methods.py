@@ -1,4 +1,4 @@
-"""Method calls, on arrays, lists, dicts and objects."""
+"""Analyses method calls on arrays, lists, dicts and objects."""
 
 import inspect
 from dataclasses import replace
@@ -46,6 +46,7 @@ _TEXT = Constant("str.method", "*args", "text")
 
 
 def call_method(frame: Frame, stmt: ir.Assign, call: Call, function: Attr) -> Residual:
+    """Analyses `base.name(...)`, with a branch for each class if the receiver may have several."""
     base, name = function.base, function.name
     receiver = frame.value(base)
     if receiver.only(kinds.TEXT | kinds.PRINTED | kinds.NOTHING) and name in _TEXT_METHODS:
@@ -82,7 +83,7 @@ def call_method(frame: Frame, stmt: ir.Assign, call: Call, function: Attr) -> Re
 
 
 def _numpy_case(frame: Frame, base: Expr) -> Case:
-    """`xp.sum(x)`, where the namespace `xp` is an argument."""
+    """Returns the case in which the receiver is NumPy itself, as in `xp.sum(x)` with an argument `xp`."""
     numpy = frame.value(Ref("numpy"))
     return Case("numpy", op("is", base, Ref("numpy")), lambda _: numpy)
 
@@ -220,7 +221,7 @@ def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, s
 def _call_overridden(
     frame: Frame, stmt: ir.Assign, call: Call, function: Attr, sites: list[Site]
 ) -> Residual:
-    """Some objects of the class may have been given an attribute in place of the method."""
+    """Spells a call of a method that some objects of the class may hide behind an attribute."""
     base, name = function.base, function.name
     cls = frame.heap.class_of(sites[0])
     assert cls
@@ -236,7 +237,7 @@ def _call_overridden(
 
 
 def _call_foreign(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, subject: object) -> Residual:
-    """A method written in C."""
+    """Analyses a call of a method that is written in C."""
     if subject is object and function.name in ("__new__", "__setattr__"):
         held = fresh()
         frame.rewrites.pinned[held] = frame.value(Ref("builtins", f"object.{function.name}"))

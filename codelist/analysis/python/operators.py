@@ -1,4 +1,4 @@
-"""Operators: on numbers and arrays, on lists, on objects that overload them, and in place."""
+"""Analyses operators: on numbers and arrays, on lists, on objects that overload them, and in place."""
 
 import operator
 from dataclasses import replace
@@ -77,7 +77,7 @@ def apply_operator(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
 
 
 def _on_dicts(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) -> Residual:
-    """`left | right`. Returns nothing where that has no derivative to pass on."""
+    """Analyses `left | right` on dicts. Returns nothing where that has no derivative to pass on."""
     left, right = expr.args
     if values[0].kinds & ~kinds.NOTHING == kinds.DICT:
         merged = fresh()
@@ -96,6 +96,7 @@ def _on_dicts(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) -> R
 
 
 def _test(frame: Frame, stmt: ir.Stmt, name: str, named: dict[str, Value]) -> Value:
+    """Returns the outcome of a comparison, which is a constant where the kinds decide it."""
     values = list(named.values())
     constants = [value.constant.value for value in values if value.constant]
     if name in ("is", "is_not"):
@@ -119,7 +120,10 @@ def _test(frame: Frame, stmt: ir.Stmt, name: str, named: dict[str, Value]) -> Va
 
 
 def _truth_checked(frame: Frame, stmt: ir.Assign, name: str, values: list[Value]) -> Residual:
-    """A class may make a comparison return a number, whose derivative would be lost."""
+    """Returns a check that an overloaded comparison gave a truth value.
+
+    A class may make it return a number, whose derivative would be lost.
+    """
     if name not in _MIRROR_IMAGES or not stmt.target or not any(value.is_varied for value in values):
         return []
     methods = zip(values, (name, _MIRROR_IMAGES[name]))
@@ -130,7 +134,10 @@ def _truth_checked(frame: Frame, stmt: ir.Assign, name: str, values: list[Value]
 
 
 def _between_classes(frame: Frame, stmt: ir.Assign, expr: Op, name: str, values: list[Value]) -> Residual:
-    """Both have a method. A subclass's own goes first, and the other's follows if that one declines."""
+    """Spells an operator for which both operands have a method.
+
+    A subclass's own goes first, and the other's follows if that one declines.
+    """
     left, right = (one_class(value)[0].cls or object for value in values)
     calls = [
         method(expr.args[0], f"__{name}__", expr.args[1]),
@@ -178,7 +185,10 @@ def _overloaded(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) ->
 
 
 def _on_sequences(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) -> Residual:
-    """Joining and repeating. Returns nothing where the operator is arithmetic."""
+    """Analyses the joining and repeating of lists and tuples.
+
+    Returns nothing where the operator is arithmetic.
+    """
     if stmt.target in frame.proven or stmt.is_fallback:
         return []
     if expr.name == "add" and all(value.may_be(kinds.SEQUENCE) for value in values):
@@ -215,7 +225,10 @@ def _on_sequences(frame: Frame, stmt: ir.Assign, expr: Op, values: list[Value]) 
 
 
 def _suggests_lists(values: list[Value]) -> bool:
-    """Other unknown operands are taken for numbers, which generated code checks."""
+    """Says whether something suggests that the operands are lists.
+
+    Other unknown operands are taken for numbers, which generated code checks.
+    """
     is_list = [any(site.kinds in (kinds.LIST, kinds.TUPLE) for site in value.sites) for value in values]
     is_argument = [
         any(site.path and site.path[0][0] == "argument" for site in value.sites) for value in values
@@ -239,7 +252,7 @@ def _joined(frame: Frame, stmt: ir.Stmt, parts: list[Value], *, repeated: bool) 
 
 
 def update(frame: Frame, stmt: ir.Update) -> Residual:
-    """`place op= value`."""
+    """Analyses `place op= value`, which changes an array or a list in place and rebinds a number."""
     if isinstance(stmt.place, Op):
         return _update_item(frame, stmt, stmt.place)
     left, name = frame.value(stmt.place), stmt.operator

@@ -1,4 +1,4 @@
-"""Tests of a value's class, which its kinds often answer before the code runs."""
+"""Answers tests of a value's class from its kinds, where that can be done before the code runs."""
 
 import numbers
 from dataclasses import replace
@@ -18,7 +18,7 @@ _CLASS_OF_KIND = {kinds.ARRAY: np.ndarray, kinds.LIST: list, kinds.DICT: dict, k
 
 
 def union_of_classes(frame: Frame, stmt: ir.Assign, operands: list[Value]) -> Residual:
-    """`float | int`. Returns nothing if the operands are not classes."""
+    """Analyses a union such as `float | int`. Returns nothing if the operands are not classes."""
     if not all(_classes(frame, operand) and operand.only(kinds.OBJECT) for operand in operands):
         return []
     site = frame.site(stmt, kinds.OBJECT, UnionType)
@@ -60,7 +60,7 @@ def _classes(frame: Frame, value: Value) -> tuple[type, ...] | None:
 
 
 def _is_obscure(value: Value) -> bool:
-    """The outcome of a dispatch that failed, or something that stands for an object of another class."""
+    """Says whether a value is the outcome of a failed dispatch, or stands for an object of another class."""
     return value.may_be(kinds.LAZY) or (value.may_be(kinds.NOTHING) and value.varied)
 
 

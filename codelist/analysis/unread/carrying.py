@@ -1,4 +1,4 @@
-"""Calls and expressions that are carried without being read."""
+"""Carries calls and expressions into the derivative without reading them, and assumes the worst of them."""
 
 import dis
 import sys
@@ -39,7 +39,10 @@ class UnreadCode(Findings):
 
 
 def is_library(module: str) -> bool:
-    """The standard library, NumPy and SciPy, none of which reads the user's globals."""
+    """Says whether a module is the standard library's, NumPy's or SciPy's.
+
+    None of these reads the user's globals.
+    """
     package = module.partition(".")[0]
     return package in ("numpy", "scipy") or (
         package in sys.stdlib_module_names and _comes_with_python(package)
@@ -48,23 +51,24 @@ def is_library(module: str) -> bool:
 
 @cache
 def _comes_with_python(package: str) -> bool:
-    """False for a user's file that hides a standard module."""
+    """Says whether a package is Python's own, and not a user's file that hides a standard module."""
     file = getattr(sys.modules.get(package), "__file__", None)
     return file is None or file.startswith((sys.base_prefix, sys.base_exec_prefix))
 
 
 def is_users_object(site: Site) -> bool:
+    """Says whether the site is an instance of a class from outside those libraries."""
     is_instance = site.kinds == kinds.OBJECT and site.cls is not None and can_change(site)
     return is_instance and not is_library(module_name_of(site.cls))
 
 
 def is_cache(site: Site) -> bool:
-    """A function under `functools.lru_cache`."""
+    """Says whether the site is a function under `functools.lru_cache`."""
     return module_name_of(site.cls) == "functools" and hasattr(site.cls, "cache_info")
 
 
 def note_handed_out(frame: Frame, item: Value, sources: Iterable[Site]) -> None:
-    """Unread code may have taken the unknown `item` from inside these, rather than made it."""
+    """Notes that unread code may have taken the unknown `item` from inside these, rather than made it."""
     stores = {site for site in reachable(sources) if _holds_users_data(site)}
     frame.heap.note_overlap(item, stores)
     for site in item.sites:
@@ -78,14 +82,17 @@ def _holds_users_data(site: Site) -> bool:
 
 
 def operands_of(expr: Expr) -> list[Expr]:
-    """The atoms of a call or other line, with the receiver in place of a method."""
+    """Returns the atoms of a call or other line, with the receiver in place of a method."""
     if isinstance(expr, Call | Attr) or is_star(expr):
         return [atom for child in children(expr) for atom in operands_of(child)]
     return [expr]
 
 
 def carry(frame: Frame, stmt: ir.Assign, problem: Problem, *, pure: bool, aliases: bool = True) -> Residual:
-    """Run a line as it is. `pure` says that it changes no argument, `aliases` that it may return one."""
+    """Runs a line as it is, and refuses it with `problem` if its derivative is needed.
+
+    `pure` says that it changes no argument, and `aliases` that it may return one.
+    """
     expr = stmt.value
     pure = pure and not _writes_by_keyword(expr)
     operands = operands_of(expr) if isinstance(expr, Call | Attr) else list(children(expr))
@@ -155,12 +162,13 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, *, pure: bool, aliase
 
 
 def abandoned_call(frame: Frame, stmt: ir.Assign, title: str) -> Residual:
+    """Carries a call that an earlier attempt followed too far."""
     way_out = "keep differentiated values out of it, or give it a @codelist.rule"
     return carry(frame, stmt, Problem(f"{title} leads too far into another package", way_out), pure=False)
 
 
 def _owners_of_result(frame: Frame, expr: Expr, values: list[Value]) -> set[Site]:
-    """The objects that the result may be a part of, so that a store into it changes them."""
+    """Returns the objects that the result may be a part of, so that a store into it changes them."""
     is_getter = isinstance(expr, Call) and expr.function in frame.rewrites.pinned and len(expr.args) == 1
     is_vars = isinstance(expr, Call) and expr.function == Ref("builtins", "vars")
     if isinstance(expr, Call) and isinstance(subject_of(values[0]), type):  # A wrapper, such as `frame.loc`.
@@ -185,7 +193,7 @@ def _writes_by_keyword(expr: Expr) -> bool:
 
 
 def _may_read_globals(frame: Frame, values: list[Value]) -> bool:
-    """Whether an unread callee may see a global that holds a derivative."""
+    """Says whether an unread callee may see a global that holds a derivative."""
     names = frame.heap.varied_globals
     if not names or not values:
         return False
@@ -198,7 +206,7 @@ def _may_read_globals(frame: Frame, values: list[Value]) -> bool:
 
 
 def _functions_reached(sites: list[Site]) -> list[FunctionType]:
-    """Those of the user's among the sites, and all that they call by a global name."""
+    """Returns the user's functions among the sites, and all that they call by a global name."""
     pending = [subject for site in sites if site.code for subject in site.subjects]
     wrapped = (subject.__wrapped__ for site in sites if is_cache(site) for subject in site.subjects)
     pending += (each for each in wrapped if isinstance(each, FunctionType))
@@ -213,13 +221,16 @@ def _functions_reached(sites: list[Site]) -> list[FunctionType]:
 
 
 def _shared_state(frame: Frame, sites: set[Site]) -> list[tuple[Site, str | None]]:
-    """The globals that the functions of an unread call may change."""
+    """Returns the globals that the functions of an unread call may change."""
     functions = _functions_reached(sorted(sites, key=lambda site: site.serial))
     return [change for function in functions for change in globals_changed(frame, function)]
 
 
 def _may_keep(expr: Expr, values: list[Value], changeable: set[Site]) -> set[Site]:
-    """Where an unread call may leave a derivative. Arrays, lists and dicts are watched instead."""
+    """Returns the sites where an unread call may leave a derivative.
+
+    Arrays, lists and dicts are watched instead.
+    """
     keepers = {site for site in changeable if site.kinds == kinds.OBJECT}
     if isinstance(expr, Call):
         is_method = isinstance(expr.function, Attr)
@@ -231,7 +242,7 @@ def _may_keep(expr: Expr, values: list[Value], changeable: set[Site]) -> set[Sit
 
 @cache
 def _stores(code: CodeType) -> bool:
-    """Whether a function may change what it has captured."""
+    """Says whether a function may change what it has captured."""
     if not code.co_freevars:
         return False
     for instruction in dis.get_instructions(code):

@@ -1,4 +1,4 @@
-"""Globals and files, by which unread code may pass on a value that it was given."""
+"""Follows values into files and globals, by which unread code may pass on what it was given."""
 
 import dis
 from collections.abc import Iterator
@@ -49,6 +49,7 @@ def _name_of_callee(expr: Expr) -> str:
 
 
 def note_file_write(frame: Frame, call: Call) -> None:
+    """Counts the call if it writes a differentiated value to a file."""
     if _writes_file(call):
         values = map(frame.value, variables(call))
         frame.analysis.findings(_FileWrites).count += any(
@@ -57,7 +58,10 @@ def note_file_write(frame: Frame, call: Call) -> None:
 
 
 def may_read_back(frame: Frame, expr: Expr) -> bool:
-    """Files are not told apart, so only a read that comes before every such write is safe."""
+    """Says whether a call may read back such a value.
+
+    Files are not told apart, so only a read that comes before every such write is safe.
+    """
     if _name_of_callee(expr) == "fromstring":
         return any(frame.value(var).may_be(kinds.PRINTED) for var in variables(expr))
     if not frame.analysis.findings(_FileWrites).count or _name_of_callee(expr) not in _READS:
@@ -67,7 +71,7 @@ def may_read_back(frame: Frame, expr: Expr) -> bool:
 
 @contextmanager
 def writes_carried_round(frame: Frame, loop: ir.For | ir.While) -> Iterator[None]:
-    """A write at the end of a loop comes before a read at the start of its next pass."""
+    """Counts a loop's writes from its start, since they come before the reads of its next pass."""
     writes = frame.analysis.findings(_FileWrites)
     writes.count += (frame, loop) in writes.loops
     before = writes.count
@@ -77,7 +81,10 @@ def writes_carried_round(frame: Frame, loop: ir.For | ir.While) -> Iterator[None
 
 
 def _writes_file(expr: Call) -> bool:
-    """Or gives its arguments to another program. The standard streams are not read back."""
+    """Says whether a call writes a file, or gives its arguments to another program.
+
+    The standard streams are not read back.
+    """
     if _name_of_callee(expr) == "print":
         stream = dict(expr.keywords).get("file")
     else:
@@ -86,12 +93,16 @@ def _writes_file(expr: Call) -> bool:
 
 
 def names_in(code: CodeType) -> set[str]:
+    """Returns the global, attribute and captured names that a function or its inner ones mention."""
     inner = (names_in(each) for each in code.co_consts if isinstance(each, CodeType))
     return {*code.co_names, *code.co_freevars}.union(*inner)
 
 
 def globals_changed(frame: Frame, function: FunctionType) -> list[tuple[Site, str | None]]:
-    """Each module with the name that is rebound in it, and each global that is stored into, with None."""
+    """Returns the globals that a function may change.
+
+    A rebound name comes with its module, and a global that is stored into comes with None.
+    """
     module, found = frame.heap.reader.namespace_of(function), list[tuple[Site, str | None]]()
     if is_fixed(module):
         return found
@@ -105,7 +116,7 @@ def globals_changed(frame: Frame, function: FunctionType) -> list[tuple[Site, st
 
 @cache
 def _global_stores(code: CodeType) -> tuple[set[str], set[str]]:
-    """The names that are rebound, and those that begin the target of a store or a changing method."""
+    """Returns the names that are rebound, and those that begin the target of a store or a changing method."""
     steps = list(dis.get_instructions(code))
     starts = {_start(step): step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
     rebound, stored_into = {step.argval for step in steps if step.opname == "STORE_GLOBAL"}, set()

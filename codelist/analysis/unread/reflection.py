@@ -1,4 +1,4 @@
-"""Reads of the interpreter's own records, which hold variables without their derivatives."""
+"""Refuses reads of the interpreter's own records, which hold variables without their derivatives."""
 
 import sys
 
@@ -18,7 +18,7 @@ class _Exceptions(Findings):
 
 
 def read_of_variables(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Residual | None:
-    """For an attribute of a function or of a stack frame that may hold a differentiated variable."""
+    """Marks the read of a function's or a stack frame's attribute that may hold a varied variable."""
     may_lose_derivative = (
         name == "f_locals"
         or (name == "__closure__" and frame.value(base).is_varied)
@@ -35,7 +35,7 @@ def note_varied_exception(frame: Frame) -> None:
 
 
 def caught_exception(frame: Frame, stmt: ir.Stmt) -> ir.Unsupported | None:
-    """For a line that gets hold of an exception, if some exception carries a differentiated value."""
+    """Marks a line that gets hold of an exception, if some exception carries a differentiated value."""
     if not frame.analysis.findings(_Exceptions).carry_derivative.is_on:
         return None
     message = "a differentiated value travels inside an exception"

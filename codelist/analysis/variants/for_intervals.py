@@ -1,4 +1,4 @@
-"""The analysis for intervals."""
+"""Adapts analysis to intervals."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ _ON_ARRAYS = {"builtins.max": Ref("numpy", "max"), "builtins.min": Ref("numpy", 
 
 
 class IntervalInterpreter(VaryingInterpreter):
-    """The built-in `max` and `min` would compare, so they are spelled as NumPy's, which take a hull."""
+    """Spells the built-in `max` and `min`, which would compare, as NumPy's, which take a hull."""
 
     def statement(self, frame: Frame, stmt: ir.Stmt) -> Residual:
         match stmt:

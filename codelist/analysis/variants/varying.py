@@ -1,4 +1,4 @@
-"""An analysis in which whatever may round is varied, whether or not it depends on `wrt`."""
+"""Adapts analysis so that whatever may round is varied, whether or not it depends on `wrt`."""
 
 import ast
 from collections.abc import Callable
@@ -48,7 +48,10 @@ class VaryingInterpreter:
         return tuple(residual)
 
     def primitive(self, frame: Frame, line: ir.Primitive, body: str) -> ir.Stmt:
-        """What becomes of each operation. `body` names the composite rule's body that it lies in, if any."""
+        """Returns what becomes of an operation.
+
+        `body` names the composite rule's body that it lies in, if any.
+        """
         return line
 
     def statement(self, frame: Frame, stmt: ir.Stmt) -> Residual:
@@ -103,7 +106,10 @@ class VaryingInterpreter:
 
 
 def _varying(frame: Frame) -> Callable[[Value], Value]:
-    """A filter for `Frame.narrowed`. The value keeps its sites, so that changes to them are still seen."""
+    """Returns a filter for `Frame.narrowed` that makes a value varied.
+
+    The value keeps its sites, so that changes to them are still seen.
+    """
     key = fresh()
 
     def vary(value: Value) -> Value:
@@ -160,7 +166,7 @@ def _may_hold_floats(value: Value) -> bool:
 
 
 def fits_every_float(value: Value) -> bool:
-    """Whether it is a constant that no conversion changes."""
+    """Says whether a value is a constant that no conversion changes."""
     if value.constant is None or not value.only(kinds.REAL):
         return False
     number = value.constant.value
@@ -176,7 +182,7 @@ def _may_narrow(frame: Frame, stmt: ir.Store) -> bool:
 
 
 def _is_passive_float(frame: Frame, stmt: ir.Assign, line: ir.Stmt) -> bool:
-    """Whether analysis has left a line as it is, although it may compute floats."""
+    """Says whether analysis has left a line as it is, although it may compute floats."""
     result = frame.value(stmt.target) if stmt.target else kinds.UNREACHED
     if (
         not _may_hold_floats(result)
@@ -215,7 +221,7 @@ def _past_the_cache(stmt: ir.Assign) -> Residual:
 
 
 def _draws_at_random(frame: Frame, expr: Expr) -> bool:
-    """Such numbers are data."""
+    """Says whether a call draws random numbers, which are taken as exact data."""
     if not isinstance(expr, Call):
         return False
     if isinstance(expr.function, Attr):
@@ -226,7 +232,7 @@ def _draws_at_random(frame: Frame, expr: Expr) -> bool:
 
 
 def _hides_arithmetic(frame: Frame, expr: Expr) -> bool:
-    """Of a line that is left as it is: a lazy generator, or a function of the user's that was not read."""
+    """Says whether a line that is left as it is computes unseen, in a generator or an unread function."""
     if isinstance(expr, Verbatim):
         computes = any(isinstance(node, ast.BinOp | ast.Call) for node in ast.walk(expr.tree))
         return computes and not isinstance(expr.tree, ast.JoinedStr | ast.ClassDef)
@@ -236,7 +242,7 @@ def _hides_arithmetic(frame: Frame, expr: Expr) -> bool:
 
 
 def _operands(expr: Expr) -> list[Expr]:
-    """With a method's receiver first."""
+    """Returns the operands of a line that may round, with a method's receiver first."""
     if isinstance(expr, Call):
         receiver = [expr.function.base] if isinstance(expr.function, Attr) else []
         return [*receiver, *expr.args, *(value for _, value in expr.keywords)]
@@ -255,7 +261,10 @@ def _with_operands(expr: Expr, operands: list[Expr]) -> Expr:
 
 
 def _operands_to_vary(frame: Frame, expr: Expr) -> tuple[int, ...]:
-    """The first that may hold floats and, since arithmetic makes floats of integers, the first number."""
+    """Returns the position of the first operand that may hold floats, and that of the first number.
+
+    The second is needed since arithmetic makes floats of integers.
+    """
     values = [frame.value(operand) if is_atom(operand) else kinds.UNREACHED for operand in _operands(expr)]
     takes_integers = isinstance(expr, Op)
     if isinstance(expr, Call) and isinstance(expr.function, Attr):

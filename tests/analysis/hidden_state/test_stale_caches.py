@@ -67,7 +67,7 @@ def refused_line(function):
 @pytest.mark.parametrize("function", [by_tuple, by_bytes, by_hash, by_rounded_values, by_text, in_globals])
 def test_a_global_cache_is_refused(function, typed):
     subject = Subject(function, (X,))  # This calls the function, as an optimiser would before the gradient.
-    expected = rf"(?s)test_caches\.py:{refused_line(function)}\b.*lru_cache"
+    expected = rf"(?s)test_stale_caches\.py:{refused_line(function)}\b.*lru_cache"
     with pytest.raises((codelist.CodelistError, NotImplementedError), match=expected):
         subject.derivative("vjp", typed, "python")(1.0, X)
 
@@ -143,7 +143,7 @@ def test_a_miss_is_differentiated_and_a_hit_refused(name):
     gradient = codelist.grad(function)
     np.testing.assert_allclose(gradient(X), [0, 3 * X[1] ** 2, 0])
     function(2 * X)
-    with pytest.raises(codelist.CodelistError, match=r"test_caches\.py:\d+.*equals one that was kept"):
+    with pytest.raises(codelist.CodelistError, match=r"test_stale_caches\.py:\d+.*equals one that was kept"):
         gradient(2 * X)
 
 

@@ -136,10 +136,6 @@ def op(name: str, *args: Expr) -> Op:
     return Op(name, args)
 
 
-def helper(name: str, *args: Expr) -> Call:
-    return Call(Ref(HELPERS, name), args)
-
-
 def builtin(name: str, *args: Expr) -> Call:
     return Call(Ref("builtins", name), args)
 

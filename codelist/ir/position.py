@@ -69,3 +69,11 @@ class Problem:
             f"{where.line} | {where.text.expandtabs(4)}",
             f"{gutter} | {indent}{carets} {self.label}".rstrip(),
         ]
+
+
+def or_mark_constant(way_out: str) -> str:
+    """Returns a help that offers `way_out` first and the mark last, since that changes the derivative."""
+    return (
+        f"{way_out}; as a last resort, mark the line '# codelist: constant', "
+        "which leaves out the derivative through this line"
+    )

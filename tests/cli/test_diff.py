@@ -169,7 +169,8 @@ def f(s):
         "  |\n"
         "4 |     tail = zeta(s, 2.0)\n"
         "  |            ^^^^^^^^^^^^ depends on 's'\n"
-        "help: give it one with @codelist.rule, or mark the line '# codelist: constant'\n"
+        "help: give it one with @codelist.rule; as a last resort, mark the line '# codelist: constant', "
+        "which leaves out the derivative through this line\n"
     )
     assert "error: a set of differentiated values has no derivative rule\n --> model.py:5:" in errors
 

@@ -44,7 +44,7 @@ from codelist.ir.expressions import (
     method,
     op,
 )
-from codelist.ir.position import Problem
+from codelist.ir.position import Problem, or_mark_constant
 from codelist.ir.values import Site
 from codelist.rules import user
 from codelist.rules.model import Composite, Constant, Rule
@@ -54,7 +54,7 @@ from codelist.templates.helpers.core.syntax import key_of_code
 
 _UNKNOWN = Problem(
     "the function called here is not known until the code runs",
-    "call it by name, differentiate through the Python API, or mark the line '# codelist: constant'",
+    or_mark_constant("call it by name, differentiate through the Python API"),
 )
 _UNPACKED = Problem(
     "the function called here, or what the call unpacks, is not known until the code runs",

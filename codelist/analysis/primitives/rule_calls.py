@@ -13,7 +13,7 @@ from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import HELPERS, Call, Const, Expr, Ref, fresh, is_star
-from codelist.ir.position import Problem
+from codelist.ir.position import Problem, or_mark_constant
 from codelist.ir.values import Value
 from codelist.rules.model import Composite, Constant, Elementwise, Linear, Rule
 
@@ -169,11 +169,7 @@ def _apply(
     for name, value in values.items():
         if name in operands and value.holds_printed:
             message = "a number is read back from text that was made from a differentiated value"
-            return [
-                unsupported(
-                    frame, stmt, message, "use the value itself, or mark the line '# codelist: constant'"
-                )
-            ]
+            return [unsupported(frame, stmt, message, or_mark_constant("use the value itself"))]
         if (
             value.is_varied
             and name not in operands

@@ -17,13 +17,13 @@ from codelist.frontend.source.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Expr, Ref, Var, children, is_star
-from codelist.ir.position import Problem
+from codelist.ir.position import Problem, or_mark_constant
 from codelist.ir.values import Site, Value, reachable
 
-NO_RULE_HELP = "give it one with @codelist.rule, or mark the line '# codelist: constant'"
+NO_RULE_HELP = or_mark_constant("give it one with @codelist.rule")
 _FROM_A_FILE = Problem(
     "this may read back a differentiated value that was written to a file or given to another program",
-    "give the function that does both a @codelist.rule, or mark this line '# codelist: constant'",
+    or_mark_constant("give the function that does both a @codelist.rule"),
 )
 _STORES = ("STORE_DEREF", "STORE_SUBSCR", "STORE_ATTR", "STORE_SLICE", "STORE_GLOBAL", "DELETE_SUBSCR")
 

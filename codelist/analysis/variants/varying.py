@@ -19,6 +19,7 @@ from codelist.ir.expressions import HELPERS, Attr, Call, Expr, Op, Ref, Var, Ver
 from codelist.ir.opcodes import (
     ROUNDING,
 )
+from codelist.ir.position import or_mark_constant
 from codelist.ir.values import Value
 from codelist.ir.walk import reads
 from codelist.rules.accuracy import FAITHFUL_BODIES
@@ -28,9 +29,7 @@ _INEXACT = kinds.FLOAT | kinds.COMPLEX
 _NUMBERS = kinds.NUMERIC | kinds.SEQUENCE | kinds.RANGE
 _HOLDERS_OF_NUMBERS = {kinds.ARRAY, kinds.LIST, kinds.TUPLE, kinds.MUTABLE}
 _UNKNOWN_INSIDE = "no bound is known for the rounding errors inside this call"
-WAY_OUT = (
-    "write the step with simpler operations, or mark the line '# codelist: constant' to take it as exact"
-)
+WAY_OUT = or_mark_constant("write the step with simpler operations")
 
 
 class VaryingInterpreter:

@@ -18,14 +18,14 @@ from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Call, Const, Expr, Op, Ref, Var, variables
-from codelist.ir.position import Problem
+from codelist.ir.position import Problem, or_mark_constant
 from codelist.ir.walk import all_statements, expressions, reads, rewrite, targets
 from codelist.rules import user
 from codelist.rules.model import Elementwise, Linear, Rule
 from codelist.transform.lifting.array_rules import definition_of, is_defined, is_linear, works_on_objects
 
 _WITHOUT_EFFECT = ("dtype", "check_finite", "overwrite_a", "overwrite_b", "kind", "stable")
-_WAY_OUT = "write the step with simpler functions, or mark the line '# codelist: constant'"
+_WAY_OUT = or_mark_constant("write the step with simpler functions")
 _FIRST_ONLY = "has a rule for its first derivative only, so it cannot be lifted"
 
 

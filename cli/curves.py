@@ -1,4 +1,4 @@
-"""A function and its derivative along a range, for `codelist plot`."""
+"""Samples a function and its derivative along a range, for `codelist plot`."""
 
 import copy
 import math
@@ -23,7 +23,7 @@ _RANGE_HELP = "name a parameter and two increasing numbers, as in --range 'x=-1:
 
 @dataclass(frozen=True)
 class Curves:
-    """A row for each point and a column for each component. NaN leaves a gap."""
+    """Holds the samples, with a row for each point and a column for each component. NaN leaves a gap."""
 
     function: str
     variable: str
@@ -47,7 +47,7 @@ def parse_range(text: str, count: int) -> tuple[str, Floats]:
 
 
 def sample(request: Request, others: dict[str, object], grid: Floats) -> Curves:
-    """A point at which the function raises, or is not real, is left out."""
+    """Evaluates the function and its slope on the grid, except at points where it raises or is not real."""
     (name,) = request.wrt
     if name in others:
         raise refusal(Problem(f"'{name}' is in both --range and --at", "leave it out of --at"))
@@ -83,7 +83,7 @@ def sample(request: Request, others: dict[str, object], grid: Floats) -> Curves:
 
 
 def _components(request: Request, pair: object) -> Floats | None:
-    """The value above the derivative."""
+    """Returns the value in a row above the derivative, or None if the value is not finite and real."""
     try:
         both = np.array(pair)
     except ValueError:
@@ -97,7 +97,10 @@ def _components(request: Request, pair: object) -> Floats | None:
 
 
 def _broken_at_jumps(grid: Floats, table: Floats) -> tuple[Floats, Floats, Floats]:
-    """No line may join the two sides of a pole or a step. There the rise is none that the slopes explain."""
+    """Returns the grid, the values and the slopes, with a gap at each pole or step.
+
+    Those lie where the rise between two points is none that the slopes explain.
+    """
     values, slopes = table[:, 0], table[:, 1]
     width = grid[1] - grid[0]
     with np.errstate(all="ignore"):

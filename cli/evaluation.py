@@ -1,4 +1,4 @@
-"""The report of `codelist eval`."""
+"""Computes and writes the report of `codelist eval`."""
 
 import copy
 import json
@@ -109,7 +109,10 @@ def _described(rounding: Estimate | str) -> str:
 
 
 def _plain(value: Any) -> Any:
-    """JSON has no infinity or NaN, so these become the strings that `float` reads."""
+    """Converts a value for JSON.
+
+    That has no infinity or NaN, so these become the strings that `float` reads.
+    """
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, float):

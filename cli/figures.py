@@ -47,7 +47,7 @@ def _draw(axes: Any, across: Floats, up: Floats) -> None:
 
 
 def _mark_direction(axes: Any) -> None:
-    """Arrows that point the way in which the variable grows."""
+    """Draws arrows that point the way in which the variable grows."""
     for line in list(axes.lines):
         points = line.get_xydata()
         for position in np.linspace(0, len(points) - 2, 7).astype(int)[1:-1]:
@@ -62,7 +62,10 @@ def _mark_direction(axes: Any) -> None:
 
 
 def _limits(numbers: Floats) -> tuple[float, float] | None:
-    """A pole must not flatten the rest of a curve. A curve without a gap has none, and is shown whole."""
+    """Returns limits for an axis that keep a pole from flattening the rest of a curve, or None to show all.
+
+    A curve without a gap has no pole.
+    """
     finite = numbers[np.isfinite(numbers)]
     if finite.size in (0, numbers.size):
         return None

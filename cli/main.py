@@ -15,7 +15,10 @@ INTERRUPTED = 130
 
 
 def _formatter(prog: str) -> argparse.HelpFormatter:
-    """Left to find the width itself, argparse imports `shutil` and every compression library with it."""
+    """Returns a help formatter of the terminal's width.
+
+    Left to find the width itself, argparse imports `shutil` and every compression library with it.
+    """
     columns = os.get_terminal_size(1).columns if os.isatty(1) else 0
     return argparse.HelpFormatter(prog, width=(columns or 100) - 2)
 

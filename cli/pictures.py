@@ -1,4 +1,4 @@
-"""The file that a picture goes to."""
+"""Chooses the format of a picture by the name of its file, and saves it there."""
 
 from collections.abc import Sequence
 from pathlib import Path

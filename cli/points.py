@@ -1,4 +1,4 @@
-"""The point given with `--at`. It is parsed, never evaluated."""
+"""Reads the point given with `--at`. It is parsed, never evaluated."""
 
 import ast
 import inspect
@@ -31,7 +31,10 @@ _DTYPES = {"float": float, "int": int, "bool": bool, "complex": complex}
 
 
 def parse_point(text: str) -> dict[str, object]:
-    """`array([1, 2])` is an array; `[1, 2]` is a list until `bind_point` finds that it cannot be."""
+    """Returns the value of each name in a text such as `x=3, y=[1, 2]`.
+
+    `array([1, 2])` is an array; `[1, 2]` is a list until `bind_point` finds that it cannot be.
+    """
     try:
         call = ast.parse(f"point({text.strip()}\n)", mode="eval").body
     except (SyntaxError, ValueError, MemoryError):
@@ -81,7 +84,7 @@ def _number(node: ast.expr) -> int | float | complex:
 
 
 def bind_point(point: dict[str, object], request: Request) -> inspect.BoundArguments:
-    """The arguments of one call at the point, as `.args` and `.kwargs`.
+    """Returns the arguments of one call at the point, as `.args` and `.kwargs`.
 
     Whole numbers in `wrt` become floats. A list of numbers is an array unless it is declared a list or a
     tuple, or the function fails on arrays and runs on lists, which costs a trial call or two.

@@ -1,4 +1,4 @@
-"""What `diff` and `build` print."""
+"""Prints the findings and the progress of `diff` and `build`."""
 
 import difflib
 import sys
@@ -18,7 +18,7 @@ _QUIET_SECONDS = 1.0
 
 
 class Progress:
-    """Silent until the run has turned out to be a long one."""
+    """Reports each target as it is generated: on a terminal, or once the run has turned out to be long."""
 
     def __init__(self) -> None:
         self._start = time.monotonic()
@@ -33,7 +33,7 @@ def modules(count: int) -> str:
 
 
 def counted(count: int, paths: Iterable[Path]) -> str:
-    """Speaks of files if any of the paths is not a module's."""
+    """Returns the count with its noun: "modules", or "files" if any of the paths is not a module's."""
     if all(path.suffix == ".py" for path in paths):
         return modules(count)
     return f"{count} file" if count == 1 else f"{count} files"
@@ -46,7 +46,7 @@ def print_warnings(outputs: Iterable[Output]) -> None:
 
 
 def print_check(outputs: Sequence[Output], orphans: Mapping[Path, Stored]) -> int:
-    """Returns the exit status."""
+    """Prints what `--check` found, and returns the exit status."""
     findings = [_finding(output) for output in outputs if not output.is_fresh]
     findings += [orphan_finding(path, stored) for path, stored in orphans.items()]
     unwanted = leftovers(outputs)

@@ -1,4 +1,4 @@
-"""The arguments that several commands take."""
+"""Defines the arguments that several commands take."""
 
 from argparse import ArgumentParser
 

@@ -1,4 +1,4 @@
-"""Derivatives as Python callables."""
+"""Provides derivatives as Python callables."""
 
 import functools
 import inspect
@@ -28,7 +28,7 @@ _MODES = {
 
 
 class Derivative(functools.partial[Any]):
-    """Specialises on the kinds of its arguments when it is first called with them.
+    """Computes a derivative, with code that it specialises on each new set of kinds of its arguments.
 
     It is a `partial` only for speed: a call goes from C straight to the latest specialisation's guard.
     """
@@ -79,9 +79,11 @@ class Derivative(functools.partial[Any]):
         return f"<codelist.{name} of {qualified_name(function)} with respect to {', '.join(wrt)}>"
 
     def _point_at(self, function: Callable[..., Any]) -> None:
+        """Sends all later calls to `function`."""
         functools.partial.__setstate__(self, (function, (), {}, vars(self)))  # type: ignore[attr-defined]
 
     def _specialise(self, /, *args: Any, **keywords: Any) -> Any:
+        """Serves a call that no guard took, and puts a guard for such calls in front."""
         (name, wrt), function = self.options, self.function
         takes_seed, signature = name in _LEADING, signature_of(function, wrt)
         if takes_seed and not args:
@@ -104,7 +106,10 @@ class Derivative(functools.partial[Any]):
         return found.function(*args[:takes_seed], *bound.args, **bound.kwargs)
 
     def _fallback(self, parameters: tuple[str, ...]) -> Callable[..., Any]:
-        """Each guard falls back on the one before, so that calls may alternate between kinds."""
+        """Returns what a new guard calls if its tests fail.
+
+        That is the guard before it, up to a limit, so that calls may alternate between kinds.
+        """
         is_chained = self._guards < _MAX_GUARDS and parameters == self._guarded_parameters
         self._guards = self._guards + 1 if is_chained else 1
         self._guarded_parameters = parameters
@@ -127,6 +132,7 @@ def _shared_derivative(*arguments: Any, **options: bool) -> Derivative:
 
 
 def _signature(name: str, function: Any) -> inspect.Signature:
+    """Returns the function's signature without annotations, after the seed or direction if there is one."""
     own = [each.replace(annotation=each.empty) for each in signature_of(function).parameters.values()]
     if name not in _LEADING:
         return inspect.Signature(own)
@@ -139,28 +145,28 @@ def _signature(name: str, function: Any) -> inspect.Signature:
 def jvp(
     f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
 ) -> Callable[..., Any]:
-    """Forward mode: a function `(direction, /, ...) -> (value, tangent)`."""
+    """Returns a function `(direction, /, ...) -> (value, tangent)`, by forward mode."""
     return Derivative("jvp", f, wrt, backend, batch=batch)
 
 
 def vjp(
     f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
 ) -> Callable[..., Any]:
-    """Reverse mode: a function `(seed, /, ...) -> (value, adjoint)`."""
+    """Returns a function `(seed, /, ...) -> (value, adjoint)`, by reverse mode."""
     return Derivative("vjp", f, wrt, backend, batch=batch)
 
 
 def value_and_grad(
     f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
 ) -> Callable[..., Any]:
-    """For a scalar result: a function `(...) -> (value, gradient)`."""
+    """Returns a function `(...) -> (value, gradient)`. The result of `f` must be a scalar."""
     return Derivative("value_and_grad", f, wrt, backend, batch=batch)
 
 
 def grad(
     f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
 ) -> Callable[..., Any]:
-    """For a scalar result: a function `(...) -> gradient`."""
+    """Returns a function `(...) -> gradient`. The result of `f` must be a scalar."""
     return Derivative("grad", f, wrt, backend, batch=batch)
 
 
@@ -172,7 +178,7 @@ def jacobian(
     sparse: bool = False,
     batch: bool = False,
 ) -> Callable[..., Any]:
-    """A function `(...) -> jacobian`, as an array or a `scipy.sparse` one."""
+    """Returns a function `(...) -> jacobian`, which gives an array or a `scipy.sparse` one."""
     return Derivative("jacobian", f, wrt, backend, sparse=sparse, batch=batch)
 
 
@@ -184,12 +190,15 @@ def hessian(
     sparse: bool = False,
     batch: bool = False,
 ) -> Callable[..., Any]:
-    """For a scalar result: a function `(...) -> hessian`, as an array or a `scipy.sparse` one."""
+    """Returns a function `(...) -> hessian`, which gives an array or a `scipy.sparse` one.
+
+    The result of `f` must be a scalar.
+    """
     return Derivative("hessian", f, wrt, backend, sparse=sparse, batch=batch)
 
 
 def hvp(
     f: Callable[..., Any], wrt: Wrt = None, *, backend: str = "python", batch: bool = False
 ) -> Callable[..., Any]:
-    """For a scalar result: a function `(direction, /, ...) -> hessian times direction`."""
+    """Returns a function `(direction, /, ...) -> hessian times direction`. `f` must return a scalar."""
     return Derivative("hvp", f, wrt, backend, batch=batch)

@@ -1,4 +1,4 @@
-"""Bounds on a function and on its gradient over a box."""
+"""Bounds a function and its gradient over a box."""
 
 import functools
 import itertools
@@ -20,11 +20,12 @@ from codelist.templates.helpers.lifted.lifted_structures import map_items, map_n
 
 
 def enclose(f: Callable[..., Any], wrt: Wrt = None) -> Callable[..., tuple[Interval, Any]]:
-    """For a scalar result: a function `(...) -> (value, gradient)`, as Intervals, over a box."""
+    """Returns a function `(...) -> (value, gradient)`, as Intervals over a box. `f` must return a scalar."""
     return functools.partial(_enclose, Lifted(f, "on_intervals", "enclosure"), resolve_wrt(f, wrt))
 
 
 def _enclose(lifted: Lifted, wrt: tuple[str, ...], /, *args: Any, **keywords: Any) -> tuple[Interval, Any]:
+    """Runs the lifted function on intervals that carry slopes. Stored pickles name this function."""
     signature = signature_of(lifted.function, wrt)
     bound = signature.bind(*args, **keywords)
     bound.apply_defaults()
@@ -69,6 +70,7 @@ def _copy(side: Sloped) -> Sloped:
 
 
 def _each(value: Any, change: Callable[[Any], Any]) -> Any:
+    """Applies `change` to each number in a nested value, inside arrays too."""
     return map_numbers(
         value, lambda part: map_items(part, change) if isinstance(part, np.ndarray) else change(part)
     )

@@ -1,4 +1,4 @@
-"""Taylor polynomials and towers of derivatives: the lifted function, on series."""
+"""Provides Taylor polynomials and towers of derivatives, by running the lifted function on series."""
 
 import inspect
 from collections.abc import Callable, Iterator
@@ -25,6 +25,8 @@ from codelist.templates.helpers.lifted.series import checked_order
 
 
 def _each_number(value: Any, change: Callable[[Any], Any]) -> Any:
+    """Applies `change` to each number in a nested value, inside arrays too, but not to booleans."""
+
     def of_part(part: Any) -> Any:
         if not isinstance(part, np.ndarray):
             return part if isinstance(part, bool | np.bool_) else change(part)
@@ -43,7 +45,7 @@ def _share_storage(variables: tuple[Any, ...], others: tuple[Any, ...]) -> bool:
 
 
 def _copy_changes(original: Any, changed: Any) -> None:
-    """The function worked on a copy that holds series, but its effects belong in the caller's argument."""
+    """Copies the function's effects into the caller's argument, from the copy that held series."""
     if changed is original:
         return
     if isinstance(original, np.ndarray):
@@ -65,6 +67,7 @@ def _copy_changes(original: Any, changed: Any) -> None:
 
 
 def _updated(old: Any, new: Any) -> Any:
+    """Returns the plain value of `new`: as `old` changed in place, where the two are alike."""
     is_alike = type(old) is type(new) and getattr(old, "shape", None) == getattr(new, "shape", None)
     if is_alike and (isinstance(old, np.ndarray | list | dict) or hasattr(old, "__dict__")):
         _copy_changes(old, new)
@@ -74,7 +77,7 @@ def _updated(old: Any, new: Any) -> Any:
 
 
 class Expansion:
-    """Gives a Taylor polynomial of that order, or a tower if there is none."""
+    """Expands a function at a point: to a Taylor polynomial of `order`, or to a tower if that is None."""
 
     def __init__(self, function: Callable[..., Any], wrt: Wrt, order: int | None) -> None:
         self.wrt, self.order = resolve_wrt(function, wrt), order
@@ -110,6 +113,7 @@ class Expansion:
         return _each_number(result, lambda each: Polynomial(point, order, each))
 
     def _point(self, given: dict[str, Any]) -> list[Any]:
+        """Returns the numbers in the `wrt` arguments, in order. They are the centre of the expansion."""
         point: list[Any] = []
 
         def noted(number: Any) -> Any:
@@ -146,7 +150,7 @@ class CompiledExpansion:
 def taylor(
     f: Callable[..., Any], order: int, wrt: Wrt = None, *, backend: str = "python"
 ) -> Callable[..., Any]:
-    """A function `(...) -> p`, where `p[k]` or `p[i, j]` is a Taylor coefficient and `p(*point)` a value."""
+    """Returns a function `(...) -> p`, where `p[k]` or `p[i, j]` is a coefficient and `p(*point)` a value."""
     is_compiled = backend_named(backend).compiles_series
     try:
         order = checked_order(order)
@@ -156,5 +160,5 @@ def taylor(
 
 
 def tower(f: Callable[..., Any], wrt: Wrt = None) -> Callable[..., Any]:
-    """A function `(...) -> t`, where `t[k]` is the k-th derivative, computed when it is first asked for."""
+    """Returns a function `(...) -> t`, where `t[k]` is the k-th derivative, computed when first asked for."""
     return Expansion(f, wrt, None)

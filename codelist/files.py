@@ -11,7 +11,7 @@ import codelist.templates
 
 
 def write_atomically(files: Mapping[Path, str | bytes], *, private: bool = False) -> None:
-    """Nothing is replaced until every file has been written beside its place.
+    """Writes the files, and replaces none until every one has been written beside its place.
 
     A file keeps its permissions, and a link is written through, unless `private` keeps it for this user.
     """
@@ -40,7 +40,7 @@ def write_atomically(files: Mapping[Path, str | bytes], *, private: bool = False
 
 
 def compiler_files() -> list[Path]:
-    """Those that decide what is generated: the same in a checkout as in an installed wheel."""
+    """Lists the files that decide what is generated: the same in a checkout as in an installed wheel."""
     found = set()
     for package in (codelist, codelist.templates):
         for folder, folders, names in os.walk(package.__path__[0]):

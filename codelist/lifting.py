@@ -1,4 +1,4 @@
-"""A function on other numbers than floats."""
+"""Runs a function on other numbers than floats."""
 
 import functools
 import inspect
@@ -21,7 +21,7 @@ def _needs_lifting(part: Any) -> bool:
 
 
 def _stand_in(part: Any) -> Any:
-    """Analysis needs only the kind of a number, so it is shown a float or a complex."""
+    """Returns a float or a complex in place of another kind of number, since analysis needs only its kind."""
     if not is_foreign(part) and not has_objects(part):
         return part
     values = map(bare, part.flat if has_objects(part) else [part])
@@ -30,7 +30,10 @@ def _stand_in(part: Any) -> Any:
 
 
 class Lifted:
-    """Specialises on which arguments hold other numbers, and on the kinds of all."""
+    """Calls a lifted function, specialised on which arguments hold other numbers, and on the kinds of all.
+
+    Stored pickles name this class, so its place and its parameters must stay.
+    """
 
     def __init__(self, function: Callable[..., Any], entry: str = "lifted", mode: str = "lifted") -> None:
         self.function, self.entry, self.__signature__ = function, entry, signature_of(function)
@@ -50,7 +53,7 @@ class Lifted:
         return map_numbers(result, lambda part: narrowest(part) if has_objects(part) else part)
 
     def specialised(self, bound: inspect.BoundArguments) -> Callable[..., Any]:
-        """The generated function for these arguments, which makes no checks of its own."""
+        """Returns the generated function for these arguments, which makes no checks of its own."""
         given = bound.arguments
         wrt = tuple(name for name, value in given.items() if any(map(_needs_lifting, numbers_in(value))))
         if not wrt:
@@ -61,5 +64,5 @@ class Lifted:
 
 
 def lift(f: Callable[..., Any]) -> Callable[..., Any]:
-    """`f`, with its `math` and NumPy calls working in the arithmetic of the numbers that it is given."""
+    """Returns `f`, with its `math` and NumPy calls working in the arithmetic of the numbers it is given."""
     return Lifted(f)

@@ -20,6 +20,11 @@ BATCH_MODES = ("tangent", "adjoint", "jacobian", "hessian")
 
 @dataclass(frozen=True)
 class Request:
+    """Describes a target and its options.
+
+    The Python API gives `arguments`, and the command line `declared`.
+    """
+
     function: Any
     wrt: tuple[str, ...]
     backend: str = "python"
@@ -34,7 +39,7 @@ class Request:
 
     @cached_property
     def traits(self) -> tuple[object, ...]:
-        """What the back end assumes of each argument of the call, beyond its kind."""
+        """Returns what the back end assumes of each argument of the call, beyond its kind."""
         return tuple(map(backend_named(self.backend).traits_of, (self.arguments or {}).values()))
 
     @property
@@ -43,7 +48,10 @@ class Request:
 
 
 def check_differentiable(name: str, argument: object) -> None:
-    """Refuses at once what analysis would only find out after reading a whole library."""
+    """Refuses an argument that cannot carry a derivative.
+
+    Analysis would find that out only after reading a whole library.
+    """
     is_plain = (
         type(argument) in (np.ndarray, list, dict)
         or isinstance(argument, np.generic)
@@ -57,6 +65,7 @@ def check_differentiable(name: str, argument: object) -> None:
 
 
 def check_batch(modes: tuple[str, ...], *, sparse: bool) -> None:
+    """Refuses the options that cannot be combined with a batch."""
     if sparse:
         raise refusal(Problem("a batch of matrices cannot be sparse", "leave one of the two options out"))
     for mode in modes:

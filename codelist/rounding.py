@@ -1,4 +1,4 @@
-"""How much of a value is rounding error, and which lines cause it."""
+"""Estimates how much of a value is rounding error, and which lines cause it."""
 
 import functools
 import math
@@ -16,7 +16,7 @@ from codelist.templates.helpers.lifted.rounding import weighted_error
 
 
 class Source(NamedTuple):
-    """A line of source, or an input, which has no file and the line number 0."""
+    """Gives the share of the bound that one line causes, or one input, which has no file and the line 0."""
 
     file: str
     line: int
@@ -30,18 +30,20 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True)
 class Estimate:
+    """Holds a value, a first-order bound on its rounding error, and the sources of that bound."""
+
     value: Any
     bound: float
     sources: list[Source]  # Largest first. Their shares add up to 1.
 
     @property
     def lines(self) -> list[tuple[int, float]]:
-        """Each line number with its share of the bound, largest first."""
+        """Returns each line number with its share of the bound, largest first."""
         return [(source.line, source.share) for source in self.sources if source.line]
 
     @property
     def digits(self) -> float:
-        """How many significant decimal digits the bound leaves."""
+        """Returns how many significant decimal digits the bound leaves."""
         if not self.bound:
             return math.inf
         if not abs(self.value) > self.bound:
@@ -55,7 +57,7 @@ class Estimate:
 def rounding_error(
     f: Callable[..., Any], wrt: Wrt = None, *, input_errors: Mapping[str, Any] | None = None
 ) -> Callable[..., Estimate]:
-    """A function that gives the scalar `.value`, a first-order `.bound`, and the `.lines` to blame.
+    """Returns a function that gives the scalar `.value`, a first-order `.bound`, and the `.lines` to blame.
 
     `input_errors` gives the absolute errors of arguments, by name; the others are taken as exact. The bound
     covers every operation whatever `wrt` is.
@@ -77,6 +79,10 @@ def _checked(name: str, error: object) -> Any:
 
 
 def _estimate(derivative: Derivative, errors: Mapping[str, Any], /, *args: Any, **keywords: Any) -> Estimate:
+    """Adds the errors of the inputs to the bound, and ranks its sources.
+
+    Stored pickles name this function.
+    """
     value, bound = derivative(*args, **keywords)
     gradients = bound.gradient if len(errors) > 1 else [bound.gradient]
     inputs = {
@@ -92,6 +98,7 @@ def _estimate(derivative: Derivative, errors: Mapping[str, Any], /, *args: Any, 
 
 
 def _input_part(name: str, gradient: Any, error: Any) -> float:
+    """Returns what the error of one argument adds to the bound."""
     try:
         slopes = np.asarray(gradient, float)
         error = np.broadcast_to(error, slopes.shape)

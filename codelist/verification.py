@@ -21,7 +21,7 @@ def check_derivatives(
     backend: str = "python",
     rtol: float = TOLERANCE,
 ) -> None:
-    """Compare the tangent, the adjoint and extrapolated differences of `f(*args, **kwargs)`.
+    """Compares the tangent, the adjoint and extrapolated differences of `f(*args, **kwargs)`.
 
     Raises an AssertionError that names the inputs for which they disagree. Pass the `jvp` or `vjp` of a
     generated module to check that one; otherwise they are generated here.

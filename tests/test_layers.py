@@ -174,3 +174,14 @@ def test_looking_up_a_back_end_loads_no_compiler():
     layers = {name.split(".")[1] for name in loaded.split() if name.startswith("codelist.")}
     assert layers == {"backends"}
     assert {"numpy", "numba", "dataclasses"}.isdisjoint(loaded.split())
+
+
+def test_the_guards_are_asked_only_through_their_entry_points():
+    entries = {"api_call", "quick_guard", "implied", "defaults", "assumptions", "build_check", "digests"}
+    asked = {
+        imported[2]
+        for name, file in source_files().items()
+        for imported in imports_of(file)
+        if imported[:2] == ("codelist", "guards") and name[1] != "guards"
+    }
+    assert asked == entries

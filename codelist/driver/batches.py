@@ -1,4 +1,11 @@
-"""Turns a sweep at one point into a function over an array of points."""
+"""Turns a sweep at one point into a function over an array of points.
+
+The sweep becomes a callee, and the back end writes the last line. With the Python one:
+
+    def value_and_grad(x):        def value_and_grad(x):
+        ...                           x = _as_point_array(x, 'x')
+        return T3, bx                 return _over_points(_value_and_grad_at_point, (x,), ((0, 'x'),))
+"""
 
 from codelist.backends.base import Batched
 from codelist.driver.units import Prepared
@@ -12,6 +19,7 @@ from codelist.transform.generated import Generated
 
 
 def batched_arguments(prepared: Prepared, leading: tuple[Var, ...] = ()) -> Batched:
+    """Returns the position and the name of each argument with an axis of points: `leading`, then `wrt`."""
     own = prepared.program.functions[0].parameters
     positions = [(own.index(prepared.analysed.parameters[name]), name) for name in prepared.request.wrt]
     shifted = [(position + len(leading), name) for position, name in positions]
@@ -19,7 +27,7 @@ def batched_arguments(prepared: Prepared, leading: tuple[Var, ...] = ()) -> Batc
 
 
 def over_points(function: Generated, prepared: Prepared) -> list[Generated]:
-    """A function of the same name and parameters, and those that it calls."""
+    """Returns a function of the same name and parameters that takes a batch, and those that it calls."""
     _require_independent_points(prepared)
     parameters, own = function.parameters, prepared.program.functions[0].parameters
     leading, count = parameters[: len(parameters) - len(own)], len(prepared.request.wrt)
@@ -42,6 +50,7 @@ def over_points(function: Generated, prepared: Prepared) -> list[Generated]:
 
 
 def _require_independent_points(prepared: Prepared) -> None:
+    """Refuses a function through which one point could affect another."""
     program = prepared.program
     changed = [var.name for var in changed_parameters(prepared.analysed)]
     if prepared.backend.runs_points_in_threads:

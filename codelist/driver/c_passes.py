@@ -1,4 +1,14 @@
-"""The C back end's passes: they choose what is compiled, and make the sweep functions call it."""
+"""Holds the C back end's passes: they choose what is compiled, and make the sweep functions call it.
+
+If the whole target has a kernel, that is tried first, and the Python sweep serves the calls that it declines:
+
+    def value_and_grad(x):        def value_and_grad(x):
+        T1 = x * x                    compiled = _KERNELS.f_9d007684_value_and_grad(x)
+        ...                           if compiled is not None:
+                                          return compiled
+                                      T1 = x * x
+                                      ...
+"""
 
 from dataclasses import replace
 from itertools import takewhile
@@ -18,7 +28,7 @@ from codelist.ir.position import Problem
 
 
 def choose_kernels(prepared: Prepared) -> None:
-    """Lower the whole target if that can be done, and else its regions."""
+    """Lowers the whole target if that can be done, and else its regions."""
     request = prepared.request
     own = Surroundings(prepared.analysed, request.function, request.arguments, request.declared)
     try:
@@ -31,7 +41,7 @@ def choose_kernels(prepared: Prepared) -> None:
 
 
 def _vague_parameters(prepared: Prepared) -> list[str]:
-    """List the parameters of which too little is known for a kernel."""
+    """Lists the parameters of which too little is known for a kernel."""
 
     def is_vague(kind: Declared) -> bool:
         return kind.form in ("any", "numeric") or (kind.form == "array" and not kind.rank)
@@ -41,7 +51,7 @@ def _vague_parameters(prepared: Prepared) -> list[str]:
 
 
 def _analysed_anew(prepared: Prepared) -> Surroundings:
-    """Analyse the target itself, not its gradient, for the types that its arguments likely have."""
+    """Analyses the target itself, not its gradient, for the types that its arguments likely have."""
     request = prepared.request
     settings = replace(prepared.analysed.analysis.settings, interpret=interpret, read_everything=False)
     declared = dict(request.declared)
@@ -63,6 +73,7 @@ def _analysed_anew(prepared: Prepared) -> Surroundings:
 
 
 def _short_cut(output: Output) -> ShortCut | None:
+    """Returns the writer of calls to the whole target's kernel, if that can serve this function."""
     prepared, sweep = output.prepared, output.sweep
     if not prepared.whole or not sweep:
         return None
@@ -77,7 +88,7 @@ def _insert(output: Output, position: int, lines: ir.Block) -> None:
 
 
 def call_whole_kernel(output: Output) -> None:
-    """Try the kernel as soon as the arguments and the globals have been checked."""
+    """Makes the function try the kernel as soon as the arguments and the globals have been checked."""
     short_cut = _short_cut(output)
     if not short_cut or not output.sweep:
         return
@@ -90,6 +101,6 @@ def call_whole_kernel(output: Output) -> None:
 
 
 def call_kernel_on_batch(output: Output) -> None:
-    """Try the kernel on all the points, ahead of the line that takes them one by one."""
+    """Makes the function try the kernel on all the points, ahead of the line that takes them one by one."""
     if short_cut := _short_cut(output):
         _insert(output, len(output.functions[0].body) - 1, short_cut.for_batch())

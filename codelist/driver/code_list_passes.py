@@ -1,4 +1,7 @@
-"""The passes between analysis and differentiation. Each changes a `Prepared` in place."""
+"""Holds the passes between analysis and differentiation. Each changes a `Prepared` in place.
+
+The table in `passes.py` says what each is for. The rewriting itself is in `transform/` and `dataflow/`.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -47,6 +50,7 @@ def report_unliftable(prepared: Prepared) -> None:
 
 
 def _refuse_or_warn(prepared: Prepared, problems: list[Problem]) -> None:
+    """Refuses if every call would meet a problem or the request is strict, and else warns of them."""
     if problems and (prepared.request.strict or always_refuses(prepared.program)):
         raise refusal(*problems)
     prepared.warnings += [problem for problem in problems if problem not in prepared.warnings]

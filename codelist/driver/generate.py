@@ -1,4 +1,4 @@
-"""The one function behind the command line and the Python API: from a request to the text of a module."""
+"""Takes a request to the text of a module, for both the command line and the Python API."""
 
 import importlib
 
@@ -16,7 +16,10 @@ _costly: list["Generator"] = []
 
 
 def generate(request: Request, mode: str, only: str | None = None) -> Module:
-    """`only` asks for one function of the mode, where the others would not be used."""
+    """Generates the module of one mode.
+
+    `only` asks for one of its functions, if the others would not be used.
+    """
     with room_to_recurse():
         generator = _costly.pop() if _costly else None
         if generator and generator.serves(request):
@@ -38,6 +41,7 @@ class Generator:
         self._conditions: list[Conditions] = []  # Of each module so far, if they are for the Python API.
 
     def prepared(self, *, scalar_result: bool, of_gradient: bool = False) -> Prepared:
+        """Returns the target's code list, which is analysed once for each pair of options."""
         key = scalar_result, of_gradient
         if key not in self._prepared:
             self._prepared[key] = prepare(
@@ -47,13 +51,15 @@ class Generator:
 
     @property
     def work(self) -> int:
+        """Returns the work that its analyses took, as a measure of what repeating them would cost."""
         return sum(each.analysed.analysis.effort.work for each in self._prepared.values())
 
     def serves(self, request: Request) -> bool:
-        """Whether its analyses are right for another call of the Python API."""
+        """Says whether its analyses are right for another call of the Python API."""
         return bool(self._conditions) and all(each.hold_for(request) for each in self._conditions)
 
     def module(self, mode: str, only: str | None = None) -> Module:
+        """Generates the module of a mode, by the recipe of that name in `modes/`."""
         recipe = importlib.import_module(f"codelist.driver.modes.{mode}")
         with room_to_recurse():
             builder = ModuleBuilder(self.request, self.prepared, recipe.FUNCTIONS)

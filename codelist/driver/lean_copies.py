@@ -1,4 +1,12 @@
-"""Without types, a module gets a second, leaner function for the kinds that its arguments likely have."""
+"""Adds sweeps to a module, each with a leaner copy for the kinds that undeclared arguments likely have.
+
+The target is analysed again with those kinds, and the general function hands the calls that fit over:
+
+    def jvp(direction, /, x):          def jvp(direction, /, x):
+        ...  # For any kind of x.          if _is_real_array(x, 'f'):
+                                               return _jvp_for_arrays(direction, x)
+                                           ...  # For any kind of x.
+"""
 
 from dataclasses import replace
 
@@ -40,6 +48,7 @@ def add_sweeps(
 
 
 def _add_lean_copy(builder: ModuleBuilder, prepared: Prepared, general: Sweep) -> LeanCopy | None:
+    """Adds the lean copy of a sweep, if it gets one, and returns its name with the test for calling it."""
     scalar_result = general.entry.check_result
     likely = _for_likely_kinds(builder, prepared, scalar_result=scalar_result)
     if likely is None:
@@ -61,6 +70,7 @@ def _add_lean_copy(builder: ModuleBuilder, prepared: Prepared, general: Sweep) -
 def _for_likely_kinds(
     builder: ModuleBuilder, prepared: Prepared, *, scalar_result: bool
 ) -> tuple[dict[str, Declared], Prepared] | None:
+    """Returns the guessed kinds and the code list for them, or None if a lean copy is not worth having."""
     request, analysed = prepared.request, prepared.analysed
     analysis = analysed.analysis
     if (
@@ -103,13 +113,14 @@ def _for_likely_kinds(
 
 
 def _is_open(builder: ModuleBuilder, parameter: Var, prepared: Prepared) -> bool:
-    """Whether nothing is said of its kind, and nothing suggests that it is other than numbers."""
+    """Says whether a parameter's kind may be guessed: none is stated, and any default is a number."""
     default = builder.signature.parameters[parameter.name].default
     is_number = default is builder.signature.empty or type(default) in (int, float)
     return is_number and prepared.request.declared.get(parameter.name, Declared()).form == "any"
 
 
 def _test(parameter: Var, kind: Declared) -> Expr:
+    """Returns the test that an argument has the kind that was guessed."""
     if kind.form == "float":
         return helpers.is_plain_real(parameter)
     letters = Const("f" if kind.item == Declared("inexact") else "fiu")

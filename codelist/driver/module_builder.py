@@ -28,6 +28,8 @@ _SWEEPS_OF_MATRICES = ("forward_sweep", "reverse_sweep")
 
 @dataclass
 class Module:
+    """Holds a generated module's text, with what its callers need to know about it."""
+
     text: str
     warnings: list[Problem] = field(default_factory=list)
     observations: Observations = field(default_factory=dict)  # What it is right for.
@@ -44,6 +46,8 @@ class Prepare(Protocol):
 
 
 class ModuleBuilder:
+    """Collects the functions that a mode's recipe adds. Those named in `docstrings` are public."""
+
     def __init__(self, request: Request, prepare: Prepare, docstrings: Mapping[str, str]) -> None:
         self.request, self._prepare, self.docstrings = request, prepare, docstrings
         self.signature, self.backend = request.signature, backend_named(request.backend)
@@ -53,11 +57,12 @@ class ModuleBuilder:
         self.analyses: list[Prepared] = []  # The module is right for as long as what they observed holds.
 
     def prepared(self, *, scalar_result: bool = False, of_gradient: bool = False) -> Prepared:
-        """The code list of the target. Other modes share it, so it must not be changed."""
+        """Returns the code list of the target. Other modes share it, so it must not be changed."""
         self.analyses.append(self._prepare(scalar_result=scalar_result, of_gradient=of_gradient))
         return self.analyses[-1]
 
     def entry(self, prepared: Prepared, *, check_result: bool = False) -> Entry:
+        """Returns the description of a derivative by the request's `wrt`, with the checks it starts with."""
         analysed = prepared.analysed
         wrt = tuple(analysed.parameters[each] for each in prepared.request.wrt)
         declared = prepared.request.declared if prepared.request.arguments is None else None
@@ -84,13 +89,15 @@ class ModuleBuilder:
         self.private += callees
 
     def parameters(self) -> tuple[Var, ...]:
+        """Returns a new variable for each of the target's parameters."""
         return tuple(map(fresh, self.signature.parameters))
 
     def call(self, function: Ref, parameters: tuple[Var, ...], *leading: Expr) -> Call:
-        """Of a public function, passing on every parameter."""
+        """Returns a call of a public function that passes on every parameter."""
         return forwarding_call(function, self.signature, {var.name: var for var in parameters}, *leading)
 
     def publish(self, function: Generated) -> None:
+        """Makes a finished function public, with the target's signature and the mode's docstring."""
         listed = self.signature.parameters.values()
         defaults = {each.name: self._default(each) for each in listed if each.default is not each.empty}
         name = function.name.name
@@ -99,6 +106,7 @@ class ModuleBuilder:
         )
 
     def _default(self, parameter: inspect.Parameter) -> Expr:
+        """Returns a default as a literal, or else as a call that reads it from the target."""
         if _is_literal(parameter.default):
             return Const(parameter.default)
         return helpers.default_of(
@@ -121,6 +129,7 @@ class ModuleBuilder:
         return [Problem(message, "state the types of the arguments, or see docs/c.md", obstacle.where)]
 
     def module(self, mode: str) -> Module:
+        """Writes the module's text, and gathers the warnings and observations of all its analyses."""
         request, inner = self.request, [each for analysis in self.analyses for each in analysis.inner]
         writer = ModuleWriter(
             [self.public[name] for name in self.docstrings if name in self.public], self.private + inner

@@ -1,4 +1,7 @@
-"""Differentiation, and the passes after it. Each changes an `Output` in place."""
+"""Holds differentiation and the passes after it. Each changes an `Output` in place.
+
+The table in `passes.py` says what each is for. Most of the rewriting is in `transform/` and `backends/`.
+"""
 
 from dataclasses import replace
 
@@ -29,7 +32,10 @@ def is_reverse(output: Output) -> bool:
 
 
 def is_worth_tuning(output: Output) -> bool:
-    """A function that hands the likely calls to a lean copy is left as it is, which keeps it short."""
+    """Says whether to tune a function.
+
+    One that hands the likely calls to a lean copy is kept short instead.
+    """
     return _sweep_of(output).lean_copy is None
 
 
@@ -57,6 +63,7 @@ def adjoint(output: Output) -> None:
 
 
 def _take(output: Output, functions: list[Generated]) -> None:
+    """Makes these the output's functions, and gives the first the sweep's name."""
     main, *callees = functions
     output.functions = [replace(main, name=_sweep_of(output).name), *callees]
 
@@ -70,6 +77,7 @@ def use_floats(output: Output) -> None:
 
 
 def hand_over_to_lean_copy(output: Output) -> None:
+    """Starts the function with `if test: return lean_copy(...)`, if it has a lean copy."""
     sweep, (main, *callees) = _sweep_of(output), output.functions
     if sweep.lean_copy:
         handing_over = ir.Jump("return", Call(sweep.lean_copy.name, main.parameters))
@@ -78,6 +86,7 @@ def hand_over_to_lean_copy(output: Output) -> None:
 
 
 def link(output: Output) -> None:
+    """Renames the target and the callees as the module knows them."""
     prepared, (main, *callees) = output.prepared, output.functions
     # Each function has callees of its own, which are merged later if their text is the same.
     names = {each.name: Ref(GENERATED, f"{each.name.name} {main.name.name}") for each in callees}

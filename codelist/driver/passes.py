@@ -1,4 +1,4 @@
-"""The one table of passes, in the order in which they run, for every mode and back end.
+"""Holds the one table of passes, in the order in which they run, for every mode and back end.
 
 A pass runs in every mode unless its row says otherwise, and then the row gives the reason.
 """
@@ -22,7 +22,7 @@ Unit = TypeVar("Unit", Prepared, Output)
 
 @dataclass(frozen=True)
 class Modes:
-    """The modes that use a pass, and why the others do not."""
+    """Says which modes use a pass, and why the others do not."""
 
     members: frozenset[Mode]
     reason: str = ""
@@ -38,7 +38,7 @@ def all_but(*modes: Mode, because: str) -> Modes:
 
 @dataclass(frozen=True)
 class Pass(Generic[Unit]):
-    """One row of the table."""
+    """Describes one pass, as a row of the table."""
 
     name: str
     summary: str

@@ -28,7 +28,10 @@ _lock = threading.RLock()
 
 @contextmanager
 def room_to_recurse() -> Iterator[None]:
-    """The passes recurse, so a long expression or a deep chain of calls needs a deep stack."""
+    """Lets one thread at a time generate, with a higher recursion limit and fewer garbage collections.
+
+    The passes recurse, so a long expression or a deep chain of calls needs a deep stack.
+    """
     with _lock:
         limit, thresholds = sys.getrecursionlimit(), gc.get_threshold()
         gc.set_threshold(thresholds[0] and max(thresholds[0], _ALLOCATIONS_BETWEEN_COLLECTIONS))
@@ -77,6 +80,7 @@ def prepare(
 
 
 def _with_guessed_kinds(request: Request, inner: InnerDerivatives) -> Request:
+    """Returns the request with a guess for each kind that is neither stated nor known from a call."""
     undeclared = [name for name, kind in request.declared.items() if not kind.is_checked]
     if request.arguments is not None or not undeclared:
         return request

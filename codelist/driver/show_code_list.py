@@ -1,4 +1,4 @@
-"""What `codelist show` reports about a target: its code list, its cost and its graph."""
+"""Finds what `codelist show` reports about a target: its code list, its cost and its graph."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ from codelist.transform.counts import CLASSES, count_operations
 
 @dataclass(frozen=True)
 class Cost:
+    """Holds the operation counts of a function and of its derivative, and prints them as a table."""
+
     function: Counter[str]
     with_derivative: Counter[str]  # Of the generated function, which computes the value too.
     derivative: str  # "gradient", or "adjoint" for a result that is not a scalar.
@@ -52,6 +54,7 @@ def code_list_and_graph(request: Request, *, with_graph: bool) -> tuple[str, Gra
 
 
 def cost_of(request: Request) -> Cost:
+    """Counts the operations of the target, and of its gradient or else its adjoint."""
     with room_to_recurse():
         prepared = prepare(request, Reader(), Mode.COUNT, scalar_result=True)
         program = prepared.program

@@ -1,4 +1,4 @@
-"""What `codelist show --stage` prints: the code as one pass leaves it."""
+"""Writes what `codelist show --stage` prints: the code as one pass leaves it."""
 
 from dataclasses import replace
 from difflib import get_close_matches
@@ -41,6 +41,7 @@ def list_of_stages() -> str:
 
 
 def _limits(row: AnyPass) -> list[str]:
+    """Returns a line for each limit on where a pass runs."""
     limits = [f"only for the {row.backend.name} back end"] if row.backend else []
     using = [mode.value for mode in Mode if mode in row.modes.members]
     skipping = [mode.value for mode in Mode if mode not in row.modes.members]
@@ -109,14 +110,17 @@ def unit_text(unit: Prepared | Output) -> str:
 
 
 def _of_the_target(found: list[tuple[Prepared | Output, str]]) -> str:
-    """A pass also runs on inner derivatives, on the user's rules, and on a lean copy of the function."""
+    """Picks the target's own text, from all the times that a pass ran.
+
+    A pass also runs on inner derivatives, on the user's rules, and on a lean copy of the function.
+    """
     own = [(unit, text) for unit, text in found if unit.mode not in (Mode.INNER, Mode.RULE)] or found
     # A lean copy is analysed after the general function, and generated before it.
     return own[0][1] if isinstance(own[0][0], Prepared) else own[-1][1]
 
 
 def _row_named(stage: str) -> AnyPass | None:
-    """Analysis and the steps of the loop form are stages, but have no row."""
+    """Returns a stage's row, or None for analysis and the steps of the loop form. Refuses unknown names."""
     rows = {row.name: row for row in PASSES}
     stages = [ANALYSIS, *rows, *LOOP_STAGES]
     if stage not in stages:

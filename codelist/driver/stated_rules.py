@@ -22,6 +22,8 @@ from codelist.transform.lifting.reading import to_every_order
 
 
 class StatedRules:
+    """Lifts each rule that the target applies, once for each set of varied arguments."""
+
     def __init__(self, builder: ModuleBuilder, main: Prepared, elementary: LiftedFunctions) -> None:
         self.builder, self.elementary = builder, elementary
         self.reader = main.analysed.analysis.settings.reader
@@ -29,7 +31,10 @@ class StatedRules:
         self._made: dict[tuple[object, tuple[str, ...]], Ref] = {}
 
     def partials(self, call: RuledCall) -> Ref:
-        """A function of all the rule's parameters, by position."""
+        """Returns the name of the lifted rule, a function that takes all the rule's parameters by position.
+
+        If the rule cannot be lifted, that function refuses when it is called.
+        """
         key = call.partials, call.varied
         if key not in self._made:
             name = self._made[key] = Ref(

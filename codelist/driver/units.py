@@ -1,4 +1,4 @@
-"""What the passes work on: first a target's code list, and then the functions generated from it."""
+"""Defines what the passes work on: first a target's code list, then the functions generated from it."""
 
 from dataclasses import dataclass, field
 from enum import Enum
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Mode(Enum):
-    """What a code list is wanted for. It decides which passes run."""
+    """Says what a code list is wanted for, which decides the passes that run."""
 
     DERIVATIVE = "derivative"  # Tangents, adjoints, Jacobians and Hessians.
     INNER = "inner"  # A derivative that differentiated code calls, and that is read again as source.
@@ -37,7 +37,7 @@ AS_WRITTEN = frozenset({Mode.ENCLOSURE, Mode.ERROR})
 
 @dataclass
 class Prepared:
-    """An analysed target. The passes change its program in place, until it is ready to be differentiated."""
+    """Holds an analysed target. The passes change its program in place, until it can be differentiated."""
 
     request: Request  # With the kinds that were guessed, if any.
     analysed: Analysed
@@ -75,7 +75,7 @@ class Prepared:
 
 @dataclass(frozen=True)
 class LeanCopy:
-    """Another function with the same parameters, which takes the calls whose arguments pass a test."""
+    """Names another function with the same parameters, which takes the calls whose arguments pass a test."""
 
     name: Ref
     test: Expr
@@ -83,7 +83,7 @@ class LeanCopy:
 
 @dataclass(frozen=True)
 class Sweep:
-    """A derivative function that is to be generated."""
+    """Describes a derivative function that is to be generated."""
 
     derivative: str  # "jvp", "vjp" or "value_and_grad".
     name: Ref
@@ -93,7 +93,7 @@ class Sweep:
 
 @dataclass
 class Output:
-    """A generated function, followed by its callees. The passes replace `functions`."""
+    """Holds a generated function, followed by its callees. The passes replace `functions`."""
 
     prepared: Prepared
     functions: list[Generated] = field(default_factory=list)

@@ -68,6 +68,7 @@ def _tool_version() -> str:
 
 
 def supplied_object(path: Path, target: object, arguments: Mapping[str, object]) -> object:
+    """Returns the object at a path, which a module needs but cannot import. Refuses if there are several."""
     first, *others = [each for each in follow(path, target, arguments) if each is not MISSING] or [None]
     if any(each is not first for each in others):
         message = "the functions in one container have different rules or globals, and none can be imported"

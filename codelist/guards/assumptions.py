@@ -1,4 +1,4 @@
-"""The lines with which a generated function checks what analysis assumed of its arguments and globals."""
+"""Writes the lines with which a generated function checks what analysis assumed of arguments and globals."""
 
 from collections.abc import Mapping, Sequence
 
@@ -16,7 +16,11 @@ from codelist.ir.walk import all_statements, all_subexpressions
 
 
 def entry_checks(analysed: Analysed, declared: Mapping[str, Declared] | None) -> ir.Block:
-    """Without `declared` the Python API checks the kinds itself, and generates anew if need be."""
+    """Returns the checks with which a generated function starts.
+
+    `declared` has the kinds that were stated for a stored module. It is None for the Python API, which checks
+    kinds and globals itself, and generates anew if need be.
+    """
     program = analysed.program
     checks = [*_separation(analysed), *_separation_from_globals(program), *_separation_from_keepers(program)]
     if declared is not None:
@@ -25,6 +29,7 @@ def entry_checks(analysed: Analysed, declared: Mapping[str, Declared] | None) ->
 
 
 def _argument_kinds(stated: Mapping[str, Declared], analysed: Analysed) -> list[Expr]:
+    """Returns checks that the arguments have the kinds that were stated or assumed."""
     checks = []
     for var in analysed.program.functions[0].parameters:
         name, declared = var.name, stated.get(var.name, Declared())
@@ -38,6 +43,7 @@ def _argument_kinds(stated: Mapping[str, Declared], analysed: Analysed) -> list[
 
 
 def _written_sites(program: ir.Program) -> set[Site]:
+    """Returns the objects that some line of the program changes."""
     statements = all_statements(program)
     touches = (stmt for stmt in statements if isinstance(stmt, ir.Touch))
     touched = {site for touch in touches for site in touch.sites if site.written}
@@ -45,14 +51,14 @@ def _written_sites(program: ir.Program) -> set[Site]:
 
 
 def changed_parameters(analysed: Analysed) -> list[Var]:
-    """Those whose contents the function is seen to change."""
+    """Returns the parameters whose contents the function is seen to change."""
     program = analysed.program
     written = _written_sites(program)
     return [var for var in program.functions[0].parameters if written & reachable(program.value(var).sites)]
 
 
 def _global_arrays(program: ir.Program) -> list[Expr]:
-    """One name for each that the function reads and never rebinds."""
+    """Returns one name for each global array that the function reads and never rebinds."""
     found: dict[Site, Ref] = {}
     for part in all_subexpressions(all_statements(program)):
         if isinstance(part, Ref) and not is_fixed(part.module):
@@ -63,7 +69,7 @@ def _global_arrays(program: ir.Program) -> list[Expr]:
 
 
 def _separation(analysed: Analysed) -> list[Expr]:
-    """Analysis took it that arguments share no storage, which matters only where one is changed."""
+    """Returns a check that the arguments share no storage, as analysis assumed, if one of them is changed."""
     program, changed = analysed.program, changed_parameters(analysed)
     mutable = [var for var in program.functions[0].parameters if not program.value(var).is_scalar]
     others = [var for var in mutable if var not in changed]
@@ -74,7 +80,10 @@ def _separation(analysed: Analysed) -> list[Expr]:
 
 
 def _separation_from_globals(program: ir.Program) -> list[Expr]:
-    """Nor would a derivative that is stored in one array be found through a global that overlaps it."""
+    """Returns a check that an array which receives a derivative overlaps no global array.
+
+    A derivative that is stored in one array would not be found through the other.
+    """
     receiving = {site for site in _written_sites(program) if site.varied and site.path}
     shared = _global_arrays(program) if receiving else []
     arrays = [*shared, *(var for var in program.functions[0].parameters if program.value(var).is_array)]
@@ -86,7 +95,7 @@ def _separation_from_globals(program: ir.Program) -> list[Expr]:
 
 
 def _separation_from_keepers(program: ir.Program) -> list[Expr]:
-    """Nor through another argument that keeps it, as a closure does."""
+    """Returns checks that no other argument keeps an object which receives a derivative, as a closure may."""
     function = program.functions[0]
     parameters = {var.name: var for var in function.parameters}
     keepers = [var for var in function.parameters if _may_hold_objects(program.value(var))]
@@ -105,7 +114,7 @@ def _may_hold_objects(value: kinds.Value) -> bool:
 
 
 def _spelled_out(root: Expr, steps: kinds.Path) -> Expr:
-    """As far as the steps lead to one thing."""
+    """Returns the expression that takes these steps from `root`, as far as they lead to one thing."""
     match steps:
         case (("attribute", str(name)), *rest):
             return _spelled_out(Attr(root, name), tuple(rest))

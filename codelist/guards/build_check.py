@@ -55,6 +55,6 @@ def _files_of(objects: Iterable[object]) -> set[str]:
 
 @functools.cache
 def _compiler() -> str:
-    """A digest of codelist's own text, since a working copy changes without changing its version."""
+    """Returns a digest of codelist's own text, since a working copy changes without changing its version."""
     texts = sorted(file.read_bytes().replace(b"\r\n", b"\n") for file in compiler_files())
     return hashlib.sha256(b"".join(texts)).hexdigest()

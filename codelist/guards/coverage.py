@@ -1,4 +1,4 @@
-"""Whether a fingerprint would notice a change in anything that analysis observed."""
+"""Tests whether a fingerprint would notice a change in anything that analysis observed."""
 
 import inspect
 import linecache
@@ -16,6 +16,7 @@ from codelist.templates.helpers.core.shadows import instance_dict
 
 
 def covers(fingerprint: Fingerprint, observations: Observations, target: object) -> bool:
+    """Says whether the fingerprint describes every observed object, and the step that led to it."""
     for path in observations:
         if not all(_covers_object(fingerprint, found) for found in follow(path, target, {})):
             return False
@@ -26,6 +27,7 @@ def covers(fingerprint: Fingerprint, observations: Observations, target: object)
 
 
 def _covers_object(fingerprint: Fingerprint, found: object) -> bool:
+    """Says whether a change in the code or the rules of an object would change the fingerprint."""
     if user.sources_for(found) and id(found) not in fingerprint.met:
         return False
     if not isinstance(found, FunctionType | type):
@@ -43,15 +45,18 @@ def _covers_object(fingerprint: Fingerprint, found: object) -> bool:
 
 
 def _is_stable(module: str) -> bool:
+    """Says whether a module's source is taken not to change: it is codelist's, or the standard library's."""
     package = module.partition(".")[0]
     return package == "codelist" or package in sys.stdlib_module_names
 
 
 def _has_stable_names(module: str) -> bool:
+    """Says whether a module's names are taken to keep their meaning, even if its source changes."""
     return _is_stable(module) or module.partition(".")[0] in ("numpy", "scipy")
 
 
 def _covers_step(fingerprint: Fingerprint, parent: Any, step: tuple[Any, ...]) -> bool:
+    """Says whether the fingerprint would change if this step from `parent` led to something else."""
     if parent is MISSING or plain_kind(parent) or step == ("type",):
         return True
     if isinstance(parent, ModuleType) or step[0] == "global":

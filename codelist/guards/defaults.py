@@ -1,4 +1,4 @@
-"""A target's defaults, as they are at each call: IPython's autoreload changes them in place."""
+"""Reads a target's defaults as they are at each call, since IPython's autoreload changes them in place."""
 
 import functools
 import inspect
@@ -9,13 +9,16 @@ from typing import Any
 from codelist.frontend.source.signatures import signature_of
 from codelist.ir.expressions import Attr, Const, Expr, op
 
-OMITTED = object()  # Every default of a guard.
+OMITTED = object()  # A guard's default for every parameter, which it replaces by the target's own.
 
 
 def bind_call(
     function: Any, signature: inspect.Signature, args: tuple[Any, ...], keywords: Mapping[str, Any]
 ) -> inspect.BoundArguments:
-    """`signature` was the function's earlier, and saves reading it again unless a default is needed."""
+    """Binds the arguments of a call, with the defaults that the function has now.
+
+    `signature` was read from the function earlier, which saves reading it again unless a default is needed.
+    """
     bound = signature.bind(*args, **keywords)
     if len(bound.arguments) < len(signature.parameters):
         current = signature_of(function).parameters
@@ -29,6 +32,10 @@ def bind_call(
 def call_without_omitted(
     function: Callable[..., Any], signature: inspect.Signature, leading: int, /, *args: Any, **keywords: Any
 ) -> Any:
+    """Calls the function without the arguments that are `OMITTED`.
+
+    The first `leading` ones are passed as they are.
+    """
     bound = signature.bind(*args[leading:], **keywords)
     for name in [name for name, value in bound.arguments.items() if value is OMITTED]:
         del bound.arguments[name]
@@ -36,7 +43,10 @@ def call_without_omitted(
 
 
 def place_of_default(target: Any, name: str, hold: Callable[[object], Expr]) -> tuple[Expr, Expr] | None:
-    """A quick way to read a default, and a test that it is still kept there. None if it cannot change."""
+    """Returns an expression that reads a default quickly, and a test that it is still kept there.
+
+    Returns None if the default cannot change.
+    """
     if isinstance(target, MethodType):
         return place_of_default(target.__func__, name, hold)
     if hasattr(target, "__signature__"):

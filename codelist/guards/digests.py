@@ -1,4 +1,4 @@
-"""Short digests, by which two sets of inputs or two texts are compared without keeping either."""
+"""Makes the short digests by which two sets of inputs, or two texts, are compared."""
 
 import hashlib
 

@@ -39,9 +39,11 @@ _WRAPPERS: dict[type, tuple[str, ...]] = {
 
 
 class Fingerprint:
+    """Walks from a target through all that it can reach, and lists what it finds in `facts`."""
+
     def __init__(self, target: Target) -> None:
         self._root = _import_root(sys.modules[target.module])
-        self.met: dict[int, object] = {}
+        self.met: dict[int, object] = {}  # By id: every object that it came across, apart from plain data.
         self.opened: dict[int, str] = {}  # Objects that are described with all their parts.
         self.looked_up: dict[tuple[int, str], object] = {}  # By namespace and name.
         self._pending: list[Any] = []
@@ -51,7 +53,7 @@ class Fingerprint:
             self.facts.append(self._parts(subject))
 
     def is_own(self, subject: object) -> bool:
-        """Whether a function, class or module lies under the same import root as the target."""
+        """Says whether a function, class or module lies under the same import root as the target."""
         if isinstance(subject, types.FunctionType):
             return _lies_under(subject.__code__.co_filename, self._root)
         if isinstance(subject, type):
@@ -62,13 +64,17 @@ class Fingerprint:
         return any(place and _lies_under(place, self._root) for place in places)
 
     def _name(self, subject: Any) -> str:
-        """The whole description of a simple object. Any other gets a number, and is described later."""
+        """Returns the whole description of a simple object.
+
+        Any other gets a number, and is described later.
+        """
         try:
             return plain_kind(subject) or self._identify(subject)
         except Exception:  # A proxy that raises when it is looked at. It counts as not covered.
             return f"opaque {type(subject).__name__}"
 
     def _identify(self, subject: Any) -> str:
+        """Names an object that is not plain data, and queues it if its parts are to be described."""
         self.met[id(subject)] = subject
         if isinstance(subject, types.ModuleType):
             return f"module {subject.__name__ if self.is_own(subject) else _public(subject.__name__)}"
@@ -83,6 +89,7 @@ class Fingerprint:
         return f"{_library_name(subject)} {rules} {self._name(wrapped)}"
 
     def _parts(self, subject: Any) -> object:
+        """Describes what a function, a class, a container or an instance holds."""
         if isinstance(subject, types.FunctionType):
             return self._function(subject)
         if isinstance(subject, type):
@@ -100,7 +107,11 @@ class Fingerprint:
         return parts
 
     def _members(self, members: Mapping[str, object]) -> list[object]:
-        """Python's own entries, such as `__firstlineno__` and `_sort_order_`, differ between versions."""
+        """Describes the attributes of an object, a class or a function.
+
+        It leaves out Python's own, such as `__firstlineno__` and `_sort_order_`, which differ between
+        versions.
+        """
         described: list[object] = []
         for name, member in sorted(members.items()):
             is_special = name.startswith("_") and name.endswith("_")
@@ -143,7 +154,7 @@ class Fingerprint:
         )
 
     def _global(self, namespace: Mapping[str, object], chain: tuple[str, ...]) -> object:
-        """What `a.b.c` leads to, as far as that is through modules."""
+        """Describes what a dotted name such as `a.b.c` leads to, as far as that is through modules."""
         name, *rest = chain
         found = self.looked_up[id(namespace), name] = namespace.get(name, ABSENT)
         if not rest or not isinstance(found, types.ModuleType):
@@ -158,6 +169,7 @@ class Fingerprint:
         return self._name(found), list(map(self._name, user.sources_for(member)))
 
     def _declared(self, function: Any) -> object:
+        """Describes the kinds that the target's annotations state."""
         while "__wrapped__" in getattr(function, "__dict__", ()):
             function = function.__wrapped__
         kinds = [
@@ -168,7 +180,10 @@ class Fingerprint:
 
 
 def plain_kind(subject: Any) -> str | None:
-    """Generated code reads the values of globals when it runs, so only their kinds matter."""
+    """Returns the kind of a number, a string, an array or the like, and None for any other object.
+
+    Generated code reads the values of globals when it runs, so only their kinds matter.
+    """
     if subject is None or subject is ABSENT:
         return "none" if subject is None else "absent"
     if isinstance(subject, numbers.Number):
@@ -182,12 +197,14 @@ def plain_kind(subject: Any) -> str | None:
 
 
 def _literal(value: object) -> object:
+    """Returns a literal's text, item by item for a tuple, and None for any other value."""
     if type(value) is tuple:
         return list(map(_literal, value))
     return ascii(value) if type(value) in (bool, int, float, str, bytes) else None
 
 
 def _library_name(subject: Any) -> str:
+    """Returns a name for a library's object that is the same on each system and in each version."""
     if isinstance(subject, os.PathLike):
         return "path"
     if type(subject).__module__ == "typing" or isinstance(subject, types.GenericAlias | types.UnionType):
@@ -203,13 +220,13 @@ def _library_name(subject: Any) -> str:
 
 
 def _public(module: str) -> str:
-    """Libraries move their code between private modules."""
+    """Returns the public part of a module's name, since libraries move their code between private modules."""
     name = module.lstrip("_").partition("._")[0]
     return "os" if name in _OF_THE_SYSTEM else name
 
 
 def _instance_attributes(subject: object) -> dict[str, object]:
-    """Read without running any of the object's code."""
+    """Returns the attributes that an object stores, without running any of its code."""
     found = {}
     for cls in type(subject).__mro__:
         for name, slot in vars(cls).items():
@@ -230,6 +247,7 @@ def _held(wrapper: object, name: str) -> object:
 
 
 def _import_root(module: types.ModuleType) -> Path | None:
+    """Returns the folder from which a module's top-level package is imported, if it has a file."""
     filename = vars(module).get("__file__")
     if not filename:
         return None
@@ -239,6 +257,7 @@ def _import_root(module: types.ModuleType) -> Path | None:
 
 @functools.cache
 def _lies_under(filename: str, root: Path | None) -> bool:
+    """Says whether a file is the user's: below `root`, and neither Python's nor an installed package's."""
     if root is None or is_installed(filename) or not Path(filename).is_relative_to(root):
         return False
     # Python itself may be installed below the project.

@@ -1,4 +1,7 @@
-"""The lines with which a stored module checks the globals that it reads. The Python API has its guard."""
+"""Writes the lines with which a stored module checks the globals that it reads.
+
+The Python API needs none of them, since `api_call.py` judges its globals.
+"""
 
 import sys
 from collections import defaultdict
@@ -25,17 +28,20 @@ _DEEPEST = 4
 
 
 def global_checks(analysed: Analysed) -> list[Expr]:
+    """Returns calls that raise if a global is no longer what analysis took it for."""
     held = _Held(analysed)
     return [*_kinds(analysed), *_aliases(analysed, held), *_parts(analysed, held)]
 
 
 def require_kind(subject: Expr, kind: Declared, name: str) -> Expr:
+    """Returns a call that raises unless the subject has that kind. Its message calls the subject `name`."""
     # A module for scalars should not need NumPy.
     check = helpers.require_kind if kind.form in ("array", "list", "tuple") else helpers.require_scalar_kind
     return check(subject, Const(str(kind)), Const(name))
 
 
 def _declared_as(value: Value) -> Declared | None:
+    """Returns the declaration that matches what analysis found, or None if none can be checked."""
     if value.only(kinds.SCALAR):
         return Declared("float" if value.only(kinds.REAL) else "complex")
     if value.kinds == kinds.ARRAY:
@@ -48,6 +54,7 @@ def _is_users(ref: Ref) -> bool:
 
 
 def _kinds(analysed: Analysed) -> Iterator[Expr]:
+    """Yields a check of the kind of each of the user's globals that the code reads."""
     parts = all_subexpressions(all_statements(analysed.program))
     for ref in dict.fromkeys(part for part in parts if isinstance(part, Ref) and _is_users(part)):
         if declared := _declared_as(analysed.program.value(ref)):
@@ -55,7 +62,10 @@ def _kinds(analysed: Analysed) -> Iterator[Expr]:
 
 
 def _aliases(analysed: Analysed, held: "_Held") -> Iterator[Expr]:
-    """A global such as `activation = np.tanh` is a setting, and may be switched."""
+    """Yields checks that each other name for a function still stands for it.
+
+    A global such as `activation = np.tanh` is a setting, and may be switched.
+    """
     for ref, callee in analysed.analysis.globals.called.items():
         own_name, label = getattr(callee, "__name__", ref.name), Const(f"{ref.module}.{ref.name}")
         if is_fixed(ref.module) or own_name == ref.name:
@@ -73,6 +83,7 @@ def _aliases(analysed: Analysed, held: "_Held") -> Iterator[Expr]:
 
 
 def _parts(analysed: Analysed, held: "_Held") -> Iterator[Expr]:
+    """Yields checks of the kinds and the functions that global containers and objects hold."""
     read = set(all_subexpressions(all_statements(analysed.program)))
     for ref, value in analysed.program.globals.items():
         site = _only_object(value) if _is_users(ref) else None
@@ -91,6 +102,7 @@ def _has_function(parts: Parts) -> bool:
 
 
 def _only_object(value: Value) -> Site | None:
+    """Returns the one outside object that a value must be, unless it is a module, and else None."""
     site, *others = value.sites or [None]
     if site is None or others or site.opaque or value.kinds != site.kinds or not site.subjects:
         return None
@@ -98,7 +110,7 @@ def _only_object(value: Value) -> Site | None:
 
 
 class _Held:
-    """What analysis took the containers and objects from outside to hold."""
+    """Looks up what analysis took the containers and objects from outside to hold."""
 
     def __init__(self, analysed: Analysed) -> None:
         self.analysis = analysed.analysis
@@ -107,6 +119,7 @@ class _Held:
             self.steps[path[:-1]].append(path[-1])
 
     def parts(self, site: Site, depth: int) -> Iterator[tuple[object, "str | Parts"]]:
+        """Yields each observed key of an object, with the kind, the function or the parts expected there."""
         for key, value in self._members(site):
             if value.kinds and (declared := _declared_as(value)):
                 yield key, str(declared)
@@ -120,6 +133,7 @@ class _Held:
                 yield key, parts
 
     def _members(self, site: Site) -> Iterator[tuple[object, Value]]:
+        """Yields the items or attributes of an object that analysis read. The key None means every item."""
         steps = self.steps[site.path]
         if site.code or site.kinds == kinds.ARRAY:
             return
@@ -137,12 +151,16 @@ class _Held:
                 yield name, member.value
 
     def _may_look(self, site: Site, name: str) -> bool:
-        """A class's other members were read for its other objects."""
+        """Says whether a member is a method, or was read from this very object.
+
+        A class's other members were read for its other objects.
+        """
         is_method = isinstance(getattr(site.cls, name, None), FunctionType)
         return is_method or not {("attribute", name), ("static", name)}.isdisjoint(self.steps[site.path])
 
     @cached_property
     def _varied_functions(self) -> set[int]:
+        """Returns the ids of the lowered functions that some call gives a varied argument."""
         return {
             id(frame.function)
             for frame in self.analysis.frames
@@ -150,7 +168,7 @@ class _Held:
         }
 
     def is_differentiated(self, callee: object) -> bool:
-        """If so, the module holds its derivative in place of a call."""
+        """Says whether the module holds the callee's derivative, in place of a call of it."""
         if name := name_of(callee):
             return any(rule in self.analysis.rules_used for rule in rules_named(name))
         if not isinstance(callee, FunctionType):

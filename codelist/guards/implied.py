@@ -12,6 +12,7 @@ _Found = dict[Path, list[object]]
 
 
 def completed(observations: Observations, target: object, arguments: Mapping[str, object]) -> Observations:
+    """Returns the observations, split by the kinds of object on each path, with those that they imply."""
     whole: Observations = {}
     for path, expected in observations.items():
         branches = dict(_by_label(path[:1], follow(path[:1], target, arguments), path[1:]))
@@ -24,7 +25,10 @@ def completed(observations: Observations, target: object, arguments: Mapping[str
 
 
 def _by_label(start: Path, subjects: list[object], rest: Path) -> Iterator[tuple[Path, list[object]]]:
-    """In a list of layers, say, analysis reads each class's objects apart, but records them on one path."""
+    """Yields the branches of a path with their objects, one for each description that is met on the way.
+
+    In a list of layers, say, analysis reads each class's objects apart, but records them on one path.
+    """
     groups: dict[str, list[object]] = defaultdict(list)
     for subject in subjects if rest else ():
         groups[label_of(subject, start) if len(subjects) > 1 else ""].append(subject)
@@ -36,7 +40,10 @@ def _by_label(start: Path, subjects: list[object], rest: Path) -> Iterator[tuple
 
 
 def _shared_objects(found: _Found) -> Observations:
-    """The parts of an object that two paths lead to are observed along only one of them."""
+    """Returns observations that two paths still lead to the same object.
+
+    The parts of such an object are observed along only one of them.
+    """
     paths_to: dict[int, list[Path]] = defaultdict(list)
     for path, subjects in found.items():
         if path[0][0] != "argument":
@@ -52,7 +59,7 @@ def _shared_objects(found: _Found) -> Observations:
 
 
 def _methods_not_hidden(found: _Found, target: object, arguments: Mapping[str, object]) -> Observations:
-    """An attribute of the object itself would come before its class's method."""
+    """Returns observations that no attribute of an object hides a method of its class."""
     methods: dict[int, list[str]] = defaultdict(list)
     for path, members in found.items():
         if path[-1][0] == "static" and not path[-1][1].startswith("__"):

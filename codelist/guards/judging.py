@@ -8,6 +8,7 @@ from codelist.ir.values import Path
 
 
 def holds(observations: Observations, target: object, arguments: Mapping[str, object]) -> bool:
+    """Says whether every observation is true of this target and these arguments."""
     try:
         return all(
             _is_as_observed(path, expected, target, arguments) for path, expected in observations.items()
@@ -27,5 +28,6 @@ def _is_as_observed(
 
 
 def leads_to(objects: Mapping[Path, object], target: object, arguments: Mapping[str, object]) -> bool:
+    """Says whether each path still leads to the very object that is given for it, if it leads to any."""
     pairs = ((found, held) for path, held in objects.items() for found in follow(path, target, arguments))
     return all(found is held or found is MISSING for found, held in pairs)

@@ -1,4 +1,4 @@
-"""The text of a function and the outside names that it mentions, found without the compiler."""
+"""Finds the text of a function and the outside names that it mentions, without the compiler."""
 
 import ast
 import functools
@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 
 def definition_at(filename: str, line: int) -> tuple[str, list[tuple[str, ...]]]:
-    """The text of the outermost function around a line, and the dotted names that it takes from outside."""
+    """Returns the text of the outermost function around a line, and the outside names that it uses."""
     linecache.checkcache(filename)
     lines = linecache.getlines(filename)
     for first, node in _statements("".join(lines)):
@@ -19,7 +19,7 @@ def definition_at(filename: str, line: int) -> tuple[str, list[tuple[str, ...]]]
 
 @functools.lru_cache(maxsize=256)
 def _statements(text: str) -> list[tuple[int, ast.stmt]]:
-    """Those of a module and of its classes, each with its first line."""
+    """Returns the statements of a module and of its classes, each with its first line."""
 
     def listed(body: list[ast.stmt]) -> Iterator[tuple[int, ast.stmt]]:
         for node in body:
@@ -37,6 +37,7 @@ def _statements(text: str) -> list[tuple[int, ast.stmt]]:
 
 
 def _free_chains(definition: ast.stmt) -> list[tuple[str, ...]]:
+    """Returns the dotted names that a definition uses, and whose first part it does not bind."""
     chains, local, shared = set(), set(), set()
     is_function = isinstance(definition, ast.FunctionDef)
     for node in ast.walk(definition):

@@ -1,4 +1,11 @@
-"""Builds the function that the Python API calls: a quick test of the observations, then the derivative."""
+"""Writes the function that the Python API calls: a quick test of the conditions, then the derivative.
+
+For `grad(f)(1.0)`, where `f` reads the global `model.GAIN`, the tests are in essence these:
+
+    f.__code__ is held_code and type(x) is float and type(model.GAIN) is float
+
+An observation that has no such quick test is left to `judging.py`.
+"""
 
 import ast
 import functools
@@ -35,7 +42,10 @@ def guarded(
     *,
     takes_seed: bool,
 ) -> Callable[..., Any]:
-    """The request's arguments are those of a call for which the observations hold."""
+    """Returns a function that calls `derivative` if the conditions hold, and else `otherwise`.
+
+    The request's arguments must be those of a call for which the conditions hold.
+    """
     builder = _Guard(request.signature, request.function, request.arguments or {})
     tests: list[Expr] = [
         op("eq", op("getitem", builder.hold(user.changes), Const(0)), Const(user.changes[0]))
@@ -76,6 +86,8 @@ def _direct_kernel(derivative: Callable[..., Any]) -> tuple[object, tuple[str, .
 
 
 class _Guard:
+    """Writes the tests and the source of one guard, and keeps the objects that they refer to."""
+
     def __init__(self, signature: inspect.Signature, target: Any, arguments: Mapping[str, object]) -> None:
         self.signature, self.target, self.arguments = signature, target, arguments
         self.taken = set(signature.parameters)
@@ -85,18 +97,24 @@ class _Guard:
         self.tests_before_kernel: list[Expr] = []
 
     def hold(self, value: object) -> Var:
+        """Returns the variable by which the guard's source refers to an object."""
         if id(value) not in self._held:
             self._held[id(value)] = Var(unique("_held", self.taken))
             self.namespace[self._held[id(value)].name] = value
         return self._held[id(value)]
 
     def slow_test(self, test: Callable[..., bool], facts: Mapping[Path, object]) -> Expr:
+        """Returns a call of `holds` or `leads_to`, which follows the paths anew each time."""
         named = sorted({path[0][1] for path in facts if path[0][0] == "argument"})
         given = op("dict", *(part for name in named for part in (Const(name), Var(name))))
         return Call(self.hold(test), (self.hold(facts), self.hold(self.target), given))
 
     def trait_tests(self, name: str, traits: object, traits_of: Callable[[object], object]) -> list[Expr]:
-        """Other tests cover the type of a number and the dtype of an array. A shape seldom changes."""
+        """Returns tests that an argument still has the traits that the back end relied on.
+
+        Other tests cover the type of a number and the dtype of an array. A shape seldom changes, so it is
+        tried first.
+        """
         argument = self.arguments[name]
         if traits is None or isinstance(argument, int | float | complex | np.generic):
             return []
@@ -106,7 +124,7 @@ class _Guard:
         return [test]
 
     def quick_tests(self, path: Path) -> list[Expr] | None:
-        """Tests that imply the observation, or None if there are no quick ones."""
+        """Returns tests that imply the observation on a path, or None if there are no quick ones."""
         root = path[0]
         if path[-1][0] == SAME_AS:
             own, other = self.place(path[:-1]), self.place(path[-1][1])
@@ -146,12 +164,12 @@ class _Guard:
         return tests
 
     def _is_in_fixed_module(self, path: Path) -> bool:
-        """As `np.sum`, however it was reached."""
+        """Says whether a path ends at a library's member, such as `np.sum`, however that was reached."""
         owners = follow(path[:-1], self.target, self.arguments)
         return len(owners) == 1 and isinstance(owners[0], ModuleType) and is_fixed(owners[0].__name__)
 
     def _absent(self, path: Path) -> list[Expr] | None:
-        """A dict still lacks a key, or a builtin's name is still not a global."""
+        """Returns a test that a dict still lacks a key, or that a builtin's name is still not a global."""
         (owner,) = follow(path[:-1], self.target, self.arguments)
         place, (step, name) = self.place(path[:-1]), path[-1]
         assert place
@@ -176,12 +194,15 @@ class _Guard:
         return [op("not", Call(self.hold(user.sources_for), (place,)))] if has_any else []
 
     def _no_new_members(self, cls: type) -> list[Expr]:
-        """A special method that is added later changes what an operator does."""
+        """Returns tests that a class has gained no member: a special method changes what an operator does."""
         members = [vars(each) for each in cls.__mro__ if not is_fixed(module_name_of(each))]
         return [op("eq", Call(self.hold(len), (self.hold(each),)), Const(len(each))) for each in members]
 
     def _first_entry(self, path: Path) -> Path:
-        """A long global table of numbers is checked by its first entry, so that a look-up stays cheap."""
+        """Returns the path to the first entry of a global table of numbers, or else the path as it is.
+
+        Such a table may be long, and is checked by that entry alone so that a look-up stays cheap.
+        """
         quick: list[tuple[Any, ...]] = []
         for step in path:
             if step == ("each",):
@@ -194,6 +215,7 @@ class _Guard:
         return tuple(quick) if isinstance(first, float | int | list | tuple) else path
 
     def place(self, path: Path) -> Expr | None:
+        """Returns an expression that follows a path, or None if one of its steps cannot be written as one."""
         root, *steps = path
         place: Expr = (
             Var(root[1]) if root[0] == "argument" else self.hold(follow((root,), self.target, {})[0])
@@ -224,12 +246,14 @@ class _Guard:
         return place
 
     def _default(self, name: str) -> tuple[Expr, Expr]:
+        """Returns an expression that reads a parameter's default, and a test that it is still kept there."""
         fixed = self.hold(self.signature.parameters[name].default), Const(True)
         return place_of_default(self.target, name, self.hold) or fixed
 
     def function(
         self, tests: list[Expr], derivative: object, otherwise: Callable[..., Any], *, takes_seed: bool
     ) -> Callable[..., Any]:
+        """Renders the guard's source, and returns the function that it defines."""
         syntax = Syntax(lambda var: var.name, lambda ref: [ref.name])
         leading = [Var(unique("seed", self.taken))] if takes_seed else []
         values = {name: Var(name) for name in self.signature.parameters}

@@ -1,7 +1,7 @@
-"""The disk cache of the Python API. It is disposable: whatever goes wrong with it only costs time.
+"""Keeps the modules of the Python API on disk. The cache is disposable: a fault in it only costs time.
 
-A key covers the target, the options, the kinds of the arguments and the version of codelist. Under it lie
-variants, each a module with the observations that it is right for: every callee and global that was read.
+Under each key lie variants, each a module with the observations that it is right for. `codelist.guards` makes
+the keys, and judges the observations.
 """
 
 import ast
@@ -34,6 +34,8 @@ _OWN_FILE = re.compile(
 
 @dataclass(frozen=True)
 class Variant:
+    """Holds one generated module, with what it is right for and the paths of the objects it must be given."""
+
     text: str
     observations: Observations
     supplied: dict[str, values.Path]
@@ -51,7 +53,7 @@ def cache_directory() -> Path:
 
 
 def _is_private(status: os.stat_result) -> bool:
-    """An entry is code that will be run, so nobody else may have been able to write it."""
+    """Says whether only this user can have written a file. An entry is code that will be run."""
     if sys.platform == "win32":
         return True  # The user's profile is guarded by access lists, which these bits do not show.
     return status.st_uid == os.geteuid() and not status.st_mode & (stat.S_IWGRP | stat.S_IWOTH)
@@ -65,7 +67,7 @@ def _read_private(path: Path) -> str:
 
 
 def _discard_damaged_kernels(module: Path) -> None:
-    """Numba pickles what it compiled beside the module, and raises if one of those files is cut short."""
+    """Deletes those of Numba's files beside a module that are cut short, since Numba would raise on them."""
     for file in module.parent.glob(f"__pycache__/{module.stem}.*.nb[ic]"):
         data = file.read_bytes()
         if not (data.startswith(pickle.PROTO) and data.endswith(pickle.STOP)):
@@ -73,6 +75,7 @@ def _discard_damaged_kernels(module: Path) -> None:
 
 
 def variants(key: str) -> Iterator[Variant]:
+    """Yields the variants under a key that are whole and private."""
     folder = cache_directory() / key
     try:
         records = sorted(folder.glob("*.observed")) if _is_private(folder.lstat()) else []
@@ -94,7 +97,7 @@ def variants(key: str) -> Iterator[Variant]:
 
 
 def store(key: str, variant: Variant) -> Variant:
-    """Returns the variant with its file, if one could be written."""
+    """Writes a variant to the cache, and returns it with its file, if one could be written."""
     checksum = variant.checksum
     file = cache_directory() / key / f"derivative_{checksum}.py"
     try:
@@ -127,6 +130,7 @@ def clean() -> int:
 
 
 def _remove_own_files(folder: Path) -> int:
+    """Empties one entry's folder of what codelist put there, and returns the number of modules."""
     if folder.is_symlink() or not folder.is_dir():
         return 0
     own: list[Path] = []

@@ -25,6 +25,7 @@ class _Namespace:
 
 
 def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
+    """Returns a module with the function `name` for this call: cached, or else generated and stored."""
     arguments = request.arguments or {}
     for parameter in request.wrt:
         check_differentiable(parameter, arguments[parameter])
@@ -40,6 +41,7 @@ def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
 
 
 def load(variant: cache.Variant, target: object, arguments: Mapping[str, object]) -> ModuleType:
+    """Runs a variant's text as a new module, after giving it the objects that it cannot import."""
     name = variant.file.stem if variant.file else f"derivative_{digest(variant.text)}"
     module = ModuleType(f"_codelist_{name}")
     filename = module.__file__ = str(variant.file or f"<{name}>")

@@ -1,4 +1,4 @@
-"""Source that travels with a pickled derivative.
+"""Lets the source of a function travel with its pickled derivative.
 
 Dask sends the functions of a script or a notebook as bytecode alone, which a worker cannot differentiate.
 """
@@ -16,6 +16,7 @@ Sources = tuple[tuple[tuple[str, int], str, str], ...]  # For each function: its
 
 
 def sources_of(target: object) -> Sources:
+    """Returns the source of each function that the target reaches and another process could not import."""
     texts: dict[str, str] = {}  # One string for each file, so that it is pickled once.
     found = []
     for function in _unimportable_functions(target, set()):
@@ -26,7 +27,10 @@ def sources_of(target: object) -> Sources:
 
 
 def restore_sources(target: object, sources: Sources) -> None:
-    """The reader still proves that each text is that of the bytecode."""
+    """Gives the unpickled target's functions their source, if they have none here.
+
+    The reader still proves that each text is that of the bytecode.
+    """
     for function, (key, name, text) in zip(_unimportable_functions(target, set()), sources):
         code = function.__code__
         if key == _key(code) and text and not source_lines(code, {}):
@@ -40,6 +44,7 @@ def _key(code: CodeType) -> tuple[str, int]:
 
 
 def _moved(code: CodeType, filename: str) -> CodeType:
+    """Returns a copy of the code, and of the code nested in it, that names another file."""
     constants = (_moved(each, filename) if isinstance(each, CodeType) else each for each in code.co_consts)
     return code.replace(co_filename=filename, co_consts=tuple(constants))
 
@@ -54,7 +59,7 @@ def _cannot_be_imported(subject: FunctionType | type) -> bool:
 
 
 def _unimportable_functions(subject: object, seen: set[int]) -> Iterator[FunctionType]:
-    """In an order that pickling keeps."""
+    """Yields the functions within reach that cannot be imported, in an order that pickling keeps."""
     if id(subject) not in seen:
         seen.add(id(subject))
         if isinstance(subject, FunctionType) and _cannot_be_imported(subject):
@@ -64,6 +69,7 @@ def _unimportable_functions(subject: object, seen: set[int]) -> Iterator[Functio
 
 
 def _parts(subject: object) -> list[object]:
+    """Returns the objects through which `subject` may reach more functions."""
     match subject:
         case FunctionType() if _cannot_be_imported(subject):
             cells = [cell.cell_contents for cell in subject.__closure__ or () if cell != CellType()]

@@ -1,4 +1,4 @@
-"""The generated functions that one callable of the Python API has loaded."""
+"""Keeps the generated functions that one callable of the Python API has loaded."""
 
 import threading
 from collections import deque
@@ -15,17 +15,22 @@ _MOST_KEPT = 256  # Each may keep objects of the user's alive.
 
 @dataclass(frozen=True)
 class Specialised:
+    """Pairs a loaded function with the conditions under which it is right."""
+
     conditions: Conditions
     function: Callable[..., Any]
 
 
 class Specialisations:
+    """Holds the versions of the function `name` of one mode that have been loaded for one target."""
+
     def __init__(self, mode: str, name: str) -> None:
         self.mode, self.name = mode, name
         self.lock = threading.RLock()
         self._known: deque[Specialised] = deque(maxlen=_MOST_KEPT)
 
     def for_call(self, request: Request) -> Specialised:
+        """Returns a version that is right for the call, and loads or generates one if none is known."""
         with self.lock:
             for known in self._known:
                 if known.conditions.hold_for(request):

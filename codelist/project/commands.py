@@ -1,4 +1,4 @@
-"""From the options of `codelist diff` to the text of its modules."""
+"""Turns the options of `codelist diff` into a request, and then into the text of its modules."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +17,7 @@ from codelist.request import MODES, Request, check_batch
 
 
 def request_for(options: Options) -> tuple[Target, Request]:
+    """Imports the target and the rules, and returns the target with the request that the options make."""
     backend_named(options.backend)
     target = find_target(options.target)
     import_rules(options.rules)
@@ -54,7 +55,7 @@ def request_for(options: Options) -> tuple[Target, Request]:
 
 
 def modules_for(options: Options) -> dict[Path, Module]:
-    """Reads the user's code and writes nothing."""
+    """Generates the module of each mode, by the path where it belongs. It writes nothing."""
     for mode in options.modes:
         if mode not in MODES:
             raise refusal(Problem(f"unknown mode {mode!r}", f"choose from {', '.join(MODES)}"))

@@ -28,7 +28,7 @@ _OF_THE_PROJECT = {"targets": "a list of tables", "rules": _NAMES, **_SHARED}
 
 
 def project_root() -> Path:
-    """The nearest folder with a pyproject.toml, from the current one upwards."""
+    """Returns the nearest folder with a pyproject.toml, from the current one upwards."""
     for folder in (Path.cwd(), *Path.cwd().parents):
         if (folder / FILE).is_file():
             return folder
@@ -36,7 +36,7 @@ def project_root() -> Path:
 
 
 def read_targets(root: Path) -> list[Options]:
-    """Their outputs are relative to `root`."""
+    """Returns the options of each configured target. Their output folders are relative to `root`."""
     tools = _document(root / FILE).get("tool", {})
     table = tools.get("codelist", {}) if isinstance(tools, dict) else {}
     _check(table, _OF_THE_PROJECT, "[tool.codelist]", _OF_A_TARGET, "under [[tool.codelist.targets]]")
@@ -58,6 +58,7 @@ def _document(file: Path) -> dict[str, Any]:
 
 
 def _target(project: dict[str, Any], entry: dict[str, Any], number: int) -> Options:
+    """Returns the options of one entry, in which the project's keys are the defaults."""
     where = f"target {number} of [tool.codelist]"
     _check(entry, _OF_A_TARGET, where, _OF_THE_PROJECT, "under [tool.codelist]")
     if "function" not in entry:
@@ -83,7 +84,7 @@ def _target(project: dict[str, Any], entry: dict[str, Any], number: int) -> Opti
 
 
 def _names(value: str | list[str]) -> tuple[str, ...]:
-    """A string is read as on the command line."""
+    """Returns the distinct names in a list, or in a string with commas as on the command line."""
     listed = value.split(",") if isinstance(value, str) else value
     return tuple(dict.fromkeys(name.strip() for name in listed if name.strip()))
 
@@ -91,6 +92,7 @@ def _names(value: str | list[str]) -> tuple[str, ...]:
 def _check(
     table: object, known: dict[str, str], where: str, others: Collection[str], their_place: str
 ) -> None:
+    """Refuses unknown keys and values of the wrong type. `others` are keys that belong in `their_place`."""
     if not isinstance(table, dict):
         _refuse(f"{where} must be a table", _EXAMPLE)
     for key, value in table.items():

@@ -1,4 +1,7 @@
-"""Compares the modules on disk with those that the options ask for, generating only where it must."""
+"""Compares the modules on disk with those that the options ask for, generating only where it must.
+
+Whether a stamp still holds is for `codelist.guards.build_check` to say.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -21,7 +24,7 @@ _LOADS_KERNELS = re.compile(r"^class _Kernels(_\d+)?:", re.MULTILINE)
 
 @dataclass
 class Output:
-    """One file that is asked for: a module, or the C source of its kernels."""
+    """Describes one file that is asked for: a module, or the C source of its kernels."""
 
     path: Path
     options: Options
@@ -42,11 +45,12 @@ class Output:
 
     @property
     def is_foreign(self) -> bool:
-        """Whether its place is taken by a file that must not be overwritten."""
+        """Says whether its place is taken by a file that must not be overwritten."""
         return self.stored is not None and self.stored.target != self.target
 
     @property
     def is_fresh(self) -> bool:
+        """Says whether the file on disk holds what it should, apart from the command that wrote it."""
         stored = self.stored
         if stored is None or not stored.is_intact:
             return False
@@ -61,9 +65,10 @@ def outputs_for(
     regenerate: Callable[[Output], bool],
     on_generate: Callable[[int, int, str], None] | None = None,
 ) -> list[Output]:
-    """Writes nothing. A module whose stamp still holds is taken as it is, unless `regenerate` says so.
+    """Returns each file that the options ask for, with the text that it should hold. It writes nothing.
 
-    A module's .c file, if it has one, comes right after it.
+    A module whose stamp still holds is taken as it is, unless `regenerate` says so. A module's .c file, if it
+    has one, comes right after it.
     """
     groups = [[Output(path, each, mode) for mode, path in each.paths().items()] for each in requests]
     outputs = [output for group in groups for output in group]
@@ -92,7 +97,7 @@ def outputs_for(
 
 
 def _take_as_stored(output: Output, stored: Stored, regenerate: Callable[[Output], bool]) -> None:
-    """Leaves the output to be generated if the module needs a .c file, and that is not the one beside it."""
+    """Accepts the stored text, unless the module needs a .c file and that is not the one beside it."""
     if _LOADS_KERNELS.search(stored.text):
         c_file = _c_file_of(output)
         kernels = c_file.stored
@@ -110,6 +115,7 @@ def _c_file_of(output: Output) -> Output:
 
 
 def read(path: Path) -> Stored | None:
+    """Returns the file at a path, if there is one. Refuses one that is unreadable, or in a later format."""
     try:
         stored = header.read_stored(path)
     except OSError as error:
@@ -123,6 +129,7 @@ def read(path: Path) -> Stored | None:
 
 
 def _imported(options: Options) -> Target:
+    """Imports the target and its rules."""
     target = find_target(options.target)
     if is_stand_in(target.function):
         message = f"{target.label} is itself yet to be generated"
@@ -132,6 +139,7 @@ def _imported(options: Options) -> Target:
 
 
 def _generate(group: list[Output], inputs: Inputs) -> None:
+    """Generates the modules of one target, and gives each output its stamped text."""
     from codelist.project.commands import modules_for  # Fresh modules need none of the compiler.
 
     modules = modules_for(group[0].options)

@@ -1,4 +1,4 @@
-"""The Hatch plug-in behind `[tool.hatch.build.hooks.codelist]`."""
+"""Provides the Hatch plug-in behind `[tool.hatch.build.hooks.codelist]`."""
 
 import glob
 from pathlib import Path

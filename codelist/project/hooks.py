@@ -1,4 +1,4 @@
-"""What the build back ends have in common."""
+"""Runs `codelist build` for the Hatch and setuptools hooks."""
 
 import subprocess
 import sys

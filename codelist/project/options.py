@@ -1,4 +1,4 @@
-"""What `codelist diff` or one entry of `[tool.codelist]` asks for, as the user wrote it."""
+"""Holds what `codelist diff` or one entry of `[tool.codelist]` asks for, as the user wrote it."""
 
 import re
 import shlex
@@ -28,7 +28,7 @@ class Options:
     is_configured: bool = False  # It comes from pyproject.toml.
 
     def command(self) -> str:
-        """The command line that generates the same text again."""
+        """Returns the command line that generates the same text again."""
         if self.is_configured:
             return BUILD
         words = ["codelist", "diff", self.target]
@@ -46,7 +46,7 @@ class Options:
         return re.sub("(?<=coding)(?=[:=])", "''", " ".join(map(_quoted, words)))
 
     def paths(self) -> dict[str, Path]:
-        """Where the module of each mode goes."""
+        """Returns the path of each mode's module."""
         stem = self.name or self.target.replace(":", ".").rpartition(".")[2]
         if self.name and not stem.isidentifier():
             raise refusal(Problem(f"{stem!r} cannot be the name of a module", "choose a Python identifier"))
@@ -54,7 +54,7 @@ class Options:
 
 
 def _quoted(word: str) -> str:
-    """For a shell, on one line: a line break in a path would end the comment that holds the command."""
+    """Quotes a word for a shell, on one line: a line break would end the comment that holds the command."""
     if word.isprintable():
         return shlex.quote(word)
     escaped = "".join(

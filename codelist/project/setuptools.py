@@ -1,4 +1,4 @@
-"""The setuptools command for `[tool.setuptools.cmdclass] build_py`."""
+"""Provides the setuptools command for `[tool.setuptools.cmdclass] build_py`."""
 
 from pathlib import Path
 

@@ -14,7 +14,7 @@ from codelist.verify.flattening import Layout
 
 
 class AtPoint:
-    """A function at one point, as a map from a vector to a vector."""
+    """Presents a function near one point as a map from a vector to a vector."""
 
     def __init__(
         self, function: Callable[..., Any], arguments: inspect.BoundArguments, wrt: Sequence[str]
@@ -34,6 +34,7 @@ class AtPoint:
             raise refusal(Problem(message, "seed its random numbers, and reset any state that it keeps"))
 
     def call(self, function: Callable[..., Any], role: str, *leading: object) -> Any:
+        """Calls a function at the point itself. If it raises, the refusal calls it by its `role`."""
         try:
             return self._call(function, self.point, *leading)
         except CodelistError:
@@ -43,7 +44,7 @@ class AtPoint:
             raise refusal(Problem(message, "check the arguments, or choose another point")) from error
 
     def at(self, point: Vector) -> Vector:
-        """NaN outside the function's domain."""
+        """Returns the function's results at another point, or NaNs outside its domain."""
         try:
             result = self._call(self.function, point)
             return self.outputs.vector(Layout({"result": result}).values)
@@ -57,7 +58,10 @@ class AtPoint:
 
 
 def _copied(arguments: dict[str, Any]) -> dict[str, Any]:
-    """The function may write to them. What cannot be copied, such as a module or a file, is shared."""
+    """Returns deep copies of the arguments, since the function may write to them.
+
+    What cannot be copied, such as a module or a file, is shared.
+    """
     copies = {}
     memo: dict[int, Any] = {}
     for name, value in arguments.items():

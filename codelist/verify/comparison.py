@@ -29,7 +29,7 @@ def compare(
     wrt: Sequence[str],
     tolerance: float = TOLERANCE,
 ) -> Comparison:
-    """The arguments are left as they are."""
+    """Compares `jvp`, `vjp` and the function's differences at one point. It changes no argument."""
     if not 0 < tolerance < 1:
         raise refusal(
             Problem(f"a relative tolerance of {tolerance} checks nothing", "choose one such as 1e-6")
@@ -44,10 +44,14 @@ def compare(
 
 
 class _OtherValue(Exception):
+    """Says that a derivative returned another value, or another structure, than the function."""
+
     pass
 
 
 class _Comparer:
+    """Takes the adjoints once, and then a tangent and differences for each input or group of inputs."""
+
     def __init__(
         self, subject: AtPoint, jvp: Callable[..., Any], vjp: Callable[..., Any], tolerance: float
     ) -> None:
@@ -92,7 +96,7 @@ class _Comparer:
             raise _OtherValue(f"{self.outputs.name(entry)} is {found[entry]}, not {expected[entry]}")
 
     def _narrowed(self, group: Any) -> Row:
-        """If the group fails, the row of one input that does."""
+        """Returns the row of a group of inputs or, if the group fails, that of one input which does."""
         row = self._row(group)
         if not row.fault or len(group) == 1:
             return row
@@ -103,6 +107,7 @@ class _Comparer:
         return replace(row, fault="", remark="checked in parts")
 
     def _row(self, group: Any) -> Row:
+        """Moves a group of inputs together, and reports the first faulty result, or else the steepest."""
         direction = np.zeros(self.inputs.size)
         direction[group] = 1.0 if len(group) == 1 else (self.weights * self.sizes)[group]
         size = self.sizes[group[0]] if len(group) == 1 else 1.0
@@ -153,7 +158,10 @@ class _Comparer:
     def _modes_differ(
         self, tangent: Vector, adjoint: Vector, group: Any, direction: Vector, found: Estimate
     ) -> Any:
-        """By output. Near zero, two right answers differ by what the differences cannot resolve either."""
+        """Says for each output whether the tangent and the adjoint disagree.
+
+        Near zero, two right answers differ by what the differences cannot resolve either.
+        """
         floor = np.where(found.is_settled, 4 * found.error, 0.0)
         cancelled = 1e3 * self.outputs.precision * (abs(self.adjoints[:, group]) @ abs(direction[group]))
         if self.seeds_singly:
@@ -162,6 +170,7 @@ class _Comparer:
         return np.full(len(tangent), self._differ(self.seeds @ tangent, adjoint, floor + cancelled).any())
 
     def _differ(self, first: Vector, second: Vector, floor: Vector) -> Any:
+        """Says for each entry whether two vectors differ by more than the tolerance and `floor` allow."""
         gap = abs(first - second)
         largest = np.max(abs(first), where=np.isfinite(first), initial=0.0)
         allowed = self.tolerance * np.minimum(abs(first), abs(second)) + floor + 1e-13 * largest

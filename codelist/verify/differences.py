@@ -1,4 +1,4 @@
-"""Extrapolated finite differences with an error bar. They check derivatives, and never stand in for one."""
+"""Extrapolates finite differences, with an error bar. They check derivatives, and never stand in for one."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Estimate:
 
 
 def estimate(moved: Callable[[float], Vector], size: float, precision: float, side: int = 0) -> Estimate:
-    """The slope of `moved` at zero: from both sides, or with a `side` of 1 or -1 from that one.
+    """Estimates the slope of `moved` at zero: from both sides, or with a `side` of 1 or -1 from that one.
 
     `size` is the magnitude of the input, and `precision` the relative rounding error of the results.
     """
@@ -48,14 +48,14 @@ def estimate(moved: Callable[[float], Vector], size: float, precision: float, si
 
 
 def slope_of_stairs(moved: Callable[[float], Vector], size: float) -> Vector:
-    """Where long steps to the left and to the right find one slope, that slope, and elsewhere zero."""
+    """Returns the slope that long steps to the left and to the right both find, and elsewhere zero."""
     step = size / 64
     left, right = ((moved(sign * step) - moved(0.0)) / (sign * step) for sign in (-1, 1))
     return np.where(abs(left - right) < 0.1 * abs(left + right), (left + right) / 2, 0.0)
 
 
 def _best(quotients: list[Vector], roundings: list[Vector], side: int) -> tuple[Vector, Vector, Vector]:
-    """Richardson's extrapolation, from the step at which it has the smallest error."""
+    """Returns Richardson's extrapolation, its error and its rounding, at the step whose error is smallest."""
     table = np.array(quotients)
     for order in (1, 2) if side else (2, 4):
         table = table[:-1] + (table[:-1] - table[1:]) / (_RATIO**order - 1)

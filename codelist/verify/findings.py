@@ -1,4 +1,4 @@
-"""What a comparison of derivatives found, and its report."""
+"""Holds what a comparison of derivatives found, and writes its report."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,7 @@ _WAYS_OUT = {
 
 @dataclass(frozen=True)
 class Row:
-    """One entry of the Jacobian, or the slope along a random direction in a group of inputs."""
+    """Holds one entry of the Jacobian, or the slope along a random direction in a group of inputs."""
 
     input: str
     output: str

@@ -1,4 +1,4 @@
-"""The numbers in a nested value as one vector, with a name for each entry."""
+"""Lays out the numbers in a nested value as one vector, with a name for each entry."""
 
 import copy
 import sys
@@ -25,7 +25,7 @@ class _Leaf:
 
 
 class Layout:
-    """Of named values, such as the arguments of a call."""
+    """Maps the numbers in some named values, such as the arguments of a call, to the entries of a vector."""
 
     def __init__(self, values: dict[str, Any]) -> None:
         self.values, self.size = values, 0
@@ -40,12 +40,13 @@ class Layout:
 
     @property
     def precision(self) -> float:
+        """Returns the relative rounding error of the coarsest float among the values."""
         dtypes = [np.asarray(leaf.value).dtype for leaf in self.leaves]
         epsilons = [float(np.finfo(dtype).eps) for dtype in dtypes if dtype.kind == "f"]
         return max([sys.float_info.epsilon, *epsilons])
 
     def vector(self, values: dict[str, Any]) -> Vector:
-        """Of values with the same structure. Raises ValueError for any others."""
+        """Returns the vector of other values with the same structure. Raises ValueError if theirs differs."""
         parts = [np.zeros(0)]
         for leaf in self.leaves:
             part: Any = values
@@ -57,7 +58,10 @@ class Layout:
         return np.concatenate(parts)
 
     def filled(self, vector: Vector, *, keep_integers: bool = False) -> dict[str, Any]:
-        """New values of the same structure. With `keep_integers`, one that is unchanged stays an integer."""
+        """Returns new values of the same structure, which hold the vector's numbers.
+
+        With `keep_integers`, an integer that is unchanged stays one.
+        """
         leaves = {}
         for leaf in self.leaves:
             new = vector[leaf.span].reshape(np.shape(leaf.value)).copy()
@@ -69,6 +73,7 @@ class Layout:
         return {root: _rebuilt(value, (root,), leaves, routes) for root, value in self.values.items()}
 
     def name(self, entry: int) -> str:
+        """Returns an entry's name as the user would write it, such as `p.weights[2]`."""
         leaf = self._leaf(entry)
         if not np.ndim(leaf.value):
             return leaf.name
@@ -76,7 +81,7 @@ class Layout:
         return f"{leaf.name}[{', '.join(map(str, index))}]"
 
     def may_be_discrete(self, entry: int) -> bool:
-        """An integer among the parts of a value may be a count, an index or a flag."""
+        """Says whether an entry is an integer inside a larger value: perhaps a count, index or flag."""
         leaf = self._leaf(entry)
         return len(leaf.route) > 1 and _is_whole(leaf.value)
 
@@ -99,6 +104,7 @@ def _parts(value: Any) -> dict[Any, Any]:
 
 
 def _leaves(value: Any, route: Route, name: str, inside: tuple[int, ...]) -> Iterator[tuple[Route, str, Any]]:
+    """Yields each number and array in a value, with its route and its name."""
     if is_array(value) or is_number(value):
         yield route, name, value
     elif id(value) not in inside:
@@ -108,6 +114,7 @@ def _leaves(value: Any, route: Route, name: str, inside: tuple[int, ...]) -> Ite
 
 
 def _rebuilt(value: Any, route: Route, leaves: dict[Route, Any], routes: set[Route]) -> Any:
+    """Returns a copy of a value with new leaves. `routes` lead to the containers that hold any of them."""
     if route not in routes:
         return leaves.get(route, value)
     parts = {key: _rebuilt(part, (*route, key), leaves, routes) for key, part in _parts(value).items()}

@@ -1,4 +1,4 @@
-"""Reverse mode."""
+"""Builds the module for reverse mode: `vjp`, `value_and_grad` and `grad`."""
 
 from codelist.analysis.entry import Analysed
 from codelist.driver.lean_copies import add_sweeps
@@ -46,6 +46,7 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
 
 
 def _add_vjp_from_gradient(builder: ModuleBuilder, analysed: Analysed) -> None:
+    """Publishes a `vjp` that scales the gradient by the seed, so that the module needs only one sweep."""
     parameters = builder.parameters()
     seed, value, gradient = fresh("seed"), fresh("value"), fresh("gradient")
     values = [analysed.program.value(analysed.parameters[name]) for name in builder.request.wrt]

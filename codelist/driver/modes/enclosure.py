@@ -1,4 +1,4 @@
-"""The function on intervals, its constant parts too. Only `codelist.enclose` asks for this mode."""
+"""Builds the function on intervals, its constant parts too. Only `codelist.enclose` asks for this mode."""
 
 from codelist.analysis.variants.for_intervals import IntervalInterpreter
 from codelist.driver.module_builder import ModuleBuilder

@@ -1,4 +1,4 @@
-"""Iri's bound on rounding error, from one reverse sweep."""
+"""Builds the module for Iri's bound on rounding error, which takes one reverse sweep."""
 
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Second derivatives, as the tangent of the adjoint."""
+"""Builds the module for second derivatives, as the tangent of the adjoint."""
 
 from codelist.driver.modes.matrix_sweeps import add_sweep, matrix_from, sweeps_of_batch, sweeps_of_call
 from codelist.driver.module_builder import ModuleBuilder
@@ -38,6 +38,7 @@ def _item(pair: Expr, position: int) -> Expr:
 
 
 def _add_matrices(builder: ModuleBuilder, prepared: Prepared, forward: Expr, *, has_lanes: bool) -> None:
+    """Publishes `value_grad_hessian` and `hessian`, which run `forward`, the tangent of the gradient."""
     parameters, sweeps, matrix = builder.parameters(), fresh("sweeps"), fresh("matrix")
     body: ir.Block = (
         ir.Assign(

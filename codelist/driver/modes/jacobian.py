@@ -1,4 +1,4 @@
-"""The whole Jacobian, by forward or reverse sweeps."""
+"""Builds the module for the whole Jacobian, by forward or reverse sweeps."""
 
 from codelist.driver.modes.matrix_sweeps import add_sweep, matrix_from, sweeps_of_batch, sweeps_of_call
 from codelist.driver.module_builder import ModuleBuilder

@@ -1,4 +1,4 @@
-"""The function itself, on other numbers. Only the Python API asks for this mode."""
+"""Builds the function itself, on other numbers. Only the Python API asks for this mode."""
 
 from codelist.driver.module_builder import ModuleBuilder
 from codelist.driver.pipeline import prepare
@@ -20,7 +20,10 @@ FUNCTIONS = {
 
 
 def liftable(builder: ModuleBuilder, request: Request, *, for_any_number: bool = False) -> Prepared:
-    """The code list, in which whatever cannot be lifted is a refusal. `request` may know more kinds."""
+    """Returns the code list, in which whatever cannot be lifted is a refusal.
+
+    `request` may know more kinds than the builder's own.
+    """
     interpreter = reading_passive_calls if for_any_number else to_every_order
     prepared = prepare(request, Reader(), Mode.LIFTED, interpreter=interpreter)
     builder.analyses.append(prepared)
@@ -28,6 +31,8 @@ def liftable(builder: ModuleBuilder, request: Request, *, for_any_number: bool =
 
 
 class LiftedTarget:
+    """Holds what is needed to lift the target: its code list, and the functions and rules that it applies."""
+
     def __init__(self, builder: ModuleBuilder, request: Request, *, for_any_number: bool = False) -> None:
         self.builder = builder
         self.prepared = liftable(builder, request, for_any_number=for_any_number)
@@ -38,6 +43,7 @@ class LiftedTarget:
         self.function = program.functions[0]
 
     def add(self, name: str, leading: tuple[Var, ...], body: ir.Block, result: Expr) -> None:
+        """Adds the lifted function to the module, with all that it calls. `leading` are extra parameters."""
         parameters, lines = (*leading, *self.function.parameters), (*body, ir.Jump("return", result))
         main = generated(self.lifting.program, 0, Ref(GENERATED, name), parameters, lines)
         callees = self.lifting.callees()

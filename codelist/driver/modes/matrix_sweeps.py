@@ -1,4 +1,4 @@
-"""What the Jacobian and the Hessian have in common: private sweeps, and a helper that runs them."""
+"""Builds what the Jacobian and the Hessian have in common: private sweeps, and a helper that runs them."""
 
 import importlib.util
 
@@ -15,7 +15,7 @@ from codelist.transform.ad.directions import Lanes
 
 
 def add_sweep(builder: ModuleBuilder, prepared: Prepared, name: str, *, has_lanes: bool) -> Ref:
-    """`name` is "forward" or "reverse"."""
+    """Adds a private sweep to the module and returns its name. `name` is "forward" or "reverse"."""
     sweep = Ref(GENERATED, f"{name}_sweeps" if has_lanes else f"{name}_sweep")
     derivative = "jvp" if name == "forward" else "vjp"
     add_sweeps(builder, prepared, derivative, sweep.name, directions=Lanes() if has_lanes else None)
@@ -31,6 +31,11 @@ def sweeps_of_call(
     *,
     has_lanes: bool,
 ) -> Expr:
+    """Returns the expression for an object that runs the forward and reverse `sweeps` on a call's arguments.
+
+    `skip` counts the leading numbers of the result that are no rows of the matrix, such as a gradient's
+    value.
+    """
     own = prepared.program.functions[0].parameters
     wrt = tuple(own.index(var) for var in builder.entry(prepared).wrt)
     changed = tuple(map(own.index, changed_parameters(prepared.analysed)))
@@ -43,10 +48,12 @@ def sweeps_of_call(
 
 
 def sweeps_of_batch(prepared: Prepared, parameters: tuple[Var, ...], sweeps: tuple[Expr, Expr]) -> Expr:
+    """Returns the expression for an object that runs the forward and reverse `sweeps` on a batch."""
     return helpers.BatchSweeps(*sweeps, op("tuple", *parameters), Const(batched_arguments(prepared)))
 
 
 def matrix_from(builder: ModuleBuilder, sweeps: Expr, *, dense: Ref) -> Expr:
+    """Returns the call that assembles the matrix: of the helper `dense`, unless it is to be sparse."""
     if not builder.request.sparse:
         return dense(sweeps)
     if importlib.util.find_spec("scipy") is None:

@@ -1,4 +1,4 @@
-"""Forward mode."""
+"""Builds the module for forward mode: `jvp`."""
 
 from codelist.driver.lean_copies import add_sweeps
 from codelist.driver.module_builder import ModuleBuilder

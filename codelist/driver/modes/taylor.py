@@ -1,4 +1,4 @@
-"""Taylor coefficients in one variable: the lifted function, on a truncated series."""
+"""Builds the module for Taylor coefficients in one variable: the lifted function, on a truncated series."""
 
 from dataclasses import replace
 
@@ -27,6 +27,7 @@ def build(builder: ModuleBuilder, wanted: tuple[str, ...]) -> None:
 
 
 def _compiled(builder: ModuleBuilder) -> None:
+    """Adds a `taylor` that computes the coefficients by recurrences which the back end compiles."""
     prepared = liftable(builder, builder.request)
     order, size, result = fresh("order"), fresh("size"), fresh("terms")
     entry = builder.entry(prepared)
@@ -42,6 +43,7 @@ def _compiled(builder: ModuleBuilder) -> None:
 
 
 def _lifted(builder: ModuleBuilder) -> None:
+    """Adds a `taylor` that runs the lifted function on a series."""
     request, order = builder.request, fresh("order")
     (name,) = request.wrt
     is_undeclared = request.arguments is None and not request.declared.get(name, Declared()).is_checked

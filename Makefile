@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint benchmark clean
+.PHONY: demo test quick lint benchmark clean
 
 demo: .venv-demo/installed
 	.venv-demo/bin/codelist diff examples/transistor.py:base_current --wrt all -o build/demo
@@ -8,7 +8,10 @@ demo: .venv-demo/installed
 	.venv-demo/bin/python examples/cooling_plate.py
 
 test: lint
-	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -n auto -q
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -n auto --dist worksteal -q
+
+quick: lint
+	OPENBLAS_NUM_THREADS=1 .venv/bin/pytest -n auto --dist worksteal -q --quick
 
 # mypy needs cli/ and templates/ where they are installed: inside the package.
 lint: .venv/installed

@@ -88,15 +88,15 @@ class Compiled:
         return call
 
     def check(self, jacobian=None):
-        """As `harness.check`, or with a Jacobian as `harness.check_exactly`."""
-        subject, derivatives = self.subject, {(name, True, "c"): self.derivative(name) for name in self.names}
-        vjp = derivatives["vjp", True, "c"]
-        derivatives["value_and_grad", True, "c"] = lambda *args: vjp(1.0, *args)
-        options = {"wrt": subject.wrt, "typed": (True,), "backend": "c", "derivatives": derivatives}
+        """Checks the tangent and the adjoint against a known Jacobian, or else against differences."""
+        subject = self.subject
+        subject.derivatives = {(name, True, "c"): self.derivative(name) for name in self.names}
+        vjp = subject.derivatives["vjp", True, "c"]
+        subject.derivatives["value_and_grad", True, "c"] = lambda *args: vjp(1.0, *args)
         if jacobian is None:
-            harness.check(subject.function, *subject.args, **options)
+            harness.check_against_differences(subject, (True,), "c")
         else:
-            harness.check_exactly(subject.function, subject.args, jacobian, **options)
+            harness.check_against_jacobian(subject, jacobian, (True,), "c")
 
 
 def with_warnings_afterwards(function, *args):

@@ -1,8 +1,12 @@
+import gc
 import importlib
 import itertools
 import linecache
+import math
 import sys
 import textwrap
+import zlib
+from collections import defaultdict
 
 import pytest
 
@@ -13,6 +17,8 @@ from codelist.driver.passes import observing
 from codelist.driver.stage_checks import verify_stage
 from codelist.rules import user
 
+QUICK_SHARE = 12  # --quick runs one in this many of each file's tests.
+
 _module_numbers = itertools.count()
 
 
@@ -20,6 +26,39 @@ def pytest_addoption(parser):
     parser.addoption(
         "--update-passes", action="store_true", help="rewrite the expected code in tests/passes/*.txt"
     )
+    parser.addoption(
+        "--quick", action="store_true", help="run a few tests from each file, and deselect the others"
+    )
+
+
+@pytest.hookimpl(trylast=True)  # After -k and -m, so that the subset is one of what they select.
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--quick"):
+        chosen = quick_subset(items)
+        config.hook.pytest_deselected(items=[item for item in items if item not in chosen])
+        items[:] = [item for item in items if item in chosen]
+
+
+def quick_subset(items):
+    """Returns the tests marked `quick`, and a share of each file's others that are not marked `slow`.
+
+    A test runs whole or not at all, so that one which shows as passed has made all of its checks.
+    """
+    chosen, by_file = set(), defaultdict(list)
+    for item in items:
+        if item.get_closest_marker("quick"):
+            chosen.add(item)
+        elif not item.get_closest_marker("slow"):
+            by_file[item.path].append(item)
+    for candidates in by_file.values():
+        # The order of hashes spreads the choice over the file, and hardly changes when a test is added.
+        candidates.sort(key=lambda item: zlib.crc32(item.name.encode()))
+        chosen.update(candidates[: math.ceil(len(candidates) / QUICK_SHARE)])
+    return chosen
+
+
+def pytest_collection_finish():
+    gc.freeze()  # The libraries and the tests stay to the end, so the collector need not walk them.
 
 
 @pytest.fixture(autouse=True, scope="session")

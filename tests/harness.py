@@ -3,17 +3,15 @@
 import copy
 import dataclasses
 import inspect
-import os
 import re
 import warnings
-import zlib
 
 import mpmath
 import numpy as np
 import pytest
 
 import codelist
-from codelist.driver.generate import generate
+from codelist.driver.generate import Generator
 from codelist.frontend.source.signatures import annotations_of, resolve_wrt
 from codelist.ir import values as kinds
 from codelist.jit.cache import Variant
@@ -24,9 +22,6 @@ ROUNDING = 1e-11  # Between two exact derivatives.
 DIFFERENCES = 2e-7  # Between a derivative and extrapolated differences.
 CURVATURES = 1e-9  # Between a second derivative and its reference, entry by entry.
 MODES = {"jvp": "tangent", "jacobian": "jacobian"}
-# Each check also tries Jacobians and second derivatives in one of this many tests, with types.
-FURTHER_SHARE = int(os.environ.get("CODELIST_TEST_SHARE", "48"))
-UNTYPED_ALIASING_SHARE = min(FURTHER_SHARE, 4)  # That check is slow to generate without types.
 
 
 def parts_of(value):
@@ -101,6 +96,7 @@ class Subject:
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore", category=RuntimeWarning):
             self.value = function(*self.after)
         self.rules = set()
+        self.generators = {}  # Analysis is half of the cost, so the modes share it, as in `codelist diff`.
 
     def bind(self, args):
         bound = self.signature.bind(*args)
@@ -137,7 +133,9 @@ class Subject:
             declared=annotations_of(self.function),
             sparse=sparse,
         )
-        module = generate(request, MODES.get(name, "adjoint"), only=name)
+        generator = self.generators.setdefault((typed, backend), Generator(request))
+        generator.request = request
+        module = generator.module(MODES.get(name, "adjoint"), only=name)
         self.rules |= module.rules
         assert_has_kind(self.value, module.result)
         assert not re.search(r"(import|from) codelist", module.text), "generated code must stand alone"
@@ -184,21 +182,27 @@ def assert_close(found, expected, tolerance, message=""):
     np.testing.assert_allclose(found, expected, rtol=tolerance, atol=floor, equal_nan=False, err_msg=message)
 
 
-def check(
-    function,
-    *args,
-    wrt=None,
-    typed=(True, False),
-    backend="python",
-    derivatives=None,
-    further=None,
-    second=None,
-):
-    """Differences for the tangent, the dot-product identity for the adjoint. Returns the rules applied.
+def check(function, *args, wrt=None, typed=(True, False), derivatives=None, second=None):
+    """Checks first derivatives, Jacobians and second derivatives. Returns the rules applied.
 
-    `second` replaces `check_second_order`, at a point where differences of the derivative tell nothing.
+    The last two are checked for the first of `typed`. `second` replaces `check_second_order`, where
+    differences of the derivative tell nothing or a second derivative is refused.
     """
-    subject, rng = Subject(function, args, wrt, derivatives), np.random.default_rng(0)
+    subject = Subject(function, args, wrt, derivatives)
+    check_against_differences(subject, typed)
+    check_jacobians(subject, typed[0])
+    (second or check_second_order)(subject, typed[0])
+    return subject.rules
+
+
+def check_first_order(function, *args, wrt=None, typed=(True, False), backend="python", derivatives=None):
+    """Checks only the tangent, the adjoint and the gradient, on any back end."""
+    check_against_differences(Subject(function, args, wrt, derivatives), typed, backend)
+
+
+def check_against_differences(subject, typed=(True, False), backend="python"):
+    """Checks the tangent against differences, and the adjoint by the dot-product identity."""
+    rng = np.random.default_rng(0)
     directions = rng.uniform(-1, 1, (2, flatten(subject.inputs).size))
     seeds = rng.uniform(-1, 1, (2, flatten(subject.value).size))
     expected = [subject.differences(direction) for direction in directions]
@@ -214,31 +218,15 @@ def check(
         if isinstance(subject.value, float):
             gradient = flatten(subject.call(subject.derivative("value_and_grad", is_typed, backend)))
             assert_close(gradient @ direction, tangent, ROUNDING, f"gradient, {label}")
-    if further or (further is None and backend == "python" and derivatives is None and is_sampled()):
-        for is_typed in typed if further else typed[:1]:
-            check_jacobians(subject, is_typed)
-            try:
-                (second or check_second_order)(subject, is_typed)
-            except codelist.CodelistError as error:
-                if not further and "keeps differentiated values in globals" in str(error):
-                    pytest.xfail("a second derivative through globals is refused")
-                raise
-    return subject.rules
-
-
-def is_sampled(share=FURTHER_SHARE):
-    test = os.environ.get("PYTEST_CURRENT_TEST", "").rpartition("::")[2]
-    return share and zlib.crc32(test.encode()) % share == 0
 
 
 def check_jacobians(subject, is_typed, backend="python", expected=None):
     """Sweeps with many lanes, forwards, backwards and coloured. By default, against one lane at a time."""
     columns, rows = flatten(subject.inputs).size, flatten(subject.value).size
-    if not 0 < columns <= 200:
-        return
     if expected is None:
         jvp = subject.derivative("jvp", is_typed, backend)
         expected = np.reshape([subject.tangent(jvp, unit) for unit in np.eye(columns)], (columns, rows)).T
+    expected = np.reshape(np.asarray(expected, float), (rows, columns))
     for sparse in (False, True):
         jacobian = subject.derivative("jacobian", is_typed, backend, sparse)
         # The module is told of far too many outputs, and then of one, so that it tries both sweeps.
@@ -256,11 +244,12 @@ def check_second_order(subject, is_typed):
     """Both modes over both modes, also at a zero seed, which first-order code takes short cuts for."""
     rng = np.random.default_rng(1)
     for make, model in ((codelist.vjp, subject.value), (codelist.jvp, subject.inputs)):
-        inner, derivatives = make(subject.function, subject.wrt), {}
+        inner = make(subject.function, subject.wrt)
+        derivatives = subject.derivatives.setdefault(("of", make), {})
         wrt = (next(iter(inspect.signature(inner).parameters)), *subject.wrt)
         for size in (1.0, 0.0):
             seed = shaped_like(model, size * rng.uniform(-1, 1, flatten(model).size))
-            check(inner, seed, *subject.args, wrt=wrt, typed=(is_typed,), derivatives=derivatives)
+            check_first_order(inner, seed, *subject.args, wrt=wrt, typed=(is_typed,), derivatives=derivatives)
 
 
 def hessian_of_sum(subject, is_typed, weights=1.0):
@@ -290,6 +279,12 @@ def has_no_second_order(subject, is_typed):
         assert re.match(r"\S+\.py:\d+: ", str(refusal))
     else:
         assert np.isnan(found).any()
+
+
+def keeps_values_in_globals(subject, is_typed):
+    """Checks the refusal to differentiate again what stores differentiated values outside its arguments."""
+    with pytest.raises(codelist.CodelistError, match="keeps differentiated values in globals"):
+        hessian_of_sum(subject, is_typed)
 
 
 def at_a_kink(subject, is_typed):
@@ -334,22 +329,15 @@ def check_at(function, points, **options):
         check(function, *point, derivatives=derivatives, **options)
 
 
-def check_exactly(
-    function,
-    args,
-    jacobian,
-    wrt=None,
-    typed=(True, False),
-    backend="python",
-    modes=("jvp", "vjp"),
-    second=None,
-    derivatives=None,
-):
-    """Against a known Jacobian, entry by entry and to a relative tolerance. Returns the rules applied.
+def check_exactly(function, args, jacobian, wrt=None):
+    """Checks both modes and the Jacobians against a known Jacobian."""
+    subject = Subject(function, args, wrt)
+    check_against_jacobian(subject, jacobian)
+    check_jacobians(subject, True, expected=jacobian)
 
-    `second` checks second derivatives, if anything is known about them.
-    """
-    subject = Subject(function, args, wrt, derivatives)
+
+def check_against_jacobian(subject, jacobian, typed=(True, False), backend="python", modes=("jvp", "vjp")):
+    """Checks the tangent and the adjoint entry by entry, to a relative tolerance."""
     rows, columns = flatten(subject.value).size, flatten(subject.inputs).size
     expected = np.reshape(np.asarray(jacobian, float), (rows, columns))
     for is_typed in typed:
@@ -366,11 +354,6 @@ def check_exactly(
             np.testing.assert_allclose(
                 matrix, expected, rtol=ROUNDING, atol=floor, equal_nan=False, err_msg=message
             )
-    if backend == "python" and len(modes) == 2 and is_sampled():
-        check_jacobians(subject, typed[0], expected=expected)
-        if second:
-            second(subject, typed[0])
-    return subject.rules
 
 
 def precise_gradient(reference, point):
@@ -411,21 +394,14 @@ def changing_argument(function):
 
 
 def with_later_changes(function, args, wrt=None):
-    """The function, arguments and `wrt` for the aliasing check, or None if it does not apply."""
+    """Returns the function, arguments and `wrt` for the aliasing check. The first argument is an array.
+
+    A view must stay a view, a copy a copy, and the reverse sweep must not read what has since changed.
+    """
     subject = Subject(function, args, wrt)
-    first, *others = subject.signature.parameters
-    if not isinstance(args[0], np.ndarray) or first not in subject.wrt:
-        return None
+    _, *others = subject.signature.parameters
     result = subject.value
     is_writable = isinstance(result, np.ndarray) and result.flags.writeable and result.dtype.kind == "f"
     wrapped = changing_result(function) if is_writable else changing_argument(function)
     wrt = ("first", "rest") if others and set(others) <= set(subject.wrt) else "first"
     return wrapped, (args[0], args[1:]), wrt
-
-
-def check_aliasing(function, *args, wrt=None, further=None):
-    """A view must stay a view, a copy a copy, and the reverse sweep must not read what has since changed."""
-    if changing := with_later_changes(function, args, wrt):
-        wrapped, args, wrt = changing
-        typed = (True, False) if is_sampled(UNTYPED_ALIASING_SHARE) else (True,)
-        check(wrapped, *args, wrt=wrt, typed=typed, further=further, second=check_hessian_product)

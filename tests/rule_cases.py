@@ -3,18 +3,20 @@
 import dataclasses
 import functools
 import importlib
+import inspect
 import pkgutil
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import harness
 from codelist.rules.registry import name_of
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, eq=False)
 class Case:
-    name: str  # Of the rule that the case must apply.
+    names: tuple  # Of the rules that the case must apply.
     function: object
     args: tuple
     wrt: object = "all"
@@ -22,23 +24,45 @@ class Case:
     reference: object = None  # An mpmath version of a scalar function.
     second: object = None  # Checks second derivatives, where differences of the first cannot.
 
+    @property
+    def is_exact(self):
+        """Whether its Jacobian is known, as it must be at a kink or an extreme point."""
+        return self.jacobian is not None or self.reference is not None
+
+    @functools.cached_property
     def exact_jacobian(self):
         """None if differences are the reference."""
         if self.reference is None:
-            return self.jacobian
+            return None if self.jacobian is None else np.asarray(self.jacobian, float)
         expected = harness.precise_gradient(self.reference, self.args)
         names = harness.resolve_wrt(self.function, "all")
         return [expected[names.index(name)] for name in harness.resolve_wrt(self.function, self.wrt)]
 
-    def run(self):
-        jacobian, second = self.exact_jacobian(), self.second
+    @property
+    def second_order_check(self):
+        """None if nothing is known of the second derivative."""
+        if self.second:
+            return self.second
         if self.reference is not None and self.wrt == "all":
-            second = second or curvatures(self.reference, [self.args])
-        if jacobian is not None:
-            return harness.check_exactly(self.function, self.args, jacobian, self.wrt, second=second)
-        applied = harness.check(self.function, *self.args, wrt=self.wrt, second=second)
-        harness.check_aliasing(self.function, *self.args, wrt=self.wrt, further=False if second else None)
-        return applied
+            return curvatures(self.reference, [self.args])
+        return None if self.is_exact else harness.check_second_order
+
+    @property
+    def is_smooth(self):
+        """Whether differences of the first derivative can confirm the second."""
+        return self.second_order_check in (harness.check_second_order, harness.check_hessian_product)
+
+    @property
+    def can_alias(self):
+        """Whether the first argument is a differentiated array, which the aliasing check can change."""
+        first = next(iter(inspect.signature(self.function).parameters))
+        return isinstance(self.args[0], np.ndarray) and first in harness.resolve_wrt(self.function, self.wrt)
+
+    def with_later_changes(self):
+        """Returns the function, arguments and `wrt` for the aliasing check."""
+        if self.is_exact:
+            pytest.skip("the aliasing check needs differences, which are no reference at this point")
+        return harness.with_later_changes(self.function, self.args, self.wrt)
 
 
 def curvatures(reference, points):
@@ -46,7 +70,12 @@ def curvatures(reference, points):
 
 
 def case(name, function, *args, **options):
-    return Case(canonical(name), function, args, **options)
+    return case_for_several([name], function, *args, **options)
+
+
+def case_for_several(names, function, *args, **options):
+    """Returns one case that applies several rules."""
+    return Case(tuple(map(canonical, names)), function, args, **options)
 
 
 def canonical(name):
@@ -66,5 +95,9 @@ def sample(*shape, low=-2.0, high=2.0, seed=0):
 
 
 def all_cases():
-    files = sorted((Path(__file__).parent / "rules" / "cases").glob("[a-z]*.py"))
-    return {file.stem: importlib.import_module(f"rules.cases.{file.stem}").CASES for file in files}
+    """Returns the cases of each table, by labels that name their rules for `pytest -k`."""
+    tables = {}
+    for file in sorted((Path(__file__).parent / "rules" / "cases").glob("[a-z]*.py")):
+        cases = importlib.import_module(f"rules.cases.{file.stem}").CASES
+        tables[file.stem] = {f"{file.stem}-{k}-{'+'.join(case.names)}": case for k, case in enumerate(cases)}
+    return tables

@@ -164,7 +164,7 @@ ROUNDED_BY_FIRST_RESULT = np.vectorize(lambda v: 0 if v < 1 else v * v)
     ],
 )
 def test_right(function):
-    check(function, X, typed=(True,), further=False)
+    check(function, X, typed=(True,))
 
 
 def sorted_by_median(x):

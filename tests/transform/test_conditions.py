@@ -211,7 +211,7 @@ def subtracted_from_a_slice(x):
     ],
 )
 def test_against_differences(function):
-    check(function, np.array([0.7, -1.3, 0.4]), typed=(True,), further=False)
+    check(function, np.array([0.7, -1.3, 0.4]), typed=(True,))
 
 
 def test_a_zero_exponent_gives_no_slope_at_a_zero_base():

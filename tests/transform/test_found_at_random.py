@@ -285,7 +285,7 @@ def calls_a_closure(x):
     ],
 )
 def test_checkpoints_change_no_result(function):
-    check(function, X, typed=(True,), further=False)
+    check(function, X, typed=(True,))
 
 
 def changes_its_rows(x):
@@ -355,7 +355,7 @@ def fills_a_list(x, source):
 
 @pytest.mark.parametrize("source", [range(1, 4), np.array([1.0, 2.0]), {1: 2.0, 3: 4.0}], ids=type)
 def test_a_list_made_of_any_passive_iterable_takes_differentiated_items(source):
-    check(fills_a_list, X, source, further=False)
+    check(fills_a_list, X, source)
 
 
 def turns_an_unpacked_item(x):
@@ -364,7 +364,7 @@ def turns_an_unpacked_item(x):
 
 
 def test_a_real_item_of_a_mixed_list_gets_a_real_adjoint():
-    check(turns_an_unpacked_item, X, typed=(True,), further=False)
+    check(turns_an_unpacked_item, X, typed=(True,))
 
 
 def counts_by_tests(x):
@@ -379,7 +379,7 @@ def subtracts_unsigned_weights(x):
 
 @pytest.mark.parametrize("function", [counts_by_tests, subtracts_unsigned_weights])
 def test_a_bool_or_a_small_integer_is_no_adjoint_by_itself(function):
-    check(function, X, further=False)
+    check(function, X)
 
 
 def real_item_of_a_mixed_list(x):
@@ -456,7 +456,7 @@ def real_or_complex_items(x):
     ],
 )
 def test_a_real_number_gets_no_complex_adjoint(function):
-    check(function, X, typed=(True,), further=False)
+    check(function, X, typed=(True,))
 
 
 def marked_recursion(x, depth=1):
@@ -473,7 +473,7 @@ def calls_a_marked_loop_from_another(x):
 
 
 def test_a_marked_loop_calls_another():
-    check(calls_a_marked_loop_from_another, X, typed=(True,), further=False)
+    check(calls_a_marked_loop_from_another, X, typed=(True,))
 
 
 def column_into_row(matrix, row, column):
@@ -483,9 +483,9 @@ def column_into_row(matrix, row, column):
 
 def test_a_store_that_overlaps_its_source_is_refused_only_if_numpy_garbles_it():
     matrix = np.arange(9.0).reshape(3, 3)
-    check(column_into_row, matrix, 1, 1, further=False)
+    check(column_into_row, matrix, 1, 1)
     if column_into_row(matrix.copy(), 1, 2)[1].tolist() == [4, 25, 64]:
-        check(column_into_row, matrix, 1, 2, further=False)
+        check(column_into_row, matrix, 1, 2)
     else:
         with pytest.raises(NotImplementedError, match="store a copy"):
             codelist.vjp(column_into_row)(matrix, matrix.copy(), 1, 2)

@@ -117,7 +117,7 @@ def with_shared_cells():
     ],
 )
 def test_a_derivative_is_found_by_every_way(function):
-    check(function, X, further=False)
+    check(function, X)
     expected = [codelist.jvp(function)(unit, X)[1] for unit in np.eye(3)]
     np.testing.assert_allclose(codelist.jacobian(function)(X), np.transpose(expected))
 
@@ -167,7 +167,7 @@ def test_a_store_that_another_object_would_show_is_refused(name):
 
 
 def test_views_that_do_not_overlap_are_separate():
-    check(Mesh().beside_a_view, X, further=False)
+    check(Mesh().beside_a_view, X)
 
 
 @functools.cache
@@ -180,7 +180,7 @@ def test_a_cached_object_is_only_shown_a_value():
         the_log().log(logging.DEBUG, "%s", x)
         return x @ x
 
-    check(logs, X, further=False)
+    check(logs, X)
 
 
 def test_an_argument_that_the_target_holds_too():

@@ -215,4 +215,4 @@ def keeps_values_by_name(x, state):
     ],
 )
 def test_state_that_is_no_cache_is_differentiated(function):
-    check(function, X, Stateful(), wrt="x", typed=(True,), further=False)
+    check(function, X, Stateful(), wrt="x", typed=(True,))

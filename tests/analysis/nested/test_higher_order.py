@@ -125,7 +125,7 @@ def relaxed(spring, settings):
 
 
 def test_objects_and_containers():
-    check(relaxed, Spring(0.7, sample(2)), {"scale": 1.3}, wrt="all", typed=(True,), further=True)
+    check(relaxed, Spring(0.7, sample(2)), {"scale": 1.3}, wrt="all", typed=(True,))
 
 
 def test_without_types():
@@ -134,7 +134,7 @@ def test_without_types():
         work[1:] *= work[:-1]
         return sum(each * each for each in work)
 
-    check(folded, sample(3), 0.7, wrt="all", typed=(False,), further=True)
+    check(folded, sample(3), 0.7, wrt="all", typed=(False,))
 
 
 MODEL = """

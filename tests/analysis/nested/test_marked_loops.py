@@ -88,7 +88,7 @@ def jacobi(load, given):
 def test_fixed_point_in_place(solver, form):
     load = sample(4)
     answer = gauss_seidel(load, sample(4, seed=1))
-    check(solver, load, form(answer), wrt="all", typed=(True,), further=False)
+    check(solver, load, form(answer), wrt="all", typed=(True,))
     assert codelist.jacobian(solver)(load, form(answer))[1, 1] != 0
 
 
@@ -155,11 +155,11 @@ def with_objects(u, rate, steps):
 
 @pytest.mark.parametrize("function", [swapping, with_objects])
 def test_checkpoints(function):
-    check(function, sample(3), sample(3, seed=1), 7, wrt="u,rate", further=False)
+    check(function, sample(3), sample(3, seed=1), 7, wrt="u,rate")
 
 
 def test_checkpoints_under_other_modes():
-    check(in_place, sample(3), sample(3, seed=1), 5, wrt="u,rate", typed=(True,), further=True)
+    check(in_place, sample(3), sample(3, seed=1), 5, wrt="u,rate", typed=(True,))
 
 
 @pytest.mark.parametrize(("steps", "repeats"), [(0, 0), (1, 0), (4, 1), (10, 2), (11, 3), (35, 4), (50, 5)])

@@ -324,4 +324,4 @@ class Point:
 
 
 def test_a_record_may_name_what_only_a_refused_branch_would_bind():
-    check(lambda a: sum(astuple(Point(a, a * a))), 0.7, typed=(True,), further=False)
+    check(lambda a: sum(astuple(Point(a, a * a))), 0.7, typed=(True,))

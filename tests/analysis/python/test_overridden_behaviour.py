@@ -77,7 +77,7 @@ def uses_replaced_defaults(x):
     "function", [reads_through_a_hook, copies_without_a_handle, copies_frozen_slots, uses_replaced_defaults]
 )
 def test_what_runs_is_differentiated(function):
-    check(function, X, further=False)
+    check(function, X)
 
 
 def reads_an_altered_attribute(x):

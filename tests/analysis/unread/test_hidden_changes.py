@@ -34,7 +34,7 @@ def extends_by_its_own_items(x):
 
 @pytest.mark.parametrize("function", [extends_until_an_exception, extends_by_its_own_items])
 def test_a_list_is_extended_item_by_item(function):
-    check(function, X, further=False)
+    check(function, X)
 
 
 def stores_through_the_dict(x):
@@ -161,7 +161,7 @@ def logs_its_argument(x):
 
 
 def test_what_is_only_written_out_is_no_offence():
-    check(logs_its_argument, X, further=False)
+    check(logs_its_argument, X)
 
 
 def test_a_class_too_large_to_read_does_not_swallow_a_derivative(module_from):

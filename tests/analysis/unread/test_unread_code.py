@@ -182,7 +182,7 @@ def reshapes_in_place(x):
     ],
 )
 def test_the_derivative_is_right(function):
-    check(function, X, typed=(True,), further=False)
+    check(function, X, typed=(True,))
 
 
 def test_a_method_that_a_later_argument_replaces():

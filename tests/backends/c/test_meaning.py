@@ -501,7 +501,9 @@ def counted_by_the_callee(x, count):
     "function", [handed_on, assigned_in_a_branch, changed_under_another_name, counted_by_the_callee]
 )
 def test_a_captured_variable_whose_value_depends_on_the_path(function):
-    harness.check_at(function, [(V, 3), (V, 1), (V, 0)], wrt="x", typed=(True,), backend="c")
+    options = {"wrt": "x", "typed": (True,), "backend": "c", "derivatives": {}}
+    for count in (3, 1, 0):
+        harness.check_first_order(function, V, count, **options)
 
 
 # Types.

@@ -1,7 +1,6 @@
-"""Every rule case on the C back end. Set CODELIST_TEST_SHARE=1 to give all of them the further checks too."""
+"""Every check of every rule case on the C back end, each as a test of its own."""
 
-import contextlib
-import zlib
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -30,29 +29,22 @@ COMPLETED = {
 }
 
 
-def is_in_share(label, share):
-    return zlib.crc32(label.encode()) % min(share, harness.FURTHER_SHARE or share) == 0
-
-
-def labelled(table, cases):
-    """Cases that share one check are listed once."""
-    distinct = {id(own): own for own in (getattr(each, "case", each) for each in cases)}
-    return {f"{table}-{k}-{case.name}": case for k, case in enumerate(distinct.values())}
-
-
-TABLES = {table: labelled(table, cases) for table, cases in all_cases().items()}
+TABLES = all_cases()
+# These are the tables whose kernels compute addresses in arrays.
+SANITIZED = ["arrays", "calculus", "linalg", "products", "reductions", "selection", "shapes"]
 
 
 def is_list_of_floats(value):
     return type(value) is list and value and all(isinstance(item, float) for item in value)
 
 
+def with_arrays(args):
+    return tuple(np.array(each) if is_list_of_floats(each) else each for each in args)
+
+
 def without_lists(case):
     """Kernels neither differentiate nor return lists, so the case reaches more with arrays and tuples."""
-    function, args = (
-        case.function,
-        tuple(np.array(each) if is_list_of_floats(each) else each for each in case.args),
-    )
+    function, args = case.function, with_arrays(case.args)
     try:
         value = harness.Subject(function, args, case.wrt).value
     except (AttributeError, TypeError, ValueError):  # The case is about what only lists can do.
@@ -64,80 +56,112 @@ def without_lists(case):
     return replace(case, args=args) if any(map(is_list_of_floats, case.args)) else case
 
 
-def checked(case):
-    """Without kernels, the module is the Python back end's, which has its own tests."""
+@functools.lru_cache(maxsize=1)  # The checks of one case run one after another.
+def compiled_form(case):
+    """Returns the case, or its form without lists if only that has kernels, and its module."""
     compiled = Compiled(case.function, case.args, case.wrt)
-    if compiled.has_kernels:
-        compiled.check(case.exact_jacobian())
-    return compiled
-
-
-def check_aliasing(case):
-    changing = case.jacobian is case.reference is None and harness.with_later_changes(
-        case.function, case.args, case.wrt
-    )
-    if changing and (compiled := Compiled(*changing)).has_kernels:
-        compiled.check()
-
-
-def check_further(case):
-    subject, jacobian = harness.Subject(case.function, case.args, case.wrt), case.exact_jacobian()
-    shape = harness.flatten(subject.value).size, harness.flatten(subject.inputs).size
-    with np.errstate(all="ignore"):  # Else the harness's filter of warnings would make kernels decline.
-        expected = None if jacobian is None else np.reshape(np.asarray(jacobian, float), shape)
-        harness.check_jacobians(subject, True, "c", expected)
-        if jacobian is None and case.second is None:
-            harness.check_hessian_product(subject, True, "c")
-
-
-def completes_in_c(label, case):
-    compiled = checked(case)
     if not compiled.has_kernels and (plainer := without_lists(case)) is not case:
-        case, compiled = plainer, checked(plainer)
-    # A view of an argument is never a kernel's result, so only the aliasing check compiles its lowering.
-    gives_view = compiled.obstacle and "part of an argument" in compiled.obstacle.message
-    if gives_view or (compiled.has_kernels and is_in_share(f"aliasing {label}", 12)):
-        check_aliasing(case)
+        return plainer, Compiled(plainer.function, plainer.args, plainer.wrt)
+    return case, compiled
+
+
+def require_kernels(compiled):
     if not compiled.has_kernels:
-        return False
-    has_short_axes = any(1 < length <= 4 for leaf in harness.leaves(case.args) for length in np.shape(leaf))
-    if has_short_axes and is_in_share(f"loops {label}", 4):
-        with unknown_lengths():
-            checked(case)
-    if is_in_share(f"further {label}", 40):
-        check_further(case)
+        pytest.skip("it has no kernels, so its module is the Python back end's")
+
+
+def with_kernels(case):
+    case, compiled = compiled_form(case)
+    require_kernels(compiled)
+    return case, compiled.subject
+
+
+@functools.cache  # A table's count takes the answers from the tests of its cases, if they ran here.
+def completes_in_c(case):
+    """Checks the case's kernels, and returns whether they did all the work."""
+    case, compiled = compiled_form(case)
+    if compiled.has_kernels:
+        compiled.check(case.exact_jacobian)
     return compiled.has_run_in_c_alone
 
 
-@contextlib.contextmanager
-def collecting(failures, label):
-    try:
-        yield
-    except Exception as error:
-        error.add_note(f"in the case {label}")
-        failures.append(error)
+def first_order(case):
+    completes_in_c(case)
+    require_kernels(compiled_form(case)[1])
 
 
-@pytest.mark.parametrize("table", TABLES)
-def test_the_cases_are_right_and_enough_of_them_run_in_c(table):
-    failures, completed = [], 0
-    for label, case in TABLES[table].items():
-        with collecting(failures, label):
-            completed += completes_in_c(label, case)
-    if failures:
-        raise ExceptionGroup(f"{len(failures)} cases failed", failures)
-    assert completed >= COMPLETED.get(table, 0)
+def jacobians(case):
+    case, subject = with_kernels(case)
+    with np.errstate(all="ignore"):  # Else the harness's filter of warnings would make kernels decline.
+        harness.check_jacobians(subject, True, "c", case.exact_jacobian)
 
 
-def check_a_sample_with_loops():
-    """Runs in a process of its own, and prints how many cases completed."""
-    tables = "arrays calculus linalg products reductions selection shapes".split()
-    cases = [case for table in tables for label, case in TABLES[table].items() if is_in_share(label, 20)]
+def second_order(case):
+    if not case.is_smooth:
+        pytest.skip("differences cannot confirm a second derivative at this point")
+    _, subject = with_kernels(case)
+    with np.errstate(all="ignore"):
+        harness.check_hessian_product(subject, True, "c")
+
+
+def aliasing(case):
+    case, plain = compiled_form(case)
+    # A view of an argument is never a kernel's result, so only this check compiles its lowering.
+    if not (plain.obstacle and "part of an argument" in plain.obstacle.message):
+        require_kernels(plain)
+    if not case.can_alias:
+        pytest.skip("its first argument stays a list")
+    compiled = Compiled(*case.with_later_changes())
+    require_kernels(compiled)
+    compiled.check()
+
+
+def loops(case):
+    """Checks the vector loops that longer axes would get, since short ones are unrolled."""
+    case, _ = with_kernels(case)
     with unknown_lengths():
-        print(sum(checked(case).has_run_in_c_alone for case in cases))
+        compiled = Compiled(case.function, case.args, case.wrt)
+        require_kernels(compiled)
+        compiled.check(case.exact_jacobian)
 
 
-def test_a_sample_is_clean_under_the_sanitizers():
-    assert (
-        int(run_sanitized("from backends.c import test_rule_cases as t; t.check_a_sample_with_loops()")) >= 10
-    )
+def checks_of(case):
+    checks = [first_order, jacobians, second_order]
+    as_arrays = replace(case, args=with_arrays(case.args))
+    if as_arrays.can_alias:
+        checks.append(aliasing)
+    if any(1 < length <= 4 for leaf in harness.leaves(as_arrays.args) for length in np.shape(leaf)):
+        checks.append(loops)
+    return checks
+
+
+@pytest.mark.parametrize(
+    ("case", "check"),
+    [
+        pytest.param(case, check, id=f"{label}-{check.__name__}")
+        for table in TABLES.values()
+        for label, case in table.items()
+        for check in checks_of(case)
+    ],
+)
+def test_rule(case, check):
+    check(case)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("table", COMPLETED)
+def test_enough_cases_run_in_c(table):
+    assert sum(map(completes_in_c, TABLES[table].values())) >= COMPLETED[table]
+
+
+def check_with_loops(table):
+    """Runs in a process of its own, and prints how many cases completed."""
+    with unknown_lengths():
+        print(sum(map(completes_in_c, TABLES[table].values())))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("table", SANITIZED)
+def test_the_cases_are_clean_under_the_sanitizers(table):
+    completed = run_sanitized(f"from backends.c import test_rule_cases as t; t.check_with_loops({table!r})")
+    assert int(completed) >= COMPLETED[table]

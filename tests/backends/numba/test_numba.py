@@ -14,7 +14,7 @@ from workloads import WORKLOADS, arguments
 
 import codelist
 from codelist.cli.main import main
-from harness import check, flatten
+from harness import check_first_order, flatten
 
 GAIN = 1.5
 
@@ -47,7 +47,7 @@ def mixed(x, a):
 
 
 def test_lists_jumps_slices_and_tuples():
-    check(mixed, np.array([0.5, -1.5, 2.0]), 1.3, wrt="all", typed=[True], backend="numba")
+    check_first_order(mixed, np.array([0.5, -1.5, 2.0]), 1.3, wrt="all", typed=[True], backend="numba")
 
 
 def shifted(x, by=GAIN):
@@ -64,7 +64,7 @@ def whole_arrays(m, v):
 
 
 def test_products_reductions_defaults_and_elif():
-    check(
+    check_first_order(
         whole_arrays,
         np.arange(9.0).reshape(3, 3) / 7,
         np.array([0.5, -1.5, 2.0]),

@@ -73,7 +73,7 @@ def calls_inside_text(x):
     ],
 )
 def test_the_value_is_pythons(function):
-    check(function, X, typed=(True,), further=False)
+    check(function, X, typed=(True,))
 
 
 def keeps_generators(x):

@@ -1,4 +1,3 @@
-import functools
 import math
 
 import mpmath as mp
@@ -7,7 +6,7 @@ from scipy import stats
 
 import harness
 from codelist.rules.scipy.densities import CONTINUOUS, METHODS
-from rule_cases import canonical, case, sample
+from rule_cases import case, case_for_several, sample
 
 FROZEN = "scipy.stats._distn_infrastructure.rv_continuous_frozen"
 FROZEN_NORMAL = "scipy.stats._multivariate.multivariate_normal_frozen"
@@ -35,24 +34,13 @@ def every_method(name):
     args = (1.9 if name == "pareto" else 0.9, (2.5, 1.5)[:count], 0.2, 1.3)
     tail_wrt = ("x", "loc", "scale") if name == "t" else "all"
     return [
-        *sharing([f"scipy.stats.{name}.{method}" for method in METHODS[:2]], densities, *args),
-        *sharing([f"scipy.stats.{name}.{method}" for method in METHODS[2:]], tails, *args, wrt=tail_wrt),
+        sharing([f"scipy.stats.{name}.{method}" for method in METHODS[:2]], densities, *args),
+        sharing([f"scipy.stats.{name}.{method}" for method in METHODS[2:]], tails, *args, wrt=tail_wrt),
     ]
 
 
-class Shared:
-    """A case for one of several rules that a single check applies."""
-
-    def __init__(self, name, run, case):
-        self.name, self.run, self.case = name, run, case
-
-
 def sharing(names, function, *args, wrt="all"):
-    run = functools.cache(
-        lambda: harness.check(function, *args, wrt=wrt, second=harness.check_hessian_product)
-    )
-    common = case(names[0], function, *args, wrt=wrt)
-    return [Shared(canonical(name), run, common) for name in names]
+    return case_for_several(names, function, *args, wrt=wrt, second=harness.check_hessian_product)
 
 
 def frozen_methods(frozen):
@@ -101,14 +89,14 @@ CASES = [
     known("gamma.logpdf", lambda x: stats.gamma.logpdf(x, 1.0), 0.0, jacobian=[-1]),
     known("uniform.logpdf", lambda s: stats.uniform.logpdf([1.0, 3.0], 0, s), 2.0, jacobian=[-0.5, 0]),
     known("laplace.logpdf", lambda x: stats.laplace.logpdf(x), 0.0, jacobian=[0]),
-    *masses("poisson"),
-    *masses("bernoulli"),
-    *masses("binom", 5),
-    *masses("nbinom", 2.5),
+    masses("poisson"),
+    masses("bernoulli"),
+    masses("binom", 5),
+    masses("nbinom", 2.5),
     known("nbinom.logpmf", lambda n, p: stats.nbinom.logpmf(COUNTS, n, p), 2.5, 0.3),
     known("poisson.pmf", lambda mu: stats.poisson.pmf(COUNTS, mu), 0.0, jacobian=[-1, 1, 0, 0]),
     known("binom.pmf", lambda p: stats.binom.pmf([3, 4, 5], 5, p), 1.0, jacobian=[0, -5, 5]),
-    *frozen_methods(stats.gamma(2.5, scale=[1.0, 2.0])),
+    frozen_methods(stats.gamma(2.5, scale=[1.0, 2.0])),
     case(f"{FROZEN}.logpdf", lambda x: stats.norm(0, 2).logpdf(x), sample(3)),
     case(f"{FROZEN}.cdf", lambda x: SKEWED.cdf(x), 0.4, second=harness.has_no_second_order),
     *(

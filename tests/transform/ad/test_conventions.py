@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from harness import check_exactly
+from harness import Subject, check_against_jacobian, check_exactly
 
 INF = math.inf
 ON_SCALARS = {
@@ -40,12 +40,18 @@ ON_ARRAYS = {
 }
 
 
-@pytest.mark.parametrize("backend", ["python", "numba"])
+def check_under_numba(function, args, jacobian):
+    check_against_jacobian(Subject(function, args, "all"), jacobian, typed=(True,), backend="numba")
+
+
 @pytest.mark.parametrize("name", ON_SCALARS)
-def test_on_scalars(name, backend):
-    check_exactly(
-        *ON_SCALARS[name], wrt="all", backend=backend, typed=(True, False) if backend == "python" else [True]
-    )
+def test_on_scalars(name):
+    check_exactly(*ON_SCALARS[name], wrt="all")
+
+
+@pytest.mark.parametrize("name", ON_SCALARS)
+def test_on_scalars_under_numba(name):
+    check_under_numba(*ON_SCALARS[name])
 
 
 @pytest.mark.parametrize("name", ON_ARRAYS)
@@ -55,4 +61,4 @@ def test_on_arrays(name):
 
 @pytest.mark.parametrize("name", ["a tie in an array", "what where discards", "a vertical slope"])
 def test_on_arrays_under_numba(name):
-    check_exactly(*ON_ARRAYS[name], wrt="all", typed=[True], backend="numba")
+    check_under_numba(*ON_ARRAYS[name])

@@ -46,7 +46,7 @@ def test_an_argument_is_computed_before_the_body_of_an_inlined_callee(callee):
         state = new_state()
         return callee(counted(state), state, x)
 
-    check(caller, 0.7, typed=(True,), further=False)
+    check(caller, 0.7, typed=(True,))
 
 
 @pytest.mark.parametrize("callee", [after_emptiness, after_items])
@@ -56,7 +56,7 @@ def test_an_argument_changes_a_list_before_the_callee_reads_it(callee):
         items = state.items
         return callee(counted(state), items, x)
 
-    check(caller, 0.7, typed=(True,), further=False)
+    check(caller, 0.7, typed=(True,))
 
 
 def test_items_are_unpacked_before_a_later_argument_changes_them():
@@ -66,7 +66,7 @@ def test_items_are_unpacked_before_a_later_argument_changes_them():
         items.append(x * x)
         return first * (lambda *given, last: sum(given) * last)(*items, last=items.pop())
 
-    check(unpacking, 0.7, further=False)
+    check(unpacking, 0.7)
 
 
 def test_an_element_is_read_before_a_mapped_function_changes_it():
@@ -78,4 +78,4 @@ def test_an_element_is_read_before_a_mapped_function_changes_it():
         x[1] *= sum(map(halved, [x[0], 2.0]))
         return x
 
-    check(updating, np.array([0.7, -1.3]), typed=(True,), further=False)
+    check(updating, np.array([0.7, -1.3]), typed=(True,))

@@ -53,7 +53,7 @@ def checkpoints_with_a_test_that_assigns(x):
     ],
 )
 def test_the_derivative_is_right(function):
-    check(function, X, typed=(True,), further=False)
+    check(function, X, typed=(True,))
 
 
 def stepped(p, q):

@@ -14,7 +14,7 @@ from codelist.ir.opcodes import (
     MARKS,
     OPCODES,
 )
-from codelist.ir.walk import all_subexpressions, assigned_in, blocks, mentioned_in, reads, targets, walk
+from codelist.ir.walk import assigned_in, blocks, mentioned_in, reads, subexpressions_of, targets, walk
 
 _ANALYSED = (ir.Wrapper, ir.Invoke, ir.Touch, ir.Refuse, ir.Checkpointed)
 
@@ -100,7 +100,7 @@ def verify_generated(parameters: tuple[Var, ...], body: ir.Block, arities: Mappi
     _verify_tapes(body)
     _verify_jumps(body, in_loop=False)
     for stmt in walk(body):
-        for part in all_subexpressions([stmt]):
+        for part in subexpressions_of(stmt):
             if isinstance(part, Call) and isinstance(part.function, Ref) and part.function in arities:
                 fits = len(part.args) == arities[part.function] or any(map(is_star, part.args))
                 _require(fits, stmt, f"{part.function.name} is called with the wrong number of arguments")
@@ -123,7 +123,7 @@ def _verify_transformed(body: ir.Block, ruled_out: frozenset[str]) -> None:
     for stmt in walk(body):
         if isinstance(stmt, _ANALYSED):
             raise InvalidCode(f"{stmt.where}: {type(stmt).__name__} was not transformed")
-        for part in all_subexpressions([stmt]):
+        for part in subexpressions_of(stmt):
             is_placeholder = isinstance(part, Shadow) or (isinstance(part, Var) and part.version < 0)
             if is_placeholder or (isinstance(part, Op) and part.name in ruled_out):
                 raise InvalidCode(f"{stmt.where}: {part} was not filled in")
@@ -131,7 +131,7 @@ def _verify_transformed(body: ir.Block, ruled_out: frozenset[str]) -> None:
 
 def _verify_opcodes(body: ir.Block) -> None:
     for stmt in walk(body):
-        for part in all_subexpressions([stmt]):
+        for part in subexpressions_of(stmt):
             if isinstance(part, Op):
                 _require(part.name in OPCODES, stmt, f"there is no opcode {part.name}")
                 fits = OPCODES[part.name].arity in (None, len(part.args))
@@ -143,7 +143,7 @@ def _verify_tapes(body: ir.Block) -> None:
     pushed: dict[Expr, Expr] = {}
     popped: set[Expr] = set()
     for stmt in walk(body):
-        for part in all_subexpressions([stmt]):
+        for part in subexpressions_of(stmt):
             match part:
                 case Op("push", (tape, record)):
                     _require(tape not in pushed, stmt, "two lines push to one tape")

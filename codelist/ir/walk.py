@@ -40,6 +40,7 @@ def altered(stmt: _Kind, **fields: object) -> _Kind:
     contents = copy.__dict__
     contents.update(stmt.__dict__, **fields)
     contents.pop("_reads", None)
+    contents.pop("_subexpressions", None)
     return copy
 
 
@@ -106,6 +107,14 @@ def expressions(stmt: ir.Stmt) -> list[Expr]:
 def all_subexpressions(statements: Iterable[ir.Stmt]) -> list[Expr]:
     """Returns every part of what these statements themselves evaluate, leaving out their blocks."""
     return [part for stmt in statements for expr in expressions(stmt) for part in subexpressions(expr)]
+
+
+def subexpressions_of(stmt: ir.Stmt) -> list[Expr]:
+    """Returns `all_subexpressions` of one statement. The list is remembered, and must not be changed."""
+    found: list[Expr] | None = stmt.__dict__.get("_subexpressions")
+    if found is None:
+        found = stmt.__dict__["_subexpressions"] = all_subexpressions([stmt])
+    return found
 
 
 def reads(stmt: ir.Stmt) -> list[Var]:

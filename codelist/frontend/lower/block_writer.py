@@ -16,6 +16,7 @@ from codelist.frontend.source.silence import silenced
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, HELPERS, Attr, Call, Expr, Ref, Var, fresh
 from codelist.ir.position import NOWHERE, Position, Problem
+from codelist.rules.helper_index import helper_definitions
 
 _FIXED_PACKAGES = frozenset({"builtins", "math", "cmath", "numpy", "scipy"})
 _COMPREHENSIONS = frozenset({"<listcomp>", "<setcomp>", "<dictcomp>", "<genexpr>"})
@@ -134,6 +135,8 @@ class BlockWriter:
         found = (
             Ref("builtins", name) if is_builtin else _reference(self.module, name, self.namespace.get(name))
         )
+        if found.module == HELPERS and name not in helper_definitions():  # A helper's file imports it.
+            return helper_definitions()[self.code.co_qualname.partition(".")[0]].uses[name]
         return self._resolved(Ref(self.module, name), found)
 
     def _resolved(self, written: Ref, found: Ref) -> Ref:

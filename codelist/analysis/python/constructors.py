@@ -144,6 +144,7 @@ def _fill_dataclass(made: Expr, call: Call, cls: type) -> list[ir.Stmt] | None:
     except TypeError:
         return None
     lines: list[ir.Stmt] = []
+    declared = cls.__dataclass_fields__  # type: ignore[attr-defined]
 
     def value_of(name: str) -> Expr:
         default = vars(cls).get("__dataclass_fields__", {}).get(name)
@@ -151,7 +152,10 @@ def _fill_dataclass(made: Expr, call: Call, cls: type) -> list[ir.Stmt] | None:
             return given[name]  # type: ignore[no-any-return]
         if default and (default.default is None or type(default.default) in (bool, int, float, str)):
             return Const(default.default)
-        lines.append(ir.Assign(target := fresh(), helpers.field_default(call.function, Const(name))))
+        # A helper that chose at run time would make the result look as if it might be the global MISSING.
+        has_factory = declared[name].default_factory is not dataclasses.MISSING
+        make = helpers.field_from_factory if has_factory else helpers.field_default
+        lines.append(ir.Assign(target := fresh(), make(call.function, Const(name))))
         return target
 
     fields = dataclasses.fields(cls)

@@ -1,6 +1,5 @@
 """Does what Python's own syntax does, in functions that a code list can call."""
 
-import dataclasses
 import functools
 import inspect
 from collections.abc import Mapping, Sequence
@@ -101,8 +100,11 @@ def unchanged(value: Any) -> Any:
 
 
 def field_default(cls: Any, name: str) -> Any:
-    field = cls.__dataclass_fields__[name]
-    return field.default_factory() if field.default is dataclasses.MISSING else field.default
+    return cls.__dataclass_fields__[name].default
+
+
+def field_from_factory(cls: Any, name: str) -> Any:
+    return cls.__dataclass_fields__[name].default_factory()
 
 
 def default_of(function: Any, name: str) -> Any:

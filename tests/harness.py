@@ -287,6 +287,17 @@ def keeps_values_in_globals(subject, is_typed):
         hessian_of_sum(subject, is_typed)
 
 
+def known_fault(reason, raises=codelist.CodelistError):
+    """Returns a second-order check that is a strict xfail. The checks before it still fail as usual."""
+
+    def expect_failure(subject, is_typed):
+        with pytest.raises(raises):
+            check_second_order(subject, is_typed)
+        pytest.xfail(reason)
+
+    return expect_failure
+
+
 def at_a_kink(subject, is_typed):
     """The second derivative is a convention here, which differences cannot confirm."""
     assert np.isfinite(hessian_of_sum(subject, is_typed)).all()

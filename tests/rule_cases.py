@@ -23,6 +23,8 @@ class Case:
     jacobian: object = None  # Known exactly; otherwise differences are the reference.
     reference: object = None  # An mpmath version of a scalar function.
     second: object = None  # Checks second derivatives, where differences of the first cannot.
+    # The names of checks that codelist is known to fail on the Python back end, each with the reason.
+    faults: dict = dataclasses.field(default_factory=dict)
 
     @property
     def is_exact(self):

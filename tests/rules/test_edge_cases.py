@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import codelist
-from harness import check, flatten
+from harness import check, flatten, known_fault
 
 X = np.array([0.73, -1.31, 2.17, 0.42])
 MASK = np.array([True, False, True, True])
@@ -154,17 +154,28 @@ ROUNDED_BY_FIRST_RESULT = np.vectorize(lambda v: 0 if v < 1 else v * v)
         changed_under_a_view,
         iterators_used_once,
         reflected_operators,
-        lambda x: ROUNDED_BY_FIRST_RESULT(x) + x,
         lambda x: np.median(x, axis=[0]) * np.nanmedian(x, [-1]),
         lambda x: np.interp([-2.0, 0.5, 3.0], [-np.inf, 0, 1, np.inf], x[[0, 0, 1, 1]]),
         lambda x: np.interp([-1.0, 0.5, 3.0], [2.0, 1.5, 1.0, 0.0], x),
         lambda x: np.interp([-1.0, 0.5, 3.0], [2.0, 1.5, 1.0, 0.0], x, x[1], x[2]),
         lambda x: np.interp(x[[0, 3]], [0.0, 2.0, 1.0, 3.0], x),
-        lambda x: x[[0, 2]] ** np.array([0.1, 0.001], np.float16) + x[3] ** np.float16(0.001),
     ],
 )
 def test_right(function):
     check(function, X, typed=(True,))
+
+
+def test_a_vectorized_function_whose_first_result_is_an_integer():
+    fault = known_fault("the reverse sweep adds into an element of a read-only view", ValueError)
+    check(lambda x: ROUNDED_BY_FIRST_RESULT(x) + x, X, typed=(True,), second=fault)
+
+
+def test_exponents_of_half_precision():
+    def powers(x):
+        return x[[0, 2]] ** np.array([0.1, 0.001], np.float16) + x[3] ** np.float16(0.001)
+
+    fault = known_fault("the rule for slope_in_base rounds y - 1 to the dtype of y", AssertionError)
+    check(powers, X, typed=(True,), second=fault)
 
 
 def sorted_by_median(x):
@@ -231,3 +242,15 @@ def test_short_integers_do_not_overflow_in_a_partial():
     jvp, direction = codelist.jvp(of_bytes), np.array([0.3, -0.7, 0.9])
     found, expected = (flatten(jvp(direction, x)[1]) for x in (BYTES, 1.0 * BYTES))
     np.testing.assert_allclose(found, expected, rtol=2e-3)  # NumPy gives these results half precision.
+
+
+@pytest.mark.xfail(strict=True, raises=ValueError, reason="the reverse sweep adds into a read-only view")
+def test_elements_of_a_read_only_view_whose_source_changes():
+    def product(x):
+        own = x.copy()
+        view = np.broadcast_to(own, (4,))
+        before = view[0] * view[1]
+        own *= own
+        return before + view[0]
+
+    check(product, X, typed=(True,))

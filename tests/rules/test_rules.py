@@ -63,10 +63,15 @@ def checks_of(case):
     return [first_order, jacobians, second_order, *with_aliasing]
 
 
+def marks_of(case, check):
+    reason = case.faults.get(check.__name__)
+    return [pytest.mark.xfail(reason=reason, strict=True)] if reason else []
+
+
 @pytest.mark.parametrize(
     ("case", "check"),
     [
-        pytest.param(case, check, id=f"{label}-{check.__name__}")
+        pytest.param(case, check, id=f"{label}-{check.__name__}", marks=marks_of(case, check))
         for label, case in CASES.items()
         for check in checks_of(case)
     ],

@@ -11,7 +11,7 @@ from codelist.ir import statements as ir
 from codelist.ir.expressions import Const, fresh, op
 from codelist.transform.optimise.algebra import fold
 from codelist.transform.optimise.freeing import freeing_early
-from harness import check
+from harness import check, keeps_values_in_globals
 
 STORED = 0.0
 
@@ -199,7 +199,6 @@ def subtracted_from_a_slice(x):
         subtracted_from_a_slice,
         cancelled_return,
         return_passes_over_else,
-        through_a_global,
         changed_under_its_other_name,
         changed_by_the_outer_loop,
         index_moves_on,
@@ -212,6 +211,10 @@ def subtracted_from_a_slice(x):
 )
 def test_against_differences(function):
     check(function, np.array([0.7, -1.3, 0.4]), typed=(True,))
+
+
+def test_a_value_that_comes_back_through_a_global():
+    check(through_a_global, np.array([0.7, -1.3, 0.4]), typed=(True,), second=keeps_values_in_globals)
 
 
 def test_a_zero_exponent_gives_no_slope_at_a_zero_base():

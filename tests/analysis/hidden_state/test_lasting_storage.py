@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse
 
 import codelist
-from harness import check
+from harness import check, keeps_values_in_globals
 
 X = np.array([0.7, -0.4, 1.1])
 
@@ -107,17 +107,12 @@ def with_shared_cells():
     return by_two_closures
 
 
-@pytest.mark.parametrize(
-    "function",
-    [
-        *(getattr(Model(), name) for name in vars(Model) if name.startswith("by_")),
-        by_two_globals,
-        by_a_deep_copy,
-        with_shared_cells(),
-    ],
-)
+IN_GLOBALS = [*(getattr(Model(), name) for name in vars(Model) if name.startswith("by_")), by_two_globals]
+
+
+@pytest.mark.parametrize("function", [*IN_GLOBALS, by_a_deep_copy, with_shared_cells()])
 def test_a_derivative_is_found_by_every_way(function):
-    check(function, X)
+    check(function, X, second=keeps_values_in_globals if function in IN_GLOBALS else None)
     expected = [codelist.jvp(function)(unit, X)[1] for unit in np.eye(3)]
     np.testing.assert_allclose(codelist.jacobian(function)(X), np.transpose(expected))
 
@@ -167,7 +162,7 @@ def test_a_store_that_another_object_would_show_is_refused(name):
 
 
 def test_views_that_do_not_overlap_are_separate():
-    check(Mesh().beside_a_view, X)
+    check(Mesh().beside_a_view, X, second=keeps_values_in_globals)
 
 
 @functools.cache

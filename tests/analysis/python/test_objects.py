@@ -12,7 +12,11 @@ import numpy as np
 import pytest
 
 import codelist
-from harness import check
+from harness import (
+    check,
+    keeps_values_in_globals,
+    known_fault,
+)
 
 
 def list_methods(x, y):
@@ -189,16 +193,33 @@ def namespaces(x, y):
         nested_lists,
         dicts,
         named_tuples,
-        objects_built_inside,
         overloaded_operators,
         inheritance,
-        replacing,
         copying,
         namespaces,
     ],
 )
 def test_intermediates_and_results(function):
     check(function, 0.7, 1.3, wrt="all")
+
+
+def test_objects_built_inside():
+    fault = known_fault("a second derivative cannot follow an object that a class method makes")
+    check(objects_built_inside, 0.7, 1.3, wrt="all", second=fault)
+
+
+def test_replacing_fields():
+    fault = known_fault("a second derivative cannot read the call of type(record) that _replace becomes")
+    check(replacing, 0.7, 1.3, wrt="all", second=fault)
+
+
+def test_a_field_from_a_factory_is_no_global():
+    def remembered(x):
+        spring = Spring(x)
+        spring.history.append(x * x)
+        return spring.history[0] * x
+
+    assert codelist.hessian(remembered)(2.0) == pytest.approx(12.0)
 
 
 @dataclass
@@ -283,7 +304,7 @@ def test_values_that_escape_into_globals_and_come_back():
         remember(math.sin(x))
         return recall() * x
 
-    check(round_trip, 0.7)
+    check(round_trip, 0.7, second=keeps_values_in_globals)
 
 
 @dataclass

@@ -17,7 +17,7 @@ from codelist.driver.passes import observing
 from codelist.driver.stage_checks import verify_stage
 from codelist.rules import user
 
-QUICK_SHARE = 12  # --quick runs one in this many of each file's tests.
+QUICK_SHARE = 20  # --quick runs one in this many of each file's tests.
 
 _module_numbers = itertools.count()
 

@@ -8,9 +8,13 @@ import tomllib
 from collections import Counter
 from pathlib import Path
 
+import pytest
+
 from codelist.ir import helpers
 from codelist.ir.expressions import Ref
 from codelist.rules.helper_index import helper_definitions
+
+pytestmark = pytest.mark.quick
 
 ROOT = Path(__file__).parents[1]
 MOST_MODULES = 20

@@ -112,6 +112,7 @@ def commit(folder):
     return run("git", "rev-parse", "HEAD", cwd=folder).strip()
 
 
+@pytest.mark.slow
 def test_pre_commit(example, write, command, tmp_path_factory):
     hooks = tmp_path_factory.mktemp("hooks")
     shutil.copy(ROOT / ".pre-commit-hooks.yaml", hooks)

@@ -1,29 +1,39 @@
-"""Parses the command line. The compiler is imported only once a command needs it."""
+"""Parses the command line, and runs the command.
 
-import argparse
-import importlib
-import io
-import os
-import sys
-from collections.abc import Sequence
+Every import waits until `main` can catch Ctrl-C, and the compiler's until a command needs it.
+"""
 
-from codelist import __version__
-from codelist.cli import commands
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from argparse import ArgumentParser, HelpFormatter
+    from collections.abc import Sequence
 
-REFUSED = 2
 INTERRUPTED = 130
 
 
-def _formatter(prog: str) -> argparse.HelpFormatter:
-    """Returns a help formatter of the terminal's width.
+def main(argv: "Sequence[str] | None" = None) -> int:
+    """Runs one command line, and returns its exit status."""
 
-    Left to find the width itself, argparse imports `shutil` and every compression library with it.
-    """
-    columns = os.get_terminal_size(1).columns if os.isatty(1) else 0
-    return argparse.HelpFormatter(prog, width=(columns or 100) - 2)
+    def command() -> int:
+        arguments = _parser().parse_args(argv)
+        return int(arguments.run(arguments))
+
+    try:
+        from codelist.cli.endings import run_to_the_end
+
+        return run_to_the_end(command)
+    except KeyboardInterrupt:
+        return INTERRUPTED
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser() -> "ArgumentParser":
+    import argparse
+    import importlib
+    import os
+
+    from codelist import __version__
+    from codelist.cli import commands
+
     parser = argparse.ArgumentParser(
         prog="codelist", description="Source-to-source automatic differentiation.", formatter_class=_formatter
     )
@@ -40,27 +50,16 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    arguments = _parser().parse_args(argv)
-    from codelist.errors import CodelistError
+def _formatter(prog: str) -> "HelpFormatter":
+    """Returns a help formatter of the terminal's width.
 
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # What is printed is Python source, whatever the locale.
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    Left to find the width itself, argparse imports `shutil` and every compression library with it.
+    """
+    import argparse
+    import os
+
     try:
-        return int(arguments.run(arguments))
-    except CodelistError as error:
-        # A refusal raised by a running derivative is one bare line.
-        print(f"error: {str(error).removeprefix('error: ')}", file=sys.stderr)
-        return REFUSED
-    except RecursionError:
-        print(
-            "error: the code is nested too deeply\nhelp: split the deepest expression or function",
-            file=sys.stderr,
-        )
-        return REFUSED
-    except KeyboardInterrupt:
-        return INTERRUPTED
-    except BrokenPipeError:  # The reader, such as `head`, has had enough. Python flushes once more on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return REFUSED
+        columns = os.get_terminal_size(1).columns
+    except (OSError, ValueError):  # `isatty` is no test for this: on Windows it holds for NUL.
+        columns = 0
+    return argparse.HelpFormatter(prog, width=(columns or 100) - 2)

@@ -3,7 +3,6 @@
 Start with `grad`, `jacobian` and the other functions in `__all__`.
 """
 
-import importlib
 import os
 
 TYPE_CHECKING = False  # Importing `typing` would slow the start of the command line.
@@ -67,6 +66,8 @@ def __getattr__(name: str) -> "Any":
     # Lazy, so that the command line starts without NumPy.
     if name not in __all__:
         raise AttributeError(f"module 'codelist' has no attribute {name!r}")
+    import importlib
+
     value = getattr(importlib.import_module(_HOMES.get(name, "codelist.api")), name)
     globals()[name] = value
     return value

@@ -1,6 +1,7 @@
 """Prints the findings and the progress of `diff` and `build`."""
 
 import difflib
+import shlex
 import sys
 import time
 from collections.abc import Iterable, Mapping, Sequence
@@ -45,9 +46,13 @@ def print_warnings(outputs: Iterable[Output]) -> None:
         print(problem.render("warning"), note, sep="\n", file=sys.stderr)
 
 
-def print_check(outputs: Sequence[Output], orphans: Mapping[Path, Stored]) -> int:
+def print_check(
+    outputs: Sequence[Output], orphans: Mapping[Path, Stored], *, must_be_tracked: bool = False
+) -> int:
     """Prints what `--check` found, and returns the exit status."""
     findings = [_finding(output) for output in outputs if not output.is_fresh]
+    if must_be_tracked:
+        findings += _untracked_findings(output for output in outputs if output.is_fresh)
     findings += [orphan_finding(path, stored) for path, stored in orphans.items()]
     unwanted = leftovers(outputs)
     findings += [_leftover_finding(path, module) for path, module in unwanted.items()]
@@ -59,6 +64,23 @@ def print_check(outputs: Sequence[Output], orphans: Mapping[Path, Stored]) -> in
         return DIFFERENT
     print(f"{counted(len(paths), paths)} up to date")
     return 0
+
+
+def print_untracked(outputs: Iterable[Output]) -> int:
+    """Prints the files that a commit would leave out, and returns the exit status."""
+    findings = _untracked_findings(outputs)
+    for finding in findings:
+        print(f"\n{finding}")
+    return DIFFERENT if findings else 0
+
+
+def _untracked_findings(outputs: Iterable[Output]) -> list[str]:
+    from codelist.project.tracking import untracked  # Only a hook should pay for importing `subprocess`.
+
+    return [
+        f"untracked: {path}\nhelp: to commit it, run: git add {shlex.quote(path.as_posix())}"
+        for path in untracked(output.path for output in outputs)
+    ]
 
 
 def remove_leftovers(outputs: Sequence[Output]) -> None:

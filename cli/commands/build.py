@@ -10,6 +10,7 @@ from codelist.cli.shared_arguments import add_check_option
 def add_arguments(parser: ArgumentParser) -> None:
     add_check_option(parser)
     parser.add_argument("--force", action="store_true", help="generate even the modules whose stamps hold")
+    parser.add_argument("--tracked", action="store_true", help="exit 1 if Git does not track a module")
     parser.add_argument("--rounds", type=int, default=8, help=SUPPRESS)
 
 
@@ -34,7 +35,7 @@ def run(arguments: Namespace) -> int:
         outputs = outputs_for(targets, must_generate, reports.Progress())
         unlisted = orphans(outputs)
         if arguments.check:
-            return reports.print_check(outputs, unlisted)
+            return reports.print_check(outputs, unlisted, must_be_tracked=arguments.tracked)
         changed = [each for each in outputs if not each.stored or each.stored.text != each.text]
         reports.print_warnings(changed)
         save(changed)
@@ -51,10 +52,12 @@ def run(arguments: Namespace) -> int:
         print(f"{how_many} written, {len(outputs) - len(changed)} up to date", flush=True)
         written = {str(output.path.resolve()) for output in changed}
         is_behind = any(os.path.realpath(file) in written for each in outputs for file in each.sources)
-        return _build_again(arguments.rounds - 1) if is_behind else 0
+        if is_behind:
+            return _build_again(arguments.rounds - 1, must_be_tracked=arguments.tracked)
+        return reports.print_untracked(outputs) if arguments.tracked else 0
 
 
-def _build_again(rounds: int) -> int:
+def _build_again(rounds: int, *, must_be_tracked: bool) -> int:
     """In a new process, since this one has imported the old modules."""
     import subprocess
 
@@ -64,4 +67,5 @@ def _build_again(rounds: int) -> int:
     if rounds <= 0:
         raise refusal(Problem("a target keeps changing with its own derivative", "do not call that from it"))
     print("building again, since a target uses a module that has just been written", flush=True)
-    return subprocess.run([sys.executable, "-m", "codelist", "build", "--rounds", str(rounds)]).returncode
+    options = ["--rounds", str(rounds), *(["--tracked"] if must_be_tracked else [])]
+    return subprocess.run([sys.executable, "-m", "codelist", "build", *options]).returncode

@@ -132,3 +132,22 @@ def test_pre_commit(example, write, command, tmp_path_factory):
     printed = run(*words, status=1, env=environment)
     assert "stale: " in printed and "files were modified by this hook" in printed
     assert run(*words, env=environment).count("Passed") == 2
+
+    (module, *_) = sorted(example.glob("src/cooling/derivatives/*.py"))
+    run("git", "rm", "-q", "--cached", module)
+    assert run(*words, status=1, env=environment).count("untracked: src/cooling/derivatives/") == 2
+
+
+def test_a_new_module_must_be_added_or_ignored(write, command):
+    targets = '[[tool.codelist.targets]]\nfunction = "model.f"\nmodes = ["adjoint"]\noutput = "my out"\n'
+    write({"model.py": "def f(x):\n    return x * x\n", "pyproject.toml": targets})
+    run("git", "init", "-q")
+    for words in (("build", "--tracked"), ("build", "--check", "--tracked")):
+        status, printed = command(*words)
+        assert status == 1 and "run: git add 'my out/f_adjoint.py'" in printed
+    assert command("build", "--check")[0] == 0
+    write({".gitignore": "my out/\n"})
+    assert command("build", "--check", "--tracked")[0] == 0
+    write({".gitignore": ""})
+    run("git", "add", "my out/f_adjoint.py")
+    assert command("build", "--tracked")[0] == command("build", "--check", "--tracked")[0] == 0

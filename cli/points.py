@@ -30,29 +30,45 @@ _ARITHMETIC: dict[type, Callable[..., Any]] = {
 _DTYPES = {"float": float, "int": int, "bool": bool, "complex": complex}
 
 
-def parse_point(text: str) -> dict[str, object]:
-    """Returns the value of each name in a text such as `x=3, y=[1, 2]`.
+def parse_point(*texts: str, option: str = "--at") -> dict[str, object]:
+    """Returns the value of each name in texts such as `x=3, y=[1, 2]`, which add up.
 
     `array([1, 2])` is an array; `[1, 2]` is a list until `bind_point` finds that it cannot be.
     """
+    point: dict[str, object] = {}
+    spellings: dict[str, str] = {}
+    for name, node in (entry for text in texts for entry in _entries(text)):
+        try:
+            value = _value(node)
+        except (ValueError, TypeError, ArithmeticError) as error:
+            raise refusal(Problem(f"cannot read the value of '{name}': {error}", _HELP)) from None
+        spelling = ast.unparse(node)
+        if name not in point:
+            point[name], spellings[name] = value, spelling
+        elif spelling != spellings[name] and not _are_equal(point[name], value):
+            message = f"{option} gives '{name}' twice, as {spellings[name]} and as {spelling}"
+            raise refusal(Problem(message, "give each parameter one value"))
+    return point
+
+
+def _entries(text: str) -> list[tuple[str, ast.expr]]:
+    """Returns each name in a text with the syntax of its value."""
     try:
         call = ast.parse(f"point({text.strip()}\n)", mode="eval").body
     except (SyntaxError, ValueError, MemoryError):
         raise refusal(Problem(f"cannot read the point {text!r}", _HELP)) from None
     if not isinstance(call, ast.Call) or not isinstance(call.func, ast.Name):
         raise refusal(Problem(f"cannot read the point {text!r}", _HELP))
-    point: dict[str, object] = {}
     if call.args or any(keyword.arg is None for keyword in call.keywords):
         raise refusal(Problem(f"every value in {text!r} needs the name of its parameter", _HELP))
-    for keyword in call.keywords:
-        name = str(keyword.arg)
-        if name in point:
-            raise refusal(Problem(f"--at gives '{name}' twice", "give each parameter once"))
-        try:
-            point[name] = _value(keyword.value)
-        except (ValueError, TypeError, ArithmeticError) as error:
-            raise refusal(Problem(f"cannot read the value of '{name}': {error}", _HELP)) from None
-    return point
+    return [(str(keyword.arg), keyword.value) for keyword in call.keywords]
+
+
+def _are_equal(first: Any, second: Any) -> bool:
+    try:
+        return np.array_equal(first, second)
+    except ValueError:  # Arrays inside a dict cannot be compared so.
+        return False
 
 
 def _value(node: ast.expr | None) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 from codelist import api
 from codelist.errors import refusal
 from codelist.frontend.source.signatures import Wrt, resolve_wrt, signature_of
+from codelist.frontend.source.typed_names import as_identifier
 from codelist.ir.position import Problem
 from codelist.verify.comparison import TOLERANCE, compare
 
@@ -31,8 +32,13 @@ def check_derivatives(
         message = f"args must be a tuple of arguments, not a {type(args).__name__}"
         raise refusal(Problem(message, "write check_derivatives(f, (x,))"))
     names = resolve_wrt(f, wrt)
+    signature = signature_of(f, names)
+    keywords = {
+        as_identifier(key) if as_identifier(key) in signature.parameters else key: value
+        for key, value in (kwargs or {}).items()
+    }
     try:
-        arguments = signature_of(f, names).bind(*args, **(kwargs or {}))
+        arguments = signature.bind(*args, **keywords)
     except TypeError as error:
         raise refusal(Problem(f"the arguments do not fit: {error}", "give those of one call")) from None
     arguments.apply_defaults()

@@ -2,17 +2,21 @@
 
 from argparse import ArgumentParser, Namespace
 
-from codelist.cli.shared_arguments import TARGET, add_backend_option, add_check_option, add_subject_options
+from codelist.cli.shared_arguments import (
+    TARGET,
+    add_backend_option,
+    add_check_option,
+    add_list_option,
+    add_subject_options,
+    subject_of,
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_subject_options(parser)
     parser.add_argument("targets", nargs="+", metavar="TARGET", help=TARGET)
-    parser.add_argument(
-        "--mode",
-        default="tangent,adjoint",
-        help="any of tangent, adjoint, jacobian, hessian, taylor and error (default: the first two)",
-    )
+    modes = "any of tangent, adjoint, jacobian, hessian, taylor and error (default: the first two)"
+    add_list_option(parser, "--mode", "MODE,...", modes)
     add_backend_option(parser)
     parser.add_argument("--sparse", action="store_true", help="return Jacobians and Hessians as scipy.sparse")
     parser.add_argument("--batch", action="store_true", help="take arrays of points along a first axis")
@@ -26,31 +30,31 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> int:
+    from dataclasses import replace
     from pathlib import Path
 
     from codelist.cli import reports
     from codelist.errors import refusal
     from codelist.ir.position import Problem
     from codelist.project.freshness import outputs_for
-    from codelist.project.options import Options
+    from codelist.project.options import DEFAULT_MODES, listed_names
     from codelist.project.outputs import require_distinct, save
 
     if arguments.check and arguments.stdout:
         raise refusal(Problem("--check compares files, and --stdout writes none", "leave one of them out"))
-    modes = tuple(dict.fromkeys(mode.strip() for mode in arguments.mode.split(",")))
+    modes = listed_names(arguments.mode) if arguments.mode else DEFAULT_MODES
+    if not modes:
+        raise refusal(Problem("--mode is empty", "name at least one mode, or leave the option out"))
     requests = [
-        Options(
-            target,
-            arguments.wrt,
-            modes,
-            arguments.types,
-            arguments.backend,
-            Path(arguments.output),
-            arguments.name,
-            arguments.strict,
-            arguments.rules,
-            arguments.sparse,
-            arguments.batch,
+        replace(
+            subject_of(arguments, target),
+            modes=modes,
+            backend=arguments.backend,
+            output=Path(arguments.output),
+            name=arguments.name,
+            strict=arguments.strict,
+            sparse=arguments.sparse,
+            batch=arguments.batch,
         )
         for target in dict.fromkeys(arguments.targets)
     ]

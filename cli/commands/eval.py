@@ -2,14 +2,20 @@
 
 from argparse import ArgumentParser, Namespace
 
-from codelist.cli.shared_arguments import TARGET, add_point_option, add_subject_options
+from codelist.cli.shared_arguments import (
+    TARGET,
+    add_list_option,
+    add_point_option,
+    add_subject_options,
+    subject_of,
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_subject_options(parser)
     parser.add_argument("target", metavar="TARGET", help=TARGET)
     add_point_option(parser)
-    parser.add_argument("--errors", metavar="ERRORS", help="absolute errors of arguments, as in 'x=1e-6'")
+    add_list_option(parser, "--errors", "ERRORS", "absolute errors of arguments, as in 'x=1e-6'")
     parser.add_argument("--hessian", action="store_true", help="print the second derivatives too")
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
@@ -21,12 +27,10 @@ def run(arguments: Namespace) -> int:
     from codelist.cli.evaluation import evaluate
     from codelist.cli.points import parse_point
     from codelist.project.commands import request_for
-    from codelist.project.options import Options
 
-    point, errors = parse_point(arguments.at), parse_point(arguments.errors or "")
-    options = Options(arguments.target, arguments.wrt, types=arguments.types, rules=arguments.rules)
+    point, errors = parse_point(*arguments.at), parse_point(*arguments.errors, option="--errors")
     with contextlib.redirect_stdout(sys.stderr):  # What the function prints is no part of the report.
-        _, request = request_for(options)
+        _, request = request_for(subject_of(arguments, arguments.target))
         report = evaluate(request, point, errors, hessian=arguments.hessian)
     print(report.as_json() if arguments.json else report.as_text())
     return 0

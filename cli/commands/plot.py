@@ -2,18 +2,18 @@
 
 from argparse import ArgumentParser, Namespace
 
-from codelist.cli.shared_arguments import TARGET
+from codelist.cli.shared_arguments import TARGET, OnlyOne, add_list_option, add_rules_option
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("target", metavar="TARGET", help=TARGET)
     parser.add_argument(
-        "--range", required=True, metavar="x=LO:HI", help="the parameter to vary, and how far"
+        "--range", action=OnlyOne, required=True, metavar="x=LO:HI", help="the parameter to vary, and how far"
     )
-    parser.add_argument("--at", default="", metavar="POINT", help="the other arguments, as in 'a=2, n=5'")
+    add_list_option(parser, "--at", "POINT", "the other arguments, as in 'a=2, n=5'")
     parser.add_argument("--phase", action="store_true", help="draw the phase plane: f' against f")
     parser.add_argument("--points", type=int, default=501, metavar="N", help="default: 501")
-    parser.add_argument("--rules", metavar="MODULE,...", help="modules that define @codelist.rule functions")
+    add_rules_option(parser)
     parser.add_argument("-o", "--output", required=True, metavar="FILE", help="a .png, .svg or .pdf file")
 
 
@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> int:
 
     form = format_of(arguments.output, FORMATS)
     name, grid = parse_range(arguments.range, arguments.points)
-    _, request = request_for(Options(arguments.target, name, rules=arguments.rules))
-    curves = sample(request, parse_point(arguments.at), grid)
+    _, request = request_for(Options(arguments.target, name, rules=",".join(arguments.rules)))
+    curves = sample(request, parse_point(*arguments.at), grid)
     save_picture(arguments.output, figure_of(curves, form, phase=arguments.phase))
     return 0

@@ -3,7 +3,13 @@
 import sys
 from argparse import ArgumentParser, Namespace
 
-from codelist.cli.shared_arguments import TARGET, add_backend_option, add_point_option, add_subject_options
+from codelist.cli.shared_arguments import (
+    TARGET,
+    add_backend_option,
+    add_point_option,
+    add_subject_options,
+    subject_of,
+)
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -16,6 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> int:
     from contextlib import redirect_stdout
+    from dataclasses import replace
 
     from codelist.cli.points import bind_point, parse_point
     from codelist.cli.reports import DIFFERENT
@@ -23,18 +30,10 @@ def run(arguments: Namespace) -> int:
     from codelist.jit.cache import Variant
     from codelist.jit.loading import load
     from codelist.project.commands import request_for
-    from codelist.project.options import Options
     from codelist.verify.comparison import TOLERANCE, compare
 
-    point = parse_point(arguments.at)
-    options = Options(
-        arguments.target,
-        arguments.wrt,
-        types=arguments.types,
-        backend=arguments.backend,
-        rules=arguments.rules,
-    )
-    _, request = request_for(options)
+    point = parse_point(*arguments.at)
+    _, request = request_for(replace(subject_of(arguments, arguments.target), backend=arguments.backend))
     with redirect_stdout(sys.stderr):  # The function may print.
         bound = bind_point(point, request)
         # These are the modules that `diff` writes, not ones specialised on the point.

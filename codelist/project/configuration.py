@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 from codelist.errors import refusal
 from codelist.ir.position import Problem
-from codelist.project.options import DEFAULT_MODES, Options
+from codelist.project.options import DEFAULT_MODES, Options, listed_names
 
 FILE = "pyproject.toml"
 _EXAMPLE = 'add, for example,\n    [[tool.codelist.targets]]\n    function = "mypkg.model.loss"'
@@ -85,8 +85,7 @@ def _target(project: dict[str, Any], entry: dict[str, Any], number: int) -> Opti
 
 def _names(value: str | list[str]) -> tuple[str, ...]:
     """Returns the distinct names in a list, or in a string with commas as on the command line."""
-    listed = value.split(",") if isinstance(value, str) else value
-    return tuple(dict.fromkeys(name.strip() for name in listed if name.strip()))
+    return listed_names([value] if isinstance(value, str) else value)
 
 
 def _check(

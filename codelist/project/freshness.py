@@ -12,6 +12,7 @@ import codelist
 from codelist.errors import refusal
 from codelist.frontend.source.importing import importing_from_text, is_stand_in, standing_in_for
 from codelist.frontend.source.target import Target, find_target, import_rules
+from codelist.frontend.source.typed_names import as_identifier
 from codelist.guards.build_check import Inputs, Settings
 from codelist.guards.digests import short_digest
 from codelist.ir.position import Problem
@@ -40,7 +41,7 @@ class Output:
     def settings(self) -> Settings:
         """Returns the options that decide the module's code, without the spaces that make no difference."""
         options = self.options
-        wrt, types = ("".join((text or "").split()) for text in (options.wrt, options.types))
+        wrt, types = ("".join(as_identifier(text or "").split()) for text in (options.wrt, options.types))
         return self.mode, wrt, types, options.backend, options.strict, options.sparse, options.batch
 
     @property

@@ -2,10 +2,12 @@
 
 import re
 import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from codelist.errors import refusal
+from codelist.frontend.source.typed_names import as_identifier
 from codelist.ir.position import Problem
 
 DEFAULT_MODES = ("tangent", "adjoint")
@@ -47,10 +49,20 @@ class Options:
 
     def paths(self) -> dict[str, Path]:
         """Returns the path of each mode's module."""
-        stem = self.name or self.target.replace(":", ".").rpartition(".")[2]
+        # An `import` statement looks for the file under the name as Python reads it.
+        stem = as_identifier(self.name or self.target.replace(":", ".").rpartition(".")[2])
         if self.name and not stem.isidentifier():
             raise refusal(Problem(f"{stem!r} cannot be the name of a module", "choose a Python identifier"))
         return {mode: self.output / f"{stem}_{mode}.py" for mode in self.modes}
+
+
+def listed_names(texts: Iterable[str]) -> tuple[str, ...]:
+    """Returns the distinct names in some lists with commas, each as it was first spelled."""
+    names: dict[str, str] = {}
+    for name in map(str.strip, ",".join(texts).split(",")):
+        if name:
+            names.setdefault(as_identifier(name), name)
+    return tuple(names.values())
 
 
 def _quoted(word: str) -> str:

@@ -52,14 +52,14 @@ def parse_types(text: str) -> dict[str, Declared]:
             pass
         case _:
             raise refusal(Problem(f"cannot read the types {text!r}", _HELP))
-    declared = {}
+    declared: dict[str, Declared] = {}
     for argument in listed:
-        if argument.arg in declared:
-            raise refusal(Problem(f"the type of '{argument.arg}' is given twice", "give each once"))
         kind = _from_syntax(argument.annotation) if argument.annotation else None
         if kind is None:
             raise refusal(Problem(f"cannot read the type of '{argument.arg}' in {text!r}", _HELP))
-        declared[argument.arg] = kind
+        if (earlier := declared.setdefault(argument.arg, kind)) != kind:
+            message = f"the type of '{argument.arg}' is given twice, as {earlier} and as {kind}"
+            raise refusal(Problem(message, "give each parameter one type"))
     return declared
 
 

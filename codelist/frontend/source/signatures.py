@@ -12,6 +12,7 @@ import numpy as np
 from codelist.errors import refusal
 from codelist.frontend.source.declared import Declared, from_annotation
 from codelist.frontend.source.locations import definition_of
+from codelist.frontend.source.typed_names import as_identifier
 from codelist.ir.position import Problem
 
 Wrt = str | int | Sequence[str | int] | None
@@ -83,15 +84,18 @@ def resolve_wrt(function: Any, wrt: Wrt) -> tuple[str, ...]:
     parameters = signature_of(function).parameters
     names = list(parameters)
     own = names[1:] if names[:1] in (["self"], ["cls"]) else names
-    if wrt == "all" and "all" not in names:
-        declared = annotations_of(function)
-        required = (name for name in own if parameters[name].default is inspect.Parameter.empty)
-        plain = (name for name in required if parameters[name].kind is not inspect.Parameter.VAR_KEYWORD)
-        chosen = [name for name in plain if declared[name].form not in ("str", "bool", "int")]
-    elif wrt is None:
+    if wrt is None:
         chosen = own[:1]
+    elif isinstance(wrt, str):
+        words = [word.strip() for word in wrt.split(",")]
+        if "all" in words and "all" not in names:
+            named = [_parameter(word, parameters) for word in words if word != "all"]
+            every = _required_numbers(function, own)
+            chosen = every + [name for name in named if name not in every]
+        else:
+            chosen = [_parameter(word, parameters) for word in words]
     else:
-        listed = wrt.split(",") if isinstance(wrt, str) else wrt if isinstance(wrt, Sequence) else [wrt]
+        listed = wrt if isinstance(wrt, Sequence) else [wrt]
         chosen = [_parameter(each.strip() if isinstance(each, str) else each, parameters) for each in listed]
     if not chosen:
         way_out = "name one with wrt" if names else "make what varies a parameter"
@@ -102,11 +106,21 @@ def resolve_wrt(function: Any, wrt: Wrt) -> tuple[str, ...]:
     return tuple(chosen)
 
 
+def _required_numbers(function: Any, names: Sequence[str]) -> list[str]:
+    """Returns the names that `all` selects: those with no default that may hold differentiable numbers."""
+    parameters, declared = signature_of(function).parameters, annotations_of(function)
+    required = (name for name in names if parameters[name].default is inspect.Parameter.empty)
+    plain = (name for name in required if parameters[name].kind is not inspect.Parameter.VAR_KEYWORD)
+    return [name for name in plain if declared[name].form not in ("str", "bool", "int")]
+
+
 def _parameter(wanted: object, parameters: Mapping[str, inspect.Parameter]) -> str:
     names = list(parameters)
     takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
     if isinstance(wanted, int) and -len(names) <= wanted < len(names):
         return names[wanted]
-    if isinstance(wanted, str) and (wanted in names or (takes_any and wanted.isidentifier())):
-        return wanted
+    if isinstance(wanted, str):
+        name = wanted if wanted in names else as_identifier(wanted)
+        if name in names or (takes_any and name.isidentifier()):
+            return name
     raise refusal(unknown_parameter(wanted, names, "wrt"))

@@ -4,9 +4,9 @@ import ast
 import contextlib
 import importlib
 import importlib.util
+import pkgutil
 import sys
 import traceback
-import unicodedata
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,6 +15,7 @@ from typing import Any
 
 from codelist.errors import CodelistError, refusal
 from codelist.frontend.source.importing import Misencoded, importing_from_text
+from codelist.frontend.source.typed_names import as_identifier
 from codelist.ir.position import NOWHERE, Position, Problem
 
 _FORMS = "a target is pkg.mod.func, pkg.mod:func, pkg.mod.Class.method or path/to/file.py:func"
@@ -48,7 +49,7 @@ def find_target(text: str) -> Target:
         place = _module_of_file(Path(place))
     if not place or not all(part.isidentifier() for part in name.split(".")) or place.startswith("."):
         raise refusal(Problem(f"{text!r} does not name a function", _FORMS))
-    name = unicodedata.normalize("NFKC", name)  # As Python does, so that a micro sign is a Greek mu.
+    place, name = _name_on_disk(place), as_identifier(name)
     found: Any = import_module(place)
     owner = None
     for part in name.split("."):
@@ -67,11 +68,33 @@ def _split_dotted(text: str) -> tuple[str, str]:
     if len(parts) < 2 or not all(part.isidentifier() for part in parts) or text.endswith(".py"):
         return "", ""
     length = 1
-    while length < len(parts) - 1 and hasattr(import_module(".".join(parts[:length])), "__path__"):
-        if importlib.util.find_spec(".".join(parts[: length + 1])) is None:
-            break
+    while length < len(parts) - 1 and _is_module(_name_on_disk(".".join(parts[: length + 1]))):
         length += 1
     return ".".join(parts[:length]), ".".join(parts[length:])
+
+
+def _name_on_disk(typed: str) -> str:
+    """Returns the name under which a module can be imported.
+
+    Python normalises the names in source but not those of files. So each part is looked for as it is
+    typed, then as `import` would read it, and then as any file whose name reads the same.
+    """
+    if typed.isascii() or typed.startswith("."):
+        return typed
+    package, dot, last = typed.rpartition(".")
+    package, normal = _name_on_disk(package), as_identifier(last)
+    folders = getattr(import_module(package), "__path__", []) if package else None
+    alike = [each.name for each in pkgutil.iter_modules(folders) if as_identifier(each.name) == normal]
+    names = [f"{package}{dot}{spelling}" for spelling in (last, normal, *alike)]
+    return next(filter(_is_module, names), names[0])
+
+
+def _is_module(name: str) -> bool:
+    """Says whether there is a module of that name. It imports the packages above it."""
+    package = name.rpartition(".")[0]
+    if package and not hasattr(import_module(package), "__path__"):
+        return False
+    return name in sys.modules or importlib.util.find_spec(name) is not None
 
 
 def _module_of_file(file: Path) -> str:
@@ -120,7 +143,7 @@ def import_rules(modules: str | None) -> None:
     """Imports each module in a list with commas, so that the rules in it are registered."""
     for name in (modules or "").split(","):
         if name.strip():
-            import_module(name.strip())
+            import_module(_name_on_disk(name.strip()))
 
 
 def import_module(name: str) -> ModuleType:

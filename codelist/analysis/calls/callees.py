@@ -11,6 +11,7 @@ import numpy as np
 
 from codelist.analysis.calls.candidates import likely_callees
 from codelist.analysis.calls.intrinsics import INTRINSICS
+from codelist.analysis.calls.placeholders import fill_gaps, possible_gaps
 from codelist.analysis.calls.python_calls import call_python
 from codelist.analysis.calls.user_rules import apply_user_rule
 from codelist.analysis.core.cases import identity_of, site_case, split
@@ -41,6 +42,7 @@ from codelist.ir.expressions import (
     Ref,
     builtin,
     fresh,
+    is_star,
     method,
     op,
 )
@@ -50,7 +52,7 @@ from codelist.rules import user
 from codelist.rules.model import Composite, Constant, Rule
 from codelist.rules.registry import name_of, name_of_owner, reference_to, rules_named
 from codelist.templates.helpers import marks
-from codelist.templates.helpers.core.syntax import key_of_code
+from codelist.templates.helpers.core.syntax import checksum_of_code, key_of_code
 
 _UNKNOWN = Problem(
     "the function called here is not known until the code runs",
@@ -85,7 +87,7 @@ def call(frame: Frame, stmt: ir.Assign, expr: Call) -> Residual:
     groups = _group(frame, [*sites, *likely_callees(frame, callee)])
     unknown = [site for site in callee.sorted_sites() if site.opaque and site.varied]
     cases = [
-        site_case(frame, expr.function, _is_callee(frame, expr.function, group[0]), group, unknown)
+        site_case(frame, expr.function, _is_callee(frame, expr.function, group[0], groups), group, unknown)
         for group in groups
     ]
     if not cases:
@@ -110,7 +112,7 @@ def _key(frame: Frame, site: Site) -> object:
     if name := _method_with_rules(frame, site):
         return name
     if site.code:
-        return key_of_code(site.code)
+        return key_of_code(site.code), checksum_of_code(site.code)
     if options := options_of(site):
         return options
     subject = site.subjects[0] if site.subjects else None
@@ -129,8 +131,8 @@ def _group(frame: Frame, sites: list[Site]) -> list[list[Site]]:
     return sorted(groups.values(), key=lambda group: not _method_with_rules(frame, group[0]))
 
 
-def _is_callee(frame: Frame, function: Expr, site: Site) -> Expr:
-    """Returns the test, made at run time, that `function` is this site's callee."""
+def _is_callee(frame: Frame, function: Expr, site: Site, groups: list[list[Site]]) -> Expr:
+    """Returns the test, made at run time, that `function` is this site's callee, among those in `groups`."""
     if name := _method_with_rules(frame, site):
         owner, _, attribute = name.rpartition(".")
         return op("eq", function, Attr(reference_to(owner), attribute))
@@ -145,7 +147,11 @@ def _is_callee(frame: Frame, function: Expr, site: Site) -> Expr:
     if options := options_of(site):
         return op("eq", builtin("getattr", function, Const("options"), NONE), Const(options))
     if site.code:
-        return op("eq", helpers.code_key(function), Const(key_of_code(site.code)))
+        key = key_of_code(site.code)
+        test = op("eq", helpers.code_key(function), Const(key))
+        if sum(key_of_code(group[0].code) == key for group in groups if group[0].code) == 1:
+            return test
+        return op("and", test, op("eq", helpers.code_checksum(function), Const(checksum_of_code(site.code))))
     return op("eq", helpers.class_key(function), Const(identity_of(site)))
 
 
@@ -179,8 +185,11 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
     if may_repeat and frame.is_filled_later(stmt) and frame.unknown(stmt).is_written:
         message = "a differentiated value is stored in this result, which another call may give out again"
         return [ir.Refuse(frame.problem(stmt, message, "store into a copy"), where=stmt.where)]
+    gaps = possible_gaps(frame, expr.function)
+    if gaps and any(map(is_star, expr.args)):
+        return expand_stars(frame, stmt, expr, None)
     if inner := _unwrapped(frame, stmt, expr, site):
-        return frame.choice(stmt, (site.cls, _preset_keywords(frame, expr)), lambda: inner)
+        return frame.choice(stmt, (site.cls, _preset_keywords(frame, expr), gaps), lambda: inner)
     if isinstance(subject, type) and (built := construct(frame, stmt, expr, site)):
         return built
     if has_python_method(frame, frame.value(expr.function), "__call__") and not isinstance(subject, type):
@@ -271,7 +280,10 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
         inner = Call(part("__func__"), (part("__self__"), *expr.args), expr.keywords)
     elif site.cls is functools.partial:
         function, args, keywords = part("func"), part("args"), part("keywords")
-        inner = Call(function, (op("star", args), *expr.args), _with_presets(frame, expr, keywords, lines))
+        inner = Call(function, expr.args, _with_presets(frame, expr, keywords, lines))
+        if gaps := possible_gaps(frame, expr.function):
+            return [*lines, *fill_gaps(frame, stmt, inner, args, gaps)]
+        inner = replace(inner, args=(op("star", args), *expr.args))
     elif not is_varied_call(frame, stmt):
         return []
     elif is_cache(site):

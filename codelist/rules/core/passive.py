@@ -86,7 +86,7 @@ RULES: list[Rule] = [
     *constant("numpy.identity", "matrix", "float64", parameters="n, dtype=None"),
     *constant("numpy.arange", "vector", parameters="stop, /, *, dtype=None"),
     *constant("helpers.matches_sequence", "scalar", "bool"),
-    *constant("helpers.code_key helpers.class_key helpers.require_length"),
+    *constant("helpers.code_checksum helpers.code_key helpers.class_key helpers.require_length"),
     *constant("helpers.require_keys_among helpers.require_keys_apart_from"),
     *constant(_in("helpers", "refuse require_plain_index require_whole_bound require_real_power")),
     *constant(_in("helpers", "require_truth outline require_same_outline")),

@@ -1,6 +1,7 @@
 """Does what Python's own syntax does, in functions that a code list can call."""
 
 import functools
+import hashlib
 import inspect
 from collections.abc import Mapping, Sequence
 from types import CellType, CodeType, FunctionType, ModuleType
@@ -124,6 +125,21 @@ def key_of_code(code: CodeType) -> str:
 
 def code_key(function: Any) -> str | None:
     return key_of_code(function.__code__) if isinstance(function, FunctionType) else None
+
+
+def checksum_of_code(code: CodeType) -> str:
+    """Tells apart functions that have one key, as those of two `%%time` cells may. It varies with Python."""
+    parts: list[Any] = [code.co_code, code.co_names]
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            parts.append(checksum_of_code(constant))
+        else:
+            parts.append(sorted(map(repr, constant)) if isinstance(constant, frozenset) else constant)
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def code_checksum(function: Any) -> str:
+    return checksum_of_code(function.__code__)
 
 
 def class_key(subject: Any) -> str:

@@ -10,6 +10,7 @@ import numba
 import numpy as np
 import pytest
 
+import codelist
 from harness import check, check_at
 
 OFFSET = 0.25
@@ -273,3 +274,16 @@ def test_a_solver_that_takes_a_callback():
         return secant(lambda t: t * t - a, 1.0) * secant(lambda t, c: math.exp(t) - c * a, 1.0, args=(b,))
 
     check(roots, 2.0, 1.5, wrt="all")
+
+
+def test_lambdas_at_one_place_in_two_files_of_one_name(write, module_from):
+    write({"one/part.py": "TERMS = [lambda x: x * x]\n", "two/part.py": "TERMS = [lambda x: x * x * x]\n"})
+    model = module_from("""
+        import one.part, two.part
+
+        TERMS = one.part.TERMS + two.part.TERMS
+
+        def f(x):
+            return sum(term(x) for term in TERMS)
+    """)
+    assert codelist.value_and_grad(model.f)(2.0) == (12, 16)

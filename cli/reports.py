@@ -40,10 +40,12 @@ def counted(count: int, paths: Iterable[Path]) -> str:
     return f"{count} file" if count == 1 else f"{count} files"
 
 
-def print_warnings(outputs: Iterable[Output]) -> None:
+def print_warnings(outputs: Sequence[Output]) -> None:
     for problem in dict.fromkeys(problem for output in outputs for problem in output.warnings):
         note = "note: the derivative raises if it reaches this line\n"
         print(problem.render("warning"), note, sep="\n", file=sys.stderr)
+    for problem in dict.fromkeys(problem for output in outputs for problem in output.severing_marks):
+        print(problem.render("warning"), end="\n\n", file=sys.stderr)
 
 
 def print_check(

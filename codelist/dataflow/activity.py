@@ -51,6 +51,11 @@ def keep_active(program: ir.Program, *, keep_passive_calls: bool = False) -> Non
     program.functions = pruned
 
 
+def active_lines(program: ir.Program) -> list[ir.Stmt]:
+    """Returns the lines through which a derivative reaches the result, or would if they had one."""
+    return list(filter(_Pruner(program, keep_passive_calls=False).is_active, all_statements(program)))
+
+
 def base_of(stmt: ir.Load | ir.Write) -> tuple[Expr, Expr]:
     """Returns the container that a line reads or writes, and the index."""
     place = stmt.primal.place if isinstance(stmt.primal, ir.Store) else expressions(stmt.primal)[0]
@@ -201,7 +206,7 @@ class _Pruner:
             return True
         return not self.sites.isdisjoint(changed_sites(self.program, stmt))
 
-    def _is_active(self, stmt: ir.Stmt) -> bool:
+    def is_active(self, stmt: ir.Stmt) -> bool:
         active = self.program.active
         if isinstance(stmt, ir.Invoke):
             returns = stmt.target in active and self.program.functions[stmt.callee].result in active
@@ -220,14 +225,14 @@ class _Pruner:
     def _statement(self, stmt: ir.Stmt) -> Iterable[ir.Stmt]:
         match stmt:
             case ir.Choice():
-                if any(map(self._is_active, walk(stmt.body))):
+                if any(map(self.is_active, walk(stmt.body))):
                     return self.block(stmt.body)
                 touch = self._touches(stmt.body)
                 return [stmt.primal, touch] if touch.sites or touch.anything_outside else [stmt.primal]
             case ir.Unsupported():
                 return self._unsupported(stmt)
             case ir.Wrapper():
-                return [stmt if self._is_active(stmt) else stmt.primal]
+                return [stmt if self.is_active(stmt) else stmt.primal]
             case ir.Invoke():
                 return [stmt, self._touches((stmt,))]
         return [map_blocks(stmt, self._passive if _is_passive_loop(stmt) else self.block)]

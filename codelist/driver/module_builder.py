@@ -11,6 +11,7 @@ from codelist.analysis.core.frame import TARGET
 from codelist.analysis.core.observations import Observations
 from codelist.backends import backend_named
 from codelist.driver.passes import run_output_passes
+from codelist.driver.severing_marks import severing_marks
 from codelist.driver.units import Output, Prepared, Sweep
 from codelist.emit.module import ModuleWriter, Public, forwarding_call
 from codelist.errors import refusal
@@ -37,6 +38,7 @@ class Module:
     rules: set[object] = field(default_factory=set)  # Those that were applied.
     result: Value = UNKNOWN  # The kind that analysis found for the value.
     c_source: str = ""  # The kernels that the text calls, if the C back end made any.
+    severing_marks: list[Problem] = field(default_factory=list)  # Warnings that the derivative is all zero.
 
 
 class Prepare(Protocol):
@@ -146,6 +148,7 @@ class ModuleBuilder:
         warnings = [each for analysis in self.analyses for each in analysis.warnings]
         warnings += [] if c_source else self._why_nothing_is_compiled()
         module = Module(text, list(dict.fromkeys(warnings)), c_source=c_source)
+        module.severing_marks = severing_marks(self.analyses[0])
         first = self.analyses[0].program
         module.result = first.value(first.functions[0].result)
         for analysis in self.analyses:

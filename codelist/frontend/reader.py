@@ -61,7 +61,9 @@ _lowered_helpers: _Known = {}  # Unlike the user's functions, these see the same
 class Reader:
     """Lowers functions on request, and remembers the outcomes and the namespaces that it has met."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, obeys_constant_marks: bool = True) -> None:
+        self._obeys_constant_marks = obeys_constant_marks
+        self.constant_marks: dict[Position, range] = {}  # The marked statements read so far, and their lines.
         self.namespaces: dict[str, dict[str, Any]] = {}
         self.supplied: dict[str, tuple[Path, object]] = {}  # Other things without a name to import them by.
         self.generated: dict[Ref, CodeType] = {}
@@ -133,7 +135,10 @@ class Reader:
                 node, BlockWriter(file, code, module, namespace, links_of_module(file, namespace))
             )
             return replace(lowered, is_stored_derivative=True)
-        lowered = _lower(node, BlockWriter(file, code, module, namespace, None))
+        out = BlockWriter(file, code, module, namespace, None)
+        out.obeys_constant_marks = self._obeys_constant_marks
+        lowered = _lower(node, out)
+        self.constant_marks |= out.constant_marks
         if module == HELPERS:  # Its lines are reported and quoted as the user's call.
             return replace(lowered, function=replace(lowered.function, body=_unplaced(lowered.function.body)))
         return lowered

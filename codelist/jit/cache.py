@@ -41,10 +41,11 @@ class Variant:
     supplied: dict[str, values.Path]
     file: Path | None = None
     c_source: str = ""  # The kernels that the text calls, if any.
+    warnings: tuple[tuple[str, str, int], ...] = ()  # For whoever loads it: a text, a file and a line each.
 
     @property
     def checksum(self) -> str:
-        return digest(self.text, self.observations, self.supplied, self.c_source)
+        return digest(self.text, self.observations, self.supplied, self.c_source, self.warnings)
 
 
 def cache_directory() -> Path:
@@ -84,14 +85,14 @@ def variants(key: str) -> Iterator[Variant]:
     for record in records:
         file = record.with_suffix(".py")
         try:
-            checksum, observations, supplied = ast.literal_eval(_read_private(record))
+            checksum, observations, supplied, warnings = ast.literal_eval(_read_private(record))
             text = _read_private(file)
             c_file = file.with_suffix(".c")
             c_source = _read_private(c_file) if c_file.exists() else ""
             _discard_damaged_kernels(file)
         except (OSError, ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             continue
-        variant = Variant(text, observations, supplied, file, c_source)
+        variant = Variant(text, observations, supplied, file, c_source, warnings)
         if variant.checksum == checksum:
             yield variant
 
@@ -105,7 +106,7 @@ def store(key: str, variant: Variant) -> Variant:
         file.parent.mkdir(mode=0o700, exist_ok=True)
         if not _is_private(file.parent.lstat()):  # Numba would load whatever it found beside the module.
             return variant
-        record = repr((checksum, variant.observations, variant.supplied))
+        record = repr((checksum, variant.observations, variant.supplied, variant.warnings))
         texts = {".py": variant.text, ".c": variant.c_source, ".observed": record}
         files = {file.with_suffix(suffix): text for suffix, text in texts.items() if text}
         write_atomically(files, private=True)

@@ -2,6 +2,7 @@
 
 import linecache
 import sys
+import warnings
 from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
@@ -11,6 +12,8 @@ from codelist.guards.api_call import Conditions, cache_key, supplied_object
 from codelist.guards.digests import digest
 from codelist.jit import cache
 from codelist.request import Request, check_differentiable
+
+_warned: dict[Any, Any] = {}  # Python's record of the warnings that it has shown.
 
 
 class RefusedAtRunTime(CodelistError, NotImplementedError):
@@ -36,12 +39,17 @@ def variant_for(request: Request, mode: str, name: str) -> cache.Variant:
     from codelist.driver import generate
 
     module = generate.generate(request, mode, only=name)
-    variant = cache.Variant(module.text, module.observations, module.supplied, c_source=module.c_source)
+    notices = tuple((each.one_line(), each.where.file, each.where.line) for each in module.severing_marks)
+    variant = cache.Variant(
+        module.text, module.observations, module.supplied, c_source=module.c_source, warnings=notices
+    )
     return cache.store(key, variant)
 
 
 def load(variant: cache.Variant, target: object, arguments: Mapping[str, object]) -> ModuleType:
     """Runs a variant's text as a new module, after giving it the objects that it cannot import."""
+    for text, file, line in variant.warnings:
+        warnings.warn_explicit(text, UserWarning, file, line, module="codelist", registry=_warned)
     name = variant.file.stem if variant.file else f"derivative_{digest(variant.text)}"
     module = ModuleType(f"_codelist_{name}")
     filename = module.__file__ = str(variant.file or f"<{name}>")

@@ -34,6 +34,7 @@ class Output:
     target: str = ""
     text: str = ""  # What the file should hold.
     warnings: list[Problem] = field(default_factory=list)
+    severing_marks: list[Problem] = field(default_factory=list)  # Warnings that the derivative is all zero.
     sources: set[str] = field(default_factory=set)  # The files of the functions that it reaches.
     c_file: "Output | None" = None  # That of a module which has kernels.
 
@@ -148,7 +149,7 @@ def _generate(group: list[Output], inputs: Inputs) -> None:
         module = modules[output.path]
         stamp, output.sources = inputs.stamp_for(output.settings, module.observations)
         output.text, output.warnings = header.stamped(module.text, stamp), module.warnings
-        output.c_file = None
+        output.severing_marks, output.c_file = module.severing_marks, None
         if module.c_source and _LOADS_KERNELS.search(module.text):
             output.c_file = _c_file_of(output)
             output.c_file.text = header.stamped_c(module.c_source, module.text, stamp)

@@ -60,6 +60,8 @@ class BlockWriter:
         self.deferred: list[ast.expr | ast.stmt] = []  # Those generators and classes.
         self.rebound_midway: set[str] = set()  # Targets of `:=` in the current statement.
         self.resolved: dict[Ref, None] = {}  # Globals that were taken to be modules or builtins.
+        self.obeys_constant_marks = True
+        self.constant_marks: dict[Position, range] = {}  # Each marked statement, with its line numbers.
         self.quote = ""
         self.where = NOWHERE
         self.try_depth = 0

@@ -70,7 +70,8 @@ class Statements:
         for mark in [] if self.out.links else self._marks(node, last):  # Generated comments only quote.
             words, is_loop = mark.split(), isinstance(node, ast.For | ast.While)
             if mark == "constant" and isinstance(node, _MARKABLE):
-                self.constant = True
+                self.out.constant_marks[self.out.position(node)] = range(node.lineno, last + 1)
+                self.constant = self.out.obeys_constant_marks
             elif is_loop and mark == "fixed-point":
                 self.loop_mark = ir.LoopMark(is_fixed_point=True)
             elif (

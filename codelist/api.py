@@ -10,7 +10,9 @@ from codelist.analysis.core.observations import qualified_name
 from codelist.backends import backend_named
 from codelist.frontend.source.signatures import Wrt, resolve_wrt, signature_of
 from codelist.guards.quick_guard import guarded
-from codelist.jit.pickling import Sources, restore_sources, sources_of
+from codelist.jit.holdings import Recipe
+from codelist.jit.identity import Identified, StableCall, short_name
+from codelist.jit.pickling import Sources
 from codelist.jit.specialised import Specialisations
 from codelist.request import Request, check_batch
 from codelist.templates.helpers.matrices.batches import as_point_array, point_of
@@ -27,7 +29,7 @@ _MODES = {
 }
 
 
-class Derivative(functools.partial[Any]):
+class Derivative(functools.partial[Any], Identified):
     """Computes a derivative, with code that it specialises on each new set of kinds of its arguments.
 
     It is a `partial` only for speed: a call goes from C straight to the latest specialisation's guard.
@@ -39,6 +41,7 @@ class Derivative(functools.partial[Any]):
     sparse: bool
     batch: bool
     _known: Specialisations
+    _stable: StableCall
     _guards = 0
     _guarded_parameters: tuple[str, ...] = ()
 
@@ -52,27 +55,31 @@ class Derivative(functools.partial[Any]):
         self.function, self.options = function, (name, resolve_wrt(function, wrt))
         self.backend, self.sparse, self.batch = backend, sparse, batch
         self._known = Specialisations(_MODES.get(name, "adjoint"), name)
-        vars(self).update(__name__=name, __signature__=_signature(name, function), __doc__=None)
+        vars(self).update(__name__=self.title, __signature__=_signature(name, function), __doc__=None)
         qualifier = "sparse " if sparse else "batched " if batch else ""
-        vars(self)["__qualname__"] = f"{qualifier}{name}({', '.join(self.options[1])})"
-        # Dask hashes a `partial` by its function, and a bound method by its owner, which would never end.
-        self._point_at(lambda *args, **keywords: self._specialise(*args, **keywords))
+        vars(self)["__qualname__"] = (
+            f"{qualifier}{name} of {short_name(function)}({', '.join(self.options[1])})"
+        )
+        self._stable = StableCall(self)
+        self._point_at(self._specialise)
         return self
 
     def __init__(self, *_: object, **__: object) -> None:
         pass
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    @property
+    def recipe(self) -> Recipe:
         name, wrt = self.options
-        return _unpickled, (
-            sources_of(self.function),
-            name,
-            self.function,
-            wrt,
-            self.backend,
-            self.sparse,
-            self.batch,
-        )
+        return Recipe(name, self.function, (wrt, self.backend, self.sparse, self.batch))
+
+    @property
+    def func(self) -> StableCall:
+        """Hides the latest guard from those who take a `partial` apart. Calls do not come this way."""
+        return self._stable
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        name, function, options = self.recipe
+        return _unpickled, (self._known.sources_to_send(function), name, function, *options)
 
     def __repr__(self) -> str:
         (name, wrt), function = self.options, self.function
@@ -113,16 +120,17 @@ class Derivative(functools.partial[Any]):
         is_chained = self._guards < _MAX_GUARDS and parameters == self._guarded_parameters
         self._guards = self._guards + 1 if is_chained else 1
         self._guarded_parameters = parameters
-        return self.func if is_chained else self._specialise
+        return super().func if is_chained else self._specialise
 
 
 def _unpickled(sources: Sources, name: str, function: Any, *options: Any) -> Derivative:
     """Rebuilds a derivative. Stored pickles name this function, so its place and parameters must stay."""
-    restore_sources(function, sources)
     wrt, backend, sparse, batch = options
     is_imported = isinstance(function, FunctionType) and not sources
     make = _shared_derivative if is_imported else Derivative
-    return make(name, function, wrt, backend, sparse=sparse, batch=batch)
+    made = make(name, function, wrt, backend, sparse=sparse, batch=batch)
+    made._known.receive_sources(function, sources)
+    return made
 
 
 @functools.lru_cache(maxsize=32)

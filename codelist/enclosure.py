@@ -1,18 +1,20 @@
 """Bounds a function and its gradient over a box."""
 
-import functools
 import itertools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from codelist.analysis.core.observations import qualified_name
 from codelist.arithmetic.interval_gradients import Sloped, as_sloped
 from codelist.arithmetic.intervals import Interval, is_real
 from codelist.arithmetic.undecided import watched
 from codelist.errors import refusal
 from codelist.frontend.source.signatures import Wrt, resolve_wrt, signature_of
 from codelist.ir.position import Problem
+from codelist.jit.holdings import Recipe
+from codelist.jit.identity import Identified
 from codelist.lifting import Lifted
 from codelist.request import check_differentiable
 from codelist.templates.helpers.core.shadows import layout
@@ -21,11 +23,30 @@ from codelist.templates.helpers.lifted.lifted_structures import map_items, map_n
 
 def enclose(f: Callable[..., Any], wrt: Wrt = None) -> Callable[..., tuple[Interval, Any]]:
     """Returns a function `(...) -> (value, gradient)`, as Intervals over a box. `f` must return a scalar."""
-    return functools.partial(_enclose, Lifted(f, "on_intervals", "enclosure"), resolve_wrt(f, wrt))
+    return Enclosure(f, wrt)
+
+
+class Enclosure(Identified):
+    """Gives the bounds over the box that it is called with."""
+
+    def __init__(self, function: Callable[..., Any], wrt: Wrt) -> None:
+        self._lifted, self.wrt = Lifted(function, "on_intervals", "enclosure"), resolve_wrt(function, wrt)
+        self.__name__ = self.title
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe("enclose", self._lifted.function, (self.wrt,))
+
+    def __repr__(self) -> str:
+        return f"<codelist.enclose of {qualified_name(self._lifted.function)} in {', '.join(self.wrt)}>"
+
+    def __call__(self, /, *args: Any, **keywords: Any) -> tuple[Interval, Any]:
+        return _enclose(self._lifted, self.wrt, *args, **keywords)
 
 
 def _enclose(lifted: Lifted, wrt: tuple[str, ...], /, *args: Any, **keywords: Any) -> tuple[Interval, Any]:
     """Runs the lifted function on intervals that carry slopes. Stored pickles name this function."""
+    """Returns the bounds. Stored pickles name this function, so its place and parameters must stay."""
     signature = signature_of(lifted.function, wrt)
     bound = signature.bind(*args, **keywords)
     bound.apply_defaults()

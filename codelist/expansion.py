@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from codelist.analysis.core.observations import qualified_name
 from codelist.api import Derivative
 from codelist.arithmetic.polynomials import Polynomial, Truncated, variables_at
 from codelist.arithmetic.towers import Tower
@@ -14,6 +15,8 @@ from codelist.errors import refusal
 from codelist.frontend.source.signatures import Wrt, resolve_wrt, signature_of
 from codelist.guards.defaults import bind_call
 from codelist.ir.position import Problem
+from codelist.jit.holdings import Recipe
+from codelist.jit.identity import Identified
 from codelist.lifting import Lifted
 from codelist.request import check_differentiable
 from codelist.templates.helpers.core.refusal import Refusal, is_unchanged
@@ -76,17 +79,24 @@ def _updated(old: Any, new: Any) -> Any:
     return old if isinstance(old, float | int) and isinstance(value, float) and old == value else value
 
 
-class Expansion:
+class Expansion(Identified):
     """Expands a function at a point: to a Taylor polynomial of `order`, or to a tower if that is None."""
 
     def __init__(self, function: Callable[..., Any], wrt: Wrt, order: int | None) -> None:
         self.wrt, self.order = resolve_wrt(function, wrt), order
         self.__signature__: inspect.Signature = signature_of(function, self.wrt)
         self._lifted = Lifted(function, "expanded")
+        self.__name__ = self.title
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(
+            "tower" if self.order is None else "taylor", self._lifted.function, (self.wrt, self.order)
+        )
 
     def __repr__(self) -> str:
         kind = "tower" if self.order is None else f"taylor to order {self.order}"
-        return f"<codelist.{kind} of {self._lifted.function!r} in {', '.join(self.wrt)}>"
+        return f"<codelist.{kind} of {qualified_name(self._lifted.function)} in {', '.join(self.wrt)}>"
 
     def __call__(self, /, *args: Any, **keywords: Any) -> Any:
         bound = bind_call(self._lifted.function, self.__signature__, args, keywords)
@@ -132,13 +142,23 @@ class Expansion:
         return [float(each) if isinstance(each, int | np.integer) else each for each in point]
 
 
-class CompiledExpansion:
+class CompiledExpansion(Identified):
     """Gives a Taylor polynomial in one real variable, from compiled recurrences."""
 
     def __init__(self, function: Callable[..., Any], wrt: Wrt, order: int, backend: str) -> None:
         self.wrt, self.order = resolve_wrt(function, wrt), order
         self.__signature__: inspect.Signature = signature_of(function, self.wrt)
         self._coefficients = Derivative("taylor", function, self.wrt, backend)
+        self.__name__ = self.title
+
+    @property
+    def recipe(self) -> Recipe:
+        coefficients = self._coefficients
+        return Recipe("taylor", coefficients.function, (self.wrt, self.order, coefficients.backend))
+
+    def __repr__(self) -> str:
+        function = qualified_name(self._coefficients.function)
+        return f"<codelist.taylor to order {self.order} of {function} in {', '.join(self.wrt)}>"
 
     def __call__(self, /, *args: Any, **keywords: Any) -> Polynomial:
         terms = self._coefficients(self.order, *args, **keywords).tolist()

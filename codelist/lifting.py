@@ -10,6 +10,9 @@ import numpy as np
 from codelist.analysis.core.observations import qualified_name
 from codelist.frontend.source.signatures import signature_of
 from codelist.guards.defaults import bind_call
+from codelist.jit.holdings import Recipe
+from codelist.jit.identity import Identified
+from codelist.jit.pickling import Sources
 from codelist.jit.specialised import Specialisations
 from codelist.request import Request
 from codelist.templates.helpers.lifted.lifted import bare, has_objects, is_complex_number, is_foreign
@@ -29,7 +32,7 @@ def _stand_in(part: Any) -> Any:
     return np.broadcast_to(number, part.shape) if has_objects(part) else number
 
 
-class Lifted:
+class Lifted(Identified):
     """Calls a lifted function, specialised on which arguments hold other numbers, and on the kinds of all.
 
     Stored pickles name this class, so its place and its parameters must stay.
@@ -41,8 +44,15 @@ class Lifted:
         functools.update_wrapper(self, function, updated=())
         self._known = Specialisations(mode, entry)
 
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe("lift", self.function, (self.entry, self.mode))
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Lifted, (self.function, self.entry, self.mode)
+        return Lifted, (self.function, self.entry, self.mode), self._known.sources_to_send(self.function)
+
+    def __setstate__(self, sources: Sources) -> None:
+        self._known.receive_sources(self.function, sources)
 
     def __repr__(self) -> str:
         return f"<codelist.lift of {qualified_name(self.function)}>"

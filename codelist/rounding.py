@@ -1,6 +1,5 @@
 """Estimates how much of a value is rounding error, and which lines cause it."""
 
-import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -8,10 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from codelist.analysis.core.observations import qualified_name
 from codelist.api import Derivative
 from codelist.errors import refusal
 from codelist.frontend.source.signatures import Wrt, resolve_wrt
 from codelist.ir.position import Problem
+from codelist.jit.holdings import Recipe
+from codelist.jit.identity import Identified
 from codelist.templates.helpers.lifted.rounding import weighted_error
 
 
@@ -64,7 +66,26 @@ def rounding_error(
     """
     errors = {name: _checked(name, error) for name, error in (input_errors or {}).items()}
     names = resolve_wrt(f, list(errors) or wrt)
-    return functools.partial(_estimate, Derivative("value_and_error", f, names, "python"), errors)
+    return Estimator(Derivative("value_and_error", f, names, "python"), errors)
+
+
+class Estimator(Identified):
+    """Gives the estimate at the point that it is called with."""
+
+    def __init__(self, derivative: Derivative, errors: Mapping[str, Any]) -> None:
+        self._derivative, self._errors = derivative, errors
+        self.__name__ = self.title
+
+    @property
+    def recipe(self) -> Recipe:
+        _, wrt = self._derivative.options
+        return Recipe("rounding_error", self._derivative.function, (wrt, self._errors))
+
+    def __repr__(self) -> str:
+        return f"<codelist.rounding_error of {qualified_name(self._derivative.function)}>"
+
+    def __call__(self, /, *args: Any, **keywords: Any) -> Estimate:
+        return _estimate(self._derivative, self._errors, *args, **keywords)
 
 
 def _checked(name: str, error: object) -> Any:
@@ -83,6 +104,7 @@ def _estimate(derivative: Derivative, errors: Mapping[str, Any], /, *args: Any, 
 
     Stored pickles name this function.
     """
+    """Returns the estimate. Stored pickles name this function, so its place and parameters must stay."""
     value, bound = derivative(*args, **keywords)
     gradients = bound.gradient if len(errors) > 1 else [bound.gradient]
     inputs = {

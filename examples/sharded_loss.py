@@ -45,17 +45,18 @@ def main():
     times = np.linspace(0, 10, 4000)
     observed = 2 * np.exp(-0.3 * times) * np.cos(1.7 * times)
     p, derivative = np.array([1.5, 0.2, 1.6]), codelist.value_and_grad(loss)
-    expected = np.hstack(derivative(p, times, observed))
 
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}  # Its port opens all the same.
     cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", scheduler_kwargs=no_dashboard)
     with cluster, Client(cluster) as client, tempfile.TemporaryDirectory() as folder:
         shards = list(zip(*(client.scatter(np.array_split(data, 8)) for data in (times, observed))))
         ways = {"callable": derivative, "module": generated_module(client, folder).value_and_grad}
-        for name, value_and_grad in ways.items():
-            value, gradient = sum_over_shards(client, value_and_grad, p, shards)
-            agrees = np.allclose(np.hstack([value, gradient]), expected, rtol=1e-12)
-            print(f"{name}: loss {value:.6f}, gradient {gradient}, agrees with one process: {agrees}")
+        totals = {name: sum_over_shards(client, way, p, shards) for name, way in ways.items()}
+
+    expected = np.hstack(derivative(p, times, observed))
+    for name, (value, gradient) in totals.items():
+        agrees = np.allclose(np.hstack([value, gradient]), expected, rtol=1e-12)
+        print(f"{name}: loss {value:.6f}, gradient {gradient}, agrees with one process: {agrees}")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,6 @@ import ast
 import sys
 from collections import Counter
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from types import CodeType
 from typing import Any
 
@@ -20,6 +19,7 @@ from codelist.frontend.source.function_text import (
     Unreadable,
     display_name,
     locate,
+    parsed,
     source_lines,
 )
 from codelist.frontend.source.generated_source import Links, is_generated, links_of_module
@@ -31,6 +31,7 @@ from codelist.frontend.source.scopes import (
     reads_own_variables,
     rebound_after,
 )
+from codelist.frontend.source.typed_input import MAGIC_OF_FILE, PICKLED_FILE
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import GENERATED, HELPERS, NONE, Const, Ref, Var, fresh
@@ -114,17 +115,11 @@ class Reader:
             f"the source of {code.co_qualname} has changed since it was imported",
             "reload its module or restart Python, so that the code that runs is the code on disk",
         )
-        missing = Problem(
-            f"there is no source for {code.co_qualname} (it comes from {code.co_filename})",
-            "define it in a file or a notebook cell",
-        )
-        if code.co_filename == "<string>":  # Python 3.13.0 gives the text of `python -c` for all of these.
-            changed = missing
         lines = source_lines(code, namespace)
         if not lines:
-            raise Unreadable(missing)
+            raise Unreadable(_without_source(code))
         try:
-            file = _parsed(display_name(code.co_filename, namespace), "".join(lines))
+            file = parsed(display_name(code.co_filename, namespace), "".join(lines))
         except SyntaxError:
             raise Unreadable(changed) from None
         node = file.definition(code)
@@ -144,17 +139,21 @@ class Reader:
         return lowered
 
 
+def _without_source(code: CodeType) -> Problem:
+    message = f"there is no source for {code.co_qualname} (it comes from {code.co_filename})"
+    if code.co_filename in MAGIC_OF_FILE:
+        return Problem(message, "define it in a file, or in a notebook cell outside %time, %timeit and %prun")
+    if code.co_filename == PICKLED_FILE:
+        return Problem(message, "define it in a module that the workers can import")
+    return Problem(message, "define it in a file or a notebook cell")
+
+
 def _too_deep(code: CodeType, namespace: dict[str, Any]) -> Problem:
     line = code.co_firstlineno
     text = "".join(source_lines(code, namespace)[line - 1 : line]).rstrip()
     where = Position(display_name(code.co_filename, namespace), code.co_name, line, 0, len(text), text, "")
     message = f"{code.co_qualname} has an expression or a chain of branches that is too long to read"
     return Problem(message, "split it into several statements", where)
-
-
-@lru_cache(maxsize=64)
-def _parsed(name: str, text: str) -> SourceFile:
-    return SourceFile(name, text)
 
 
 def _helper_namespace(code: CodeType) -> dict[str, Any]:

@@ -1,42 +1,55 @@
-"""Lets the source of a function travel with its pickled derivative.
+"""Sends source along with a pickled derivative.
 
 Dask sends the functions of a script or a notebook as bytecode alone, which a worker cannot differentiate.
 """
 
-import functools
 import hashlib
+import io
 import linecache
-from collections.abc import Iterator
+import sys
 from pathlib import PurePath
-from types import CellType, CodeType, FunctionType, MethodType
+from types import CodeType, FunctionType, ModuleType
 
-from codelist.frontend.source.function_text import source_lines
+from codelist.frontend.source.function_text import choose_text, is_text_of, source_lines
+from codelist.frontend.source.typed_input import RECEIVED, SHARED_FILE_NAMES
+from codelist.jit.holdings import Definition, walk
 
 Sources = tuple[tuple[tuple[str, int], str, str], ...]  # For each function: its key, file name and file text.
 
 
 def sources_of(target: object) -> Sources:
-    """Returns the source of each function that the target reaches and another process could not import."""
-    texts: dict[str, str] = {}  # One string for each file, so that it is pickled once.
+    """Returns the source of each function that the target holds, and that a worker could not import."""
+    texts: dict[str, str] = {}  # One string for each text, so that it is pickled once.
     found = []
-    for function in _unimportable_functions(target, set()):
+    for function in _unimportable_functions(target):
         code = function.__code__
-        text = texts.setdefault(code.co_filename, "".join(source_lines(code, function.__globals__)))
-        found.append((_key(code), PurePath(code.co_filename).name, text))
+        text = "".join(source_lines(code, function.__globals__))
+        found.append((_key(code), PurePath(code.co_filename).name, texts.setdefault(text, text)))
     return tuple(found)
 
 
 def restore_sources(target: object, sources: Sources) -> None:
-    """Gives the unpickled target's functions their source, if they have none here.
-
-    The reader still proves that each text is that of the bytecode.
-    """
-    for function, (key, name, text) in zip(_unimportable_functions(target, set()), sources):
+    """Gives each function that has no source here the text that compiles to it, if one came along."""
+    for function in _unimportable_functions(target) if sources else ():
         code = function.__code__
-        if key == _key(code) and text and not source_lines(code, {}):
-            filename = f"{hashlib.sha256(text.encode()).hexdigest()[:16]}/{name}"
-            linecache.cache[filename] = len(text), None, [f"{line}\n" for line in text.split("\n")], filename
+        has_own_file = code.co_filename not in SHARED_FILE_NAMES
+        if has_own_file and is_text_of(code, "".join(source_lines(code, function.__globals__))):
+            continue
+        names = {text: name for key, name, text in sources if key == _key(code)}
+        if text := choose_text(code, names, may_have_shifted=True):
+            filename = f"{RECEIVED}/{hashlib.sha256(text.encode()).hexdigest()[:16]}/{names[text]}"
+            linecache.cache[filename] = len(text), None, io.StringIO(text).readlines(), filename
             function.__code__ = _moved(code, filename)
+
+
+class WithSources:
+    """Is pickled as a function with its sources, and gives them back to that function when it is loaded."""
+
+    def __init__(self, target: object) -> None:
+        self.target = target
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return restore_sources, (self.target, sources_of(self.target))
 
 
 def _key(code: CodeType) -> tuple[str, int]:
@@ -44,45 +57,21 @@ def _key(code: CodeType) -> tuple[str, int]:
 
 
 def _moved(code: CodeType, filename: str) -> CodeType:
-    """Returns a copy of the code, and of the code nested in it, that names another file."""
     constants = (_moved(each, filename) if isinstance(each, CodeType) else each for each in code.co_consts)
     return code.replace(co_filename=filename, co_consts=tuple(constants))
 
 
-def _names_in(code: CodeType) -> list[str]:
-    inner = (name for each in code.co_consts if isinstance(each, CodeType) for name in _names_in(each))
-    return [*code.co_names, *inner]
+def _unimportable_functions(target: object) -> list[FunctionType]:
+    return [each for each in walk(target, _travels_whole) if isinstance(each, FunctionType)]
 
 
-def _cannot_be_imported(subject: FunctionType | type) -> bool:
-    return subject.__module__ == "__main__" or "<" in subject.__qualname__
-
-
-def _unimportable_functions(subject: object, seen: set[int]) -> Iterator[FunctionType]:
-    """Yields the functions within reach that cannot be imported, in an order that pickling keeps."""
-    if id(subject) not in seen:
-        seen.add(id(subject))
-        if isinstance(subject, FunctionType) and _cannot_be_imported(subject):
-            yield subject
-        for part in _parts(subject):
-            yield from _unimportable_functions(part, seen)
-
-
-def _parts(subject: object) -> list[object]:
-    """Returns the objects through which `subject` may reach more functions."""
-    match subject:
-        case FunctionType() if _cannot_be_imported(subject):
-            cells = [cell.cell_contents for cell in subject.__closure__ or () if cell != CellType()]
-            named = map(subject.__globals__.get, _names_in(subject.__code__))
-            return [*named, *cells, *(subject.__defaults__ or ())]
-        case type() if _cannot_be_imported(subject):
-            return [*(vars(subject)[name] for name in sorted(vars(subject))), *subject.__bases__]
-        case MethodType():
-            return [subject.__func__, subject.__self__]
-        case staticmethod() | classmethod():
-            return [subject.__func__]
-        case property():
-            return [subject.fget]
-        case functools.partial():
-            return [subject.func] if type(subject) is functools.partial else []
-    return [type(subject)]
+def _travels_whole(definition: Definition) -> bool:
+    """Tells whether cloudpickle sends a definition itself, and not just its name."""
+    if isinstance(definition, ModuleType):
+        return False
+    home = definition.__module__
+    if home == "__main__" or home not in sys.modules or "<" in definition.__qualname__:
+        return True
+    # A decorator's wrapper bears the name of the function that it wraps, whatever it was assigned to.
+    is_wrapper = isinstance(definition, FunctionType) and "<" in definition.__code__.co_qualname
+    return is_wrapper and getattr(sys.modules[home], definition.__qualname__, None) is not definition

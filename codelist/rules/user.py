@@ -62,6 +62,11 @@ def is_implicit(function: object) -> bool:
     return id(function) in _solvers
 
 
+def all_rules() -> list[tuple[object, FunctionType]]:
+    """Returns each function that has a rule or a residual, with that rule or residual."""
+    return list(_rules.values())
+
+
 def sources_for(function: object) -> list[FunctionType]:
     """Returns the function that states this one's partials or residual, in a list that may be empty."""
     entry = _rules.get(id(function))

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from codelist.frontend.lower.block_writer import is_fixed
-from codelist.frontend.source.function_text import code_summary, source_lines
+from codelist.frontend.source.bytecode import code_summary
+from codelist.frontend.source.function_text import source_lines
 from codelist.frontend.source.importing import module_name_of
 from codelist.frontend.source.silence import silenced
 from codelist.ir.values import Path

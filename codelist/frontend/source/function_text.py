@@ -1,22 +1,22 @@
 """Reads the source of a function, and proves that it is the text that Python is running."""
 
 import ast
-import contextlib
-import inspect
 import io
 import linecache
 import tokenize
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterator
-from functools import cached_property
-from itertools import takewhile
+from collections.abc import Iterable, Iterator
+from functools import cached_property, lru_cache
+from itertools import product, takewhile
 from pathlib import PurePath
 from types import CodeType
-from typing import Any
+from typing import Any, NamedTuple
 
+from codelist.frontend.source.bytecode import Compilation, is_same_code, places_in
 from codelist.frontend.source.scopes import declared
 from codelist.frontend.source.silence import silenced
+from codelist.frontend.source.typed_input import SHARED_FILE_NAMES, possible_texts, prompt_lines
 from codelist.ir.position import Position, Problem
 
 Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.Lambda
@@ -33,15 +33,41 @@ class Unreadable(Exception):
 
 def source_lines(code: CodeType, namespace: dict[str, Any]) -> list[str]:
     """Returns the lines of the file or cell that a code object comes from, or none if they are lost."""
-    linecache.checkcache(code.co_filename)
     filename = code.co_filename
+    if filename in SHARED_FILE_NAMES:
+        text = choose_text(code, possible_texts(code, namespace), may_have_shifted=False)
+        return io.StringIO(text).readlines()
+    linecache.checkcache(filename)
     if filename.startswith("<frozen "):
         filename = namespace.get("__file__", filename)
-    lines = linecache.getlines(filename, namespace)
-    if not lines:
-        with contextlib.suppress(OSError):  # Since Python 3.13, the prompt keeps what was typed.
-            lines = inspect.findsource(code)[0]
-    return lines
+    return linecache.getlines(filename, namespace) or prompt_lines(code)
+
+
+def choose_text(code: CodeType, texts: Iterable[str], *, may_have_shifted: bool) -> str:
+    """Returns the first text that compiles to `code`, or "".
+
+    It must have the code at its very lines and columns, unless a comment may have shifted them since. Marks
+    leave no trace in bytecode, so if the texts that fit differ in them, none can be chosen.
+    """
+    name = code.co_name.strip("<>")
+    named = (text for text in dict.fromkeys(texts) if name in text or not name.isascii())
+    fitting = [parsed("", text) for text in named if is_text_of(code, text)]
+    files = [file for file in fitting if file.has_in_place(code)] or (fitting if may_have_shifted else [])
+    is_certain = len({file.marks_of(code) for file in files}) == 1
+    return files[0].text if is_certain else ""
+
+
+def is_text_of(code: CodeType, text: str) -> bool:
+    """Tells whether a text has a definition that compiles to `code`."""
+    try:
+        return parsed("", text).definition(code) is not None
+    except (SyntaxError, ValueError):
+        return False
+
+
+@lru_cache(maxsize=64)
+def parsed(name: str, text: str) -> "SourceFile":
+    return SourceFile(name, text)
 
 
 def display_name(filename: str, namespace: dict[str, Any]) -> str:
@@ -51,31 +77,54 @@ def display_name(filename: str, namespace: dict[str, Any]) -> str:
     return "/".join([*filter(None, package.split(".")), path.name])
 
 
+class _Match(NamedTuple):
+    node: Definition
+    compiled: CodeType
+
+
 class SourceFile:
     """Holds a parsed file, and finds the definitions, marks and positions in it."""
 
     def __init__(self, name: str, text: str) -> None:
         self.name, self.text = name, text
         self.lines = text.split("\n")
-        self._definitions: dict[int, tuple[CodeType, Definition | None]] = {}
-        self._compiled: dict[tuple[ast.stmt, bool], dict[int, list[CodeType]]] = {}
+        self._matches: dict[int, tuple[CodeType, _Match | None]] = {}
+        self._compiled: dict[tuple[ast.stmt, Compilation, bool], dict[int, list[CodeType]]] = {}
         self._nested: dict[ast.stmt, dict[int, list[Definition]]] = {}
         with silenced():
             self.tree = ast.parse(text)
 
     def definition(self, code: CodeType) -> Definition | None:
         """Returns the node that compiles to `code`, or None if the text has changed since."""
-        if id(code) not in self._definitions:
-            self._definitions[id(code)] = code, self._find(code)
-        return self._definitions[id(code)][1]
+        match = self._match(code)
+        return match.node if match else None
 
-    def _find(self, code: CodeType) -> Definition | None:
+    def has_in_place(self, code: CodeType) -> bool:
+        """Tells whether the text has the code at its very lines and columns."""
+        match = self._match(code)
+        return match is not None and places_in(match.compiled) == places_in(code)
+
+    def marks_of(self, code: CodeType) -> tuple[tuple[int, str], ...]:
+        """Returns the marks within the definition of `code`, each with its line."""
+        node = self.definition(code)
+        lines = range(first_line(node), (node.end_lineno or 0) + 1) if node else ()
+        return tuple((line, mark) for line, mark in self.marks.items() if line in lines)
+
+    def _match(self, code: CodeType) -> _Match | None:
+        if id(code) not in self._matches:
+            self._matches[id(code)] = code, self._find(code)
+        return self._matches[id(code)][1]
+
+    def _find(self, code: CodeType) -> _Match | None:
         line, body = code.co_firstlineno, self.tree.body
         start = bisect_left(body, line, key=lambda statement: statement.end_lineno or 0)
         for statement in takewhile(lambda statement: first_line(statement) <= line, body[start:]):
-            node = _innermost(self._definitions_by_line(statement).get(line, []), code)
-            if node is not None and self._compiles_to(statement, code):
-                return node
+            nodes = self._definitions_by_line(statement).get(line, [])
+            node = _innermost(nodes, code)
+            for compiled in self._compiled_like(statement, code) if node else ():
+                # It must be this node that compiles to the code, and not another lambda on its line.
+                if node and is_same_code(compiled, code) and _innermost(nodes, compiled) is node:
+                    return _Match(node, compiled)
         return None
 
     def _definitions_by_line(self, statement: ast.stmt) -> dict[int, list[Definition]]:
@@ -85,31 +134,19 @@ class SourceFile:
                 by_line[first_line(node)].append(node)
         return self._nested[statement]
 
-    def _compiles_to(self, statement: ast.stmt, code: CodeType) -> bool:
-        # Calls on imported names compile differently, and a notebook compiles each statement alone.
-        for with_imports in (True, False):
-            candidates = self._code_in(statement, with_imports=with_imports).get(code.co_firstlineno, ())
-            if any(_same_code(candidate, code) for candidate in candidates):
-                return True
-        return False
-
-    def _code_in(self, statement: ast.stmt, *, with_imports: bool) -> dict[int, list[CodeType]]:
-        """Compiles a top-level statement, and returns the code objects in it by first line.
+    def _compiled_like(self, statement: ast.stmt, code: CodeType) -> Iterator[CodeType]:
+        """Compiles a top-level statement, and yields the code objects that start on the line of `code`.
 
         The outcome is kept, or a class would be compiled once for each of its methods.
         """
-        if (statement, with_imports) not in self._compiled:
-            module = ast.Module([*self._futures, *(self._imports if with_imports else []), statement], [])
-            with silenced():
-                compiled = compile(module, self.name, "exec", dont_inherit=True)
-            by_line = self._compiled[statement, with_imports] = defaultdict(list)
-            for code in _all_code(compiled):
-                by_line[code.co_firstlineno].append(code)
-        return self._compiled[statement, with_imports]
-
-    @cached_property
-    def _futures(self) -> list[ast.stmt]:
-        return [node for node in self.tree.body if getattr(node, "module", "") == "__future__"]
+        # Calls on imported names compile differently, and a notebook compiles each statement alone.
+        for compilation, with_imports in product(Compilation.possible_for(code), (True, False)):
+            if (key := (statement, compilation, with_imports)) not in self._compiled:
+                by_line = defaultdict(list)
+                for each in compilation.compiled(statement, self._imports if with_imports else [], self.text):
+                    by_line[each.co_firstlineno].append(each)
+                self._compiled[key] = by_line
+            yield from self._compiled[key].get(code.co_firstlineno, ())
 
     @cached_property
     def _imports(self) -> list[ast.stmt]:
@@ -118,7 +155,7 @@ class SourceFile:
         while pending:
             node = pending.pop()
             if isinstance(node, ast.Import | ast.ImportFrom):
-                found += [] if node in self._futures else [node]
+                found += [] if getattr(node, "module", "") == "__future__" else [node]
             elif not isinstance(node, Definition | ast.ClassDef | ast.expr):
                 pending += ast.iter_child_nodes(node)
         return found
@@ -187,39 +224,3 @@ def _encloses(node: Definition, code: CodeType) -> bool:
         if line and column and not (start <= (line, column) and (end_line, end_column) <= end):
             return False
     return True
-
-
-def _all_code(code: CodeType) -> Iterator[CodeType]:
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield constant
-            yield from _all_code(constant)
-
-
-def code_summary(code: CodeType) -> tuple[object, ...]:
-    """Returns a comparable summary of what the code does, apart from where it stands."""
-    constants = [_constant_summary(constant) for constant in code.co_consts]
-    return code.co_code, code.co_names, code.co_varnames, code.co_freevars, constants
-
-
-def _constant_summary(constant: object) -> object:
-    if isinstance(constant, CodeType):
-        return code_summary(constant)
-    return sorted(map(repr, constant)) if isinstance(constant, frozenset) else repr(constant)
-
-
-def _same_code(compiled: CodeType, running: CodeType) -> bool:
-    if (compiled.co_name, compiled.co_firstlineno) != (running.co_name, running.co_firstlineno):
-        return False
-    if _was_instrumented(running):
-        constants = {repr(constant) for constant in running.co_consts}
-        own = (constant for constant in compiled.co_consts if isinstance(constant, int | float))
-        return set(compiled.co_names) <= set(running.co_names) and all(
-            repr(each) in constants for each in own
-        )
-    return code_summary(compiled) == code_summary(running)
-
-
-def _was_instrumented(code: CodeType) -> bool:
-    """Tells whether an import hook, such as a test runner's, has added names no source can spell."""
-    return any(not name.isidentifier() for each in (code, *_all_code(code)) for name in each.co_names)

@@ -184,6 +184,9 @@ def _lower(node: Definition, out: BlockWriter) -> Lowered:
         part.id for part in ast.walk(node) if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Load)
     )
 
+    nested = (part for part in ast.walk(node) if isinstance(part, Definition) and part is not node)
+    out.definitions.update(getattr(part, "name", "<lambda>") for part in nested)
+
     def write() -> None:
         _declare_names(node, [*body], parameters, out)
         Statements(Expressions(out), name_uses).lower([*body])

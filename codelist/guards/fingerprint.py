@@ -13,12 +13,12 @@ import sys
 import types
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Union
 
-from codelist.frontend.source.declared import from_annotation
+from codelist.frontend.source.declared import ANNOTATE, from_annotation, own_annotations
 from codelist.frontend.source.importing import is_installed, module_name_of
 from codelist.frontend.source.target import Target
-from codelist.guards.mentions import definition_at
+from codelist.guards.mentions import definition_at, imports_of
 from codelist.rules import user
 
 ABSENT = object()
@@ -121,12 +121,14 @@ class Fingerprint:
 
     def _is_own_method(self, member: object) -> bool:
         function = getattr(member, "__func__", member)
-        return isinstance(function, types.FunctionType) and self.is_own(function)
+        is_written = isinstance(function, types.FunctionType) and function.__code__.co_name != ANNOTATE
+        return is_written and self.is_own(function)
 
     def _class(self, cls: type) -> object:
         members = {**vars(cls), **(cls.__members__ if isinstance(cls, enum.EnumMeta) else {})}
         fields = members.get("__dataclass_fields__", {})
-        options = [(field.init, field.kw_only, _literal(field.default)) for field in fields.values()]
+        # A class variable leaves `kw_only` as a sentinel, whose text holds an address.
+        options = [(field.init, field.kw_only is True, _literal(field.default)) for field in fields.values()]
         layout = [members.get(name) for name in ("_fields", "__match_args__")]
         bases = list(map(self._name, (type(cls), *cls.__bases__)))
         return (
@@ -157,6 +159,8 @@ class Fingerprint:
         """Describes what a dotted name such as `a.b.c` leads to, as far as that is through modules."""
         name, *rest = chain
         found = self.looked_up[id(namespace), name] = namespace.get(name, ABSENT)
+        if imported := self._standard_name(namespace, name):
+            return imported
         if not rest or not isinstance(found, types.ModuleType):
             return self._name(found)
         if self.is_own(found):
@@ -168,13 +172,29 @@ class Fingerprint:
         self.met[id(member)] = member
         return self._name(found), list(map(self._name, user.sources_for(member)))
 
+    def _standard_name(self, namespace: Mapping[str, object], name: str) -> object:
+        """Describes a global by the `from` import that took it from the standard library, if one did.
+
+        Each version of Python may define it in another place, under another name or as another type.
+        """
+        found = namespace.get(name)
+        if not callable(found) or self.is_own(found):
+            return None
+        for module, member in imports_of(str(namespace.get("__file__")), name):
+            home = sys.modules.get(module)
+            is_standard = module.partition(".")[0] in sys.stdlib_module_names and not self.is_own(home)
+            if is_standard and getattr(home, member, None) is found:
+                self.met[id(found)] = found
+                return module, member, list(map(self._name, user.sources_for(found)))
+        return None
+
     def _declared(self, function: Any) -> object:
         """Describes the kinds that the target's annotations state."""
         while "__wrapped__" in getattr(function, "__dict__", ()):
             function = function.__wrapped__
         kinds = [
             from_annotation(annotation, getattr(function, "__globals__", {}))
-            for annotation in getattr(function, "__annotations__", {}).values()
+            for annotation in own_annotations(function).values()
         ]
         return [(str(kind), self._name(kind.cls)) for kind in kinds]
 
@@ -207,7 +227,8 @@ def _library_name(subject: Any) -> str:
     """Returns a name for a library's object that is the same on each system and in each version."""
     if isinstance(subject, os.PathLike):
         return "path"
-    if type(subject).__module__ == "typing" or isinstance(subject, types.GenericAlias | types.UnionType):
+    is_special_form = type(subject).__module__ == "typing" or subject is Annotated or subject is Union
+    if is_special_form or isinstance(subject, types.GenericAlias | types.UnionType):
         return "annotation"
     if type(subject).__name__ == "ufunc":  # Only some versions of NumPy give it a module.
         return f"ufunc {subject.__name__}"
@@ -221,7 +242,7 @@ def _library_name(subject: Any) -> str:
 
 def _public(module: str) -> str:
     """Returns the public part of a module's name, since libraries move their code between private modules."""
-    name = module.lstrip("_").partition("._")[0]
+    name = module.removeprefix("_py_").lstrip("_").partition("._")[0]
     return "os" if name in _OF_THE_SYSTEM else name
 
 

@@ -36,6 +36,24 @@ def _statements(text: str) -> list[tuple[int, ast.stmt]]:
         return []
 
 
+def imports_of(filename: str, name: str) -> list[tuple[str, str]]:
+    """Returns the module and the member of each `from` import that binds a name in a file, or may."""
+    imports = _from_imports("".join(linecache.getlines(filename)))
+    return [*imports.get(name, ()), *((module, name) for module, _ in imports.get("*", ()))]
+
+
+@functools.lru_cache(maxsize=256)
+def _from_imports(text: str) -> dict[str, list[tuple[str, str]]]:
+    """Returns the absolute `from` imports outside functions, by the name that each binds."""
+    found: dict[str, list[tuple[str, str]]] = {}
+    outside = (statement for _, statement in _statements(text) if not isinstance(statement, ast.FunctionDef))
+    for node in (node for statement in outside for node in ast.walk(statement)):
+        if isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            for alias in node.names:
+                found.setdefault(alias.asname or alias.name, []).append((node.module, alias.name))
+    return found
+
+
 def _free_chains(definition: ast.stmt) -> list[tuple[str, ...]]:
     """Returns the dotted names that a definition uses, and whose first part it does not bind."""
     chains, local, shared = set(), set(), set()

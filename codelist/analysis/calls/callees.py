@@ -56,7 +56,7 @@ from codelist.templates.helpers.core.syntax import checksum_of_code, key_of_code
 
 _UNKNOWN = Problem(
     "the function called here is not known until the code runs",
-    or_mark_constant("call it by name, differentiate through the Python API"),
+    or_mark_constant("call it by name, or differentiate through the Python API"),
 )
 _UNPACKED = Problem(
     "the function called here, or what the call unpacks, is not known until the code runs",

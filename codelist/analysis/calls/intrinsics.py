@@ -22,7 +22,6 @@ from codelist.analysis.python.items import checked_bounds, elements, is_indexabl
 from codelist.analysis.python.type_tests import TYPE_TESTS
 from codelist.analysis.unread.carrying import is_users_object, note_handed_out
 from codelist.analysis.unread.reflection import REFLECTION
-from codelist.frontend.lower.block_writer import nested_functions
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -159,7 +158,7 @@ def _make_function(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     owner = next(site for site in frame.value(parent).sorted_sites() if site.code)
     assert owner.code
     site = frame.site(stmt, kinds.OBJECT, FunctionType)
-    code = [code for code in nested_functions(owner.code) if code.co_name == name.value][ordinal.value]
+    code = syntax.chosen_code(owner.code, name.value, ordinal.value)
     frame.heap.set_code(site, code, owner.namespace)
     parts = dict(zip(code.co_freevars, cells.args), __defaults__=defaults, __kwdefaults__=keyword_defaults)
     for field, part in parts.items():

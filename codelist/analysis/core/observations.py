@@ -24,7 +24,7 @@ from codelist.templates.helpers.core.refusal import is_formula
 
 Observations = dict[Path, tuple[str, ...]]
 MISSING = object()
-_ADDED_BY_PYTHON = {"__slotnames__", "__annotations__"}
+_ADDED_BY_PYTHON = {"__slotnames__", "__annotations__", "__annotations_cache__"}
 LONGEST_TUPLE = 32  # Longer ones are treated like lists, with one kind for all their items.
 
 

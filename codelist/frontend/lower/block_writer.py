@@ -3,12 +3,14 @@
 import ast
 import builtins
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from types import CodeType, ModuleType
+from types import CodeType, ModuleType, UnionType
 from typing import Any
 
+from codelist.frontend.source.declared import ANNOTATE
 from codelist.frontend.source.function_text import SourceFile, Unreadable
 from codelist.frontend.source.generated_source import Links
 from codelist.frontend.source.scopes import CELL_CONTENTS
@@ -34,7 +36,7 @@ class Binding:
 def nested_functions(code: CodeType) -> Iterator[CodeType]:
     """Yields the code of the functions defined directly in this one, or in its comprehensions."""
     for constant in code.co_consts:
-        if isinstance(constant, CodeType):
+        if isinstance(constant, CodeType) and constant.co_name != ANNOTATE:
             yield from nested_functions(constant) if constant.co_name in _COMPREHENSIONS else [constant]
 
 
@@ -56,6 +58,7 @@ class BlockWriter:
         self.result = fresh()
         self.bindings: dict[str, Binding] = {}
         self.captured = {name for nested in nested_functions(code) for name in nested.co_freevars}
+        self.definitions: Counter[str] = Counter()  # How many nested functions have each name.
         self.read_late: set[str] = set()  # Assigned after a generator or a class that reads them is made.
         self.deferred: list[ast.expr | ast.stmt] = []  # Those generators and classes.
         self.rebound_midway: set[str] = set()  # Targets of `:=` in the current statement.
@@ -160,9 +163,11 @@ class BlockWriter:
 
     def snapshot(self, ref: Ref) -> Expr:
         """Copies a global that holds data to a temporary, since a later call may rebind it."""
-        if not ref.name or is_fixed(ref.module) or callable(self.peek(ref)):
+        if not ref.name or is_fixed(ref.module):
             return ref
-        return self.assign(ref)
+        found = self.peek(ref)
+        # `Optional[float]` is callable up to Python 3.13, and then becomes a union.
+        return ref if callable(found) or isinstance(found, UnionType) else self.assign(ref)
 
     def mangle(self, name: str) -> str:
         """Returns a name as Python spells it, which differs for private names in a class."""

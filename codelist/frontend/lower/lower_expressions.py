@@ -13,7 +13,7 @@ import ast
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from codelist.frontend.lower.block_writer import BlockWriter, nested_functions
+from codelist.frontend.lower.block_writer import BlockWriter
 from codelist.frontend.lower.lower_loops import Loops, has_star
 from codelist.frontend.source.function_text import Definition, first_line, locate
 from codelist.frontend.source.generated_source import other_factor
@@ -39,6 +39,7 @@ from codelist.ir.expressions import (
     op,
 )
 from codelist.ir.opcodes import NAME_OF
+from codelist.templates.helpers.core.syntax import code_by_place
 
 
 class Expressions:
@@ -291,7 +292,7 @@ class Expressions:
     def function(self, node: Definition) -> Expr:
         """Lowers a nested function to a call that makes it from the user's own code, with our cells."""
         name = getattr(node, "name", "<lambda>")
-        namesakes = [code for code in nested_functions(self.out.code) if code.co_name == name]
+        namesakes = [code for _, code in code_by_place(self.out.code, name, self.out.code.co_filename)]
         line = first_line(node)
         nearby = [(k, code) for k, code in enumerate(namesakes) if code.co_firstlineno == line]
         ordinal = next((k for k, code in nearby if locate(node, code) is node), None)
@@ -304,9 +305,8 @@ class Expressions:
         ]
         extras = [defaults, op("dict", *(part for pair in named for part in pair))]
         parts = [self.out.assign(extra) if extra.args else NONE for extra in extras]
-        return helpers.make_function(
-            self.out.itself, Const(name), Const(ordinal), op("tuple", *cells), *parts
-        )
+        chosen = f"{ordinal + 1} of {len(namesakes)}" if self.out.definitions[name] > 1 else 0
+        return helpers.make_function(self.out.itself, Const(name), Const(chosen), op("tuple", *cells), *parts)
 
 
 def _is_given_to_a_call(node: ast.expr, others: Sequence[ast.AST]) -> bool:

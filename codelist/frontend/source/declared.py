@@ -11,6 +11,7 @@ from codelist.errors import refusal
 from codelist.frontend.source.importing import module_name_of
 from codelist.ir.position import Problem
 
+ANNOTATE = "__annotate__"  # From 3.14, Python compiles annotations into functions of this name.
 _SCALARS = ("float", "int", "bool", "complex", "str")
 _HELP = "write, for example, --types 'x: float[:], m: float[:, :], n: int, ys: list[float], tag: str | None'"
 
@@ -87,6 +88,15 @@ def _from_syntax(node: ast.expr) -> Declared | None:
             inner = _from_syntax(left)
             return inner and replace(inner, optional=True)
     return None
+
+
+def own_annotations(function: Any) -> dict[str, Any]:
+    """Returns a function's annotations. From Python 3.14 they may hold names that are not defined."""
+    if sys.version_info >= (3, 14) and getattr(function, ANNOTATE, None):
+        import annotationlib
+
+        return annotationlib.get_annotations(function, format=annotationlib.Format.FORWARDREF)
+    return getattr(function, "__annotations__", {})
 
 
 def from_annotation(annotation: Any, namespace: dict[str, Any]) -> Declared:

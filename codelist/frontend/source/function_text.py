@@ -13,7 +13,7 @@ from pathlib import PurePath
 from types import CodeType
 from typing import Any, NamedTuple
 
-from codelist.frontend.source.bytecode import Compilation, is_same_code, places_in
+from codelist.frontend.source.bytecode import Compilation, code_summary, is_same_code, places_in
 from codelist.frontend.source.scopes import declared
 from codelist.frontend.source.silence import silenced
 from codelist.frontend.source.typed_input import SHARED_FILE_NAMES, possible_texts, prompt_lines
@@ -219,6 +219,11 @@ def _encloses(node: Definition, code: CodeType) -> bool:
     """Tells whether the code lies within a definition, which tells apart the lambdas of one line."""
     if not isinstance(node, ast.Lambda):
         return True
+    if not any(column for _, _, column, _ in code.co_positions()) and not code.co_names + code.co_freevars:
+        # In early releases of Python 3.12, a lambda that returns a constant has no columns.
+        constants = compile(ast.Expression(node), "", "eval", dont_inherit=True).co_consts
+        compiled = [each for each in constants if isinstance(each, CodeType)][-1]  # Its defaults come first.
+        return code_summary(compiled) == code_summary(code)
     start, end = (node.body.lineno, node.body.col_offset), (node.body.end_lineno, node.body.end_col_offset)
     for line, end_line, column, end_column in code.co_positions():
         if line and column and not (start <= (line, column) and (end_line, end_column) <= end):

@@ -1,6 +1,7 @@
 """Finds the parameters of a function, and which of them `wrt` names."""
 
 import inspect
+import sys
 from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from functools import cached_property
@@ -16,6 +17,11 @@ from codelist.frontend.source.typed_names import as_identifier
 from codelist.ir.position import Problem
 
 Wrt = str | int | Sequence[str | int] | None
+_LAZILY: dict[str, Any] = {}  # From Python 3.14, an annotation may hold a name that is not defined.
+if sys.version_info >= (3, 14):
+    from annotationlib import Format
+
+    _LAZILY["annotation_format"] = Format.FORWARDREF
 
 
 def signature_of(function: Any, wrt: Sequence[str] = ()) -> inspect.Signature:
@@ -47,10 +53,10 @@ def _own_signature(function: Any) -> inspect.Signature:
             [inspect.Parameter(name, inspect.Parameter.POSITIONAL_ONLY) for name in names]
         )
     try:
-        return inspect.signature(function)
+        return inspect.signature(function, **_LAZILY)
     except (TypeError, ValueError):
         if isinstance(function, FunctionType):  # It wraps a compiled function that has no signature.
-            return inspect.signature(function, follow_wrapped=False)
+            return inspect.signature(function, follow_wrapped=False, **_LAZILY)
         message = f"there is no source or signature for {getattr(function, '__name__', function)}"
         way_out = "call it from a Python function, and differentiate that"
         raise refusal(Problem(message, way_out, definition_of(function))) from None

@@ -1,5 +1,6 @@
 """Does what Python's own syntax does, in functions that a code list can call."""
 
+import dis
 import functools
 import hashlib
 import inspect
@@ -71,11 +72,44 @@ def nested_code(code: CodeType, name: str) -> list[CodeType]:
     return found
 
 
+@functools.lru_cache(maxsize=256)
+def code_by_place(code: CodeType, name: str, filename: str) -> list[tuple[Any, CodeType]]:
+    """Lists nested code in the order of the source. Equal code of two files is cached apart by `filename`."""
+    found = {}
+    for step in dis.get_instructions(code):
+        if isinstance(inner := step.argval, CodeType) and step.positions:
+            place = step.positions.lineno, step.positions.col_offset or 0
+            if inner.co_name == name:
+                found[place, id(inner)] = place, inner
+            elif inner.co_name in ("<listcomp>", "<setcomp>", "<dictcomp>", "<genexpr>"):
+                found |= {(at, id(each)): (at, each) for at, each in code_by_place(inner, name, filename)}
+    return sorted(found.values(), key=lambda entry: entry[0])
+
+
+def chosen_code(code: CodeType, name: str, ordinal: int | str) -> CodeType:
+    """Picks nested code by its index among the constants, or as "2 of 3" by its place in the source.
+
+    Only the place is the same in each version of Python, since they order, merge and drop constants.
+    """
+    if isinstance(ordinal, int):
+        return nested_code(code, name)[ordinal]
+    number, _, count = ordinal.split()
+    found = code_by_place(code, name, code.co_filename)
+    if len(found) != int(count):
+        raise TypeError(f"{code.co_qualname} has changed since this module was generated; regenerate it")
+    return found[int(number) - 1][1]
+
+
 def make_function(
-    parent: Any, name: str, ordinal: int, closure: tuple[CellType, ...], defaults: Any, keyword_defaults: Any
+    parent: Any,
+    name: str,
+    ordinal: int | str,
+    closure: tuple[CellType, ...],
+    defaults: Any,
+    keyword_defaults: Any,
 ) -> Any:
     """The function that a `def` or `lambda` inside `parent` would make."""
-    code = nested_code(parent.__code__, name)[ordinal]
+    code = chosen_code(parent.__code__, name, ordinal)
     function = FunctionType(code, parent.__globals__, name, defaults, closure)
     function.__kwdefaults__ = keyword_defaults
     return function

@@ -71,7 +71,7 @@ def _new_cell(writer: NestWriter, contents: Value = ABSENT, /) -> Value:
 def _make_function(
     writer: NestWriter, parent: Value, name: str, ordinal: Value, cells: Value, *_: Value
 ) -> Value:
-    return Closure(syntax.nested_code(_code_of(parent), name)[known(ordinal)], cells)
+    return Closure(syntax.chosen_code(_code_of(parent), name, known(ordinal)), cells)
 
 
 def _code_of(function: Value) -> CodeType:

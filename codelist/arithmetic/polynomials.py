@@ -4,6 +4,8 @@ f(point + t h) is a series in t whose k-th term is a form of degree k in h, so t
 variable serve any number. Stored pickles name this module and its classes, so they must stay in place.
 """
 
+import cmath
+import itertools
 import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -20,6 +22,16 @@ from codelist.templates.helpers.lifted.series import Series, zero_like
 Powers = tuple[int, ...]
 
 
+def _is_unknown(term: Any) -> bool:
+    """Tells whether a plain number in the place of a form is NaN or infinite."""
+    return isinstance(term, float | complex | np.inexact) and not cmath.isfinite(term)
+
+
+def _powers_of_degree(degree: int, count: int) -> Iterator[Powers]:
+    for chosen in itertools.combinations_with_replacement(range(count), degree):
+        yield tuple(map(chosen.count, range(count)))
+
+
 class Form:
     """A homogeneous polynomial. A plain number that is added to one is zero, or NaN for an unknown form."""
 
@@ -34,14 +46,16 @@ class Form:
 
     def __add__(self, other: Any) -> Any:
         if not isinstance(other, Form):
-            return other if isinstance(other, float) and other else self
+            return other if _is_unknown(other) else self
         total = dict(self.coefficients)
         for powers, each in other.coefficients.items():
             total[powers] = total[powers] + each if powers in total else each
         return Form(total)
 
-    def __mul__(self, other: Any) -> "Form":
+    def __mul__(self, other: Any) -> Any:
         if not isinstance(other, Form):
+            if self.coefficients and _is_unknown(other) and other != other:
+                return other  # It may stand for a form, whose product has other powers.
             return self._map(lambda each: each * other)
         total: dict[Powers, Any] = {}
         for own_powers, own in self.coefficients.items():
@@ -117,6 +131,8 @@ class Polynomial:
                 yield from sorted(term.coefficients.items(), key=operator.itemgetter(0), reverse=True)
             elif len(self.point) == 1 or not degree:
                 yield (degree,) * len(self.point), term
+            elif _is_unknown(term):
+                yield from ((powers, term) for powers in _powers_of_degree(degree, len(self.point)))
 
     def _from_items(self, items: Mapping[Powers, Any], order: int) -> "Polynomial":
         terms = [zero_like(self._series.terms[0])] * (order + 1)

@@ -5,6 +5,7 @@ on series, and y' = partial * x' gives each term of y from lower terms of the pa
 """
 
 import math
+import numbers
 import operator
 from collections.abc import Callable
 from fractions import Fraction
@@ -22,6 +23,21 @@ def is_exact_zero(term: Any) -> bool:
     return isinstance(term, float | int | complex | Fraction) and term == 0
 
 
+def is_zero_number(term: Any) -> bool:
+    """As `is_exact_zero`, for the numbers of NumPy and mpmath too."""
+    return isinstance(term, numbers.Number) and term == 0  # type: ignore[comparison-overlap]
+
+
+def radicand_of(name: str, arguments: tuple[Any, ...]) -> Any:
+    """Returns what a function is the square root of, or None if it is no root."""
+    if name in ("abs", "hypot"):
+        parts = [each for each in arguments if isinstance(each, Series)]
+        square = sum((each * each.conjugate()).real for each in parts)
+        return parts[0].known.setdefault(tuple(map(id, parts)), (square, parts))[0]  # One for equal calls.
+    is_half_power = name == "pow" and isinstance(arguments[1], float | Fraction) and arguments[1] == 0.5
+    return arguments[0] if name == "sqrt" or is_half_power else None
+
+
 def zero_like(term: Any) -> Any:
     """Of the same type, since an integer that is divided becomes a float."""
     return 0.0 if isinstance(term, float | int) else term * 0
@@ -31,6 +47,9 @@ class Series:
     """`step(terms, last)` appends terms up to `last`, or returns a series and the term that it needs first.
 
     With an `order`, a series is complete from the start and forgets how it was made.
+
+    A square root or a modulus that is zero has no higher terms, but its square has. So it remembers, as
+    `known["root"]`, a factor and the radicand of whose root it is that multiple.
     """
 
     __slots__ = ("is_open", "known", "order", "step", "terms")
@@ -170,7 +189,13 @@ class Series:
     def __rsub__(self, other: Any) -> Any:
         return (-self).__add__(other)
 
+    def _as_root(self, factor: Any, radicand: Any) -> Any:
+        self.known["root"] = factor, radicand
+        return self
+
     def __neg__(self) -> Any:
+        if "root" in self.known:
+            return self * -1
         if self.order is not None:
             return self._termwise(operator.neg)
         if "negative" not in self.known:  # So that a function of -x can close a cycle too.
@@ -182,6 +207,21 @@ class Series:
         return self
 
     def __mul__(self, other: Any) -> Any:
+        if "root" in self.known or (type(other) is type(self) and "root" in other.known):
+            return self._times_root(other) if "root" in self.known else other._times_root(self)
+        return self._times(other)
+
+    def _times_root(self, other: Any) -> Any:
+        factor, radicand = self.known["root"]
+        other_factor, other_radicand = (
+            other.known.get("root", (0, None)) if type(other) is type(self) else (0, None)
+        )
+        if other_radicand is radicand:
+            return factor * other_factor * radicand
+        product = self._times(other)
+        return product if product is NotImplemented else product._as_root(factor * other, radicand)
+
+    def _times(self, other: Any) -> Any:
         if type(other) is not type(self):
             return self._termwise(lambda each: each * other) if self._takes(other) else NotImplemented
         is_swapped = self.is_open and (not self.terms or not other.is_open)
@@ -208,6 +248,13 @@ class Series:
     __rmul__ = __mul__
 
     def __truediv__(self, other: Any) -> Any:
+        quotient = self._over(other)
+        if "root" in self.known and quotient is not NotImplemented and not is_zero_number(bare(other)):
+            factor, radicand = self.known["root"]
+            quotient._as_root(factor / other, radicand)
+        return quotient
+
+    def _over(self, other: Any) -> Any:
         if type(other) is not type(self):
             return self._termwise(lambda each: each / other) if self._takes(other) else NotImplemented
 
@@ -282,11 +329,18 @@ class Series:
         return self.term(0)
 
     def __codelist_apply__(self, function: Elementary, *arguments: Any) -> Any:
-        own = {id(each): each for each in arguments if type(each) is type(self)}
         exponent = arguments[-1]
         is_whole = isinstance(exponent, float | int | Fraction) and exponent % 1 == 0
         if function.name == "pow" and is_whole and abs(exponent) < 2**31:
             return self ** int(exponent)
+        result = self._expanded(function, arguments)
+        if result.terms and is_zero_number(bare(result.terms[0])) and "root" not in result.known:
+            if (radicand := radicand_of(function.name, arguments)) is not None:
+                result._as_root(1, radicand)
+        return result
+
+    def _expanded(self, function: Elementary, arguments: tuple[Any, ...]) -> Any:
+        own = {id(each): each for each in arguments if type(each) is type(self)}
         if self.order is None or any(each.order is None for each in own.values()):
             return self._applied(function, arguments)
         # The partial derivatives refer to the result, so they need series that can wait.
@@ -325,7 +379,7 @@ class Recurrence:
         if not terms:
             values = [each.terms[0] if k in self.varying else each for k, each in enumerate(self.arguments)]
             terms.append(self.function.at(*values))
-        if self.function.name in ("abs", "hypot") and is_exact_zero(terms[0]):
+        if self.function.name in ("abs", "hypot") and is_zero_number(terms[0]):
             terms += map(self._at_corner, range(len(terms), last + 1))
             return None
         if last and self.factors is None:
@@ -351,12 +405,12 @@ class Recurrence:
     def _at_corner(self, k: int) -> Any:
         """Term k of a modulus that is zero. Zeros beyond the corner would make abs(x) ** 2 wrong."""
         operands = [self.arguments[position].terms for position in self.varying]
-        moving = (j for j in range(1, k + 1) if not all(is_exact_zero(each[j]) for each in operands))
+        moving = (j for j in range(1, k + 1) if not all(is_zero_number(each[j]) for each in operands))
         lowest, own = next(moving, k), operands[0]
-        if len(operands) == 1 and lowest % 2 == 0 and isinstance(own[lowest], float | Fraction):
+        if len(operands) == 1 and lowest % 2 == 0 and isinstance(own[lowest], numbers.Real):
             return -own[k] if own[lowest] < 0 else own[k]  # It touches zero without crossing.
-        is_undefined = k > lowest or (k % 2 == 0 and not all(is_exact_zero(each[k]) for each in operands))
-        return math.nan if is_undefined else zero_like(own[0])
+        is_undefined = k > lowest or (k % 2 == 0 and not all(is_zero_number(each[k]) for each in operands))
+        return math.nan if is_undefined else zero_like(self.result.terms[0])
 
     def _factors(self, position: int) -> tuple[Any, Series]:
         name, _, partials, line = self.function

@@ -14,6 +14,7 @@ from codelist.ir import statements as ir
 from codelist.ir.position import Problem
 from codelist.transform.ad.rounding_bound import add_tally
 from codelist.transform.lifting.enclosing import for_intervals
+from codelist.transform.lifting.handlers import expose_handlers
 from codelist.transform.lifting.liftable import with_refusals
 from codelist.transform.optimise.inline import inline_calls
 from codelist.transform.optimise.lengths import smooth_lengths
@@ -32,6 +33,10 @@ def on_each_function(change: Callable[[ir.Program, ir.Function], ir.Function]) -
 
 def smooth(prepared: Prepared) -> None:
     smooth_lengths(prepared.program)
+
+
+def show_handlers(prepared: Prepared) -> None:
+    expose_handlers(prepared.program)
 
 
 def prune(prepared: Prepared) -> None:

@@ -74,6 +74,14 @@ CODE_LIST_PASSES: tuple[Pass[Prepared], ...] = (
         only(Mode.DERIVATIVE, because="the others are read again, or do not compute with floats alone"),
         CBackend,
     ),
+    Pass(
+        "handlers",
+        "spell out calls whose handlers might catch a failure of lifted numbers",
+        before.show_handlers,
+        only(
+            Mode.LIFTED, Mode.ENCLOSURE, because="the passive lines of the others see the user's own numbers"
+        ),
+    ),
     Pass("keep-active", "put back as written whatever has no derivative", before.prune),
     Pass("refusals", "refuse what every call would meet, and warn of the rest", before.report_refusals),
     Pass("inline", "inline small callees, or all if the back end needs that", before.inline),

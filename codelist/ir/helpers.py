@@ -305,6 +305,11 @@ stand_in_for = _declare("stand_in_for")
 with_room = _declare("with_room")
 write_back = _declare("write_back")
 
+# lifted/lifted_exceptions.py
+any_foreign = _declare("any_foreign")
+as_floats = _declare("as_floats")
+raising_alike = _declare("raising_alike")
+
 # lifted/lifted_rules.py
 StatedRule = _declare("StatedRule")
 by_stated_rule = _declare("by_stated_rule")

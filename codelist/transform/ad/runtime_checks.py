@@ -81,13 +81,17 @@ def _checked(program: ir.Program, stmt: ir.Stmt) -> list[ir.Stmt]:
             return [*_before_store(program, stmt), stmt]
         case ir.While() if has_activity(program, stmt.prelude) or _test_changes_snapshots(stmt):
             return _with_test_inside(stmt)
-        case ir.Try() if stmt.handlers and has_activity(program, stmt.body):
-            return [
-                replace(stmt, handlers=(ir.Handler(helpers.Refusal, None, (ir.Raise(),)), *stmt.handlers))
-            ]
-        case ir.With() if stmt.suppresses and has_activity(program, stmt.body):
-            return _raised_again(stmt)
+        case ir.Try() | ir.With() if has_activity(program, stmt.body):
+            return letting_refusals_through(stmt)
     return [stmt]
+
+
+def letting_refusals_through(stmt: ir.Try | ir.With) -> list[ir.Stmt]:
+    """Rewrites a statement so that it swallows no refusal."""
+    if isinstance(stmt, ir.With):
+        return _raised_again(stmt) if stmt.suppresses else [stmt]
+    passing_on = ir.Handler(helpers.Refusal, None, (ir.Raise(),))
+    return [replace(stmt, handlers=(passing_on, *stmt.handlers)) if stmt.handlers else stmt]
 
 
 def _before_store(program: ir.Program, stmt: ir.Write) -> list[ir.Stmt]:

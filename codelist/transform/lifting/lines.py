@@ -48,10 +48,12 @@ from codelist.ir.walk import (
 )
 from codelist.rules.model import Composite, Elementwise, Linear
 from codelist.rules.registry import name_of, rules_named
+from codelist.transform.ad.runtime_checks import letting_refusals_through
 from codelist.transform.ad.terms import Terms
 from codelist.transform.generated import Generated, generated, name_of_part, refusing
 from codelist.transform.lifting.array_rules import definition_of, is_defined, works_on_objects
 from codelist.transform.lifting.functions import LiftedFunctions, elementwise_rule
+from codelist.transform.lifting.handlers import lines_under_handlers, tried_on_floats
 from codelist.transform.lifting.lasting_effects import is_buffer, with_effects
 from codelist.transform.lifting.liftable import (
     RuledCall,
@@ -86,6 +88,16 @@ def _is_conversion(stmt: ir.Stmt) -> bool:
     return any(calls_helper(expr, helpers.numeric) for expr in expressions(stmt))
 
 
+def _passes_refusals_on(stmt: ir.Try | ir.With) -> bool:
+    """Tells whether a statement has been kept off refusals already, as those with active lines have."""
+    if isinstance(stmt, ir.Try):
+        return any(each.exception == helpers.Refusal for each in stmt.handlers)
+    match stmt.body:
+        case (ir.Try(handlers=(ir.Handler(helpers.Refusal),)),):
+            return True
+    return False
+
+
 class Lifting:
     """Lifts the functions of one program."""
 
@@ -107,6 +119,7 @@ class Lifting:
         self.constants = derived_from(program, _stops_derivative)
         self.held = derived_from(program, is_held_constant) - program.active if self.ruled else set()
         self.only_values = self._only_values()
+        self.under_handlers = lines_under_handlers(program)
 
     def _holders(self) -> set[Site]:
         """Returns the arrays that hold objects, lifted numbers or not, and what holds those arrays."""
@@ -178,7 +191,10 @@ class Lifting:
             effect = following if isinstance(following, ir.Touch) else None
             room = [ir.Assign(var, helpers.with_room(var)) for var in self._needing_room(stmt)]
             room = room or [ir.Assign(var, helpers.stand_in_for(var)) for var in self._made_unread(stmt)]
-            lines += placed([*self._statement(stmt, effect), *room], stmt)
+            lifted = self._statement(stmt, effect)
+            if stmt in self.under_handlers:
+                lifted = tried_on_floats(stmt, lifted, self._may_be_foreign)
+            lines += placed([*lifted, *room], stmt)
         return tuple(lines)
 
     def _statement(self, stmt: ir.Stmt, effect: ir.Touch | None) -> list[ir.Stmt]:
@@ -220,7 +236,10 @@ class Lifting:
                 return [replace(stmt, place=self._place(stmt.place))]
             case ir.Raise():
                 return [map_expressions(stmt, lambda expr: self._seen(expr, is_deep=True))]
-        return [map_blocks(stmt, self.block)]
+        lifted = map_blocks(stmt, self.block)
+        if isinstance(lifted, ir.Try | ir.With) and not _passes_refusals_on(lifted):
+            return letting_refusals_through(lifted)  # Here even a passive line may refuse.
+        return [lifted]
 
     def _operation(self, stmt: ir.Primitive) -> Expr:
         rule, line = stmt.rule, Const(str(stmt.where))
@@ -286,6 +305,9 @@ class Lifting:
             return True
         value = self.program.value(expr)
         return value.is_varied or not self.holders.isdisjoint(value.sites)
+
+    def _may_be_foreign(self, expr: Expr) -> bool:
+        return self._holds_objects(expr) or expr in self.constants
 
     def _seen(self, expr: Expr, kept: frozenset[Site] = frozenset(), *, is_deep: bool) -> Expr:
         """Returns an operand as a passive line sees it, with plain values for lifted numbers.

@@ -12,8 +12,9 @@ from collections.abc import Container
 from functools import reduce
 
 from codelist.ir import helpers
-from codelist.ir.expressions import ZERO, Attr, Call, Const, Expr, Op, Var, map_children, op
+from codelist.ir.expressions import ZERO, Attr, Call, Const, Expr, Op, Ref, Var, map_children, op, variables
 from codelist.ir.opcodes import (
+    BINARY,
     COMPARISON,
     ELEMENTWISE,
     IDENTITY_TESTS,
@@ -109,9 +110,25 @@ def _is_narrow(expr: Expr, narrow: Container[Var]) -> bool:
     match expr:
         case Var():
             return expr in narrow
-        case Op("neg" | "getitem", (operand, *_)):
+        case Op("getitem", (Ref(), _)):  # Nothing is known here of a global's elements.
+            return True
+        case Op("neg" | "invert" | "getitem", (operand, *_)):
             return _is_narrow(operand, narrow)
+        case Op("truediv") | Op("pow", (_, Const(0))):  # The second is the slope of a first power.
+            return False
+        case Op(name, operands) if name in BINARY:
+            others = [each for each in operands if not _is_narrow(each, narrow)]
+            return len(others) < len(operands) and not any(map(_is_inexact, others))
+        case Call(Ref(_, "abs" | "absolute" | "min" | "max" | "minimum" | "maximum" | "sign"), operands):
+            return any(_is_narrow(each, narrow) for each in operands)
     return isinstance(expr, Op) and expr.name in COMPARISON
+
+
+def _is_inexact(expr: Expr) -> bool:
+    """Tells whether an operand is certain to make a float of whatever it meets."""
+    if isinstance(expr, Const):
+        return isinstance(expr.value, float)
+    return any(var.is_derivative for var in variables(expr))
 
 
 def negate(expr: Expr) -> Expr:

@@ -286,6 +286,7 @@ def _assemble(analysis: Analysis) -> ir.Program:
     program = ir.Program(
         {}, {}, set(), globals={ref: value for ref, value in analysis.globals.read.items() if value.kinds}
     )
+    program.jitted = analysis.settings.reader.jitted
     for frame in analysis.frames:
         if frame.visit.round != analysis.progress.round:
             continue

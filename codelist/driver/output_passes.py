@@ -98,7 +98,7 @@ def link(output: Output) -> None:
 
 
 def simplify(output: Output) -> None:
-    output.functions = [simplify_output(each) for each in output.functions]
+    output.functions = [simplify_output(each, output.program) for each in output.functions]
 
 
 def batch(output: Output) -> None:

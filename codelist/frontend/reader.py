@@ -68,6 +68,7 @@ class Reader:
         self.namespaces: dict[str, dict[str, Any]] = {}
         self.supplied: dict[str, tuple[Path, object]] = {}  # Other things without a name to import them by.
         self.generated: dict[Ref, CodeType] = {}
+        self.jitted: set[tuple[str, str]] = set()  # The file and name of each `@njit` function that is read.
         self._generated_files: dict[str, tuple[SourceFile, Links]] = {}
         self._lowered: _Known = {}
 

@@ -17,6 +17,7 @@ from typing import Annotated, Any, Union
 
 from codelist.frontend.source.declared import ANNOTATE, from_annotation, own_annotations
 from codelist.frontend.source.importing import is_installed, module_name_of
+from codelist.frontend.source.jitted import stated_signatures
 from codelist.frontend.source.target import Target
 from codelist.guards.mentions import definition_at, imports_of
 from codelist.rules import user
@@ -86,7 +87,7 @@ class Fingerprint:
                 self._pending.append(subject)
             return f"{self.opened[id(subject)]} {rules}"
         wrapped = _instance_attributes(subject).get("__wrapped__") if callable(subject) else None
-        return f"{_library_name(subject)} {rules} {self._name(wrapped)}"
+        return f"{_library_name(subject)} {rules} {self._name(wrapped)}{stated_signatures(subject) or ''}"
 
     def _parts(self, subject: Any) -> object:
         """Describes what a function, a class, a container or an instance holds."""

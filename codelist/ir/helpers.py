@@ -47,7 +47,6 @@ require_distinct = _declare("require_distinct", Trait.CHECK)
 vectorized = _declare("vectorized")
 
 # compiled/compiled.py
-checked_power = _declare("checked_power")
 kernel = _declare("kernel")
 
 # compiled/compiled_arrays.py
@@ -72,6 +71,19 @@ compiled_mapped = _declare("compiled_mapped", Trait.COMPILED)
 compiled_summed = _declare("compiled_summed", Trait.COMPILED)
 compiled_update = _declare("compiled_update", Trait.COMPILED)
 joint_shape = _declare("joint_shape")
+
+# compiled/compiled_numbers.py
+compiled_fitting = _declare("compiled_fitting", Trait.COMPILED)
+compiled_median = _declare("compiled_median", Trait.COMPILED)
+compiled_none_of = _declare("compiled_none_of", Trait.COMPILED)
+compiled_operate = _declare("compiled_operate", Trait.COMPILED)
+compiled_round = _declare("compiled_round", Trait.COMPILED)
+number_type = _declare("number_type")
+truth_type = _declare("truth_type")
+
+# compiled/compiled_random.py
+compiled_python_draw = _declare("compiled_python_draw", Trait.COMPILED)
+on_numpy_stream = _declare("on_numpy_stream")
 
 # compiled/compiled_series.py
 chain_term = _declare("chain_term")

@@ -280,6 +280,11 @@ class Program:
     globals: dict[Ref, Value] = field(default_factory=dict)
     # The kinds of the variables that differentiation adds, other than the derivatives of those in `values`.
     added: dict[Var, Value] = field(default_factory=dict)
+    jitted: set[tuple[str, str]] = field(default_factory=set)  # The file and name of each `@njit` function.
+
+    def is_jitted(self, where: Position) -> bool:
+        """Tells whether a line stands in a function that the user has Numba compile."""
+        return (where.file, where.function) in self.jitted
 
     def value(self, expr: Expr) -> Value:
         """Returns what is known of an operand."""

@@ -7,7 +7,6 @@ the keys, and judges the observations.
 import ast
 import contextlib
 import os
-import pickle
 import re
 import stat
 import sys
@@ -67,14 +66,6 @@ def _read_private(path: Path) -> str:
         return file.read()
 
 
-def _discard_damaged_kernels(module: Path) -> None:
-    """Deletes those of Numba's files beside a module that are cut short, since Numba would raise on them."""
-    for file in module.parent.glob(f"__pycache__/{module.stem}.*.nb[ic]"):
-        data = file.read_bytes()
-        if not (data.startswith(pickle.PROTO) and data.endswith(pickle.STOP)):
-            file.unlink(missing_ok=True)
-
-
 def variants(key: str) -> Iterator[Variant]:
     """Yields the variants under a key that are whole and private."""
     folder = cache_directory() / key
@@ -89,7 +80,6 @@ def variants(key: str) -> Iterator[Variant]:
             text = _read_private(file)
             c_file = file.with_suffix(".c")
             c_source = _read_private(c_file) if c_file.exists() else ""
-            _discard_damaged_kernels(file)
         except (OSError, ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             continue
         variant = Variant(text, observations, supplied, file, c_source, warnings)

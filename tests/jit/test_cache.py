@@ -1,7 +1,6 @@
 """The cache's privacy, its behaviour under damage and contention, and `codelist cache`."""
 
 import os
-import pickle
 import subprocess
 import sys
 
@@ -55,13 +54,6 @@ def test_a_damaged_entry_is_replaced(folder, pattern, damage):
     assert texts() == []
     cache.store(KEY, VARIANT)
     assert texts() == [VARIANT.text]
-
-
-def test_compiled_code_that_was_cut_short_is_discarded(folder, write):
-    module, whole = cache.store(KEY, VARIANT).file, pickle.dumps("machine code")
-    start = f"cache/{KEY}/__pycache__/{module.stem}.kernel"
-    write({f"{start}.nbi": whole, f"{start}.1.nbc": whole[:-4]})
-    assert texts() == [VARIANT.text] and [path.suffix for path in folder.rglob("*.nb?")] == [".nbi"]
 
 
 WRITER = f"""

@@ -11,6 +11,7 @@ import numpy as np
 
 from codelist.analysis.calls.candidates import likely_callees
 from codelist.analysis.calls.intrinsics import INTRINSICS
+from codelist.analysis.calls.jitted_calls import call_jitted
 from codelist.analysis.calls.placeholders import fill_gaps, possible_gaps
 from codelist.analysis.calls.python_calls import call_python
 from codelist.analysis.calls.user_rules import apply_user_rule
@@ -29,6 +30,7 @@ from codelist.analysis.unread.carrying import NO_RULE_HELP, carry, is_cache, is_
 from codelist.analysis.unread.io_escapes import note_file_write
 from codelist.frontend.lower.block_writer import is_fixed
 from codelist.frontend.source.importing import module_name_of
+from codelist.frontend.source.jitted import is_jitted, is_parallel_range
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -188,6 +190,10 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
     gaps = possible_gaps(frame, expr.function)
     if gaps and any(map(is_star, expr.args)):
         return expand_stars(frame, stmt, expr, None)
+    if is_parallel_range(subject):
+        return _call_with_rules(frame, stmt, expr, "builtins.range")
+    if is_jitted(subject) and (spelled := call_jitted(frame, stmt, expr, site)):
+        return spelled
     if inner := _unwrapped(frame, stmt, expr, site):
         return frame.choice(stmt, (site.cls, _preset_keywords(frame, expr), gaps), lambda: inner)
     if isinstance(subject, type) and (built := construct(frame, stmt, expr, site)):
@@ -266,14 +272,13 @@ def _chooses_its_instances(subject: object) -> bool:
 
 
 def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir.Stmt]:
-    """Spells the call that a bound method, a partial, a cache or a compiler's wrapper stands for."""
+    """Spells the call that a bound method, a partial, a cache or `np.vectorize` stands for."""
     lines: list[ir.Stmt] = []
 
     def part(name: str) -> Expr:
         lines.append(ir.Assign(target := fresh(), Attr(expr.function, name)))
         return target
 
-    module = module_name_of(site.cls)
     if name := _method_with_rules(frame, site):
         inner = Call(Attr(part("__self__"), name.rpartition(".")[2]), expr.args, expr.keywords)
     elif site.cls is MethodType:
@@ -288,8 +293,6 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
         return []
     elif is_cache(site):
         inner = replace(expr, function=part("__wrapped__"))
-    elif module.startswith("numba.") and isinstance(getattr(site.subjects[0], "py_func", None), FunctionType):
-        inner = replace(expr, function=part("py_func"))
     elif (
         site.cls is np.vectorize
         and not site.subjects[0].signature

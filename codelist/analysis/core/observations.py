@@ -16,6 +16,7 @@ from codelist.frontend.lower.block_writer import is_fixed
 from codelist.frontend.source.bytecode import code_summary
 from codelist.frontend.source.function_text import source_lines
 from codelist.frontend.source.importing import module_name_of
+from codelist.frontend.source.jitted import stated_signatures
 from codelist.frontend.source.silence import silenced
 from codelist.ir.values import Path
 from codelist.rules import user
@@ -94,6 +95,8 @@ def describe(subject: object, *, exact: bool) -> str:
     if isinstance(subject, type) and not is_fixed(module_name_of(subject)) and not user.sources_for(subject):
         return f"class {qualified_name(subject)} {_layout(subject)}"
     own = fingerprint(subject) if isinstance(subject, FunctionType) else qualified_name(subject)
+    if signatures := stated_signatures(subject):
+        own = f"{own} {signatures}"
     if isinstance(subject, FunctionType) and subject.__closure__ and (ruled := name_of(subject)):
         own = f"{own} {ruled}"  # Functions with different rules may share the code of one wrapper.
     return f"{qualified_name(type(subject))} {own} {' '.join(map(fingerprint, user.sources_for(subject)))}"

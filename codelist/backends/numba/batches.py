@@ -4,7 +4,7 @@ from codelist.backends.base import Batched
 from codelist.backends.numba.jitted_sweeps import compile_whole
 from codelist.ir import helpers
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Call, Const, builtin, fresh, op
+from codelist.ir.expressions import TRUE, Call, Const, builtin, fresh, op
 from codelist.transform.generated import Generated
 
 
@@ -12,7 +12,7 @@ def in_threads(
     function: Generated, program: ir.Program, batched: Batched
 ) -> tuple[list[ir.Stmt], list[Generated]]:
     """Returns the lines that share the points among threads, and the kernels that they call."""
-    checks, at_one, inputs = compile_whole(function, program)
+    checks, at_one, inputs, draws = compile_whole(function, program)
     results, start, stop, position = map(fresh, ("results", "start", "stop", "position"))
     points = {function.parameters[place]: name for place, name in batched}
     chosen = [helpers.compiled_point_of(var, position) if var in points else var for var in at_one.parameters]
@@ -30,4 +30,6 @@ def in_threads(
         lines.append(ir.Assign(None, Call(callees[-1].name, (op("star", first),))))
     places = tuple((at_one.parameters.index(var), name) for var, name in points.items())
     run = helpers.over_points_in_threads(at_one.name, at_many.name, op("tuple", *inputs), Const(places))
+    if draws:
+        run = draws.around(Call(run.function, (*run.args, TRUE)))
     return [*lines, ir.Jump("return", run)], callees

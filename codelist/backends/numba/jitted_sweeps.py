@@ -18,17 +18,25 @@ other passes on the kernel.
 
 import ast
 import inspect
-import pkgutil
 from collections.abc import Container
 from dataclasses import replace
 from itertools import takewhile
-from typing import Any
 
+from codelist.backends.numba.draws import Draws
+from codelist.backends.numba.float_products import with_products_in_floats
 from codelist.backends.numba.fusion import fused
 from codelist.backends.numba.kinds import Kinds
+from codelist.backends.numba.known_functions import (
+    is_compilable,
+    is_from_numpy_or_python,
+    library_name,
+    resolved,
+)
 from codelist.backends.numba.late_shadows import without_needless_shadows
+from codelist.backends.numba.origins import Origins
 from codelist.backends.numba.stencils import with_vector_loops
 from codelist.backends.numba.tapes import with_recomputation, with_tapes_in_blocks
+from codelist.backends.numba.true_arithmetic import bound_to_their_lines, with_true_arithmetic
 from codelist.backends.numba.twins import compiled_twin
 from codelist.emit.syntax_trees import Syntax
 from codelist.errors import refusal
@@ -56,6 +64,7 @@ from codelist.ir.expressions import (
     fresh,
     map_children,
     op,
+    substitute,
     variables,
 )
 from codelist.ir.position import Problem
@@ -86,21 +95,22 @@ def compile_with_numba(function: Generated, program: ir.Program) -> list[Generat
     before, (*sweeps, last) = function.body[:start], function.body[start + 1 :]
     assert isinstance(last, ir.Jump) and last.value
     outputs = tuple(var for var in dict.fromkeys(variables(last.value)) if var in assigned_in(sweeps))
-    body, held = _adapted((*sweeps, ir.Jump("return", op("tuple", *outputs))), program, function.scalars)
     outside = {*function.parameters, *assigned_in(before)}
+    lines = (*sweeps, ir.Jump("return", op("tuple", *outputs)))
+    body, held, draws = _adapted(lines, program, function.scalars, outside)
     inputs = list(dict.fromkeys(var for stmt in walk(body) for var in reads(stmt) if var in outside))
     kernel = _kernel(function, (*inputs, *held.values()), body, helpers.kernel)
-    call = Call(kernel.name, (*inputs, *held))
+    call = draws.around(Call(kernel.name, (*inputs, *held)))
     run = ir.Unpack(outputs, call) if outputs else ir.Assign(None, call)
     return [replace(function, body=(*before, run, last)), kernel]
 
 
-def compile_whole(function: Generated, program: ir.Program) -> tuple[ir.Block, Generated, list[Expr]]:
-    """Returns a function's opening checks, a kernel that does all the rest, and what to call it with."""
+def compile_whole(function: Generated, program: ir.Program) -> tuple[ir.Block, Generated, list[Expr], Draws]:
+    """Returns a function's opening checks, a kernel that does all the rest, its arguments and its draws."""
     checks = tuple(takewhile(_is_check, function.body))
-    body, held = _adapted(function.body[len(checks) :], program, function.scalars)
+    body, held, draws = _adapted(function.body[len(checks) :], program, function.scalars, function.parameters)
     kernel = _kernel(function, (*function.parameters, *held.values()), body, helpers.threaded_kernel)
-    return checks, kernel, [*function.parameters, *held]
+    return checks, kernel, [*function.parameters, *held], draws
 
 
 def _is_check(stmt: ir.Stmt) -> bool:
@@ -121,20 +131,26 @@ def _kernel(function: Generated, parameters: tuple[Var, ...], body: ir.Block, de
 
 
 def _adapted(
-    body: ir.Block, program: ir.Program, scalars: Container[Var]
-) -> tuple[ir.Block, dict[Expr, Var]]:
-    """Returns the lines as the body of a kernel, and the parameters that stand in it for globals."""
-    body, adapter = rewrite(body, _without_errstate), _Adapter()
+    body: ir.Block, program: ir.Program, scalars: Container[Var], inputs: Container[Var]
+) -> tuple[ir.Block, dict[Expr, Var], Draws]:
+    """Returns the lines as a kernel's body, the parameters for what is read before it, and its draws."""
+    body, adapter = rewrite(body, _without_errstate), _Adapter(program)
+    body = _without_source_lookups(body)
     kinds = Kinds(program, body)
     _require_fixed_globals(body, kinds)
-    body = with_recomputation(without_needless_shadows(body, kinds), kinds)
-    body = rewrite(body, lambda stmt: [_with_true_powers(_with_any_reshape(stmt, kinds), kinds)])
+    body = without_needless_shadows(body, kinds)
+    body = with_recomputation(
+        body, kinds, bound_to_their_lines(body, Origins(program, body, inputs, _is_global))
+    )
+    body = rewrite(body, lambda stmt: [_with_any_reshape(stmt, kinds)])
+    body, kinds.made_floats = with_products_in_floats(body, Origins(program, body, inputs, _is_global))
     body = with_vector_loops(with_tapes_in_blocks(body, kinds), program, scalars)
+    body = with_true_arithmetic(body, Origins(program, body, inputs, _is_global))
     body = fused(body, kinds, adapter.function_of)
     body = rewrite(spelled_block(body), adapter.statement)
     if adapter.problems:
         raise refusal(*adapter.problems.values())
-    return body, adapter.globals
+    return body, adapter.globals, adapter.draws
 
 
 def _require_fixed_globals(body: ir.Block, kinds: Kinds) -> None:
@@ -150,6 +166,21 @@ def _require_fixed_globals(body: ir.Block, kinds: Kinds) -> None:
                 if _is_global(place):
                     message = "Numba cannot compile an assignment to a global"
                     raise refusal(Problem(message, _WAY_OUT, stmt.where))
+
+
+def _without_source_lookups(body: ir.Block) -> ir.Block:
+    """Looks up the source of an `@njit` function where its defaults are read, since no kernel can hold it."""
+    assignments = (stmt for stmt in walk(body) if isinstance(stmt, ir.Assign))
+    lookups = {
+        stmt.target: stmt.value for stmt in assignments if stmt.target and _is_source_lookup(stmt.value)
+    }
+
+    def change(stmt: ir.Stmt) -> list[ir.Stmt]:
+        if isinstance(stmt, ir.Assign) and stmt.target in lookups:
+            return []
+        return [map_expressions(stmt, lambda expr: substitute(expr, lookups))]
+
+    return rewrite(body, change) if lookups else body
 
 
 def _without_errstate(stmt: ir.Stmt) -> ir.Block:
@@ -184,42 +215,19 @@ def _with_any_reshape(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
     )
 
 
-def _with_true_powers(stmt: ir.Stmt, kinds: Kinds) -> ir.Stmt:
-    """Gives the powers of integers in a line Python's meaning, or a check at run time.
-
-    Numba makes `2 ** -k` the integer zero. Python gives a float, if the exponent is negative.
-    """
-
-    def change(expr: Expr) -> Expr:
-        match expr := map_children(expr, change):
-            case Op("pow", (base, exponent)) | Call(Ref("builtins", "pow"), (base, exponent), ()):
-                if any(kinds.is_floating(each) or kinds.is_array(each) for each in (base, exponent)):
-                    return expr
-                is_negated = isinstance(exponent, Op) and exponent.name == "neg"
-                if is_negated or (isinstance(exponent, Const) and exponent.value.real < 0):
-                    return op("pow", helpers.as_float(base), exponent)
-                if not isinstance(exponent, Const):
-                    reason = (
-                        f"{stmt.where}: Numba takes no negative power of an integer; make the base a float"
-                    )
-                    return helpers.checked_power(base, exponent, Const(reason))
-        return expr
-
-    return map_expressions(stmt, change)
-
-
 class _Adapter:
     """Rewrites what Numba spells differently, and notes what it cannot compile."""
 
-    def __init__(self) -> None:
+    def __init__(self, program: ir.Program) -> None:
+        self.program, self.draws = program, Draws(program)
         self.problems: dict[object, Problem] = {}
         self.globals: dict[Expr, Var] = {}  # Numba would freeze them, so they are passed in.
         self._stmt = ir.Stmt()
 
-    def _refuse(self, what: str) -> None:
+    def _refuse(self, what: str, way_out: str = _WAY_OUT) -> None:
         where = self._stmt.where
         self.problems.setdefault(
-            (where.file, where.line), Problem(f"Numba cannot compile {what}", _WAY_OUT, where)
+            (where.file, where.line), Problem(f"Numba cannot compile {what}", way_out, where)
         )
 
     def statement(self, stmt: ir.Stmt) -> list[ir.Stmt]:
@@ -266,6 +274,15 @@ class _Adapter:
                 return helpers.compiled_matmul(*map(self._expression, args))
             case Call(Ref("numpy", "array"), (source,), ()):
                 return helpers.compiled_array(self._expression(source))
+            case Call(helpers.number_type | helpers.truth_type as finder, (source,)):
+                name = source.name.rpartition(".")[2] if isinstance(source, Var | Ref | Attr) else "item"
+                return self.globals.setdefault(
+                    expr, fresh(f"{name}_{'type' if finder == helpers.number_type else 'truth'}")
+                )
+            case Call(Ref()) if drawn := self.draws.respelled(expr, self._stmt.where):
+                return replace(drawn, args=tuple(map(self._expression, drawn.args)))
+            case Call(Ref("numpy", "median"), (values,), ()) if not self.program.is_jitted(self._stmt.where):
+                return helpers.compiled_median(self._expression(values))
             case Call() if reduction := _along_an_axis(expr):
                 return self._expression(reduction)
             case Call(Ref() as callee, args, keywords):
@@ -304,8 +321,12 @@ class _Adapter:
             self._refuse("the derivative of this line")
         elif callee.module == GENERATED:
             self._refuse("a recursive or very large call")
-        elif not _numba_knows(callee):
+        elif not is_compilable(callee):
             self._refuse(f"a call of {callee.name}")
+        elif is_from_numpy_or_python(callee) and not self.program.is_jitted(self._stmt.where):
+            if not library_name(callee):
+                way_out = "call it outside the function and pass the result in, or use the python back end"
+                self._refuse(f"{callee.name} so that it gives the same results as in Python", way_out)
         return callee
 
 
@@ -340,29 +361,23 @@ def _is_default(callee: Ref, keyword: str | None, value: Expr) -> bool:
     if (keyword, value) != ("axis", NONE):
         return (keyword, value) == ("keepdims", FALSE)
     try:
-        return inspect.signature(_resolved(callee)).parameters["axis"].default is None
-    except (ValueError, AttributeError, ImportError, KeyError):
+        return inspect.signature(resolved(callee)).parameters["axis"].default is None
+    except (ValueError, TypeError, KeyError):
         return False
 
 
-def _resolved(callee: Ref) -> Any:
-    return pkgutil.resolve_name(f"{callee.module}:{callee.name}")
+def _is_source_lookup(expr: Expr) -> bool:
+    """Tells whether an expression finds the Python function behind a global that is compiled."""
+    match expr:
+        case Call(Ref("builtins", "getattr"), (owner, Const("__wrapped__"), _)):
+            return _is_global(owner)
+    return False
 
 
 def _is_global(expr: Expr) -> bool:
     """Tells whether this is a global of the user's, or a part of one that can be read before the kernel."""
     if isinstance(expr, Ref):
-        return not is_fixed(expr.module)
+        return not is_fixed(expr.module) and expr.module != "operator"
+    if _is_source_lookup(expr):
+        return True
     return isinstance(expr, Attr | Op) and _is_global(children(expr)[0]) and not variables(expr)
-
-
-def _numba_knows(callee: Ref) -> bool:
-    from numba.core.registry import cpu_target
-
-    context = cpu_target.typing_context
-    cpu_target.target_context.refresh()
-    try:
-        context.resolve_value_type(_resolved(callee))
-    except (ValueError, AttributeError, ImportError):
-        return False
-    return True

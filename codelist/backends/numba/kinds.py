@@ -55,12 +55,13 @@ class Kinds:
         self.program = program
         self.arrays: set[Var] = set()  # Besides those that analysis knows.
         self.sums: set[Var] = set()  # Adjoints that are computed from what the reverse sweep never changes.
+        self.made_floats: set[Var] = set()  # Integers that the kernel computes in floats.
         for stmt in walk(body):
             if isinstance(stmt, ir.Assign) and stmt.target and stmt.target.primal not in program.values:
                 self.arrays.update([stmt.target] * self.is_array(stmt.value))
 
     def value(self, var: Var) -> kinds.Value:
-        return self.program.value_in_output(var)
+        return kinds.Value(kinds.FLOAT) if var in self.made_floats else self.program.value_in_output(var)
 
     def is_array(self, expr: Expr) -> bool:
         """Tells whether an expression gives an array with one axis at least."""

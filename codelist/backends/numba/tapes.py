@@ -168,12 +168,12 @@ def without_recording(body: ir.Block, dropped: Container[Var]) -> ir.Block:
     return _replaced(body, changes)
 
 
-def with_recomputation(body: ir.Block, known: Kinds) -> ir.Block:
-    """Takes out of the records each number that the reverse sweep can cheaply compute again."""
+def with_recomputation(body: ir.Block, known: Kinds, kept: Container[Var]) -> ir.Block:
+    """Takes out of the records each number, not `kept`, that the reverse sweep can cheaply compute again."""
     changes: Changes = {}
     layout = _Layout(body)
     for tape in tapes_in(body):
-        formulas = _Recomputation(layout, tape, known).formulas()
+        formulas = _Recomputation(layout, tape, known, kept).formulas()
         if formulas:
             changes |= _shortened(tape, [var for var in tape.recorded if var not in formulas])
             for var, formula in formulas.items():
@@ -191,8 +191,8 @@ def _deciding(expr: Expr) -> list[Var]:
 class _Recomputation:
     """Spells a recorded number by what the reverse sweep has at hand at the start of an iteration."""
 
-    def __init__(self, layout: _Layout, tape: LoopTape, known: Kinds) -> None:
-        self.layout, self.order = layout, layout.order
+    def __init__(self, layout: _Layout, tape: LoopTape, known: Kinds, kept: Container[Var]) -> None:
+        self.layout, self.order, self.kept = layout, layout.order, kept
         self.tape, self.known, self.loop = tape, known, tape.loops[-1]
         self.recorded, self.outermost = set(tape.recorded), set(self.loop.body)
         self.inside = _Index(walk(self.loop.body))
@@ -228,7 +228,7 @@ class _Recomputation:
     def formula(self, var: Var) -> Expr | None:
         """Returns a cheap formula for a variable, or None if there is none."""
         if var not in self._formulas:
-            formula = self._from_assignment(var)
+            formula = None if var in self.kept else self._from_assignment(var)
             cost = sum(
                 isinstance(part, Op) and part.name != "tuple" for part in subexpressions(formula or var)
             )

@@ -32,7 +32,7 @@ from codelist.ir.opcodes import (
     ELEMENTWISE,
     NEVER_RAISING,
 )
-from codelist.ir.walk import map_expressions, reads, rewrite, targets, walk
+from codelist.ir.walk import assigned_in, map_expressions, reads, rewrite, targets, walk
 from codelist.transform.generated import Generated
 from codelist.transform.optimise.cse import ValueNumbering
 from codelist.transform.optimise.dead_code import drop_dead_code
@@ -50,6 +50,23 @@ def _is_arithmetic(expr: Expr) -> bool:
         or (isinstance(part, Call) and isinstance(part.function, Ref))
         for part in subexpressions(expr)
     )
+
+
+def _has_numbas_meaning(program: ir.Program, stmt: ir.Stmt) -> bool:
+    """Tells whether a line of `@njit` code may give another integer than the same line would in Python."""
+    if not program.is_jitted(stmt.where) or not isinstance(stmt, ir.Assign) or not stmt.target:
+        return False
+    is_passive = stmt.target not in program.active and not stmt.target.is_derivative
+    return is_passive and program.value(stmt.target).may_be(kinds.BOOL | kinds.INT)
+
+
+def _crossing_into_numba(program: ir.Program, body: ir.Block) -> set[Var]:
+    """Returns the variables that pass between `@njit` code and Python, whose lines must stay apart."""
+    inside: set[Var] = set()
+    outside: set[Var] = set()
+    for stmt in walk(body) if program.jitted else ():
+        (inside if program.is_jitted(stmt.where) else outside).update(reads(stmt), targets(stmt))
+    return {var for var in inside & outside if not var.is_derivative}
 
 
 def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
@@ -71,7 +88,7 @@ def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
         (target,) = targets(stmt)
         if isinstance(value, Call) and value.function == helpers.numeric:
             return not program.value(target).is_written and is_settled(stmt)
-        if not program.value(target).is_scalar:
+        if not program.value(target).is_scalar or _has_numbas_meaning(program, stmt):
             return False
         operands_are_numbers = all(program.value(var).only(kinds.SCALAR) for var in reads(stmt))
         is_element = (
@@ -90,21 +107,25 @@ def simplify_source(program: ir.Program, function: ir.Function) -> ir.Function:
     return replace(function, body=drop_dead_code(rewrite(body, mark_pure), {function.result}))
 
 
-def simplify_output(function: Generated) -> Generated:
+def simplify_output(function: Generated, program: ir.Program) -> Generated:
     """Simplifies a generated function, nests its passive lines, and frees its temporary arrays."""
 
     def may_forward(target: Var, source: Expr) -> bool:
         return not target.name or target.is_derivative
 
     def may_share(stmt: ir.Stmt, value: Expr) -> bool:
-        return all(var in function.scalars for var in reads(stmt) + targets(stmt)) and _is_arithmetic(value)
+        are_scalars = all(var in function.scalars for var in reads(stmt) + targets(stmt))
+        return are_scalars and _is_arithmetic(value) and not _has_numbas_meaning(program, stmt)
 
     body = rewrite(function.body, partial(_plain_line, function))
     for _ in range(2):  # Folding a constant can expose a copy, and dropping a line can empty a branch.
         numbering = ValueNumbering(may_forward, may_share, function.scalars.__contains__, function.narrow)
         body = drop_dead_code(numbering.block(body), set())
     body = drop_dead_code(_as_floats(body), set())
-    body = nest(body, function.lines, function.narrow)
+    keeps_its_line = function.lines
+    if crossing := _crossing_into_numba(program, body):
+        keeps_its_line = crossing | {var for var in assigned_in(body) if var in function.lines}
+    body = nest(body, keeps_its_line, function.narrow)
     return replace(function, body=freeing_early(body, function.temporaries) if function.temporaries else body)
 
 

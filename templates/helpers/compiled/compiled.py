@@ -3,6 +3,7 @@
 A number's shadow is an array of rank zero here, since Numba has no cheap mutable objects.
 """
 
+import contextlib
 import linecache
 import re
 from typing import Any
@@ -10,26 +11,39 @@ from typing import Any
 import numba
 import numpy as np
 from numba.core import errors, types
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import overload, register_jitable
 
+from codelist.templates.helpers.compiled.compiled_cache import KernelCache
 from codelist.templates.helpers.compiled.compiled_loops import compiled_mapped, compiled_update
 from codelist.templates.helpers.core.refusal import refuse
 from codelist.templates.helpers.core.slopes import digamma
 
 
+@contextlib.contextmanager
+def jit_enabled() -> Any:
+    """Overrides NUMBA_DISABLE_JIT, since a kernel's helpers exist only as compiled code."""
+    with global_compiler_lock:
+        setting, numba.config.DISABLE_JIT = numba.config.DISABLE_JIT, 0
+        try:
+            yield
+        finally:
+            numba.config.DISABLE_JIT = setting
+
+
 def kernel(function: Any, nogil: bool = False) -> Any:
     """Compiles a function on its first call. Its comments name the lines that it came from."""
-    options = {"boundscheck": True, "error_model": "numpy", "nogil": nogil}
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # There is nowhere to keep a cache.
-        compiled = numba.njit(**options)(function)
+    with jit_enabled():
+        compiled = numba.njit(boundscheck=True, error_model="numpy", nogil=nogil)(function)
+    with contextlib.suppress(RuntimeError, OSError):  # There is nowhere to keep a cache.
+        compiled._cache = KernelCache(function)
     compile_for = compiled.compile
     bad_bytecode = getattr(errors, "UnsupportedBytecodeError", errors.NumbaError)  # From Numba 0.61 on.
 
     def compile_or_refuse(signature: Any) -> Any:
         try:
-            return compile_for(signature)
+            with jit_enabled():
+                return compile_for(signature)
         except (errors.NumbaError, bad_bytecode, NotImplementedError) as error:
             failure = error
         code = function.__code__
@@ -185,6 +199,28 @@ def compiled_require_room(array: Any, value: Any, line: Any) -> Any:
     return lambda array, value, line: None
 
 
+@by_type
+def compiled_layout(value: Any) -> Any:
+    if isinstance(value, types.List):
+        return lambda value: [compiled_layout(item) for item in value]
+    holds_lists = isinstance(value, types.BaseTuple) and any(isinstance(each, types.List) for each in value)
+    return None if holds_lists else lambda value: value
+
+
+@by_type
+def compiled_require_scalar(value: Any, line: Any) -> Any:
+    if not isinstance(value, types.Float | types.Integer | types.Boolean):
+        raise errors.TypingError(f"a gradient needs a real scalar result, but this is {value}")
+    return lambda value, line: None
+
+
+@by_type
+def compiled_require_number(value: Any, line: Any) -> Any:
+    if isinstance(value, types.List | types.BaseTuple):
+        raise errors.TypingError("lists are joined or repeated where arithmetic was expected")
+    return lambda value, line: None
+
+
 @register_jitable
 def compiled_require_real_power(power: Any, line: Any) -> None:
     """Compiled code makes such a power NaN, and never complex."""
@@ -209,17 +245,6 @@ def compiled_divide(numerator: Any, denominator: Any) -> Any:
 @register_jitable
 def compiled_ieee_power(base: Any, exponent: Any) -> Any:
     return np.power(base, 1.0 * exponent)
-
-
-@by_type
-def compiled_checked_power(base: Any, exponent: Any, reason: Any) -> Any:
-    def of_integers(base: Any, exponent: Any, reason: Any) -> Any:
-        if exponent < 0 and abs(base) > 1:
-            raise NotImplementedError(reason)
-        return base**exponent
-
-    are_whole = isinstance(base, types.Integer) and isinstance(exponent, types.Integer)
-    return of_integers if are_whole else lambda base, exponent, reason: base**exponent
 
 
 @register_jitable

@@ -23,15 +23,20 @@ def threaded_kernel(function: Any) -> Any:
     return kernel(function, nogil=True)
 
 
-def over_points_in_threads(at_one: Any, at_many: Any, arguments: Any, batched: Any) -> Any:
-    """`at_many` takes the results and a range of points, and then the arguments."""
+def over_points_in_threads(
+    at_one: Any, at_many: Any, arguments: Any, batched: Any, draws: bool = False
+) -> Any:
+    """`at_many` takes the results and a range of points, and then the arguments.
+
+    Points that draw random numbers stay in one thread, so that they take their turns at the stream.
+    """
     count, first = count_points(arguments, batched), at_point(arguments, batched, 0)
     started = time.perf_counter()
     result = at_one(*first)
     is_short = (time.perf_counter() - started) * count < SECONDS_WORTH_THREADS
     results = with_point(room_for(result, count), 0, result)
     threads = min(numba.config.NUMBA_NUM_THREADS, count - 1)
-    if is_short or threads < 2:
+    if is_short or draws or threads < 2:
         at_many(results, 1, count, *arguments)
         return results
     ends = np.linspace(1, count, 4 * threads + 1).astype(int).tolist()  # Some points may cost more.

@@ -35,7 +35,7 @@ def sorted_flat(p, table):
 
 
 def halved(p, k):
-    return p * 2 ** (k - 1)
+    return p * (2 ** (k - 1) + 1)
 
 
 @pytest.mark.parametrize(("function", "other"), [(sorted_flat, np.eye(2)), (halved, 0)])

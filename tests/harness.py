@@ -283,8 +283,10 @@ def has_no_second_order(subject, is_typed):
 
 def keeps_values_in_globals(subject, is_typed):
     """Checks the refusal to differentiate again what stores differentiated values outside its arguments."""
-    with pytest.raises(codelist.CodelistError, match="keeps differentiated values in globals"):
+    with pytest.raises(codelist.CodelistError, match="keeps differentiated values in globals") as refusal:
         hessian_of_sum(subject, is_typed)
+    for problem in refusal.value.problems:
+        assert problem.where.line and not problem.where.file.startswith("codelist"), refusal.value
 
 
 def known_fault(reason, raises=codelist.CodelistError):

@@ -4,6 +4,7 @@ from codelist.analysis.core.differentiator import Enclosing, InnerDerivative, Ke
 from codelist.analysis.core.state import Settings
 from codelist.analysis.entry import Analysed, Inner, analyse
 from codelist.analysis.interpret import interpret
+from codelist.dataflow.activity import base_of, changed_sites
 from codelist.dataflow.discontinuities import has_steps
 from codelist.driver.passes import run_code_list_passes, run_output_passes
 from codelist.driver.units import Mode, Output, Prepared, Sweep
@@ -11,9 +12,11 @@ from codelist.emit.module import readable_again, renamed
 from codelist.errors import refusal
 from codelist.frontend.reader import Reader
 from codelist.guards.assumptions import changed_parameters, entry_checks
+from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import GENERATED, Ref
 from codelist.ir.position import Problem
+from codelist.ir.walk import walk
 from codelist.request import Request
 from codelist.transform.ad.entry_points import no_gradient
 from codelist.transform.generated import Generated
@@ -34,10 +37,7 @@ class InnerDerivatives:
         analysed = self._analysed(derivative, enclosing)
         program, parameters = analysed.program, analysed.program.functions[0].parameters
         if analysed.analysis.heap.shared_state_varied:
-            message = (
-                "a derivative that keeps differentiated values in globals cannot be differentiated again"
-            )
-            raise refusal(Problem(message, "pass them as arguments"))
+            raise refusal(_kept_in_globals(analysed))
         may_jump = has_steps(program)
         prepared = Prepared(self.request, analysed, Mode.INNER)
         run_code_list_passes(prepared)
@@ -79,3 +79,19 @@ class InnerDerivatives:
             self.functions.append(function)
             self.reader.add_generated(function.name, *readable_again(function))
         return main
+
+
+def _kept_in_globals(analysed: Analysed) -> Problem:
+    """Returns the refusal of derivatives in lasting storage, at a line that stores one there."""
+    message = "a derivative that keeps differentiated values in globals cannot be differentiated again"
+    way_out = "pass them as arguments"
+    for frame in analysed.analysis.frames:
+        for stmt in walk(frame.visit.residual):
+            changed = (
+                frame.value(base_of(stmt)[0]).sites
+                if isinstance(stmt, ir.Write)
+                else changed_sites(analysed.program, stmt)
+            )
+            if any(site.is_lasting and site.varied for site in changed):
+                return frame.problem(stmt, message, way_out)
+    return Problem(message, way_out)  # The enclosing code stored it, and its call will be named.

@@ -406,6 +406,7 @@ unit_directions = _declare("unit_directions")
 along = _declare("along", Trait.NEVER_WARNS | Trait.UNSHARED)
 along_selected = _declare("along_selected")
 in_lane = _declare("in_lane")
+view_of_lane = _declare("view_of_lane")
 sparing_lanes = _declare("sparing_lanes")
 
 # matrices/quick_jacobians.py

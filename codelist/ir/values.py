@@ -44,6 +44,7 @@ class Site:
     varied: bool = False
     written: bool = False
     escaped: bool = False  # Code that was not read may hold it.
+    read_only: bool = False  # A view that NumPy protects from stores, as it does its shadow.
     holds_objects: bool = False  # An array that was made with `dtype=object`.
     cls: type | None = None
     code: CodeType | None = None  # Of a function.

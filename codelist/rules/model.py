@@ -121,6 +121,7 @@ class Linear(Rule):
     tangents: Mapping[str, str] = field(default_factory=dict)  # By default, the call itself on `seed`.
     jointly: bool = False  # The tangent is one call on the tangents of all operands.
     view: bool = False  # The result may share storage with the first operand.
+    read_only: bool = False  # Such a view cannot be stored into.
     raw: tuple[str, ...] = ()  # Operands that are used as they are, not converted to arrays.
     indices: tuple[str, ...] = ()
     spreads: tuple[str, ...] = ()

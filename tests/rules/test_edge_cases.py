@@ -7,12 +7,14 @@ import types
 
 import numpy as np
 import pytest
+from scipy import special, stats
 
 import codelist
-from harness import check, flatten, known_fault
+from harness import check, check_first_order, flatten
 
 X = np.array([0.73, -1.31, 2.17, 0.42])
 MASK = np.array([True, False, True, True])
+HALVES = np.array([0.1, 0.37, 0.9, 0.013], np.float16)
 BYTES = np.array([2, 16, 255], np.uint8)
 
 
@@ -166,16 +168,34 @@ def test_right(function):
 
 
 def test_a_vectorized_function_whose_first_result_is_an_integer():
-    fault = known_fault("the reverse sweep adds into an element of a read-only view", ValueError)
-    check(lambda x: ROUNDED_BY_FIRST_RESULT(x) + x, X, typed=(True,), second=fault)
+    check(lambda x: ROUNDED_BY_FIRST_RESULT(x) + x, X, typed=(True,))
 
 
 def test_exponents_of_half_precision():
     def powers(x):
         return x[[0, 2]] ** np.array([0.1, 0.001], np.float16) + x[3] ** np.float16(0.001)
 
-    fault = known_fault("the rule for slope_in_base rounds y - 1 to the dtype of y", AssertionError)
-    check(powers, X, typed=(True,), second=fault)
+    check(powers, X, typed=(True,))
+
+
+def subtracts_bytes(x):
+    y = x * x
+    np.subtract.at(y, [1, 1, 2], BYTES)
+    return y * y
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        subtracts_bytes,
+        lambda x: special.ellipj(x, np.ones(4, np.uint8)),
+        lambda x: special.boxcox(x * x, HALVES) + special.gammainc(HALVES, x * x),
+        lambda x: special.hyp1f1(HALVES, HALVES[::-1], x) + special.jv(HALVES, x * x),
+        lambda x: stats.norm.logpdf(HALVES, x[0], x[2]) + stats.gamma.cdf(x * x, HALVES, scale=HALVES),
+    ],
+)
+def test_short_constants_do_not_round_a_partial(function):
+    check_first_order(function, X)
 
 
 def sorted_by_median(x):
@@ -244,13 +264,22 @@ def test_short_integers_do_not_overflow_in_a_partial():
     np.testing.assert_allclose(found, expected, rtol=2e-3)  # NumPy gives these results half precision.
 
 
-@pytest.mark.xfail(strict=True, raises=ValueError, reason="the reverse sweep adds into a read-only view")
-def test_elements_of_a_read_only_view_whose_source_changes():
+@pytest.mark.parametrize(
+    "view_of",
+    [
+        lambda a: np.broadcast_to(a, (2, 2))[1],
+        lambda a: np.broadcast_to(a[1, :1], (3,)),
+        lambda a: np.broadcast_to(a[0, 1, ...], (3,)),
+        lambda a: a.diagonal(),
+        lambda a: np.diag(a)[::-1],
+    ],
+)
+def test_elements_of_a_read_only_view_whose_source_changes(view_of):
     def product(x):
-        own = x.copy()
-        view = np.broadcast_to(own, (4,))
+        own = x.reshape(2, 2).copy()
+        view = view_of(own)
         before = view[0] * view[1]
         own *= own
         return before + view[0]
 
-    check(product, X, typed=(True,))
+    check(product, X)

@@ -15,7 +15,8 @@ from codelist.analysis.core.losses import lost, unsupported
 from codelist.analysis.core.moves import blank_for, mirror
 from codelist.analysis.nested.derivative_calls import specialised
 from codelist.analysis.nested.shadow_calls import SHADOW_INTRINSICS
-from codelist.analysis.python.attributes import has_python_method, set_any_attribute, set_attribute
+from codelist.analysis.primitives.rule_calls import has_stars
+from codelist.analysis.python.attributes import has_python_method, one_class, set_any_attribute, set_attribute
 from codelist.analysis.python.constructors import new_object
 from codelist.analysis.python.copies import copy_object, deep_copy_dataclass, replace_fields
 from codelist.analysis.python.items import checked_bounds, elements, is_indexable
@@ -143,6 +144,19 @@ def _special_method(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | Non
 def _slice(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     frame.bind(stmt.target, Value(kinds.SLICE))
     return [*checked_bounds(frame, stmt, call.args), stmt]
+
+
+@_handles(type)
+def _type(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    """Finds the class of a named tuple or a user's object, so that a call of that class can be followed."""
+    if len(call.args) != 1 or has_stars(call) or (value := frame.value(call.args[0])).may_be(kinds.NOTHING):
+        return None
+    sites = [site for site in one_class(value) if site.kinds == kinds.TUPLE or is_users_object(site)]
+    cls = frame.heap.class_of(sites[0]) if sites else None
+    if cls is None:
+        return None
+    frame.bind(stmt.target, holding(cls))
+    return [replace(stmt, pure=True)]
 
 
 @_handles(CellType)

@@ -60,7 +60,9 @@ class Heap:
         self.holders = GrowingRelation[Site, Site](progress)  # What an unread part may lie inside.
         self.twins = GrowingMap[Site, Site](progress)  # A site seen through `constant`, and the real one.
 
-    def mark(self, site: Site, flag: Literal["varied", "written", "escaped", "holds_objects"]) -> None:
+    def mark(
+        self, site: Site, flag: Literal["varied", "written", "escaped", "read_only", "holds_objects"]
+    ) -> None:
         """Sets one of a site's flags."""
         if not getattr(site, flag):
             setattr(site, flag, True)

@@ -182,6 +182,8 @@ def _apply(
     varied = any(values[name].is_varied for name in operands)
     result = result_of(frame, stmt, rule, values, varied=varied)
     if isinstance(rule, Linear) and rule.view and result.may_be(kinds.ARRAY):
+        for site in result.sites if rule.read_only else ():
+            frame.heap.mark(site, "read_only")
         source = values[next(iter(operands))]
         shared = frozenset(site for site in source.sites if site.kinds & kinds.ARRAY)
         result = replace(result, sites=result.sites | shared)

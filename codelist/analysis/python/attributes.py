@@ -4,13 +4,13 @@ from dataclasses import replace
 from types import FunctionType, MethodType, ModuleType
 
 from codelist.analysis.core.cases import class_cases, identity_of, kind_case, object_sites, split, split_off
-from codelist.analysis.core.frame import Frame, Residual
+from codelist.analysis.core.frame import Frame, Residual, subject_of
 from codelist.analysis.core.heap import holding
 from codelist.analysis.core.losses import unsupported
 from codelist.analysis.core.moves import blank_for, change, mirror
 from codelist.analysis.primitives.rule_calls import apply_rules
 from codelist.analysis.python.members import Member, changed_in_passing, class_member, look_up
-from codelist.analysis.unread.carrying import carry
+from codelist.analysis.unread.carrying import carry, is_users_object
 from codelist.frontend.source.importing import module_name_of
 from codelist.ir import helpers
 from codelist.ir import statements as ir
@@ -68,6 +68,8 @@ def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Resi
     )
     has_derivative = bool(rules) and not isinstance(rules[0], Constant)
     objects = object_sites(owner)
+    if not owner.is_varied and (held := _held_by_all(frame, owner, name)):
+        return mirror(frame, stmt, held, _stored_shadow(frame, base, name, held))
     if not owner.is_varied or not (objects or rules or owner.may_be(kinds.OBJECT)):
         return carry(frame, stmt, problem, pure=True, aliases=has_derivative or not rules)
     if rules and not has_derivative and not objects and not owner.may_be(kinds.OBJECT):
@@ -84,6 +86,15 @@ def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Resi
     if rules and not has_derivative:
         value = value.join(frame.unknown(stmt))
     return mirror(frame, stmt, value, _stored_shadow(frame, base, name, value))
+
+
+def _held_by_all(frame: Frame, owner: Value, name: str) -> Value | None:
+    """Returns what an attribute may hold, if the owner is always a user's object that simply stores it."""
+    if not owner.only(kinds.OBJECT | kinds.NOTHING) or not all(map(is_users_object, owner.sites)):
+        return None
+    members = [look_up(frame, site, name) for site in owner.sorted_sites()]
+    held = join_all(member.value for member in members)
+    return held if held.kinds and all(member.how == "stored" for member in members) else None
 
 
 def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: list[Site]) -> Residual:
@@ -111,6 +122,11 @@ def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: li
             frame.heap.store(bound, "__self__", frame.value(base))
             shadow = Call(helpers.Fields, (), (("__self__", Shadow(base)),))
             return mirror(frame, stmt, holding(bound), shadow)
+        case "classmethod" if isinstance(subject_of(frame.value(base)), type):
+            bound = frame.site(stmt, kinds.OBJECT, MethodType)
+            frame.heap.store(bound, "__func__", value)
+            frame.heap.store(bound, "__self__", holding(sites[0]))
+            return mirror(frame, stmt, holding(bound), helpers.Fields())
     problem = Problem(
         f"the attribute '{name}' is computed by code that cannot be read", "store it as a plain attribute"
     )

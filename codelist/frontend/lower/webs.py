@@ -40,6 +40,7 @@ class _Webs(Forward[_Reaching]):
         super().__init__()
         self.tracked = tracked
         self.parent: dict[_Definition, _Definition] = {}
+        self.reached: set[_Definition] = set()
         self.used: dict[tuple[ir.Stmt, Var], _Definition] = {}
         self.last_read: dict[Var, frozenset[_Definition]] = {}  # These are in one web already.
         self.names: dict[_Definition, Var] = {}
@@ -65,6 +66,7 @@ class _Webs(Forward[_Reaching]):
     def bind(self, stmt: ir.Stmt, target: Var, state: _Reaching) -> None:
         if target in self.tracked:
             state[target] = frozenset({(stmt, target)})
+            self.reached.add((stmt, target))
 
     def _read(self, stmt: ir.Stmt, used: list[Var], state: _Reaching) -> None:
         for var in used:
@@ -99,5 +101,8 @@ class _Webs(Forward[_Reaching]):
         key = stmt.primal if isinstance(stmt, ir.Choice) else stmt
         names = {var: self.name_of(self.used[key, var]) for var in reads(stmt) if (key, var) in self.used}
         renamed = map_expressions(stmt, lambda expr: substitute(expr, names))
-        renamed = map_targets(renamed, lambda var: self.name_of((key, var)))
+        # Lines that are never reached keep their variables, so that they still read what they assign.
+        renamed = map_targets(
+            renamed, lambda var: self.name_of((key, var)) if (key, var) in self.reached else var
+        )
         return map_blocks(renamed, self.rename)

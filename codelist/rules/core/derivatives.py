@@ -49,8 +49,8 @@ RULES: list[Rule] = [
     *elementwise(
         "helpers.slope_in_base",
         "x, y",
-        "scale(y, slope_in_base(x, y - 1))",
-        "ieee_power(x, y - 1) + slope_in_exponent(x, result)",
+        "scale(y, slope_in_base(x, one_less(y)))",
+        "ieee_power(x, one_less(y)) + slope_in_exponent(x, result)",
     ),
     *elementwise("helpers.slope_in_exponent", "x, y", "ratio(y, x)", "slope_in_exponent(x, y**0)"),
     *elementwise("helpers.quotient_or_zero", "x, y", "divide(1.0, y)", "-quotient_or_zero(result, y)"),
@@ -94,5 +94,12 @@ RULES: list[Rule] = [
         "shaped",
         {"adjoint": "matmul_tangent(seed, left, False)", "left": "matmul_left(adjoint, seed, shape(left))"},
     ),
-    *linear("helpers.spread", "a, shape", "fitted", {"a": "unbroadcast(seed, shape(a))"}, view=True),
+    *linear(
+        "helpers.spread",
+        "a, shape",
+        "fitted",
+        {"a": "unbroadcast(seed, shape(a))"},
+        view=True,
+        read_only=True,
+    ),
 ]

@@ -175,6 +175,7 @@ _CREATION: list[Rule] = [
         "shaped",
         {"array": "unbroadcast(seed, shape(array))"},
         view=True,
+        read_only=True,
     ),
     *composite("numpy.broadcast_arrays", creation.broadcast_pair),
     *composite("numpy.broadcast_arrays", creation.broadcast_triple),

@@ -148,18 +148,24 @@ _REORDERING: list[Rule] = [
     ),
 ]
 
+_READ_ONLY = {"view": True, "read_only": True}
+
 _TAKING_AND_REPEATING: list[Rule] = [
     *linear(
-        "numpy.diagonal ndarray.diagonal", "a, offset=0, axis1=0, axis2=1", "array", by_labels("a"), view=True
+        "numpy.diagonal ndarray.diagonal",
+        "a, offset=0, axis1=0, axis2=1",
+        "array",
+        by_labels("a"),
+        **_READ_ONLY,
     ),
-    *linear("numpy.linalg.diagonal", "a, /, *, offset=0", "array", by_labels("a"), view=True),
+    *linear("numpy.linalg.diagonal", "a, /, *, offset=0", "array", by_labels("a"), **_READ_ONLY),
     *linear(
         "numpy.diag", "v, k=0", "matrix", {"v": "np.diagonal(seed, k)"}, indices=("k",), when=has_rank("v", 1)
     ),
     *linear(
-        "numpy.diag", "v, k=0", "vector", by_labels("v"), view=True, indices=("k",), when=has_rank("v", 2)
+        "numpy.diag", "v, k=0", "vector", by_labels("v"), indices=("k",), when=has_rank("v", 2), **_READ_ONLY
     ),
-    *linear("numpy.diag", "v, k=0", "array", by_labels("v"), view=True, indices=("k",)),
+    *linear("numpy.diag", "v, k=0", "array", by_labels("v"), indices=("k",), **_READ_ONLY),
     *linear(
         "numpy.diagflat",
         "v, k=0",

@@ -37,7 +37,7 @@ def _continuous_slope(name: str, method: str, wrt: str | int) -> str:
     """
     family, is_quantile = f"stats.{name}", method in ("ppf", "isf")
     z = f"standardized({'result' if is_quantile else 'x'}, loc, scale)"
-    listed = "".join(f"np.multiply({shape}, 1.0), " for shape in CONTINUOUS[name].split())
+    listed = "".join(f"widened({shape}), " for shape in CONTINUOUS[name].split())
     sign = "" if method in ("cdf", "logcdf", "ppf") else "-"
     if method.endswith("pdf"):
         score = f"score_in({name!r}, {wrt!r}, {z}, ({listed}), scale, line)"
@@ -58,7 +58,7 @@ def _continuous_slope(name: str, method: str, wrt: str | int) -> str:
         log_density = f"{family}.logpdf({z}, {listed})"
         in_z = f"log_tail_slope({name!r}, {not sign}, {z}, ({listed}), {log_density}, result)"
     # Moving a quantile changes the tail at a fixed point as much as moving the point back would.
-    in_standard = {"x": "np.divide(1.0, scale)", "loc": "np.divide(-1.0, scale)", "scale": f"-{z} / scale"}
+    in_standard = {"x": "1 / widened(scale)", "loc": "-1 / widened(scale)", "scale": f"-{z} / scale"}
     return f"unless_nan(result, mutual_scale({sign}{in_z}, {in_standard.get(str(wrt), f'-{drift}')}))"
 
 
@@ -78,7 +78,9 @@ def _continuous(name: str, method: str) -> list[Rule]:
 def _discrete(name: str, method: str) -> list[Rule]:
     shapes = DISCRETE[name].split()
     given = ", ".join(["k", *shapes])
-    arguments = f"result, standardized(k, loc, 1), {'n' if 'n' in shapes else 1}, {shapes[-1]}"
+    arguments = (
+        f"result, standardized(k, loc, 1), {'widened(n)' if 'n' in shapes else 1}, widened({shapes[-1]})"
+    )
     partials = [
         f"discrete_slope({name!r}, {method == 'logpmf'}, {shape == 'n'}, {arguments})"
         if (name, shape) != ("binom", "n")

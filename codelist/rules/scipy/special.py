@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from codelist.ir import values as kinds
 from codelist.rules.conditions import may_be_short_integer
 from codelist.rules.model import Condition, Elementwise, Rule, composite, constant, elementwise, linear
 from codelist.templates.helpers.scipy import special, special_bessel
@@ -18,17 +20,38 @@ def _has_short_integers(rule: Elementwise) -> Condition:
     return lambda arguments: any(may_be_short_integer(arguments[name]) for name in rule.partials)
 
 
-def _function(names: str, parameters: str, *partials: str | None, **options: Any) -> list[Rule]:
-    """Returns two elementwise rules for each name, of which the first takes integer operands as floats.
+def _may_mix_precisions(rule: Elementwise) -> Condition:
+    return lambda arguments: any(
+        arguments[name].origins & kinds.NUMPY and not arguments[name].constant for name in _numbers_of(rule)
+    )
 
-    The ufuncs convert NumPy's integers to floats. In a partial they could overflow, or wrap below zero.
+
+def _numbers_of(rule: Elementwise) -> list[str]:
+    """Returns the parameters that SciPy takes as floats. A degree `n` selects a routine by its type."""
+    whole = {*rule.indices, "n"} - rule.partials.keys()
+    return [name for name in rule.signature.parameters if name not in whole]
+
+
+def _converting(rule: Elementwise, names: Iterable[str], helper: str, when: Condition) -> Rule:
+    """Returns the rule with a helper applied to these operands, wherever a partial reads them."""
+    operand = re.compile(rf"(?<![\w.])({'|'.join(names)})\b")
+    partials = {name: operand.sub(rf"{helper}(\1)", text) for name, text in rule.partials.items()}
+    return replace(rule, partials=partials, when=when)
+
+
+def _function(names: str, parameters: str, *partials: str | None, **options: Any) -> list[Rule]:
+    """Returns two elementwise rules for each name, of which the first converts operands as the ufunc does.
+
+    The ufuncs convert NumPy's integers to floats, and several operands to the widest of their types. In a
+    partial, an operand left as it is could overflow, wrap below zero, or round.
     """
     rules: list[Rule] = []
     for rule in elementwise(_named(names), parameters, *partials, **options):
         assert isinstance(rule, Elementwise)
-        operand = re.compile(rf"(?<![\w.])({'|'.join(rule.partials)})\b")
-        widened = {name: operand.sub(r"floated(\1)", text) for name, text in rule.partials.items()}
-        rules += [replace(rule, partials=widened, when=_has_short_integers(rule)), rule]
+        if len(numbers := _numbers_of(rule)) > 1:
+            rules += [_converting(rule, numbers, "widened", _may_mix_precisions(rule)), rule]
+        else:
+            rules += [_converting(rule, rule.partials, "floated", _has_short_integers(rule)), rule]
     return rules
 
 

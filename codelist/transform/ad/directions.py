@@ -175,7 +175,8 @@ class _TermsForLanes(Terms):
         if isinstance(self.rule, Elementwise) or any(map(self.rule.is_for, _FOR_ANY_SHAPE)):
             return super().tangent(seeds)
         lane = fresh("lane")
-        own: dict[str, Expr] = {name: helpers.in_lane(seed, lane) for name, seed in seeds.items()}
+        select = helpers.view_of_lane if self.is_view and self.result.is_written else helpers.in_lane
+        own: dict[str, Expr] = {name: select(seed, lane) for name, seed in seeds.items()}
         first = next(iter(self.active))
         return self._joined(super().tangent(own), lane, seeds[first])
 

@@ -281,7 +281,9 @@ class ReverseLine:
         container, item = self.program.value(base), self.program.value(target)
         # Only at run time is it known whether such an array has room for a complex adjoint.
         is_real_or_complex = container.dtype & kinds.COMPLEX and container.dtype & kinds.REAL
-        if container.is_array and item.is_scalar and not is_real_or_complex:
+        # The shadow of a view is the same view of its source's shadow, if that source may change.
+        is_read_only = container.is_written and any(site.read_only for site in container.sites)
+        if container.is_array and item.is_scalar and not (is_real_or_complex or is_read_only):
 
             def add(seed: Expr) -> Lines:
                 return [ir.Update(None, "add", self._slot(base, index), self._real_for(base, seed, target))]

@@ -253,6 +253,11 @@ def compiled_slope_in_base(base: Any, exponent: Any) -> Any:
 
 
 @register_jitable
+def compiled_one_less(exponent: Any) -> Any:
+    return exponent - 1.0
+
+
+@register_jitable
 def compiled_slope_in_exponent(base: Any, power: Any) -> Any:
     return compiled_scale(np.log(base + (base == 0)), power)
 

@@ -26,6 +26,12 @@ def slope_in_base(base: Any, exponent: Any) -> Any:
     return exponent * ieee_power(base, exponent - 1 if exponent else 0)
 
 
+def one_less(exponent: Any) -> Any:
+    """`exponent - 1`, which NumPy's short numbers would round or wrap. Python's keep their type."""
+    one = np.float64(1.0) if isinstance(exponent, np.ndarray | np.generic) else 1
+    return exponent - one
+
+
 def slope_in_exponent(base: Any, power: Any) -> Any:
     """Of `power = base ** exponent`. At a zero base it is the limit, zero."""
     if isinstance(power, float) and not isinstance(base, np.ndarray | complex) and base >= 0:
@@ -37,6 +43,11 @@ def slope_in_exponent(base: Any, power: Any) -> Any:
 
 def floated(x: Any) -> Any:
     return x * 1.0
+
+
+def widened(x: Any) -> Any:
+    """In double precision at least. Arithmetic on NumPy's shorter numbers would round, or overflow."""
+    return np.multiply(x, np.float64(1.0))
 
 
 def quotient_or_zero(x: Any, y: Any) -> Any:

@@ -40,7 +40,10 @@ def accumulate(shadow: Any, adjoint: Any) -> None:
 def add_into(shadow: Any, index: Any, adjoint: Any) -> None:
     """`shadow[index] += adjoint` for an array, even with an index that repeats or a read-only view."""
     adjoint = adjoint if shadow.dtype.kind == "c" else np.asarray(adjoint).real
-    if not shadow.flags.writeable:
+    if not shadow.flags.writeable and is_basic(index):
+        parts = index if isinstance(index, tuple) else (index,)
+        accumulate_read_only(shadow[parts if ... in parts else (*parts, ...)], adjoint)
+    elif not shadow.flags.writeable:
         scattered = np.zeros(shadow.shape, shadow.dtype)
         np.add.at(scattered, index, adjoint)
         accumulate_read_only(shadow, scattered)

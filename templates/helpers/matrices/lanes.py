@@ -95,6 +95,11 @@ def in_lane(derivative: Any, lane: int) -> Any:
     return derivative[..., lane][()] if isinstance(derivative, np.ndarray) else derivative
 
 
+def view_of_lane(derivative: Any, lane: int) -> Any:
+    """As `in_lane`, but it never copies a number out: the value may be an array without axes."""
+    return derivative[..., lane] if isinstance(derivative, np.ndarray) else in_lane(derivative, lane)
+
+
 class Lanes:
     """Stands in for those helpers of one direction that make a derivative or depend on its shape."""
 

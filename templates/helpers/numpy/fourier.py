@@ -51,9 +51,10 @@ def transformed_axes(s: Any, axes: Any, rank: int, line: str) -> list[int]:
 
 
 def rfftn_adjoint(seed: Any, s: Any, axes: list[int], norm: Any, shape: tuple[int, ...]) -> Any:
-    spectrum = np.fft.fftn(seed, None, axes[:-1], norm)
+    spectrum = np.fft.fftn(seed, None, axes[:-1], norm) if len(axes) > 1 else seed
     return rfft_adjoint(spectrum, None if s is None else s[-1], axes[-1], norm, shape)
 
 
 def irfftn_adjoint(seed: Any, axes: list[int], norm: Any) -> Any:
-    return np.fft.ifftn(irfft_adjoint(seed, axes[-1], norm), None, axes[:-1], norm)
+    spectrum = irfft_adjoint(seed, axes[-1], norm)
+    return np.fft.ifftn(spectrum, None, axes[:-1], norm) if len(axes) > 1 else spectrum

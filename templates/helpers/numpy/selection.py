@@ -208,7 +208,8 @@ def add_in_place_at(a: Any, indices: Any, b: Any, /) -> None:
 
 
 def subtract_in_place_at(a: Any, indices: Any, b: Any, /) -> None:
-    a[...] = added_at(a, indices, np.negative(b))
+    # The array's own dtype comes in first, since an unsigned integer cannot be negated.
+    a[...] = added_at(a, indices, np.multiply(b, -np.ones((), a.dtype)))
 
 
 def rounds_of_updates(shape: tuple[int, ...], indices: Any) -> tuple[Any, Any]:

@@ -13,7 +13,7 @@ from scipy import special, stats
 
 from codelist.templates.helpers.core.numbers import scale
 from codelist.templates.helpers.core.refusal import refuse
-from codelist.templates.helpers.core.slopes import quotient_or_zero
+from codelist.templates.helpers.core.slopes import quotient_or_zero, widened
 from codelist.templates.helpers.marks import constant
 from codelist.templates.helpers.scipy.special import log_ndtr_slope
 from codelist.templates.helpers.scipy.special_gamma import (
@@ -94,7 +94,7 @@ def quantile_drift(name: str, z: Any, shapes: list[Any], position: int, line: st
 
 
 def standardized(x: Any, loc: Any, width: Any) -> Any:
-    return (np.multiply(x, 1.0) - loc) / width
+    return (widened(x) - loc) / width
 
 
 def unless_nan(value: Any, slope: Any) -> Any:
@@ -152,7 +152,7 @@ def frozen_family(frozen: Any, line: str) -> Any:
     if type(family) is not type(getattr(stats, family.name, None)):
         refuse(line, "no derivative rule for a distribution that is not one of SciPy's own")
     shapes, loc, width = frozen.dist._parse_args(*frozen.args, **frozen.kwds)
-    return frozen.dist.name, [np.multiply(each, 1.0) for each in shapes], np.asarray(loc), np.asarray(width)
+    return frozen.dist.name, [widened(each) for each in shapes], np.asarray(loc), np.asarray(width)
 
 
 def frozen_slope(frozen: Any, method: str, value: Any, x: Any, line: str) -> Any:

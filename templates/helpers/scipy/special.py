@@ -8,7 +8,7 @@ from scipy import special
 
 from codelist.templates.helpers.core.numbers import restore_axes, scale
 from codelist.templates.helpers.core.refusal import refuse
-from codelist.templates.helpers.core.slopes import floated, gap_below, mutual_scale, with_slope
+from codelist.templates.helpers.core.slopes import floated, gap_below, mutual_scale, widened, with_slope
 from codelist.templates.helpers.marks import constant, stop_derivative
 
 DUPLICATIONS = 36  # Ten bring any doubles within a small factor, and each further one gains two bits.
@@ -78,7 +78,7 @@ def expn_slope(order: Any, x: Any) -> Any:
 
 def carlson_duplications(x: Any, y: Any, z: Any) -> Any:
     """Arguments that are equal to rounding, with the same integrals, and the terms that RD leaves behind."""
-    x, y, z, left = np.multiply(x, 1.0), np.multiply(y, 1.0), np.multiply(z, 1.0), 0.0
+    x, y, z, left = widened(x), widened(y), widened(z), 0.0
     for count in range(DUPLICATIONS):
         root_x, root_y, root_z = np.sqrt(x), np.sqrt(y), np.sqrt(z)
         step = root_x * root_y + root_y * root_z + root_z * root_x
@@ -115,7 +115,7 @@ def elliptic_slope(phi: Any, m: Any, is_first_kind: bool) -> Any:
 
 def jacobi_functions(u: Any, m: Any, /) -> Any:
     """All four follow the amplitude, which is the inverse of the integral of the first kind."""
-    parameter = constant(np.array(m))
+    parameter = constant(widened(m))
     sn, cn, dn, amplitude = special.ellipj(constant(np.array(u)), parameter)
     with np.errstate(all="ignore"):
         in_m = -dn * elliptic_slope(amplitude, parameter, True)

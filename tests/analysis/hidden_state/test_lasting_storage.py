@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse
 
 import codelist
-from harness import check, keeps_values_in_globals
+from harness import check, keeps_values_in_globals, known_fault
 
 X = np.array([0.7, -0.4, 1.1])
 
@@ -107,14 +107,19 @@ def with_shared_cells():
     return by_two_closures
 
 
-IN_GLOBALS = [*(getattr(Model(), name) for name in vars(Model) if name.startswith("by_")), by_two_globals]
+IN_GLOBALS = [
+    *(getattr(Model(), name) for name in vars(Model) if name.startswith("by_")),
+    by_two_globals,
+    with_shared_cells(),
+]
 
 
-@pytest.mark.parametrize("function", [*IN_GLOBALS, by_a_deep_copy, with_shared_cells()])
+@pytest.mark.parametrize("function", [*IN_GLOBALS, by_a_deep_copy])
 def test_a_derivative_is_found_by_every_way(function):
-    check(function, X, second=keeps_values_in_globals if function in IN_GLOBALS else None)
     expected = [codelist.jvp(function)(unit, X)[1] for unit in np.eye(3)]
     np.testing.assert_allclose(codelist.jacobian(function)(X), np.transpose(expected))
+    too_much = known_fault("the second derivative of a deep copy of a ring of objects is too much to analyse")
+    check(function, X, second=keeps_values_in_globals if function in IN_GLOBALS else too_much)
 
 
 class Mesh:

@@ -15,7 +15,6 @@ import codelist
 from harness import (
     check,
     keeps_values_in_globals,
-    known_fault,
 )
 
 
@@ -171,6 +170,16 @@ def replacing(x, y):
     return moved, State(x, y)._replace(speed=moved.y)
 
 
+def rebuilt_by_type(x, y):
+    state, vector = State(x, y), Vector(x, y)
+    return type(state)(state.speed * x, y), type(vector)(vector.y * y, x)
+
+
+def held_class_method(x, y):
+    make = Spring.soft
+    return make(x)(y)
+
+
 def copying(x, y):
     spring = Spring(x, y, [x * y])
     shallow, deep = copy.copy(spring), copy.deepcopy(spring)
@@ -197,20 +206,14 @@ def namespaces(x, y):
         inheritance,
         copying,
         namespaces,
+        objects_built_inside,
+        replacing,
+        rebuilt_by_type,
+        held_class_method,
     ],
 )
 def test_intermediates_and_results(function):
     check(function, 0.7, 1.3, wrt="all")
-
-
-def test_objects_built_inside():
-    fault = known_fault("a second derivative cannot follow an object that a class method makes")
-    check(objects_built_inside, 0.7, 1.3, wrt="all", second=fault)
-
-
-def test_replacing_fields():
-    fault = known_fault("a second derivative cannot read the call of type(record) that _replace becomes")
-    check(replacing, 0.7, 1.3, wrt="all", second=fault)
 
 
 def test_a_field_from_a_factory_is_no_global():

@@ -8,8 +8,7 @@ import pytest
 from scipy.stats import norm
 
 import codelist
-from codelist.ir.verifier import InvalidCode
-from harness import check, known_fault
+from harness import check
 
 X = np.array([0.7, -0.4, 1.1])
 
@@ -114,6 +113,13 @@ def fills_what_a_method_returns(x):
     return bodies[0].place * x
 
 
+def fills_an_attribute_of_two_classes(x):
+    bodies = [Body(), Satellite()]
+    for body in bodies:
+        body.place[0] = x[0]
+    return bodies[0].place * x
+
+
 def changes_factors_afterwards(x):
     moved, set_by_index = [Body(), Satellite()], [Body(), Satellite()]
     product = moved[0].place * x
@@ -176,22 +182,15 @@ def reshapes_in_place(x):
         multiplies_by_what_a_generator_changes,
         multiplies_by_what_an_iterator_changes,
         multiplies_by_what_a_manager_changes,
+        fills_what_a_method_returns,
+        fills_an_attribute_of_two_classes,
+        fills_what_a_manager_returns,
         merges_optional_dicts,
         pytest.param(reshapes_in_place, marks=pytest.mark.filterwarnings("ignore::DeprecationWarning")),
     ],
 )
 def test_the_derivative_is_right(function):
     check(function, X, typed=(True,))
-
-
-def test_a_store_into_what_a_method_returns():
-    fault = known_fault("a second derivative loses track of what the methods of several classes return")
-    check(fills_what_a_method_returns, X, typed=(True,), second=fault)
-
-
-def test_a_store_into_what_a_manager_returns():
-    fault = known_fault("the second derivative names a tangent that no line assigns", InvalidCode)
-    check(fills_what_a_manager_returns, X, typed=(True,), second=fault)
 
 
 def test_a_method_that_a_later_argument_replaces():

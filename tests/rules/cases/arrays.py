@@ -98,12 +98,7 @@ CASES = [
     case("numpy.broadcast_to", lambda a: np.broadcast_to(a[:, None], (2, 4, 3)), V),
     case("numpy.broadcast_arrays", lambda a, b: np.broadcast_arrays(a, b), M, 0.5),
     case("numpy.broadcast_arrays", lambda a: np.broadcast_arrays(a, 1.0, a[:, None]), V),
-    case(
-        "numpy.broadcast_arrays",
-        lambda a: np.broadcast_arrays(*[a, 1, a[:, None], [2.0]]),
-        V,
-        faults={"aliasing_jacobians": "a sweep with lanes refuses a view of an array without axes"},
-    ),
+    case("numpy.broadcast_arrays", lambda a: np.broadcast_arrays(*[a, 1, a[:, None], [2.0]]), V),
     case("numpy.broadcast_arrays", stores_through_broadcast, V, 0.5),
     case("numpy.sum", lambda a: np.sum(a, axis=0), M),
     case("numpy.sum", lambda a: np.sum(a, axis=(0, -1), keepdims=True), CUBE),

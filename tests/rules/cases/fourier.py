@@ -14,8 +14,6 @@ def mixed(z):
     return z.real + 0.5 * z.imag
 
 
-NO_AXES = "the adjoint of rfftn over one axis calls a transform over none, whose own adjoint refuses"
-
 CASES = [
     case("numpy.fft.fft", lambda a: np.abs(fft.fft(a)), V),
     case("numpy.fft.fft", lambda a: mixed(fft.fft(spun(a), 6, 0, "ortho")), M),
@@ -31,13 +29,9 @@ CASES = [
     case("numpy.fft.fftn", lambda a: mixed(fft.fftn(spun(a), (5, -1), (-1, 0), "forward")), CUBE),
     case("numpy.fft.ifftn", lambda a: mixed(fft.ifftn(a)), CUBE),
     case("numpy.fft.rfft2", lambda a: mixed(fft.rfft2(a)), M),
-    case(
-        "numpy.fft.rfftn",
-        lambda a: (mixed(fft.rfftn(a, (3, 5), (2, 1))), mixed(fft.rfftn(a[0, 0]))),
-        CUBE,
-        faults={"second_order": NO_AXES},
-    ),
+    case("numpy.fft.rfftn", lambda a: (mixed(fft.rfftn(a, (3, 5), (2, 1))), mixed(fft.rfftn(a[0, 0]))), CUBE),
     case("numpy.fft.irfft2", lambda a: fft.irfft2(spun(a), s=(5, 5), norm="ortho"), M),
+    case("numpy.fft.irfftn", lambda a: fft.irfftn(spun(a), axes=(1,)), M),
     case("numpy.fft.irfftn", lambda a: (fft.irfftn(spun(a)), fft.irfftn(a, axes=(2, 1))), CUBE),
     case("numpy.fft.fftshift", lambda a: fft.fftshift(a), M),
     case("numpy.fft.ifftshift", lambda a: fft.ifftshift(a, axes=-1), M),

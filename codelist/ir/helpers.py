@@ -78,6 +78,7 @@ compiled_median = _declare("compiled_median", Trait.COMPILED)
 compiled_none_of = _declare("compiled_none_of", Trait.COMPILED)
 compiled_operate = _declare("compiled_operate", Trait.COMPILED)
 compiled_round = _declare("compiled_round", Trait.COMPILED)
+compiled_widened = _declare("compiled_widened", Trait.COMPILED)
 number_type = _declare("number_type")
 truth_type = _declare("truth_type")
 

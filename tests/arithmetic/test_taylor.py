@@ -157,7 +157,7 @@ def test_points_without_a_derivative():
     assert taylor(lambda x: abs(x) + max(x, 0.0), 1)(0.0).coefficients.tolist() == [0, 0.5]
     assert taylor(lambda x: abs(x**3 - x * x) + abs(0 * x), 3)(0.0).coefficients.tolist() == [0, 0, 1, -1]
     assert math.isnan(taylor(lambda x: math.cos(abs(x)), 2)(0.0)[2])
-    assert math.isnan(taylor(lambda x, y: math.hypot(x, y) ** 2, 2, "all")(0.0, 0.0)[0, 2])
+    assert math.isnan(taylor(lambda x, y: math.cos(math.hypot(x, y)), 2, "all")(0.0, 0.0)[0, 2])
     assert math.isnan(taylor(lambda x: math.sqrt(x**4), 2)(0.0)[2])
     assert taylor(lambda x: np.linalg.det(np.eye(2) * x), 2)(0.0).coefficients.tolist() == [0, 0, 1]
 

@@ -38,7 +38,8 @@ class _Products:
 
     def __init__(self, body: ir.Block, origins: Origins) -> None:
         self.origins, self.program = origins, origins.program
-        self.factors = {var for var in origins.assigned if self.program.value(var).only(kinds.REAL)}
+        reals = (var for var in origins.assigned if self.program.value(var).only(kinds.REAL))
+        self.factors = {var for var in reals if not self._is_float(var)}
         while exact := self.factors.intersection(self._needed_exactly(body)):
             self.factors -= exact
 

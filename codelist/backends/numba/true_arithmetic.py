@@ -95,6 +95,8 @@ class _Line:
                 return changed
             case Call(Ref()):
                 return self._call(expr)
+            case Call(Attr(_, "item")):
+                return helpers.compiled_widened(map_children(expr, self._expression))
         return map_children(expr, self._expression)
 
     def _call(self, call: Call) -> Expr:
@@ -108,7 +110,7 @@ class _Line:
             return replace(changed, args=(checked, *changed.args[1:]))
         if call.keywords or not call.args:
             return changed
-        if name in _TO_INTEGER and len(arguments) == 1 and not self._is_small(call.args[0], set()):
+        if name in _TO_INTEGER and len(arguments) == 1:
             return replace(changed, args=(helpers.compiled_fitting(arguments[0], self.line),))
         if name == "builtins.sum" and not _is_wide_or_float(self.origins.of(call)):
             return self._operation(Ref("operator", "pos"), (call,), (changed,))

@@ -57,7 +57,9 @@ def examples_of(kind: Any, origin: Any) -> list[Any]:
     for alternative in listed(origin) or [origin]:
         sources = [element_type(each) for mixed in listed(alternative) for each in listed(mixed)]
         dtypes = [str(each) for each in sources if isinstance(each, types.Number | types.Boolean)]
-        if not dtypes and not is_array and (may_be_widened or own.kind == "b"):
+        # What was found of a container holds for its first item, and another may be narrow.
+        may_be_pythons = may_be_widened or own.kind == "b" or types.none not in sources
+        if not dtypes and not is_array and may_be_pythons:
             found.append(own.type(1).item())
             continue
         found.append(own.type(1))
@@ -189,6 +191,12 @@ def compiled_operate(operation: Any, operands: Any, origins: Any, line: Any) -> 
 
 
 @by_type
+def compiled_widened(value: Any) -> Any:
+    """Gives an integer 64 bits and a sign. Numba's `int` and `item` leave its type as it is."""
+    return (lambda value: np.int64(value)) if isinstance(value, types.Integer) else lambda value: value
+
+
+@by_type
 def compiled_fitting(value: Any, line: Any) -> Any:
     """Returns a number that is about to become one of Python's integers, if 64 bits can hold it."""
     if not isinstance(line, types.StringLiteral):
@@ -201,9 +209,10 @@ def compiled_fitting(value: Any, line: Any) -> Any:
     def checked(value: Any, line: Any) -> Any:
         if not abs(float(value)) < INTEGER_LIMIT:
             raise Refusal(reason)
-        return value
+        return compiled_widened(value)
 
-    return checked if isinstance(value, types.Float) or value == types.uint64 else lambda value, line: value
+    may_be_huge = isinstance(value, types.Float) or value == types.uint64
+    return checked if may_be_huge else lambda value, line: compiled_widened(value)
 
 
 @by_type

@@ -33,7 +33,7 @@ def truths(p, x, a):
 
 
 def small_integers(p, small, unsigned, k):
-    out = np.zeros(9)
+    out = np.zeros(12)
     out[0] = small[0] + small[0]
     out[1] = unsigned[0] - unsigned[1]
     out[2] = -unsigned[0]
@@ -46,6 +46,10 @@ def small_integers(p, small, unsigned, k):
         state = state * 31 + value
     out[7] = state
     out[8] = np.sum(unsigned) + 100
+    out[9] = int(unsigned[1]) + int(unsigned[1]) * round(small[0])
+    out[10] = unsigned[0].item() - unsigned[1].item() + (int(unsigned[0]) - math.floor(unsigned[1]))
+    for i in range(k):
+        out[11] = i**9 % 1000
     return p * out
 
 

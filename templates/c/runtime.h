@@ -132,6 +132,9 @@ struct workspace {
     int64_t last_look;
     int has_raised;
     int stop_outcome; /* Anything but DONE tells every thread to give up. */
+    int64_t (*shared_attend)(workspace *); /* Kernels reach these two functions of the shared build. */
+    int (*shared_run_loop)(workspace *, loop_function *, const slot *, int, int64_t, int64_t, int64_t,
+                           const partial_sum *, int);
     py_object *count_threads;
     int threads, hired; /* `threads` is zero until it is needed. */
     shared_job *job;
@@ -590,6 +593,9 @@ OUT_OF_LINE int run_loop(workspace *w, loop_function *loop, const slot *given, i
 
 #ifdef KERNELS_ONLY
 #define CALLING_EXPORTS NULL, NULL
+/* The threads are built only once too: they would take longer to compile than most kernels do. */
+#define attend(w) (w)->leader->shared_attend(w)
+#define run_loop(w, ...) (w)->leader->shared_run_loop(w, __VA_ARGS__)
 #else
 #define CALLING_EXPORTS &kernel_method, (void *)free_workspace
 
@@ -801,6 +807,8 @@ static int compute_results(kernel_call *call, workspace *w)
     int64_t started = call->points > 1 ? clock_nanoseconds() : 0;
     take_flags();
     w->leader = w;
+    w->shared_attend = attend;
+    w->shared_run_loop = run_loop;
     w->flags = w->has_raised = w->threads = 0;
     w->stop_outcome = DONE;
     w->count_threads = call->binding->count_threads;

@@ -25,6 +25,7 @@ from codelist.analysis.python.iterators import guard_stand_ins
 from codelist.analysis.unread.carrying import UnreadCode, carry, operands_of
 from codelist.analysis.unread.io_escapes import writes_carried_round
 from codelist.analysis.unread.reflection import caught_exception, note_varied_exception, read_of_variables
+from codelist.analysis.unread.special_methods import stores_in_passing
 from codelist.frontend.lower.block_writer import is_fixed
 from codelist.frontend.source.silence import silenced
 from codelist.ir import helpers
@@ -106,7 +107,8 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
             known = frame.value(stmt.test).constant
             if known is not None:
                 return list(frame.run(stmt.body if known.value else stmt.orelse))
-            return [replace(stmt, body=frame.run(stmt.body), orelse=frame.run(stmt.orelse))]
+            stores = stores_in_passing(frame, stmt, [frame.value(stmt.test)])
+            return [*stores, replace(stmt, body=frame.run(stmt.body), orelse=frame.run(stmt.orelse))]
         case ir.For() | ir.While():
             with writes_carried_round(frame, stmt):
                 return _loop(frame, stmt)
@@ -236,10 +238,10 @@ def _constant(frame: Frame, stmt: ir.Assign, operand: Expr) -> Residual:
 
 def _verbatim(frame: Frame, stmt: ir.Assign, expr: Verbatim) -> Residual:
     if isinstance(expr.tree, ast.JoinedStr):
-        values = map(frame.value, expr.args)
+        values = [frame.value(each) for each in expr.args]
         printed = any(value.is_varied or value.may_be(kinds.PRINTED) for value in values)
         frame.bind(stmt.target, Value(kinds.TEXT | (kinds.PRINTED if printed else 0)))
-        return [stmt]
+        return [*stores_in_passing(frame, stmt, values), stmt]
     what, way_out = "a generator that is not used up at once", "use a list comprehension"
     if isinstance(expr.tree, ast.ClassDef):
         what, way_out = "a class that captures a differentiated value", "pass the value to its constructor"

@@ -144,6 +144,11 @@ mirrored_numbers = _declare("mirrored_numbers")
 numeric_shadow = _declare("numeric_shadow")
 scaled_arrays = _declare("scaled_arrays")
 
+# core/unknown_objects.py
+is_built_in_method = _declare("is_built_in_method")
+require_harmless_method = _declare("require_harmless_method", Trait.CHECK)
+require_plain_setattr = _declare("require_plain_setattr", Trait.CHECK)
+
 # core/object_shadows.py
 attribute_shadow = _declare("attribute_shadow")
 cell_shadow = _declare("cell_shadow")

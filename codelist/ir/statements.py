@@ -223,7 +223,7 @@ class Unsupported(Wrapper):
 
     problem: Problem
     taints: frozenset[Site] = frozenset()  # Where it may leave what it was given.
-    watched: tuple[Var, ...] = ()  # What it is trusted, and then checked, to leave unchanged.
+    watched: tuple[Expr, ...] = ()  # What it is trusted, and then checked, to leave unchanged.
     withholds: object = None  # Its place, if `taints` were left out in the hope that it will be refused.
 
 

@@ -177,7 +177,7 @@ def map_expressions(stmt: ir.Stmt, change: Callable[[Expr], Expr]) -> ir.Stmt:
         case ir.Mirror():
             changed["shadow"] = map_expressions(stmt.shadow, change)
         case ir.Unsupported():
-            changed["watched"] = tuple(var for old in stmt.watched for var in variables(change(old)))
+            changed["watched"] = tuple(map(change, stmt.watched))
         case ir.Invoke() | ir.Compiled():
             changed["arguments"] = tuple(map(change, stmt.arguments))
         case ir.Try():

@@ -26,8 +26,9 @@ from codelist.analysis.python.arguments import expand_stars, is_varied_call
 from codelist.analysis.python.attributes import has_python_method
 from codelist.analysis.python.constructors import construct
 from codelist.analysis.python.methods import call_method
-from codelist.analysis.unread.carrying import NO_RULE_HELP, carry, is_cache, is_library
+from codelist.analysis.unread.carrying import NO_RULE_HELP, carry
 from codelist.analysis.unread.io_escapes import note_file_write
+from codelist.analysis.unread.libraries import is_cache, is_library
 from codelist.frontend.lower.block_writer import is_fixed
 from codelist.frontend.source.importing import module_name_of
 from codelist.frontend.source.jitted import is_jitted, is_parallel_range
@@ -113,6 +114,8 @@ def _key(frame: Frame, site: Site) -> object:
         return id(site.subjects[0])
     if name := _method_with_rules(frame, site):
         return name
+    if name := _built_in_method(site):
+        return "method", name
     if site.code:
         return key_of_code(site.code), checksum_of_code(site.code)
     if options := options_of(site):
@@ -138,6 +141,8 @@ def _is_callee(frame: Frame, function: Expr, site: Site, groups: list[list[Site]
     if name := _method_with_rules(frame, site):
         owner, _, attribute = name.rpartition(".")
         return op("eq", function, Attr(reference_to(owner), attribute))
+    if name := _built_in_method(site):
+        return helpers.is_built_in_method(function, Const(name))
     subject = site.subjects[0] if site.subjects else None
     if name := name_of(subject):
         return op("is", function, reference_to(name))
@@ -195,7 +200,8 @@ def _call_known(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> Residu
     if is_jitted(subject) and (spelled := call_jitted(frame, stmt, expr, site)):
         return spelled
     if inner := _unwrapped(frame, stmt, expr, site):
-        return frame.choice(stmt, (site.cls, _preset_keywords(frame, expr), gaps), lambda: inner)
+        variant = (site.cls, _built_in_method(site), _preset_keywords(frame, expr), gaps)
+        return frame.choice(stmt, variant, lambda: inner)
     if isinstance(subject, type) and (built := construct(frame, stmt, expr, site)):
         return built
     if has_python_method(frame, frame.value(expr.function), "__call__") and not isinstance(subject, type):
@@ -279,7 +285,9 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
         lines.append(ir.Assign(target := fresh(), Attr(expr.function, name)))
         return target
 
-    if name := _method_with_rules(frame, site):
+    if name := _built_in_method(site):
+        inner = Call(Attr(part("__self__"), name), expr.args, expr.keywords)
+    elif name := _method_with_rules(frame, site):
         inner = Call(Attr(part("__self__"), name.rpartition(".")[2]), expr.args, expr.keywords)
     elif site.cls is MethodType:
         inner = Call(part("__func__"), (part("__self__"), *expr.args), expr.keywords)
@@ -303,6 +311,12 @@ def _unwrapped(frame: Frame, stmt: ir.Assign, expr: Call, site: Site) -> list[ir
     else:
         return []
     return [*lines, ir.Assign(stmt.target, inner)]
+
+
+def _built_in_method(site: Site) -> str | None:
+    """Returns the name of a bound method of a list, a dict or an array that the analysed code has taken."""
+    name = site.fields.get("__name__") if site.cls is BuiltinFunctionType and not site.subjects else None
+    return name.constant.value if name and name.constant else None
 
 
 def _method_with_rules(frame: Frame, site: Site) -> str | None:

@@ -12,17 +12,24 @@ from types import CellType, FunctionType
 from codelist.analysis.core.frame import Frame, Intrinsic, Residual, of_kinds, subject_of
 from codelist.analysis.core.heap import holding
 from codelist.analysis.core.losses import lost, unsupported
-from codelist.analysis.core.moves import blank_for, mirror
+from codelist.analysis.core.moves import blank_for, change, mirror
 from codelist.analysis.nested.derivative_calls import specialised
 from codelist.analysis.nested.shadow_calls import SHADOW_INTRINSICS
 from codelist.analysis.primitives.rule_calls import has_stars
-from codelist.analysis.python.attributes import has_python_method, one_class, set_any_attribute, set_attribute
+from codelist.analysis.python.attributes import (
+    has_python_method,
+    one_class,
+    set_any_attribute,
+    store_as_object_does,
+)
 from codelist.analysis.python.constructors import new_object
 from codelist.analysis.python.copies import copy_object, deep_copy_dataclass, replace_fields
 from codelist.analysis.python.items import checked_bounds, elements, is_indexable
 from codelist.analysis.python.type_tests import TYPE_TESTS
-from codelist.analysis.unread.carrying import is_users_object, note_handed_out
+from codelist.analysis.unread.carrying import note_handed_out
+from codelist.analysis.unread.libraries import is_users_object
 from codelist.analysis.unread.reflection import REFLECTION
+from codelist.analysis.unread.special_methods import stores_in_passing
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -293,7 +300,16 @@ def _setattr(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
         return set_any_attribute(frame, stmt, *call.args)
     if subject_of(frame.value(call.function)) is setattr:
         return frame.choice(stmt, name, lambda: [ir.Store(Attr(call.args[0], name), call.args[2])])
-    return set_attribute(frame, stmt, call.args[0], name, call.args[2])
+    return store_as_object_does(frame, stmt, call.args[0], name, call.args[2])
+
+
+@_handles(object.__delattr__)
+def _forget(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
+    if len(call.args) != 2:
+        return None
+    frame.bind(stmt.target, frame.value(Const(None)))
+    base, name = call.args
+    return change(frame, stmt, base, ir.Assign(None, helpers.forget_attribute(Shadow(base), name)))
 
 
 @_handles(delattr)
@@ -311,10 +327,10 @@ def _indexable(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
         return list(frame.spell_out(stmt, "as it is", lambda: [ir.Assign(stmt.target, source)]))
     if value.only(kinds.OBJECT) and value.is_varied:
         note_handed_out(frame, lost(frame, stmt), value.sites)
+        message = "iterating over this kind of object has no derivative rule"
         return [
-            unsupported(
-                frame, stmt, "iterating over this kind of object has no derivative rule", "use a list"
-            )
+            *stores_in_passing(frame, stmt, [value], "iter"),
+            unsupported(frame, stmt, message, "use a list"),
         ]
     itself = of_kinds(kinds.SEQUENCE | kinds.ARRAY)(value)
     listed = frame.collection(stmt, kinds.LIST, elements(frame, stmt, of_kinds(~itself.kinds)(value)))

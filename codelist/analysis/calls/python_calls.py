@@ -21,10 +21,10 @@ from codelist.analysis.unread.carrying import (
     UnreadCode,
     abandoned_call,
     carry,
-    is_library,
     note_handed_out,
     operands_of,
 )
+from codelist.analysis.unread.libraries import is_library
 from codelist.frontend.source.function_text import Unreadable
 from codelist.frontend.source.importing import module_name_of
 from codelist.ir import statements as ir

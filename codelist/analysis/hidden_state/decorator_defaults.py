@@ -7,7 +7,7 @@ import inspect
 from types import FunctionType
 from typing import Any
 
-from codelist.analysis.unread.carrying import is_library
+from codelist.analysis.unread.libraries import is_library
 from codelist.frontend.source.locations import definition_of
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Const, Var, builtin, fresh, op

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from codelist.analysis.core.heap import Heap
-from codelist.analysis.unread.carrying import is_users_object
+from codelist.analysis.unread.libraries import is_users_object
 from codelist.dataflow.activity import changed_sites
 from codelist.errors import refusal
 from codelist.ir import statements as ir

@@ -6,7 +6,7 @@ import numpy as np
 
 from codelist.analysis.core.frame import Frame, subject_of
 from codelist.analysis.core.heap import holding
-from codelist.analysis.unread.carrying import is_users_object
+from codelist.analysis.unread.libraries import is_users_object
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Ref

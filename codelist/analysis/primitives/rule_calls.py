@@ -9,6 +9,7 @@ from codelist.analysis.core.losses import unsupported
 from codelist.analysis.primitives.out_arguments import through_out
 from codelist.analysis.primitives.result_kinds import result_of
 from codelist.analysis.unread.carrying import NO_RULE_HELP, UnreadCode, carry
+from codelist.analysis.unread.special_methods import stores_in_passing
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -18,6 +19,7 @@ from codelist.ir.values import Value
 from codelist.rules.model import Composite, Constant, Elementwise, Linear, Rule
 
 _SHAPES_FOR_ANY_OPERANDS = ("any", "scalar", "text", "range", "slice", "indices")
+_ONLY_ASK_THE_CLASS = ("builtins.isinstance", "builtins.type", "builtins.id", "builtins.callable")
 _KEYWORD_HELP = "leave it out, or write the step with functions that have rules"
 
 
@@ -163,7 +165,8 @@ def _apply(
         if rule.name == "numpy.errstate":
             frame.analysis.findings(UnreadCode).plain_managers.update(result.sites)
         frame.bind(stmt.target, frame.narrow(stmt.target, result))
-        return [stmt]
+        runs_users_code = is_varied and not rule.helper and rule.name not in _ONLY_ASK_THE_CLASS
+        return [*stores_in_passing(frame, stmt, [*values.values()]), stmt] if runs_users_code else [stmt]
 
     operands = rule.partials if isinstance(rule, Elementwise) else rule.adjoints
     for name, value in values.items():

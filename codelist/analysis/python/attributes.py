@@ -1,7 +1,9 @@
 """Analyses reads and writes of attributes."""
 
 from dataclasses import replace
-from types import FunctionType, MethodType, ModuleType
+from types import BuiltinMethodType, FunctionType, MethodDescriptorType, MethodType, ModuleType
+
+import numpy as np
 
 from codelist.analysis.core.cases import class_cases, identity_of, kind_case, object_sites, split, split_off
 from codelist.analysis.core.frame import Frame, Residual, subject_of
@@ -10,7 +12,8 @@ from codelist.analysis.core.losses import unsupported
 from codelist.analysis.core.moves import blank_for, change, mirror
 from codelist.analysis.primitives.rule_calls import apply_rules
 from codelist.analysis.python.members import Member, changed_in_passing, class_member, look_up
-from codelist.analysis.unread.carrying import carry, is_users_object
+from codelist.analysis.unread.carrying import carry
+from codelist.analysis.unread.libraries import is_users_object
 from codelist.frontend.source.importing import module_name_of
 from codelist.ir import helpers
 from codelist.ir import statements as ir
@@ -28,10 +31,11 @@ from codelist.ir.expressions import (
     op,
 )
 from codelist.ir.position import Problem
-from codelist.ir.values import Site, Value, join_all
+from codelist.ir.values import Site, Value, constant_value, join_all
 from codelist.rules.model import Constant
 from codelist.rules.registry import rules_named
 
+_BUILT_IN_CLASSES = {kinds.LIST: list, kinds.DICT: dict, kinds.ARRAY: np.ndarray}
 _HELD = ("stored", "field", "overridden")  # Members that the object itself may hold.
 
 
@@ -61,6 +65,8 @@ def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Resi
     owner, rules = frame.value(base), rules_named(f"ndarray:{name}")
     if owner.is_numeric and rules:
         return apply_rules(frame, stmt, rules, Call(base, (base,)), f"the attribute '{name}'")
+    if _is_built_in_method(owner, name):
+        return _bound_built_in(frame, stmt, base, name)
     if sites := one_class(owner):
         return _load_member(frame, stmt, base, name, sites)
     problem = Problem(
@@ -95,6 +101,19 @@ def _held_by_all(frame: Frame, owner: Value, name: str) -> Value | None:
     members = [look_up(frame, site, name) for site in owner.sorted_sites()]
     held = join_all(member.value for member in members)
     return held if held.kinds and all(member.how == "stored" for member in members) else None
+
+
+def _is_built_in_method(owner: Value, name: str) -> bool:
+    cls = _BUILT_IN_CLASSES.get(owner.kinds & ~kinds.NOTHING)
+    return cls is not None and isinstance(vars(cls).get(name), MethodDescriptorType)
+
+
+def _bound_built_in(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Residual:
+    """Analyses a method of a list, a dict or an array that is kept for later, as in `add = items.append`."""
+    bound = frame.site(stmt, kinds.OBJECT, BuiltinMethodType)
+    frame.heap.store(bound, "__self__", frame.value(base))
+    frame.heap.store(bound, "__name__", constant_value(Const(name)))
+    return mirror(frame, stmt, holding(bound), Call(helpers.Fields, (), (("__self__", Shadow(base)),)))
 
 
 def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: list[Site]) -> Residual:
@@ -146,8 +165,30 @@ def call_found(
 
 def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Residual:
     """Analyses `base.name = value`, which may go through a property or `__setattr__`."""
+    if has_python_method(frame, frame.value(base), "__setattr__"):
+        by_method = ir.Assign(None, method(base, "__setattr__", Const(name), stmt.value))
+        return frame.choice(stmt, "method", lambda: [by_method])
     owner = frame.value(base)
-    if frame.value(stmt.value).is_varied and any(
+    if not one_class(owner) and (
+        by_class := split_off(frame, stmt, base, lambda each: _has_setter(frame, each, name))
+    ):
+        return by_class
+    lines = store_as_object_does(frame, stmt, base, name, stmt.value)
+    return [*lines, *_check_of_unknown_owner(frame, stmt, base, Const(name), stmt.value)]
+
+
+def _check_of_unknown_owner(frame: Frame, stmt: ir.Stmt, base: Expr, name: Expr, value: Expr) -> Residual:
+    """Returns a check that the `__setattr__` of an unknown object did no more than store the value."""
+    if not frame.value(value).is_varied or not any(site.opaque for site in frame.value(base).sites):
+        return []
+    line = Const(str(frame.position_of(stmt)))
+    return [ir.Assign(None, helpers.require_plain_setattr(base, name, value, line), where=stmt.where)]
+
+
+def store_as_object_does(frame: Frame, stmt: ir.Stmt, base: Expr, name: str, value: Expr) -> Residual:
+    """Analyses what `object.__setattr__` does: it runs a property's setter, or else stores the value."""
+    owner = frame.value(base)
+    if frame.value(value).is_varied and any(
         isinstance(each, type) for site in owner.sites for each in site.subjects
     ):
         message = "a differentiated value is stored on a class, where its instances would lose the derivative"
@@ -158,10 +199,6 @@ def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Resi
     if name == "__dict__" and owner.is_varied:
         message = "an object that holds a differentiated value is given another __dict__"
         return [ir.Refuse(frame.problem(stmt, message, "assign its attributes one by one"), where=stmt.where)]
-    if has_python_method(frame, owner, "__setattr__"):
-        return frame.choice(
-            stmt, "method", lambda: [ir.Assign(None, method(base, "__setattr__", Const(name), stmt.value))]
-        )
     sites = one_class(owner)
     cls = frame.heap.class_of(sites[0]) if sites else None
     raw, descriptor = class_member(frame, cls, name) if cls else (None, None)
@@ -169,19 +206,17 @@ def store_attribute(frame: Frame, stmt: ir.Store, base: Expr, name: str) -> Resi
         setter = Member("property", join_all(frame.heap.load(site, "fset") for site in descriptor.sites))
         function = Attr(Attr(builtin("type", base), name), "fset")
         return frame.choice(
-            stmt, setter, lambda: call_found(frame, stmt, function, setter, (base, stmt.value))
+            stmt, setter, lambda: call_found(frame, ir.Stmt(), function, setter, (base, value))
         )
-    if not sites and (by_class := split_off(frame, stmt, base, lambda each: _has_setter(frame, each, name))):
-        return by_class
-    if isinstance(getattr(type(raw), "__set__", None), FunctionType) and frame.value(stmt.value).is_varied:
+    if isinstance(getattr(type(raw), "__set__", None), FunctionType) and frame.value(value).is_varied:
         message = f"the attribute '{name}' is stored by a descriptor, which is not differentiated"
         return [unsupported(frame, stmt, message, "make it a property", owner.sites)]
     if name == "shape":
         frame.heap.note_reshaped(owner.sites)
-    if owner.is_array and (owner.is_varied or frame.value(stmt.value).is_varied):
+    if owner.is_array and (owner.is_varied or frame.value(value).is_varied):
         message = f"assigning to the attribute '{name}' of an array has no derivative rule"
         return [unsupported(frame, stmt, message, "make a new array, or assign to its items", owner.sites)]
-    return set_attribute(frame, stmt, base, name, stmt.value, checked=not sites)
+    return set_attribute(frame, stmt, base, name, value, checked=not sites)
 
 
 def _has_setter(frame: Frame, owner: Value, name: str) -> bool:
@@ -215,13 +250,21 @@ def set_any_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: Expr, val
     sites = frame.value(base).sites
     if any(isinstance(each, type | ModuleType) for site in sites for each in site.subjects):
         return None
+    is_overridable = (
+        subject_of(frame.value(stmt.value.function)) is setattr if isinstance(stmt.value, Call) else False
+    )
+    if is_overridable and has_python_method(frame, frame.value(base), "__setattr__"):
+        return frame.choice(
+            stmt, "method", lambda: [ir.Assign(None, method(base, "__setattr__", name, value))]
+        )
     if on_tuple := _set_on_tuple(frame, stmt, base, None, value):
         return on_tuple
     for site in sites:
         if site.kinds & kinds.OBJECT:
             frame.heap.store(site, None, frame.value(value))
     shadow = helpers.set_attribute_shadow(Shadow(base), base, name, Shadow(value), WHERE)
-    return change(frame, stmt, base, ir.Assign(None, shadow))
+    checks = _check_of_unknown_owner(frame, stmt, base, name, value) if is_overridable else []
+    return [*change(frame, stmt, base, ir.Assign(None, shadow)), *checks]
 
 
 def _set_on_tuple(frame: Frame, stmt: ir.Stmt, base: Expr, name: str | None, value: Expr) -> Residual:

@@ -16,7 +16,8 @@ from codelist.analysis.primitives.result_kinds import instance_of
 from codelist.analysis.primitives.rule_calls import bind_arguments, has_stars
 from codelist.analysis.python.arguments import expand_stars, is_varied_call
 from codelist.analysis.python.members import class_member
-from codelist.analysis.unread.carrying import abandoned_call, is_library, operands_of
+from codelist.analysis.unread.carrying import abandoned_call, operands_of
+from codelist.analysis.unread.libraries import is_library
 from codelist.frontend.source.importing import module_name_of
 from codelist.ir import helpers
 from codelist.ir import statements as ir

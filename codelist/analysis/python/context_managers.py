@@ -8,7 +8,8 @@ from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.core.losses import unsupported
 from codelist.analysis.python.attributes import has_python_method
 from codelist.analysis.python.members import class_member
-from codelist.analysis.unread.carrying import UnreadCode, is_users_object, note_handed_out
+from codelist.analysis.unread.carrying import UnreadCode, note_handed_out
+from codelist.analysis.unread.libraries import is_users_object
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import NONE, Attr, Ref, builtin, fresh, method

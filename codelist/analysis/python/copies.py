@@ -10,7 +10,7 @@ from codelist.analysis.primitives.rule_calls import has_stars
 from codelist.analysis.python.arguments import expand_stars
 from codelist.analysis.python.attributes import one_class
 from codelist.analysis.python.constructors import SET_ATTRIBUTE
-from codelist.analysis.unread.carrying import is_library
+from codelist.analysis.unread.libraries import is_library
 from codelist.frontend.source.importing import module_name_of
 from codelist.ir import helpers
 from codelist.ir import statements as ir

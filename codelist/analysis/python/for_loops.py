@@ -11,7 +11,8 @@ from types import GeneratorType
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.python.items import elements, is_indexable
 from codelist.analysis.python.iterators import changing_view
-from codelist.analysis.unread.carrying import UnreadCode, is_users_object
+from codelist.analysis.unread.carrying import UnreadCode
+from codelist.analysis.unread.libraries import is_users_object
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds

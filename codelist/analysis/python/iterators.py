@@ -9,7 +9,8 @@ import numpy as np
 from codelist.analysis.core.cases import object_sites
 from codelist.analysis.core.frame import Frame, Residual, subject_of
 from codelist.analysis.core.losses import unsupported
-from codelist.analysis.unread.carrying import UnreadCode, is_library, operands_of
+from codelist.analysis.unread.carrying import UnreadCode, operands_of
+from codelist.analysis.unread.libraries import is_library
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds

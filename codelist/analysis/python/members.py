@@ -1,20 +1,18 @@
 """Finds an attribute on an object of a known class, as Python would."""
 
-import dis
 import inspect
 from dataclasses import dataclass
-from functools import cache
-from types import CodeType, FunctionType, GetSetDescriptorType, MemberDescriptorType, ModuleType
+from types import FunctionType, GetSetDescriptorType, MemberDescriptorType, ModuleType
 from typing import Literal
 
 from codelist.analysis.core.frame import Frame, subject_of
 from codelist.analysis.core.observations import MISSING
-from codelist.analysis.unread.carrying import is_users_object
+from codelist.analysis.unread.footprints import footprint_of
+from codelist.analysis.unread.libraries import is_users_object
+from codelist.analysis.unread.special_methods import DESCRIBING_METHODS
 from codelist.ir import values as kinds
 from codelist.ir.values import UNREACHED, Site, Value, join_all
 from codelist.templates.helpers.core.shadows import instance_dict
-
-_UNREAD_METHODS = [f"__{name}__" for name in "bool len contains hash index int repr str format".split()]
 
 
 @dataclass(frozen=True)
@@ -41,7 +39,10 @@ def class_member(frame: Frame, cls: Site, name: str, after: type | None = None) 
     is_plain = isinstance(raw, FunctionType | property | staticmethod | classmethod) or not hasattr(
         raw, "__get__"
     )
-    return raw, frame.heap.follow(cls, ("static", name)) if is_plain or callable(raw) else UNREACHED
+    if not is_plain and not callable(raw):
+        return raw, UNREACHED
+    lost = cls.fields.get(name, UNREACHED)  # Unread code may have assigned it.
+    return raw, frame.heap.follow(cls, ("static", name)).join(lost if lost.is_varied else UNREACHED)
 
 
 def _inside(frame: Frame, wrapper: Value, name: str) -> Value:
@@ -97,16 +98,11 @@ def _is_overridden(frame: Frame, site: Site, name: str) -> bool:
 def changed_in_passing(frame: Frame, site: Site, name: str) -> str | None:
     """Returns the special method for a test or a text, if there is one, that assigns this attribute."""
     cls = frame.heap.class_of(site) if site.kinds == kinds.OBJECT and site.varied else None
-    for special in _UNREAD_METHODS if cls else ():
+    for special in DESCRIBING_METHODS if cls else ():
         method = inspect.getattr_static(cls.subjects[0], special, None) if cls else None
-        if isinstance(method, FunctionType) and name in _attributes_assigned(method.__code__):
+        if isinstance(method, FunctionType) and name in footprint_of(method.__code__).own_attributes:
             return special
     return None
-
-
-@cache
-def _attributes_assigned(code: CodeType) -> set[str]:
-    return {step.argval for step in dis.get_instructions(code) if step.opname == "STORE_ATTR"}
 
 
 def super_parts(site: Site) -> tuple[Value, type | None]:

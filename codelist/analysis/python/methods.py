@@ -17,7 +17,9 @@ from codelist.analysis.python.arguments import expand_stars, is_varied_call
 from codelist.analysis.python.attributes import call_found, one_class
 from codelist.analysis.python.copies import replace_fields
 from codelist.analysis.python.members import Member, class_member, look_up, super_parts
-from codelist.analysis.unread.carrying import NO_RULE_HELP, carry, is_users_object, operands_of
+from codelist.analysis.unread.carrying import NO_RULE_HELP, carry, operands_of
+from codelist.analysis.unread.libraries import is_users_object
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Shadow, builtin, fresh, method, op
@@ -38,8 +40,12 @@ _TEXT_METHODS = frozenset(
 )
 # For a receiver of unknown class. Objects other than text are apt to be changed by the two left out.
 _PURE_METHODS = frozenset(
-    {*dir(str), *"keys values items get copy debug info warning error".split()} - {"center", "translate"}
+    {name for name in dir(str) if not name.startswith("_")}.difference({"center", "translate"})
+    | set("keys values items get copy debug info warning error".split())
+    | {f"__{name}__" for name in "len contains hash repr str format sizeof eq ne lt le gt ge".split()}
 )
+# What `object` does for these is understood, by whichever way it is reached.
+_OF_OBJECT = ("__setattr__", "__delattr__")
 _RETURN_NEW = frozenset({*dir(str), *dir(np.random.Generator), *dir(np.random.RandomState)})
 _UNKNOWN_CLASS_HELP = "if the object is an argument, annotate it with its class or use the Python API"
 _TEXT = Constant("str.method", "*args", "text")
@@ -105,13 +111,19 @@ def _carry_method(frame: Frame, stmt: ir.Assign, name: str, way_out: str = NO_RU
     )
     if _may_be_users_method(frame, stmt, name):  # Then its name says nothing of what it does.
         pure, aliases = False, True
-    return carry(
-        frame,
-        stmt,
-        Problem(f"no derivative rule for the method '{name}'", way_out),
-        pure=pure,
-        aliases=aliases,
-    )
+    problem = Problem(f"no derivative rule for the method '{name}'", way_out)
+    lines = carry(frame, stmt, problem, pure=pure, aliases=aliases)
+    return [*_check_of_unknown_method(frame, stmt, name), *lines] if pure else lines
+
+
+def _check_of_unknown_method(frame: Frame, stmt: ir.Assign, name: str) -> Residual:
+    """Returns a check that a method which is trusted for its name is not one of the user's that stores."""
+    receiver, *arguments = operands_of(stmt.value)
+    is_unknown = any(site.opaque for site in frame.value(receiver).sites)
+    if stmt.is_fallback or not is_unknown or not any(frame.value(each).is_varied for each in arguments):
+        return []
+    line = Const(str(frame.position_of(stmt)))
+    return [ir.Assign(None, helpers.require_harmless_method(receiver, Const(name), line), where=stmt.where)]
 
 
 def _may_be_users_method(frame: Frame, stmt: ir.Assign, name: str) -> bool:
@@ -200,7 +212,7 @@ def _call_on_object(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, s
         return _call_overridden(frame, stmt, call, function, sites)
     member = replace(members[0], value=join_all(each.value for each in members))
     if member.how == "foreign":
-        return _call_foreign(frame, stmt, call, function, subject)
+        return _call_foreign(frame, stmt, call, function, sites[0])
 
     def spelled_out() -> list[ir.Stmt]:
         if member.how == "method":
@@ -236,14 +248,30 @@ def _call_overridden(
     return frame.choice(stmt, "overridden", spelled_out)
 
 
-def _call_foreign(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, subject: object) -> Residual:
+def _call_foreign(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, site: Site) -> Residual:
     """Analyses a call of a method that is written in C."""
-    if subject is object and function.name in ("__new__", "__setattr__"):
+    subject = site.subjects[0] if site.subjects else None
+    if subject is object and function.name in ("__new__", *_OF_OBJECT):
         held = fresh()
         frame.rewrites.pinned[held] = frame.value(Ref("builtins", f"object.{function.name}"))
         lines = [ir.Assign(held, function, pure=True), ir.Assign(stmt.target, replace(call, function=held))]
         return frame.choice(stmt, "object", lambda: lines)
+    if not isinstance(subject, type) and _is_objects_own(frame, site, function.name):
+        return frame.choice(
+            stmt, "object", lambda: [_as_call_on_object(stmt, call, function.name, function.base)]
+        )
     return _carry_method(frame, stmt, function.name)
+
+
+def _is_objects_own(frame: Frame, site: Site, name: str, after: type | None = None) -> bool:
+    """Says whether the site's class leaves this method to `object`."""
+    cls = frame.heap.class_of(site) if name in _OF_OBJECT else None
+    return cls is not None and class_member(frame, cls, name, after)[0] is vars(object)[name]
+
+
+def _as_call_on_object(stmt: ir.Assign, call: Call, name: str, receiver: Expr) -> ir.Assign:
+    direct = replace(call, function=Ref("builtins", f"object.{name}"), args=(receiver, *call.args))
+    return ir.Assign(stmt.target, direct)
 
 
 def _call_on_super(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, site: Site) -> Residual:
@@ -259,8 +287,14 @@ def _call_on_super(frame: Frame, stmt: ir.Assign, call: Call, function: Attr, si
     ):
         frame.bind(stmt.target, frame.value(Const(None)))
         return [stmt]
+    itself = fresh()
+    if member and _is_objects_own(frame, sites[0], function.name, after):
+        lines = [
+            ir.Assign(itself, Attr(function.base, "__self__")),
+            _as_call_on_object(stmt, call, function.name, itself),
+        ]
+        return frame.choice(stmt, "object", lambda: lines)
     if member is None or member.how != "method":
         return _carry_method(frame, stmt, function.name)
-    itself = fresh()
-    lines = call_found(frame, stmt, Attr(function, "__func__"), member, (itself, *call.args))
-    return frame.choice(stmt, member, lambda: [ir.Assign(itself, Attr(function.base, "__self__")), *lines])
+    found = call_found(frame, stmt, Attr(function, "__func__"), member, (itself, *call.args))
+    return frame.choice(stmt, member, lambda: [ir.Assign(itself, Attr(function.base, "__self__")), *found])

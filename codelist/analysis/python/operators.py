@@ -12,6 +12,7 @@ from codelist.analysis.python.attributes import has_python_method, one_class
 from codelist.analysis.python.items import elements, index_parts, whole, whole_slice
 from codelist.analysis.python.type_tests import union_of_classes
 from codelist.analysis.unread.carrying import carry
+from codelist.analysis.unread.special_methods import stores_in_passing
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -49,7 +50,11 @@ def apply_operator(frame: Frame, stmt: ir.Assign, expr: Op) -> Residual:
         frame.bind(stmt.target, outcome)
         if outcome.constant:
             return [replace(stmt, value=outcome.constant, pure=True)]
-        return [stmt, *_truth_checked(frame, stmt, expr.name, values)]
+        return [
+            *stores_in_passing(frame, stmt, values, expr.name),
+            stmt,
+            *_truth_checked(frame, stmt, expr.name, values),
+        ]
     if overloaded := _overloaded(frame, stmt, expr, values):
         return overloaded
     texts = [value.only(kinds.TEXT | kinds.PRINTED) for value in values]

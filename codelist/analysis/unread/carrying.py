@@ -1,18 +1,24 @@
 """Carries calls and expressions into the derivative without reading them, and assumes the worst of them."""
 
-import dis
-import sys
 from collections.abc import Iterable, MutableMapping, MutableSequence
 from dataclasses import replace
-from functools import cache
-from types import CodeType, FunctionType
 
 from codelist.analysis.core.frame import Frame, Residual, subject_of
 from codelist.analysis.core.heap import can_change
 from codelist.analysis.core.losses import lost, unsupported
 from codelist.analysis.core.progress import GrowingRelation, GrowingSet, Progress
 from codelist.analysis.core.state import Findings
-from codelist.analysis.unread.io_escapes import CHANGING_METHODS, globals_changed, may_read_back, names_in
+from codelist.analysis.unread.footprints import changes_what_it_captures, names_in
+from codelist.analysis.unread.io_escapes import may_read_back
+from codelist.analysis.unread.keepers import (
+    Keepers,
+    Routes,
+    functions_reached,
+    keepers_of_line,
+    note_bound,
+    writes_by_keyword,
+)
+from codelist.analysis.unread.libraries import is_users_object
 from codelist.frontend.source.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -25,7 +31,6 @@ _FROM_A_FILE = Problem(
     "this may read back a differentiated value that was written to a file or given to another program",
     or_mark_constant("give the function that does both a @codelist.rule"),
 )
-_STORES = ("STORE_DEREF", "STORE_SUBSCR", "STORE_ATTR", "STORE_SLICE", "STORE_GLOBAL", "DELETE_SUBSCR")
 
 
 class UnreadCode(Findings):
@@ -36,35 +41,6 @@ class UnreadCode(Findings):
         self.generators = GrowingSet[Site](progress)  # Iterators that may change things as they go.
         self.plain_managers = GrowingSet[Site](progress)  # They change nothing, and swallow no exception.
         self.tainting = GrowingSet[object](progress)  # The calls that run, and so may keep a derivative.
-
-
-def is_library(module: str) -> bool:
-    """Says whether a module is the standard library's, NumPy's or SciPy's.
-
-    None of these reads the user's globals.
-    """
-    package = module.partition(".")[0]
-    return package in ("numpy", "scipy") or (
-        package in sys.stdlib_module_names and _comes_with_python(package)
-    )
-
-
-@cache
-def _comes_with_python(package: str) -> bool:
-    """Says whether a package is Python's own, and not a user's file that hides a standard module."""
-    file = getattr(sys.modules.get(package), "__file__", None)
-    return file is None or file.startswith((sys.base_prefix, sys.base_exec_prefix))
-
-
-def is_users_object(site: Site) -> bool:
-    """Says whether the site is an instance of a class from outside those libraries."""
-    is_instance = site.kinds == kinds.OBJECT and site.cls is not None and can_change(site)
-    return is_instance and not is_library(module_name_of(site.cls))
-
-
-def is_cache(site: Site) -> bool:
-    """Says whether the site is a function under `functools.lru_cache`."""
-    return module_name_of(site.cls) == "functools" and hasattr(site.cls, "cache_info")
 
 
 def note_handed_out(frame: Frame, item: Value, sources: Iterable[Site]) -> None:
@@ -94,13 +70,13 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, *, pure: bool, aliase
     `pure` says that it changes no argument, and `aliases` that it may return one.
     """
     expr = stmt.value
-    pure = pure and not _writes_by_keyword(expr)
+    pure = pure and not writes_by_keyword(expr)
     operands = operands_of(expr) if isinstance(expr, Call | Attr) else list(children(expr))
     values = [frame.value(operand) for operand in operands]
     sites = {site for value in values for site in value.sites}
     within_reach = reachable(sites)
     frame.spend(len(within_reach))
-    callbacks = {site for site in within_reach if site.code and _stores(site.code)}
+    callbacks = {site for site in within_reach if site.code and changes_what_it_captures(site.code)}
     varied = any(value.is_varied for value in values) or (not pure and _may_read_globals(frame, values))
 
     if may_read_back(frame, expr):
@@ -108,6 +84,7 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, *, pure: bool, aliase
 
     result = frame.unknown(stmt)
     frame.analysis.findings(UnreadCode).origins.link(next(iter(result.sites)), sites)
+    note_bound(frame, expr, values, next(iter(result.sites)))
     owners = _owners_of_result(frame, expr, values)
     frame.heap.holders.link(next(iter(result.sites)), owners)
     if any(value.holds_printed for value in values):
@@ -128,19 +105,12 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, *, pure: bool, aliase
         frame.bind(stmt.target, replace(result, sites=result.sites | shared))
         return [stmt, *effects]
 
-    tainted = captured if pure else captured | _may_keep(expr, values, changed)
+    keepers = keepers_of_line(frame, expr, values, changed, pure=pure)
+    keepers.whole |= captured
     if not pure and not stmt.is_fallback and isinstance(expr, Call) and isinstance(expr.function, Attr):
         # A method that changes a part changes the whole.
-        tainted |= {owner for site in values[0].sites for owner in frame.heap.holders.of(site)}
-    shared_state = [] if pure else _shared_state(frame, within_reach)
-    tainted |= {site for site, name in shared_state if name is None and can_change(site)}
-    rebound = [(module, name) for module, name in shared_state if name]
-    # Most such calls are refused for their result, and then leave nothing anywhere. See `withholds`.
-    withholds = bool(tainted or rebound) and (frame, stmt) not in frame.analysis.findings(UnreadCode).tainting
-    line = unsupported(frame, stmt, problem.message, problem.help, () if withholds else tainted)
-    for module, name in () if withholds else rebound:
-        frame.heap.store(module, name, lost(frame, stmt))
-        line = replace(line, taints=line.taints | {module})
+        keepers.whole |= {owner for site in values[0].sites for owner in frame.heap.holders.of(site)}
+    line = unsupported_with(frame, stmt, problem, keepers)
     if isinstance(expr, Call) and _is_numpy_class(subject_of(values[0])):  # `np.nditer` hands out views.
         owners |= {site for site in within_reach if site.kinds == kinds.ARRAY}
     for site in frame.value(stmt.target).sites if stmt.target and owners else ():
@@ -152,13 +122,24 @@ def carry(frame: Frame, stmt: ir.Assign, problem: Problem, *, pure: bool, aliase
     watched = tuple(
         operand
         for operand, value in zip(operands, values)
-        if not pure and isinstance(operand, Var) and not value.sites <= tainted
+        if not pure and isinstance(operand, Var | Ref) and not value.sites <= keepers.whole
         if value.may_be(kinds.ARRAY | kinds.SEQUENCE | kinds.DICT)
     )
-    return [
-        replace(line, problem=found, watched=watched, withholds=(frame, stmt) if withholds else None),
-        *effects,
-    ]
+    return [replace(line, problem=found, watched=watched), *effects]
+
+
+def unsupported_with(frame: Frame, stmt: ir.Stmt, problem: Problem, keepers: Keepers) -> ir.Unsupported:
+    """Marks a line as having no derivative, and taints the places where it may leave one."""
+    if keepers and (frame, stmt) not in frame.analysis.findings(UnreadCode).tainting:
+        # Most such lines are refused for their result, and then leave nothing anywhere.
+        return replace(unsupported(frame, stmt, problem.message, problem.help), withholds=(frame, stmt))
+    frame.analysis.findings(Routes).tainted.update(site for site in keepers.whole if not site.varied)
+    line = unsupported(frame, stmt, problem.message, problem.help, keepers.whole)
+    for site, name in keepers.attributes:
+        frame.heap.store(site, name, lost(frame, stmt))
+    owners = [site for site, _ in keepers.attributes]
+    # An instance reads what was left on its class, although the class is not among its sites.
+    return replace(line, taints=line.taints.union(owners, lost(frame, stmt).sites if owners else ()))
 
 
 def abandoned_call(frame: Frame, stmt: ir.Assign, title: str) -> Residual:
@@ -187,11 +168,6 @@ def _is_numpy_class(subject: object) -> bool:
     return isinstance(subject, type) and module_name_of(subject).startswith("numpy")
 
 
-def _writes_by_keyword(expr: Expr) -> bool:
-    names = [name or "" for name, _ in expr.keywords] if isinstance(expr, Call) else []
-    return any(name.startswith(("out", "overwrite")) for name in names)
-
-
 def _may_read_globals(frame: Frame, values: list[Value]) -> bool:
     """Says whether an unread callee may see a global that holds a derivative."""
     names = frame.heap.varied_globals
@@ -200,53 +176,6 @@ def _may_read_globals(frame: Frame, values: list[Value]) -> bool:
     if values[0].may_be(kinds.OBJECT) and any(site.opaque for site in values[0].sites):
         return True
     sites = [site for value in values for site in value.sites]
-    if any(not names.isdisjoint(names_in(each.__code__)) for each in _functions_reached(sites)):
+    if any(not names.isdisjoint(names_in(each.__code__)) for each in functions_reached(sites)):
         return True
     return any(site.code and not site.subjects for site in sites)
-
-
-def _functions_reached(sites: list[Site]) -> list[FunctionType]:
-    """Returns the user's functions among the sites, and all that they call by a global name."""
-    pending = [subject for site in sites if site.code for subject in site.subjects]
-    wrapped = (subject.__wrapped__ for site in sites if is_cache(site) for subject in site.subjects)
-    pending += (each for each in wrapped if isinstance(each, FunctionType))
-    found: dict[CodeType, FunctionType] = {}
-    while pending:
-        function = pending.pop()
-        if function.__code__ not in found and not is_library(module_name_of(function)):
-            found[function.__code__] = function
-            mentioned = map(function.__globals__.get, sorted(names_in(function.__code__)))
-            pending += (each for each in mentioned if isinstance(each, FunctionType))
-    return list(found.values())
-
-
-def _shared_state(frame: Frame, sites: set[Site]) -> list[tuple[Site, str | None]]:
-    """Returns the globals that the functions of an unread call may change."""
-    functions = _functions_reached(sorted(sites, key=lambda site: site.serial))
-    return [change for function in functions for change in globals_changed(frame, function)]
-
-
-def _may_keep(expr: Expr, values: list[Value], changeable: set[Site]) -> set[Site]:
-    """Returns the sites where an unread call may leave a derivative.
-
-    Arrays, lists and dicts are watched instead.
-    """
-    keepers = {site for site in changeable if site.kinds == kinds.OBJECT}
-    if isinstance(expr, Call):
-        is_method = isinstance(expr.function, Attr)
-        held = (site for site in values[0].sites if can_change(site) and not site.varied)
-        # An unknown global that is only called is a function that was loaded lazily.
-        keepers |= {site for site in held if is_method or not site.path or site.path[0][0] == "argument"}
-    return keepers
-
-
-@cache
-def _stores(code: CodeType) -> bool:
-    """Says whether a function may change what it has captured."""
-    if not code.co_freevars:
-        return False
-    for instruction in dis.get_instructions(code):
-        in_place = instruction.opname == "BINARY_OP" and instruction.argrepr.endswith("=")
-        if in_place or instruction.opname in _STORES:
-            return True
-    return not CHANGING_METHODS.isdisjoint(code.co_names)

@@ -1,23 +1,15 @@
-"""Follows values into files and globals, by which unread code may pass on what it was given."""
+"""Follows values into files and other programs, by which unread code may pass on what it was given."""
 
-import dis
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
-from types import CodeType, FunctionType
 
 from codelist.analysis.core.frame import Frame
 from codelist.analysis.core.progress import GrowingSet, Progress
 from codelist.analysis.core.state import Findings
-from codelist.frontend.lower.block_writer import is_fixed
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, children, variables
-from codelist.ir.values import Site
 
-CHANGING_METHODS = frozenset(
-    "append extend insert pop popitem remove clear update setdefault sort reverse fill put add resize".split()
-)
 _RUNS_PROGRAM = "system popen run call check_call check_output Popen communicate".split()
 _WRITES = {
     *"save savez savez_compressed savetxt savemat tofile dump to_csv".split(),
@@ -90,45 +82,3 @@ def _writes_file(expr: Call) -> bool:
     else:
         stream = getattr(expr.function, "base", expr.function) if _name_of_callee(expr) in _WRITES else None
     return stream is not None and not (isinstance(stream, Ref) and stream.module == "sys")
-
-
-def names_in(code: CodeType) -> set[str]:
-    """Returns the global, attribute and captured names that a function or its inner ones mention."""
-    inner = (names_in(each) for each in code.co_consts if isinstance(each, CodeType))
-    return {*code.co_names, *code.co_freevars}.union(*inner)
-
-
-def globals_changed(frame: Frame, function: FunctionType) -> list[tuple[Site, str | None]]:
-    """Returns the globals that a function may change.
-
-    A rebound name comes with its module, and a global that is stored into comes with None.
-    """
-    module, found = frame.heap.reader.namespace_of(function), list[tuple[Site, str | None]]()
-    if is_fixed(module):
-        return found
-    rebound, stored_into = _global_stores(function.__code__)
-    for name in sorted(rebound):
-        found += [(site, name) for site in frame.value(Ref(module)).sorted_sites()]
-    for name in sorted(stored_into & function.__globals__.keys()):
-        found += [(site, None) for site in frame.value(Ref(module, name)).sorted_sites()]
-    return found
-
-
-@cache
-def _global_stores(code: CodeType) -> tuple[set[str], set[str]]:
-    """Returns the names that are rebound, and those that begin the target of a store or a changing method."""
-    steps = list(dis.get_instructions(code))
-    starts = {_start(step): step.argval for step in steps if step.opname == "LOAD_GLOBAL"}
-    rebound, stored_into = {step.argval for step in steps if step.opname == "STORE_GLOBAL"}, set()
-    for step in steps:
-        is_method = step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval in CHANGING_METHODS
-        is_store = step.opname in ("STORE_SUBSCR", "STORE_SLICE", "STORE_ATTR")
-        if (is_method or is_store) and _start(step) in starts:
-            stored_into.add(starts[_start(step)])
-    for inner in (each for each in code.co_consts if isinstance(each, CodeType)):
-        rebound, stored_into = rebound | _global_stores(inner)[0], stored_into | _global_stores(inner)[1]
-    return rebound, stored_into
-
-
-def _start(step: dis.Instruction) -> tuple[int | None, int | None]:
-    return (step.positions.lineno, step.positions.col_offset) if step.positions else (None, None)

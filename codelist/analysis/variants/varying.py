@@ -11,7 +11,7 @@ from codelist.analysis.core.frame import Frame, Residual, subject_of
 from codelist.analysis.core.losses import unsupported
 from codelist.analysis.interpret import interpret
 from codelist.analysis.primitives.result_kinds import dtype_of
-from codelist.analysis.unread.carrying import is_library
+from codelist.analysis.unread.libraries import is_library
 from codelist.frontend.source.importing import module_name_of
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds

@@ -9,11 +9,11 @@ _CHECKS = """
     require_same require_plain require_stored require_shape
     require_description require_indexable require_plain_store
     require_separate require_out_of_reach require_as_stored
-    require_same_fields
+    require_same_fields require_plain_setattr require_harmless_method
 """
 _TESTS = """
     has_nan is_array is_sequence is_dict has_shadow is_view
-    is_basic is_sparse
+    is_built_in_method is_basic is_sparse
 """
 
 

@@ -13,11 +13,14 @@ from codelist.analysis.core.frame import TARGET, Frame, Origin
 from codelist.analysis.core.heap import holding
 from codelist.analysis.core.state import Analysis, Effort, Settings
 from codelist.analysis.hidden_state.decorator_defaults import checks_of_defaults
+from codelist.analysis.hidden_state.memory import Memory, may_remember
 from codelist.analysis.hidden_state.outside_aliases import note_sharing, refuse_hidden_sharing
 from codelist.analysis.hidden_state.stale_caches import guard_caches
+from codelist.analysis.hidden_state.warm_starts import find_warm_loops
 from codelist.analysis.interpret import Waiting
 from codelist.analysis.nested.derivative_calls import derivative_call
 from codelist.analysis.nested.transplant import Transplant
+from codelist.analysis.nested.warm_loops import WarmLoops
 from codelist.analysis.primitives.result_kinds import array
 from codelist.analysis.unread.carrying import UnreadCode, operands_of
 from codelist.dataflow.activity import find_active
@@ -125,12 +128,16 @@ def _attempt(subject: Subject | Inner, analysis: Analysis, result: int) -> Analy
         lines = all_statements(program)
         hopeful = (stmt for stmt in lines if isinstance(stmt, ir.Unsupported) and stmt.withholds)
         running = {stmt.withholds for stmt in hopeful if program.active.isdisjoint(targets(stmt))}
-        if not running:
-            break
         analysis.findings(UnreadCode).tainting.update(running)
+        seeded = analysis.heap.seeded
+        memory = Memory(program, seeded) if not running and may_remember(program, seeded) else None
+        analysis.findings(WarmLoops).found.update(find_warm_loops(memory) if memory else ())
+        if not analysis.progress.has_learned:
+            break
     if isinstance(subject, Subject):
         refuse_hidden_sharing(analysis.heap, program)
-    guard_caches(program, analysis.heap.seeded)
+    if memory:
+        guard_caches(memory)
     parameters = program.functions[0].parameters
     assumed = tuple(var for var, old, new in zip(parameters, stated, arguments) if old != new)
     updates = any(

@@ -18,6 +18,7 @@ from codelist.analysis.core.moves import change, mirror
 from codelist.analysis.core.progress import Progress
 from codelist.analysis.core.state import Findings
 from codelist.analysis.nested.fixed_points import fixed_point
+from codelist.analysis.nested.warm_loops import warm_loop
 from codelist.analysis.python import attributes, items, operators
 from codelist.analysis.python.context_managers import with_statement
 from codelist.analysis.python.for_loops import for_loop, unreachable
@@ -129,6 +130,8 @@ def _statement(frame: Frame, stmt: ir.Stmt) -> Residual:
 def _loop(frame: Frame, stmt: ir.For | ir.While) -> Residual:
     if stmt.mark.is_fixed_point:
         return fixed_point(frame, stmt)
+    if warm := warm_loop(frame, stmt):
+        return warm
     if isinstance(stmt, ir.For):
         return for_loop(frame, stmt)
     return [replace(stmt, prelude=frame.run(stmt.prelude), body=frame.run(stmt.body))]

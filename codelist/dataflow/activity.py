@@ -14,6 +14,7 @@ from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import (
     Attr,
+    Call,
     Const,
     Expr,
     Op,
@@ -202,7 +203,7 @@ class _Pruner:
     def _has_effect(self, stmt: ir.Stmt) -> bool:
         watches = isinstance(stmt, ir.Unsupported) and bool(stmt.watched)
         refuses = isinstance(stmt, ir.Refuse) and not stmt.problem.unexpected
-        if watches or refuses or stmt in self._hidden:
+        if watches or refuses or _steers(stmt) or stmt in self._hidden:
             return True
         return not self.sites.isdisjoint(changed_sites(self.program, stmt))
 
@@ -214,7 +215,7 @@ class _Pruner:
         if isinstance(stmt, ir.Refuse):
             return self._has_effect(stmt)
         if isinstance(stmt, ir.Assign):
-            return stmt.target in active and stmt.value in active
+            return (stmt.target in active and stmt.value in active) or _steers(stmt)
         if isinstance(stmt, ir.Wrapper) and not isinstance(stmt, ir.Choice):
             return not active.isdisjoint(targets(stmt)) or self._has_effect(stmt)
         return False
@@ -273,6 +274,14 @@ class _Pruner:
             for copy, var in before.items()
         ]
         return [*copies, stmt.primal, *checks]
+
+
+def _steers(stmt: ir.Stmt) -> bool:
+    return (
+        isinstance(stmt, ir.Assign)
+        and isinstance(stmt.value, Call)
+        and stmt.value.function in helpers.STEERING
+    )
 
 
 def _merge(statements: Iterable[ir.Stmt]) -> ir.Touch:

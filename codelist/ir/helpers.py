@@ -25,6 +25,9 @@ class Trait(Flag):
     NEVER_WARNS = auto()  # NumPy is silent in it, whatever infinities or NaNs it meets.
     UNSHARED = auto()  # Its result never shares storage with an argument.
     ALLOCATES = auto()  # It makes temporary arrays so often that its module reserves room on the heap.
+    STEERS = (
+        auto()
+    )  # The derivative needs the way that it picks, so the lines around it are never left as written.
     COMPILED = auto()  # It is written for Numba's kernels, so it needs no twin there.
 
 
@@ -143,6 +146,14 @@ with_methods = _declare("with_methods", Trait.BOOKKEEPING)
 mirrored_numbers = _declare("mirrored_numbers")
 numeric_shadow = _declare("numeric_shadow")
 scaled_arrays = _declare("scaled_arrays")
+
+# core/cache_hits.py
+as_a_miss = _declare("as_a_miss", Trait.STEERS)
+has_hardly_moved = _declare("has_hardly_moved")
+has_hardly_run = _declare("has_hardly_run")
+is_tight = _declare("is_tight")
+refuse_hit = _declare("refuse_hit", Trait.STEERS)
+unless_hit = _declare("unless_hit", Trait.STEERS)
 
 # core/unknown_objects.py
 is_built_in_method = _declare("is_built_in_method")
@@ -489,6 +500,7 @@ require_same_solution = _declare("require_same_solution", Trait.CHECK)
 
 # The sets that passes ask.
 CHECKS = _having(Trait.CHECK)
+STEERING = _having(Trait.STEERS)
 MARKS = _having(Trait.MARK)
 ADDITIONS = _having(Trait.ADDS)
 PRODUCTS = _having(Trait.MULTIPLIES)

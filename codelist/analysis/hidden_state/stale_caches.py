@@ -1,207 +1,209 @@
-"""Guards against caches that outlive the call.
+"""Guards against caches that outlive the call, whose hits give numbers without their derivatives.
 
-A hit gives a number whose derivative stayed in an earlier call.
+A cache has a key, which is a place that keeps the point, and a test that compares it with the new point.
+Where that test governs the store of a result, the derivative takes the way of a miss, as it would at any
+point nearby, and so computes the result again:
+
+    T1 = np.array_equal(x, self.last)      ->      T2 = np.array_equal(x, self.last)
+                                                   T1 = as_a_miss(T2, ...)
+
+That is only done where a miss is seen to give the same value. Otherwise a hit is refused.
 """
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from codelist.analysis.core.frame import subject_of
-from codelist.analysis.unread.carrying import operands_of
+from codelist.analysis.hidden_state.memory import Memory
+from codelist.analysis.hidden_state.point_tests import (
+    PointTest,
+    assignments,
+    distance_tests,
+    equality_tests,
+    follow_outcome,
+    operands,
+)
+from codelist.analysis.hidden_state.value_flows import Line, Node, Place, operation
+from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Attr, Call, Expr, Op, Ref, Var, variables
+from codelist.ir.expressions import Call, Const, Expr, Op, Ref, variables
 from codelist.ir.position import Problem
-from codelist.ir.values import Site, Value
-from codelist.ir.walk import blocks, placed, reads, rewrite, targets
-from codelist.rules.registry import name_of
+from codelist.ir.walk import map_targets, placed, reads, rewrite
 
 _WAY_OUT = "use functools.lru_cache, or do without the cache"
-_SAME = {
-    *("eq", "is", "in", "math.isclose"),
-    *(f"numpy.{name}" for name in "array_equal array_equiv allclose isclose equal".split()),
-}
-_DIFFERENT = {"ne", "is_not", "not_in", "numpy.not_equal"}
-_ROUNDINGS = {"builtins.round", "numpy.round", "numpy.around", "round"}  # The last is the method.
-
-_Place = tuple[Site, Hashable]  # With an attribute or a key. None stands for the items.
-_Node = Var | _Place
 
 
-def guard_caches(program: ir.Program, seeded: set[Site]) -> None:
-    """Refuses a look-up by a differentiated key, and a test that finds a differentiated value unchanged."""
-    lasting = {site for site in program.active_sites if site.path and site.written} - seeded
-    if lasting:
-        flows = _Flows(program, seeded)
-        for key, function in program.functions.items():
-            body = rewrite(function.body, lambda stmt: _guarded(flows, lasting, stmt))
-            program.functions[key] = replace(function, body=body)
+def guard_caches(memory: Memory) -> None:
+    """Makes each test of a cache miss, or refuses its hits. A look-up by a differentiated key is refused."""
+    program = memory.program
+    guards = dict(_guarded_look_ups(memory))
+    for place in list(memory.stores):
+        if _is_key(memory, place):
+            guards = dict(_Cache(memory, place).guards()) | guards
+    for place in list(memory.stores):
+        guards = dict(_guarded_skips(memory, place)) | guards
+    for number, function in program.functions.items():
+        body = rewrite(function.body, lambda stmt: guards.get(stmt, [stmt]))
+        program.functions[number] = replace(function, body=body)
 
 
-def _guarded(flows: "_Flows", lasting: set[Site], stmt: ir.Stmt) -> Iterable[ir.Stmt]:
-    program = flows.program
-    match stmt:
-        case ir.Wrapper(ir.Assign(target, Op("getitem", (base, index)))) if not isinstance(stmt, ir.Choice):
-            is_table = any(site.kinds == kinds.DICT for site in program.value(base).sites & lasting)
-            if is_table and target in program.active and any(map(flows.is_key, variables(index))):
+def _guarded_look_ups(memory: Memory) -> Iterator[tuple[ir.Stmt, ir.Block]]:
+    program = memory.program
+    for line, target, expr in assignments(memory.flows):
+        if isinstance(expr, Op) and expr.name == "getitem" and target in program.active:
+            base, index = expr.args
+            tables = (site for site in program.value(base).sites if site.kinds == kinds.DICT)
+            is_kept = any((site, None) in memory.stores for site in tables)
+            if is_kept and any(map(memory.depends_on_point, variables(index))):
                 message = "a result is looked up by a differentiated value in a dict that outlives the call"
-                return [ir.Unsupported(stmt.primal, Problem(message, _WAY_OUT, stmt.where), where=stmt.where)]
-        case ir.Assign(Var() as target, Op(args=(left, right, *_)) | Call(args=(left, right, *_)) as test):
-            name = _operation(program, test)
-            if name in _SAME | _DIFFERENT and (flows.recalls(left, right) or flows.recalls(right, left)):
-                return [stmt, *placed(_refusing_a_hit(program, stmt, target, says_same=name in _SAME), stmt)]
-    return [stmt]
+                where = line.stmt.where
+                yield line.stmt, (ir.Unsupported(line.plain, Problem(message, _WAY_OUT, where), where=where),)
 
 
-def _refusing_a_hit(program: ir.Program, stmt: ir.Stmt, outcome: Var, *, says_same: bool) -> ir.Block:
-    message = "a differentiated value equals one that was kept, so a remembered result may be used"
-    refusal = (ir.Refuse(Problem(message, _WAY_OUT, stmt.where)),)
-    test = program.new_variable(Value(kinds.BOOL))
-    overall = ir.Assign(test, Call(Ref("numpy", "all" if says_same else "any"), (outcome,)))
-    return overall, ir.If(test, refusal) if says_same else ir.If(test, (), refusal)
+def _is_key(memory: Memory, place: Place) -> bool:
+    """Says whether a place keeps the point from one call to the next.
+
+    Unlike a key, a state is computed from what it held, and a work array is filled before it is read.
+    """
+    keeping = [memory.order[line] for line in memory.stores[place] if memory.stores_point(line)]
+    is_read_first = any(memory.order[line] < min(keeping, default=0) for line in memory.loads[place])
+    return is_read_first and place not in memory.flows.computed_from([place])
 
 
-def _operation(program: ir.Program, expr: Expr) -> str | None:
-    match expr:
-        case Op(name) | Call(Attr(_, name)):
-            return name
-        case Call(function):
-            return name_of(subject_of(program.value(function)))
-    return None
+def _guarded_skips(memory: Memory, place: Place) -> Iterator[tuple[ir.Stmt, ir.Block]]:
+    """Refuses the hits of a test that keeps an old solution if its residual is small at the new point."""
+    flows = memory.flows
+    old = memory.results_of(memory.old_loads(place))
+    if memory.program.active.isdisjoint(old):
+        return
+    for test in distance_tests(flows, memory.residuals(old)):
+        if not any(isinstance(arm.owner, ir.For | ir.While) for arm in test.line.within):
+            follow_outcome(flows, test)
+            if _is_skipped(memory, test, place):
+                yield test.line.stmt, _guarded(memory, test, helpers.unless_hit)
 
 
-def _with_other_keys(place: _Place) -> list[_Place]:
-    """Returns the places that one may be. In a dict, a key that is not known may be any other."""
-    site, key = place
-    if site.kinds != kinds.DICT:
-        return [place]
-    return [place, (site, None)] if key else [place, *((site, other) for other in site.fields)]
+def _is_skipped(memory: Memory, test: PointTest, place: Place) -> bool:
+    """Says whether a hit may leave in a place what an earlier call stored, and the derivative reads that."""
+    flows = memory.flows
+    stores = [line for line in memory.stores[place] if memory.stores_point(line)]
+    governed = list(filter(test.governs, flows.lines))
+    is_cleared = any(place[0] in flows.removals.get(line, ()) for line in governed)
+    is_decided = is_cleared or place in flows.moved_from(memory.results_of(governed))
+    remembered = flows.moved_from(memory.stores)
+    is_renewed = any(test.arm_of(line) and remembered.isdisjoint(reads(line.stmt)[:1]) for line in stores)
+    is_read = not memory.program.active.isdisjoint(memory.results_of(memory.old_loads(place)))
+    return bool(stores) and is_decided and is_read and not is_renewed
 
 
-def _in_running_order(
-    program: ir.Program, block: ir.Block, seen: set[int], *, may_be_skipped: bool = False
-) -> Iterator[tuple[ir.Stmt, bool]]:
-    for stmt in block:
-        if isinstance(stmt, ir.Invoke) and stmt.callee not in seen:
-            seen.add(stmt.callee)
-            yield from _in_running_order(
-                program, program.functions[stmt.callee].body, seen, may_be_skipped=may_be_skipped
+def _guarded(memory: Memory, test: PointTest, guard: Ref) -> ir.Block:
+    stmt, line = test.line.stmt, Const(str(test.line.stmt.where))
+    as_written = memory.program.new_variable(memory.program.value(test.outcome))
+    outcome = guard(as_written, Const(test.says_same), *test.sides, test.tolerance, line)
+    return placed(
+        [map_targets(test.line.plain, lambda _: as_written), ir.Assign(test.outcome, outcome)], stmt
+    )
+
+
+class _Cache:
+    """Finds the tests on one key, and decides what becomes of their hits."""
+
+    def __init__(self, memory: Memory, key: Place) -> None:
+        self.memory, self.flows, self.program = memory, memory.flows, memory.program
+        self.kept = self.flows.moved_from([key])
+        meetings = {
+            line: var for line, var, expr in assignments(self.flows) if self._takes_difference(line, expr)
+        }
+        self.differences = self.flows.reached_from(meetings.values())
+        sizes = [var for line, var in memory.magnitudes if var in self.differences]
+        sizes += [var for line, var in meetings.items() if isinstance(line.stmt, ir.Unsupported)]
+        self.distances = self.flows.reached_from(sizes)
+
+    def guards(self) -> Iterator[tuple[ir.Stmt, ir.Block]]:
+        """Yields each statement that has to be guarded, with the lines that take its place."""
+        tests = [
+            *filter(self._compares_key, equality_tests(self.flows)),
+            *distance_tests(self.flows, self.distances),
+        ]
+        for test in tests:
+            follow_outcome(self.flows, test)
+        tests = [test for test in tests if not self._ends_an_iteration(test)]
+        places = list(self.memory.stores)
+        deciding = [test for test in tests if any(_is_skipped(self.memory, test, each) for each in places)]
+        searches = [line for line, _, expr in assignments(self.flows) if self._searches(expr)]
+        others = [test for test in tests if test not in deciding and self._steers_the_result(test)]
+        # After a miss, a second search would still find the old entry.
+        may_miss = not searches and not others and all(map(self._gives_the_same, deciding))
+        for test in deciding:
+            yield (
+                test.line.stmt,
+                _guarded(self.memory, test, helpers.as_a_miss if may_miss else helpers.unless_hit),
             )
-        if not isinstance(stmt, ir.Choice):
-            yield stmt.primal if isinstance(stmt, ir.Wrapper) else stmt, may_be_skipped
-        for inner in blocks(stmt):
-            is_branch = isinstance(stmt, ir.If | ir.Try | ir.While)
-            yield from _in_running_order(program, inner, seen, may_be_skipped=may_be_skipped or is_branch)
+        for line in searches if not tests else ():
+            found = ir.Assign(None, helpers.refuse_hit(Const(str(line.stmt.where))))
+            yield line.stmt, placed([line.stmt, found], line.stmt)
 
+    def _is_kept(self, operand: Expr) -> bool:
+        return not self.kept.isdisjoint(self.flows.parts_of(operand))
 
-class _Flows:
-    """Records where values go, whether or not their derivatives go with them."""
+    def _meet(self, given: Iterable[Expr]) -> bool:
+        """Says whether some operand is the old key, and another is of this call's point."""
+        of_point = [self._is_kept(each) for each in given if self.memory.depends_on_point(each)]
+        return True in of_point and False in of_point
 
-    def __init__(self, program: ir.Program, seeded: set[Site]) -> None:
-        self.program = program
-        self._onward: dict[_Node, set[_Node]] = defaultdict(set)
-        self._stored: dict[_Place, set[Var]] = defaultdict(set)
-        self._read_first: set[_Place] = set()
-        digests: list[_Node] = []
-        on_a_branch: set[Site] = set()
-        for stmt, may_be_skipped in _in_running_order(program, program.functions[0].body, {0}):
-            self._follow(stmt)
-            on_a_branch.update(site for site, _ in self._written_by(stmt) if may_be_skipped)
-            digests += targets(stmt) if self._makes_digest(stmt) else []
-        self._digests = self._reached(digests)
-        # Unlike a key, a state is fed by what it held, and a work array is filled before it is read.
-        self._recalled: list[set[_Node]] = []
-        skips_a_store = any(site.path and site in program.active_sites for site in on_a_branch)
-        for place, stored in self._stored.items() if skips_a_store else ():
-            is_kept = place in self._read_first and place[0].path and place[0] not in seeded
-            if is_kept and any(map(self.is_key, stored)):
-                recalled = self._reached([place])
-                self._recalled += [recalled] if recalled.isdisjoint(stored) else []
+    def _takes_difference(self, line: Line, expr: Expr) -> bool:
+        is_unread = isinstance(line.stmt, ir.Unsupported) and isinstance(expr, Call)
+        name = operation(self.program, expr)
+        return (is_unread or name in ("sub", "truediv", "numpy.subtract", "math.dist")) and self._meet(
+            operands(expr)
+        )
 
-    def is_key(self, operand: Expr) -> bool:
-        """Says whether an operand is differentiated, or is the text, hash or rounding of one that is."""
-        return self.program.value(operand).is_varied or operand in self._digests
+    def _compares_key(self, test: PointTest) -> bool:
+        first, second = test.sides
+        is_zero = (constant := self.program.value(second).constant) is not None and constant.value == 0
+        return first in self.differences if is_zero else self._meet(test.sides)
 
-    def recalls(self, old: Expr, new: Expr) -> bool:
-        """Says whether `old` is a key that an earlier call may have kept, and `new` one of this call."""
-        olds, news = ({operand, *self._items([operand])} for operand in (old, new))
-        is_kept = any(olds & recalled and not news & recalled for recalled in self._recalled)
-        return is_kept and self.is_key(old) and self.is_key(new)
+    def _searches(self, expr: Expr) -> bool:
+        return (
+            operation(self.program, expr) == "index" and isinstance(expr, Call) and self._meet(operands(expr))
+        )
 
-    def _makes_digest(self, stmt: ir.Stmt) -> bool:
-        if not isinstance(stmt, ir.Assign) or not stmt.target:
-            return False
-        result, name = self.program.value(stmt.target), _operation(self.program, stmt.value)
-        # A whole number more often picks a bin than a remembered result.
-        without_digits = 1 if name == "round" else 2
-        has_digits = name in _ROUNDINGS and len(operands_of(stmt.value)) > without_digits
-        is_of_varied = any(self.program.value(var).is_varied for var in reads(stmt))
-        return result.may_be(kinds.PRINTED) or (is_of_varied and (has_digits or name == "builtins.hash"))
+    def _ends_an_iteration(self, test: PointTest) -> bool:
+        """Says whether a test is one of convergence, which compares each pass of a loop with the last."""
+        return any(self.memory.iterates(loop, side) for loop in test.loops_ended() for side in test.sides)
 
-    def _reached(self, starts: list[_Node]) -> set[_Node]:
-        found, pending = set(starts), list(starts)
-        while pending:
-            added = self._onward[pending.pop()] - found
-            found |= added
-            pending += added
-        return found
+    def _steers_the_result(self, test: PointTest) -> bool:
+        governed = (line for line in self.flows.lines if test.governs(line))
+        return not self.memory.needed.isdisjoint(self.memory.results_of(governed))
 
-    def _follow(self, stmt: ir.Stmt) -> None:
-        match stmt:
-            case ir.Invoke(target, key, arguments):
-                callee = self.program.functions[key]
-                for argument, parameter in zip(arguments, callee.parameters):
-                    self._link(variables(argument), [parameter])
-                self._link([callee.result], [target] if target else [])
-            case ir.Update(None, _, place, value):
-                self._load(self._places(place), self._places(place))
-                self._store(variables(value), self._written_by(stmt))
-            case ir.Store(_, value) | ir.Assign(_, Call(Attr(_, "append"), (value,))):
-                self._store(variables(value), self._written_by(stmt))
-            case ir.Assign(_, Attr() | Ref() | Op("getitem") as place):
-                self._load(self._places(place), targets(stmt))
-                self._link(reads(stmt)[:1], targets(stmt))
-            case ir.Assign(_, test) if _operation(self.program, test) in _SAME | _DIFFERENT:
-                self._load(self._items(reads(stmt)), targets(stmt))
-                self._link(reads(stmt), targets(stmt))
-            case _:
-                self._link([*reads(stmt), *self._items(reads(stmt))], targets(stmt))
+    def _gives_the_same(self, test: PointTest) -> bool:
+        """Says whether a hit only hands on what was kept, and a miss computes from the point alone."""
+        memory = self.memory
+        changing = [place for place, lines in memory.stores.items() if self._change_with_point(test, lines)]
+        old: set[Node] = set()
+        for place in changing:
+            loads = memory.old_loads(place)
+            old |= memory.results_of(line for line in loads if not self._follows_a_store(test, place, line))
+        old = self.flows.reached_from(old, avoiding=memory.stores.keys())
+        for line in filter(test.governs, self.flows.lines):
+            results = memory.results_of([line]) - test.steering
+            if memory.needed.isdisjoint(results):
+                continue
+            is_number = (
+                isinstance(value := getattr(line.plain, "value", None), Const) and value.value is not None
+            )
+            if test.may_run_only_at_a_hit(line) and (line in self.flows.computing or is_number):
+                return False
+            if line in self.flows.computing and not old.isdisjoint(results):
+                return False
+        return True
 
-    def _written_by(self, stmt: ir.Stmt) -> list[_Place]:
-        match stmt:
-            case ir.Store(place) | ir.Update(None, _, place):
-                return self._places(place)
-            case ir.Assign(_, Call(Attr(base, "append"))):
-                return self._items([base])
-        return []
+    def _change_with_point(self, test: PointTest, stores: list[Line]) -> bool:
+        return any(self.memory.stores_point(line) or test.governs(line) for line in stores)
 
-    def _places(self, place: Expr) -> list[_Place]:
-        match place:
-            case Ref(module, name):
-                return self._places(Attr(Ref(module), name))
-            case Attr(base, name):
-                return [(site, name) for site in self.program.value(base).sites]
-            case Op("getitem", (base, index)):
-                known = self.program.value(index).constant
-                key = known.value if known and isinstance(known.value, str) else None
-                return [(site, key) for site in self.program.value(base).sites]
-        return []
-
-    def _items(self, operands: Iterable[Expr]) -> list[_Place]:
-        sites = (site for operand in operands for site in self.program.value(operand).sites)
-        return [(site, None) for site in sites if site.kinds & (kinds.ARRAY | kinds.LIST)]
-
-    def _link(self, sources: Iterable[_Node], ends: Iterable[_Node]) -> None:
-        for source in sources:
-            self._onward[source].update(ends)
-
-    def _load(self, places: list[_Place], ends: Iterable[_Node]) -> None:
-        places = [each for place in places for each in _with_other_keys(place)]
-        self._read_first.update(place for place in places if place not in self._stored)
-        self._link(places, ends)
-
-    def _store(self, values: Iterable[Var], places: list[_Place]) -> None:
-        self._link(values, places)
-        for place in places:
-            self._stored[place].update(values)
+    def _follows_a_store(self, test: PointTest, place: Place, load: Line) -> bool:
+        """Says whether a miss has stored into a place before this load, which then reads nothing old."""
+        earlier = (
+            line for line in self.memory.stores[place] if self.memory.order[line] < self.memory.order[load]
+        )
+        return any(test.governs(line) and line not in self.flows.computing for line in earlier)

@@ -30,7 +30,7 @@ Loop = ir.For | ir.While
 _SNAPSHOTS = 32
 
 
-class _Exits:
+class Exits:
     """Finds the arms that end a loop, so that they can be left out, or moved behind it."""
 
     def __init__(self, loop: Loop) -> None:
@@ -114,7 +114,7 @@ class _Spelling:
 
     def __init__(self, frame: Frame, loop: Loop, mutated: list[Var], varied: list[Var]) -> None:
         self.frame, self.loop, self.mutated, self.varied = frame, loop, mutated, varied
-        self.line, self.exits = Const(str(loop.where)), _Exits(loop)
+        self.line, self.exits = Const(str(loop.where)), Exits(loop)
         self.step = self.exits.left_out((*getattr(loop, "prelude", ()), *loop.body))
         given, moving = _in_order(exposed_in(self.step)), {*assigned_in((loop,)), *mutated}
         self.state = [var for var in given if var in varied]

@@ -28,9 +28,10 @@ def require_plain_setattr(owner: Any, name: str, value: Any, line: str) -> None:
     if isinstance(owner, CellType):
         refuse(line, "a variable that is assigned through '__closure__' loses its derivative; use nonlocal")
     setter: Any = type(owner).__setattr__
-    if setter is object.__setattr__ or isinstance(owner, SimpleNamespace | ModuleType | threading.local):
+    plain = (object, SimpleNamespace, ModuleType, BaseException, threading.local)
+    if any(setter is cls.__setattr__ for cls in plain):
         return
-    stores_once = not isinstance(setter, FunctionType) or count_stores(setter.__code__) <= 1
+    stores_once = isinstance(setter, FunctionType) and count_stores(setter.__code__) <= 1
     if not stores_once or stored_attributes(owner).get(name) is not value:
         refuse(line, f"the __setattr__ of {type(owner).__name__} was not read; annotate the argument's class")
 

@@ -53,7 +53,7 @@ def by_text(x):
 
 def in_globals(x):
     global LAST_POINT, LAST_RESULT
-    if not np.array_equal(x, LAST_POINT):  # refused
+    if not np.array_equal(x, LAST_POINT):
         LAST_POINT, LAST_RESULT = x.copy(), x[1] ** 3
     return LAST_RESULT
 
@@ -64,7 +64,7 @@ def refused_line(function):
 
 
 @pytest.mark.parametrize("typed", [True, False])
-@pytest.mark.parametrize("function", [by_tuple, by_bytes, by_hash, by_rounded_values, by_text, in_globals])
+@pytest.mark.parametrize("function", [by_tuple, by_bytes, by_hash, by_rounded_values, by_text])
 def test_a_global_cache_is_refused(function, typed):
     subject = Subject(function, (X,))  # This calls the function, as an optimiser would before the gradient.
     expected = rf"(?s)test_stale_caches\.py:{refused_line(function)}\b.*lru_cache"
@@ -137,14 +137,22 @@ def in_a_closure():
     return remembering
 
 
-@pytest.mark.parametrize("name", [name for name in vars(Remembering) if name.startswith("by_")] + ["closure"])
-def test_a_miss_is_differentiated_and_a_hit_refused(name):
-    function = in_a_closure() if name == "closure" else getattr(Remembering(), name)
+@pytest.mark.parametrize(
+    "name", [name for name in vars(Remembering) if name.startswith("by_")] + ["closure", "globals"]
+)
+def test_a_miss_and_a_hit_are_differentiated(name):
+    others = {"closure": in_a_closure(), "globals": in_globals}
+    function = others.get(name) or getattr(Remembering(), name)
     gradient = codelist.grad(function)
     np.testing.assert_allclose(gradient(X), [0, 3 * X[1] ** 2, 0])
     function(2 * X)
-    with pytest.raises(codelist.CodelistError, match=r"test_stale_caches\.py:\d+.*equals one that was kept"):
-        gradient(2 * X)
+    if name == "by_lists":  # After a miss, its search would still find the old entry.
+        with pytest.raises(
+            codelist.CodelistError, match=r"test_stale_caches\.py:\d+.*equals one that was kept"
+        ):
+            gradient(2 * X)
+    else:
+        np.testing.assert_allclose(gradient(2 * X), [0, 12 * X[1] ** 2, 0])
 
 
 class Stateful:

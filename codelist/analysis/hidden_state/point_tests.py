@@ -1,0 +1,180 @@
+"""Recognises the tests that ask whether two values are the same, and finds the lines that each one governs.
+
+    x == last        np.allclose(x, last)        x in seen
+    norm(x - last) < tolerance                   np.any(x - last)
+
+A test that says "same" is a hit. Its outcome may reach a branch through `not`, `all`, a flag or a callee.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from codelist.analysis.hidden_state.value_flows import Line, Node, ValueFlows, operation
+from codelist.ir import helpers
+from codelist.ir import statements as ir
+from codelist.ir.expressions import NONE, ZERO, Attr, Call, Const, Expr, Op, Var, children
+from codelist.ir.walk import reads, targets
+
+# Whether each is true for values that are the same.
+_EQUALITIES = {
+    **dict.fromkeys("eq is in numpy.equal numpy.array_equal numpy.array_equiv".split(), True),
+    **dict.fromkeys("ne is_not not_in numpy.not_equal".split(), False),
+}
+_CLOSENESS = ("math.isclose", "cmath.isclose", "numpy.isclose", "numpy.allclose")
+_BELOW, _ABOVE = (
+    ("lt", "le", "numpy.less", "numpy.less_equal"),
+    ("gt", "ge", "numpy.greater", "numpy.greater_equal"),
+)
+_ANY_NONZERO = ("any", "numpy.any", "builtins.any")
+_MAGNITUDES = frozenset(
+    """
+    builtins.abs math.fabs math.hypot math.dist numpy.absolute numpy.fabs numpy.square numpy.hypot
+    numpy.linalg.norm numpy.linalg.vector_norm scipy.linalg.norm
+    """.split()
+)
+_PRODUCTS = ("mul", "matmul", "dot", "numpy.dot", "numpy.vdot", "numpy.inner")
+_NEGATIONS = ("not", "invert", "numpy.logical_not", "numpy.invert")
+_KEEPING_SENSE = (*_ANY_NONZERO, *"all numpy.all builtins.all builtins.bool bitand bitor getitem".split())
+
+
+@dataclass(eq=False)
+class PointTest:
+    """Describes one test, by the two sides that it compares and its tolerance, if it has one."""
+
+    line: Line
+    outcome: Var
+    says_same: bool  # What the outcome is at a hit.
+    sides: tuple[Expr, Expr]
+    tolerance: Expr = NONE
+    steering: set[Node] = field(default_factory=set)  # What the outcome decides: flags, masks and positions.
+    senses: dict[Node, bool] = field(
+        default_factory=dict
+    )  # Whether each of those is true at a hit, if known.
+
+    def governs(self, line: Line) -> bool:
+        """Says whether the outcome decides if a line runs, or which elements it takes."""
+        steered = (head for arm in line.within for head in _heads(arm.owner))
+        return not self.steering.isdisjoint([*steered, *reads(line.stmt)])
+
+    def arm_of(self, line: Line) -> bool | None:
+        """Returns True if a line runs only at a hit, False if only at a miss, and otherwise None."""
+        for arm in reversed(line.within):
+            if isinstance(arm.owner, ir.If) and arm.owner.test in self.senses:
+                return self.senses[arm.owner.test] == (arm.position == 0)
+        return None
+
+    def may_run_only_at_a_hit(self, line: Line) -> bool:
+        branches = [arm.owner.test for arm in line.within if isinstance(arm.owner, ir.If)]
+        known = self.arm_of(line)
+        return not self.steering.isdisjoint(branches) if known is None else known
+
+    def loops_ended(self) -> list[ir.For | ir.While]:
+        """Returns the loops around the test that its outcome may end, from the innermost out."""
+        loops = [arm.owner for arm in reversed(self.line.within) if isinstance(arm.owner, ir.For | ir.While)]
+        return [
+            loop for loop in loops if not self.steering.isdisjoint([loop.stop, getattr(loop, "test", None)])
+        ]
+
+
+def _heads(stmt: ir.Stmt) -> list[Var]:
+    return reads(stmt) if isinstance(stmt, ir.If | ir.For | ir.While) else []
+
+
+def operands(expr: Expr) -> list[Expr]:
+    """Returns the operands that are given by position, with a method's receiver first."""
+    if isinstance(expr, Call):
+        return [expr.function.base, *expr.args] if isinstance(expr.function, Attr) else list(expr.args)
+    return list(children(expr))
+
+
+def is_magnitude(program: ir.Program, expr: Expr) -> bool:
+    """Says whether an operation drops the sign of its operand, as `abs`, a norm or a square does."""
+    name, given = operation(program, expr), operands(expr)
+    is_square = (name == "pow" and given[1] in (Const(2), Const(2.0))) or (
+        name in _PRODUCTS and len(set(given)) == 1
+    )
+    return is_square or name in _MAGNITUDES
+
+
+def _unguarded(flows: ValueFlows) -> Iterator[tuple[Line, Var, Expr]]:
+    """Yields the assignments, except the tests that have a guard, in a derivative that is read again."""
+    calls = [expr for _, _, expr in assignments(flows) if isinstance(expr, Call)]
+    guarded = {call.args[0] for call in calls if call.function in helpers.STEERING}
+    return (each for each in assignments(flows) if each[1] not in guarded)
+
+
+def equality_tests(flows: ValueFlows) -> Iterator[PointTest]:
+    """Yields each comparison of two values for equality or closeness."""
+    for line, target, expr in _unguarded(flows):
+        name, given = operation(flows.program, expr), operands(expr)
+        if name in _EQUALITIES and len(given) == 2:
+            yield PointTest(line, target, _EQUALITIES[name], (given[0], given[1]))
+        elif name in _CLOSENESS and isinstance(expr, Call) and len(given) >= 2:
+            stated = [*given[2:4], *(value for keyword, value in expr.keywords if keyword != "equal_nan")]
+            yield PointTest(line, target, True, (given[0], given[1]), Op("tuple", tuple(stated)))
+        elif name in _ANY_NONZERO and len(given) == 1:
+            yield PointTest(line, target, False, (given[0], ZERO))
+
+
+def distance_tests(flows: ValueFlows, distances: set[Node]) -> Iterator[PointTest]:
+    """Yields each comparison of one of these distances with a tolerance."""
+    for line, target, expr in _unguarded(flows) if distances else ():
+        name, given = operation(flows.program, expr), operands(expr)
+        if (
+            name in (*_BELOW, *_ABOVE)
+            and len(given) == 2
+            and (given[0] in distances) != (given[1] in distances)
+        ):
+            is_first = given[0] in distances
+            distance, tolerance = given if is_first else reversed(given)
+            yield PointTest(line, target, (name in _BELOW) == is_first, (distance, ZERO), tolerance)
+
+
+def assignments(flows: ValueFlows) -> Iterator[tuple[Line, Var, Expr]]:
+    for line in flows.lines:
+        if isinstance(stmt := line.plain, ir.Assign) and stmt.target:
+            yield line, stmt.target, stmt.value
+
+
+def follow_outcome(flows: ValueFlows, test: PointTest) -> None:
+    """Fills in what a test's outcome steers, and in which sense."""
+    test.steering.add(test.outcome)
+    test.senses[test.outcome] = test.says_same
+    known = 0
+    while known < len(test.steering):
+        known = len(test.steering)
+        for line in flows.lines:
+            _steer(flows, test, line)
+
+
+def _steer(flows: ValueFlows, test: PointTest, line: Line) -> None:
+    """Adds what one line makes of the values that the outcome steers so far."""
+    program, stmt = flows.program, line.plain
+    if isinstance(stmt, ir.Invoke):
+        callee = program.functions[stmt.callee]
+        for source, end in [*zip(stmt.arguments, callee.parameters), (callee.result, stmt.target)]:
+            if isinstance(source, Var) and source in test.steering and end:
+                _mark(test, [end], sense=test.senses.get(source))
+        return
+    value: Expr = flows.stored.get(line) or getattr(stmt, "value", None) or ZERO
+    ends: list[Node] = [*targets(stmt), *flows.stores.get(line, ())]
+    if isinstance(value, Const) and isinstance(value.value, bool | None):
+        if test.governs(line):  # A flag is set.
+            is_at_hit = test.arm_of(line)
+            _mark(test, ends, sense=None if is_at_hit is None or value == NONE else value.value == is_at_hit)
+        return
+    sources = [node for node in [*reads(stmt), *flows.loads.get(line, ())] if node in test.steering]
+    results = [value] if line in flows.stored else targets(stmt)
+    if sources and not any(program.value(each).is_varied for each in results):
+        name, sense = operation(program, value), test.senses.get(sources[0])
+        if name in _NEGATIONS:
+            sense = None if sense is None else not sense
+        elif not isinstance(value, Var | Attr) and name not in _KEEPING_SENSE:
+            sense = None
+        _mark(test, ends, sense=sense)
+
+
+def _mark(test: PointTest, nodes: list[Node], *, sense: bool | None) -> None:
+    test.steering.update(nodes)
+    for node in nodes if sense is not None else ():
+        test.senses.setdefault(node, bool(sense))

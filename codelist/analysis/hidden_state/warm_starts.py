@@ -1,0 +1,93 @@
+"""Finds the iterations that start from the solution which an earlier call left behind.
+
+    u = self.last_root
+    while abs(residual(u, p)) > 1e-12:
+        u = step(u, p)
+    self.last_root = u
+
+Called twice at one point, such a loop takes no step, and its result has no derivative. `nested/warm_loops.py`
+mends that. An old value that the equation itself uses, as a step in time does, is a state and no warm start.
+"""
+
+from collections.abc import Iterator
+
+from codelist.analysis.hidden_state.memory import Memory
+from codelist.analysis.hidden_state.point_tests import (
+    PointTest,
+    assignments,
+    distance_tests,
+    equality_tests,
+    follow_outcome,
+    operands,
+)
+from codelist.analysis.hidden_state.value_flows import Node, operation
+from codelist.analysis.nested.warm_loops import WarmLoop
+from codelist.ir import statements as ir
+from codelist.ir.expressions import NONE, ZERO, Attr, Expr, Op, Ref, Var, variables
+from codelist.templates.helpers.core.cache_hits import is_tight
+
+
+def find_warm_loops(memory: Memory) -> Iterator[WarmLoop]:
+    """Yields each loop that a test of convergence ends, and that may start where it last ended."""
+    flows = memory.flows
+    old = memory.results_of(line for place in memory.stores for line in memory.old_loads(place))
+    kept = flows.reached_from(old)
+    candidates = [*distance_tests(flows, memory.residuals(old)), *equality_tests(flows)]
+    for test in candidates:
+        is_in_a_loop = any(isinstance(arm.owner, ir.For | ir.While) for arm in test.line.within)
+        is_of_values = all(side == ZERO or memory.depends_on_point(side) for side in test.sides)
+        if not is_in_a_loop or not is_of_values or kept.isdisjoint(variables(test.sides[0])):
+            continue
+        follow_outcome(flows, test)
+        for loop in test.loops_ended():
+            state = set().union(*(memory.iterates(loop, side) for side in test.sides))
+            is_plain = loop.mark == ir.LoopMark() and loop.where.line
+            if is_plain and state and _starts_warm(memory, loop, test, state):
+                tightness = _tightness(memory, test.tolerance)
+                if tightness is not False:
+                    yield WarmLoop(loop.where, None if tightness else test.line.stmt.where)
+
+
+def _starts_warm(memory: Memory, loop: ir.Stmt, test: PointTest, state: set[Node]) -> bool:
+    """Says whether the state goes into a lasting place, whose old value is tested only as that state."""
+    flows = memory.flows
+    tested = {node for side in test.sides for node in flows.parts_of(side)}
+    for place in flows.moved_from(state).intersection(memory.stores):
+        loads = memory.old_loads(place)  # type: ignore[arg-type]
+        before = memory.results_of(
+            each for each in loads if all(arm.owner is not loop for arm in each.within)
+        )
+        is_start = not state.isdisjoint(flows.reached_from(memory.results_of(loads)))
+        if is_start and tested.isdisjoint(flows.reached_from(before, avoiding=state)):
+            return True
+    return False
+
+
+def _tightness(memory: Memory, tolerance: Expr) -> bool | None:
+    """Says whether the numbers behind a tolerance make it one for rounding, or None if unknown."""
+    if tolerance == NONE:
+        return True
+    parts = tolerance.args if isinstance(tolerance, Op) else (tolerance,)
+    numbers = [number for part in parts for number in _numbers_behind(memory, part, set())]
+    if any(number is not None and is_tight(number) for number in numbers) or not numbers:
+        return True
+    return None if None in numbers else False
+
+
+def _numbers_behind(memory: Memory, operand: Expr, seen: set[Expr]) -> list[float | None]:
+    """Returns the factors and terms of a number as they are now, with None for each that is not known."""
+    program = memory.program
+    if constant := program.value(operand).constant:
+        return [constant.value if isinstance(constant.value, int | float) else None]
+    if isinstance(operand, Ref):
+        operand = Attr(Ref(operand.module), operand.name)
+    if isinstance(operand, Attr):
+        owners = [subject for site in program.value(operand.base).sites for subject in site.subjects]
+        found = [getattr(owner, "__dict__", {}).get(operand.name) for owner in owners]
+        return [each if isinstance(each, int | float) else None for each in found] or [None]
+    if operation(program, operand) in ("mul", "add", "builtins.max"):
+        return [number for part in operands(operand) for number in _numbers_behind(memory, part, seen)]
+    sources = [expr for _, var, expr in assignments(memory.flows) if var == operand and var not in seen]
+    seen = seen | {operand}
+    found = [number for expr in sources for number in _numbers_behind(memory, expr, seen)]
+    return found if found and isinstance(operand, Var) else [None]

@@ -1,4 +1,5 @@
-"""Refuses programs whose derivative depends on what no line of them shows, such as a remembered result.
+"""Deals with what a derivative depends on although no line shows it, such as a remembered result.
 
-Each file is one such check. Start with `stale_caches.py`.
+Start with `stale_caches.py`. It and `warm_starts.py` ask `memory.py` and `point_tests.py`, which build on
+`value_flows.py`. The other two files are checks of their own.
 """

@@ -450,3 +450,13 @@ def relaxes(x, model, band):
 def test_the_call_tells_a_tolerance_from_a_dead_band(band, slope):
     relaxes(X, model := Model(), band)
     np.testing.assert_allclose(codelist.grad(relaxes)(X, model, band), [slope, 0, 0], atol=1e-9)
+
+
+def test_a_mark_keeps_a_narrow_dead_band_as_it_is_written():
+    def holds(x, model):
+        if abs(x[0] - model.scalar) > 1e-9:  # codelist: constant
+            model.scalar = x[0]
+        return model.scalar * x[1]
+
+    holds(X, model := Model())
+    np.testing.assert_allclose(codelist.grad(holds)(X, model), [0, X[0], 0])

@@ -122,7 +122,8 @@ def kept_setattr(x):
 
 def setattr_through_getattr(x):
     holder = Plain()
-    holder.__setattr__("v", x)
+    for name in ["__setattr__"]:
+        getattr(holder, name)("v", x)
     return holder.v * x
 
 

@@ -13,7 +13,7 @@ from codelist.analysis.core.frame import TARGET, Frame, Origin
 from codelist.analysis.core.heap import holding
 from codelist.analysis.core.state import Analysis, Effort, Settings
 from codelist.analysis.hidden_state.decorator_defaults import checks_of_defaults
-from codelist.analysis.hidden_state.memory import Memory, may_remember
+from codelist.analysis.hidden_state.earlier_calls import Memory, may_remember
 from codelist.analysis.hidden_state.outside_aliases import note_sharing, refuse_hidden_sharing
 from codelist.analysis.hidden_state.stale_caches import guard_caches
 from codelist.analysis.hidden_state.warm_starts import find_warm_loops

@@ -13,7 +13,7 @@ That is only done where a miss is seen to give the same value. Otherwise a hit i
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from codelist.analysis.hidden_state.memory import Memory
+from codelist.analysis.hidden_state.earlier_calls import Memory
 from codelist.analysis.hidden_state.point_tests import (
     PointTest,
     assignments,

@@ -11,7 +11,7 @@ mends that. An old value that the equation itself uses, as a step in time does, 
 
 from collections.abc import Iterator
 
-from codelist.analysis.hidden_state.memory import Memory
+from codelist.analysis.hidden_state.earlier_calls import Memory
 from codelist.analysis.hidden_state.point_tests import (
     PointTest,
     assignments,

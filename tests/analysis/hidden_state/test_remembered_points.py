@@ -454,7 +454,8 @@ def test_the_call_tells_a_tolerance_from_a_dead_band(band, slope):
 
 def test_a_mark_keeps_a_narrow_dead_band_as_it_is_written():
     def holds(x, model):
-        if abs(x[0] - model.scalar) > 1e-9:  # codelist: constant
+        gap = abs(x[0] - model.scalar)  # codelist: constant
+        if gap > 1e-9:
             model.scalar = x[0]
         return model.scalar * x[1]
 

@@ -599,6 +599,7 @@ FOLLOWED = [
     altering_setattr_by_computed_name,
     setattr_called_directly,
     setattr_of_the_class,
+    setattr_through_type,
     delattr_called_directly,
     property_under_object_setattr,
     kept_append,
@@ -613,7 +614,6 @@ FOLLOWED = [
 ]
 REFUSED = [
     setattr_writes_the_dict,
-    setattr_through_type,
     kept_setattr,
     setattr_through_getattr,
     namespace_initialised_again,

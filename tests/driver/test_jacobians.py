@@ -105,6 +105,31 @@ def test_the_pattern_follows_the_path():
         np.testing.assert_array_equal(derivative(point, shift).toarray(), dense(point, shift))
 
 
+def tanks(h, row, column):
+    flow = np.sqrt(h)
+    if row >= 0:
+        flow[row] += np.sqrt(h[column])
+    return flow
+
+
+def stored_energy(h, row, column):
+    energy = np.sum(h**1.5)
+    if row >= 0:
+        energy += h[row] * h[column]
+    return energy
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@pytest.mark.parametrize(("make", "function"), [(jacobian, tanks), (hessian, stored_energy)])
+def test_the_pattern_is_checked_beside_entries_that_are_not_finite(make, function):
+    derivative, dense = make(function, sparse=True), make(function)
+    cases = itertools.product([0.0, np.nan], [1, 20], [(23, 27), (0, 27), (23, 0)])
+    for size, (level, count, entry) in enumerate(cases, 30):  # Each size starts with a pattern of its own.
+        h = np.where(np.arange(size) < count, level, np.arange(size))
+        derivative(h, -1, 0)
+        np.testing.assert_array_equal(derivative(h, *entry).toarray(), dense(h, *entry))
+
+
 def test_a_full_row_does_not_make_the_rest_dense():
     def arrow(v):
         CALLS.append(None)

@@ -77,7 +77,8 @@ class Pattern:
         self.directions = None
         if self.width < sweeps.widest:
             self.directions = np.vstack([np.arange(self.width)[:, None] == self.colours, self.probe]).T
-        self.noise = 0.0  # What rounding has been seen to do to the check, relative to the largest entry.
+        # What rounding has been seen to do to the check, relative to the largest finite entry.
+        self.noise = 0.0
 
     def matrix(self, sweeps: Sweeps) -> tuple[Any, float]:
         """With the entries of the pattern, and how far that is from the whole: zero if all is well."""
@@ -94,18 +95,44 @@ class Pattern:
         matrix = sparse.csr_array((values, self.columns.copy(), self.starts.copy()), self.shape)
         if np.count_nonzero(lanes[:-1] != 0) != np.count_nonzero(values != 0):
             return matrix, np.inf
-        return matrix, self._mismatch(matrix, lanes[-1])
-
-    def _mismatch(self, matrix: Any, probed: Any) -> float:
-        """A new entry may hide in the colour of an old one, but then changes the product with the probe."""
         with np.errstate(all="ignore"):
-            gaps, rounding = np.abs(matrix @ self.probe - probed), 256 * np.finfo(matrix.dtype).eps
-            suspects = np.flatnonzero(gaps > rounding * np.abs(probed))
-            if not len(suspects):
-                return 0.0
-            gaps = gaps[suspects] - rounding * (abs(matrix[suspects]) @ self.probe)
-            worst = np.fmax.reduce(gaps, initial=0.0)
-            return float(worst and worst / np.fmax.reduce(np.abs(matrix.data), initial=0.0))
+            gaps = np.abs(matrix @ self.probe - lanes[-1])
+            if not np.isfinite(gaps.sum()):
+                is_unchecked = ~np.isfinite(gaps)
+                if not self._holds_in(np.flatnonzero(is_unchecked), sweeps):
+                    return matrix, np.inf
+                gaps[is_unchecked] = 0
+            return matrix, self._mismatch(matrix, gaps, lanes[-1])
+
+    def _holds_in(self, rows: Any, sweeps: Sweeps) -> bool:
+        """Checks rows in which an infinity or a NaN drowns the probe.
+
+        Each gets a lane that moves only the columns outside its pattern, and must not move with them.
+        """
+        rows = rows[np.diff(self.starts)[rows] < sweeps.count]
+        if not len(rows):
+            return True
+        if len(rows) > 16:  # It is then cheaper to search for every entry.
+            return self._has_every_entry(sweeps)
+        directions = np.tile(self.probe, (len(rows), 1))
+        for direction, row in zip(directions, rows):
+            direction[self.columns[self.starts[row] : self.starts[row + 1]]] = 0
+        return not sweeps.times(directions.T)[rows, np.arange(len(rows))].any()
+
+    def _has_every_entry(self, sweeps: Sweeps) -> bool:
+        rows, columns, full = find_entries(sweeps, np.nan)
+        is_known = np.isin(rows * sweeps.count + columns, self.rows * sweeps.count + self.columns)
+        return bool(np.all(is_known | np.isin(rows, self.full)) and np.isin(full, self.full).all())
+
+    def _mismatch(self, matrix: Any, gaps: Any, probed: Any) -> float:
+        """A new entry may hide in the colour of an old one, but then changes the product with the probe."""
+        rounding = 256 * np.finfo(matrix.dtype).eps
+        suspects = np.flatnonzero(gaps > rounding * np.abs(probed))
+        if not len(suspects):
+            return 0.0
+        worst = np.max(gaps[suspects] - rounding * (abs(matrix[suspects]) @ self.probe), initial=0.0)
+        sizes = np.abs(matrix.data)
+        return float(worst and worst / np.max(sizes, initial=0.0, where=np.isfinite(sizes)))
 
 
 def sparse_matrix(sweeps: Sweeps) -> Any:

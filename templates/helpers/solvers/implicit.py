@@ -12,7 +12,7 @@ from codelist.templates.helpers.core.shadows import is_number, is_sequence, same
 from codelist.templates.helpers.marks import constant, specialised, with_derivative
 from codelist.templates.helpers.solver_marks import calling_line, has_derivative, varied_zero
 
-UNSOLVED = "the solver did not converge to a solution, so there is no derivative; start it closer"
+UNSOLVED = "the solver did not converge, so there is no derivative; start it closer, or scale its unknowns"
 SINGULAR = "the equation's Jacobian is singular or not finite at this solution, so there is no derivative"
 
 
@@ -45,6 +45,16 @@ def require_regular(matrix: Any, line: str) -> None:
         refuse(line, SINGULAR)
 
 
+def is_short_step(step: Any, root: Any, tolerance: Any) -> bool:
+    """Judges each unknown by its own size. Only one that is zero is judged by the largest."""
+    absolute, relative = 1e-9 + 10 * tolerance[0], 1e-6 + 10 * tolerance[1]
+    lengths, sizes = np.abs(step), np.abs(root)
+    # Solvers aim at the norm of the error, and so leave a small unknown with fewer digits.
+    is_close = lengths <= absolute + max(relative, 1e-5) * sizes + 1e-14 * np.max(sizes)
+    is_zero = np.abs(root + step) <= 1e-3 * lengths
+    return bool(np.all(is_close | is_zero) and np.max(lengths) <= absolute + relative * np.max(sizes))
+
+
 def require_simple_root(
     slopes: Any, kernel: Any, residual: Any, root: Any, problem: Any, tolerance: Any, line: str
 ) -> None:
@@ -60,8 +70,8 @@ def require_simple_root(
     elif not np.all(np.isfinite(slopes) & (slopes != 0)):
         refuse(line, SINGULAR)
     step = -divided(residual(root, problem))
-    length, (absolute, relative) = np.max(np.abs(step)), tolerance
-    if not length <= 1e-9 + 10 * absolute + (1e-6 + 10 * relative) * np.max(np.abs(root)):
+    length = np.max(np.abs(step))
+    if not is_short_step(step, root, tolerance):
         refuse(line, UNSOLVED)
     if length:
         again = divided(slope_along(step / length, kernel, residual, root + step, problem))

@@ -159,7 +159,10 @@ def solution_by_fsolve(
     found = optimize.fsolve(*constant(given))
     solution = np.ravel(np.asarray(found[0] if full_output else found, float))
     require_real_root(solution, True, calling_line())
-    solution = moved_solution(solution, residual_vector, (func, as_arguments(args), False), (xtol, xtol))
+    # MINPACK often reports trouble while it stands on a root. It then gets no allowance for its tolerance.
+    allowed = 0.0 if full_output and found[2] != 1 else xtol
+    problem = (func, as_arguments(args), False)
+    solution = moved_solution(solution, residual_vector, problem, (allowed, allowed))
     return (solution, found[1], found[2], found[3]) if full_output else solution
 
 

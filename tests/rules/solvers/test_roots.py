@@ -125,6 +125,20 @@ def test_no_quiet_number_without_a_simple_root(function):
         codelist.grad(function)(0.0)
 
 
+def test_each_unknown_is_judged_by_its_own_size():
+    def small_unknown(p, calls, xtol):
+        def residual(x):
+            return [x[0] - 1e7 * p, x[1] + x[1] ** 3 - p]
+
+        return optimize.fsolve(residual, [1e7, 1.0], full_output=True, maxfev=calls, xtol=xtol)[0][1]
+
+    gradient = codelist.grad(small_unknown)
+    for xtol in (1e-8, 1e-4):
+        with pytest.raises(NotImplementedError, match="did not converge"):
+            gradient(1.0, 3, xtol)
+    assert gradient(1.0, 0, 1e-30) == pytest.approx(0.417238)  # It reports that it cannot reach this xtol.
+
+
 def remembering(p):
     last = [0.0]
 

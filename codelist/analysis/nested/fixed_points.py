@@ -12,6 +12,7 @@ it ends with are the fixed point's.
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 from codelist.analysis.core.differentiator import InnerDerivative
@@ -21,7 +22,7 @@ from codelist.frontend.lower.exposure import exposed_in, is_dead_end
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import FALSE, TRUE, Const, Expr, Var, builtin, fresh, op
+from codelist.ir.expressions import FALSE, NONE, TRUE, Call, Const, Expr, Var, builtin, fresh, op
 from codelist.ir.position import Problem
 from codelist.ir.values import Site, reachable
 from codelist.ir.walk import assigned_in, blocks, map_blocks, reads, rename, targets, walk
@@ -83,7 +84,23 @@ def fixed_point(frame: Frame, loop: Loop) -> Residual:
     kernel = kernel_for(frame, (loop, *varied), spelling.trial())
     if isinstance(kernel, Problem):
         return [ir.Refuse(kernel, where=loop.where)]
-    return list(frame.spell_out(loop, (kernel.function, *varied), lambda: spelling.lines(kernel.function)))
+    # The kernel is generated again whenever the kinds grow. Lines written anew for each would bring new
+    # sites into the state, and so ask for the next kernel without end.
+    lines = frame.written_once(loop, (tuple(varied), tuple(mutated)), spelling.lines)
+    inside = _with_callees(frame, first_run)
+    may_hang = any(isinstance(stmt, ir.While) and stmt not in first_run for stmt in inside)
+    return list(
+        frame.run(tuple(_with_kernel(frame, line, kernel.function, may_hang=may_hang) for line in lines))
+    )
+
+
+def _with_kernel(frame: Frame, line: ir.Stmt, kernel: Expr, *, may_hang: bool) -> ir.Stmt:
+    """Fills in the first two arguments of the line that counts the steps. Any other line stays as it is."""
+    match line:
+        case ir.Assign(value=Call(helpers.steps_to_settle, (_, _, *rest))):
+            filled = replace(line, value=helpers.steps_to_settle(kernel, Const(may_hang), *rest))
+            return frame.written_once(line, (kernel, may_hang), lambda: [filled])[0]
+    return line
 
 
 def _refused(frame: Frame, loop: Loop, reason: str) -> Residual:
@@ -97,16 +114,20 @@ def _in_order(variables: set[Var]) -> list[Var]:
     return sorted(variables, key=lambda var: (var.version, var.name))
 
 
-def _changed_sites(frame: Frame, residual: ir.Block) -> set[Site]:
-    changed, seen, pending = set[Site](), set[int](), [residual]
+def _with_callees(frame: Frame, residual: ir.Block) -> Iterator[ir.Stmt]:
+    """Yields the statements of a block, and those of every function that it leads to."""
+    seen, pending = set[int](), [residual]
     while pending:
         for stmt in walk(pending.pop()):
-            if isinstance(stmt, ir.Touch):
-                changed |= {site for site in stmt.sites if site.written}
-            elif isinstance(stmt, ir.Invoke) and stmt.callee not in seen:
+            yield stmt
+            if isinstance(stmt, ir.Invoke) and stmt.callee not in seen:
                 seen.add(stmt.callee)
                 pending.append(frame.analysis.frames[stmt.callee].visit.residual)
-    return changed
+
+
+def _changed_sites(frame: Frame, residual: ir.Block) -> set[Site]:
+    touches = (stmt for stmt in _with_callees(frame, residual) if isinstance(stmt, ir.Touch))
+    return {site for touch in touches for site in touch.sites if site.written}
 
 
 class _Spelling:
@@ -133,7 +154,8 @@ class _Spelling:
         function = ir.Function("step", parameters, (*self.step, *returning), result, self.loop.where)
         return InnerDerivative("jvp", function, tuple(map(self.frame.value, parameters)), tuple(self.state))
 
-    def lines(self, kernel: Expr) -> list[ir.Stmt]:
+    def lines(self) -> list[ir.Stmt]:
+        """Returns the lines, with two blanks for `_with_kernel` to fill in."""
         loop, lines = self.loop, list[ir.Stmt]()
 
         def held(value: Expr) -> Var:
@@ -153,7 +175,8 @@ class _Spelling:
         groups = [held(op("tuple", *group)) for group in (self.state, self.counters, self.inputs)]
         if self.mutated:
             held(helpers.require_separate(held(op("tuple", *self.mutated)), groups[2], self.line))
-        steps = held(helpers.steps_to_settle(kernel, held(op("tuple", *first.values())), *groups, self.line))
+        first_state = held(op("tuple", *first.values()))
+        steps = held(helpers.steps_to_settle(NONE, NONE, first_state, *groups, self.line))
         copies = {
             var: fresh(var.name) for var in _in_order({*self.state, *self.counters, *assigned_in(self.step)})
         }

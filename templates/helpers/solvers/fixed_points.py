@@ -1,5 +1,7 @@
 """Runs and checks the steps that give a loop marked `fixed-point` its derivative."""
 
+import contextlib
+import sys
 from typing import Any, NoReturn
 
 import numpy as np
@@ -17,6 +19,32 @@ from codelist.templates.helpers.marks import stop_derivative
 from codelist.templates.helpers.matrices.jacobians import flat_numbers, like_value
 from codelist.templates.helpers.matrices.lanes import count_numbers, numeric_leaves
 
+LINE_SEARCH_HELP = "skip a line search once the residual is small, or use @codelist.implicit"
+
+
+class OutOfLines(BaseException):
+    """Stops a step that runs for too long. A handler of the user's for `Exception` lets it pass."""
+
+
+class LineCount:
+    """Counts the lines of Python that run in a `with` block, in any function, and stops them at a limit."""
+
+    def __init__(self, limit: int) -> None:
+        self.limit, self.count = limit, 0
+
+    def __enter__(self) -> None:
+        self.earlier = sys.gettrace()
+        sys.settrace(self.note)
+
+    def __exit__(self, *exception: Any) -> None:
+        sys.settrace(self.earlier)
+
+    def note(self, frame: Any, event: str, argument: Any) -> Any:
+        self.count += 1
+        if self.count > self.limit and frame.f_code.co_name != "__exit__":
+            raise OutOfLines
+        return self.note
+
 
 class Trial:
     """Carries one direction through the steps of a loop."""
@@ -24,24 +52,76 @@ class Trial:
     def __init__(self, step: Any, state: Any, counters: Any, inputs: Any, line: str) -> None:
         self.step, self.inputs, self.line = step, inputs, line
         self.state, self.counters = snapshot((state, counters))
+        self.most_lines = 0  # That one step may run. Zero is no limit.
 
-    def moved(self, direction: Any) -> Any:
+    def starting_from(self, state: Any) -> "Trial":
+        other = Trial(self.step, state, self.counters, self.inputs, self.line)
+        other.most_lines = self.most_lines
+        return other
+
+    def advance(self, direction: Any) -> Any:
+        """Takes one step, and returns what has become of the direction."""
         parts = like_value(direction, self.state)
-        try:
+        with LineCount(self.most_lines) if self.most_lines else contextlib.nullcontext():
             (self.state, self.counters), (parts, _) = self.step(
                 parts if len(parts) > 1 else parts[0], *self.state, *self.counters, *self.inputs
             )
+        return flat_numbers(parts)
+
+    def moved(self, direction: Any) -> Any:
+        """Does as `advance`, and refuses a step that fails."""
+        try:
+            return self.advance(direction)
         except ArithmeticError:
             self.give_up()
-        return flat_numbers(parts)
+        except OutOfLines:
+            refuse(self.line, f"an inner loop does not end once this one has converged; {LINE_SEARCH_HELP}")
 
     def give_up(self) -> NoReturn:
         refuse(self.line, "the derivative of this loop does not converge; use @codelist.implicit")
 
+    def limit_lines(self, first: Any) -> None:
+        """Allows each step many times the lines that it takes from the state that the loop began with."""
+        lines = LineCount(5_000_000 + 1000 * count_numbers(first))
+        try:
+            with contextlib.suppress(Exception), lines:  # The loop itself may have left before this step.
+                self.starting_from(first).advance(np.zeros(count_numbers(first)))
+        except OutOfLines:
+            refuse(
+                self.line, f"an inner loop of this one takes too long, or does not end; {LINE_SEARCH_HELP}"
+            )
+        self.most_lines = 300_000 + 20 * lines.count
 
-def steps_to_settle(step: Any, first: Any, state: Any, counters: Any, inputs: Any, line: str) -> int:
-    """Twice as many as a trial direction takes to die away, since higher derivatives lag behind the first."""
+    def require_full_steps(self, direction: Any) -> None:
+        """Refuses a step that gets much further from a point beside the fixed point than from that point.
+
+        A line search does so: at the fixed point it finds no descent, and shrinks the step to almost nothing.
+        """
+        here = flat_numbers(self.state)
+        beside = here + 1e-5 * direction * np.where(here == 0, 1.0, here)
+        try:
+            at_rest, nearby = (
+                np.abs(self.starting_from(state).advance(direction) - direction).max()
+                for state in (self.state, like_value(beside, self.state))
+            )
+        except (Exception, OutOfLines):  # The step need not be defined there.
+            return
+        if nearby > 200 * at_rest:
+            refuse(
+                self.line, f"this loop's steps shrink to nothing once it has converged; {LINE_SEARCH_HELP}"
+            )
+
+
+def steps_to_settle(
+    step: Any, may_hang: bool, first: Any, state: Any, counters: Any, inputs: Any, line: str
+) -> int:
+    """Returns twice as many steps as a trial direction takes to die away, since higher derivatives lag.
+
+    `may_hang` says that the step has a `while` loop, which may rely on the exits that were left out.
+    """
     trial = Trial(step, state, counters, inputs, line)
+    if may_hang:
+        trial.limit_lines(first)
     start = direction = flat_numbers(
         like_value(np.random.default_rng(0).uniform(1, 2, count_numbers(state)), state)
     )
@@ -63,7 +143,14 @@ def steps_to_settle(step: Any, first: Any, state: Any, counters: Any, inputs: An
         size = np.abs(direction).max()
         if not size < 1e100 or (steps % 10_000 == 0 and size > 0.9 * earlier):
             trial.give_up()
+        if steps == 100 and size > 0.5:
+            trial.require_full_steps(np.where(is_given, 0.0, start))
         earlier = earlier if steps % 10_000 else size
+    for _ in range(steps + 8 if may_hang else 0):  # The steps that count are not watched, so try them all.
+        before = flat_numbers(trial.state)
+        trial.moved(np.zeros_like(direction))
+        if not counters and np.array_equal(before, flat_numbers(trial.state)):
+            break
     return 2 * steps + 8
 
 
@@ -76,17 +163,34 @@ def are_alike(first: Any, second: Any) -> bool:
 def resumed(value: Any, first: Any) -> Any:
     """A copy of what a loop ended with, with the derivatives that it started with."""
     if is_number(value):
-        return stop_derivative(value)
-    return settled(value, first, False) if are_alike(first, value) else snapshot(stop_derivative(value))
+        return constant_copy(value)
+    return settled(value, first, False) if are_alike(first, value) else constant_copy(value)
+
+
+# Without types, analysis takes every arm below for any value. A sum or a `copy()` might then be a list's, and
+# share its items with the constant, which must not be changed. A difference or `np.array` shares nothing.
+
+
+def constant_copy(value: Any) -> Any:
+    """Returns a copy without derivatives, which the steps may change in place."""
+    if is_number(value):
+        return stop_derivative(value) - 0
+    if is_array(value):
+        return np.array(stop_derivative(value))
+    if is_dict(value):
+        return {key: constant_copy(value[key]) for key in value}
+    if is_sequence(value):
+        return same_sequence(value, [constant_copy(item) for item in value])
+    return value
 
 
 def settled(value: Any, moving: Any, in_place: bool) -> Any:
     """`value`, with the derivatives of every order that `moving` has."""
     if is_number(value):
-        return stop_derivative(value) + (moving - stop_derivative(moving))
+        return stop_derivative(value) - (stop_derivative(moving) - moving)
     if is_array(value):
         finite = np.where(np.isfinite(moving), moving, 0)
-        result = np.asarray(stop_derivative(value) + (finite - stop_derivative(finite)))
+        result = np.asarray(stop_derivative(value) - (stop_derivative(finite) - finite))
         if in_place:
             value[...] = result
             return value

@@ -3,13 +3,14 @@
 import dataclasses
 import math
 import random
+import sys
 import tracemalloc
 
 import numpy as np
 import pytest
 
 import codelist
-from harness import check
+from harness import check, check_first_order
 from rule_cases import sample
 
 ROOT = 0.9003672225897472  # Of x = cos(x / 2).
@@ -102,6 +103,58 @@ def test_a_loop_that_forgets_nothing_is_refused():
 
     with pytest.raises(codelist.CodelistError, match=r"test_marked_loops.py:\d+: .* does not converge"):
         codelist.grad(bisection)(0.5)
+
+
+def excess(u, p):
+    return np.linalg.norm(u + 0.3 * np.sin(u) - p)
+
+
+def step_length(u, newton, p, shortest, small):
+    t = 1.0
+    while excess(u, p) > small and t > shortest and excess(u - t * newton, p) >= excess(u, p):
+        t /= 2
+    return t
+
+
+def damped_newton(p, shortest, small):
+    u = np.zeros(3)
+    while excess(u, p) > 1e-14:  # codelist: fixed-point
+        newton = (u + 0.3 * np.sin(u) - p) / (1 + 0.3 * np.cos(u))
+        u = u - step_length(u, newton, p, shortest, small) * newton
+    return u @ u
+
+
+def test_a_line_search_is_refused_unless_it_stops_near_the_fixed_point():
+    gradient, p, tracer = codelist.grad(damped_newton), np.array([0.3, -0.7, 1.2]), sys.gettrace()
+    for shortest, reason in [(1e-4, "shrink to nothing"), (-1.0, "does not end")]:
+        with pytest.raises(
+            codelist.CodelistError, match=rf"test_marked_loops.py:\d+: .*{reason}.*skip a line"
+        ):
+            gradient(p, shortest, -1.0)
+    for shortest, small in [(-1.0, 1e-8), (0.2, -1.0)]:
+        assert gradient(p, shortest, small) == pytest.approx([0.3579581, -0.8667523, 1.62809575])
+    assert sys.gettrace() is tracer
+
+
+def test_a_slow_contraction_is_not_taken_for_a_line_search():
+    def relaxed(m, x):
+        while abs(x - math.cos(m * x)) > 1e-13:  # codelist: fixed-point
+            x += 0.004 * (math.cos(m * x) - x)
+        return x
+
+    assert codelist.jvp(relaxed)(1.0, 0.5, ROOT)[1] == pytest.approx(SLOPE)
+
+
+def newton_in_place(p):
+    u = p.copy()
+    for _ in range(20):  # codelist: fixed-point
+        u -= (u + 0.3 * np.sin(u) - p) / (1 + 0.3 * np.cos(u))
+    return u @ u
+
+
+def test_fixed_points_without_types():
+    check_first_order(until_close, 0.5, 0.0, typed=(False,))
+    check_first_order(newton_in_place, sample(3), typed=(False,))
 
 
 def in_place(u, rate, steps):

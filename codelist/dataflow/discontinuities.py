@@ -1,27 +1,31 @@
 """Finds out whether a function may be discontinuous in what it is differentiated by."""
 
+from collections.abc import Iterable
+
 from codelist.ir import statements as ir
-from codelist.ir.expressions import Attr, Call, Op, Ref
+from codelist.ir.expressions import Op
 from codelist.ir.walk import all_statements, expressions, reads
+from codelist.rules.model import Constant, Rule
 
-_STEPS = frozenset(
+_ORDERINGS = ("lt", "le", "gt", "ge")
+
+
+def has_steps(program: ir.Program, rules_used: Iterable[object]) -> bool:
+    """Says whether a varied value goes into a comparison, unread code, or a rule that declares a jump.
+
+    `rules_used` are those that were given a varied value. The program must still have the spelling of its
+    passive calls.
     """
-    lt le gt ge less less_equal greater greater_equal isclose allclose floordiv mod floor_divide remainder
-    fmod divmod modf floor ceil trunc fix rint round around int astype sign signbit copysign heaviside
-    searchsorted digitize bisect bisect_left bisect_right argmax argmin argsort atan2 arctan2 angle phase
-    """.split()
-)
+    if any(isinstance(rule, Constant) and rule.jumps for rule in rules_used):
+        return True
+    return any(_may_jump(program, stmt) for stmt in all_statements(program))
 
 
-def has_steps(program: ir.Program) -> bool:
-    """Says whether a varied value goes into a comparison, a rounding or another step.
-
-    The program must still have the spelling of its passive calls.
-    """
-    for stmt in all_statements(program):
-        for expr in expressions(stmt):
-            operation = expr.function if isinstance(expr, Call) else expr
-            is_step = isinstance(operation, Op | Ref | Attr) and operation.name in _STEPS
-            if is_step and any(program.value(var).is_varied for var in reads(stmt)):
-                return True
-    return False
+def _may_jump(program: ir.Program, stmt: ir.Stmt) -> bool:
+    if isinstance(stmt, ir.Primitive) and isinstance(rule := stmt.rule, Rule):
+        return any(
+            rule.jumps_in(name) and program.value(operand).is_varied for name, operand in stmt.arguments
+        )
+    compares = any(isinstance(expr, Op) and expr.name in _ORDERINGS for expr in expressions(stmt))
+    is_unread = isinstance(stmt, ir.Unsupported)
+    return (compares or is_unread) and any(program.value(var).is_varied for var in reads(stmt))

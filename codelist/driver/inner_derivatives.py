@@ -38,7 +38,7 @@ class InnerDerivatives:
         program, parameters = analysed.program, analysed.program.functions[0].parameters
         if analysed.analysis.heap.shared_state_varied:
             raise refusal(_kept_in_globals(analysed))
-        may_jump = has_steps(program)
+        may_jump = has_steps(program, analysed.analysis.rules_used)
         prepared = Prepared(self.request, analysed, Mode.INNER)
         run_code_list_passes(prepared)
         self.warnings.update(dict.fromkeys(prepared.warnings))

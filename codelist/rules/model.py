@@ -49,7 +49,13 @@ class Rule:
     dtype: Dtype = "promote"
     when: Condition | None = None  # Chooses among several rules for one name.
     returns: str = ""  # The dotted name of the result's class, if its methods have rules.
+    # The parameters in which the result may be discontinuous. "*" stands for all of them.
+    jumps: tuple[str, ...] = ()
     complex_part: bool = False  # It gives the real part, the imaginary part or the angle of its operand.
+
+    def jumps_in(self, parameter: str) -> bool:
+        """Tells whether the result may be discontinuous in that parameter."""
+        return parameter in self.jumps or "*" in self.jumps
 
     @property
     def signature(self) -> inspect.Signature:
@@ -169,6 +175,11 @@ def signature_of(arguments: ast.arguments, default_of: Callable[[str, ast.expr],
             default = default_of(argument.arg, node) if node else parameter.empty
             parameters.append(parameter(argument.arg, kind, default=default))
     return inspect.Signature(parameters)
+
+
+def step(names: str, shape: Shape = "any", dtype: Dtype = "promote", **options: Any) -> list[Rule]:
+    """Returns a rule for each of these functions, which are constant between jumps."""
+    return constant(names, shape, dtype, jumps=("*",), **options)
 
 
 def constant(names: str, shape: Shape = "any", dtype: Dtype = "promote", **options: Any) -> list[Rule]:

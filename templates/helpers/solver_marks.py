@@ -37,7 +37,7 @@ def by_parameters(name: str, places: Any, function: Any, /, *args: Any) -> Any:
 
 
 def may_jump(kernel: Any) -> bool:
-    """Whether the function behind a kernel compares or rounds something that it is differentiated by."""
+    """Whether the function behind a kernel may be discontinuous in what it is differentiated by."""
     raise TypeError("this function exists only inside differentiated code")
 
 

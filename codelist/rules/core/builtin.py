@@ -41,6 +41,7 @@ RULES: list[Rule] = [
         "numeric",
         {"value": "seed", "operand": "pull_partial(seed, partial, shape(operand), line)"},
         tangents={"value": "seed", "operand": "push_partial(seed, partial, shape(result), line)"},
+        jumps=("operand",),  # Nothing is known of a function with a user's rule.
     ),
     *constant("helpers.order_of", "dimensions"),
     *constant("helpers.position_of list.index list.count", "scalar", "int"),

@@ -77,12 +77,15 @@ _BEATS = "({0} > {1}) + 0.5 * ({0} == {1})"
 _HOLDS = "1.0 - ({0}) - 0.5 * (x == y)"  # Python keeps `x` unless this test passes, even against NaN.
 _WINS = "({0} == result) * (1.0 - 0.5 * ({1} == result))"
 
+# A pole counts as a jump, since `u / abs(u)` and `atan(1 / u)` make one of it.
 # An operand may be one of NumPy's short integers, so a partial brings in a float before it can overflow.
 RULES: list[Rule] = [
     *elementwise("op.add numpy.add operator.add", _XY, "1", "1", **_SUMLIKE),
     *elementwise("op.sub numpy.subtract operator.sub", _XY, "1", "-1", **_SUMLIKE),
     *elementwise("op.mul numpy.multiply operator.mul", _XY, "y", "x", **_SUMLIKE),
-    *elementwise("op.truediv numpy.divide operator.truediv", _XY, "1 / y", "-result / y", **_SPREADS),
+    *elementwise(
+        "op.truediv numpy.divide operator.truediv", _XY, "1 / y", "-result / y", jumps=("y",), **_SPREADS
+    ),
     *elementwise("op.neg numpy.negative operator.neg", "x, /", "-1", dtype="promote", **_SPREADS),
     *elementwise("op.pos numpy.positive operator.pos", "x, /", "1", dtype="promote", **_SPREADS),
     *elementwise(
@@ -90,13 +93,15 @@ RULES: list[Rule] = [
         _XY,
         "1",
         "(result - x) / y",
+        jumps=("*",),
         dtype="promote",
     ),
     *elementwise(_POWERS, _XY, "0", when=_exponent_is(lambda y: y == 0)),
     *elementwise(_FLOAT_POWERS, _XY, "y * x ** (y - 1.0)", when=_exponent_is(lambda y: y >= 1), **_SPREADS),
     *elementwise(_POWERS, _XY, "y * x ** (y - 1)", when=_exponent_is(lambda y: y >= 1), **_SPREADS),
+    *elementwise(_POWERS, _XY, "y * ieee_power(x, y - 1)", when=_exponent_is(lambda y: y < 0), jumps=("x",)),
     *elementwise(_POWERS, _XY, "y * ieee_power(x, y - 1)", when=_exponent_is(lambda y: y < 1)),
-    *elementwise(_POWERS, _XY, "slope_in_base(x, y)", "slope_in_exponent(x, result)"),
+    *elementwise(_POWERS, _XY, "slope_in_base(x, y)", "slope_in_exponent(x, result)", jumps=("x",)),
     *elementwise("builtins.float", "x, /", "1", **_SPREADS),
     *_conversion("numpy.float64 numpy.float32 numpy.float16 numpy.longdouble", "float", **_SPREADS),
     *elementwise("builtins.complex", "real, imag=0", "1", "1j", dtype="complex"),
@@ -113,13 +118,13 @@ RULES: list[Rule] = [
     *elementwise("numpy.maximum", _XY, _BEATS.format("x", "y"), _BEATS.format("y", "x"), **_PICKS),
     *elementwise("numpy.minimum", _XY, _BEATS.format("y", "x"), _BEATS.format("x", "y"), **_PICKS),
     *elementwise("numpy.fmax numpy.fmin", _XY, _WINS.format("x", "y"), _WINS.format("y", "x"), **_PICKS),
-    *elementwise("math.copysign numpy.copysign", _XY, "sign(x) * copysign(1.0, y)", "0"),
+    *elementwise("math.copysign numpy.copysign", _XY, "sign(x) * copysign(1.0, y)", "0", jumps=("y",)),
     *elementwise("math.nextafter numpy.nextafter", _XY, "1", "0"),
     *elementwise("math.ldexp numpy.ldexp", "x, i, /", "ieee_power(2.0, i)", indices=("i",)),
     *elementwise("math.fma", "x, y, z, /", "y", "x", "1", tame=True),
-    *elementwise("numpy.heaviside", _XY, "0", "1.0 * (x == 0)"),
+    *elementwise("numpy.heaviside", _XY, "0", "1.0 * (x == 0)", jumps=("x",)),
     *elementwise("numpy.square", "x, /", "2 * x", dtype="promote", **_SPREADS),
-    *elementwise("numpy.reciprocal", "x, /", "-result * result"),
+    *elementwise("numpy.reciprocal", "x, /", "-result * result", jumps=("x",)),
     *_function("sqrt", "over(0.5, result)", spreads=("x",)),
     *_function("cbrt", "over(1.0, 3 * result * result)", _REAL, spreads=("x",)),
     *_function("exp", "result", tame=True),
@@ -136,7 +141,7 @@ RULES: list[Rule] = [
     ),
     *_function("sin", "cos(x)", **_SPREADS),
     *_function("cos", "-sin(x)", **_SPREADS),
-    *_function("tan", "1 + result * result", **_SPREADS),
+    *_function("tan", "1 + result * result", jumps=("x",), **_SPREADS),
     *_with_branch_cut(
         "asin", "over(1.0, sqrt((1 - x) * (1 + x)))", "1 / root_on_branch(1 - x, 1 + x, np.cos(result))"
     ),
@@ -150,6 +155,7 @@ RULES: list[Rule] = [
         "y, x, /",
         "ratio(ratio(x, hypot(x, y)), hypot(x, y))",
         "-ratio(ratio(y, hypot(x, y)), hypot(x, y))",
+        jumps=("*",),
     ),
     *elementwise("math.hypot numpy.hypot", _XY, "ratio(x, result)", "ratio(y, result)"),
     *_function("sinh", "cosh(x)", **_SPREADS),
@@ -176,11 +182,12 @@ RULES: list[Rule] = [
     *_function("lgamma", "digamma(x)", "math"),
     *elementwise("numpy.real", "val", "1", dtype="real", complex_part=True, tame=True, when=_are_scalars),
     *elementwise("numpy.imag", "val", "-1j", dtype="real", complex_part=True, tame=True, when=_are_scalars),
-    *elementwise("cmath.phase", "z, /", "ratio(-1j, z)", dtype="real", complex_part=True),
+    *elementwise("cmath.phase", "z, /", "ratio(-1j, z)", dtype="real", jumps=("z",), complex_part=True),
     *elementwise(
         "numpy.angle",
         "z, deg=False",
         f"ratio(-1j, z) * ({180 / math.pi} if deg else 1.0)",
+        jumps=("z",),
         dtype="real",
         complex_part=True,
     ),

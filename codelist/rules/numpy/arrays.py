@@ -14,7 +14,17 @@ from codelist.rules.conditions import (
     is_varied,
     keeping_rank,
 )
-from codelist.rules.model import Condition, Rule, Shape, composite, constant, elementwise, linear, reduction
+from codelist.rules.model import (
+    Condition,
+    Rule,
+    Shape,
+    composite,
+    constant,
+    elementwise,
+    linear,
+    reduction,
+    step,
+)
 from codelist.templates.helpers.numpy import creation
 
 _CONVERTED = "converted(seed, dtype_of(a), dtype_of(result), line)"
@@ -76,7 +86,7 @@ _CONVERSION: list[Rule] = [
     *linear("numpy.asarray numpy.asanyarray", _ASARRAY, "like", _UNCAST, **_MAY_SHARE),
     *linear("numpy.asarray_chkfinite", "a, dtype=None, order=None", "like", _UNCAST, **_MAY_SHARE),
     *linear("numpy.array", _ARRAY, "like", _SAME, **_KEEPS_DTYPE),
-    *constant("numpy.array", "like", parameters=_ARRAY, when=asks_for_integers),
+    *step("numpy.array", "like", parameters=_ARRAY, when=asks_for_integers),
     *linear(
         "numpy.array", f"{_ARRAY}, copy=True", "like", _UNCAST, tangents=_COPY, when=is_one_of("copy", True)
     ),
@@ -91,13 +101,13 @@ _CONVERSION: list[Rule] = [
         **_MAY_SHARE,
     ),
     *linear("numpy.ascontiguousarray numpy.asfortranarray", "a, dtype=None", "array", _UNCAST, **_MAY_SHARE),
-    *constant(
+    *step(
         "ndarray.astype",
         "like",
         parameters="a, dtype",
         when=all_of(asks_for_integers, is_only(kinds.ARRAY, "a")),
     ),
-    *constant("ndarray.astype", "numeric", parameters="a, dtype", when=asks_for_integers),
+    *step("ndarray.astype", "numeric", parameters="a, dtype", when=asks_for_integers),
     *keeping_rank("ndarray.astype", _ASTYPE, _UNCAST, tangents=_COPY, when=is_one_of("copy", True)),
     *keeping_rank("ndarray.astype", _ASTYPE, _UNCAST, **_MAY_SHARE),
     *keeping_rank("numpy.astype", "a, dtype, /, *, copy=True", _UNCAST, **_MAY_SHARE),
@@ -156,7 +166,7 @@ _CREATION: list[Rule] = [
     *composite("numpy.linspace", creation.samples_and_step),
     *composite("numpy.logspace", creation.log_spaced, shape="array", dtype="float"),
     *composite("numpy.geomspace", creation.geometrically_spaced, shape="array", dtype="float"),
-    *constant(
+    *step(
         "numpy.arange",
         "vector",
         parameters="start, stop, step=1, dtype=None",

@@ -35,6 +35,7 @@ def _interp(shape: Shape, **options: Any) -> list[Rule]:
         "right": "np.where(x > xp[-1], 0.0 if right is None else seed, 0.0)[()]",
     }
     parameters = "x, xp, fp, left=None, right=None"
+    options["jumps"] = ("x", "xp")  # To `left` and `right`, and where a node is repeated.
     return linear("numpy.interp", parameters, shape, adjoints, tangents=tangents, dtype="float", **options)
 
 
@@ -53,6 +54,7 @@ _SAMPLES: list[Rule] = [
         "like",
         {"p": "seed"},
         tangents={"p": "own(seed, result)"},
+        jumps=("p",),
     ),
     *_interp("reduction", when=is_only(kinds.SCALAR, "x")),
     *_interp("like", when=has_rank("x", 1, 2, 3, 4)),

@@ -4,7 +4,7 @@ from typing import Any
 
 from codelist.ir import values as kinds
 from codelist.rules.conditions import Arguments, is_one_of, is_only, is_varied
-from codelist.rules.model import Rule, composite, constant, linear
+from codelist.rules.model import Rule, composite, constant, linear, step
 from codelist.rules.numpy.shapes import by_labels
 from codelist.templates.helpers.numpy import selection
 
@@ -40,7 +40,7 @@ _CHOOSING: list[Rule] = [
     *linear("numpy.where", _WHERE, "elementwise", _BRANCHES, when=_has_axes, **_BY_CONDITION),
     *linear("numpy.where", _WHERE, "array", _BRANCHES, **_BY_CONDITION),
     *composite("numpy.select", selection.selected, shape="array"),
-    *constant("helpers.piece_masks", "array", "bool"),
+    *step("helpers.piece_masks", "array", "bool"),
     *composite("numpy.piecewise", selection.by_pieces),
     *composite("numpy.clip", selection.clipped, shape="elementwise"),
     *composite("numpy.clip ndarray.clip", selection.clipped_between, shape="elementwise"),
@@ -51,6 +51,7 @@ _CHOOSING: list[Rule] = [
         _FINITE,
         tangents=_FINITE,
         when=is_one_of("copy", True),
+        jumps=("x",),
     ),
     *composite("numpy.nan_to_num", selection.made_finite),
     *linear(

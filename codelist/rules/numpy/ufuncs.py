@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from codelist.rules.conditions import Arguments, is_varied
-from codelist.rules.model import Rule, composite, constant, elementwise, linear
+from codelist.rules.model import Rule, composite, constant, elementwise, linear, step
 from codelist.templates.helpers.numpy import ufuncs
 
 
@@ -15,7 +15,7 @@ RULES: list[Rule] = [
     *composite(
         "numpy.sign", ufuncs.direction_of, shape="elementwise", keeps_value=True, when=_is_varied_and_complex
     ),
-    *constant("numpy.sign", "elementwise"),
+    *step("numpy.sign", "elementwise"),
     *elementwise("numpy.sinc", "x", "sinc_slope(x, result)"),
     *linear("numpy.conjugate", "x, /", "elementwise", {"x": "np.conjugate(seed)"}, spreads=("x",)),
     # Not a ufunc: it gives an array of rank zero for a scalar.

@@ -20,6 +20,7 @@ CONTINUOUS = {
     "pareto": "b",
     "beta": "a b",
 }
+_ON_WHOLE_LINE = ("norm", "laplace", "logistic", "cauchy", "gumbel_r", "gumbel_l", "t")
 DISCRETE = {"poisson": "mu", "bernoulli": "p", "binom": "n p", "nbinom": "n p"}
 _FROZEN = "scipy.stats._distn_infrastructure.rv_continuous_frozen"
 _FROZEN_NORMAL = "scipy.stats._multivariate.multivariate_normal_frozen"
@@ -65,6 +66,7 @@ def _continuous_slope(name: str, method: str, wrt: str | int) -> str:
 def _continuous(name: str, method: str) -> list[Rule]:
     shapes = CONTINUOUS[name].split()
     given = ", ".join([_variable(method), *shapes])
+    has_edge = method.endswith("pdf") and name not in _ON_WHOLE_LINE
     parameters: list[str | int] = ["x", *range(len(shapes)), "loc", "scale"]
     partials = [
         _continuous_slope(name, method, wrt)
@@ -72,7 +74,12 @@ def _continuous(name: str, method: str) -> list[Rule]:
         else None  # The tails of Student's distribution have no rule for the degrees of freedom.
         for wrt in parameters
     ]
-    return elementwise(f"scipy.stats.{name}.{method}", f"{given}, loc=0, scale=1", *partials)
+    return elementwise(
+        f"scipy.stats.{name}.{method}",
+        f"{given}, loc=0, scale=1",
+        *partials,
+        jumps=("*",) if has_edge else (),
+    )
 
 
 def _discrete(name: str, method: str) -> list[Rule]:
@@ -104,6 +111,7 @@ def _frozen(method: str) -> list[Rule]:
         {variable: f"unbroadcast(scale(seed, early({slope})), shape({variable}))"},
         tangents={variable: f"scale(seed + np.zeros_like(result), {slope})"},
         dtype="float",
+        jumps=(variable,) if method.endswith("pdf") else (),
     )
 
 

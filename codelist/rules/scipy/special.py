@@ -8,7 +8,7 @@ from typing import Any
 
 from codelist.ir import values as kinds
 from codelist.rules.conditions import may_be_short_integer
-from codelist.rules.model import Condition, Elementwise, Rule, composite, constant, elementwise, linear
+from codelist.rules.model import Condition, Elementwise, Rule, composite, elementwise, linear, step
 from codelist.templates.helpers.scipy import special, special_bessel
 
 
@@ -131,10 +131,10 @@ _GAMMA = [
     *_unary("rgamma", "rgamma_slope(x)"),
     *_unary("psi", "trigamma(x)"),
     *elementwise("helpers.hurwitz_zeta", "s, x", None, "-s * hurwitz_zeta(s + 1, x)"),
-    *constant(_named("gammasgn"), "elementwise", "float"),
+    *step(_named("gammasgn"), "elementwise", "float"),
     *_returning_arrays(
         _function("polygamma", "n, x", None, "special.polygamma(np.add(n, 1), x)")
-        + _function("factorial", "n", "where(n < 0, 0.0, result * special.psi(n + 1.0))")
+        + _function("factorial", "n", "where(n < 0, 0.0, result * special.psi(n + 1.0))", jumps=("n",))
     ),
     *_function("multigammaln", "a, d", "multigammaln_slope(a, d)", indices=("d",)),
     *_function("poch", "z, m, /", "poch_slope_in_start(z, m, result)", "result * special.psi(z + m)"),

@@ -22,6 +22,7 @@ def _curve(
         tangents={"x": f"push_points(seed, {slopes}, {axis})"},
         dtype=dtype,
         indices=("nu", "der", "ext"),
+        jumps=("x",),  # A table may be stepped, or have a fill value beyond its ends.
     )
 
 
@@ -48,6 +49,7 @@ def _along_both(
         tangents=tangents,
         dtype="float",
         indices=("dx", "dy"),
+        jumps=coordinates,
     )
 
 
@@ -60,6 +62,7 @@ def _grid(name: str, parameters: str, order: str) -> list[Rule]:
         {"points": f"pull_grid(seed, early({slopes}), shape(points))"},
         tangents={"points": f"push_grid(seed, {slopes}, shape(result))"},
         dtype="inexact",
+        jumps=("points",),
     )
 
 

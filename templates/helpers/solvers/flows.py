@@ -90,7 +90,7 @@ def moved_states(found: Any, rate: Any, problem: Any, t0: Any, first: Any, times
     forward = by_parameters("jvp", 1, rate, t0, y0, problem, parameters)
     reverse = by_parameters("vjp", 1, rate, t0, y0, problem, parameters)
     if may_jump(forward):
-        require_steady_rate(rate, problem, t0, y0, times[-1], stepper)
+        require_steady_rate(rate, problem, parameters, t0, y0, times[-1], stepper)
     flow = linearised(constant((forward, reverse, rate, problem, parameters, t0, y0, times, states, stepper)))
     start = y0 - perturbation(t0) * constant(rate(t0, y0, problem)) if has_derivative(t0) else y0
     change = with_flow(states, np.concatenate([start, vector_of(parameters)]), flow)

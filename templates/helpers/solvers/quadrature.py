@@ -94,7 +94,7 @@ def change_of_integrals(function: Any, a: Any, b: Any, problem: Any, count: int,
     line, parameters = calling_line(), parameters_of(problem)
     kernel = by_parameters("vjp", None, function, float(a), problem, parameters)
     if may_jump(kernel):
-        require_steady_integrand(function, a, b, problem, options, line)
+        require_steady_integrand(function, a, b, problem, parameters, options, line)
     vector = vector_of(parameters)
     sizes = natural_sizes(vector, line)
     bundle = (kernel, function, problem, stop_derivative(parameters), np.eye(count), sizes)

@@ -394,7 +394,8 @@ class ReverseLine:
         pairs = [pair for pair in zip(callee.parameters, stmt.arguments) if pair[0] in active]
         shadows = tuple(self._shadow(argument) for parameter, argument in pairs if parameter in self.shadowed)
         by_value = [pair for pair in pairs if pair[0] not in self.shadowed]
-        target, record = stmt.target or fresh(), self.needs.tape.keep(fresh("record"))
+        target = stmt.target or self.program.new_variable(self.program.value(callee.result))
+        record = self.needs.tape.keep(fresh("record"))
         outputs = (target, adjoint_of(target), record) if callee.result in self.shadowed else (target, record)
         forward = Call(name_of_part(self.program, stmt.callee, "forward"), stmt.arguments + shadows)
         self._main = [ir.Unpack(outputs, forward)]

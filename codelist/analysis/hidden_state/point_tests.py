@@ -127,7 +127,8 @@ def distance_tests(flows: ValueFlows, distances: set[Node]) -> Iterator[PointTes
         ):
             is_first = given[0] in distances
             distance, tolerance = given if is_first else reversed(given)
-            yield PointTest(line, target, (name in _BELOW) == is_first, (distance, ZERO), tolerance)
+            if flows.program.value(distance).is_varied:  # A mark of `constant` opts out.
+                yield PointTest(line, target, (name in _BELOW) == is_first, (distance, ZERO), tolerance)
 
 
 def assignments(flows: ValueFlows) -> Iterator[tuple[Line, Var, Expr]]:

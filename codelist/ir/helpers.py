@@ -153,6 +153,7 @@ has_hardly_moved = _declare("has_hardly_moved")
 has_hardly_run = _declare("has_hardly_run")
 is_tight = _declare("is_tight")
 refuse_hit = _declare("refuse_hit", Trait.STEERS)
+unless_equal = _declare("unless_equal", Trait.STEERS)
 unless_hit = _declare("unless_hit", Trait.STEERS)
 
 # core/unknown_objects.py

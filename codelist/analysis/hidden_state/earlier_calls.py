@@ -12,6 +12,7 @@ from codelist.ir.expressions import Expr
 from codelist.ir.values import Site
 from codelist.ir.walk import reads, targets
 
+_SUBTRACTIONS = ("sub", "numpy.subtract")
 _ROUNDINGS = {"builtins.round", "numpy.round", "numpy.around", "round"}  # The last is the method.
 
 
@@ -68,20 +69,19 @@ class Memory:
             (line, var) for line, var, expr in assignments(self.flows) if is_magnitude(self.program, expr)
         ]
 
-    def residuals(self, old: set[Node]) -> set[Node]:
-        """Returns the magnitudes of differences that depend both on these old values and on the new point."""
+    def sizes_at_point(self, old: set[Node], *, of_differences: bool) -> set[Node]:
+        """Returns the magnitudes that depend both on these old values and on the new point."""
         flows, kept = self.flows, self.flows.reached_from(old)
-        meetings, differences = [], []
-        for line, var, expr in assignments(flows):
-            if line in flows.computing and var in kept:
-                is_meeting = any(
-                    self.depends_on_point(each) and each not in kept for each in reads(line.stmt)
-                )
-                meetings += [var] * is_meeting
-                differences += [var] * (operation(self.program, expr) in ("sub", "numpy.subtract"))
-        met = flows.reached_from(meetings)
-        compared = flows.reached_from(met.intersection(differences))
-        return flows.reached_from(var for _, var in self.magnitudes if var in compared)
+        computed = [each for each in assignments(flows) if each[0] in flows.computing and each[1] in kept]
+        met = flows.reached_from(
+            var
+            for line, var, _ in computed
+            if any(self.depends_on_point(each) and each not in kept for each in reads(line.stmt))
+        )
+        if of_differences:
+            differences = (var for _, var, expr in computed if operation(self.program, expr) in _SUBTRACTIONS)
+            met = flows.reached_from(met.intersection(differences))
+        return flows.reached_from(var for _, var in self.magnitudes if var in met)
 
     @cached_property
     def _digests(self) -> set[Node]:

@@ -6,7 +6,7 @@
 A test that says "same" is a hit. Its outcome may reach a branch through `not`, `all`, a flag or a callee.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from codelist.analysis.hidden_state.value_flows import Line, Node, ValueFlows, operation
@@ -25,7 +25,8 @@ _BELOW, _ABOVE = (
     ("lt", "le", "numpy.less", "numpy.less_equal"),
     ("gt", "ge", "numpy.greater", "numpy.greater_equal"),
 )
-_ANY_NONZERO = ("any", "numpy.any", "builtins.any")
+_ANY_NONZERO = ("any", "numpy.any", "builtins.any", "numpy.count_nonzero")
+_TRUTH_TESTS = ("not", "builtins.bool", "nonzero", "numpy.nonzero", "numpy.flatnonzero", "numpy.argwhere")
 _MAGNITUDES = frozenset(
     """
     builtins.abs math.fabs math.hypot math.dist numpy.absolute numpy.fabs numpy.square numpy.hypot
@@ -34,7 +35,10 @@ _MAGNITUDES = frozenset(
 )
 _PRODUCTS = ("mul", "matmul", "dot", "numpy.dot", "numpy.vdot", "numpy.inner")
 _NEGATIONS = ("not", "invert", "numpy.logical_not", "numpy.invert")
-_KEEPING_SENSE = (*_ANY_NONZERO, *"all numpy.all builtins.all builtins.bool bitand bitor getitem".split())
+_KEEPING_SENSE = (
+    *_ANY_NONZERO,
+    *"all numpy.all builtins.all builtins.bool builtins.len is_not bitand bitor getitem".split(),
+)
 
 
 @dataclass(eq=False)
@@ -46,6 +50,7 @@ class PointTest:
     says_same: bool  # What the outcome is at a hit.
     sides: tuple[Expr, Expr]
     tolerance: Expr = NONE
+    is_implied: bool = False  # The line is no test itself, so a hit can only be refused.
     steering: set[Node] = field(default_factory=set)  # What the outcome decides: flags, masks and positions.
     senses: dict[Node, bool] = field(
         default_factory=dict
@@ -131,6 +136,33 @@ def distance_tests(flows: ValueFlows, distances: set[Node]) -> Iterator[PointTes
                 yield PointTest(line, target, (name in _BELOW) == is_first, (distance, ZERO), tolerance)
 
 
+def implied_tests(flows: ValueFlows, differences: set[Node]) -> Iterator[PointTest]:
+    """Yields each of these differences that is itself taken for a truth value, as in `if norm(x - last):`."""
+    tested = {line.stmt.test for line in flows.lines if isinstance(line.stmt, ir.If | ir.While)}
+    for _, _, expr in assignments(flows):
+        tested.update(operands(expr) if operation(flows.program, expr) in _TRUTH_TESTS else ())
+    for line, target, _ in _unguarded(flows):
+        if target in tested and target in differences:
+            yield PointTest(line, target, False, (target, ZERO), is_implied=True)
+
+
+def two_way_tests(flows: ValueFlows, is_kept: Callable[[Expr], bool]) -> Iterator[PointTest]:
+    """Yields the tests `x < last` and `x > last` if there are both, since together they ask for a change."""
+    tests = [
+        PointTest(line, target, False, _in_order(expr), is_implied=True)
+        for line, target, expr in _unguarded(flows)
+        if operation(flows.program, expr) in ("lt", "gt")
+    ]
+    with_key = [test for test in tests if is_kept(test.sides[0]) != is_kept(test.sides[1])]
+    if len({is_kept(test.sides[0]) for test in with_key}) == 2:
+        yield from with_key
+
+
+def _in_order(comparison: Expr) -> tuple[Expr, Expr]:
+    first, second = operands(comparison)
+    return (first, second) if isinstance(comparison, Op) and comparison.name == "lt" else (second, first)
+
+
 def assignments(flows: ValueFlows) -> Iterator[tuple[Line, Var, Expr]]:
     for line in flows.lines:
         if isinstance(stmt := line.plain, ir.Assign) and stmt.target:
@@ -162,17 +194,27 @@ def _steer(flows: ValueFlows, test: PointTest, line: Line) -> None:
     if isinstance(value, Const) and isinstance(value.value, bool | None):
         if test.governs(line):  # A flag is set.
             is_at_hit = test.arm_of(line)
-            _mark(test, ends, sense=None if is_at_hit is None or value == NONE else value.value == is_at_hit)
+            _mark(test, ends, sense=None if is_at_hit is None else bool(value.value) == is_at_hit)
         return
+    is_appended = isinstance(stmt, ir.Assign) and line in flows.stored and not _is_lasting(flows, line)
+    if is_appended and (is_at_hit := test.arm_of(line)) is not None:  # Whether the list is empty is a flag.
+        _mark(test, [reads(stmt)[0]], sense=is_at_hit)
     sources = [node for node in [*reads(stmt), *flows.loads.get(line, ())] if node in test.steering]
     results = [value] if line in flows.stored else targets(stmt)
-    if sources and not any(program.value(each).is_varied for each in results):
-        name, sense = operation(program, value), test.senses.get(sources[0])
-        if name in _NEGATIONS:
+    name = operation(program, value)
+    is_truth = isinstance(value, Var) or (name in (*_KEEPING_SENSE, *_NEGATIONS) and name != "getitem")
+    # A differentiated number that is picked by the outcome steers nothing further.
+    if sources and (is_truth or not any(program.value(each).is_varied for each in results)):
+        sense = test.senses.get(sources[0])
+        if name in _NEGATIONS or (name == "is" and NONE in operands(value)):
             sense = None if sense is None else not sense
         elif not isinstance(value, Var | Attr) and name not in _KEEPING_SENSE:
             sense = None
         _mark(test, ends, sense=sense)
+
+
+def _is_lasting(flows: ValueFlows, store: Line) -> bool:
+    return any(site.path for site, _ in flows.stores[store])
 
 
 def _mark(test: PointTest, nodes: list[Node], *, sense: bool | None) -> None:

@@ -20,7 +20,9 @@ from codelist.analysis.hidden_state.point_tests import (
     distance_tests,
     equality_tests,
     follow_outcome,
+    implied_tests,
     operands,
+    two_way_tests,
 )
 from codelist.analysis.hidden_state.value_flows import Line, Node, Place, operation
 from codelist.ir import helpers
@@ -76,7 +78,7 @@ def _guarded_skips(memory: Memory, place: Place) -> Iterator[tuple[ir.Stmt, ir.B
     old = memory.results_of(memory.old_loads(place))
     if memory.program.active.isdisjoint(old):
         return
-    for test in distance_tests(flows, memory.residuals(old)):
+    for test in distance_tests(flows, memory.sizes_at_point(old, of_differences=True)):
         if not any(isinstance(arm.owner, ir.For | ir.While) for arm in test.line.within):
             follow_outcome(flows, test)
             if _is_skipped(memory, test, place):
@@ -98,6 +100,8 @@ def _is_skipped(memory: Memory, test: PointTest, place: Place) -> bool:
 
 def _guarded(memory: Memory, test: PointTest, guard: Ref) -> ir.Block:
     stmt, line = test.line.stmt, Const(str(test.line.stmt.where))
+    if test.is_implied:
+        return placed([stmt, ir.Assign(None, helpers.unless_equal(*test.sides, line))], stmt)
     as_written = memory.program.new_variable(memory.program.value(test.outcome))
     outcome = guard(as_written, Const(test.says_same), *test.sides, test.tolerance, line)
     return placed(
@@ -124,6 +128,8 @@ class _Cache:
         tests = [
             *filter(self._compares_key, equality_tests(self.flows)),
             *distance_tests(self.flows, self.distances),
+            *implied_tests(self.flows, self.differences),
+            *filter(self._compares_key, two_way_tests(self.flows, self._is_kept)),
         ]
         for test in tests:
             follow_outcome(self.flows, test)
@@ -178,6 +184,8 @@ class _Cache:
 
     def _gives_the_same(self, test: PointTest) -> bool:
         """Says whether a hit only hands on what was kept, and a miss computes from the point alone."""
+        if test.is_implied:
+            return False
         memory = self.memory
         changing = [place for place, lines in memory.stores.items() if self._change_with_point(test, lines)]
         old: set[Node] = set()

@@ -32,7 +32,10 @@ def find_warm_loops(memory: Memory) -> Iterator[WarmLoop]:
     flows = memory.flows
     old = memory.results_of(line for place in memory.stores for line in memory.old_loads(place))
     kept = flows.reached_from(old)
-    candidates = [*distance_tests(flows, memory.residuals(old)), *equality_tests(flows)]
+    candidates = [
+        *distance_tests(flows, memory.sizes_at_point(old, of_differences=False)),
+        *equality_tests(flows),
+    ]
     for test in candidates:
         is_in_a_loop = any(isinstance(arm.owner, ir.For | ir.While) for arm in test.line.within)
         is_of_values = all(side == ZERO or memory.depends_on_point(side) for side in test.sides)
@@ -45,7 +48,17 @@ def find_warm_loops(memory: Memory) -> Iterator[WarmLoop]:
             if is_plain and state and _starts_warm(memory, loop, test, state):
                 tightness = _tightness(memory, test.tolerance)
                 if tightness is not False:
-                    yield WarmLoop(loop.where, None if tightness else test.line.stmt.where)
+                    yield WarmLoop(
+                        loop.where, _solution(memory, state), None if tightness else test.line.stmt.where
+                    )
+
+
+def _solution(memory: Memory, state: set[Node]) -> frozenset[str]:
+    """Returns the names of the state's variables that are kept, as against those that measure its error."""
+    named = (var for var in state if isinstance(var, Var) and var.name)
+    return frozenset(
+        var.name for var in named if not memory.flows.moved_from([var]).isdisjoint(memory.stores)
+    )
 
 
 def _starts_warm(memory: Memory, loop: ir.Stmt, test: PointTest, state: set[Node]) -> bool:

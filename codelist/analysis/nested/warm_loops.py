@@ -29,7 +29,10 @@ from codelist.ir.walk import map_blocks, placed, rewrite, walk
 
 @dataclass(frozen=True)
 class WarmLoop:
+    """Names a loop that starts warm."""
+
     where: Position
+    solution: frozenset[str]  # The variables that it keeps for the next call.
     doubtful_test: (
         Position | None
     )  # Its test of convergence, if only the call tells how wide the tolerance is.
@@ -61,7 +64,8 @@ def warm_loop(frame: Frame, loop: Loop) -> Residual:
     if not listed or loop not in walk(frame.function.body):  # Its own copies have the same position.
         return []
     given = sorted(exposed_in((loop,)), key=lambda var: (var.version, var.name))
-    numbers = tuple(var for var in given if _holds_varied_numbers(frame, var))
+    solution = [var for var in given if any(var.name in each.solution for each in listed)]
+    numbers = tuple(var for var in solution or given if _holds_varied_numbers(frame, var))
     doubtful = {each.doubtful_test for each in listed}
     findings, key = frame.analysis.findings(WarmLoops), (frame, loop, numbers)
     if key not in findings.spellings:

@@ -30,7 +30,7 @@ def _guard(name: str, in_tangent: str, in_adjoint: str) -> list[Rule]:
 
 RULES: list[Rule] = [
     *constant(_helpers(_CHECKS)),
-    *constant(_helpers("as_a_miss unless_hit refuse_hit")),
+    *constant(_helpers("as_a_miss unless_equal unless_hit refuse_hit")),
     *constant(_helpers(_TESTS), "scalar", "bool"),
     *constant(_helpers("dtype_of attribute_names record_like as_it_was")),
     *constant(_helpers("count_of field_position"), "scalar", "int"),

@@ -47,6 +47,11 @@ def unless_hit(outcome: Any, says_same: bool, first: Any, second: Any, tolerance
     return outcome
 
 
+def unless_equal(first: Any, second: Any, line: str) -> None:
+    if np.any(np.equal(first, second)):
+        refuse_hit(line)
+
+
 def refuse_hit(line: str) -> NoReturn:
     refuse(
         line,

@@ -65,6 +65,8 @@ def load_attribute(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Resi
     owner, rules = frame.value(base), rules_named(f"ndarray:{name}")
     if owner.is_numeric and rules:
         return apply_rules(frame, stmt, rules, Call(base, (base,)), f"the attribute '{name}'")
+    if name == "__class__":
+        return frame.choice(stmt, "class", lambda: [ir.Assign(stmt.target, builtin("type", base))])
     if _is_built_in_method(owner, name):
         return _bound_built_in(frame, stmt, base, name)
     if sites := one_class(owner):

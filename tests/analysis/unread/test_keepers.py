@@ -590,7 +590,16 @@ def iteration(x):
     return p.v * x
 
 
+def class_of_an_object(x):
+    holder = Validated()
+    holder.v = x
+    twin = holder.__class__()
+    twin.v = 2 * holder.v
+    return twin.v * x
+
+
 FOLLOWED = [
+    class_of_an_object,
     setattr_calls_super,
     setattr_calls_object,
     two_levels_of_setattr,

@@ -8,7 +8,6 @@
 A stated signature converts the arguments and the result, and may cut a float off to an integer.
 """
 
-import inspect
 from dataclasses import replace
 from typing import Any
 
@@ -17,6 +16,7 @@ from codelist.analysis.primitives.rule_calls import has_stars
 from codelist.analysis.python.arguments import expand_stars, is_varied_call
 from codelist.frontend.source.jitted import is_vectorized, stated_signatures
 from codelist.frontend.source.locations import definition_of
+from codelist.frontend.source.signatures import read_signature
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -75,7 +75,7 @@ class _Writer:
     def call(self, call: Call) -> Expr:
         if not self.signatures:
             return call
-        names = list(inspect.signature(self.jitted.__wrapped__).parameters)
+        names = list(read_signature(self.jitted.__wrapped__).parameters)
         stated = dict(zip(names, zip(*(each.args for each in self.signatures))))
         args = tuple(self._converted(value, stated.get(name, ())) for name, value in zip(names, call.args))
         keywords = tuple(

@@ -5,7 +5,6 @@ T1 = f(x)      ->      T2 = constant(f(x))
                        T1 = add_derivative(T2, x, pick_partial(T3, ...))
 """
 
-import inspect
 import sys
 from dataclasses import replace
 from types import FunctionType
@@ -13,6 +12,7 @@ from types import FunctionType
 from codelist.analysis.calls.call_frames import Calls
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.core.losses import unsupported
+from codelist.frontend.source.signatures import read_signature
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir.expressions import Attr, Call, Const, Expr, Ref, Var, fresh, op
@@ -24,7 +24,7 @@ def apply_user_rule(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
     if user.is_implicit(site.subjects[0]):
         return _apply_equation(frame, stmt, call, site)
     (partials,) = user.sources_for(site.subjects[0])
-    signature = inspect.signature(partials)
+    signature = read_signature(partials)
     try:
         given = signature.bind(*call.args, **{name or "": value for name, value in call.keywords}).arguments
     except TypeError as error:
@@ -61,7 +61,7 @@ def _apply_equation(frame: Frame, stmt: ir.Assign, call: Call, site: Site) -> Re
     solver = site.subjects[0]
     (residual,) = user.sources_for(solver)
     try:
-        inspect.signature(residual).bind(None, *call.args, **{name or "": arg for name, arg in call.keywords})
+        read_signature(residual).bind(None, *call.args, **{name or "": arg for name, arg in call.keywords})
     except TypeError as error:
         message = f"this call does not fit the residual {residual.__qualname__}: {error}"
         return [unsupported(frame, stmt, message, "give it the solution, and then the solver's parameters")]

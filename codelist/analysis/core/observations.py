@@ -17,6 +17,7 @@ from codelist.frontend.source.bytecode import code_summary
 from codelist.frontend.source.function_text import source_lines
 from codelist.frontend.source.importing import module_name_of
 from codelist.frontend.source.jitted import stated_signatures
+from codelist.frontend.source.signatures import read_signature
 from codelist.frontend.source.silence import silenced
 from codelist.ir.values import Path
 from codelist.rules import user
@@ -60,7 +61,7 @@ def _child(subject: Any, step: tuple[Any, ...]) -> object:
             case ("cell", name):
                 return subject.__closure__[subject.__code__.co_freevars.index(name)]
             case ("default", name):
-                return inspect.signature(subject).parameters[name].default
+                return read_signature(subject).parameters[name].default
             case ("globals",):
                 return subject.__globals__
             case ("rule",):

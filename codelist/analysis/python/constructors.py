@@ -19,6 +19,7 @@ from codelist.analysis.python.members import class_member
 from codelist.analysis.unread.carrying import abandoned_call, operands_of
 from codelist.analysis.unread.libraries import is_library
 from codelist.frontend.source.importing import module_name_of
+from codelist.frontend.source.signatures import read_signature
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -54,7 +55,7 @@ def construct(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Resi
     initialiser = class_member(frame, cls_site, "__init__")[0]
     has_source = isinstance(initialiser, FunctionType) and not _is_generated(initialiser)
     if has_stars(call) and not has_source:
-        return expand_stars(frame, stmt, call, None if cls is SimpleNamespace else inspect.signature(cls))
+        return expand_stars(frame, stmt, call, None if cls is SimpleNamespace else read_signature(cls))
     if is_named_tuple:
         return _named_tuple(frame, stmt, call, cls_site)
 
@@ -99,7 +100,7 @@ def _only_fills_its_fields(cls: type) -> bool:
     if not issubclass(cls, tuple) or fields is None or not _is_generated(cls.__new__):
         return False
     has_initialiser = inspect.getattr_static(cls, "__init__") is not object.__init__
-    return not has_initialiser and list(inspect.signature(cls).parameters) == list(fields)
+    return not has_initialiser and list(read_signature(cls).parameters) == list(fields)
 
 
 def _is_generated(function: object) -> bool:
@@ -121,7 +122,7 @@ def new_object(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None:
 
 def _named_tuple(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> Residual:
     cls = cls_site.subjects[0]
-    arguments = bind_arguments(inspect.signature(cls), call)
+    arguments = bind_arguments(read_signature(cls), call)
     given = {id(value) for value in (*call.args, *(value for _, value in call.keywords))}
     if arguments is None:
         return []
@@ -139,7 +140,7 @@ def _named_tuple(frame: Frame, stmt: ir.Assign, call: Call, cls_site: Site) -> R
 
 def _fill_dataclass(made: Expr, call: Call, cls: type) -> list[ir.Stmt] | None:
     """Returns the lines of a dataclass's generated `__init__`, which has no source."""
-    signature = inspect.signature(cls)
+    signature = read_signature(cls)
     try:
         given = signature.bind(*call.args, **{name or "": value for name, value in call.keywords}).arguments
     except TypeError:

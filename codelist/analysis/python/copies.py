@@ -12,6 +12,7 @@ from codelist.analysis.python.attributes import one_class
 from codelist.analysis.python.constructors import SET_ATTRIBUTE
 from codelist.analysis.unread.libraries import is_library
 from codelist.frontend.source.importing import module_name_of
+from codelist.frontend.source.signatures import read_signature
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -39,7 +40,7 @@ def replace_fields(frame: Frame, stmt: ir.Assign, call: Call) -> Residual | None
         return None
     if has_stars(call):
         return expand_stars(frame, stmt, call, None)
-    kept = [name for name in inspect.signature(cls.subjects[0]).parameters if name not in dict(call.keywords)]
+    kept = [name for name in read_signature(cls.subjects[0]).parameters if name not in dict(call.keywords)]
 
     def spelled_out() -> list[ir.Stmt]:
         maker, old = frame.looked_up(builtin("type", record), holding(cls)), {name: fresh() for name in kept}

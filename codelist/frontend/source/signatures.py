@@ -24,6 +24,11 @@ if sys.version_info >= (3, 14):
     _LAZILY["annotation_format"] = Format.FORWARDREF
 
 
+def read_signature(function: Any) -> inspect.Signature:
+    """Returns `inspect.signature(function)`, without evaluating annotations that name something undefined."""
+    return inspect.signature(function, **_LAZILY)
+
+
 def signature_of(function: Any, wrt: Sequence[str] = ()) -> inspect.Signature:
     """Returns a function's signature, or refuses if it has none.
 
@@ -53,7 +58,7 @@ def _own_signature(function: Any) -> inspect.Signature:
             [inspect.Parameter(name, inspect.Parameter.POSITIONAL_ONLY) for name in names]
         )
     try:
-        return inspect.signature(function, **_LAZILY)
+        return read_signature(function)
     except (TypeError, ValueError):
         if isinstance(function, FunctionType):  # It wraps a compiled function that has no signature.
             return inspect.signature(function, follow_wrapped=False, **_LAZILY)

@@ -4,7 +4,6 @@ Before                          After
 T3 = np.linalg.eigvalsh(x)      refuse 'numpy.linalg.eigvalsh has a rule for its first derivative only, ...'
 """
 
-import inspect
 import sys
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,6 +13,7 @@ from types import FunctionType
 from codelist.analysis.core.frame import subject_of
 from codelist.analysis.primitives.rule_calls import bind_arguments
 from codelist.dataflow.activity import sources
+from codelist.frontend.source.signatures import read_signature
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
@@ -76,7 +76,7 @@ def ruled_calls(program: ir.Program) -> dict[Expr, RuledCall]:
 def _as_ruled(program: ir.Program, call: Call) -> RuledCall | None:
     callee = program.value(call.function)
     for partials in user.sources_for(subject_of(callee)):
-        signature, (site,) = inspect.signature(partials), callee.sites
+        signature, (site,) = read_signature(partials), callee.sites
         arguments = bind_arguments(signature, call)
         if site.path and arguments and list(arguments) == list(signature.parameters):
             defaults = (each.value for each in arguments.values() if isinstance(each, Const))

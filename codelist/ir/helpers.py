@@ -260,7 +260,7 @@ slope_in_base = _declare("slope_in_base")
 slope_in_exponent = _declare("slope_in_exponent")
 with_slope = _declare("with_slope", Trait.MARK)
 
-# core/solver_marks.py
+# solver_marks.py
 seeded_by = _declare("seeded_by")
 
 # core/storage.py

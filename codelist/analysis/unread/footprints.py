@@ -4,12 +4,14 @@ def note(self, value):
     self.last = value           # assigns `last` on its own object
     Log.newest = value          # assigns `newest` elsewhere
     self.seen.append(value)     # changes the container that is held as `seen`
+    self.calls += 1             # is left out, since it changes no derivative
 """
 
 import dis
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from functools import cache
+from itertools import pairwise
 from types import CodeType
 
 CHANGING_METHODS = frozenset(
@@ -17,6 +19,8 @@ CHANGING_METHODS = frozenset(
 )
 _ITEM_STORES = ("STORE_SUBSCR", "STORE_SLICE", "DELETE_SUBSCR")
 _ATTRIBUTE_LOADS = ("LOAD_ATTR", "LOAD_METHOD")
+_CONSTANT_LOADS = ("LOAD_CONST", "LOAD_SMALL_INT")
+_SHUFFLES = ("SWAP", "EXTENDED_ARG")
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,7 @@ def combined(footprints: Iterable[Footprint]) -> Footprint:
 @cache
 def footprint_of(code: CodeType) -> Footprint:
     """Returns what a function and those that are defined inside it store into, leaving out their callees."""
-    steps = list(dis.get_instructions(code))
+    steps = _without_counts(list(dis.get_instructions(code)))
     starting_at: dict[object, list[dis.Instruction]] = {}
     for step in steps:
         starting_at.setdefault(_start(step), []).append(step)
@@ -52,6 +56,21 @@ def footprint_of(code: CodeType) -> Footprint:
     stores = (_of_store(code, step, starting_at[_start(step)]) for step in steps if _is_store(step))
     inner = (footprint_of(each) for each in code.co_consts if isinstance(each, CodeType))
     return combined([rebound, *stores, *inner])
+
+
+def _without_counts(steps: list[dis.Instruction]) -> list[dis.Instruction]:
+    """Leaves out the store of each `place += 1`, and of any other constant that is added in place."""
+    counting = set[int]()
+    for position, (amount, addition) in enumerate(pairwise(steps)):
+        if (
+            amount.opname in _CONSTANT_LOADS
+            and addition.argrepr in ("+=", "-=")
+            and not addition.is_jump_target
+        ):
+            store = next(step for step in steps[position + 2 :] if step.opname not in _SHUFFLES)
+            if isinstance(amount.argval, int | float) and store.opname in ("STORE_ATTR", "STORE_GLOBAL"):
+                counting.add(store.offset)
+    return [step for step in steps if step.offset not in counting]
 
 
 def _is_store(step: dis.Instruction) -> bool:
@@ -90,7 +109,8 @@ def _variables_loaded(code: CodeType, target: list[dis.Instruction]) -> frozense
 
 
 def _parameters(code: CodeType) -> frozenset[str]:
-    return frozenset(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount])
+    """Returns the parameters that may be given a plain list, dict or array, which `self` never is."""
+    return frozenset(code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]) - {"self"}
 
 
 def _names(steps: Iterable[dis.Instruction], *operations: str) -> frozenset[str]:

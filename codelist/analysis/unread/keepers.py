@@ -42,7 +42,9 @@ from codelist.ir.expressions import Attr, Call, Expr, Ref
 from codelist.ir.values import Site, Value, reachable
 
 _CONTAINERS = (kinds.ARRAY, kinds.LIST, kinds.DICT)
-_WORK_IN_PLACE = ("_operator", "_heapq", "_bisect")  # Modules whose functions change their first argument.
+# How the names of the built-in functions start that change their first argument.
+_WORK_IN_PLACE = ("_heapq.", "_bisect.insort", "_operator.setitem", "_operator.delitem", "_operator.i")
+_ONLY_LOOK = ("_operator.index", "_operator.inv", "_operator.is_")  # Although they start so.
 _RUN_BY_A_CALL = frozenset({"__call__", "__new__", "__init__"})
 _MOST_FUNCTIONS = 500  # Whose bytecode is read for one call.
 
@@ -51,9 +53,8 @@ class Routes(Findings):
     """Records what is known so far of the routes out of unread code."""
 
     def __init__(self, progress: Progress) -> None:
-        self.receivers = GrowingRelation[Site, Site](
-            progress
-        )  # What an unknown value acts on, if it is called.
+        # What an unknown value acts on, if it is called.
+        self.receivers = GrowingRelation[Site, Site](progress)
         self.tainted = GrowingSet[Site](progress)  # They had no derivative until they were taken for keepers.
 
 
@@ -153,23 +154,19 @@ def _passive(frame: Frame, sites: set[Site]) -> set[Site]:
 def _writes_into_containers(callee: Value, footprint: Footprint) -> bool:
     """Says whether a callee is seen to store into an argument, or is compiled code of unknown habits."""
     function = subject_of(callee)
-    if footprint.changed_parameters or module_name_of(function) in _WORK_IN_PLACE:
+    name = f"{module_name_of(function)}.{getattr(function, '__name__', '')}"
+    if footprint.changed_parameters or (name.startswith(_WORK_IN_PLACE) and not name.startswith(_ONLY_LOOK)):
         return True
-    if (
-        function is MISSING
-        or isinstance(function, FunctionType | MethodType | type)
-        or not callable(function)
-    ):
+    is_python = isinstance(function, FunctionType | MethodType | type)
+    if function is MISSING or is_python or not callable(function):
         return False
     if isinstance(function, BuiltinFunctionType):
         home = module_name_of(function) or module_name_of(type(function.__self__))
-        return not is_library(home) or home.startswith(
-            "scipy."
-        )  # SciPy's C routines fill what they are given.
+        # SciPy's C routines fill what they are given.
+        return not is_library(home) or home.startswith("scipy.")
     is_compiled = not isinstance(inspect.getattr_static(type(function), "__call__"), FunctionType)
-    is_known = isinstance(function, np.ufunc | MethodDescriptorType | partial) or "__wrapped__" in dir(
-        function
-    )
+    is_wrapper = isinstance(function, partial) or "__wrapped__" in dir(function)
+    is_known = is_wrapper or isinstance(function, np.ufunc | MethodDescriptorType)
     return is_compiled and not is_known  # As the functions of ctypes, f2py and Cython are.
 
 
@@ -208,6 +205,7 @@ def _may_have(site: Site, name: str) -> bool:
 
 
 def _has_data(site: Site, name: str) -> bool:
+    """Says whether an object has this attribute now, and it is neither a method nor a property."""
     found = inspect.getattr_static(site.subjects[0], name, MISSING) if site.subjects else MISSING
     return found is not MISSING and not callable(found) and not hasattr(found, "__get__")
 

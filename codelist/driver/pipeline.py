@@ -66,7 +66,14 @@ def prepare(
     read_everything = backend.inlines_every_call or mode in AS_WRITTEN
 
     def attempt(inner: InnerDerivatives, depth: int) -> Prepared:
-        settings = Settings(reader, inner, interpreter, read_everything=read_everything, probe_depth=depth)
+        settings = Settings(
+            reader,
+            inner,
+            interpreter,
+            read_everything=read_everything,
+            probe_depth=depth,
+            has_fixed_points=not backend.inlines_every_call,
+        )
         analysed = analyse(subject, settings, scalar_result=scalar_result)
         prepared = Prepared(request, analysed, mode, of_gradient, inner=list(inner.functions))
         run_code_list_passes(prepared)

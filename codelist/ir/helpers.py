@@ -149,10 +149,11 @@ scaled_arrays = _declare("scaled_arrays")
 
 # core/cache_hits.py
 as_a_miss = _declare("as_a_miss", Trait.STEERS)
+has_converged = _declare("has_converged")
 has_hardly_moved = _declare("has_hardly_moved")
 has_hardly_run = _declare("has_hardly_run")
-is_tight = _declare("is_tight")
 refuse_hit = _declare("refuse_hit", Trait.STEERS)
+unless_all_hit = _declare("unless_all_hit", Trait.STEERS)
 unless_equal = _declare("unless_equal", Trait.STEERS)
 unless_hit = _declare("unless_hit", Trait.STEERS)
 

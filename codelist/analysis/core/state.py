@@ -33,6 +33,7 @@ class Settings:
     interpret: Callable[[Frame, ir.Block], ir.Block]
     read_everything: bool = False  # The back end cannot call the user's functions.
     probe_depth: int = PROBE_DEPTH
+    has_fixed_points: bool = True  # The back end can run a loop that is marked `fixed-point`.
 
 
 @dataclass

@@ -8,8 +8,8 @@ from codelist.analysis.hidden_state.point_tests import assignments, is_magnitude
 from codelist.analysis.hidden_state.value_flows import Line, Node, Place, ValueFlows, operation
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Expr
-from codelist.ir.values import Site
+from codelist.ir.expressions import Expr, Var
+from codelist.ir.values import Site, reachable
 from codelist.ir.walk import reads, targets
 
 _SUBTRACTIONS = ("sub", "numpy.subtract")
@@ -43,6 +43,7 @@ class Memory:
         return [load for load in self.loads[place] if not any(self._dominates(each, load) for each in whole)]
 
     def _dominates(self, store: Line, load: Line) -> bool:
+        """Says whether a store comes before a load, in a block that holds the load too."""
         return self.order[store] < self.order[load] and load.within[: len(store.within)] == store.within
 
     def results_of(self, lines: Iterable[Line]) -> set[Node]:
@@ -58,6 +59,18 @@ class Memory:
         return self.program.value(operand).is_varied or operand in self._digests
 
     @cached_property
+    def arguments(self) -> list[Var]:
+        """Returns the target's parameters, except those that hold a lasting place, as `self` may."""
+        owners = {site for site, _ in self.stores}
+        parameters = self.program.functions[0].parameters
+        return [var for var in parameters if owners.isdisjoint(reachable(self.program.value(var).sites))]
+
+    @cached_property
+    def remembered(self) -> set[Node]:
+        """Returns the nodes that may hold what a lasting place held."""
+        return self.flows.moved_from(self.stores)
+
+    @cached_property
     def needed(self) -> set[Node]:
         """Returns the nodes whose values the result may depend on."""
         return self.flows.leading_to(self.flows.parts_of(self.program.functions[0].result))
@@ -70,9 +83,16 @@ class Memory:
         ]
 
     def sizes_at_point(self, old: set[Node], *, of_differences: bool) -> set[Node]:
-        """Returns the magnitudes that depend both on these old values and on the new point."""
+        """Returns the magnitudes that depend both on these old values and on the new point.
+
+        With `of_differences`, a subtraction must lie on the way, as it does for a residual.
+        """
         flows, kept = self.flows, self.flows.reached_from(old)
-        computed = [each for each in assignments(flows) if each[0] in flows.computing and each[1] in kept]
+        computed = [
+            (line, var, expr)
+            for line, var, expr in assignments(flows)
+            if line in flows.computing and var in kept
+        ]
         met = flows.reached_from(
             var
             for line, var, _ in computed
@@ -85,6 +105,7 @@ class Memory:
 
     @cached_property
     def _digests(self) -> set[Node]:
+        """Returns the nodes that tell one point from another, although they have no derivative."""
         made = (var for line, var, expr in assignments(self.flows) if self._makes_digest(line, var, expr))
         return self.flows.reached_from(made)
 

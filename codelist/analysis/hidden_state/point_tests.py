@@ -21,11 +21,10 @@ _EQUALITIES = {
     **dict.fromkeys("ne is_not not_in numpy.not_equal".split(), False),
 }
 _CLOSENESS = ("math.isclose", "cmath.isclose", "numpy.isclose", "numpy.allclose")
-_BELOW, _ABOVE = (
-    ("lt", "le", "numpy.less", "numpy.less_equal"),
-    ("gt", "ge", "numpy.greater", "numpy.greater_equal"),
-)
+_BELOW = ("lt", "le", "numpy.less", "numpy.less_equal")
+_ABOVE = ("gt", "ge", "numpy.greater", "numpy.greater_equal")
 _ANY_NONZERO = ("any", "numpy.any", "builtins.any", "numpy.count_nonzero")
+_ALL_TRUE = ("all", "numpy.all", "builtins.all")
 _TRUTH_TESTS = ("not", "builtins.bool", "nonzero", "numpy.nonzero", "numpy.flatnonzero", "numpy.argwhere")
 _MAGNITUDES = frozenset(
     """
@@ -35,9 +34,11 @@ _MAGNITUDES = frozenset(
 )
 _PRODUCTS = ("mul", "matmul", "dot", "numpy.dot", "numpy.vdot", "numpy.inner")
 _NEGATIONS = ("not", "invert", "numpy.logical_not", "numpy.invert")
+# Each of these is true at a hit if its operand is, and false if that is false.
 _KEEPING_SENSE = (
     *_ANY_NONZERO,
-    *"all numpy.all builtins.all builtins.bool builtins.len is_not bitand bitor getitem".split(),
+    *_ALL_TRUE,
+    *"builtins.bool builtins.len is_not bitand bitor getitem".split(),
 )
 
 
@@ -51,15 +52,14 @@ class PointTest:
     sides: tuple[Expr, Expr]
     tolerance: Expr = NONE
     is_implied: bool = False  # The line is no test itself, so a hit can only be refused.
+    # `follow_outcome` fills in the rest.
     steering: set[Node] = field(default_factory=set)  # What the outcome decides: flags, masks and positions.
-    senses: dict[Node, bool] = field(
-        default_factory=dict
-    )  # Whether each of those is true at a hit, if known.
+    senses: dict[Node, bool] = field(default_factory=dict)  # Whether each is true at a hit, if known.
+    governed: set[Line] = field(default_factory=set)
 
     def governs(self, line: Line) -> bool:
         """Says whether the outcome decides if a line runs, or which elements it takes."""
-        steered = (head for arm in line.within for head in _heads(arm.owner))
-        return not self.steering.isdisjoint([*steered, *reads(line.stmt)])
+        return not self.steering.isdisjoint([*line.heads, *reads(line.stmt)])
 
     def arm_of(self, line: Line) -> bool | None:
         """Returns True if a line runs only at a hit, False if only at a miss, and otherwise None."""
@@ -69,6 +69,7 @@ class PointTest:
         return None
 
     def may_run_only_at_a_hit(self, line: Line) -> bool:
+        """Says whether a line lies in the arm of a hit, or in one whose sense is not known."""
         branches = [arm.owner.test for arm in line.within if isinstance(arm.owner, ir.If)]
         known = self.arm_of(line)
         return not self.steering.isdisjoint(branches) if known is None else known
@@ -81,10 +82,6 @@ class PointTest:
         ]
 
 
-def _heads(stmt: ir.Stmt) -> list[Var]:
-    return reads(stmt) if isinstance(stmt, ir.If | ir.For | ir.While) else []
-
-
 def operands(expr: Expr) -> list[Expr]:
     """Returns the operands that are given by position, with a method's receiver first."""
     if isinstance(expr, Call):
@@ -95,16 +92,16 @@ def operands(expr: Expr) -> list[Expr]:
 def is_magnitude(program: ir.Program, expr: Expr) -> bool:
     """Says whether an operation drops the sign of its operand, as `abs`, a norm or a square does."""
     name, given = operation(program, expr), operands(expr)
-    is_square = (name == "pow" and given[1] in (Const(2), Const(2.0))) or (
-        name in _PRODUCTS and len(set(given)) == 1
-    )
-    return is_square or name in _MAGNITUDES
+    is_square = name == "pow" and given[1] in (Const(2), Const(2.0))
+    is_times_itself = name in _PRODUCTS and len(set(given)) == 1
+    return is_square or is_times_itself or name in _MAGNITUDES
 
 
 def _unguarded(flows: ValueFlows) -> Iterator[tuple[Line, Var, Expr]]:
-    """Yields the assignments, except the tests that have a guard, in a derivative that is read again."""
+    """Yields the assignments, except tests that have a guard already, as those in a derivative do."""
     calls = [expr for _, _, expr in assignments(flows) if isinstance(expr, Call)]
-    guarded = {call.args[0] for call in calls if call.function in helpers.STEERING}
+    guards = {*helpers.STEERING, helpers.has_converged}
+    guarded = {call.args[0] for call in calls if call.function in guards}
     return (each for each in assignments(flows) if each[1] not in guarded)
 
 
@@ -159,18 +156,34 @@ def two_way_tests(flows: ValueFlows, is_kept: Callable[[Expr], bool]) -> Iterato
 
 
 def _in_order(comparison: Expr) -> tuple[Expr, Expr]:
+    """Returns the sides of `<` or `>`, with the one that is asked to be smaller first."""
     first, second = operands(comparison)
     return (first, second) if isinstance(comparison, Op) and comparison.name == "lt" else (second, first)
 
 
 def assignments(flows: ValueFlows) -> Iterator[tuple[Line, Var, Expr]]:
+    """Yields each line that assigns a variable, with that variable and its expression."""
     for line in flows.lines:
         if isinstance(stmt := line.plain, ir.Assign) and stmt.target:
             yield line, stmt.target, stmt.value
 
 
+def needs_every_element(flows: ValueFlows, test: PointTest) -> bool:
+    """Says whether only a hit in all elements counts, as in `np.all(x == last)` and `(x != last).any()`."""
+    reductions = _ALL_TRUE if test.says_same else _ANY_NONZERO
+    values = [
+        getattr(line.plain, "value", ZERO) for line in test.governed if test.outcome in reads(line.stmt)
+    ]
+    return all(
+        isinstance(value, Call)
+        and operation(flows.program, value) in reductions
+        and (operands(value), value.keywords) == ([test.outcome], ())
+        for value in values
+    )
+
+
 def follow_outcome(flows: ValueFlows, test: PointTest) -> None:
-    """Fills in what a test's outcome steers, and in which sense."""
+    """Fills in what a test's outcome steers, in which sense, and which lines it thereby governs."""
     test.steering.add(test.outcome)
     test.senses[test.outcome] = test.says_same
     known = 0
@@ -178,6 +191,7 @@ def follow_outcome(flows: ValueFlows, test: PointTest) -> None:
         known = len(test.steering)
         for line in flows.lines:
             _steer(flows, test, line)
+    test.governed.update(filter(test.governs, flows.lines))
 
 
 def _steer(flows: ValueFlows, test: PointTest, line: Line) -> None:

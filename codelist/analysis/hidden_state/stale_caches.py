@@ -7,7 +7,8 @@ point nearby, and so computes the result again:
     T1 = np.array_equal(x, self.last)      ->      T2 = np.array_equal(x, self.last)
                                                    T1 = as_a_miss(T2, ...)
 
-That is only done where a miss is seen to give the same value. Otherwise a hit is refused.
+That is only done where `repeated_misses.py` finds that a miss gives the same value. Otherwise a hit is
+refused.
 """
 
 from collections.abc import Iterable, Iterator
@@ -21,27 +22,30 @@ from codelist.analysis.hidden_state.point_tests import (
     equality_tests,
     follow_outcome,
     implied_tests,
+    needs_every_element,
     operands,
     two_way_tests,
 )
-from codelist.analysis.hidden_state.value_flows import Line, Node, Place, operation
+from codelist.analysis.hidden_state.repeated_misses import RepeatedMisses
+from codelist.analysis.hidden_state.value_flows import Line, Place, operation
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import Call, Const, Expr, Op, Ref, variables
+from codelist.ir.expressions import Call, Const, Expr, Op, variables
 from codelist.ir.position import Problem
 from codelist.ir.walk import map_targets, placed, reads, rewrite
 
 _WAY_OUT = "use functools.lru_cache, or do without the cache"
+_DIFFERENCES = ("sub", "truediv", "numpy.subtract", "math.dist")
 
 
 def guard_caches(memory: Memory) -> None:
     """Makes each test of a cache miss, or refuses its hits. A look-up by a differentiated key is refused."""
-    program = memory.program
+    program, misses = memory.program, RepeatedMisses(memory)
     guards = dict(_guarded_look_ups(memory))
     for place in list(memory.stores):
         if _is_key(memory, place):
-            guards = dict(_Cache(memory, place).guards()) | guards
+            guards = dict(_Cache(memory, misses, place).guards()) | guards
     for place in list(memory.stores):
         guards = dict(_guarded_skips(memory, place)) | guards
     for number, function in program.functions.items():
@@ -50,6 +54,7 @@ def guard_caches(memory: Memory) -> None:
 
 
 def _guarded_look_ups(memory: Memory) -> Iterator[tuple[ir.Stmt, ir.Block]]:
+    """Refuses each look-up by the point in a lasting dict."""
     program = memory.program
     for line, target, expr in assignments(memory.flows):
         if isinstance(expr, Op) and expr.name == "getitem" and target in program.active:
@@ -81,27 +86,35 @@ def _guarded_skips(memory: Memory, place: Place) -> Iterator[tuple[ir.Stmt, ir.B
     for test in distance_tests(flows, memory.sizes_at_point(old, of_differences=True)):
         if not any(isinstance(arm.owner, ir.For | ir.While) for arm in test.line.within):
             follow_outcome(flows, test)
-            if _is_skipped(memory, test, place):
-                yield test.line.stmt, _guarded(memory, test, helpers.unless_hit)
+            if place in _skipped_places(memory, test):
+                yield test.line.stmt, _guarded(memory, test, may_miss=False)
 
 
-def _is_skipped(memory: Memory, test: PointTest, place: Place) -> bool:
-    """Says whether a hit may leave in a place what an earlier call stored, and the derivative reads that."""
+def _skipped_places(memory: Memory, test: PointTest) -> list[Place]:
+    """Returns the places where a hit may leave what an earlier call stored, for the derivative to read."""
     flows = memory.flows
+    cleared = {site for line in test.governed for site in flows.removals.get(line, ())}
+    decided = flows.moved_from(memory.results_of(test.governed))
+    places = [place for place in memory.stores if place[0] in cleared or place in decided]
+    return [place for place in places if _may_stay_old(memory, test, place)]
+
+
+def _may_stay_old(memory: Memory, test: PointTest, place: Place) -> bool:
+    """Says whether a place keeps a result that the derivative reads, and that a hit does not store anew."""
     stores = [line for line in memory.stores[place] if memory.stores_point(line)]
-    governed = list(filter(test.governs, flows.lines))
-    is_cleared = any(place[0] in flows.removals.get(line, ()) for line in governed)
-    is_decided = is_cleared or place in flows.moved_from(memory.results_of(governed))
-    remembered = flows.moved_from(memory.stores)
-    is_renewed = any(test.arm_of(line) and remembered.isdisjoint(reads(line.stmt)[:1]) for line in stores)
+    at_a_hit = filter(test.arm_of, stores)
+    is_renewed = any(memory.remembered.isdisjoint(reads(line.stmt)[:1]) for line in at_a_hit)
     is_read = not memory.program.active.isdisjoint(memory.results_of(memory.old_loads(place)))
-    return bool(stores) and is_decided and is_read and not is_renewed
+    return bool(stores) and is_read and not is_renewed
 
 
-def _guarded(memory: Memory, test: PointTest, guard: Ref) -> ir.Block:
+def _guarded(memory: Memory, test: PointTest, *, may_miss: bool) -> ir.Block:
+    """Returns the lines that run a test as written, and pass its outcome through a helper."""
     stmt, line = test.line.stmt, Const(str(test.line.stmt.where))
     if test.is_implied:
         return placed([stmt, ir.Assign(None, helpers.unless_equal(*test.sides, line))], stmt)
+    refusing = helpers.unless_all_hit if needs_every_element(memory.flows, test) else helpers.unless_hit
+    guard = helpers.as_a_miss if may_miss else refusing
     as_written = memory.program.new_variable(memory.program.value(test.outcome))
     outcome = guard(as_written, Const(test.says_same), *test.sides, test.tolerance, line)
     return placed(
@@ -112,7 +125,8 @@ def _guarded(memory: Memory, test: PointTest, guard: Ref) -> ir.Block:
 class _Cache:
     """Finds the tests on one key, and decides what becomes of their hits."""
 
-    def __init__(self, memory: Memory, key: Place) -> None:
+    def __init__(self, memory: Memory, misses: RepeatedMisses, key: Place) -> None:
+        self.misses = misses
         self.memory, self.flows, self.program = memory, memory.flows, memory.program
         self.kept = self.flows.moved_from([key])
         meetings = {
@@ -134,20 +148,17 @@ class _Cache:
         for test in tests:
             follow_outcome(self.flows, test)
         tests = [test for test in tests if not self._ends_an_iteration(test)]
-        places = list(self.memory.stores)
-        deciding = [test for test in tests if any(_is_skipped(self.memory, test, each) for each in places)]
+        deciding = [test for test in tests if _skipped_places(self.memory, test)]
         searches = [line for line, _, expr in assignments(self.flows) if self._searches(expr)]
         others = [test for test in tests if test not in deciding and self._steers_the_result(test)]
         # After a miss, a second search would still find the old entry.
-        may_miss = not searches and not others and all(map(self._gives_the_same, deciding))
+        may_miss = bool(deciding) and not searches and not others and self.misses.give_the_same(deciding)
         for test in deciding:
-            yield (
-                test.line.stmt,
-                _guarded(self.memory, test, helpers.as_a_miss if may_miss else helpers.unless_hit),
-            )
-        for line in searches if not tests else ():
-            found = ir.Assign(None, helpers.refuse_hit(Const(str(line.stmt.where))))
-            yield line.stmt, placed([line.stmt, found], line.stmt)
+            yield test.line.stmt, _guarded(self.memory, test, may_miss=may_miss)
+        if not tests:  # `index` raises at a miss, so the line after it is reached only at a hit.
+            for line in searches:
+                found = ir.Assign(None, helpers.refuse_hit(Const(str(line.stmt.where))))
+                yield line.stmt, placed([line.stmt, found], line.stmt)
 
     def _is_kept(self, operand: Expr) -> bool:
         return not self.kept.isdisjoint(self.flows.parts_of(operand))
@@ -158,60 +169,26 @@ class _Cache:
         return True in of_point and False in of_point
 
     def _takes_difference(self, line: Line, expr: Expr) -> bool:
+        """Says whether a line may measure how far the point is from the key, as unread code may."""
         is_unread = isinstance(line.stmt, ir.Unsupported) and isinstance(expr, Call)
-        name = operation(self.program, expr)
-        return (is_unread or name in ("sub", "truediv", "numpy.subtract", "math.dist")) and self._meet(
-            operands(expr)
-        )
+        is_difference = operation(self.program, expr) in _DIFFERENCES
+        return (is_unread or is_difference) and self._meet(operands(expr))
 
     def _compares_key(self, test: PointTest) -> bool:
+        """Says whether a test compares the key with the point, or their difference with zero."""
         first, second = test.sides
-        is_zero = (constant := self.program.value(second).constant) is not None and constant.value == 0
+        constant = self.program.value(second).constant
+        is_zero = constant is not None and constant.value == 0
         return first in self.differences if is_zero else self._meet(test.sides)
 
     def _searches(self, expr: Expr) -> bool:
-        return (
-            operation(self.program, expr) == "index" and isinstance(expr, Call) and self._meet(operands(expr))
-        )
+        """Says whether an expression looks for the point among the keys, as `points.index(x)` does."""
+        is_index = isinstance(expr, Call) and operation(self.program, expr) == "index"
+        return is_index and self._meet(operands(expr))
 
     def _ends_an_iteration(self, test: PointTest) -> bool:
         """Says whether a test is one of convergence, which compares each pass of a loop with the last."""
         return any(self.memory.iterates(loop, side) for loop in test.loops_ended() for side in test.sides)
 
     def _steers_the_result(self, test: PointTest) -> bool:
-        governed = (line for line in self.flows.lines if test.governs(line))
-        return not self.memory.needed.isdisjoint(self.memory.results_of(governed))
-
-    def _gives_the_same(self, test: PointTest) -> bool:
-        """Says whether a hit only hands on what was kept, and a miss computes from the point alone."""
-        if test.is_implied:
-            return False
-        memory = self.memory
-        changing = [place for place, lines in memory.stores.items() if self._change_with_point(test, lines)]
-        old: set[Node] = set()
-        for place in changing:
-            loads = memory.old_loads(place)
-            old |= memory.results_of(line for line in loads if not self._follows_a_store(test, place, line))
-        old = self.flows.reached_from(old, avoiding=memory.stores.keys())
-        for line in filter(test.governs, self.flows.lines):
-            results = memory.results_of([line]) - test.steering
-            if memory.needed.isdisjoint(results):
-                continue
-            is_number = (
-                isinstance(value := getattr(line.plain, "value", None), Const) and value.value is not None
-            )
-            if test.may_run_only_at_a_hit(line) and (line in self.flows.computing or is_number):
-                return False
-            if line in self.flows.computing and not old.isdisjoint(results):
-                return False
-        return True
-
-    def _change_with_point(self, test: PointTest, stores: list[Line]) -> bool:
-        return any(self.memory.stores_point(line) or test.governs(line) for line in stores)
-
-    def _follows_a_store(self, test: PointTest, place: Place, load: Line) -> bool:
-        """Says whether a miss has stored into a place before this load, which then reads nothing old."""
-        earlier = (
-            line for line in self.memory.stores[place] if self.memory.order[line] < self.memory.order[load]
-        )
-        return any(test.governs(line) and line not in self.flows.computing for line in earlier)
+        return not self.memory.needed.isdisjoint(self.memory.results_of(test.governed))

@@ -7,6 +7,7 @@ test is neither: it only steers, so no flow leads through one, nor through an in
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Set
 from dataclasses import dataclass
+from functools import cached_property
 
 from codelist.analysis.core.frame import subject_of
 from codelist.ir import statements as ir
@@ -47,7 +48,14 @@ class Line:
 
     @property
     def plain(self) -> ir.Stmt:
+        """Returns the statement without what it means for derivatives."""
         return self.stmt.primal if isinstance(self.stmt, ir.Wrapper) else self.stmt
+
+    @cached_property
+    def heads(self) -> list[Var]:
+        """Returns the variables that decide whether, or how often, the line runs."""
+        owners = (arm.owner for arm in self.within if isinstance(arm.owner, ir.If | ir.For | ir.While))
+        return [var for owner in owners for var in reads(owner)]
 
 
 def operation(program: ir.Program, expr: Expr) -> str:
@@ -63,6 +71,7 @@ def operation(program: ir.Program, expr: Expr) -> str:
 def _in_running_order(
     program: ir.Program, block: ir.Block, seen: set[int], within: tuple[Arm, ...]
 ) -> Iterator[Line]:
+    """Yields the lines of a block, with those of each callee before its first call."""
     for stmt in block:
         if isinstance(stmt, ir.Choice):
             yield from _in_running_order(program, stmt.body, seen, within)
@@ -86,8 +95,10 @@ class ValueFlows:
         self.stored: dict[Line, Expr] = {}  # The value of each store.
         self.removals: dict[Line, frozenset[Site]] = {}  # What each line deletes from.
         self.computing: set[Line] = set()
+        self.testing: set[Line] = set()  # They give a truth value, a size or a shape.
         self._moves: dict[Node, set[Node]] = defaultdict(set)
         self._computations: dict[Node, set[Node]] = defaultdict(set)
+        self._move_sources: dict[Node, set[Node]] = defaultdict(set)
         self._sources: dict[Node, set[Node]] = defaultdict(set)
         for line in self.lines:
             self._follow(line)
@@ -97,6 +108,7 @@ class ValueFlows:
         return _closure(starts, [self._moves])
 
     def reached_from(self, starts: Iterable[Node], avoiding: Set[Node] = frozenset()) -> set[Node]:
+        """Returns the nodes that these values reach by any flow that avoids some others."""
         return _closure(starts, [self._moves, self._computations], avoiding)
 
     def computed_from(self, starts: Iterable[Node]) -> set[Node]:
@@ -111,7 +123,26 @@ class ValueFlows:
         return node in self.reached_from(computed, avoiding)
 
     def leading_to(self, ends: Iterable[Node]) -> set[Node]:
+        """Returns the nodes from which some flow leads to these."""
         return _closure(ends, [self._sources])
+
+    def influences_on(self, ends: Iterable[Node], avoiding: Set[Node]) -> set[Node]:
+        """Returns the nodes that lead to these by flows, or as a test or an index, avoiding some others."""
+        return _closure(ends, [self._sources, self._controls], avoiding)
+
+    @cached_property
+    def _controls(self) -> dict[Node, set[Node]]:
+        """Maps each node to all that its lines read, and to the heads of the blocks around them."""
+        controls: dict[Node, set[Node]] = defaultdict(set)
+        for line in self.lines:
+            given = [] if isinstance(line.stmt, ir.Invoke) else [*reads(line.stmt), *self.loads.get(line, ())]
+            for end in [*targets(line.stmt), *self.stores.get(line, ())]:
+                controls[end].update(given, line.heads)
+        return controls
+
+    def moved_into(self, ends: Iterable[Node]) -> set[Node]:
+        """Returns the nodes whose very values these may hold."""
+        return _closure(ends, [self._move_sources])
 
     def parts_of(self, operand: Expr) -> set[Node]:
         """Returns the nodes that an operation reads when it takes this operand whole."""
@@ -120,6 +151,7 @@ class ValueFlows:
         return {*variables(operand), *((site, key) for site in sequences for key in (None, *site.fields))}
 
     def _follow(self, line: Line) -> None:
+        """Adds the flows, loads and stores of one line."""
         stmt = line.plain
         match stmt:
             case ir.Delete(Attr(base) | Op(_, (base, _))) | ir.Assign(_, Call(Attr(base, "clear" | "pop"))):
@@ -141,6 +173,7 @@ class ValueFlows:
             case ir.Assign(Var() as target, Op("tuple" | "list" | "dict") as display):
                 self._display(target, display)
             case ir.Assign(Var() as target, value) if self._only_steers(target, value):
+                self.testing.add(line)
                 self.loads[line] = self._items(reads(stmt))
             case ir.Assign(Var() as target, Attr() | Ref() | Op("getitem") as place):
                 self.loads[line] = [each for own in self._places(place) for each in _with_other_keys(own)]
@@ -165,6 +198,7 @@ class ValueFlows:
         return self.program.value(base).may_be(kinds.LIST)
 
     def _only_steers(self, target: Var, value: Expr) -> bool:
+        """Says whether an expression is a test, or gives a size or a shape."""
         result = self.program.value(target)
         is_truth = result.only(kinds.BOOL | kinds.ARRAY) and not result.dtype & ~kinds.BOOL
         is_test = is_truth or (isinstance(value, Op) and value.name in COMPARISON)
@@ -213,6 +247,8 @@ class ValueFlows:
             for end in ends:
                 edges[source].add(end)
                 self._sources[end].add(source)
+                if edges is self._moves:
+                    self._move_sources[end].add(source)
 
 
 def _with_other_keys(place: Place) -> list[Place]:

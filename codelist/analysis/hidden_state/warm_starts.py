@@ -7,6 +7,7 @@
 
 Called twice at one point, such a loop takes no step, and its result has no derivative. `nested/warm_loops.py`
 mends that. An old value that the equation itself uses, as a step in time does, is a state and no warm start.
+So is one that the call advances before the loop, which then only corrects it, as a projection does.
 """
 
 from collections.abc import Iterator
@@ -20,10 +21,12 @@ from codelist.analysis.hidden_state.point_tests import (
     follow_outcome,
     operands,
 )
-from codelist.analysis.hidden_state.value_flows import Node, operation
-from codelist.analysis.nested.warm_loops import WarmLoop
+from codelist.analysis.hidden_state.value_flows import Node, Place, operation
+from codelist.analysis.nested.warm_loops import Convergence, WarmLoop
 from codelist.ir import statements as ir
 from codelist.ir.expressions import NONE, ZERO, Attr, Expr, Op, Ref, Var, variables
+from codelist.ir.position import NOWHERE
+from codelist.ir.walk import reads, targets, walk
 from codelist.templates.helpers.core.cache_hits import is_tight
 
 
@@ -48,9 +51,18 @@ def find_warm_loops(memory: Memory) -> Iterator[WarmLoop]:
             if is_plain and state and _starts_warm(memory, loop, test, state):
                 tightness = _tightness(memory, test.tolerance)
                 if tightness is not False:
-                    yield WarmLoop(
-                        loop.where, _solution(memory, state), None if tightness else test.line.stmt.where
-                    )
+                    convergence = _convergence(memory, loop, test, is_doubtful=tightness is None)
+                    yield WarmLoop(loop.where, _solution(memory, state), convergence)
+
+
+def _convergence(memory: Memory, loop: ir.Stmt, test: PointTest, *, is_doubtful: bool) -> Convergence:
+    """Describes the first line of the loop's own function that holds the outcome of its test."""
+    own = set(walk((loop,)))
+    for line in memory.flows.lines[memory.order[test.line] :]:
+        for var in targets(line.stmt) if line.stmt in own else ():
+            if var in test.senses:
+                return Convergence(line.stmt.where, test.senses[var], is_doubtful and line is test.line)
+    return Convergence(NOWHERE, says_converged=True, is_doubtful=False)
 
 
 def _solution(memory: Memory, state: set[Node]) -> frozenset[str]:
@@ -65,13 +77,39 @@ def _starts_warm(memory: Memory, loop: ir.Stmt, test: PointTest, state: set[Node
     """Says whether the state goes into a lasting place, whose old value is tested only as that state."""
     flows = memory.flows
     tested = {node for side in test.sides for node in flows.parts_of(side)}
-    for place in flows.moved_from(state).intersection(memory.stores):
-        loads = memory.old_loads(place)  # type: ignore[arg-type]
+    for place in filter(flows.reached_from(state).__contains__, memory.stores):
+        loads = memory.old_loads(place)
         before = memory.results_of(
             each for each in loads if all(arm.owner is not loop for arm in each.within)
         )
         is_start = not state.isdisjoint(flows.reached_from(memory.results_of(loads)))
-        if is_start and tested.isdisjoint(flows.reached_from(before, avoiding=state)):
+        starting = flows.reached_from(before, avoiding=state)
+        if is_start and tested.isdisjoint(starting) and not _is_advanced(memory, loop, state, place, before):
+            return True
+    return False
+
+
+def _is_advanced(memory: Memory, loop: ir.Stmt, state: set[Node], place: Place, old: set[Node]) -> bool:
+    """Says whether a loop starts from the old value plus a step that the point decides.
+
+    A step that uses the last point too is taken for a guess at the new solution, and does not count.
+    """
+    flows = memory.flows
+    point = [var for var in memory.arguments if memory.depends_on_point(var)]
+    last_point = flows.moved_from(point).intersection(memory.stores) - {place}
+    steps = flows.reached_from(point, avoiding={place}) - flows.reached_from(last_point, avoiding={place})
+    from_old = flows.reached_from(old, avoiding={place})
+    # If the solution is kept as it is, that tells it from the residual, which also starts as a difference.
+    solution = {place} if place in flows.moved_from(state) else state
+    for line in flows.lines:
+        if any(arm.owner is loop for arm in line.within):
+            break
+        stmt = line.plain
+        name = stmt.operator if isinstance(stmt, ir.Update) else ""
+        if isinstance(stmt, ir.Assign):
+            name = operation(memory.program, stmt.value)
+        is_a_step = not from_old.isdisjoint(reads(stmt)) and not steps.isdisjoint(reads(stmt))
+        if name in ("add", "sub") and is_a_step and not solution.isdisjoint(flows.moved_from(targets(stmt))):
             return True
     return False
 

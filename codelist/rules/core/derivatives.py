@@ -13,7 +13,7 @@ _CHECKS = """
 """
 _TESTS = """
     has_nan is_array is_sequence is_dict has_shadow is_view
-    has_hardly_moved has_hardly_run is_tight
+    has_converged has_hardly_moved has_hardly_run
     is_built_in_method is_basic is_sparse
 """
 
@@ -30,7 +30,7 @@ def _guard(name: str, in_tangent: str, in_adjoint: str) -> list[Rule]:
 
 RULES: list[Rule] = [
     *constant(_helpers(_CHECKS)),
-    *constant(_helpers("as_a_miss unless_equal unless_hit refuse_hit")),
+    *constant(_helpers("as_a_miss unless_all_hit unless_equal unless_hit refuse_hit")),
     *constant(_helpers(_TESTS), "scalar", "bool"),
     *constant(_helpers("dtype_of attribute_names record_like as_it_was")),
     *constant(_helpers("count_of field_position"), "scalar", "int"),

@@ -11,14 +11,22 @@ import numpy as np
 from codelist.templates.helpers.core.refusal import refuse
 from codelist.templates.helpers.core.shadows import is_array, is_number, is_sequence
 
+WIDEST_ROUNDING = 1e-4
+KEPT_VALUE = (
+    "a differentiated value equals one that was kept, so a remembered result may be used; use "
+    "functools.lru_cache, or do without the cache; if this is a state and no cache, test a distance that is "
+    "computed on a line marked '# codelist: constant'"
+)
+
 
 def is_tight(tolerance: Any) -> bool:
     """Says whether a tolerance is one for rounding. A wider one is part of the model, as a dead band is."""
     parts = tolerance if isinstance(tolerance, tuple) else (tolerance,)
-    return all(part is None or bool(np.all(np.less_equal(part, 1e-4))) for part in parts)
+    return all(part is None or bool(np.all(np.less_equal(part, WIDEST_ROUNDING))) for part in parts)
 
 
 def hits_among(outcome: Any, says_same: bool, tolerance: Any) -> Any:
+    """Returns which elements of an outcome are hits."""
     return np.equal(outcome, says_same) & is_tight(tolerance)
 
 
@@ -33,11 +41,9 @@ def as_a_miss(outcome: Any, says_same: bool, first: Any, second: Any, tolerance:
             is_exact = is_exact | ~hits
         if not np.all(is_exact):  # The remembered value is another point's, so a miss would change it.
             refuse_hit(line)
-    return (
-        np.full_like(outcome, not says_same)
-        if isinstance(outcome, np.ndarray)
-        else type(outcome)(not says_same)
-    )
+    if isinstance(outcome, np.ndarray):
+        return np.full_like(outcome, not says_same)
+    return type(outcome)(not says_same)
 
 
 def unless_hit(outcome: Any, says_same: bool, first: Any, second: Any, tolerance: Any, line: str) -> Any:
@@ -47,28 +53,40 @@ def unless_hit(outcome: Any, says_same: bool, first: Any, second: Any, tolerance
     return outcome
 
 
+def unless_all_hit(outcome: Any, says_same: bool, first: Any, second: Any, tolerance: Any, line: str) -> Any:
+    """Returns the outcome, or refuses if each of its elements is a hit."""
+    if np.all(hits_among(outcome, says_same, tolerance)):
+        refuse_hit(line)
+    return outcome
+
+
 def unless_equal(first: Any, second: Any, line: str) -> None:
+    """Refuses if any elements are equal."""
     if np.any(np.equal(first, second)):
         refuse_hit(line)
 
 
 def refuse_hit(line: str) -> NoReturn:
-    refuse(
-        line,
-        "a differentiated value equals one that was kept, so a remembered result may be used; use "
-        "functools.lru_cache, or do without the cache",
-    )
+    refuse(line, KEPT_VALUE)
 
 
-def has_hardly_moved(before: Any, after: Any, is_converged: bool) -> bool:
-    """Says whether an iteration ended so near its start that its derivative may not have converged."""
+def has_converged(outcome: Any, says_converged: bool, sizes: tuple[Any, ...]) -> bool:
+    """Says whether a loop's test is met. `sizes` has its two sides if they may be too large for rounding."""
+    return bool(np.all(hits_among(outcome, says_converged, sizes)))
+
+
+def has_hardly_moved(before: Any, after: Any, tests_met: tuple[bool, ...]) -> bool:
+    """Says whether an iteration converged so near its start that its derivative may not have converged."""
+    if not any(tests_met):
+        return False
     if is_sequence(before) and is_sequence(after) and len(before) == len(after):
-        return is_converged and all(has_hardly_moved(old, new, True) for old, new in zip(before, after))
+        return all(has_hardly_moved(old, new, tests_met) for old, new in zip(before, after))
     if not all(is_number(each) or is_array(each) for each in (before, after)):
-        return is_converged
+        return True
     size = np.max(np.abs(after), initial=0.0)
-    return is_converged and bool(np.max(np.abs(after - before), initial=0.0) <= 1e-4 * size)
+    return bool(np.max(np.abs(after - before), initial=0.0) <= WIDEST_ROUNDING * size)
 
 
-def has_hardly_run(passes: int, is_converged: bool) -> bool:
-    return is_converged and passes <= 1
+def has_hardly_run(passes: int, tests_met: tuple[bool, ...]) -> bool:
+    """Says whether an iteration converged in its first pass."""
+    return any(tests_met) and passes <= 1

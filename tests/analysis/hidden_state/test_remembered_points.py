@@ -287,16 +287,16 @@ class Model:
 
     def by_warm_skip(self, x):
         if np.abs(self.root + self.root**3 - x).max() > 1e-10:
-            self.root = optimize.fsolve(lambda u: u + u**3 - x, self.root, xtol=1e-14)
+            self.root = optimize.fsolve(lambda u: u + u**3 - x, self.root, xtol=1e-12)
         return self.root @ self.root
 
     def by_warm_fsolve(self, x):
-        self.root = optimize.fsolve(lambda u: u + u**3 - x, self.root, xtol=1e-14)
+        self.root = optimize.fsolve(lambda u: u + u**3 - x, self.root, xtol=1e-12)
         return self.root @ self.root
 
     def by_cached_fsolve(self, x):
         if not np.array_equal(x, self.point):
-            self.root = optimize.fsolve(lambda u: u + u**3 - x, self.root, xtol=1e-14)
+            self.root = optimize.fsolve(lambda u: u + u**3 - x, self.root, xtol=1e-12)
             self.point = x.copy()
         return self.root @ self.root
 

@@ -11,7 +11,7 @@ from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Const, Expr, Ref, Var, op
-from codelist.ir.values import Site, reachable
+from codelist.ir.values import Site, reachable, sites_in_order
 from codelist.ir.walk import all_statements, all_subexpressions
 
 
@@ -100,7 +100,7 @@ def _separation_from_keepers(program: ir.Program) -> list[Expr]:
     parameters = {var.name: var for var in function.parameters}
     keepers = [var for var in function.parameters if _may_hold_objects(program.value(var))]
     checks: dict[Expr, None] = {}
-    for site in sorted(_written_sites(program) if keepers else (), key=lambda site: site.serial):
+    for site in sites_in_order(_written_sites(program) if keepers else ()):
         if site.varied and site.path and site.path[0][0] == "argument" and site.path[0][1] in parameters:
             root = parameters[site.path[0][1]]
             if others := [var for var in keepers if var != root]:

@@ -125,7 +125,7 @@ class Value:
         return Value(_inexact(self.kinds), False, self.sites, self.rank, _inexact(self.dtype))
 
     def sorted_sites(self) -> list[Site]:
-        return sorted(self.sites, key=lambda site: site.serial)
+        return sites_in_order(self.sites)
 
     def join(self, other: Value) -> Value:
         """Returns a value that covers both.
@@ -194,6 +194,11 @@ def _joined(values: Sequence[Value]) -> Value:
             constant = None
     rank = ranks.pop() if len(ranks) == 1 else None
     return Value(kinds, varied, frozenset(sites), rank, dtype, constant, origins)
+
+
+def sites_in_order(sites: Iterable[Site]) -> list[Site]:
+    """Returns the sites in the order in which they were made, so that no output depends on their hashes."""
+    return sorted(sites, key=lambda site: site.serial)
 
 
 def reachable(sites: Iterable[Site]) -> set[Site]:

@@ -3,7 +3,7 @@
 from codelist.analysis.core.frame import Frame
 from codelist.analysis.unread.carrying import UnreadCode
 from codelist.ir import values as kinds
-from codelist.ir.values import Site, Value
+from codelist.ir.values import Site, Value, sites_in_order
 from codelist.templates.helpers.core.shadows import instance_dict
 
 _MAX_DEPTH = 3
@@ -24,9 +24,7 @@ def likely_callees(frame: Frame, callee: Value) -> list[Site]:
         if depth and (site.code or callable(subject)):
             found.append(site)
             return
-        for origin in sorted(
-            frame.analysis.findings(UnreadCode).origins.of(site), key=lambda each: each.serial
-        ):
+        for origin in sites_in_order(frame.analysis.findings(UnreadCode).origins.of(site)):
             if not origin.code:
                 search(origin, depth)
         for held in _contents(frame, site, subject):

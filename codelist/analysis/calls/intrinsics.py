@@ -12,7 +12,7 @@ from types import CellType, FunctionType
 from codelist.analysis.core.frame import Frame, Intrinsic, Residual, of_kinds, subject_of
 from codelist.analysis.core.heap import holding
 from codelist.analysis.core.losses import lost, unsupported
-from codelist.analysis.core.moves import blank_for, change, mirror
+from codelist.analysis.core.moves import blank_for, change, mirror, shadow_with
 from codelist.analysis.nested.derivative_calls import specialised
 from codelist.analysis.nested.shadow_calls import SHADOW_INTRINSICS
 from codelist.analysis.primitives.rule_calls import has_stars
@@ -71,10 +71,6 @@ def _handles(*functions: object) -> Callable[[Intrinsic], Intrinsic]:
         return handler
 
     return register
-
-
-def _fields(**shadows: Expr) -> Expr:
-    return Call(helpers.Fields, (), tuple(shadows.items()))
 
 
 def without_derivative(frame: Frame, key: object, value: Value) -> Value:
@@ -185,7 +181,7 @@ def _make_function(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
     for field, part in parts.items():
         frame.heap.store(site, field, frame.value(part))
     varied = {field: Shadow(part) for field, part in parts.items() if frame.value(part).is_varied}
-    return mirror(frame, stmt, holding(site), _fields(**varied))
+    return mirror(frame, stmt, holding(site), shadow_with(varied))
 
 
 @_handles(syntax.cell_of)
@@ -216,7 +212,9 @@ def _record(frame: Frame, stmt: ir.Assign, cls: type, parts: dict[str, Expr], ke
     site = frame.site(key or stmt, kinds.OBJECT, cls)
     for name, part in parts.items():
         frame.heap.store(site, name, frame.value(part))
-    return mirror(frame, stmt, holding(site), _fields(**{name: Shadow(part) for name, part in parts.items()}))
+    return mirror(
+        frame, stmt, holding(site), shadow_with({name: Shadow(part) for name, part in parts.items()})
+    )
 
 
 @_handles(syntax.new_partial)

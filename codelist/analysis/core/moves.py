@@ -3,12 +3,14 @@
 T1 = pair[0]      ->      T1 = pair[0]      # and on the shadows: dT1 = dpair[0]
 """
 
+from collections.abc import Mapping
+
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.core.losses import taint
 from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
-from codelist.ir.expressions import BLANK, NONE, Expr
+from codelist.ir.expressions import BLANK, NONE, Call, Expr
 from codelist.ir.values import Value
 
 
@@ -18,6 +20,11 @@ def mirror(frame: Frame, stmt: ir.Assign, value: Value, shadow: Expr) -> Residua
     if not value.is_varied:
         return [stmt]
     return [ir.Mirror(stmt, ir.Assign(stmt.target, shadow), where=stmt.where)]
+
+
+def shadow_with(parts: Mapping[str, Expr]) -> Expr:
+    """Returns the expression for an object's shadow, which has these shadows as its attributes."""
+    return Call(helpers.Fields, (), tuple(parts.items()))
 
 
 def blank_for(frame: Frame, parts: Value) -> Expr:

@@ -12,7 +12,7 @@ from types import MethodType
 
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.core.heap import Heap
-from codelist.analysis.core.moves import mirror
+from codelist.analysis.core.moves import mirror, shadow_with
 from codelist.analysis.nested.derivative_calls import as_value, inner_derivative, options_of_mark
 from codelist.ir import helpers
 from codelist.ir import statements as ir
@@ -204,7 +204,7 @@ def seeded_by(frame: Frame, stmt: ir.Assign, call: Call) -> Residual:
             return helpers.overlaid(Call(BLANK, (owner,)), given) if node.passive_keys else given
         parts = {key: shadow(inner, node.part(owner, key)) for key, inner in node.parts}
         if node.length is None:
-            return Call(helpers.Fields, (), tuple((str(key), part) for key, part in parts.items()))
+            return shadow_with({str(key): part for key, part in parts.items()})
         return op("tuple", *(parts.get(k) or Call(BLANK, (node.part(owner, k),)) for k in range(node.length)))
 
     value = seeded(holder.value, frame.value(problem))

@@ -8,14 +8,13 @@ from typing import Any
 
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.core.heap import holding
-from codelist.analysis.core.moves import mirror
+from codelist.analysis.core.moves import mirror, shadow_with
 from codelist.analysis.nested.derivative_calls import Places, derivative_call
 from codelist.analysis.primitives.rule_calls import bind_arguments, has_stars
 from codelist.analysis.python.arguments import expand_stars
 from codelist.analysis.unread.carrying import carry
 from codelist.errors import CodelistError
 from codelist.frontend.source.signatures import resolve_wrt, signature_of
-from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import FALSE, Attr, Call, Const, Expr, Op, Shadow, Var, fresh
@@ -57,7 +56,7 @@ def make_derivative(frame: Frame, stmt: ir.Assign, call: Call, name: str) -> Res
     frame.heap.store(site, "function", frame.value(given["f"]))
 
     def record(function: Expr) -> Expr:
-        return Call(helpers.Fields, (), (("function", function),))
+        return shadow_with({"function": function})
 
     if _is_only_called(frame, stmt.target):  # Then the output does not need codelist.
         stmt = replace(stmt, value=record(given["f"]), pure=True)

@@ -70,8 +70,12 @@ class Exits:
 def fixed_point(frame: Frame, loop: Loop) -> Residual:
     first_run = frame.spell_out(loop, "values", lambda: [replace(loop, mark=ir.LoopMark())])
     changed = _changed_sites(frame, first_run)
-    mutated = [var for var in _in_order(exposed_in((loop,))) if changed & reachable(frame.value(var).sites)]
-    varied = [var for var in _in_order({*assigned_in((loop,)), *mutated}) if frame.value(var).is_varied]
+    mutated = [
+        var for var in variables_in_order(exposed_in((loop,))) if changed & reachable(frame.value(var).sites)
+    ]
+    varied = [
+        var for var in variables_in_order({*assigned_in((loop,)), *mutated}) if frame.value(var).is_varied
+    ]
     if not varied:
         return list(first_run)
     spelling = _Spelling(frame, loop, mutated, varied)
@@ -110,7 +114,7 @@ def _refused(frame: Frame, loop: Loop, reason: str) -> Residual:
     return [ir.Refuse(problem, where=loop.where)]
 
 
-def _in_order(variables: set[Var]) -> list[Var]:
+def variables_in_order(variables: set[Var]) -> list[Var]:
     return sorted(variables, key=lambda var: (var.version, var.name))
 
 
@@ -137,7 +141,7 @@ class _Spelling:
         self.frame, self.loop, self.mutated, self.varied = frame, loop, mutated, varied
         self.line, self.exits = Const(str(loop.where)), Exits(loop)
         self.step = self.exits.left_out((*getattr(loop, "prelude", ()), *loop.body))
-        given, moving = _in_order(exposed_in(self.step)), {*assigned_in((loop,)), *mutated}
+        given, moving = variables_in_order(exposed_in(self.step)), {*assigned_in((loop,)), *mutated}
         self.state = [var for var in given if var in varied]
         self.counters = [var for var in given if var in moving and var not in varied]
         self.inputs = [var for var in given if var not in moving]
@@ -178,7 +182,8 @@ class _Spelling:
         first_state = held(op("tuple", *first.values()))
         steps = held(helpers.steps_to_settle(NONE, NONE, first_state, *groups, self.line))
         copies = {
-            var: fresh(var.name) for var in _in_order({*self.state, *self.counters, *assigned_in(self.step)})
+            var: fresh(var.name)
+            for var in variables_in_order({*self.state, *self.counters, *assigned_in(self.step)})
         }
         lines += [ir.Assign(copies[var], helpers.resumed(var, first[var])) for var in self.state]
         lines += [ir.Assign(copies[var], helpers.snapshot(var)) for var in self.counters]

@@ -18,7 +18,7 @@ from dataclasses import dataclass, replace
 from codelist.analysis.core.frame import Frame, Residual
 from codelist.analysis.core.progress import GrowingSet, Progress
 from codelist.analysis.core.state import Findings
-from codelist.analysis.nested.fixed_points import Exits, Loop
+from codelist.analysis.nested.fixed_points import Exits, Loop, variables_in_order
 from codelist.frontend.lower.exposure import exposed_in
 from codelist.ir import helpers
 from codelist.ir import statements as ir
@@ -73,7 +73,7 @@ def warm_loop(frame: Frame, loop: Loop) -> Residual:
     listed = [each for each in frame.analysis.findings(WarmLoops).found if each.where == loop.where]
     if not listed or loop not in walk(frame.function.body):  # Its own copies have the same position.
         return []
-    given = sorted(exposed_in((loop,)), key=lambda var: (var.version, var.name))
+    given = variables_in_order(exposed_in((loop,)))
     solution = [var for var in given if any(var.name in each.solution for each in listed)]
     numbers = tuple(var for var in solution or given if _holds_varied_numbers(frame, var))
     tests = {each.test for each in listed}

@@ -9,7 +9,7 @@ from codelist.analysis.core.cases import class_cases, identity_of, kind_case, ob
 from codelist.analysis.core.frame import Frame, Residual, subject_of
 from codelist.analysis.core.heap import holding
 from codelist.analysis.core.losses import unsupported
-from codelist.analysis.core.moves import blank_for, change, mirror
+from codelist.analysis.core.moves import blank_for, change, mirror, shadow_with
 from codelist.analysis.primitives.rule_calls import apply_rules
 from codelist.analysis.python.members import Member, changed_in_passing, class_member, look_up
 from codelist.analysis.unread.carrying import carry
@@ -115,7 +115,7 @@ def _bound_built_in(frame: Frame, stmt: ir.Assign, base: Expr, name: str) -> Res
     bound = frame.site(stmt, kinds.OBJECT, BuiltinMethodType)
     frame.heap.store(bound, "__self__", frame.value(base))
     frame.heap.store(bound, "__name__", constant_value(Const(name)))
-    return mirror(frame, stmt, holding(bound), Call(helpers.Fields, (), (("__self__", Shadow(base)),)))
+    return mirror(frame, stmt, holding(bound), shadow_with({"__self__": Shadow(base)}))
 
 
 def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: list[Site]) -> Residual:
@@ -141,7 +141,7 @@ def _load_member(frame: Frame, stmt: ir.Assign, base: Expr, name: str, sites: li
             bound = frame.site(stmt, kinds.OBJECT, MethodType)
             frame.heap.store(bound, "__func__", value)
             frame.heap.store(bound, "__self__", frame.value(base))
-            shadow = Call(helpers.Fields, (), (("__self__", Shadow(base)),))
+            shadow = shadow_with({"__self__": Shadow(base)})
             return mirror(frame, stmt, holding(bound), shadow)
         case "classmethod" if isinstance(subject_of(frame.value(base)), type):
             bound = frame.site(stmt, kinds.OBJECT, MethodType)

@@ -13,7 +13,6 @@ depends on that place.
 """
 
 import inspect
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from types import (
@@ -39,7 +38,7 @@ from codelist.frontend.lower.block_writer import is_fixed
 from codelist.frontend.source.importing import module_name_of
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Attr, Call, Expr, Ref
-from codelist.ir.values import Site, Value, reachable
+from codelist.ir.values import Site, Value, reachable, sites_in_order
 
 _CONTAINERS = (kinds.ARRAY, kinds.LIST, kinds.DICT)
 # How the names of the built-in functions start that change their first argument.
@@ -101,7 +100,9 @@ def keepers_of_line(
     written = changeable if may_write_any else _given_as_output(frame, expr)
     keepers.whole |= {site for site in _passive(frame, written) if site.kinds in _CONTAINERS}
     if not callee_names.isdisjoint({"setattr", "__setattr__"}):
-        namespaces = _in_order(site for value in values for site in value.sites if _is_users_namespace(site))
+        namespaces = sites_in_order(
+            site for value in values for site in value.sites if _is_users_namespace(site)
+        )
         keepers.attributes += [(site, name) for site in namespaces for name in _data_names(site)]
     _add_globals(frame, keepers, within_reach)
     return keepers
@@ -178,15 +179,14 @@ def keepers_by_name(frame: Frame, footprint: Footprint, within_reach: set[Site])
     instances = {site for site in within_reach if is_users_object(site)}
     namespaces = {site for site in within_reach if _is_users_namespace(site)}
     if footprint.other_attributes or footprint.changed_attributes:
-        namespaces.update(filter(None, map(frame.heap.class_of, _in_order(instances))))
-    for site in _in_order(instances):
-        assigned = footprint.own_attributes | footprint.other_attributes
-        keepers.attributes += [(site, name) for name in sorted(assigned) if _may_have(site, name)]
-    for site in _in_order(namespaces):
+        namespaces.update(filter(None, map(frame.heap.class_of, sites_in_order(instances))))
+    assigned = sorted(footprint.own_attributes | footprint.other_attributes)
+    keepers.attributes += [(site, name) for site in sites_in_order(instances) for name in assigned]
+    for site in sites_in_order(namespaces):
         keepers.attributes += [
             (site, name) for name in sorted(footprint.other_attributes) if _has_data(site, name)
         ]
-    for site in _in_order(instances | namespaces):
+    for site in sites_in_order(instances | namespaces):
         for name in sorted(footprint.changed_attributes):
             held = _held(frame, site, name) if _may_have(site, name) else kinds.UNREACHED
             keepers.whole |= {each for each in held.sites if each.kinds in _CONTAINERS}
@@ -219,18 +219,14 @@ def _held(frame: Frame, site: Site, name: str) -> Value:
     return frame.heap.follow(site, ("static", name)) if is_class else frame.heap.load(site, name)
 
 
-def _in_order(sites: Iterable[Site]) -> list[Site]:
-    return sorted(sites, key=lambda site: site.serial)
-
-
 def footprint_within(sites: set[Site], called: set[str]) -> Footprint:
     """Combines the footprints of the user's functions among the sites, and of the methods that they may call.
 
     `called` names the methods that are called to begin with. Any other counts once some code mentions it.
     """
     codes = {site.code for site in sites if site.code and not is_library(site.namespace)}
-    codes |= {function.__code__ for function in functions_reached(_in_order(sites))}
-    classes = [cls for site in _in_order(sites) for cls in _classes_of(site)]
+    codes |= {function.__code__ for function in functions_reached(sites_in_order(sites))}
+    classes = [cls for site in sites_in_order(sites) for cls in _classes_of(site)]
     names, seen = set(called), set[str]()
     while names := names.union(*map(names_in, codes)) - seen:
         seen |= names
@@ -278,7 +274,7 @@ def functions_reached(sites: list[Site]) -> list[FunctionType]:
 
 def _add_globals(frame: Frame, keepers: Keepers, within_reach: set[Site]) -> None:
     """Adds the globals that the functions within reach rebind, or store into."""
-    for function in functions_reached(_in_order(within_reach)):
+    for function in functions_reached(sites_in_order(within_reach)):
         module, footprint = frame.heap.reader.namespace_of(function), footprint_of(function.__code__)
         if is_fixed(module):
             continue

@@ -19,7 +19,7 @@ from codelist.ir import helpers
 from codelist.ir import statements as ir
 from codelist.ir import values as kinds
 from codelist.ir.expressions import Const, Expr, Ref, Var, fresh
-from codelist.ir.values import Site, reachable
+from codelist.ir.values import Site, reachable, sites_in_order
 
 
 def is_buffer(site: Site) -> bool:
@@ -52,7 +52,7 @@ def with_effects(program: ir.Program, body: ir.Block, *, leaves_plain: bool) -> 
 
 def _changed(sites: Iterable[Site]) -> list[Site]:
     found = (site for site in reachable(sites) if site.written and site.varied)
-    return sorted(found, key=lambda site: site.serial)
+    return sites_in_order(found)
 
 
 def _steps_to(site: Site, root: tuple[str, ...]) -> Const | None:
